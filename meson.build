@@ -1,0 +1,59 @@
+project(
+  'ustattest',
+  'c',
+  'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['c_std=gnu11', 'buildtype=release'],
+)
+
+py = import('python').find_installation(pure: false)
+
+# Without contraction every instruction set rounds alike. The other two let loops vectorise.
+add_project_arguments('-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math', language: 'c')
+add_project_arguments(
+  '-Xboundscheck=False',
+  '-Xwraparound=False',
+  '-Xcdivision=True',
+  language: 'cython',
+)
+
+core = 'ustattest/_core'
+extensions = {
+  'native': [
+    core / 'src/avx2.c',
+    core / 'src/avx512.c',
+    core / 'src/blocks.c',
+    core / 'src/neon.c',
+    core / 'src/portable.c',
+    core / 'src/variants.c',
+  ],
+  'subsets': [],
+  'tallies': [],
+}
+compiled_sources = []
+foreach name, c_sources : extensions
+  py.extension_module(
+    name,
+    [core / name + '.pyx', c_sources],
+    include_directories: core,
+    install: true,
+    subdir: core,
+  )
+  compiled_sources += '_core' / name + '.pyx'
+endforeach
+
+install_subdir(
+  'ustattest',
+  install_dir: py.get_install_dir(),
+  exclude_directories: '_core/src',
+  exclude_files: compiled_sources,
+)
+foreach package : [
+  'plugins/ustattest_kendall',
+  'plugins/ustattest_pearson',
+  'plugins/ustattest_spearman',
+]
+  install_subdir(package, install_dir: py.get_install_dir())
+endforeach

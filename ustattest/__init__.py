@@ -1,0 +1,53 @@
+"""Do these groups have the same correlation matrix, and if not, where do they differ?
+
+Start with `compare`. The names listed here, in `ustattest.kernels`, in `ustattest.datasets` and in
+`ustattest.simulate` are the public interface; everything else may change.
+"""
+
+from importlib.metadata import version
+
+from ustattest import _core, datasets, simulate  # noqa: F401 (_core explains an unbuilt source tree)
+from ustattest.api.calibrate import calibrate
+from ustattest.api.checks import check_kernel, kernel_checks
+from ustattest.api.compare import clx, compare
+from ustattest.api.estimate import corr, estimate
+from ustattest.data.files import read_table
+from ustattest.errors import InputError, KernelError, UStatWarning
+from ustattest.kernels import (
+    Kernel,
+    hookimpl,
+    kernel,
+    list_kernels,
+    matrix_kernel,
+    product_kernel,
+)
+from ustattest.results.calibration import Calibration
+from ustattest.results.comparison import Comparison
+from ustattest.results.estimate import Estimate
+
+__version__ = version("ustattest")
+
+__all__ = [
+    "Calibration",
+    "Comparison",
+    "Estimate",
+    "InputError",
+    "Kernel",
+    "KernelError",
+    "UStatWarning",
+    "calibrate",
+    "check_kernel",
+    "clx",
+    "compare",
+    "corr",
+    "datasets",
+    "estimate",
+    "hookimpl",
+    "kernel",
+    "kernel_checks",
+    "list_kernels",
+    "matrix_kernel",
+    "product_kernel",
+    "read_table",
+    "simulate",
+]

@@ -1,0 +1,44 @@
+#if defined(__x86_64__)
+#include <immintrin.h>
+#include <stdint.h>
+
+#define VARIANT ustat_avx2
+#define VARIANT_NAME "avx2"
+#define CROSSOVER 992 /* the 31 words that a tally of bytes can hold */
+#define LANES 8
+#define ROWS 4
+#define TARGET __attribute__((target("avx2,popcnt")))
+#define INLINE static inline __attribute__((always_inline)) TARGET
+
+typedef int32_t vec __attribute__((vector_size(4 * LANES)));
+
+static int runs_here(void) { return __builtin_cpu_supports("avx2"); }
+
+/* Looks up the bit count of each half byte. */
+INLINE vec tally(vec acc, vec bits)
+{
+    const __m256i counts =
+        _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+    const __m256i low = _mm256_shuffle_epi8(counts, (__m256i)(bits & 0x0f0f0f0f));
+    const __m256i high = _mm256_shuffle_epi8(counts, (__m256i)(bits >> 4 & 0x0f0f0f0f));
+    return (vec)_mm256_add_epi8((__m256i)acc, _mm256_add_epi8(low, high));
+}
+
+INLINE vec total(vec acc)
+{
+    const __m256i halves = _mm256_maddubs_epi16((__m256i)acc, _mm256_set1_epi8(1));
+    return (vec)_mm256_madd_epi16(halves, _mm256_set1_epi16(1));
+}
+
+INLINE vec small_product(vec a, vec b) { return (vec)_mm256_madd_epi16((__m256i)a, (__m256i)b); }
+
+#define ZIP(a, b, halves)                                                                          \
+    (vec) _mm256_permute2x128_si256(_mm256_unpacklo_epi32((__m256i)a, (__m256i)b),                 \
+                                    _mm256_unpackhi_epi32((__m256i)a, (__m256i)b), halves)
+
+INLINE vec zip_low(vec a, vec b) { return ZIP(a, b, 0x20); }
+
+INLINE vec zip_high(vec a, vec b) { return ZIP(a, b, 0x31); }
+
+#include "variant.h"
+#endif

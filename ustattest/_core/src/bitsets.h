@@ -1,0 +1,186 @@
+/* Concordance counts of two bundles from their bit sets.
+ *
+ * The right bundle's variables fill the lanes and the left's are broadcast, so each lane is a pair
+ * of its own: nothing is summed across lanes, and no lane is wasted on a small n.
+ */
+
+typedef struct {
+    const uint32_t *below, *differs, *observed;
+    const int32_t *ties, *rank, *order, *low, *high;
+    int flaws;
+} Bundle;
+
+typedef struct {
+    double sum[SUM_KINDS][BUNDLE][BUNDLE];
+    int32_t nobs[BUNDLE][BUNDLE];
+    Bundle left, right;
+    ptrdiff_t n, words;
+    /* For Spearman, [left][row][right]: three times each count is added here and not summed. */
+    int32_t *terms;
+} BundlePair;
+
+INLINE Bundle bundle_of(const RankBlock *block, ptrdiff_t bundle)
+{
+    const ptrdiff_t cells = block->n * BUNDLE, plane = cells * block->words;
+    return (Bundle){
+        block->below + bundle * plane,
+        block->differs + block->differs_plane[bundle] * plane,
+        block->observed + bundle * block->words * BUNDLE,
+        block->ties + bundle * cells,
+        block->rank + bundle * cells,
+        block->order + bundle * cells,
+        block->low + bundle * cells,
+        block->high + bundle * cells,
+        block->bundle_flaws[bundle],
+    };
+}
+
+/* Padded by a line, so that the variables of one row don't share a cache set. */
+INLINE ptrdiff_t terms_stride(ptrdiff_t n) { return (n | 1) * BUNDLE; }
+
+INLINE void add_lanes(double *sums, vec values)
+{
+    int32_t lanes[LANES];
+    store(lanes, values);
+    for (int lane = 0; lane < LANES; lane++)
+        sums[lane] += lanes[lane];
+}
+
+INLINE void count_complete_rows(BundlePair *pair)
+{
+    for (int i = 0; i < BUNDLE; i++)
+        for (int j = 0; j < BUNDLE; j += LANES) {
+            vec complete = {0};
+            for (ptrdiff_t at = 0; at < pair->words * BUNDLE; at += BUNDLE)
+                complete = tally(complete, splat(pair->left.observed[at + i]) &
+                                               load(pair->right.observed + at + j));
+            store(&pair->nobs[i][j], total(complete));
+        }
+}
+
+/* Counts observations first..last for `rows` left variables from i and a vector of right ones from
+ * j. The arguments from `rows` on are constants at each call, so each case compiles to its own
+ * loop. Flawless pairs sum the discordant count d in place of c = n - 1 - 2 d. */
+INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff_t last, int rows,
+                        ptrdiff_t words, int flaws, int spearman)
+{
+    const Bundle left = pair->left, right = pair->right;
+    const int kinds = spearman ? 0 : flaws & TIED ? SUM_KINDS : SUM_H;
+    vec sum[ROWS][SUM_KINDS];
+    UNROLLED for (int r = 0; r < rows; r++)
+        UNROLLED for (int kind = 0; kind < kinds; kind++)
+            sum[r][kind] = (vec){0};
+
+    for (ptrdiff_t row = first; row < last; row++) {
+        vec discordant[ROWS], comparable[ROWS], left_untied[ROWS], right_untied[ROWS];
+        UNROLLED for (int r = 0; r < rows; r++)
+            discordant[r] = comparable[r] = left_untied[r] = right_untied[r] = (vec){0};
+
+        for (ptrdiff_t w = 0; w < words; w++) {
+            const ptrdiff_t at = (row * words + w) * BUNDLE;
+            const vec below = load(right.below + at + j);
+            const vec observed = load(right.observed + w * BUNDLE + j);
+            UNROLLED for (int r = 0; r < rows; r++) {
+                const vec left_observed = splat(left.observed[w * BUNDLE + i + r]);
+                const vec left_below = splat(left.below[at + i + r]);
+                vec opposed = left_below ^ below;
+                if (flaws & TIED) {
+                    const vec differs = load(right.differs + at + j);
+                    const vec left_differs = splat(left.differs[at + i + r]);
+                    opposed = masked_xor(left_below, below, differs & left_differs);
+                    comparable[r] = tally(comparable[r], differs & left_differs);
+                    if (flaws & MISSING) {
+                        left_untied[r] = tally(left_untied[r], left_differs & observed);
+                        right_untied[r] = tally(right_untied[r], differs & left_observed);
+                    }
+                } else if (flaws & MISSING) {
+                    opposed = masked_xor(left_below, below, observed & left_observed);
+                }
+                discordant[r] = tally(discordant[r], opposed);
+            }
+        }
+
+        UNROLLED for (int r = 0; r < rows; r++) {
+            const vec d = total(discordant[r]);
+            if (!flaws && !spearman) {
+                sum[r][SUM_C] += d;
+                sum[r][SUM_CC] += small_product(d, d);
+                continue;
+            }
+            const vec others = (flaws & MISSING ? load(&pair->nobs[i + r][j]) : splat(pair->n)) - 1;
+            vec a = splat(left.ties[row * BUNDLE + i + r]), b = load(right.ties + row * BUNDLE + j);
+            const vec complete = flaws & MISSING ? (a | b) >= 0 : splat(-1);
+            const vec h = flaws & TIED ? total(comparable[r]) : others;
+            const vec c = (h - d - d) & complete;
+            if (spearman) {
+                int32_t *term = pair->terms + (i + r) * terms_stride(pair->n) + row * BUNDLE + j;
+                store(term, load(term) + c + c + c);
+                continue;
+            }
+            sum[r][SUM_C] += c;
+            sum[r][SUM_CC] += c * c;
+            if (!(flaws & TIED))
+                continue;
+            if (flaws & MISSING) {
+                a = (others - total(left_untied[r])) & complete;
+                b = (others - total(right_untied[r])) & complete;
+            }
+            sum[r][SUM_H] += h & complete;
+            sum[r][SUM_A] += a;
+            sum[r][SUM_B] += b;
+            sum[r][SUM_CA] += small_product(c, a);
+            sum[r][SUM_CB] += small_product(c, b);
+            sum[r][SUM_AA] += small_product(a, a);
+            sum[r][SUM_BB] += small_product(b, b);
+            sum[r][SUM_AB] += small_product(a, b);
+        }
+    }
+
+    UNROLLED for (int r = 0; r < rows; r++)
+        UNROLLED for (int kind = 0; kind < kinds; kind++)
+            add_lanes(&pair->sum[kind][i + r][j], sum[r][kind]);
+}
+
+INLINE void count_all(BundlePair *pair, ptrdiff_t words, int flaws, int spearman)
+{
+    /* A run of observations keeps both bundles in the L1 cache, and its sums within 32 bits. */
+    const ptrdiff_t run = (flaws & TIED ? 128 : 256) / words + 1;
+    const int rows = flaws & TIED ? ROWS / 2 : ROWS;
+    for (ptrdiff_t first = 0; first < pair->n; first += run) {
+        const ptrdiff_t last = first + run < pair->n ? first + run : pair->n;
+        for (int i = 0; i < BUNDLE; i += rows)
+            for (int j = 0; j < BUNDLE; j += LANES)
+                count_block(pair, i, j, first, last, rows, words, flaws, spearman);
+    }
+}
+
+static TARGET void count_flawless(BundlePair *pair)
+{
+    /* With few words the loop over them costs as much as its body, unless it is unrolled. */
+    switch (pair->words) {
+    case 1: count_all(pair, 1, 0, 0); break;
+    case 2: count_all(pair, 2, 0, 0); break;
+    case 3: count_all(pair, 3, 0, 0); break;
+    case 4: count_all(pair, 4, 0, 0); break;
+    default: count_all(pair, pair->words, 0, 0);
+    }
+    const double n = pair->n, others = n - 1;
+    for (int i = 0; i < BUNDLE; i++)
+        for (int j = 0; j < BUNDLE; j++) {
+            const double d = pair->sum[SUM_C][i][j], dd = pair->sum[SUM_CC][i][j];
+            pair->sum[SUM_C][i][j] = n * others - 2 * d;
+            pair->sum[SUM_CC][i][j] = n * others * others - 4 * others * d + 4 * dd;
+        }
+}
+
+static TARGET void sum_kendall(BundlePair *pair, int flaws)
+{
+    if (flaws & MISSING)
+        count_complete_rows(pair);
+    switch (flaws) {
+    case TIED: count_all(pair, pair->words, TIED, 0); break;
+    case MISSING: count_all(pair, pair->words, MISSING, 0); break;
+    case TIED | MISSING: count_all(pair, pair->words, TIED | MISSING, 0); break;
+    default: count_flawless(pair);
+    }
+}

@@ -1,0 +1,72 @@
+"""Single passes over a tile or a column that NumPy would need several for."""
+
+from libc.math cimport isnan
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+import numpy as np
+
+# A bin is a double's exponent and ten leading bits, so it is under 0.1% wide. The first and last
+# bins take everything below 2^-40 and above 2^24.
+cdef enum:
+    SHIFT = 42
+    FIRST_BIN = (1023 - 40) << 10
+    BINS = 64 << 10
+
+N_BINS = BINS
+
+
+cdef inline int64_t bin_of(double value) noexcept nogil:
+    cdef int64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return min(max((bits >> SHIFT) - FIRST_BIN, 0), BINS - 1)
+
+
+def bin_edges():
+    """The N_BINS + 1 edges of the bins, from 0 to infinity."""
+    edges = ((np.arange(BINS + 1, dtype=np.int64) + FIRST_BIN) << SHIFT).view(np.float64)
+    edges[0], edges[BINS] = 0, np.inf
+    return edges
+
+
+def add_to_bins(
+    int64_t[::1] counts not None, const double[::1] values not None, double scale,
+    const double[::1] statistic not None,
+):
+    """Count scale × value wherever the statistic is not NaN."""
+    cdef Py_ssize_t at
+    if counts.shape[0] != BINS or statistic.shape[0] != values.shape[0]:
+        raise ValueError("the arrays do not match")
+    with nogil:
+        for at in range(values.shape[0]):
+            if not isnan(statistic[at]):
+                counts[bin_of(scale * values[at])] += 1
+
+
+def values_in_bins(const double[::1] values not None, const unsigned char[::1] wanted not None):
+    """The values that fall in the wanted bins."""
+    cdef Py_ssize_t at, found = 0
+    if wanted.shape[0] != BINS:
+        raise ValueError("there must be one flag a bin")
+    cdef double[::1] out = np.empty(values.shape[0])
+    with nogil:
+        for at in range(values.shape[0]):
+            if not isnan(values[at]) and wanted[bin_of(values[at])]:
+                out[found] = values[at]
+                found += 1
+    return np.array(out[:found])
+
+
+def longest_runs(const double[:, ::1] ordered not None):
+    """The length of the longest run of equal values in each row. NaN equals nothing."""
+    cdef Py_ssize_t row, at
+    cdef int64_t run, longest
+    cdef int64_t[::1] out = np.empty(ordered.shape[0], dtype=np.int64)
+    with nogil:
+        for row in range(ordered.shape[0]):
+            run = longest = 1
+            for at in range(1, ordered.shape[1]):
+                run = run + 1 if ordered[row, at] == ordered[row, at - 1] else 1
+                longest = max(longest, run)
+            out[row] = longest
+    return np.asarray(out)

@@ -1,0 +1,119 @@
+"""The false-alarm rate of a test on random splits of one group."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from inspect import signature
+from typing import Any
+
+import numpy as np
+
+from ustattest.data.samples import Samples, min_rows, one_sample, take_rows
+from ustattest.engine.runner import Job, Runner, run_inline
+from ustattest.errors import InputError, counted, require_choice
+from ustattest.inference.analysis import analyse, matrix_names
+from ustattest.inference.options import Options, check_options, draw_seed, require_count
+from ustattest.inference.problem import Problem
+from ustattest.notes import Notes
+from ustattest.results.calibration import Calibration
+
+_OVERHEAD_NANOSECONDS = 1e6
+
+
+@dataclass(frozen=True)
+class _Splitter:
+    whole: Samples
+    sizes: tuple[int, ...]
+    options: Options
+    seed: int
+
+    def split(self, rng: np.random.Generator) -> Samples:
+        (values,) = self.whole.values
+        *rows, _ = np.split(rng.permutation(len(values)), np.cumsum(self.sizes))
+        parts = tuple(take_rows(values, each) for each in rows)
+        return replace(self.whole, values=parts, groups=tuple(range(1, len(parts) + 1)))
+
+
+def _test_splits(splitter: _Splitter, splits: list[int], _: None) -> tuple[list[int], list[float]]:
+    pvalues = []
+    for split in splits:
+        rng = np.random.default_rng([splitter.seed, split])
+        samples = splitter.split(rng)
+        pvalues.append(
+            analyse(samples, splitter.options, draw_seed(rng), run_inline, Notes()).pvalue
+        )
+    return splits, pvalues
+
+
+def _check_sizes(sizes: Any, options: Options, available: int) -> tuple[int, ...]:
+    least = min_rows(options.variance.kernel)
+    given = tuple(sizes) if isinstance(sizes, Iterable) else ()
+    if len(given) < 2:
+        raise InputError(f"sizes must give two or more group sizes, like (30, 60), not {sizes!r}.")
+    checked = tuple(require_count("Each size", size, least) for size in given)
+    if sum(checked) > available:
+        raise InputError(
+            f"The sizes add up to {sum(checked):,}, but the data have {counted(available, 'row')}."
+        )
+    if options.paired and checked != checked[:1] * 2:
+        raise InputError(f"paired=True needs two equal sizes, not {checked}.")
+    return checked
+
+
+def calibrate(
+    data: Any,
+    sizes: Iterable[int],
+    *,
+    n_splits: int = 1000,
+    rng: Any = None,
+    nan_policy: str = "pairwise",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Calibration:
+    """How often a test rejects when one group is split at random, so that no difference exists.
+
+    `data` should be one group, and `sizes` the group sizes of the real comparison, or as near to
+    them as the data allow. The other options are those of `compare`, and choose the test.
+
+    Examples
+    --------
+    >>> import ustattest as ut
+    >>> b_cells = ut.datasets.leukemia().query("lineage == 'B'").iloc[:, :53]
+    >>> ut.calibrate(b_cells, (30, 60), n_splits=200, rng=1).rejection_rate < 0.065
+    True
+    """
+    for option in options:
+        require_choice("option of calibrate", option, signature(check_options).parameters)
+    test, notes, runner = check_options(**options), Notes(), Runner(workers, executor, progress)
+    n_splits, kernel = require_count("n_splits", n_splits), test.variance.kernel
+    whole = one_sample(data, kernel, nan_policy, notes)
+    splitter = _Splitter(
+        whole, _check_sizes(sizes, test, len(whole.values[0])), test, draw_seed(rng)
+    )
+
+    example = splitter.split(np.random.default_rng(0))
+    variables = np.arange(len(matrix_names(kernel, example)))
+    tiles = Problem(example.values, variables, test.variance, test.paired).tiles
+    passes = n_splits * (test.n_resamples if test.resamples else 1)
+    tiles.require_feasible(passes)
+
+    pvalues = np.empty(n_splits)
+
+    def receive(part: tuple[list[int], list[float]]) -> None:
+        pvalues[part[0]] = part[1]
+
+    cost = passes * (tiles.cost + _OVERHEAD_NANOSECONDS)
+    job = Job("Splitting", _test_splits, splitter, range(n_splits), n_splits, cost)
+    runner.run(replace(job, thread_safe=kernel.thread_safe), receive)
+    return Calibration(
+        rejection_rate=float(np.mean(pvalues <= test.alpha)),
+        alpha=test.alpha,
+        n_splits=n_splits,
+        sizes=splitter.sizes,
+        kernel=kernel.name,
+        variance=test.variance.name,
+        null=test.null(len(splitter.sizes)).name,
+        notes=tuple(notes.lines),
+        pvalues=pvalues,
+    )

@@ -1,0 +1,55 @@
+"""`ustattest kernels` and `ustattest info`."""
+
+import argparse
+import platform
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import ustattest
+from ustattest import limits
+from ustattest._core import native
+from ustattest.cli import arguments, outputs
+from ustattest.engine.runner import available_cores
+
+
+def add_parser(commands: Any) -> None:
+    about = "list each installed kernel with its order and origin"
+    arguments.add_json(arguments.add_command(commands, "kernels", _kernels, about))
+    about = "show the instruction set in use, the limits and the versions"
+    arguments.add_json(arguments.add_command(commands, "info", _info, about))
+
+
+def _kernels(args: argparse.Namespace) -> None:
+    kernels = ustattest.list_kernels()
+    if args.json:
+        outputs.print_json({"kernels": kernels})
+        return
+    width = max(map(len, ["name", *kernels["name"]]))
+    for name, order, origin in [kernels.columns, *kernels.to_numpy()]:
+        print(f"{name:<{width}}  {order:>5}  {origin}")
+
+
+def _version(package: str) -> str | None:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return None
+
+
+def _info(args: argparse.Namespace) -> None:
+    facts = {
+        "ustattest": ustattest.__version__,
+        "python": platform.python_version(),
+        "simd": native.active_variant(),
+        "simd_available": native.available_variants(),
+        "bitset_rows": native.crossover(),
+        "cores": available_cores(),
+        "max_gb": round(limits.max_gigabytes(), 1),
+        "max_hours": limits.max_hours(),
+    } | {package: _version(package) for package in ("numpy", "scipy", "pandas", "dask", "rpy2")}
+    if args.json:
+        outputs.print_json(facts)
+        return
+    for name, value in facts.items():
+        shown = ", ".join(value) if isinstance(value, list) else value
+        print(f"{name:<15} {'not installed' if shown is None else shown}")

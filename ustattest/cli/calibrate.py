@@ -1,0 +1,40 @@
+"""`ustattest calibrate`."""
+
+import argparse
+from typing import Any
+
+import ustattest
+from ustattest.cli import arguments, outputs
+from ustattest.cli.inputs import add_input_options, read_one_group
+from ustattest.results.plain import members
+
+
+def add_parser(commands: Any) -> None:
+    parser = arguments.add_command(
+        commands,
+        "calibrate",
+        _calibrate,
+        "measure a test's false-alarm rate on random splits of one group",
+        "leukemia.csv --groups lineage --levels B --sizes 62 33 --n-splits 200",
+        "b_cells.csv --sizes 20 75 --variance jackknife --n-splits 200",
+    )
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument(
+        "--sizes", type=int, nargs="+", required=True, metavar="N", help="of the groups"
+    )
+    parser.add_argument("--n-splits", type=int, default=1000, metavar="N", help="(1000)")
+    arguments.add_json(parser)
+    arguments.add_test_options(parser)
+    add_input_options(parser)
+    arguments.add_run_options(parser)
+
+
+def _calibrate(args: argparse.Namespace) -> None:
+    frame = read_one_group(args.file, args)
+    with arguments.run_options(args) as running:
+        options = arguments.test_options(args) | running
+        result = ustattest.calibrate(frame, args.sizes, n_splits=args.n_splits, **options)
+    if args.json:
+        outputs.print_json(members(result) | {"conf_int": result.conf_int()})
+    else:
+        print(result.summary())

@@ -1,0 +1,49 @@
+"""`ustattest corr`."""
+
+import argparse
+import sys
+from typing import Any
+
+import ustattest
+from ustattest.cli import arguments, outputs
+from ustattest.cli.inputs import add_input_options, read_one_group
+from ustattest.results.export import with_text_cells
+
+
+def add_parser(commands: Any) -> None:
+    parser = arguments.add_command(
+        commands,
+        "corr",
+        _corr,
+        "print one sample's correlation matrix as CSV",
+        "b_cells.csv --columns 38355_at:41214_at",
+        "leukemia.csv --groups lineage --levels T --kernel spearman --out t_cells.npy",
+    )
+    parser.add_argument("file", metavar="FILE")
+    group = parser.add_argument_group("output")
+    arguments.add_json(group)
+    group.add_argument("--out", metavar="FILE", help="write it as CSV, TSV or, at any size, .npy")
+    group.add_argument("--pairs", metavar="FILE", help="write each pair with its 95%% interval")
+    arguments.add_kernel_options(parser)
+    add_input_options(parser)
+    arguments.add_run_options(parser)
+
+
+def _corr(args: argparse.Namespace) -> None:
+    outputs.check_outputs([args.out, args.pairs], [args.file, args.groups])
+    outputs.require_table_name(args.out)
+    outputs.require_table_name(args.pairs)
+    frame = read_one_group(args.file, args)
+    mapped = args.out if args.out and args.out.lower().endswith(".npy") else None
+    with arguments.run_options(args) as running:
+        options = {"kernel": args.kernel, "nan_policy": args.nan_policy} | running
+        if args.pairs:
+            outputs.write_table(ustattest.estimate(frame, **options).conf_int(), args.pairs)
+        matrix = ustattest.corr(frame, out=mapped, **options)
+    if args.out and not mapped:
+        outputs.write_table(matrix, args.out, index=True)
+    if args.json:
+        facts = {"kernel": args.kernel, "variables": list(matrix.columns)}
+        outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
+    elif not args.out and not args.pairs:
+        with_text_cells(matrix).to_csv(sys.stdout)

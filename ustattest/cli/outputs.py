@@ -1,0 +1,36 @@
+"""What the commands print and write."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ustattest.errors import InputError
+from ustattest.results.export import require_writable, whole_file, with_text_cells
+from ustattest.results.plain import for_json
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(for_json(value), indent=2, allow_nan=False))
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    taken = {Path(os.path.realpath(each)) for each in inputs if each}
+    for output in filter(None, outputs):
+        if (target := require_writable(output)) in taken:
+            raise InputError(f"{output} is also an input or another output. Choose another name.")
+        taken.add(target)
+
+
+def require_table_name(path: str | None) -> None:
+    if path and Path(path).suffix.lower() in (".xlsx", ".xls", ".parquet", ".json"):
+        raise InputError(f"Tables are written as text, so name {path} .csv or .tsv (or .csv.gz).")
+
+
+def write_table(frame: pd.DataFrame, path: str, index: bool = False) -> None:
+    separator = "\t" if ".tsv" in Path(path.lower()).suffixes else ","
+    with whole_file(path) as draft:
+        with_text_cells(frame).to_csv(draft, sep=separator, index=index)

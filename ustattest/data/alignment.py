@@ -1,0 +1,132 @@
+"""Stacks tables, matching their columns by name and, for paired samples, their rows too."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Ints
+from ustattest.data.table import Table, is_default
+from ustattest.errors import InputError, a_few
+
+TRANSPOSE = "transpose the data (.T in Python, t() in R, --transpose on the command line)"
+
+
+def reject_correlation_matrix(table: Table) -> None:
+    values = table.values
+    if (
+        values.shape[0] == values.shape[1] > 1
+        and (np.diagonal(values) > 0).any()
+        and len(np.unique(values[:8])) > 1
+        and np.allclose(values, values.T, rtol=1e-6, atol=0, equal_nan=True)
+    ):
+        raise InputError(
+            "This table is square and symmetric, like a correlation or covariance matrix. The test "
+            "needs the observations that it was computed from, one to a row."
+        )
+
+
+def stack(tables: list[Table]) -> Table:
+    """One table with the rows of all, in new memory."""
+    reference = next((table for table in tables if table.named), tables[0])
+    tables = [_aligned(table, reference) for table in tables]
+    names = reference.names
+    values = np.empty((len(names), sum(len(table.rows) for table in tables)))
+    np.concatenate([table.values for table in tables], axis=1, out=values)
+    stacked = Table(values, names, pd.RangeIndex(values.shape[1]), reference.named)
+    stacked.set_aside = list(dict.fromkeys(name for table in tables for name in table.set_aside))
+
+    for name in {name for table in tables for name in table.exact}:
+        at = names.index(name)
+        stacked.exact[name] = [
+            number
+            for table in tables
+            for number in table.exact.get(name, table.values[at].tolist())
+        ]
+    for name in {name for table in tables for name in table.levels}:
+        at = names.index(name)
+        values[at] = np.concatenate([_recoded(table, tables, name, at) for table in tables])
+    return stacked
+
+
+def _aligned(table: Table, reference: Table) -> Table:
+    if table.names == reference.names:
+        return table
+    if not table.named and len(table.names) == len(reference.names):
+        rename = dict(zip(table.names, reference.names, strict=True))
+        return replace(
+            table,
+            names=reference.names,
+            exact={rename[name]: numbers for name, numbers in table.exact.items()},
+            levels={rename[name]: levels for name, levels in table.levels.items()},
+        )
+    position = {name: at for at, name in enumerate(table.names)}
+    if position.keys() != set(reference.names):
+        raise InputError(_mismatch(reference, table))
+    order = [position[name] for name in reference.names]
+    return replace(table, values=table.values[order], names=reference.names)
+
+
+def _mismatch(one: Table, other: Table) -> str:
+    message = "The samples must have the same variables, but "
+    if one.named and other.named:
+        only = [
+            pd.Index(a.names).difference(b.names, sort=False)
+            for a, b in ((one, other), (other, one))
+        ]
+        sides = zip(("one", "another"), only, strict=True)
+        message += ", and ".join(
+            f"only {side} has {a_few(names)}" for side, names in sides if len(names)
+        )
+    else:
+        message += f"one has {len(one.names):,} numeric columns and another {len(other.names):,}"
+    text = [
+        name for a, b in ((one, other), (other, one)) for name in a.set_aside if name in b.names
+    ]
+    if text:
+        return f"{message}. In the other sample, {a_few(text)} holds text. Correct or remove it."
+    if len(one.rows) == len(other.rows) and set(one.rows) == set(other.rows):
+        return f"{message}. Their rows match, so if the rows are the variables, {TRANSPOSE}."
+    return f"{message}. Select the same columns in each."
+
+
+def _recoded(table: Table, tables: list[Table], name: Hashable, at: int) -> Any:
+    """Codes in the longest list of levels, as a sample may have dropped the ones it lacks."""
+    codes = table.values[at]
+    if np.isnan(codes).all():
+        return codes
+    longest = max((each.levels.get(name, []) for each in tables), key=len)
+    own = table.levels.get(name)
+    if own is None or [level for level in longest if level in own] != own:
+        raise InputError(
+            f"The ordered categories of {name!r} differ between the samples: {own or 'none'} "
+            f"against {longest}. Declare the same levels, in the same order, in each."
+        )
+    return np.interp(codes, range(len(own)), [longest.index(level) for level in own]) + 0 * codes
+
+
+def pair_rows(first: pd.Index, second: pd.Index) -> Ints:
+    """For each row of the first sample, the position of its subject in the second."""
+    if len(first) != len(second):
+        raise InputError(
+            f"Paired samples must have the same subjects, but they have {len(first):,} and "
+            f"{len(second):,} rows."
+        )
+    if first.equals(second):
+        return np.arange(len(first))
+    if first.is_unique and second.is_unique:
+        positions: Ints = second.get_indexer(first)
+        if (positions >= 0).all():
+            return positions
+        problem = f"only the first has {a_few(first[positions < 0])}"
+    else:
+        problem = "some are repeated"
+    unlabelled = (
+        " (one sample has only row numbers)" if is_default(first) or is_default(second) else ""
+    )
+    raise InputError(
+        f"Paired samples are matched by their row labels, but {problem}{unlabelled}. Label each "
+        "row with its subject, or drop the labels from both samples to pair the rows in order."
+    )

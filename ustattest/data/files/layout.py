@@ -1,0 +1,224 @@
+"""Finds the header and the row names in a grid of cells."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest.data.files.numbers import is_missing, looks_numeric
+from ustattest.data.files.text import Grid
+from ustattest.data.frames import find_label, folded
+from ustattest.errors import InputError, counted
+
+_SAMPLE = 200
+_UNNAMED = re.compile(r"|unnamed: 0|\.\.\.1|row\.?names?|__index_level_0__")
+_IDENTIFIER = re.compile(
+    r"(sample|subject|patient|participant|respondent|case|row|gene|probe|entrez)"
+    r"[ ._-]?(id|name|no\.?|number)?|id|index|name|.*[ ._-]id"
+)
+_INTEGER = re.compile(r"\s*\d+\s*")
+_TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?")
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].lstrip().startswith("#") and not is_missing(row[0])
+
+
+def _filled(row: list[str]) -> int:
+    return sum(1 for cell in row if cell.strip())
+
+
+def _is_word(cell: str) -> bool:
+    return not (looks_numeric(cell) or is_missing(cell))
+
+
+def split_header(
+    grid: Grid, skip_rows: int | None, has_header: bool | None, remarks: list[str]
+) -> tuple[list[str] | None, Any]:
+    """The column names if there are any, and the cells below them as an array."""
+    numbered = [
+        (line, row)
+        for line, row in zip(grid.lines, grid.rows, strict=True)
+        if line > (skip_rows or 0) and any(map(str.strip, row))
+    ]
+    body = [row for _, row in numbered if not _is_comment(row)] or [row for _, row in numbered]
+    if not body:
+        raise InputError("It holds no data.")
+    width = Counter(map(len, reversed(body))).most_common(1)[0][0]
+    start = 0 if skip_rows is not None else _first_table_row([row for _, row in numbered], width)
+    if start:
+        remarks.append(f"skipped {counted(start, 'line')} above the table")
+    (first_line, first), *rest = numbered[start:]
+    kept = [(line, row) for line, row in rest if not (_is_comment(row) and _is_title(row, width))]
+    if len(kept) < len(rest):
+        remarks.append(f"skipped {counted(len(rest) - len(kept), 'comment line')}")
+    if not kept:
+        raise InputError("It has only one row. Check the file, or set --sep or --skip-rows.")
+
+    cells = np.empty((len(kept), width), dtype=object)
+    for at, (line, row) in enumerate(kept):
+        cells[at] = row if len(row) == width else _fitted(row, width, line)
+    first = [cell.strip() for cell in first]
+    if _is_comment(first):
+        first[0] = first[0].lstrip("# ")
+        first = first[1:] if len(first) == width + 1 and not first[0] else first
+    cells = _without_empty_margins(first, cells)
+    width = cells.shape[1]
+
+    if len(first) == width - 1 and has_header is not False:
+        return ["", *first], cells
+    first = _fitted(first, width, first_line)
+    if has_header or (has_header is None and _is_header(first, cells, first_line)):
+        return first, cells
+    remarks.append("no header")
+    return None, np.vstack([np.array([first], dtype=object), cells])
+
+
+def _fitted(row: list[str], width: int, line: int) -> list[str]:
+    if len(row) < width or _filled(row[width:]):
+        raise InputError(
+            f"Line {line} has {counted(len(row), 'cell')}, but most lines have {width}. Correct or "
+            "remove it, or set --sep or --skip-rows."
+        )
+    return row[:width]
+
+
+def _without_empty_margins(first: list[str], cells: Any) -> Any:
+    """Drops unnamed empty columns at the sides, such as trailing separators make; `first` too."""
+
+    def is_empty(at: int) -> bool:
+        return not any(first[at : at + 1]) and not any(map(str.strip, cells[:, at]))
+
+    while cells.shape[1] > 1 and is_empty(cells.shape[1] - 1):
+        cells = cells[:, :-1]
+        del first[-1 if first and not first[-1] else len(first) :]
+    while cells.shape[1] > 1 and is_empty(0):
+        cells = cells[:, 1:]
+        del first[:1]
+    return cells
+
+
+def _is_title(row: list[str], width: int) -> bool:
+    return len(row) < width - 1 or _filled(row[width:]) > 0 or _filled(row) < min(2, width - 1)
+
+
+def _first_table_row(rows: list[list[str]], width: int) -> int:
+    """Titles and comments are narrower than the table, or are padded with empty cells."""
+    used = max(map(_filled, rows[-20:]))
+    for at, row in enumerate(rows[:-1]):
+        following = rows[at + 1]
+        # Above a row of names, a line that happens to fit is still a title or a comment.
+        before_names = not _is_title(following, width) and all(
+            map(_is_word, filter(None, following))
+        )
+        if _is_comment(row):
+            names = row[1:] if row[0].strip() == "#" and len(row) > width else row
+            if (
+                len(names) == width == _filled(names)
+                and not before_names
+                and not _is_comment(following)
+            ):
+                return at
+        elif not _is_title(row, width):
+            has_numbers = 2 * sum(map(looks_numeric, row[:_SAMPLE])) >= _filled(row[:_SAMPLE])
+            partial = _filled(row) < _filled(following) - 1 or len(row) < len(following)
+            if not (before_names and partial) and (2 * _filled(row) > used or has_numbers):
+                return at
+    return 0
+
+
+def _is_header(first: list[str], cells: Any, line: int) -> bool:
+    sample = cells[:_SAMPLE]
+    columns = range(min(len(first), _SAMPLE))
+    numeric = [at for at in columns if 2 * sum(map(_is_word, sample[:, at])) < len(sample)]
+    names = [first[at] for at in numeric]
+    words = sum(map(_is_word, names))
+    if not numeric or 2 * words >= len(names):
+        return True
+    if not first[0] and len(set(cells[:, 0])) == len(cells) and all(first[1:]):
+        # The unnamed column of row numbers that R and pandas write.
+        if 0 not in numeric or all(map(_INTEGER.fullmatch, sample[:, 0])):
+            return True
+    repeating = [
+        at for at in columns if at not in numeric and 2 * len(set(cells[:, at])) <= len(cells)
+    ]
+    if repeating:
+        return all(first[at] not in set(map(str.strip, cells[:, at])) for at in repeating)
+    if not words and (
+        len(set(names)) < len(names) or not _could_be_names(names, sample[0, numeric])
+    ):
+        return False
+    raise InputError(
+        f"Line {line} could be names or data ({', '.join(first[:4])}, ...). Say which with "
+        "--header or --no-header."
+    )
+
+
+def _could_be_names(numbers: list[str], next_row: Sequence[str]) -> bool:
+    """Numbers serve as names if they are whole, like gene numbers, or in order, like wavelengths."""
+
+    def in_order(cells: Sequence[str]) -> bool:
+        values = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce")
+        return bool(values.is_monotonic_increasing or values.is_monotonic_decreasing)
+
+    ordered = len(numbers) > 4 and in_order(numbers) and not in_order(next_row)
+    return ordered or all(map(_INTEGER.fullmatch, numbers))
+
+
+def row_name_column(
+    header: list[str] | None,
+    cells: Any,
+    choice: str | bool | None,
+    label_column: str | None,
+    transposed: bool,
+) -> int | None:
+    if isinstance(choice, str):
+        return find_label(choice, pd.Index(header or []))
+    if choice is not None:
+        return 0 if choice else None
+    name, column = folded(header[0]) if header else None, cells[:, 0]
+    if cells.shape[1] < 2 or (label_column is not None and name == folded(label_column)):
+        return None
+    distinct = len(set(column)) == len(column)
+    whole = all(map(_INTEGER.fullmatch, column))
+    words = sum(map(_is_word, column[:_SAMPLE]))
+    if name is not None and _UNNAMED.fullmatch(name):
+        return 0 if whole or words or distinct else None
+    if name is not None and _IDENTIFIER.fullmatch(name) and (whole or words):
+        return 0
+    if 2 * words > len(column[:_SAMPLE]):
+        return 0 if distinct or transposed else None
+    if not (whole and distinct and len(column) >= 6):
+        return None
+    steps = np.diff([int(cell) for cell in column])
+    if int(column[0]) <= 1 and (steps == 1).all():
+        return 0
+    others_whole = any(map(_INTEGER.fullmatch, cells[:_SAMPLE, 1]))
+    if len(column) >= 10 and ((steps > 0).all() or (transposed and not others_whole)):
+        raise InputError(
+            f"The first column ({header[0] if header else 'unnamed'}) holds distinct whole numbers, "
+            "and could be names or a variable. Say which with --row-names or --no-row-names."
+        )
+    return None
+
+
+def reject_total_row(row_names: list[str]) -> None:
+    if _TOTAL.fullmatch(folded(row_names[-1])):
+        raise InputError(
+            f"The last row, {row_names[-1]!r}, looks like a summary of the others. Remove it, or "
+            "rename it if it is an observation."
+        )
+
+
+def annotation_columns(cells: Any) -> list[int]:
+    """With variables in rows, the columns that describe them and are no sample."""
+    sample = cells[-_SAMPLE:]
+    return [
+        at
+        for at in range(cells.shape[1])
+        if not any(map(looks_numeric, sample[:, at]))
+        and 2 * sum(map(_is_word, sample[:, at])) > len(sample)
+    ]

@@ -1,0 +1,159 @@
+"""Reads text cells as numbers, with one decimal mark for the whole file."""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest.data.cells import EXACT_INTEGERS, MISSING_WORDS, read_cells
+from ustattest.errors import InputError
+
+_CHUNK = 256
+_SPACERS = " \u00a0\u202f\u2009'’"
+_NUMERIC = re.compile(
+    rf"[-+−]?(\d{{1,3}}([{_SPACERS}]\d{{3}})+([.,]\d+)?|[.,]?\d+([.,]\d+)*\.?)([eE][-+−]?\d+)?|[-+]?inf",
+    re.IGNORECASE,
+)
+
+
+def looks_numeric(cell: str) -> bool:
+    return _NUMERIC.fullmatch(cell.strip()) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in MISSING_WORDS
+
+
+def _whole_cell(pattern: str) -> re.Pattern[str]:
+    """For cells that are joined into lines."""
+    return re.compile(rf"^[ \t]*[-+−]?(?:{pattern})(?:[eE][-+−]?\d+)?[ \t]*$", re.MULTILINE)
+
+
+def _grouped(mark: str) -> str:
+    return rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+"
+
+
+def _undecided(mark: str) -> re.Pattern[str]:
+    """Like 1,234: one mark that could be either kind."""
+    return _whole_cell(rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}")
+
+
+def _as_decimal(mark: str) -> re.Pattern[str]:
+    """Where the mark can only be the decimal one."""
+    other = ".,".replace(mark, "")
+    plain = rf"(?![1-9]\d{{0,2}}[{mark}]\d{{3}}[ \t]*$)\d*"
+    return _whole_cell(rf"(?:{plain}|{_grouped(other + _SPACERS)})[{mark}]\d+")
+
+
+def _as_grouping(mark: str) -> re.Pattern[str]:
+    """Where the mark can only group thousands."""
+    other = ".,".replace(mark, "")
+    return _whole_cell(rf"{_grouped(mark)}(?:[{mark}]\d{{3}}|[{other}]\d+)")
+
+
+def _guess_decimal(text: str, separator: str | None) -> str:
+    if "," not in text and separator != ";":
+        return "."
+    evidence = {
+        mark: _as_decimal(mark).search(text) or _as_grouping(other).search(text)
+        for mark, other in (".,", ",.")
+    }
+    point, comma = evidence["."], evidence[","]
+    if point and comma:
+        raise InputError(
+            f"It has both decimal points ({point[0].strip()}) and decimal commas "
+            f"({comma[0].strip()}). Correct the odd cells, or set --decimal."
+        )
+    decimal, other = ",." if comma else ".,"
+    # A lone 1,234 among decimal points may as well be a slip as a thousand.
+    doubtful = None if _as_grouping(other).search(text) else _undecided(other).search(text)
+    if not (point or comma or doubtful) and separator == ";":
+        doubtful = _undecided(".").search(text)
+    if doubtful:
+        raise InputError(
+            f"The number {doubtful[0].strip()} is ambiguous: its mark may start the decimals or "
+            "group the thousands. Name the decimal mark with --decimal . or --decimal ,"
+        )
+    return decimal
+
+
+def _in_python_form(cell: str, decimal: str) -> str | None:
+    """None for a number that does not follow the file's decimal mark."""
+    whole, mark, decimals = cell.partition(decimal)
+    other = ".,".replace(decimal, "") + _SPACERS
+    if re.fullmatch(rf"[-+−]?{_grouped(other)}", whole):
+        whole = re.sub(f"[{other}]", "", whole)
+    return None if re.search(f"[{other}]", whole + decimals) else whole + "." * len(mark) + decimals
+
+
+def _floats(cells: Any) -> Any:
+    """The cells as floats if Python reads them all without loss, and else None."""
+    with suppress(ValueError):
+        values = cells.astype(np.float64)
+        if not (np.abs(values) >= EXACT_INTEGERS).any():
+            return values
+    return None
+
+
+def _read_column(cells: Any, decimal: str, missing: Collection[str]) -> Any:
+    """Floats, or else the cleaned cells, in which the table layer finds text and stray words."""
+    codes, distinct = pd.factorize(cells)
+    cleaned = np.array([cell.strip() for cell in distinct], dtype=object)
+    absent = np.array([cell.casefold() in missing for cell in cleaned], dtype=bool)
+    cleaned[absent] = "nan"
+    joined = "\n".join(cleaned)
+    if "_" not in joined and decimal == "." and (values := _floats(cleaned)) is not None:
+        return values[codes]
+
+    cleaned[absent] = None
+    numeric = [at for at in np.flatnonzero(~absent) if looks_numeric(cleaned[at])]
+    if 2 * np.isin(codes, numeric).sum() <= (~absent[codes]).sum():
+        return cleaned[codes]
+    for at in numeric:
+        if (number := _in_python_form(cleaned[at], decimal)) is None:
+            raise InputError(
+                f"The number {cleaned[at]} does not follow the decimal mark {decimal!r}. Correct "
+                "it, or set --decimal."
+            )
+        cleaned[at] = number
+    read = read_cells(cleaned)
+    return cleaned[codes] if read.words or read.exact else read.values[codes]
+
+
+def to_frame(
+    cells: Any,
+    decimal: str | None,
+    separator: str | None,
+    missing: Collection[str],
+    remarks: list[str],
+) -> pd.DataFrame:
+    if decimal not in (None, ".", ","):
+        raise InputError(f"--decimal takes a point or a comma, not {decimal!r}.")
+    chunks = [cells[:, at : at + _CHUNK] for at in range(0, cells.shape[1], _CHUNK)]
+    texts = ["\n".join(chunk.ravel().tolist()) for chunk in chunks]
+    decimal = decimal or _guess_decimal("\n".join(texts), separator)
+    if decimal == ",":
+        remarks.append("decimal commas")
+
+    values = np.empty(cells.shape[::-1])
+    others = {}
+    # Most chunks are plain numbers, which one conversion reads.
+    plain = decimal == "." and not any(map(looks_numeric, missing))
+    for start, chunk, text in zip(range(0, cells.shape[1], _CHUNK), chunks, texts, strict=True):
+        if plain and "_" not in text and (floats := _floats(chunk)) is not None:
+            values[start : start + _CHUNK] = floats.T
+            continue
+        for at, column in enumerate(chunk.T, start):
+            read = _read_column(column, decimal, missing)
+            if read.dtype == object:
+                others[at] = read
+            else:
+                values[at] = read
+    numeric = [at for at in range(len(values)) if at not in others]
+    frame = pd.DataFrame(values[numeric].T, columns=numeric, copy=False)
+    if not others:
+        return frame
+    return pd.concat([frame, pd.DataFrame(others, dtype=object)], axis=1).sort_index(axis=1)

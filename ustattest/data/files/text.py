@@ -1,0 +1,121 @@
+"""Decodes text and splits it into cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from ustattest.data.files.numbers import looks_numeric
+from ustattest.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32",
+    codecs.BOM_UTF32_BE: "UTF-32",
+    codecs.BOM_UTF16_LE: "UTF-16",
+    codecs.BOM_UTF16_BE: "UTF-16",
+}
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_SAMPLE_LINES = 20
+_SAMPLE_CELLS = 40
+
+
+@dataclass(frozen=True)
+class Grid:
+    rows: list[list[str]]
+    lines: list[int]
+    """Where each row ends in the file."""
+    separator: str | None
+
+
+def decode(content: bytes, encoding: str | None, remarks: list[str]) -> str:
+    name = encoding or _guess_encoding(content)
+    try:
+        text = content.decode(name).lstrip("\ufeff").rstrip("\x1a")
+    except (LookupError, UnicodeError) as error:
+        raise InputError(f"It cannot be decoded as {name} ({error}). Set --encoding.") from error
+    if "\0" in text:
+        raise InputError(
+            "It is not text, xlsx, Parquet or npy. Save it as one of those, or set --encoding."
+        )
+    if name != "UTF-8":
+        remarks.append(name)
+    return text
+
+
+def _guess_encoding(content: bytes) -> str:
+    for mark, name in _MARKS.items():
+        if content.startswith(mark):
+            return name
+    wide = b"\0" in content[:4096]
+    # A table has too few words for a statistical guess, so the usual encodings are tried first.
+    for name in () if wide else ("UTF-8", "Windows-1252"):
+        with suppress(UnicodeError):
+            content.decode(name)
+            return name
+    from charset_normalizer import from_bytes
+
+    candidates = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"] if wide else None
+    match = from_bytes(content, cp_isolation=candidates, threshold=1.0 if wide else 0.2).best()
+    return match.encoding if match else "UTF-8"
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _fit(lines: list[str], separator: str) -> tuple[float, float]:
+    """The shares of rows with the usual number of cells, and of cells that are numbers."""
+    try:
+        rows = list(_reader(lines, separator))
+    except csv.Error:
+        return 0, 0
+    ((width, count),) = Counter(map(len, rows)).most_common(1)
+    if width < 2:
+        return 0, 0
+    cells = [cell for row in rows for cell in row[:: width // _SAMPLE_CELLS + 1] if cell.strip()]
+    return count / len(rows), sum(map(looks_numeric, cells)) / max(len(cells), 1)
+
+
+def _guess_separator(text: str) -> str:
+    # The last lines, since titles and comments come first.
+    start = text.rfind("\n", 0, max(text.rstrip().rfind("\n") - 200_000, 0)) + 1
+    lines = [line for line in re.split("[\r\n]", text[start:]) if line.strip(" \t,;|")]
+    lines = [line for line in lines if not re.match("#(?!N/A)", line)][-_SAMPLE_LINES:]
+    if not lines:
+        return ","
+    fits = {
+        each: _fit(lines, each) for each in _SEPARATORS if each == " " or each in "".join(lines)
+    }
+    if fits.get("\t", (0, 0))[0] > 0.9 and fits["\t"][1] > 0:
+        return "\t"
+    return max(fits, key=lambda each: fits[each][0] * (0.01 + fits[each][1]))
+
+
+def split_cells(text: str, sep: str | None, remarks: list[str]) -> Grid:
+    if declared := re.match(r'"?sep=(.)"?\r?\n', text):
+        sep, text = sep or declared[1], text[declared.end() - 1 :]
+    names = {name: each for each, name in _SEPARATORS.items()} | {r"\t": "\t", "whitespace": " "}
+    separator = _guess_separator(text) if sep is None else names.get(sep, sep)
+    if len(separator) != 1 or separator in '"\r\n':
+        raise InputError(f"--sep takes one character, 'tab' or 'space', not {sep!r}.")
+    remarks.append(f"{_SEPARATORS.get(separator, repr(separator))}-separated")
+
+    grid = Grid([], [], separator)
+    reader = _reader(io.StringIO(text, newline=""), separator)
+    try:
+        for row in reader:
+            grid.rows.append(row)
+            grid.lines.append(reader.line_num)
+    except csv.Error as error:
+        raise InputError(
+            f"Line {reader.line_num} cannot be split into cells ({error}). Look for an unclosed "
+            "quote, or set --sep."
+        ) from error
+    return grid

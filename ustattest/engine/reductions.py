@@ -1,0 +1,179 @@
+"""What a scan keeps of the tiles. Each reduction gives the same answer for any order of tiles."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Protocol, Self
+
+import numpy as np
+
+from ustattest._core import tallies
+from ustattest._types import Bools, Floats, Ints
+from ustattest.engine.pairs import PairTable, Tile
+
+
+class Reduction(Protocol):
+    def spawn(self) -> Self:
+        """An empty reduction of the same kind, for one task."""
+
+    def add(self, tile: Tile) -> None: ...
+
+    def merge(self, other: Self) -> None: ...
+
+
+@dataclass
+class Census:
+    """Counts the tested pairs, and notes the first few that could not be tested."""
+
+    tested: int = 0
+    untested: int = 0
+    examples: list[tuple[int, int]] = field(default_factory=list)
+    fewest_rows: float = math.inf
+
+    def spawn(self) -> Self:
+        return type(self)()
+
+    def add(self, tile: Tile) -> None:
+        undefined = np.isnan(tile.tested)
+        tested = undefined.size - int(np.count_nonzero(undefined))
+        failed = undefined if tile.ignored is None else undefined & ~tile.ignored
+        untested = int(np.count_nonzero(failed))
+        examples = []
+        if untested:
+            first, second = tile.positions(np.flatnonzero(failed))
+            chosen = np.lexsort((second, first))[:5]
+            examples = list(zip(first[chosen].tolist(), second[chosen].tolist(), strict=True))
+        fewest = min(
+            n if isinstance(n, int) else n.min(where=~undefined, initial=math.inf)
+            for n in tile.nobs
+        )
+        self.merge(type(self)(tested, untested, examples, fewest if tested else math.inf))
+
+    def merge(self, other: Self) -> None:
+        self.tested += other.tested
+        self.untested += other.untested
+        self.examples = sorted(self.examples + other.examples)[:5]
+        self.fewest_rows = min(self.fewest_rows, other.fewest_rows)
+
+
+class Strongest:
+    """The `size` pairs with the largest statistics."""
+
+    def __init__(self, size: int, threshold: float = 0.0) -> None:
+        self.size, self.threshold = size, threshold
+        self._tables: list[PairTable] = []
+        self._held = 0
+
+    def spawn(self) -> Self:
+        return type(self)(self.size, self.threshold)
+
+    def add(self, tile: Tile) -> None:
+        statistic = tile.tested.reshape(-1)
+        chosen = np.flatnonzero(statistic >= self.threshold)
+        if len(chosen) > self.size:
+            self.threshold = _kth_largest(statistic[chosen], self.size)
+            chosen = chosen[statistic[chosen] >= self.threshold]
+        if len(chosen):
+            self._hold([tile.table(chosen)])
+
+    def merge(self, other: Self) -> None:
+        self.threshold = max(self.threshold, other.threshold)
+        self._hold(other._tables)
+
+    def _hold(self, tables: list[PairTable]) -> None:
+        self._tables += tables
+        self._held += sum(map(len, tables))
+        if self._held > 2 * self.size:
+            table = PairTable.concatenate(self._tables)
+            self.threshold = max(self.threshold, _kth_largest(table.statistic, self.size))
+            table = table.take(np.flatnonzero(table.statistic >= self.threshold))
+            if len(table) > self.size:
+                table = table.strongest(self.size)
+            self._tables, self._held = [table], len(table)
+
+    def table(self) -> PairTable | None:
+        """Strongest first."""
+        return PairTable.concatenate(self._tables).strongest(self.size) if self._held else None
+
+
+def _kth_largest(values: Floats, k: int) -> float:
+    return float(np.partition(values, len(values) - k)[len(values) - k])
+
+
+class Histogram:
+    """Counts the statistics in bins that are 0.1% wide."""
+
+    def __init__(self) -> None:
+        self.counts: Ints = np.zeros(tallies.N_BINS, dtype=np.int64)
+
+    def spawn(self) -> Self:
+        return type(self)()
+
+    def add(self, tile: Tile) -> None:
+        statistic = tile.tested.reshape(-1)
+        tallies.add_to_bins(self.counts, statistic, 1.0, statistic)
+
+    def merge(self, other: Self) -> None:
+        self.counts += other.counts
+
+
+class InBins:
+    """The distinct statistics in some bins of the histogram, and how often each occurs."""
+
+    def __init__(self, wanted: Bools) -> None:
+        self._wanted = wanted
+        self._parts: list[tuple[Floats, Ints]] = []
+
+    def spawn(self) -> Self:
+        return type(self)(self._wanted)
+
+    def add(self, tile: Tile) -> None:
+        found = tallies.values_in_bins(tile.tested.reshape(-1), self._wanted.view(np.uint8))
+        if len(found):
+            self._parts.append(np.unique(found, return_counts=True))
+
+    def merge(self, other: Self) -> None:
+        self._parts += other._parts
+
+    def descending(self) -> tuple[Floats, Ints]:
+        values = np.concatenate([np.empty(0), *(part[0] for part in self._parts)])
+        counts = np.concatenate([np.empty(0, np.int64), *(part[1] for part in self._parts)])
+        order = np.argsort(values)[::-1]
+        return values[order], counts[order]
+
+
+class RowMaxima:
+    """Each variable's largest statistic, its partner in that pair, and its number of pairs."""
+
+    def __init__(self, width: int) -> None:
+        self.statistic = np.full(width, -np.inf)
+        self.partner = np.full(width, width)
+        self.count = np.zeros(width, dtype=np.int64)
+
+    def spawn(self) -> Self:
+        return type(self)(len(self.count))
+
+    def add(self, tile: Tile) -> None:
+        tested = ~np.isnan(tile.tested)
+        statistic = np.where(tested, tile.tested, -np.inf)
+        if tile.rows is tile.columns:
+            self._add_rows(
+                tile.rows, tile.rows, np.maximum(statistic, statistic.T), tested | tested.T
+            )
+        else:
+            self._add_rows(tile.rows, tile.columns, statistic, tested)
+            self._add_rows(tile.columns, tile.rows, statistic.T, tested.T)
+
+    def _add_rows(self, rows: Ints, columns: Ints, statistic: Floats, tested: Bools) -> None:
+        largest = statistic.max(axis=1)
+        partner = np.where(statistic == largest[:, None], columns, len(self.count)).min(axis=1)
+        self._update(rows, largest, partner, tested.sum(axis=1))
+
+    def merge(self, other: Self) -> None:
+        self._update(np.arange(len(self.count)), other.statistic, other.partner, other.count)
+
+    def _update(self, rows: Ints, statistic: Floats, partner: Ints, count: Ints) -> None:
+        held = self.statistic[rows]
+        better = (statistic > held) | ((statistic == held) & (partner < self.partner[rows]))
+        self.statistic[rows[better]] = statistic[better]
+        self.partner[rows[better]] = partner[better]
+        self.count[rows] += count

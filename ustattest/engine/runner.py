@@ -1,0 +1,180 @@
+"""Runs tasks on this thread, on a pool of threads or on an executor."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from itertools import islice
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from ustattest.activity import Activity, checkpoint, running
+from ustattest.engine import remote
+from ustattest.engine.blas import single_threaded_blas
+from ustattest.engine.progress import Progress
+from ustattest.errors import InputError
+
+_WORTH_THREADS_NANOSECONDS = 2e6
+_LOCAL_TASK_NANOSECONDS = 5e7
+_REMOTE_TASK_NANOSECONDS = 1e9
+_TASKS_PER_WORKER = 4
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """`function(shared, items, context())` for batches of items.
+
+    `shared` goes to each worker once. `context` is called for each batch, and is sent with it.
+    """
+
+    description: str
+    function: Callable[[Any, list[Any], Any], Any]
+    shared: Any
+    items: Iterable[Any]
+    count: int
+    cost: float
+    """Roughly the nanoseconds for all the items."""
+    context: Callable[[], Any] = lambda: None
+    kernel_calls: float = math.inf
+    """Calls for one item, if they report their own progress."""
+    thread_safe: bool = True
+
+
+class Task(NamedTuple):
+    items: list[Any]
+    context: Any
+
+
+@dataclass(frozen=True)
+class Runner:
+    workers: int | None = None
+    executor: Any = None
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        workers = self.workers
+        if workers is not None and (
+            isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
+        ):
+            raise InputError(
+                f"workers must be a positive whole number, or None for all cores, not {workers!r}."
+            )
+        if self.progress not in (None, True, False):
+            raise InputError(f"progress must be True, False or None, not {self.progress!r}.")
+        if self.executor is not None and not callable(getattr(self.executor, "submit", None)):
+            raise InputError(
+                "executor must be a Dask Client or a concurrent.futures.Executor, not "
+                f"{self.executor!r}."
+            )
+
+    def still_usable(self) -> "Runner":
+        """This runner, on threads if its executor has been shut down since."""
+        if self.executor is None or remote.is_open(self.executor):
+            return self
+        return replace(self, executor=None)
+
+    def run(self, job: Job, receive: Callable[[Any], None]) -> None:
+        """Hand each batch's result to `receive`, on this thread and in any order."""
+        progress = Progress(job.count, job.description, self.progress)
+        with ExitStack() as stack:
+            stack.callback(progress.close)
+            if self.executor is None or isinstance(self.executor, ThreadPoolExecutor):
+                stack.enter_context(single_threaded_blas())
+                self._run_here(job, receive, progress, stack)
+            else:
+                self._run_remotely(job, receive, progress)
+
+    def _run_here(
+        self, job: Job, receive: Callable[[Any], None], progress: Progress, stack: ExitStack
+    ) -> None:
+        workers = int(self.workers or available_cores()) if job.thread_safe else 1
+        stop = threading.Event()
+
+        def perform(task: Task) -> Any:
+            unreported = float(len(task.items))
+
+            def advance(done: float) -> None:
+                nonlocal unreported
+                amount = min(done / job.kernel_calls, unreported)
+                unreported -= amount
+                progress.advance(amount)
+
+            with running(Activity(stop, advance, workers if job.count == 1 else 1)):
+                result = job.function(job.shared, task.items, task.context)
+            progress.advance(unreported)
+            return result
+
+        tasks = _tasks(job, workers, _LOCAL_TASK_NANOSECONDS)
+        pool = self.executor if job.thread_safe else None
+        if pool is None and min(workers, job.count) > 1 and job.cost > _WORTH_THREADS_NANOSECONDS:
+            pool = stack.enter_context(ThreadPoolExecutor(workers, "ustattest"))
+        # On an error or Ctrl-C, running tasks end at their next checkpoint.
+        stack.callback(stop.set)
+        if pool is None:
+            for task in tasks:
+                receive(perform(task))
+        else:
+            _keep_busy(tasks, lambda task: pool.submit(perform, task), 2 * workers, receive)
+
+    def _run_remotely(self, job: Job, receive: Callable[[Any], None], progress: Progress) -> None:
+        if not job.thread_safe:
+            raise InputError(
+                "This kernel must run on the thread that called it, so it cannot use an executor. "
+                "Pass executor=None."
+            )
+        link = remote.link(self.executor, job.function, job.shared)
+        workers = int(self.workers or link.workers() or available_cores())
+
+        def finished(outcome: tuple[int, Any]) -> None:
+            progress.advance(outcome[0])
+            receive(outcome[1])
+
+        try:
+            tasks = _tasks(job, workers, _REMOTE_TASK_NANOSECONDS)
+            _keep_busy(tasks, lambda task: link.submit(*task), 3 * workers, finished)
+        finally:
+            link.close()
+
+
+def run_inline(job: Job, receive: Callable[[Any], None]) -> None:
+    """For a job within a task, which has its thread, its stop signal and its bar already."""
+    checkpoint()
+    receive(job.function(job.shared, list(job.items), job.context()))
+
+
+def _tasks(job: Job, workers: int, nanoseconds: float) -> Iterator[Task]:
+    """Batches that shrink towards the end, so that the workers finish together."""
+    largest = nanoseconds * job.count / max(job.cost, 1)
+    items, left = iter(job.items), job.count
+    while left > 0:
+        size = max(int(min(largest, left / (_TASKS_PER_WORKER * workers))), 1)
+        yield Task(list(islice(items, size)), job.context())
+        left -= size
+
+
+def _keep_busy(
+    tasks: Iterator[Task],
+    submit: Callable[[Task], Future[Any]],
+    depth: int,
+    receive: Callable[[Any], None],
+) -> None:
+    """Only a few tasks are pending at a time, which bounds the memory of their results."""
+    pending = {submit(task) for task in islice(tasks, depth)}
+    try:
+        while pending:
+            done, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
+            pending |= {submit(task) for task in islice(tasks, len(done))}
+            for future in done:
+                receive(future.result())
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,70 @@
+"""The one loop over tiles."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from ustattest.activity import checkpoint
+from ustattest.engine.pairs import Tile
+from ustattest.engine.reductions import Reduction
+from ustattest.engine.runner import Job
+from ustattest.engine.tiles import Tiles
+
+Floors = tuple[float, ...]
+"""For each group, the least that n × variance may be."""
+
+Run = Callable[[Job, Callable[[Any], None]], None]
+
+
+class Scannable(Protocol):
+    tiles: Tiles
+
+    def tile(self, left: int, right: int, floors: Floors) -> Tile: ...
+
+
+def tile_job(
+    description: str,
+    function: Callable[[Any, list[Any], Any], Any],
+    shared: Any,
+    tiles: Tiles,
+    context: Callable[[], Any],
+    *,
+    row: int | None = None,
+    extra_cost: float = 0.0,
+) -> Job:
+    """A job over all tiles, or over those of one row. `extra_cost` is nanoseconds a pair."""
+    items = tiles if row is None else tiles.crossing(row)
+    cost = tiles.cost * (1 + extra_cost / tiles.pair_cost) * len(items) / len(tiles)
+    calls, thread_safe = len(tiles.samples), tiles.kernel.thread_safe
+    return Job(description, function, shared, items, len(items), cost, context, calls, thread_safe)
+
+
+def _reduce_tiles(
+    source: Scannable, tiles: list[tuple[int, int]], context: tuple[Floors, list[Reduction]]
+) -> list[Reduction]:
+    floors, reductions = context
+    for left, right in tiles:
+        checkpoint()
+        tile = source.tile(left, right, floors)
+        for reduction in reductions:
+            reduction.add(tile)
+    return reductions
+
+
+def scan(
+    source: Scannable,
+    floors: Floors,
+    reductions: Sequence[Reduction],
+    run: Run,
+    description: str,
+    row: int | None = None,
+) -> None:
+    """Add every tile, or those of one row, to the reductions."""
+
+    def context() -> tuple[Floors, list[Reduction]]:
+        return floors, [reduction.spawn() for reduction in reductions]
+
+    def receive(parts: list[Reduction]) -> None:
+        for reduction, part in zip(reductions, parts, strict=True):
+            reduction.merge(part)
+
+    run(tile_job(description, _reduce_tiles, source, source.tiles, context, row=row), receive)

@@ -1,0 +1,180 @@
+"""Cuts the matrix into tiles, and gets each one's moments from the kernel."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ustattest._types import Floats, Ints
+from ustattest.kernels.compiled import CompiledKernel
+from ustattest.kernels.concordance import ConcordanceKernel
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.enumeration import NUMPY_NANOSECONDS
+from ustattest.kernels.guards import blaming, check_result
+from ustattest.kernels.matrix import MatrixKernel
+from ustattest.kernels.moments import Moments, Projections
+from ustattest.kernels.pairwise import block_for, pairwise_moments, pairwise_projections
+from ustattest.limits import require_time
+
+CACHE_BYTES = 2**29
+"""Prepared blocks are kept up to this size, and made again for each tile beyond it."""
+_TILE_NANOSECONDS = 1e7
+_WORTH_SPLITTING_NANOSECONDS = 2e6
+_PAIR_NANOSECONDS = 5.0
+_PROJECTION_VALUES = 2**19
+_LARGEST_TILE = 256
+_LANES = 16
+
+
+def is_enumerated(kernel: Kernel, method: str) -> bool:
+    closed_form = kernel.overrides(method) or kernel.overrides("projections")
+    return isinstance(kernel, CompiledKernel | MatrixKernel) or not closed_form
+
+
+def pair_cost(kernel: Kernel, nobs: int, method: str) -> float:
+    """Roughly the nanoseconds for one pair of one sample."""
+    cost = kernel.cost(nobs) + _PAIR_NANOSECONDS
+    if method == "moments":
+        return cost
+    if not kernel.overrides(method):
+        return NUMPY_NANOSECONDS * kernel.evaluations(nobs)
+    return cost + 10.0 * nobs
+
+
+def tile_size(kernel: Kernel, sizes: list[int], width: int, method: str) -> int:
+    """Variables in a block. It must not depend on the workers, as BLAS rounds by shape."""
+    cost = sum(pair_cost(kernel, n, method) for n in sizes)
+    size = kernel.tile_size(max(sizes))
+    enumerated = is_enumerated(kernel, method)
+    if size is None:
+        size = (
+            _LANES if enumerated else min(math.isqrt(int(_TILE_NANOSECONDS / cost)), _LARGEST_TILE)
+        )
+        if cost * width**2 / 2 > _WORTH_SPLITTING_NANOSECONDS:
+            # Enough tiles for the cores to share, without leaving the lanes of a vector empty.
+            size = min(size, max(width // 4, _LANES if cost < 2e4 else 2))
+    if enumerated or method == "projections" or not kernel.overrides("moments"):
+        size = min(size, math.isqrt(_PROJECTION_VALUES // max(sizes)))
+    size = max(size, 1)
+    step = _LANES if size >= _LANES else 1
+    blocks = math.ceil(width / (size // step * step))
+    return math.ceil(width / blocks / step) * step
+
+
+class Tiles:
+    """The upper triangle of a kernel's matrix on some samples, in square tiles.
+
+    `samples` are rows × variables arrays, and `variables` the positions to use, in any order.
+    `method` is the kernel's method to call: "moments" or "projections".
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        samples: tuple[Floats, ...],
+        variables: Ints,
+        method: str = "moments",
+        size: int | None = None,
+    ) -> None:
+        self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
+        self.sizes = [len(sample) for sample in samples]
+        self.pair_cost = sum(pair_cost(kernel, n, method) for n in self.sizes)
+        whole = isinstance(kernel, MatrixKernel)
+        width = len(variables)
+        self.size = size or (width if whole else tile_size(kernel, self.sizes, width, method))
+        self.blocks = [variables[at : at + self.size] for at in range(0, width, self.size)]
+        self.release()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the prepared blocks, which a worker makes as it needs them."""
+        return Tiles, (self.kernel, self.samples, self.variables, self.method, self.size)
+
+    def __len__(self) -> int:
+        return math.comb(len(self.blocks) + 1, 2)
+
+    def __iter__(self) -> Iterator[tuple[int, int]]:
+        # Diagonal tiles go first: each prepares a block that no other task is preparing.
+        count = len(self.blocks)
+        yield from ((block, block) for block in range(count))
+        yield from ((left, right) for left in range(count) for right in range(left + 1, count))
+
+    def crossing(self, variable: int) -> list[tuple[int, int]]:
+        """The tiles that hold this variable's pairs."""
+        home = int(np.flatnonzero(self.variables == variable)[0]) // self.size
+        return [(min(home, other), max(home, other)) for other in range(len(self.blocks))]
+
+    @property
+    def cost(self) -> float:
+        return self.pair_cost * math.comb(len(self.variables) + 1, 2)
+
+    def require_feasible(self, passes: float = 1.0, extra_cost: float = 0.0) -> None:
+        pairs = math.comb(len(self.variables) + 1, 2)
+        what = f"This job ({pairs:,} pairs"
+        if is_enumerated(self.kernel, self.method):
+            evaluations = passes * pairs * sum(map(self.kernel.evaluations, self.sizes))
+            what += f", {evaluations:.1e} evaluations of the kernel {self.kernel.name!r}"
+        cure = "Use fewer variables, rows or resamples, or a kernel with a closed form"
+        require_time(passes * self.cost + extra_cost * pairs, what + ")", cure)
+
+    def release(self) -> None:
+        """Drop the prepared blocks."""
+        self._prepared: dict[tuple[int, int], Any] = {}
+        self._prepared_bytes = 0
+        self._latest_left: dict[int, tuple[int, Any]] = {}
+
+    def moments(self, left: int, right: int) -> list[Moments]:
+        return [self._compute(group, left, right) for group in range(len(self.samples))]
+
+    def projections(self, left: int, right: int) -> list[Projections]:
+        return [self._compute(group, left, right) for group in range(len(self.samples))]
+
+    def _compute(self, group: int, left: int, right: int) -> Any:
+        kernel = self.kernel
+        with blaming(kernel):
+            x = self._block(group, left, is_left=True)
+            y = x if left == right else self._block(group, right, is_left=False)
+            if isinstance(x, _Incomplete) or isinstance(y, _Incomplete):
+                x = self._columns(group, left)
+                y = x if left == right else self._columns(group, right)
+                pairwise = pairwise_moments if self.method == "moments" else pairwise_projections
+                return pairwise(kernel, x, y)
+            result = getattr(kernel, self.method)(x, y)
+            if not isinstance(kernel, ConcordanceKernel):
+                shape = len(self.blocks[left]), len(self.blocks[right]), self.sizes[group]
+                check_result(kernel, result, shape, upper=left == right)
+        return result
+
+    def _columns(self, group: int, block: int) -> Floats:
+        if isinstance(self.kernel, MatrixKernel):
+            return self.samples[group]
+        columns = self.samples[group].T[self.blocks[block]].T
+        columns.flags.writeable = False
+        return columns
+
+    def _block(self, group: int, block: int, is_left: bool) -> Any:
+        if (prepared := self._prepared.get((group, block))) is not None:
+            return prepared
+        latest = self._latest_left.get(group)
+        if latest is not None and latest[0] == block:
+            return latest[1]
+        columns, kernel = self._columns(group, block), self.kernel
+        takes_missing = kernel.handles_missing and kernel.overrides(self.method)
+        if takes_missing or not np.isnan(columns).any():
+            prepared = block_for(kernel, columns, self.method)
+        else:
+            prepared = _Incomplete()
+        # Two threads may both prepare a block. That wastes a little, and needs no lock.
+        nbytes = getattr(prepared, "nbytes", columns.nbytes)
+        if self._prepared_bytes + nbytes <= CACHE_BYTES:
+            self._prepared_bytes += nbytes
+            self._prepared[group, block] = prepared
+        elif is_left:
+            self._latest_left[group] = block, prepared
+        return prepared
+
+
+class _Incomplete:
+    """Stands for a block with missing cells that the kernel cannot take."""
+
+    nbytes = 0

@@ -1,0 +1,1 @@
+"""From tile moments to p-values: variances, pair statistics, null distributions, multiplicity."""

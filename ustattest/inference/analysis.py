@@ -1,0 +1,138 @@
+"""Runs one test from validated samples to its null distribution."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest.data.frames import find_label
+from ustattest.data.samples import Samples, min_rows
+from ustattest.data.screening import Screening, screen
+from ustattest.engine.pairs import PairTable
+from ustattest.engine.scan import Run
+from ustattest.engine.tiles import is_enumerated
+from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.nulls import Null, ResampledNull
+from ustattest.inference.options import Options
+from ustattest.inference.problem import Problem
+from ustattest.inference.survey import Survey, survey
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.guards import blaming, check_symmetries
+from ustattest.kernels.matrix import MatrixKernel
+from ustattest.kernels.product import ProductKernel
+from ustattest.limits import require_memory
+from ustattest.notes import Notes
+
+
+@dataclass(frozen=True)
+class Analysis:
+    samples: Samples
+    names: tuple[Hashable, ...]
+    """Of the matrix's rows: the variables, unless the kernel makes its own."""
+    null: Null
+
+    @property
+    def problem(self) -> Problem:
+        return self.null.problem
+
+    @property
+    def survey(self) -> Survey:
+        return self.null.survey
+
+    @property
+    def head(self) -> PairTable:
+        assert self.survey.head is not None
+        return self.survey.head
+
+    @property
+    def pvalue(self) -> float:
+        return float(self.null.pvalue(self.head.statistic[:1])[0])
+
+
+def matrix_names(kernel: Kernel, samples: Samples) -> tuple[Hashable, ...]:
+    """Tries a kernel that will be enumerated on the data, and returns the names of its rows."""
+    first = samples.values[0]
+    with blaming(kernel):
+        if is_enumerated(kernel, "moments") or isinstance(kernel, ProductKernel):
+            check_symmetries(kernel, first)
+        if not isinstance(kernel, MatrixKernel):
+            return samples.names
+        names = kernel.labels(first, samples.names)
+    nbytes = 48.0 * len(names) ** 2 * sum(map(len, samples.values))
+    require_memory(nbytes, f"The kernel {kernel.name!r}", "Have it return a smaller matrix")
+    return names
+
+
+def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Notes) -> Analysis:
+    variance, kernel = options.variance, options.variance.estimator
+    null_type = options.null(len(samples.groups))
+    names = matrix_names(kernel, samples)
+    if isinstance(kernel, MatrixKernel):
+        screening = Screening(np.arange(len(names)), False, {})
+    else:
+        drop_sparse = variance.drops_sparse and null_type.is_approximate
+        screening = screen(samples, min_rows(kernel), drop_sparse, notes)
+    if screening.has_ties and kernel is not variance.kernel:
+        notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
+
+    row = _find_row(options.row, names, screening)
+    problem = Problem(samples.values, screening.variables, variance, options.paired, row)
+    null_type.require_feasible(problem, options.n_resamples)
+    found = survey(problem, run)
+    problem.tiles.release()
+    _report_untested(found, names, kernel, notes)
+
+    null = null_type(problem, found, options.n_resamples, seed).fit(run)
+    if null.is_approximate:
+        for doubt in variance.doubts(
+            problem.tiles.sizes, int(found.census.fewest_rows), found.pooled
+        ):
+            notes.doubt(doubt)
+    if isinstance(null, ResampledNull) and np.isinf(null.critical_value(options.alpha)):
+        notes.doubt(
+            f"With {counted(options.n_resamples, 'resample')} the p-value cannot reach "
+            f"alpha = {options.alpha:g}. Raise n_resamples."
+        )
+    return Analysis(samples, names, null)
+
+
+def find_variable(wanted: Any, names: tuple[Hashable, ...]) -> int:
+    """A name, or else a position among the variables."""
+    if isinstance(wanted, bool) or not isinstance(wanted, Hashable):
+        raise InputError(f"Give one variable's name or position, not {wanted!r}.")
+    if not isinstance(wanted, Integral) or wanted in names:
+        return find_label(wanted, pd.Index(names, dtype=object, tupleize_cols=False), "variable")
+    if not -len(names) <= int(wanted) < len(names):
+        raise InputError(f"The position {wanted} is out of range for {len(names):,} variables.")
+    return int(wanted) % len(names)
+
+
+def _find_row(row: Any, names: tuple[Hashable, ...], screening: Screening) -> int | None:
+    if row is None:
+        return None
+    position = find_variable(row, names)
+    if reason := screening.reasons.get(position):
+        raise InputError(
+            f"The row {names[position]!r} cannot be tested: it is left out as {reason}."
+        )
+    return position
+
+
+def _report_untested(
+    found: Survey, names: tuple[Hashable, ...], kernel: Kernel, notes: Notes
+) -> None:
+    census = found.census
+    why = (
+        f"fewer than {min_rows(kernel)} complete rows in a group, or no variation to estimate from"
+    )
+    if not census.tested:
+        raise InputError(f"Nothing can be tested: every pair has {why}.")
+    if census.untested:
+        pairs = [f"({names[first]}, {names[second]})" for first, second in census.examples]
+        notes.add(
+            f"Left out {counted(census.untested, 'pair')} with {why}: "
+            f"{a_few(pairs, total=census.untested)}."
+        )

@@ -1,0 +1,62 @@
+"""Pools groups for a permutation test.
+
+The hypothesis lets the groups differ in their margins, and pooling such groups creates correlation.
+So a variable is aligned first, but only where its margins clearly differ: aligning the others would
+cost the test its exactness in small samples.
+"""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ustattest._types import Bools, Floats
+from ustattest.kernels.contract import Kernel
+
+_LEVEL = 0.01
+
+
+def pool_aligned(samples: tuple[Floats, ...], kernel: Kernel) -> Floats:
+    pooled = np.concatenate([sample.T for sample in samples], axis=1).T
+    edges = np.cumsum([len(sample) for sample in samples])[:-1]
+    shifted = _differ_in_location(pooled, edges.tolist())
+    columns = pooled[:, shifted]
+    align = _to_pooled_quantiles if kernel.ranks else _to_common_centre
+    if columns.size:
+        parts = [align(part, columns, kernel) for part in np.split(columns, edges)]
+        pooled[:, shifted] = np.concatenate(parts)
+    return pooled
+
+
+def _midranks(columns: Floats) -> Floats:
+    from scipy.stats import rankdata
+
+    return np.asarray(rankdata(columns, axis=0, nan_policy="omit"))
+
+
+def _count(columns: Floats) -> Floats:
+    return np.maximum(np.count_nonzero(~np.isnan(columns), axis=0), 1.0)
+
+
+def _differ_in_location(pooled: Floats, edges: list[int]) -> Bools:
+    """The Kruskal–Wallis test, which for two groups is the rank-sum test."""
+    ranks = _midranks(pooled) - (_count(pooled) + 1) / 2
+    between = sum(np.nansum(part, axis=0) ** 2 / _count(part) for part in np.split(ranks, edges))
+    statistic = (_count(pooled) - 1) * between / np.maximum(np.nansum(ranks**2, axis=0), 0.5)
+    return np.asarray(chdtrc(len(edges), statistic) < _LEVEL)
+
+
+def _to_pooled_quantiles(part: Floats, pooled: Floats, kernel: Kernel) -> Floats:
+    """The pooled quantile at each value's mid-rank in its group, which keeps ties tied."""
+    level = np.nan_to_num((_midranks(part) - 0.5) / _count(part))
+    position = (level * _count(pooled)).astype(np.intp)
+    quantiles = np.take_along_axis(np.sort(pooled, axis=0), position, axis=0)
+    return np.where(np.isnan(part), np.nan, quantiles)
+
+
+def _to_common_centre(part: Floats, pooled: Floats, kernel: Kernel) -> Floats:
+    centred = part - np.nansum(part / _count(part), axis=0)
+    if not kernel.bilinear:
+        return centred + np.nansum(pooled / _count(pooled), axis=0)
+    if kernel.normalize:
+        # Such a kernel lets the groups differ in scale too.
+        centred /= np.fmax(np.nansum(np.abs(centred) / _count(part), axis=0), 1e-308)
+    return centred

@@ -1,0 +1,88 @@
+"""What a null distribution of the largest statistic has to supply."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import chdtrc, erfc
+
+from ustattest._types import Floats
+from ustattest.engine.reductions import RowMaxima
+from ustattest.engine.scan import Run
+from ustattest.inference.problem import Problem
+from ustattest.inference.survey import Survey
+from ustattest.limits import require_memory
+
+SMALLEST_PVALUE = 1e-300
+"""Smaller p-values are reported as this, and never as 0."""
+
+
+def pair_pvalue(statistic: Floats, groups: int) -> Floats:
+    """The chi-square tail of one pair."""
+    tail = erfc(np.sqrt(statistic / 2)) if groups == 2 else chdtrc(groups - 1, statistic)
+    return np.maximum(tail, SMALLEST_PVALUE)
+
+
+@dataclass(frozen=True)
+class Null(ABC):
+    name: ClassVar[str]
+    is_approximate: ClassVar[bool] = True
+    """Whether it relies on large samples."""
+    two_groups_only: ClassVar[bool] = False
+
+    problem: Problem
+    survey: Survey
+    n_resamples: int
+    seed: int
+    maxima: Floats | None = None
+    """The resampled statistics, in rising order."""
+
+    @classmethod
+    def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
+        problem.tiles.require_feasible()
+
+    def fit(self, run: Run) -> Self:
+        return self
+
+    @abstractmethod
+    def pvalue(self, statistic: Floats) -> Floats:
+        """The chance that the largest statistic reaches these values."""
+
+    @abstractmethod
+    def critical_value(self, alpha: float) -> float: ...
+
+    @abstractmethod
+    def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
+        """The p-value of each variable's row test."""
+
+
+class ResampledNull(Null):
+    @abstractmethod
+    def resample(self, by_row: bool, run: Run) -> Floats:
+        """The largest statistic of each resample: shape (resamples, 1), or one column a variable."""
+
+    def fit(self, run: Run) -> Self:
+        return replace(self, maxima=np.sort(self.resample(False, run)[:, 0]))
+
+    def pvalue(self, statistic: Floats) -> Floats:
+        assert self.maxima is not None
+        reached = self.n_resamples - np.searchsorted(self.maxima, _counting_ties(statistic))
+        return (reached + 1) / (self.n_resamples + 1)
+
+    def critical_value(self, alpha: float) -> float:
+        assert self.maxima is not None
+        allowed = math.floor(alpha * (self.n_resamples + 1) + 1e-9)
+        return float(self.maxima[-allowed]) if allowed else math.inf
+
+    def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
+        nbytes = 9.0 * self.n_resamples * len(rows.statistic)
+        require_memory(nbytes, "Resampling every row", "Use fewer resamples, or null='sidak'")
+        reached = (self.resample(True, run) >= _counting_ties(rows.statistic)).sum(axis=0)
+        return (reached + 1) / (self.n_resamples + 1)
+
+
+def _counting_ties(statistic: Floats) -> Floats:
+    """A resample that ties counts as extreme, also if rounding put it just below."""
+    return statistic * (1 - 1e-10) - 1e-12

@@ -1,0 +1,99 @@
+"""Checks the options of a test, apart from the mathematics."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ustattest.errors import InputError, require_choice
+from ustattest.inference.nulls import NULLS, Null, ResampledNull
+from ustattest.inference.variances import VARIANCES, Variance
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.registry import get_kernel
+
+
+def require_level(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1, such as 0.05, not {value!r}.")
+    return float(value)
+
+
+def require_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def require_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def draw_seed(rng: Any) -> int:
+    try:
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"rng must be None, a whole number of at least 0 or a NumPy Generator, not {rng!r}."
+        ) from error
+
+
+@dataclass(frozen=True)
+class Options:
+    variance: Variance
+    null_name: str | None
+    row: Any
+    paired: bool
+    alpha: float
+    n_resamples: int
+
+    @property
+    def resamples(self) -> bool:
+        return self.null_name is not None and issubclass(NULLS[self.null_name], ResampledNull)
+
+    def null(self, groups: int) -> type[Null]:
+        classical = self.variance.is_classical and groups == 2
+        null = NULLS[self.null_name or ("gumbel" if classical else "sidak")]
+        if null.two_groups_only and groups > 2:
+            others = ", ".join(
+                repr(name) for name, each in NULLS.items() if not each.two_groups_only
+            )
+            raise InputError(f"null={null.name!r} is for two groups. For {groups}, use {others}.")
+        return null
+
+
+def check_options(
+    *,
+    kernel: str | Kernel = "kendall",
+    variance: str = "stabilized",
+    null: str | None = None,
+    row: Any = None,
+    paired: bool = False,
+    alpha: float = 0.05,
+    pseudo_variance: float | str = 4 / 9,
+    n_resamples: int = 999,
+) -> Options:
+    require_choice("variance", variance, VARIANCES)
+    if null is not None:
+        require_choice("null", null, NULLS)
+    if isinstance(pseudo_variance, Real) and 0 < float(pseudo_variance) < math.inf:
+        pseudo_variance = float(pseudo_variance)
+    elif not isinstance(pseudo_variance, str) or pseudo_variance not in ("exact", "estimate"):
+        raise InputError(
+            "pseudo_variance must be a positive number, 'exact' or 'estimate', not "
+            f"{pseudo_variance!r}."
+        )
+    if pseudo_variance != 4 / 9 and variance != "pseudo":
+        raise InputError("pseudo_variance has a meaning only with variance='pseudo'.")
+    chosen = VARIANCES[variance](get_kernel(kernel), pseudo_variance)
+    _ = chosen.estimator  # raises if the variance does not suit the kernel
+    if require_flag("paired", paired) and not chosen.allows_paired:
+        others = " or ".join(repr(name) for name, each in VARIANCES.items() if each.allows_paired)
+        raise InputError(
+            f"variance={variance!r} is for independent samples. If paired, use {others}."
+        )
+    alpha, n_resamples = require_level("alpha", alpha), require_count("n_resamples", n_resamples)
+    return Options(chosen, null, row, bool(paired), alpha, n_resamples)

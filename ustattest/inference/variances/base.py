@@ -1,0 +1,84 @@
+"""What a way of standardising the differences has to supply."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ustattest._types import Floats
+from ustattest.engine.pools import Pool
+from ustattest.engine.scan import Floors
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.moments import Moments
+
+_LARGE_SAMPLE = 200
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """One group's tile, ready to be compared."""
+
+    estimate: Floats
+    centre: Floats
+    """The estimate on the scale of the test."""
+    variance: Floats
+    pooled: Floats | None = None
+    """What the pool learns from, if that is not the variance."""
+
+
+@dataclass(frozen=True)
+class Variance:
+    """The paper's jackknife test (2.4). The others override the steps in which they differ."""
+
+    name: ClassVar[str] = "jackknife"
+    description: ClassVar[str] = "the paper's jackknife test"
+    is_classical: ClassVar[bool] = True
+    """Whether the Gumbel limit is its null for two samples."""
+    allows_paired: ClassVar[bool] = True
+    drops_sparse: ClassVar[bool] = False
+
+    kernel: Kernel
+    pseudo_variance: float | str = 4 / 9
+
+    @property
+    def estimator(self) -> Kernel:
+        """The kernel to compute."""
+        return self.kernel
+
+    @property
+    def tests_diagonal(self) -> bool:
+        return not (self.kernel.correlation or self.kernel.normalize)
+
+    @property
+    def keeps_units(self) -> bool:
+        """Whether the estimates are in the units of the data."""
+        return True
+
+    @property
+    def learns_floors(self) -> bool:
+        """Whether the pool's result is the floor of n × variance."""
+        return False
+
+    def transform(self, sample: Floats) -> Floats:
+        return sample
+
+    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
+        return [Scaled(each.estimate, each.estimate, each.variance) for each in moments]
+
+    def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
+        """The estimates that belong to some centres, and their derivatives by them."""
+        return centres, np.ones_like(centres)
+
+    def pool(self, groups: int, pairs: int) -> Pool | None:
+        return None
+
+    def doubts(self, sizes: Sequence[int], fewest_rows: int, pooled: Floors) -> list[str]:
+        """Reasons to distrust an approximate null distribution here."""
+        if fewest_rows >= _LARGE_SAMPLE:
+            return []
+        return [
+            f"This test needs hundreds of observations in each group. With {fewest_rows}, false "
+            "alarms can be far more frequent than the p-value says. Confirm it with "
+            "null='permutation', or with the default kernel and variance."
+        ]

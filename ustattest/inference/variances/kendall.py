@@ -1,0 +1,87 @@
+"""The paper's two variances for Kendall's tau-a alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ustattest._types import Floats
+from ustattest.engine.pools import Mean, Pool
+from ustattest.engine.scan import Floors
+from ustattest.errors import InputError
+from ustattest.inference.variances.base import Scaled, Variance
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.moments import Moments
+
+
+class _OnTauA(Variance):
+    allows_paired = False
+
+    @property
+    def estimator(self) -> Kernel:
+        if self.kernel.tau_a is None:
+            raise InputError(
+                f"variance={self.name!r} is defined for the kernels 'kendall' and 'kendall-a' "
+                f"only. With {self.kernel.name!r}, use 'stabilized' or 'jackknife'."
+            )
+        return self.kernel.tau_a
+
+
+class PlugIn(_OnTauA):
+    """Equation 3.5, as (4/n)(mean over distinct α, β, γ of h_αβ h_αγ − u²), which allows ties."""
+
+    name = "plugin"
+    description = "the paper's plug-in test"
+
+    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
+        return [Scaled(each.estimate, each.estimate, self._variance(each)) for each in moments]
+
+    @staticmethod
+    def _variance(moments: Moments) -> Floats:
+        assert moments.mean_square is not None
+        n = np.asarray(moments.nobs, dtype=np.float64)
+        # The jackknife sums h_αβ h_αγ over all β and γ; this takes out the terms with β = γ.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own_terms = 4 * (moments.mean_square - moments.estimate**2) / (n * (n - 2))
+            return (n - 2) / n * moments.variance - own_terms
+
+
+class Pseudo(_OnTauA):
+    """Equation 3.8: every pair has the variance σ²/n."""
+
+    name = "pseudo"
+    description = "the paper's pseudo test"
+
+    @property
+    def learns_floors(self) -> bool:
+        # An estimated σ² is known only after the scan, so it is the floor under a variance of 0.
+        return self.pseudo_variance == "estimate"
+
+    def _constant(self, n: Floats | int) -> Floats | float:
+        if self.pseudo_variance == "exact":
+            return 2 * (2 * n + 5) / (9 * (n - 1))
+        return 0.0 if self.learns_floors else float(self.pseudo_variance)
+
+    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return [
+                Scaled(u, u, np.full(u.shape, self._constant(each.nobs) / each.nobs), each.variance)
+                for each in moments
+                for u in [each.estimate]
+            ]
+
+    def pool(self, groups: int, pairs: int) -> Pool:
+        return Mean(groups)
+
+    def doubts(self, sizes: Sequence[int], fewest_rows: int, pooled: Floors) -> list[str]:
+        if self.learns_floors:
+            return []
+        # The jackknife counts tau's second-order variance, 14 / (9 n (n − 2)), twice.
+        found = sum((mean - 14 / (9 * (n - 2))) / n for mean, n in zip(pooled, sizes, strict=True))
+        ratio = found / sum(self._constant(n) / n for n in sizes)
+        if 0.8 < ratio < 1.1:
+            return []
+        effect = "too small" if ratio > 1 else "too large"
+        return [
+            f"The data contradict the pseudo variance: theirs is {ratio:.2f} times as large, so "
+            f"the p-value is {effect}. Use pseudo_variance='estimate', or the default variance."
+        ]

@@ -1,0 +1,64 @@
+"""The default test, which keeps its level in small and unequal groups.
+
+There the largest ratio is the one whose variance was underestimated. Fisher's z takes out the link
+between a correlation and its variance, and a floor at the median takes out the low estimates.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from ustattest._core.native import fisher
+from ustattest._types import Floats
+from ustattest.engine.pools import Pool, median_pool
+from ustattest.engine.scan import Floors
+from ustattest.inference.variances.base import Scaled, Variance
+from ustattest.kernels.moments import Moments
+
+_SMALL_GROUP = 20
+
+
+def shrinkage(nobs: Sequence[Floats | int] | Floats) -> Floats:
+    """Keeps z finite at a correlation of ±1, and is the same for all groups of a pair."""
+    return 1 - 1 / np.maximum(reduce(np.minimum, nobs), 1)
+
+
+class Stabilized(Variance):
+    name = "stabilized"
+    description = "the stabilized test"
+    is_classical = False
+    drops_sparse = True
+
+    @property
+    def learns_floors(self) -> bool:
+        # The entries of any other kernel may be on different scales.
+        return self.kernel.correlation
+
+    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
+        if not self.kernel.correlation:
+            return super().scale(moments)
+        shrink = shrinkage([each.nobs for each in moments])
+        return [
+            Scaled(each.estimate, *fisher(each.estimate, each.variance, shrink)) for each in moments
+        ]
+
+    def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
+        if not self.kernel.correlation:
+            return super().unscale(centres, nobs)
+        shrunk, shrink = np.tanh(centres), shrinkage(nobs)
+        return shrunk / shrink, (1 - shrunk**2) / shrink
+
+    def pool(self, groups: int, pairs: int) -> Pool | None:
+        return median_pool(groups, pairs) if self.learns_floors else None
+
+    def doubts(self, sizes: Sequence[int], fewest_rows: int, pooled: Floors) -> list[str]:
+        if not self.kernel.correlation:
+            return super().doubts(sizes, fewest_rows, pooled)
+        if fewest_rows >= _SMALL_GROUP:
+            return []
+        who = "A group has" if fewest_rows == min(sizes) else "Some pairs have"
+        return [
+            f"{who} only {fewest_rows} observations. Below {_SMALL_GROUP} the p-value usually "
+            "holds but can be too small. Confirm it with null='permutation'."
+        ]

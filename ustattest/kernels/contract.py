@@ -1,0 +1,92 @@
+"""The class that every kernel derives from."""
+
+import math
+from typing import Any
+
+from ustattest._types import Floats
+from ustattest.errors import KernelError
+from ustattest.kernels import enumeration
+from ustattest.kernels.moments import Moments, Projections
+
+MAX_ORDER = 8
+
+
+class Kernel:
+    """A U-statistic of two variables.
+
+    A subclass sets `name` and `order` and defines `function`, which is enough for every test.
+    To be faster it also overrides `moments`, `projections` or both with a closed form.
+
+    Blocks of columns are never to be modified. When `left is right`, entries below the diagonal of
+    the result are ignored.
+    """
+
+    name: str = ""
+    order: int = 0
+    """How many observations the function takes."""
+    symmetric: bool = False
+    """True if their order never matters. Otherwise the function is averaged over all orders."""
+    correlation: bool = False
+    """True if estimates lie in [−1, 1]: they get Fisher's z, and the diagonal is not tested."""
+    normalize: bool = False
+    """True to report u_ij / √(u_ii u_jj)."""
+    ranks: bool = False
+    """True if only the order of each variable's values matters. Such kernels accept ±inf."""
+    bilinear: bool = False
+    """True if the function ignores a shift of either variable and is proportional to its scale.
+    Values near the limits of floating point are then rescaled for it."""
+    handles_missing: bool = False
+    """True if the closed forms take NaN. Otherwise they get each pair's complete rows."""
+    thread_safe: bool = True
+    """False to be called only on the thread that started the work."""
+    tau_a: "Kernel | None" = None
+    """Kendall kernels name the unnormalised one, which the plug-in and pseudo tests use."""
+
+    def function(self, x: Floats, y: Floats) -> Floats:
+        """The definition. The first axis runs over the observations, and the others broadcast."""
+        raise KernelError(
+            f"The kernel {self.name!r} needs a method `function` or `projections` for this."
+        )
+
+    def prepare(self, columns: Floats) -> Any:
+        """Turn rows × variables into the block that the closed forms take. Blocks are reused."""
+        return columns
+
+    def projections(self, left: Any, right: Any) -> Projections:
+        """Each observation's effect on each pair. The bootstrap and paired tests need these."""
+        return enumeration.numpy_projections(self, left, right)
+
+    def moments(self, left: Any, right: Any) -> Moments:
+        """The estimate and its jackknife variance for each pair of two blocks."""
+        return self.projections(left, right).moments(self.order)
+
+    def cost(self, nobs: int) -> float:
+        """Roughly the nanoseconds that `moments` takes for one pair."""
+        if self.overrides("moments") or self.overrides("projections"):
+            return 10.0 * nobs
+        return enumeration.NUMPY_NANOSECONDS * self.evaluations(nobs)
+
+    def tile_size(self, nobs: int) -> int | None:
+        """How many variables a block should hold, or None to have it follow from the cost."""
+        return None
+
+    def evaluations(self, nobs: int) -> float:
+        """How often the definition evaluates the function for one pair."""
+        return float((math.comb if self.symmetric else math.perm)(nobs, self.order))
+
+    def overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Kernel, method)
+
+    def __repr__(self) -> str:
+        return f"<kernel {self.name!r} of order {self.order}>"
+
+
+def validate(kernel: Kernel) -> Kernel:
+    if not isinstance(kernel.name, str) or not kernel.name:
+        raise KernelError(f"The kernel class {type(kernel).__name__} must set `name` to a string.")
+    if not isinstance(kernel.order, int) or not 1 <= kernel.order <= MAX_ORDER:
+        raise KernelError(
+            f"The order of the kernel {kernel.name!r} must be a whole number from 1 to "
+            f"{MAX_ORDER}, not {kernel.order!r}."
+        )
+    return kernel

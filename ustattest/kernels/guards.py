@@ -1,0 +1,117 @@
+"""Stands between the engine and a kernel, so that a faulty one gives an error that names it."""
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+
+import numpy as np
+
+from ustattest._types import Floats
+from ustattest.errors import InputError, KernelError
+from ustattest.kernels import enumeration
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.matrix import MatrixKernel
+from ustattest.kernels.moments import Moments, Projections
+
+
+@contextmanager
+def blaming(kernel: Kernel) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, CancelledError, MemoryError):
+        raise
+    except Exception as error:
+        raise KernelError(
+            f"The kernel {kernel.name!r} raised {type(error).__name__}: {error}"
+        ) from error
+
+
+def check_result(
+    kernel: Kernel, result: Moments | Projections, shape: tuple[int, int, int], upper: bool
+) -> None:
+    """`shape` is (left, right, rows). With `upper`, what lies below the diagonal is ignored."""
+    spread, expected = (
+        (result.variance, shape[:2]) if isinstance(result, Moments) else (result.deviations, shape)
+    )
+    if (
+        np.shape(result.estimate) != shape[:2]
+        or np.shape(spread) != expected
+        or np.shape(result.nobs) not in ((), shape[:2])
+    ):
+        raise KernelError(
+            f"The kernel {kernel.name!r} returned arrays of the wrong shape for {shape[0]} left "
+            f"and {shape[1]} right variables."
+        )
+    # A pair is undefined, and no fault of the kernel, if it lacks rows or has nothing to norm by.
+    due = np.broadcast_to(np.greater(result.nobs, kernel.order), shape[:2])
+    due = due & ~np.isnan(result.estimate) if kernel.normalize else due
+    due = np.triu(due) if upper else due
+    estimate = enumeration.require_finite(kernel, result.estimate[due])
+    enumeration.require_finite(kernel, spread[due])
+    if isinstance(result, Moments) and (spread[due] < -1e-12).any():
+        raise KernelError(f"The kernel {kernel.name!r} returned a negative variance.")
+    if kernel.correlation and (largest := np.abs(estimate).max(initial=0)) > 1 + 1e-9:
+        raise KernelError(
+            f"The kernel {kernel.name!r} is declared a correlation, but gave an estimate of size "
+            f"{largest:.4g}. Rescale it, or declare correlation=False."
+        )
+
+
+def check_symmetries(kernel: Kernel, sample: Floats) -> None:
+    """Try the symmetries that the enumeration relies on, on a few subsets of real data."""
+    if isinstance(kernel, MatrixKernel):
+        _check_matrix_symmetry(kernel, sample)
+        return
+    rng = np.random.default_rng(0)
+    rows = np.array([rng.choice(len(sample), kernel.order, replace=False) for _ in range(64)]).T
+    x, y = (sample[rows, rng.integers(sample.shape[1], size=64)] for _ in range(2))
+    complete = ~np.isnan(x + y).any(axis=0)
+    if not complete.any():
+        return
+    x, y = x[:, complete], y[:, complete]
+
+    def value(x: Floats, y: Floats) -> Floats:
+        values = enumeration.evaluate(kernel, kernel.function, x.shape[1:], x, y)
+        return enumeration.require_finite(kernel, values)
+
+    orders = enumeration.arrangements(kernel)
+    straight = np.array([value(x[order], y[order]) for order in orders])
+    swapped = np.array([value(y[order], x[order]) for order in orders])
+    scale = np.abs(straight).max(axis=0)
+    if kernel.symmetric:
+        for order in _generators(kernel.order):
+            _require_order_free(kernel, straight[0], value(x[order], y[order]))
+    if _differ(straight.mean(axis=0), swapped.mean(axis=0), scale):
+        raise KernelError(
+            f"The kernel {kernel.name!r} changes when x and y are swapped, so its matrix would "
+            "depend on the order of the columns. Return (f(x, y) + f(y, x)) / 2."
+        )
+
+
+def _check_matrix_symmetry(kernel: MatrixKernel, sample: Floats) -> None:
+    if kernel.symmetric:
+        count, q = min(len(sample) // kernel.order, 8), kernel.size(sample)
+        x = np.array(sample[: count * kernel.order]).reshape(kernel.order, count, -1)
+        first, *others = (
+            enumeration.evaluate(kernel, kernel.definition, (count, q, q), x[order])
+            for order in (list(range(kernel.order)), *_generators(kernel.order))
+        )
+        for other in others:
+            _require_order_free(kernel, first, other)
+
+
+def _generators(order: int) -> list[list[int]]:
+    """A swap and a rotation, which together generate every order."""
+    return [[1, 0, *range(2, order)], [*range(1, order), 0]] if order > 1 else []
+
+
+def _differ(first: Floats, second: Floats, scale: Floats) -> bool:
+    return bool((np.abs(first - second) > 1e-6 * (scale + np.median(scale))).any())
+
+
+def _require_order_free(kernel: Kernel, first: Floats, second: Floats) -> None:
+    if _differ(first, second, np.abs(first)):
+        raise KernelError(
+            f"The kernel {kernel.name!r} is declared symmetric, but depends on the order of the "
+            "observations. Declare symmetric=False."
+        )

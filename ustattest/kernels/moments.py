@@ -1,0 +1,70 @@
+"""What a kernel reports on a tile of pairs, and the jackknife that links its two forms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ustattest._types import Floats
+
+
+@dataclass(frozen=True)
+class Moments:
+    """One sample's statistics for each pair of a left and a right variable.
+
+    Arrays have the shape (left, right). An estimate of NaN leaves its pair out of a test.
+    """
+
+    estimate: Floats
+    variance: Floats
+    """The jackknife variance of the estimate."""
+    nobs: Floats | int
+    """Each pair's complete rows, or one number for all."""
+    mean_square: Floats | None = None
+    """The mean of the squared kernel. Only the plug-in variance reads it."""
+
+
+@dataclass(frozen=True)
+class Projections:
+    """Each observation's effect on each pair's estimate."""
+
+    estimate: Floats
+    deviations: Floats
+    """Shape (left, right, rows): the linearised projection minus its mean; 0 in incomplete rows."""
+    nobs: Floats | int
+    mean_square: Floats | None = None
+
+    def moments(self, order: int) -> Moments:
+        scatter = np.einsum("ijk,ijk->ij", self.deviations, self.deviations)
+        variance = jackknife_variance(scatter, self.nobs, order)
+        return Moments(self.estimate, variance, self.nobs, self.mean_square)
+
+
+def jackknife_variance(scatter: Floats, nobs: Floats | int, order: int) -> Floats:
+    """Equation 2.5, from the sum of squared deviations of the projection."""
+    n = np.asarray(nobs, dtype=np.float64)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.maximum(scatter, 0) * (order**2 * (n - 1) / (n * (n - order) ** 2))
+
+
+def linearize(projection: Floats, own: tuple[Floats, Floats] | None = None) -> Projections:
+    """Centre projections of shape (left, right, rows).
+
+    For a normalised kernel, `own` holds the projections of each left and each right variable with
+    itself, with the shapes (left, rows) and (right, rows).
+    """
+    estimate = projection.mean(axis=-1)
+    deviations = projection - estimate[..., None]
+    if own is not None:
+        (left_root, left_change), (right_root, right_change) = map(relative_change, own)
+        norm = np.outer(left_root, right_root)
+        estimate /= norm
+        deviations /= norm[..., None]
+        deviations -= estimate[..., None] / 2 * (left_change[:, None] + right_change)
+    return Projections(estimate, deviations, projection.shape[-1])
+
+
+def relative_change(own: Floats) -> tuple[Floats, Floats]:
+    """√u and q/u − 1 for projections q of variables with themselves; NaN where u is not positive."""
+    mean = own.mean(axis=-1)
+    mean[~(mean > 0)] = np.nan
+    return np.sqrt(mean), own / mean[:, None] - 1

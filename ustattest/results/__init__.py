@@ -1,0 +1,1 @@
+"""Result objects, their tables, summaries and plots, and how they are stored."""

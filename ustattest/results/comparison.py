@@ -1,0 +1,181 @@
+"""The result of a test."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from scipy.special import chdtri
+
+from ustattest.engine.runner import Runner
+from ustattest.engine.scan import Run
+from ustattest.inference.analysis import Analysis
+from ustattest.inference.multiplicity import Ranking
+from ustattest.inference.nulls import ResampledNull
+from ustattest.inference.options import require_count, require_flag, require_level
+from ustattest.inference.survey import DEFAULT_TOP
+from ustattest.results import storage, tables
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Whether the groups' matrices differ, and where.
+
+    It keeps a copy of the data and the strongest pairs, and never a d × d array. A question that
+    reaches beyond those pairs passes over the matrix again.
+    """
+
+    statistic: float
+    """M, the largest statistic of any pair."""
+    pvalue: float
+    critical_value: float
+    reject: bool
+    """Whether `pvalue` is at most `alpha`."""
+    alpha: float
+    groups: tuple[Hashable, ...]
+    nobs: tuple[int, ...]
+    n_variables: int
+    """The variables that were not left out."""
+    n_pairs: int
+    """The pairs that were tested."""
+    pair: tuple[Hashable, Hashable]
+    """The two variables at the maximum."""
+    kernel: str
+    variance: str
+    null: str
+    row: Hashable | None
+    paired: bool
+    n_resamples: int | None
+    notes: tuple[str, ...]
+    _analysis: Analysis = field(repr=False)
+    _runner: Runner = field(repr=False)
+
+    @classmethod
+    def _of(cls, analysis: Analysis, alpha: float, notes: list[str], runner: Runner) -> Comparison:
+        problem, null, head, names = analysis.problem, analysis.null, analysis.head, analysis.names
+        return cls(
+            statistic=float(head.statistic[0]),
+            pvalue=analysis.pvalue,
+            critical_value=null.critical_value(alpha),
+            reject=analysis.pvalue <= alpha,
+            alpha=alpha,
+            groups=analysis.samples.groups,
+            nobs=tuple(problem.tiles.sizes),
+            n_variables=len(problem.variables),
+            n_pairs=analysis.survey.census.tested,
+            pair=(names[head.first[0]], names[head.second[0]]),
+            kernel=problem.variance.kernel.name,
+            variance=problem.variance.name,
+            null=null.name,
+            row=None if problem.row is None else names[problem.row],
+            paired=problem.paired,
+            n_resamples=null.n_resamples if isinstance(null, ResampledNull) else None,
+            notes=tuple(notes),
+            _analysis=analysis,
+            _runner=runner,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        members = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        return storage.to_state(members, self._analysis)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        members, analysis = storage.from_state(state)
+        vars(self).update(members, _analysis=analysis, _runner=Runner())
+
+    @property
+    def _run(self) -> Run:
+        return self._runner.still_usable().run
+
+    def _ranking(self) -> Ranking:
+        # A copy of the problem, so that its prepared blocks are freed with the ranking.
+        return Ranking(replace(self._analysis.problem), self._analysis.survey, self._run)
+
+    def _top_pairs(self, top: int) -> pd.DataFrame:
+        return tables.pairs_frame(self._analysis, self._ranking().top(require_count("top", top, 0)))
+
+    def summary(self, top: int = 10) -> Summary:
+        """The verdict, the `top` pairs and the notes, as text, HTML or LaTeX."""
+        from ustattest.results.summaries import summarize_comparison
+
+        return summarize_comparison(self, self._top_pairs(top))
+
+    def pairs(self, top: int | None = None, fdr: float | None = None) -> pd.DataFrame:
+        """The pairs, strongest first: the `top` ones, or all found at a false discovery rate.
+
+        With neither argument, the top 100. With both, the top ones among those found.
+
+        `difference` is first minus second; for more than two groups, highest minus lowest.
+        `pvalue` is the pair's own chi-square p-value, `pvalue_fwer` is adjusted by the null
+        distribution of the whole test, and `qvalue` is Benjamini–Hochberg's over all tested pairs.
+        """
+        table, qvalues = self._ranking().with_qvalues(*_selection(top, fdr))
+        return tables.pairs_frame(self._analysis, table).assign(qvalue=qvalues)
+
+    summary_frame = pairs
+
+    def rows(self) -> pd.DataFrame:
+        """The row test of every variable, strongest first.
+
+        `partner` is the other variable of its strongest pair. `pvalue` is that of
+        ``compare(..., row=variable)``; `pvalue_fwer` and `qvalue` allow for testing every row.
+        """
+        return tables.rows_frame(self._analysis, self._run)
+
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        *,
+        simultaneous: bool = False,
+        top: int | None = None,
+        fdr: float | None = None,
+    ) -> pd.DataFrame:
+        """Intervals for the differences of the pairs that ``pairs(top, fdr)`` lists.
+
+        A pointwise interval leaves out 0 when the pair's `pvalue` is below `alpha`. It does not
+        allow for the pair having been picked as one of the strongest. Simultaneous intervals do:
+        they all hold together, and leave out 0 when `pvalue_fwer` is below `alpha`.
+
+        With more than two groups there is an interval for every two of them, by Scheffé's method.
+        """
+        alpha, (top, fdr) = require_level("alpha", alpha), _selection(top, fdr)
+        if require_flag("simultaneous", simultaneous):
+            critical_value = self._analysis.null.critical_value(alpha)
+        else:
+            critical_value = float(chdtri(len(self.groups) - 1, alpha))
+        ranking = self._ranking()
+        table = ranking.top(top or 0) if fdr is None else ranking.with_qvalues(top, fdr)[0]
+        return tables.intervals_frame(self._analysis, table, critical_value)
+
+    def plot(
+        self, kind: str = "heatmap", *, ax: Any = None, top: int | None = None, pair: Any = None
+    ) -> Any:
+        """Draw with matplotlib, on `ax` if given, and return the axes.
+
+        ``"heatmap"``
+            Each group's matrix and their difference, for the `top` (30) variables of the strongest
+            pairs, in one clustered order. It takes and returns one axes more than there are groups.
+        ``"network"``
+            The `top` (40) pairs, solid where they are found at a false discovery rate of `alpha`.
+        ``"qq"``
+            The statistics of all pairs against their chi-square distribution.
+        ``"scatter"``
+            One `pair` of names or positions, by default the strongest, by group.
+        """
+        from ustattest.results.plots import draw
+
+        return draw(self, kind, ax, top, pair)
+
+
+def _selection(top: int | None, fdr: float | None) -> tuple[int | None, float | None]:
+    if top is None and fdr is None:
+        return DEFAULT_TOP, None
+    return (
+        None if top is None else require_count("top", top, 0),
+        None if fdr is None else require_level("fdr", fdr),
+    )

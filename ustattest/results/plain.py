@@ -1,0 +1,29 @@
+"""Results as built-in types, for JSON and for R."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def members(result: Any) -> dict[str, Any]:
+    """The public members of a result."""
+    names = [each.name for each in fields(result) if not each.name.startswith("_")]
+    return {name: getattr(result, name) for name in names}
+
+
+def for_json(value: Any) -> Any:
+    """JSON has no NaN or infinity, so those become null."""
+    if isinstance(value, pd.DataFrame):
+        return for_json(value.to_dict("records"))
+    if isinstance(value, np.ndarray | np.generic):
+        return for_json(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): for_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)

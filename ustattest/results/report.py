@@ -1,0 +1,112 @@
+"""A statsmodels summary in which names stay text, in every format."""
+
+import csv
+import html
+import io
+import textwrap
+from collections.abc import Callable, Sequence
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from ustattest.results.export import as_text_cell
+
+_WIDTH = 78
+_LATEX = str.maketrans(
+    {char: "\\" + char for char in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+)
+
+
+def _one_line(text: object) -> str:
+    return "".join(char if char.isprintable() else " " for char in str(text))
+
+
+class Report(Summary):  # type: ignore[misc]
+    """A title, a verdict in words, some facts, a table and notes."""
+
+    def __init__(
+        self,
+        title: str,
+        verdict: str,
+        facts: Sequence[tuple[str, str]],
+        table: tuple[str, Sequence[str], Sequence[Sequence[object]]] | None,
+        notes: Sequence[str],
+    ) -> None:
+        """`table` is a caption, a header and rows."""
+        super().__init__()
+        self._title, self._verdict, self._facts = title, _one_line(verdict), facts
+        self._table = table if table and len(table[2]) else None
+        self._notes = [_one_line(note) for note in notes]
+        self.tables = self._tables(str)
+        self.extra_txt = "\n".join(self._notes) or None
+
+    def _tables(self, escape: Callable[[str], str]) -> list[SimpleTable]:
+        def cells(row: Sequence[object]) -> list[str]:
+            return [escape(_one_line(cell)) for cell in row]
+
+        plain = {"table_dec_above": "", "table_dec_below": "", "colsep": "  "}
+        facts = [cells(fact) for fact in self._facts]
+        tables = [SimpleTable(facts, txt_fmt=plain, data_aligns="ll")]
+        if self._table:
+            _, header, rows = self._table
+            aligns = "r" * len(header)
+            body = [cells(row) for row in rows]
+            tables.append(
+                SimpleTable(
+                    body, cells(header), txt_fmt=plain, data_aligns=aligns, header_align="r"
+                )
+            )
+        return tables
+
+    def as_text(self) -> str:
+        facts, *others = (
+            "\n".join(line.rstrip() for line in table.as_text().splitlines())
+            for table in self.tables
+        )
+        parts = [f"{self._title}\n{'=' * _WIDTH}\n{textwrap.fill(self._verdict, _WIDTH)}", facts]
+        if self._table:
+            parts.append(f"{self._table[0]}\n{others[0]}")
+        if self._notes:
+            notes = [
+                textwrap.fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ")
+                for note in self._notes
+            ]
+            parts.append("\n".join(["Notes", *notes]))
+        return "\n\n".join(parts)
+
+    def as_html(self) -> str:
+        facts, *others = (table.as_html() for table in self._tables(html.escape))
+        parts = [
+            f"<h4>{html.escape(self._title)}</h4>",
+            f"<p>{html.escape(self._verdict)}</p>",
+            facts,
+        ]
+        if self._table:
+            parts += [f"<p>{html.escape(self._table[0])}</p>", others[0]]
+        if self._notes:
+            parts += ["<ul>", *(f"<li>{html.escape(note)}</li>" for note in self._notes), "</ul>"]
+        return "\n".join(parts)
+
+    def as_latex(self) -> str:
+        def escape(text: str) -> str:
+            return text.translate(_LATEX)
+
+        facts, *others = (table.as_latex_tabular(replacements={}) for table in self._tables(escape))
+        parts = [rf"\textbf{{{escape(self._title)}}}", escape(self._verdict), facts]
+        if self._table:
+            parts += [escape(self._table[0]), others[0]]
+        return "\n\n".join([*parts, *map(escape, self._notes)])
+
+    def as_csv(self) -> str:
+        rows: list[Sequence[object]] = [[self._title], [self._verdict], *self._facts]
+        if self._table:
+            rows += [[], self._table[1], *self._table[2]]
+        rows += [[note] for note in self._notes]
+        file = io.StringIO()
+        csv.writer(file).writerows([as_text_cell(str(cell)) for cell in row] for row in rows)
+        return file.getvalue()
+
+    def __repr__(self) -> str:
+        return self.as_text()

@@ -1,0 +1,101 @@
+"""The data frames of a comparison."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats, Ints
+from ustattest.engine.pairs import PairTable
+from ustattest.engine.reductions import RowMaxima
+from ustattest.engine.scan import Run, scan
+from ustattest.inference.analysis import Analysis
+from ustattest.inference.intervals import Contrast
+from ustattest.inference.multiplicity import benjamini_hochberg
+from ustattest.inference.nulls.base import pair_pvalue
+
+
+def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
+    return pd.Index(names, tupleize_cols=False)[positions]
+
+
+def in_data_units(analysis: Analysis, first: Ints, second: Ints, values: Floats) -> Floats:
+    exponents = analysis.samples.exponents
+    if not (exponents.any() and analysis.problem.variance.keeps_units):
+        return values
+    with np.errstate(over="ignore"):
+        return np.ldexp(values, exponents[first] + exponents[second])
+
+
+def _frame(analysis: Analysis, table: PairTable, measured: dict[str, Floats]) -> pd.DataFrame:
+    names = {"var1": table.first, "var2": table.second}
+    return pd.DataFrame(
+        {key: named(analysis.names, positions) for key, positions in names.items()}
+        | {
+            key: in_data_units(analysis, table.first, table.second, v)
+            for key, v in measured.items()
+        }
+    )
+
+
+def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
+    """Every column but `qvalue`, which may take another pass over the matrix."""
+    problem, estimates = analysis.problem, table.estimates
+    first, second = (0, 1) if problem.groups == 2 else (estimates.argmax(0), estimates.argmin(0))
+    contrast = Contrast(problem, analysis.survey.floors, table, first, second)
+    groups = analysis.samples.groups
+    measured = {f"estimate_{group}": row for group, row in zip(groups, estimates, strict=True)}
+    measured |= {"difference": contrast.difference, "std_err": contrast.std_err}
+    return _frame(analysis, table, measured).assign(
+        statistic=table.statistic,
+        pvalue=pair_pvalue(table.statistic, problem.groups),
+        pvalue_fwer=analysis.null.pvalue(table.statistic),
+    )
+
+
+def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float) -> pd.DataFrame:
+    groups, frames = analysis.samples.groups, []
+    for first, second in combinations(range(len(groups)), 2):
+        contrast = Contrast(analysis.problem, analysis.survey.floors, table, first, second)
+        lower, upper = contrast.interval(critical_value)
+        measured = {"difference": contrast.difference, "lower": lower, "upper": upper}
+        frames.append(_frame(analysis, table, measured))
+        if len(groups) > 2:
+            frames[-1].insert(2, "group1", [groups[first]] * len(table))
+            frames[-1].insert(3, "group2", [groups[second]] * len(table))
+    return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+
+def rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
+    null = analysis.null
+    problem = replace(null.problem, row=None)
+    rows = RowMaxima(problem.width)
+    scan(problem, analysis.survey.floors, [rows], run, "Testing rows")
+    if null.problem.row is not None:
+        tested = (
+            int(rows.count.sum() + problem.variance.tests_diagonal * np.count_nonzero(rows.count))
+            // 2
+        )
+        census = replace(null.survey.census, tested=tested)
+        null = replace(null, problem=problem, survey=replace(null.survey, census=census)).fit(run)
+
+    at = np.flatnonzero(rows.count)
+    rows.statistic[rows.count == 0] = 0
+    pvalues = null.row_pvalues(rows, run)[at]
+    order = np.lexsort((at, -rows.statistic[at]))
+    at, pvalues = at[order], pvalues[order]
+    qvalues, rising = np.empty(len(at)), np.argsort(pvalues)
+    qvalues[rising] = benjamini_hochberg(pvalues[rising], len(at))
+    return pd.DataFrame(
+        {
+            "variable": named(analysis.names, at),
+            "partner": named(analysis.names, rows.partner[at]),
+            "n_pairs": rows.count[at],
+            "statistic": rows.statistic[at],
+            "pvalue": pvalues,
+            "pvalue_fwer": null.pvalue(rows.statistic[at]),
+            "qvalue": qvalues,
+        }
+    )

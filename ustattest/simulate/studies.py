@@ -1,0 +1,135 @@
+"""Size and power of the tests on the paper's design."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats, Ints
+from ustattest.activity import checkpoint
+from ustattest.engine.reductions import Census
+from ustattest.engine.runner import Job, Runner
+from ustattest.errors import require_choice
+from ustattest.inference.options import check_options, draw_seed, require_count, require_level
+from ustattest.inference.problem import Problem
+from ustattest.inference.survey import Survey, largest_in_tile
+from ustattest.kernels.moments import Moments
+from ustattest.limits import require_memory, require_time
+from ustattest.simulate.design import MATRICES, MODELS, covariance, sample, sparse_alternative
+
+# The models have no ties, so tau-a serves every rank test, and is computed once for them all.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "plugin": {"kernel": "kendall-a", "variance": "plugin"},
+    "jackknife": {"kernel": "kendall-a", "variance": "jackknife"},
+    "pseudo": {"kernel": "kendall-a", "variance": "pseudo"},
+    "pseudo-estimate": {"kernel": "kendall-a", "variance": "pseudo", "pseudo_variance": "estimate"},
+    "clx": {"kernel": "covariance", "variance": "clx"},
+    "clx-standardized": {"kernel": "covariance", "variance": "clx-standardized"},
+    "stabilized": {"kernel": "kendall-a"},
+}
+TESTS = tuple(_OPTIONS)
+
+
+def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
+    """What `compare` gives for each test, with the moments shared between them."""
+    d, found = samples[0].shape[1], []
+    shared: dict[tuple[str, bool], list[Moments]] = {}
+    for test in tests:
+        options = check_options(**_OPTIONS[test])
+        problem = Problem(samples, np.arange(d), options.variance, tile_size=d)
+        key = options.variance.estimator.name, options.variance.keeps_units
+        if key not in shared:
+            shared[key] = problem.tiles.moments(0, 0)
+        tile = problem.score(problem.assemble(0, 0, shared[key]), problem.no_floors)
+        statistic = largest_in_tile(problem, tile)
+        survey = Survey((), (), Census(problem.matrix_pairs), None, None)
+        null = options.null(len(samples))(problem, survey, 0, 0)
+        found.append(float(null.pvalue(np.array(statistic))))
+    return found
+
+
+@dataclass(frozen=True)
+class _Design:
+    model: str
+    matrix: str
+    n: int
+    d: int
+    zeta: float
+    tests: tuple[str, ...]
+    alpha: float
+    seed: int
+
+    def draw(self, repetition: int) -> tuple[Floats, ...]:
+        rng = np.random.default_rng([self.seed, repetition])
+        sigma = covariance(self.matrix, self.d, rng)
+        populations = sparse_alternative(sigma, self.zeta, rng) if self.zeta else (sigma, sigma)
+        return tuple(
+            np.asfortranarray(sample(self.model, each, self.n, rng)) for each in populations
+        )
+
+
+def _count_rejections(design: _Design, repetitions: list[int], _: None) -> Ints:
+    rejections = np.zeros(len(design.tests), dtype=np.int64)
+    for repetition in repetitions:
+        checkpoint()
+        rejections += np.less_equal(pvalues(design.draw(repetition), design.tests), design.alpha)
+    return rejections
+
+
+def study(
+    n: int,
+    d: int,
+    *,
+    model: str = "normal",
+    matrix: str = "block",
+    zeta: float = 0.0,
+    tests: Sequence[str] = TESTS,
+    repetitions: int = 1000,
+    alpha: float = 0.05,
+    rng: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> pd.Series:
+    """How often each test rejects on two groups of `n` rows and `d` variables.
+
+    With `zeta=0` the groups are alike, and the result is each test's size. Otherwise they follow
+    `sparse_alternative`, and it is the power; the paper takes 0.2 for n = 500 and 0.3 for n = 200.
+    The matrices are drawn anew in each repetition.
+
+    Examples
+    --------
+    >>> import ustattest as ut
+    >>> rates = ut.simulate.study(100, 10, zeta=0.5, repetitions=50, rng=0)
+    >>> bool(rates["stabilized"] > 0.8)
+    True
+    """
+    require_choice("model", model, MODELS)
+    require_choice("matrix", matrix, MATRICES)
+    for test in tests:
+        require_choice("test", test, TESTS)
+    n, d, alpha = require_count("n", n, 6), require_count("d", d, 4), require_level("alpha", alpha)
+    repetitions = require_count("repetitions", repetitions)
+    cost = repetitions * (2e6 + math.comb(d, 2) * (300 + 3.0 * n))
+    require_memory(400.0 * d**2, f"A study of {d:,} variables", "Use fewer")
+    require_time(cost, "This study", "Use fewer repetitions")
+    design = _Design(model, matrix, n, d, zeta, tuple(tests), alpha, draw_seed(rng))
+    job = Job("Simulating", _count_rejections, design, range(repetitions), repetitions, cost)
+    counts: list[Ints] = []
+    Runner(workers, executor, progress).run(job, counts.append)
+    return pd.Series(np.sum(counts, axis=0) / repetitions, index=list(tests), name="rejection_rate")
+
+
+def published() -> pd.DataFrame:
+    """The powers in the paper's Table 2, and the sizes and standardised-CLX powers in its Table 4.
+
+    Table 1 is left out, because the rows of our copy are repeated and mislabelled.
+    """
+    with (files(__package__) / "published.csv").open("rb") as file:
+        wide = pd.read_csv(file)
+    long = wide.melt(list(wide.columns[:5]), var_name="d", value_name="rate").dropna()
+    return long.astype({"d": int}).reset_index(drop=True)
