@@ -1,0 +1,176 @@
+"""Measures false alarms where no difference exists, and prints Markdown tables.
+
+    python benchmarks/false_alarms.py [--data FOLDER] [SECTION ...]
+
+Without --data, the real data sets are cut from their R packages by real_data.R.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from harness import SCRATCH, print_table, rscript
+
+import ustattest as ut
+
+REPETITIONS = 1000
+RESAMPLES = 199
+Data = dict[str, Any]
+
+
+def load(folder: Path) -> Data:
+    def read(name: str) -> pd.DataFrame:
+        return pd.read_csv(next(folder.glob(f"{name}.csv*")))
+
+    tables = {
+        "leukemia": read("leukemia").query("lineage == 'B'").iloc[:, 3:],
+        "stocks": read("stock_returns"),
+        "personality": read("personality").iloc[:, :25],
+        "myoblasts": read("myoblast_cells").iloc[:, 1:],
+    }
+    return {name: table.to_numpy(float) for name, table in tables.items()}
+
+
+def _rate(values: Any, sizes: tuple[int, ...], pool: Any, **options: Any) -> str:
+    result = ut.calibrate(values, sizes, n_splits=REPETITIONS, rng=1, executor=pool, **options)
+    return f"{result.rejection_rate:.3f}"
+
+
+def _split_table(data: Data, cases: list[Any], tests: dict[str, Any], pool: Any) -> None:
+    def row(name: str, width: int, sizes: tuple[int, ...]) -> list[object]:
+        rates = [_rate(data[name][:, :width], sizes, pool, **each) for each in tests.values()]
+        return [name, width, " + ".join(map(str, sizes)), *rates]
+
+    print_table(["Data", "d", "Sizes", *tests], [row(*case) for case in cases])
+
+
+def approximations(data: Data, pool: Any) -> None:
+    cases = [
+        ("leukemia", 500, (47, 48)),
+        ("leukemia", 500, (20, 75)),
+        ("stocks", 250, (30, 200)),
+        ("personality", 25, (40, 200)),
+        ("myoblasts", 200, (40, 150)),
+    ]
+    tests = {
+        "default": {},
+        "`spearman`": {"kernel": "spearman"},
+        "`jackknife`": {"variance": "jackknife"},
+        "`pearson`": {"kernel": "pearson"},
+        "`covariance`": {"kernel": "covariance"},
+        "`clx`": {"kernel": "covariance", "variance": "clx"},
+        "standardised": {"kernel": "covariance", "variance": "clx-standardized"},
+    }
+    _split_table(data, cases, tests, pool)
+
+
+def more_groups(data: Data, pool: Any) -> None:
+    cases = [
+        ("leukemia", 500, (31, 32, 32)),
+        ("leukemia", 500, (19,) * 5),
+        ("stocks", 250, (30, 60, 200)),
+        ("stocks", 250, (30, 40, 50, 100, 200)),
+        ("personality", 25, (40, 100, 200)),
+        ("personality", 25, (40, 40, 60, 100, 200)),
+        ("myoblasts", 200, (40, 80, 150)),
+        ("myoblasts", 200, (40, 40, 50, 60, 80)),
+    ]
+    _split_table(data, cases, {"default": {}}, pool)
+
+
+def resampling(data: Data, pool: Any) -> None:
+    cases = [
+        ("leukemia", 100, (47, 48)),
+        ("stocks", 100, (100, 100)),
+        ("stocks", 100, (30, 200)),
+        ("personality", 25, (40, 200)),
+        ("myoblasts", 60, (40, 150)),
+        ("leukemia", 100, (10, 10)),
+        ("myoblasts", 60, (10, 10)),
+    ]
+    tests = {null: {"null": null, "n_resamples": RESAMPLES} for null in ("permutation", "bootstrap")}
+    _split_table(data, cases, tests, pool)
+
+
+def _shifted(values: Any, size: int, rng: np.random.Generator) -> tuple[Any, Any]:
+    """A random split, with each variable of the second group shifted and rescaled."""
+    x, y = np.split(values[rng.permutation(len(values))[: 2 * size]], 2)
+    scale, shift = rng.uniform(0.3, 3, x.shape[1]), rng.normal(0, 2, x.shape[1])
+    centre, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+    return x, (y - centre) * scale + centre + shift * spread
+
+
+def _before_and_after(values: Any, size: int, rng: np.random.Generator) -> tuple[Any, Any]:
+    """Two visits of each subject: a row that they share, plus one of their own."""
+    subject, before, after = np.split(values[rng.permutation(len(values))[: 3 * size]], 3)
+    return subject + before, subject + after
+
+
+def _pvalue(draw: Callable[..., Any], options: dict[str, Any], repetition: int) -> float:
+    warnings.simplefilter("ignore", ut.UStatWarning)
+    rng = np.random.default_rng(repetition)
+    return ut.compare(*draw(rng), rng=rng, workers=1, n_resamples=RESAMPLES, **options).pvalue
+
+
+def _drawn_table(data: Data, draw: Any, cases: list[Any], tests: dict[str, Any], pool: Any) -> None:
+    rows = []
+    for name, width, size in cases:
+        rows.append([name, width, f"{size} + {size}"])
+        for options in tests.values():
+            test = partial(_pvalue, partial(draw, data[name][:, :width], size), options)
+            pvalues = np.array(list(pool.map(test, range(REPETITIONS), chunksize=50)))
+            rows[-1].append(f"{np.mean(pvalues <= 0.05):.3f}")
+    print_table(["Data", "d", "Sizes", *tests], rows)
+
+
+def margins(data: Data, pool: Any) -> None:
+    cases = [("leukemia", 100, 47), ("stocks", 100, 60), ("personality", 25, 60)]
+    _drawn_table(data, _shifted, cases, {"permutation": {"null": "permutation"}}, pool)
+
+
+def paired(data: Data, pool: Any) -> None:
+    cases = [("leukemia", 30, 31), ("stocks", 30, 60), ("personality", 25, 60)]
+    tests = {null: {"paired": True, "null": null} for null in ("sidak", "permutation", "bootstrap")}
+    _drawn_table(data, _before_and_after, cases, tests, pool)
+
+
+def _discoveries(n: int, planted: int, repetition: int) -> tuple[float, float]:
+    """The false discovery proportion and the power, with some independent pairs made to differ."""
+    x, y = np.random.default_rng([n, planted, repetition]).standard_normal((2, n, 100))
+    y[:, 1 : 2 * planted : 2] += 0.8 * y[:, : 2 * planted : 2]
+    found = ut.compare(x, y, workers=1).pairs(fdr=0.05)
+    true = ((found.var2 == found.var1 + 1) & (found.var1 % 2 == 0) & (found.var2 < 2 * planted)).sum()
+    return (len(found) - true) / max(len(found), 1), true / planted
+
+
+def discoveries(data: Data, pool: Any) -> None:
+    rows = []
+    for n, planted in ((50, 10), (50, 50), (200, 10), (200, 50)):
+        results = pool.map(partial(_discoveries, n, planted), range(REPETITIONS), chunksize=50)
+        rows.append([f"{n} + {n}", planted, *map("{:.3f}".format, np.mean(list(results), axis=0))])
+    print_table(["Sizes", "Planted pairs", "False discovery proportion", "Share found"], rows)
+
+
+SECTIONS = {
+    each.__name__: each
+    for each in (approximations, more_groups, resampling, margins, paired, discoveries)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("sections", nargs="*", default=SECTIONS, help=", ".join(SECTIONS))
+    args = parser.parse_args()
+    if args.data is None:
+        rscript("real_data.R", SCRATCH.name)
+    real_data = load(args.data or Path(SCRATCH.name))
+    with ProcessPoolExecutor() as processes:
+        for section in args.sections:
+            print(f"\n## {section}")
+            SECTIONS[section](real_data, processes)

@@ -1,0 +1,77 @@
+"""Each way to write a kernel, against the obvious way to compute the same."""
+
+import ctypes
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from harness import Report, c_library, normal_samples, print_table, seconds
+from scipy import LowLevelCallable
+
+import ustattest as ut
+
+_POINTER = ctypes.POINTER(ctypes.c_double)
+
+
+def _kendall(x: Any, y: Any) -> Any:
+    return np.sign(x[0] - x[1]) * np.sign(y[0] - y[1])
+
+
+def _spearman() -> list[float]:
+    compare = partial(ut.compare, *normal_samples(500, 1000))
+    return seconds(partial(compare, kernel="spearman"), compare)
+
+
+def _compiled() -> list[float]:
+    function = c_library().kendall
+    function.restype, function.argtypes = ctypes.c_double, [_POINTER, _POINTER, ctypes.c_void_p]
+    kernel = ut.kernel(order=2, symmetric=True, correlation=True)(LowLevelCallable(function))
+    x, tau = np.asfortranarray(normal_samples(300, 60)[0]), np.empty((60, 60))
+    sizes = map(ctypes.c_long, x.shape)
+    loop = partial(c_library().plain_loop, function, x.ctypes, *sizes, tau.ctypes)
+    return seconds(partial(ut.estimate, x, kernel=kernel, workers=1), loop)
+
+
+def _numpy() -> list[float]:
+    x = normal_samples(100, 24)[0]
+    kernel = ut.kernel(order=2, symmetric=True, correlation=True)(_kendall)
+
+    def loop() -> list[float]:
+        rows = list(combinations(range(len(x)), 2))
+        return [
+            sum(_kendall((u[a], u[b]), (v[a], v[b])) for a, b in rows) / len(rows)
+            for u, v in combinations(x.T.tolist(), 2)
+        ]
+
+    return seconds(partial(ut.estimate, x, kernel=kernel, workers=1), loop, repeats=3)
+
+
+def _product() -> list[float]:
+    x = normal_samples(200, 1000)[0]
+    declare = ut.product_kernel(order=2, symmetric=True, correlation=True)
+    kernel = declare(lambda x: np.sign(x[0] - x[1]))
+    signs, out = np.sign(x[0] - x[1:]), np.empty((1000, 1000))
+
+    def products() -> None:
+        for _ in x:
+            np.matmul(signs.T, signs, out=out)
+
+    return seconds(partial(ut.estimate, x, kernel=kernel), products)
+
+
+def routes(report: Report) -> None:
+    cases = {
+        "`spearman` ÷ `kendall` (n = 500 + 500, d = 1,000)": (_spearman, 3),
+        "compiled kernel ÷ plain C loop (n = 300, d = 60, one core)": (_compiled, 2),
+        "`product_kernel` ÷ its matrix products (n = 200, d = 1,000)": (_product, 3),
+    }
+    rows = []
+    for what, (measure, target) in cases.items():
+        ours, theirs = measure()
+        report.at_most(what, ours / theirs, target)
+        rows.append([what, f"{ours:.3g}", f"{theirs:.3g}"])
+    ours, theirs = _numpy()
+    what = "Python loop ÷ NumPy kernel (n = 100, d = 24, one core)"
+    report.at_least(what, theirs / ours, 50)
+    print_table(["", "seconds", "÷ seconds"], [*rows, [what, f"{theirs:.3g}", f"{ours:.3g}"]])

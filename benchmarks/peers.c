@@ -1,0 +1,45 @@
+/* The C sides of the benchmarks, compiled for this very processor. */
+#include <stddef.h>
+#include <stdint.h>
+#if defined(__AVX512VPOPCNTDQ__)
+#include <immintrin.h>
+#endif
+
+static double sign(double value) { return (value > 0) - (value < 0); }
+
+double kendall(double *x, double *y, void *unused) { return sign(x[0] - x[1]) * sign(y[0] - y[1]); }
+
+/* Tau alone for each pair of columns[d][n], through a pointer as the core calls it. */
+void plain_loop(double (*kernel)(double *, double *, void *), const double *columns, long n, long d,
+                double *tau)
+{
+    for (long i = 0; i < d; i++)
+        for (long j = i + 1; j < d; j++) {
+            double sum = 0;
+            for (long a = 0; a < n; a++)
+                for (long b = a + 1; b < n; b++) {
+                    double x[2] = {columns[i * n + a], columns[i * n + b]};
+                    double y[2] = {columns[j * n + a], columns[j * n + b]};
+                    sum += kernel(x, y, NULL);
+                }
+            tau[i * d + j] = sum / (n * (n - 1) / 2);
+        }
+}
+
+/* Nothing but vector population counts, in registers. Returns the bits counted, or 0 if it can't. */
+double count_bits(long rounds)
+{
+#if defined(__AVX512VPOPCNTDQ__)
+    const __m512i bits = _mm512_set1_epi32(rounds);
+    for (long round = 0; round < rounds; round++) {
+#pragma GCC unroll 8
+        for (int each = 0; each < 8; each++) {
+            __m512i counts;
+            __asm__ volatile("vpopcntd %1, %0" : "=v"(counts) : "v"(bits));
+        }
+    }
+    return 8.0 * 512 * rounds;
+#else
+    return 0;
+#endif
+}

@@ -1,0 +1,57 @@
+"""Times ustattest and its peers on the same data in the same run, and prints Markdown tables.
+
+    python benchmarks/run.py [SECTION ...]
+
+It needs a C compiler, and R with pcaPP (Debian: r-cran-pcapp). The section `r` also needs
+reticulate. The exit status is 1 if a target is missed.
+"""
+
+import platform
+import sys
+import warnings
+from pathlib import Path
+
+import bridge
+import kernels
+import scale
+import speed
+from harness import Report
+
+import ustattest as ut
+from ustattest._core import native
+from ustattest.engine.runner import available_cores
+
+SECTIONS = {
+    "peers": speed.against_peers,
+    "flaws": speed.ties_and_missing,
+    "workers": speed.two_workers,
+    "resampling": speed.resampling,
+    "genome": scale.genome,
+    "width": scale.width,
+    "reading": scale.reading,
+    "kernels": kernels.routes,
+    "r": bridge.from_r,
+}
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
+    return next(names, platform.machine())
+
+
+def main(chosen: list[str]) -> int:
+    if unknown := set(chosen) - set(SECTIONS):
+        sys.exit(f"Unknown section {unknown.pop()!r}. The sections are: {', '.join(SECTIONS)}.")
+    warnings.simplefilter("ignore", ut.UStatWarning)
+    print(f"{processor()}, {available_cores()} cores, {native.active_variant()}")
+    report = Report()
+    for name in chosen or SECTIONS:
+        print(f"\n## {name}")
+        SECTIONS[name](report)
+    return report.finish()
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
