@@ -18,7 +18,9 @@ def from_r(report: Report) -> None:
     hosted = [sys.executable, "-m", "ustattest", "rscript", str(HERE / "from_r.R"), *arguments]
     (python,) = seconds(partial(ut.compare, *samples), repeats=15)
     times = {
-        "reticulate": float(rscript("from_r.R", *arguments, R_LIBS=SCRATCH.name, RETICULATE_PYTHON=sys.executable)),
+        "reticulate": float(
+            rscript("from_r.R", *arguments, R_LIBS=SCRATCH.name, RETICULATE_PYTHON=sys.executable)
+        ),
         "rpy2": float(subprocess.check_output(hosted)),
     }
     print_table(["Python", *times], [map("{:.3g}".format, [python, *times.values()])])

@@ -94,7 +94,9 @@ def resampling(data: Data, pool: Any) -> None:
         ("leukemia", 100, (10, 10)),
         ("myoblasts", 60, (10, 10)),
     ]
-    tests = {null: {"null": null, "n_resamples": RESAMPLES} for null in ("permutation", "bootstrap")}
+    tests = {
+        null: {"null": null, "n_resamples": RESAMPLES} for null in ("permutation", "bootstrap")
+    }
     _split_table(data, cases, tests, pool)
 
 
@@ -145,7 +147,9 @@ def _discoveries(n: int, planted: int, repetition: int) -> tuple[float, float]:
     x, y = np.random.default_rng([n, planted, repetition]).standard_normal((2, n, 100))
     y[:, 1 : 2 * planted : 2] += 0.8 * y[:, : 2 * planted : 2]
     found = ut.compare(x, y, workers=1).pairs(fdr=0.05)
-    true = ((found.var2 == found.var1 + 1) & (found.var1 % 2 == 0) & (found.var2 < 2 * planted)).sum()
+    true = (
+        (found.var2 == found.var1 + 1) & (found.var1 % 2 == 0) & (found.var2 < 2 * planted)
+    ).sum()
     return (len(found) - true) / max(len(found), 1), true / planted
 
 

@@ -34,7 +34,7 @@ def _compiled() -> list[float]:
 
 
 def _numpy() -> list[float]:
-    x = normal_samples(100, 24)[0]
+    x = normal_samples(200, 24)[0]
     kernel = ut.kernel(order=2, symmetric=True, correlation=True)(_kendall)
 
     def loop() -> list[float]:
@@ -72,6 +72,6 @@ def routes(report: Report) -> None:
         report.at_most(what, ours / theirs, target)
         rows.append([what, f"{ours:.3g}", f"{theirs:.3g}"])
     ours, theirs = _numpy()
-    what = "Python loop ÷ NumPy kernel (n = 100, d = 24, one core)"
+    what = "Python loop ÷ NumPy kernel (n = 200, d = 24, one core)"
     report.at_least(what, theirs / ours, 50)
     print_table(["", "seconds", "÷ seconds"], [*rows, [what, f"{theirs:.3g}", f"{ours:.3g}"]])

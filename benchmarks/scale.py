@@ -34,7 +34,10 @@ def time_genome(path: str, ours: bool) -> float:
 
 def genome(report: Report) -> None:
     ours, theirs = (in_own_process(time_genome, _all_probes(), each) for each in (True, False))
-    rows = [[name, f"{taken:.3g}", f"{peak:.2f}"] for name, (taken, peak) in (("ours", ours), ("Pearson z", theirs))]
+    rows = [
+        [name, f"{taken:.3g}", f"{peak:.2f}"]
+        for name, (taken, peak) in (("ours", ours), ("Pearson z", theirs))
+    ]
     print_table(["12,625 probes, top 100 pairs", "seconds", "peak GB"], rows)
     report.at_most("all probes: ours ÷ NumPy's Pearson", ours[0] / theirs[0], 1)
     report.at_most("all probes: peak GB", ours[1], 1)
@@ -52,7 +55,9 @@ def width(report: Report) -> None:
         for d, (each, peak) in measured.items()
     ]
     print_table(["d, at n = 100 + 100", "seconds", "ns a pair", "peak GB"], rows)
-    report.at_most("time a pair, d = 50,000 ÷ d = 5,000", measured[50_000][0] / measured[5000][0], 1.3)
+    report.at_most(
+        "time a pair, d = 50,000 ÷ d = 5,000", measured[50_000][0] / measured[5000][0], 1.3
+    )
     report.at_most("d = 50,000: peak GB", measured[50_000][1], 2)
 
 

@@ -1,10 +1,15 @@
 """Single passes over a tile or a column that NumPy would need several for."""
 
 from libc.math cimport isnan
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
+
+
+cdef extern from *:
+    bint likely(bint) nogil
+    bint unlikely(bint) nogil
 
 # A bin is a double's exponent and ten leading bits, so it is under 0.1% wide. The first and last
 # bins take everything below 2^-40 and above 2^24.
@@ -19,7 +24,10 @@ N_BINS = BINS
 cdef inline int64_t bin_of(double value) noexcept nogil:
     cdef int64_t bits
     memcpy(&bits, &value, sizeof(bits))
-    return min(max((bits >> SHIFT) - FIRST_BIN, 0), BINS - 1)
+    bits = (bits >> SHIFT) - FIRST_BIN
+    if likely(<uint64_t>bits < BINS):
+        return bits
+    return 0 if bits < 0 else BINS - 1
 
 
 def bin_edges():
@@ -34,13 +42,55 @@ def add_to_bins(
     const double[::1] statistic not None,
 ):
     """Count scale × value wherever the statistic is not NaN."""
-    cdef Py_ssize_t at
+    cdef Py_ssize_t at, size = values.shape[0]
     if counts.shape[0] != BINS or statistic.shape[0] != values.shape[0]:
         raise ValueError("the arrays do not match")
     with nogil:
-        for at in range(values.shape[0]):
+        for at in range(size):
             if not isnan(statistic[at]):
                 counts[bin_of(scale * values[at])] += 1
+
+
+def count_nan(const double[::1] values not None):
+    cdef Py_ssize_t at, found = 0
+    with nogil:
+        for at in range(values.shape[0]):
+            if unlikely(isnan(values[at])):
+                found += 1
+    return found
+
+
+def indices_reaching(const double[::1] values not None, double threshold):
+    """Where the values are at least the threshold."""
+    cdef Py_ssize_t at, found = 0
+    result = np.empty(values.shape[0], dtype=np.int64)
+    cdef int64_t[::1] out = result
+    with nogil:
+        for at in range(values.shape[0]):
+            if unlikely(values[at] >= threshold):
+                out[found] = at
+                found += 1
+    return result[:found]
+
+
+def gather(list arrays, const int64_t[::1] indices not None):
+    """One row of `array.take(indices)` for each array; a number stands for an array of itself.
+
+    It keeps the GIL, since handing that over for each array would cost more than the work.
+    """
+    cdef Py_ssize_t row, at
+    cdef const double[::1] flat
+    cdef double[:, ::1] out = np.empty((len(arrays), indices.shape[0]))
+    for row in range(len(arrays)):
+        if not isinstance(arrays[row], np.ndarray):
+            out[row, :] = arrays[row]
+            continue
+        flat = np.ascontiguousarray(arrays[row], dtype=np.float64).reshape(-1)
+        for at in range(indices.shape[0]):
+            if not 0 <= indices[at] < flat.shape[0]:
+                raise IndexError("an index is out of range")
+            out[row, at] = flat[indices[at]]
+    return np.asarray(out)
 
 
 def values_in_bins(const double[::1] values not None, const unsigned char[::1] wanted not None):

@@ -11,7 +11,7 @@ from ustattest.api.estimate import estimate
 from ustattest.errors import KernelError, warn
 from ustattest.kernels import enumeration
 from ustattest.kernels.contract import Kernel
-from ustattest.kernels.guards import blaming, check_symmetries
+from ustattest.kernels.guards import blaming, check_symmetries, some_subsets
 from ustattest.kernels.matrix import MatrixKernel
 from ustattest.kernels.moments import linearize
 from ustattest.kernels.registry import get_kernel
@@ -23,9 +23,7 @@ def _arguments(
     kernel: Kernel, data: Floats
 ) -> tuple[Callable[..., Floats], list[Floats], tuple[int, ...]]:
     """The kernel's function, arguments for it, and the shape that it should return."""
-    rng = np.random.default_rng(0)
-    rows = np.array([rng.choice(len(data), kernel.order, replace=False) for _ in range(50)]).T
-    observations, d = data[rows], data.shape[1]
+    observations, d = data[some_subsets(len(data), kernel.order, 50)], data.shape[1]
     if isinstance(kernel, MatrixKernel):
         q = kernel.size(data)
         return kernel.definition, [observations], (50, q, q)

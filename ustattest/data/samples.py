@@ -145,7 +145,7 @@ def _split(
     if aside:
         notes.add(f"Set aside, as they are not numbers: {aside}.")
     exponents = fit_to_kernel(table, kernel) if table.values.size else np.zeros(0, np.int64)
-    values = tuple(take_rows(table.values.T, each) for each in rows.values())
+    values = tuple(_rows_of(table, each) for each in rows.values())
     samples = Samples(values, tuple(table.names), tuple(rows), exponents)
     samples.require_rows(kernel)
 
@@ -157,6 +157,13 @@ def _split(
             "cells pairwise. Use nan_policy='omit' to drop the incomplete rows."
         )
     return samples
+
+
+def _rows_of(table: Table, rows: Ints) -> Floats:
+    """A view if the rows are a run, as those of separate samples are."""
+    if len(rows) and (np.diff(rows) == 1).all():
+        return table.values.T[rows[0] : rows[-1] + 1]
+    return take_rows(table.values.T, rows)
 
 
 def _omit_incomplete_rows(samples: Samples, kernel: Kernel, paired: bool, notes: Notes) -> Samples:

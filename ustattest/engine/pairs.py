@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ustattest._core.tallies import gather
 from ustattest._types import Bools, Floats, Ints
 
 
@@ -46,14 +47,17 @@ class PairTable:
         return self.values[4]
 
     def take(self, at: Ints | slice) -> Self:
-        return type(self)(self.first[at], self.second[at], self.statistic[at], self.values[..., at])
+        values = self.values[..., at] if isinstance(at, slice) else self.values.take(at, axis=-1)
+        return type(self)(self.first[at], self.second[at], self.statistic[at], values)
 
     def strongest(self, count: int) -> Self:
         """Ties are broken by position, so that a shorter table is the head of a longer one."""
         order = np.argsort(-self.statistic)
-        ordered = self.statistic[order[: count + 1]]
-        if (ordered[1:] == ordered[:-1]).any():
-            order = np.lexsort((self.second, self.first, -self.statistic))
+        # Ties are usually few, and sorting by three keys is slow, so it is kept to them.
+        equal = np.diff(self.statistic[order]) == 0
+        tied = np.append(equal, False) | np.append(False, equal)
+        at = order[tied]
+        order[tied] = at[np.lexsort((self.second[at], self.first[at], -self.statistic[at]))]
         return self.take(order[:count])
 
     @classmethod
@@ -94,8 +98,5 @@ class Tile:
 
     def table(self, at: Ints) -> PairTable:
         kinds = (self.estimates, self.centres, self.variances, self.own_variances, self.nobs)
-        values = np.empty((len(kinds), len(self.nobs), len(at)))
-        for kind, arrays in enumerate(kinds):
-            for group, array in enumerate(arrays):
-                values[kind, group] = array if isinstance(array, int) else array.take(at)
-        return PairTable(*self.positions(at), self.tested.take(at), values)
+        found = gather([self.tested, *(array for arrays in kinds for array in arrays)], at)
+        return PairTable(*self.positions(at), found[0], found[1:].reshape(len(kinds), -1, len(at)))

@@ -33,20 +33,19 @@ class Census:
         return type(self)()
 
     def add(self, tile: Tile) -> None:
-        undefined = np.isnan(tile.tested)
-        tested = undefined.size - int(np.count_nonzero(undefined))
-        failed = undefined if tile.ignored is None else undefined & ~tile.ignored
-        untested = int(np.count_nonzero(failed))
-        examples = []
-        if untested:
+        undefined = tallies.count_nan(tile.tested.reshape(-1))
+        ignored = 0 if tile.ignored is None else int(np.count_nonzero(tile.ignored))
+        part = type(self)(tile.tested.size - undefined, undefined - ignored)
+        if part.untested:
+            failed = np.isnan(tile.tested) & (True if tile.ignored is None else ~tile.ignored)
             first, second = tile.positions(np.flatnonzero(failed))
             chosen = np.lexsort((second, first))[:5]
-            examples = list(zip(first[chosen].tolist(), second[chosen].tolist(), strict=True))
-        fewest = min(
-            n if isinstance(n, int) else n.min(where=~undefined, initial=math.inf)
-            for n in tile.nobs
-        )
-        self.merge(type(self)(tested, untested, examples, fewest if tested else math.inf))
+            part.examples = list(zip(first[chosen].tolist(), second[chosen].tolist(), strict=True))
+        if part.tested:
+            part.fewest_rows = min(
+                n if isinstance(n, int) else n[~np.isnan(tile.tested)].min() for n in tile.nobs
+            )
+        self.merge(part)
 
     def merge(self, other: Self) -> None:
         self.tested += other.tested
@@ -68,7 +67,7 @@ class Strongest:
 
     def add(self, tile: Tile) -> None:
         statistic = tile.tested.reshape(-1)
-        chosen = np.flatnonzero(statistic >= self.threshold)
+        chosen = tallies.indices_reaching(statistic, self.threshold)
         if len(chosen) > self.size:
             self.threshold = _kth_largest(statistic[chosen], self.size)
             chosen = chosen[statistic[chosen] >= self.threshold]
@@ -86,7 +85,7 @@ class Strongest:
             table = PairTable.concatenate(self._tables)
             self.threshold = max(self.threshold, _kth_largest(table.statistic, self.size))
             table = table.take(np.flatnonzero(table.statistic >= self.threshold))
-            if len(table) > self.size:
+            if len(table) > 1.5 * self.size:
                 table = table.strongest(self.size)
             self._tables, self._held = [table], len(table)
 

@@ -7,9 +7,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice
 from numbers import Integral
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ustattest.activity import Activity, checkpoint, running
 from ustattest.engine import remote
@@ -27,6 +30,13 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands each tile's arrays back to the system, which stalls every thread, until it has
+    seen one large block freed. Nothing is written to this one, so it costs no memory."""
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 @dataclass(frozen=True)
@@ -98,6 +108,7 @@ class Runner:
     ) -> None:
         workers = int(self.workers or available_cores()) if job.thread_safe else 1
         stop = threading.Event()
+        _keep_freed_memory()
 
         def perform(task: Task) -> Any:
             unreported = float(len(task.items))
@@ -153,10 +164,11 @@ def run_inline(job: Job, receive: Callable[[Any], None]) -> None:
 
 def _tasks(job: Job, workers: int, nanoseconds: float) -> Iterator[Task]:
     """Batches that shrink towards the end, so that the workers finish together."""
-    largest = nanoseconds * job.count / max(job.cost, 1)
+    each = max(job.cost, 1) / job.count
+    smallest, largest = _WORTH_THREADS_NANOSECONDS / each, nanoseconds / each
     items, left = iter(job.items), job.count
     while left > 0:
-        size = max(int(min(largest, left / (_TASKS_PER_WORKER * workers))), 1)
+        size = int(max(min(largest, left / (_TASKS_PER_WORKER * workers)), smallest, 1))
         yield Task(list(islice(items, size)), job.context())
         left -= size
 

@@ -52,8 +52,9 @@ def tile_size(kernel: Kernel, sizes: list[int], width: int, method: str) -> int:
             _LANES if enumerated else min(math.isqrt(int(_TILE_NANOSECONDS / cost)), _LARGEST_TILE)
         )
         if cost * width**2 / 2 > _WORTH_SPLITTING_NANOSECONDS:
-            # Enough tiles for the cores to share, without leaving the lanes of a vector empty.
-            size = min(size, max(width // 4, _LANES if cost < 2e4 else 2))
+            # Enough tiles for the cores to share, but each worth its overhead and filling the lanes.
+            worthwhile = math.isqrt(int(_WORTH_SPLITTING_NANOSECONDS / cost))
+            size = min(size, max(width // 4, worthwhile, _LANES if cost < 2e4 else 2))
     if enumerated or method == "projections" or not kernel.overrides("moments"):
         size = min(size, math.isqrt(_PROJECTION_VALUES // max(sizes)))
     size = max(size, 1)

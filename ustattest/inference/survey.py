@@ -20,7 +20,7 @@ from ustattest.kernels.matrix import MatrixKernel
 
 DEFAULT_TOP = 100
 _KEPT = 2_000
-_KEPT_OF_MANY = 20_000
+_MOST_KEPT = 20_000
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,8 @@ class Survey:
 
 def survey(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Survey:
     many = problem.matrix_pairs > EXACT_MEDIAN_PAIRS and problem.row is None and wanted > 1
-    size = _KEPT_OF_MANY if many else _KEPT if wanted > 1 else _KEPT // 10
+    # Many pairs are kept of a large matrix, so that its top q-values rarely need a second pass.
+    size = min(max(problem.matrix_pairs // 4000, _KEPT), _MOST_KEPT) if wanted > 1 else _KEPT // 10
     if isinstance(problem.tiles.kernel, MatrixKernel):
         # Its matrix is in memory anyway, and a pilot could not compute only a part of it.
         size = problem.matrix_pairs
@@ -80,7 +81,7 @@ def learn_floors(problem: Problem, run: Run) -> Floors:
 
 def _pilot(problem: Problem, run: Run) -> Floors:
     width = len(problem.variables)
-    count = min(max(width // 8, 24), 256, width)
+    count = min(max(width // 16, 24), 256, width)
     chosen = problem.variables[np.linspace(0, width - 1, count).astype(int)]
     floors = learn_floors(replace(problem, variables=chosen, row=None), run)
     return tuple(floor * (1 - 0.8 / math.sqrt(count)) for floor in floors)

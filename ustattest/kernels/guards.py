@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ustattest._types import Floats
+from ustattest._types import Floats, Ints
 from ustattest.errors import InputError, KernelError
 from ustattest.kernels import enumeration
 from ustattest.kernels.contract import Kernel
@@ -57,13 +57,18 @@ def check_result(
         )
 
 
+def some_subsets(n: int, order: int, count: int) -> Ints:
+    """Shape (order, count), and the same on every call."""
+    return np.resize(np.random.default_rng(0).permutation(n), (count, order)).T
+
+
 def check_symmetries(kernel: Kernel, sample: Floats) -> None:
     """Try the symmetries that the enumeration relies on, on a few subsets of real data."""
     if isinstance(kernel, MatrixKernel):
         _check_matrix_symmetry(kernel, sample)
         return
     rng = np.random.default_rng(0)
-    rows = np.array([rng.choice(len(sample), kernel.order, replace=False) for _ in range(64)]).T
+    rows = some_subsets(len(sample), kernel.order, 64)
     x, y = (sample[rows, rng.integers(sample.shape[1], size=64)] for _ in range(2))
     complete = ~np.isnan(x + y).any(axis=0)
     if not complete.any():

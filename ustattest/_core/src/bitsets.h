@@ -61,8 +61,8 @@ INLINE void count_complete_rows(BundlePair *pair)
 /* Counts observations first..last for `rows` left variables from i and a vector of right ones from
  * j. The arguments from `rows` on are constants at each call, so each case compiles to its own
  * loop. Flawless pairs sum the discordant count d in place of c = n - 1 - 2 d. */
-INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff_t last, int rows,
-                        ptrdiff_t words, int flaws, int spearman)
+INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff_t last,
+                        uintptr_t ahead, int rows, ptrdiff_t words, int flaws, int spearman)
 {
     const Bundle left = pair->left, right = pair->right;
     const int kinds = spearman ? 0 : flaws & TIED ? SUM_KINDS : SUM_H;
@@ -78,6 +78,8 @@ INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff
 
         for (ptrdiff_t w = 0; w < words; w++) {
             const ptrdiff_t at = (row * words + w) * BUNDLE;
+            if (words > 4)
+                __builtin_prefetch((const void *)(ahead + at * sizeof(uint32_t)), 0, 2);
             const vec below = load(right.below + at + j);
             const vec observed = load(right.observed + w * BUNDLE + j);
             UNROLLED for (int r = 0; r < rows; r++) {
@@ -146,11 +148,17 @@ INLINE void count_all(BundlePair *pair, ptrdiff_t words, int flaws, int spearman
     /* A run of observations keeps both bundles in the L1 cache, and its sums within 32 bits. */
     const ptrdiff_t run = (flaws & TIED ? 128 : 256) / words + 1;
     const int rows = flaws & TIED ? ROWS / 2 : ROWS;
+    const uint32_t *planes[] = {pair->right.below, pair->left.below, pair->right.differs,
+                                pair->left.differs};
     for (ptrdiff_t first = 0; first < pair->n; first += run) {
         const ptrdiff_t last = first + run < pair->n ? first + run : pair->n;
-        for (int i = 0; i < BUNDLE; i += rows)
+        for (int i = 0; i < BUNDLE; i += rows) {
+            /* Each pass over this run fetches the next run of one plane. */
+            const uintptr_t ahead = (uintptr_t)planes[i / rows % (flaws & TIED ? 4 : 2)] +
+                                    (last - first) * words * BUNDLE * sizeof(uint32_t);
             for (int j = 0; j < BUNDLE; j += LANES)
-                count_block(pair, i, j, first, last, rows, words, flaws, spearman);
+                count_block(pair, i, j, first, last, ahead, rows, words, flaws, spearman);
+        }
     }
 }
 
