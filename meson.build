@@ -54,6 +54,15 @@ foreach package : [
   'plugins/ustattest_kendall',
   'plugins/ustattest_pearson',
   'plugins/ustattest_spearman',
+  'r_bridge/ustattest_r',
 ]
   install_subdir(package, install_dir: py.get_install_dir())
 endforeach
+
+# The R package travels in the wheel, so that rpy2 can attach it without a step of its own.
+install_subdir(
+  'r_bridge/ustattest',
+  install_dir: py.get_install_dir() / 'ustattest_r/package',
+  strip_directory: true,
+  exclude_directories: 'tests',
+)

@@ -1,7 +1,6 @@
 """`ustattest compare` and `ustattest demo`."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -90,15 +89,8 @@ def _compare(args: argparse.Namespace) -> None:
     with arguments.run_options(args) as running:
         options = arguments.test_options(args) | running
         result = ustattest.compare(*frames, groups=inputs[0].labels, **options)
-        _report(_named_after(result, args.files), args)
-
-
-def _named_after(result: Comparison, files: list[str]) -> Comparison:
-    names = tuple(Path(file.removesuffix(".gz")).stem for file in files)
-    if len(set(names)) < len(result.groups):
-        return result
-    analysis = replace(result._analysis, samples=replace(result._analysis.samples, groups=names))
-    return replace(result, groups=names, _analysis=analysis)
+        names = [Path(file.removesuffix(".gz")).stem for file in args.files]
+        _report(result._with_group_names(names), args)
 
 
 def _report(result: Comparison, args: argparse.Namespace) -> None:

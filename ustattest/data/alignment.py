@@ -35,6 +35,8 @@ def stack(tables: list[Table]) -> Table:
     names = reference.names
     values = np.empty((len(names), sum(len(table.rows) for table in tables)))
     np.concatenate([table.values for table in tables], axis=1, out=values)
+    # R's NA is a signalling NaN, which some functions do not pass over as they do a quiet one.
+    np.copyto(values, np.nan, where=np.isnan(values))
     stacked = Table(values, names, pd.RangeIndex(values.shape[1]), reference.named)
     stacked.set_aside = list(dict.fromkeys(name for table in tables for name in table.set_aside))
 

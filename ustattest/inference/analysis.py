@@ -106,7 +106,7 @@ def find_variable(wanted: Any, names: tuple[Hashable, ...]) -> int:
     if not isinstance(wanted, Integral) or wanted in names:
         return find_label(wanted, pd.Index(names, dtype=object, tupleize_cols=False), "variable")
     if not -len(names) <= int(wanted) < len(names):
-        raise InputError(f"The position {wanted} is out of range for {len(names):,} variables.")
+        raise InputError(f"That position is out of range: there are {len(names):,} variables.")
     return int(wanted) % len(names)
 
 

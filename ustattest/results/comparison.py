@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -78,6 +78,15 @@ class Comparison:
             notes=tuple(notes),
             _analysis=analysis,
             _runner=runner,
+        )
+
+    def _with_group_names(self, names: Sequence[Hashable]) -> Comparison:
+        """Unchanged unless there is a distinct name for each group."""
+        if not len(set(names)) == len(names) == len(self.groups):
+            return self
+        samples = replace(self._analysis.samples, groups=tuple(names))
+        return replace(
+            self, groups=samples.groups, _analysis=replace(self._analysis, samples=samples)
         )
 
     def __getstate__(self) -> dict[str, Any]:

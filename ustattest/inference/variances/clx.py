@@ -57,5 +57,6 @@ class StandardizedCLX(CLX):
         count = np.count_nonzero(~np.isnan(sample), axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
             centred = sample - np.fmin.reduce(sample)
+            centred /= np.fmax.reduce(centred)  # or the squares of tiny values would vanish
             centred -= np.nansum(centred, axis=0) / count
             return centred / np.sqrt(np.nansum(centred**2, axis=0) / (count - 1))

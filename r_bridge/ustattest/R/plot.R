@@ -1,0 +1,102 @@
+# Python says what each plot shows, and these functions draw it on R's own device.
+
+plot.ustattest <- function(x, kind = "heatmap", top = NULL, pair = NULL, ...) {
+  data <- ask_about(x, "plot", options = list(kind = kind, top = top), pair = pair)
+  draw <- list(heatmap = draw_heatmap, network = draw_network, qq = draw_qq, scatter = draw_scatter)
+  draw[[kind]](data)
+  invisible(x)
+}
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+group_colours <- function(count) {
+  rep_len(c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"), count)
+}
+
+draw_heatmap <- function(data) {
+  panels <- length(data$matrices)
+  old <- graphics::par(no.readonly = TRUE)
+  on.exit(graphics::par(old))
+  graphics::layout(matrix(seq_len(2 * panels), 2), heights = c(1, graphics::lcm(1.6)))
+  gap <- max(abs(Filter(is.finite, data$matrices[[panels]])), .Machine$double.xmin)
+  for (panel in seq_len(panels - 1)) {
+    draw_panel(data, panel, "RdBu", c(-1, 1) * data$limit, data$measure)
+  }
+  if (panels == 3) {
+    draw_panel(data, panels, "PuOr", c(-gap, gap), "difference")
+  } else {
+    draw_panel(data, panels, "Oranges", c(0, gap), "difference")
+  }
+}
+
+draw_panel <- function(data, panel, palette, limits, measure) {
+  at <- seq_along(data$labels)
+  colours <- grDevices::hcl.colors(101, palette, rev = TRUE)
+  values <- pmin(pmax(matrix(data$matrices[[panel]], length(at)), limits[1]), limits[2])
+  room <- 1.2 + 0.35 * max(nchar(data$labels))
+  graphics::par(mar = c(room, room, 2.5, 0.5), pty = "s")
+  graphics::image(at, at, values[, rev(at)], zlim = limits, col = colours, axes = FALSE, ann = FALSE)
+  graphics::title(data$titles[panel])
+  graphics::axis(1, at, data$labels, las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
+  graphics::axis(2, at, rev(data$labels), las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
+  graphics::box()
+
+  steps <- seq(limits[1], limits[2], length.out = length(colours))
+  graphics::par(mar = c(3.4, room + 1, 0.2, 1.5), pty = "m", mgp = c(2, 0.7, 0))
+  graphics::image(steps, 1, matrix(steps), col = colours, yaxt = "n", xlab = measure, ylab = "")
+}
+
+draw_network <- function(data) {
+  old <- graphics::par(mar = c(0.5, 0.5, 2.5, 0.5))
+  on.exit(graphics::par(old))
+  angles <- pi / 2 - 2 * pi * (seq_along(data$labels) - 1) / length(data$labels)
+  points <- cbind(cos(angles), sin(angles))
+  reach <- c(-1, 1) * (1.15 + 0.03 * max(nchar(data$labels)))
+  graphics::plot(points, xlim = reach, ylim = reach, asp = 1, axes = FALSE, ann = FALSE, pch = 20)
+  graphics::title(data$title, cex.main = 1)
+  colours <- group_colours(length(data$legend))
+  # Each end's weight along a cubic curve that bends towards the middle.
+  along <- seq(0, 1, length.out = 40)
+  weight <- (1 - along)^3 + 3 * 0.72 * along * (1 - along)^2
+  for (edge in seq_along(data$first)) {
+    ends <- points[c(data$first[edge], data$second[edge]) + 1, ]
+    graphics::lines(
+      cbind(weight, rev(weight)) %*% ends,
+      col = colours[data$side[edge] + 1], lwd = 1 + 2.5 * data$strength[edge],
+      lty = if (data$found[edge]) "solid" else "dotted"
+    )
+  }
+  for (node in seq_along(angles)) {
+    flipped <- points[node, 1] < -1e-9
+    graphics::text(
+      1.04 * points[node, 1], 1.04 * points[node, 2], data$labels[node],
+      srt = angles[node] * 180 / pi + 180 * flipped, adj = c(flipped, 0.5), cex = 0.65
+    )
+  }
+  graphics::legend("bottomleft", data$legend, col = colours, lwd = 2, bty = "n", cex = 0.8)
+}
+
+draw_qq <- function(data) {
+  colours <- group_colours(2)
+  graphics::plot(
+    data$expected, data$observed,
+    ylim = range(0, data$observed, data$critical_value, finite = TRUE), pch = 20, col = colours[1],
+    xlab = "expected chi-square statistic", ylab = "observed statistic", main = data$title
+  )
+  graphics::abline(0, 1, col = "grey50")
+  graphics::abline(h = data$critical_value, col = colours[2], lty = "dashed")
+  graphics::legend(
+    "bottomright", c("no difference", "critical value"),
+    col = c("grey50", colours[2]), lty = c("solid", "dashed"), bty = "n"
+  )
+}
+
+draw_scatter <- function(data) {
+  group <- rep(seq_along(data$x), lengths(data$x))
+  colours <- group_colours(length(data$x))
+  shapes <- rep_len(c(16, 17, 15, 18), length(data$x))
+  graphics::plot(
+    unlist(data$x), unlist(data$y),
+    col = colours[group], pch = shapes[group], xlab = data$labels[1], ylab = data$labels[2]
+  )
+  graphics::legend("topleft", data$titles, col = colours, pch = shapes, bty = "n")
+}

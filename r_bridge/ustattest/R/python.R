@@ -1,0 +1,65 @@
+# Requests to the Python side, and its answers as values and conditions.
+
+protocol <- 1L
+session <- new.env()
+
+signal_as <- function(classes, ...) {
+  structure(list(message = paste0(...), call = NULL), class = c(classes, "condition"))
+}
+
+input_error <- function(...) {
+  stop(signal_as(c("ustattest_input_error", "ustattest_error", "error"), ...))
+}
+
+setup_error <- function(...) {
+  stop(signal_as(c("ustattest_setup_error", "ustattest_error", "error"), ...))
+}
+
+python_home <- function() file.path(tools::R_user_dir("ustattest"), "python")
+
+python_in <- function(home) {
+  file.path(home, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
+}
+
+load_python <- function() {
+  if (!requireNamespace("reticulate", quietly = TRUE)) {
+    setup_error('reticulate is missing. Install it with install.packages("reticulate").')
+  }
+  ours <- python_in(python_home())
+  chosen <- nzchar(Sys.getenv("RETICULATE_PYTHON")) || reticulate::py_available()
+  if (!chosen && file.exists(ours)) reticulate::use_python(ours, required = TRUE)
+  service <- tryCatch(reticulate::import("ustattest_r.service"), error = identity)
+  if (inherits(service, "error")) {
+    setup_error(
+      "The Python side of ustattest could not be loaded. Run ",
+      'install_ustattest("<path or git URL of ustattest>") and restart R, or set ',
+      "RETICULATE_PYTHON to a Python that has it."
+    )
+  }
+  service$handle
+}
+
+# Where Python hosts R it has set the option. Otherwise Python is loaded on first use.
+transport <- function() {
+  if (is.null(getOption("ustattest.transport")) && is.null(session$transport)) {
+    session$transport <- load_python()
+  }
+  getOption("ustattest.transport", session$transport)
+}
+
+ustat_available <- function() {
+  tryCatch(is.function(transport()), ustattest_setup_error = function(error) FALSE)
+}
+
+ask_python <- function(action, ..., options = NULL, kernel = NULL) {
+  message <- encode(list(protocol = protocol, action = action, options = options, ...))
+  reply <- decode(transport()(message, callback_for(kernel)))
+  for (text in reply$warnings) warning(signal_as(c("ustattest_warning", "warning"), text))
+  if (!is.null(reply$interrupted)) {
+    signalCondition(signal_as("interrupt", "Interrupted."))
+    invokeRestart("abort")
+  }
+  if (!is.null(reply$input_error)) input_error(reply$input_error)
+  if (!is.null(reply$error)) stop(signal_as(c("ustattest_error", "error"), reply$error))
+  reply$value
+}

@@ -1,0 +1,69 @@
+as_htest <- function(fields, data_name, kernel = NULL) {
+  method <- paste0(
+    if (fields$paired) "Paired test" else "Test", " of equal ", fields$kernel, " matrices (",
+    fields$variance, ", ", fields$null, " null)"
+  )
+  where <- paste(fields$pair, collapse = " with ")
+  result <- list(
+    statistic = c(M = fields$statistic),
+    parameter = c(pairs = fields$n_pairs),
+    p.value = fields$pvalue,
+    estimate = stats::setNames(fields$estimates, paste(where, "in", fields$groups)),
+    alternative = paste(
+      "the groups differ in at least one pair", if (!is.null(fields$row)) paste("of", fields$row)
+    ),
+    method = method,
+    data.name = data_name,
+    critical.value = fields$critical_value,
+    reject = fields$reject,
+    alpha = fields$alpha,
+    pair = fields$pair,
+    nobs = stats::setNames(fields$nobs, fields$groups),
+    notes = fields$notes,
+    # What later questions need: Python's versioned form of the result, and any kernel in R.
+    stored = list(result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel)
+  )
+  result$alternative <- trimws(result$alternative)
+  structure(result, class = c("ustattest", "htest"))
+}
+
+ask_about <- function(x, action, ...) {
+  if (!inherits(x, "ustattest")) {
+    input_error("x must be a result of ustat_test(), not a ", class(x)[1], ".")
+  }
+  ask_python(action, stored = x$stored$result, kernel = x$stored$kernel, ...)
+}
+
+ustat_pairs <- function(x, top = NULL, fdr = NULL) {
+  ask_about(x, "pairs", options = list(top = top, fdr = fdr))
+}
+
+ustat_rows <- function(x) ask_about(x, "rows")
+
+as.data.frame.ustattest <- function(x, row.names = NULL, # nolint: object_name_linter.
+                                    optional = FALSE, ...) {
+  ustat_pairs(x, ...)
+}
+
+confint.ustattest <- function(object, parm, level = 0.95, simultaneous = FALSE, top = NULL,
+                              fdr = NULL, ...) {
+  if (!missing(parm)) input_error("Choose the pairs with top or fdr, not with parm.")
+  options <- list(alpha = 1 - level, simultaneous = simultaneous, top = top, fdr = fdr)
+  ask_about(object, "conf_int", options = options)
+}
+
+print.ustattest <- function(x, ...) {
+  NextMethod()
+  for (note in x$notes) writeLines(strwrap(paste("Note:", note), exdent = 2))
+  invisible(x)
+}
+
+summary.ustattest <- function(object, top = 10, ...) {
+  text <- ask_about(object, "summary", options = list(top = top))
+  structure(list(text = text), class = "summary.ustattest")
+}
+
+print.summary.ustattest <- function(x, ...) {
+  writeLines(x$text)
+  invisible(x)
+}

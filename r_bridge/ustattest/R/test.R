@@ -1,0 +1,96 @@
+ustat_test <- function(x, ...) UseMethod("ustat_test")
+
+ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = "kendall",
+                               variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
+                               alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
+                               n_resamples = 999, workers = NULL, progress = NULL) {
+  unknown <- setdiff(names(list(...)), "")
+  if (length(unknown)) {
+    input_error("Unknown argument: ", toString(unknown), ". See ?ustat_test for the options.")
+  }
+  listed <- is.list(x) && !is.data.frame(x) && is.null(dim(x))
+  samples <- c(if (listed) x else list(x), if (!is.null(y)) list(y), list(...))
+  options <- list(
+    variance = variance, null = null, row = row, paired = paired, alpha = alpha,
+    pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
+    rng = if (any(null %in% c("permutation", "bootstrap"))) draw_seed()
+  )
+  fields <- ask_python(
+    "compare",
+    samples = lapply(unname(samples), as_table),
+    names = if (all(nzchar(names(samples)))) names(samples),
+    groups = as_groups(groups, x),
+    options = c(options, shared_options(kernel, workers, progress)),
+    kernel = kernel
+  )
+  given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
+  data_name <- paste(vapply(given, short_name, ""), collapse = " and ")
+  if (!is.null(groups)) data_name <- paste(data_name, "by", short_name(substitute(groups)))
+  as_htest(fields, data_name, kernel)
+}
+
+ustat_test.formula <- function(formula, data, ...) {
+  if (length(formula) != 3 || missing(data)) {
+    input_error("Use a formula with both sides, and give its data: ustat_test(. ~ group, data).")
+  }
+  table <- observations_of(data)
+  if (is.matrix(table) && is.null(sample_data_of(data))) table <- as.data.frame(table)
+  about_rows <- if (is.null(sample_data_of(data))) table else as.list(sample_data_of(data))
+  groups <- tryCatch(
+    eval(formula[[3]], about_rows, environment(formula)),
+    error = function(error) input_error("The groups cannot be found: ", conditionMessage(error))
+  )
+  if (is.call(formula[[3]]) && deparse1(formula[[3]][[1]]) %in% c("+", "*", "|")) {
+    input_error("The right of the formula must be one grouping. To combine, use interaction().")
+  }
+  variables <- setdiff(colnames(table), all.vars(formula[[3]]))
+  if (!is.null(colnames(table))) {
+    table <- table[, colnames(table) %in% formula_columns(formula[[2]], variables), drop = FALSE]
+  }
+  result <- ustat_test.default(table, groups = groups, ...)
+  result$data.name <- paste(short_name(substitute(data)), "by", deparse1(formula[[3]]))
+  result
+}
+
+ustat_clx <- function(x, ..., standardize = FALSE) {
+  variance <- if (standardize) "clx-standardized" else "clx"
+  ustat_test(x, ..., kernel = "covariance", variance = variance)
+}
+
+ustat_cor <- function(x, kernel = "kendall", nan_policy = "pairwise", workers = NULL,
+                      progress = NULL) {
+  options <- c(list(nan_policy = nan_policy), shared_options(kernel, workers, progress))
+  found <- ask_python("corr", sample = as_table(x), options = options, kernel = kernel)
+  has_names <- !is.null(if (is.null(sample_data_of(x))) colnames(x) else rownames(x))
+  matrix(found$values, length(found$names), dimnames = if (has_names) rep(list(found$names), 2))
+}
+
+ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = "kendall", workers = NULL,
+                            progress = NULL) {
+  options <- list(..., n_splits = n_splits, rng = draw_seed())
+  options <- c(options, shared_options(kernel, workers, progress))
+  found <- ask_python(
+    "calibrate",
+    sample = as_table(x), sizes = sizes, options = options, kernel = kernel
+  )
+  list(rejection.rate = found$rejection_rate, conf.int = found$conf_int, p.values = found$pvalues)
+}
+
+shared_options <- function(kernel, workers, progress) {
+  if (is.function(kernel)) {
+    input_error("Turn the function into a kernel first: ustat_kernel(f, order = 2).")
+  }
+  list(
+    kernel = if (inherits(kernel, "ustat_kernel")) kernel$options else kernel,
+    workers = workers,
+    progress = if (is.null(progress) && interactive()) TRUE else progress
+  )
+}
+
+# Drawn from R's stream, so that set.seed governs resampling.
+draw_seed <- function() sample.int(.Machine$integer.max, 1L)
+
+# With do.call the expression is the data themselves, so only its first line is deparsed.
+short_name <- function(expression) {
+  if (is.character(expression)) expression[1] else deparse(expression, 60L, nlines = 1L)
+}

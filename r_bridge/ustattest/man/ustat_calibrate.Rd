@@ -1,0 +1,18 @@
+\name{ustat_calibrate}
+\alias{ustat_calibrate}
+\title{A test's false-alarm rate on your own data}
+\description{Splits one group at random, so that no difference exists, and tests each split.}
+\usage{
+ustat_calibrate(x, sizes, ..., n_splits = 1000, kernel = "kendall",
+  workers = NULL, progress = NULL)
+}
+\arguments{
+\item{x}{One group's table.}
+\item{sizes}{The sizes of the parts.}
+\item{n_splits}{How many splits. \code{\link{set.seed}} governs them.}
+\item{..., kernel, workers, progress}{Options of \code{\link{ustat_test}}.}
+}
+\value{A list of the \code{rejection.rate}, its 95\% \code{conf.int}, and all the \code{p.values}.}
+\examples{
+if (ustat_available()) print(ustat_calibrate(quakes, c(30, 100), n_splits = 200)[1:2])
+}

@@ -1,0 +1,15 @@
+\name{ustat_cor}
+\alias{ustat_cor}
+\title{A correlation matrix}
+\description{By default the same as \code{cor(x, method = "kendall", use = "pairwise")}.}
+\usage{
+ustat_cor(x, kernel = "kendall", nan_policy = "pairwise", workers = NULL,
+  progress = NULL)
+}
+\arguments{
+\item{x, kernel, nan_policy, workers, progress}{As in \code{\link{ustat_test}}.}
+}
+\value{A matrix.}
+\examples{
+if (ustat_available()) print(ustat_cor(airquality[1:4]))
+}

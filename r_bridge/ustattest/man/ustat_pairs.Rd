@@ -1,0 +1,44 @@
+\name{ustat_pairs}
+\alias{ustat_pairs}
+\alias{ustat_rows}
+\alias{as.data.frame.ustattest}
+\alias{confint.ustattest}
+\alias{summary.ustattest}
+\title{Where the groups differ}
+\description{The pairs and the variables whose correlations differ most, strongest first.}
+\usage{
+ustat_pairs(x, top = NULL, fdr = NULL)
+
+ustat_rows(x)
+
+\method{as.data.frame}{ustattest}(x, row.names = NULL, optional = FALSE, ...)
+
+\method{confint}{ustattest}(object, parm, level = 0.95, simultaneous = FALSE, top = NULL,
+  fdr = NULL, ...)
+
+\method{summary}{ustattest}(object, top = 10, ...)
+}
+\arguments{
+\item{x, object}{A result of \code{\link{ustat_test}}.}
+\item{top}{How many pairs; 100 if neither this nor \code{fdr} is given.}
+\item{fdr}{A false discovery rate, to get all the pairs found at it.}
+\item{level}{The confidence level.}
+\item{simultaneous}{Whether the intervals are to hold all together. Only then do they allow for the
+  pairs having been picked as the strongest.}
+\item{row.names, optional, parm}{Not used.}
+\item{...}{For \code{as.data.frame}: \code{top} and \code{fdr}.}
+}
+\value{
+A data frame, or for \code{summary} the verdict in words. \code{difference} is first minus second,
+or for more groups highest minus lowest. \code{pvalue} is the pair's or the variable's own,
+\code{pvalue_fwer} is adjusted for all tests, and \code{qvalue} is Benjamini and Hochberg's.
+}
+\examples{
+if (ustat_available()) {
+  result <- ustat_test(. ~ Species, iris)
+  print(summary(result))
+  print(ustat_pairs(result, fdr = 0.05))
+  print(ustat_rows(result))
+  print(confint(result, top = 1, simultaneous = TRUE))
+}
+}

@@ -1,0 +1,72 @@
+\name{ustat_test}
+\alias{ustattest}
+\alias{ustat_test}
+\alias{ustat_test.default}
+\alias{ustat_test.formula}
+\alias{ustat_clx}
+\title{Test whether groups have the same correlation matrix}
+\description{
+The statistic M is the largest standardised squared difference of any pair of variables.
+\code{ustat_clx} is the test of Cai, Liu and Xia for equal covariance matrices.
+}
+\usage{
+ustat_test(x, ...)
+
+\method{ustat_test}{default}(x, y = NULL, ..., groups = NULL, kernel = "kendall",
+  variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
+  alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
+  n_resamples = 999, workers = NULL, progress = NULL)
+
+\method{ustat_test}{formula}(formula, data, ...)
+
+ustat_clx(x, ..., standardize = FALSE)
+}
+\arguments{
+\item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
+  objects. An \code{ExpressionSet} or the first assay of a \code{SummarizedExperiment} is
+  transposed. \code{x} may be a list of samples, whose names then name the groups. Columns are
+  matched by name. Ordered factors are ranked by their levels, and other factors, text and dates
+  are set aside.}
+\item{...}{Further samples. For the formula method and \code{ustat_clx}, the other arguments.}
+\item{groups}{With one table: one label a row, or the name of a column of it or of its sample data.}
+\item{kernel}{A name from \code{\link{ustat_kernels}}, or a \code{\link{ustat_kernel}}.}
+\item{variance}{\code{"stabilized"} keeps its level in small and unequal groups.
+  \code{"jackknife"}, \code{"plugin"} and \code{"pseudo"} need hundreds of rows.}
+\item{null}{\code{"sidak"}, \code{"gumbel"}, \code{"permutation"} or \code{"bootstrap"}. By default
+  \code{"gumbel"} for two samples and a variance other than \code{"stabilized"}, and else
+  \code{"sidak"}. \code{\link{set.seed}} governs resampling.}
+\item{row}{A variable's name, or its position among the variables, to test its pairs alone.}
+\item{paired}{Whether two samples hold the same subjects. Rows are matched by their names, or taken
+  in order if they have none.}
+\item{alpha}{The level of \code{reject} and \code{critical.value}.}
+\item{pseudo_variance}{For \code{variance = "pseudo"}: a number, \code{"exact"} or
+  \code{"estimate"}.}
+\item{nan_policy}{\code{"pairwise"} uses each pair's complete rows, \code{"omit"} drops rows with
+  \code{NA}, and \code{"raise"} refuses them.}
+\item{n_resamples}{For the permutation and bootstrap nulls.}
+\item{workers}{Threads; by default one a core. No result depends on it.}
+\item{progress}{Whether long work shows a bar; by default in interactive use.}
+\item{formula}{Variables by group, such as \code{. ~ group}, \code{. - age ~ group} or
+  \code{cbind(a, b, c) ~ group}.}
+\item{data}{The table for the formula.}
+\item{standardize}{Whether to scale each variable in each group first, and leave out the diagonal.}
+}
+\value{
+An \code{htest} of the extra class \code{ustattest}, which survives \code{\link{saveRDS}}. Its
+\code{estimate} is that of the strongest \code{pair} in each group. It also has
+\code{critical.value}, \code{reject}, \code{alpha}, \code{nobs} and \code{notes}, and in
+\code{stored} a copy of the data for \code{\link{ustat_pairs}} and the methods.
+
+Bad input is an error of the class \code{ustattest_input_error}. A doubt about the p-value is a
+warning of the class \code{ustattest_warning}.
+}
+\references{
+Zhou, Han, Zhang and Liu. An extreme-value approach for testing the equality of large U-statistic
+based correlation matrices.
+}
+\examples{
+if (ustat_available()) {
+  print(ustat_test(. ~ Species, iris))
+  print(ustat_clx(iris[51:100, 1:4], iris[101:150, 1:4], null = "permutation"))
+}
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(ustattest)
+
+test_check("ustattest")

@@ -1,0 +1,83 @@
+test_that("ustat_cor equals cor, with ties and every kind of NA", {
+  frame <- data.frame(round(x, 1), count = rpois(40, 3), flag = x[, 1] + x[, 2] > 0)
+  frame$a[1:2] <- c(NA, NaN)
+  frame$count[3] <- NA
+  frame$flag[4] <- NA
+  expect_equal(ustat_cor(frame), cor(frame, method = "kendall", use = "pairwise"), tolerance = 1e-13)
+  expect_equal(ustat_cor(frame, "pearson"), cor(frame, use = "pairwise"), tolerance = 1e-13)
+  expect_equal(ustat_cor(unname(x)), cor(unname(x), method = "kendall"), tolerance = 1e-13)
+})
+
+test_that("every kind of table gives the same test", {
+  both <- data.frame(rbind(x, y), group = labels, day = Sys.Date(), id = factor(1:70))
+  expect_same_test(ustat_test(as.data.frame(x), as.data.frame(y)[5:1]))
+  expect_same_test(ustat_test(x, unname(y)))
+  expect_same_test(ustat_test(tibble::as_tibble(x), Matrix::Matrix(y, sparse = TRUE)))
+  expect_same_test(ustat_test(rbind(x, y), groups = labels))
+  expect_same_test(ustat_test(both, groups = "group"))
+  expect_same_test(ustat_test(. ~ group, tibble::as_tibble(both)))
+  expect_match(ustat_test(. ~ group, both)$notes, "Set aside.*day, id")
+  expect_same_test(ustat_test(. - d ~ group, both), ustat_test(x[, -4], y[, -4]))
+  expect_same_test(ustat_test(cbind(a, b) + d ~ group, both), ustat_test(x[, -c(3, 5)], y[, -c(3, 5)]))
+})
+
+test_that("Bioconductor objects take their groups from the sample data", {
+  genes <- t(rbind(x, y))
+  colnames(genes) <- paste0("s", 1:70)
+  samples <- data.frame(group = labels, row.names = colnames(genes))
+  set <- Biobase::ExpressionSet(genes, Biobase::AnnotatedDataFrame(samples))
+  experiment <- SummarizedExperiment::SummarizedExperiment(genes, colData = samples)
+  for (data in list(set, experiment)) {
+    expect_same_test(ustat_test(data, groups = "group"))
+    expect_same_test(ustat_test(. ~ group, data))
+    expect_error(ustat_test(data, groups = "grp"), "no column 'grp'.*group")
+    expect_equal(ustat_cor(data), ustat_cor(rbind(x, y)))
+  }
+})
+
+test_that("ordered factors follow their levels, and groups theirs", {
+  sizes <- cut(x[, "a"], 3, labels = c("small", "medium", "large"), ordered_result = TRUE)
+  sizes[1] <- NA
+  expect_equal(
+    ustat_cor(data.frame(sizes, b = x[, "b"]))[1, 2],
+    cor(as.integer(sizes), x[, "b"], method = "kendall", use = "pairwise")
+  )
+  reversed <- ustat_test(rbind(x, y), groups = factor(labels, c("two", "unused", "one")))
+  expect_identical(reversed$nobs, c(two = 30L, one = 40L))
+  expect_identical(ustat_test(list(b = x, a = y))$nobs, c(b = 40L, a = 30L))
+  expect_match(ustat_test(rbind(x, y), groups = replace(labels, 1, NA))$notes, "1 row with no group")
+})
+
+test_that("positions count from 1", {
+  expect_same_test(ustat_test(x, y, row = 1), ustat_test(x, y, row = "a"))
+  expect_error(ustat_test(x, y, row = 0), "count from 1")
+  expect_error(ustat_test(x, y, row = 6), "there are 5 variables")
+  expect_identical(ustat_test(unname(x), unname(y))$pair, c("V2", "V4"))
+  x[3, 2] <- NA
+  expect_error(ustat_test(x, y, nan_policy = "raise"), "row 3, column 'b'")
+})
+
+test_that("paired rows are matched by name, or else in order", {
+  before <- as.data.frame(x[1:30, ])
+  after <- as.data.frame(y)
+  expected <- ustat_test(x[1:30, ], y, paired = TRUE)
+  expect_same_test(ustat_test(before, after[30:1, ], paired = TRUE), expected)
+  long <- rbind(before, after)
+  expect_same_test(ustat_test(long[1:30, ], long[31:60, ], paired = TRUE), expected)
+})
+
+test_that("names stay text", {
+  names <- c("\u03b2-actin", iconv("gr\u00f6\u00dfe", "UTF-8", "latin1"), "stop('x')", "NA", "a b")
+  colnames(x) <- colnames(y) <- names
+  expect_setequal(ustat_rows(ustat_test(x, y))$variable, names)
+})
+
+test_that("errors and warnings are R conditions without a traceback", {
+  error <- expect_error(ustat_test(x[1:3, ], y), class = "ustattest_input_error")
+  expect_match(conditionMessage(error), "^Group 1 has 3 rows, and the minimum is 6")
+  expect_error(ustat_test(x, y, kernel = "kendal"), "Did you mean 'kendall'")
+  expect_error(ustat_test(x, y, method = "kendall"), "Unknown argument: method")
+  expect_error(ustat_test(x[, 1], y[, 1]), "matrix or a data frame")
+  expect_error(ustat_test(log(a) ~ b, as.data.frame(x)), "only list columns")
+  expect_warning(ustat_test(x[1:10, ], y), "only 10 observations", class = "ustattest_warning")
+})

@@ -1,0 +1,26 @@
+test_that("kernels in R equal the built-in ones", {
+  x[c(3, 50)] <- NA
+  expect_same_test(ustat_test(round(x), y, kernel = tau, workers = 2), ustat_test(round(x), y))
+  rho <- function(x, y) 3 * sign(x[1, ] - x[2, ]) * sign(y[1, ] - y[3, ])
+  expect_equal(ustat_cor(y, ustat_kernel(rho, 3)), ustat_cor(y, "spearman-a"))
+})
+
+test_that("a faulty kernel is named", {
+  faulty <- function(f) ustat_cor(x, ustat_kernel(f, 2, name = "mine"))
+  expect_error(faulty(function(x, y) stop("oops")), "'mine' failed: oops")
+  expect_error(faulty(function(x, y) x[1] * y[2]), "'mine'.*one number for each column")
+  expect_error(faulty(function(x, y) x[1, ] * NA), "'mine' returned NaN")
+  expect_error(ustat_cor(x, sum), "ustat_kernel")
+})
+
+test_that("the installed kernels are listed", {
+  kernels <- ustat_kernels()
+  expect_identical(kernels$order[kernels$name == "spearman"], 3L)
+})
+
+test_that("install_ustattest takes paths and git URLs alone", {
+  expect_identical(as_requirement("file:///srv/ustattest"), "git+file:///srv/ustattest")
+  expect_identical(as_requirement("git@example.org:a/b.git"), "git+ssh://git@example.org/a/b.git")
+  expect_error(install_ustattest("no such folder"), "existing path or a git URL")
+  expect_error(install_ustattest(".", python = "no-such-python"), "Python was not found")
+})

@@ -1,0 +1,95 @@
+"""Answers the R package's requests. Nothing is raised: errors and warnings go back as data."""
+
+import pickle
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import ustattest
+from ustattest.results.plain import members
+from ustattest_r import convert, wire
+from ustattest_r.convert import for_r, position, scalar
+
+PROTOCOL = 1
+Request = dict[str, Any]
+
+
+def _options(request: Request) -> dict[str, Any]:
+    special = {"kernel": convert.kernel, "row": position}
+    given = request["options"] or {}
+    return {name: special.get(name, scalar)(value) for name, value in given.items()}
+
+
+def _restored(request: Request) -> ustattest.Comparison:
+    return pickle.loads(request["stored"])
+
+
+def _compare(request: Request) -> dict[str, Any]:
+    options, groups = _options(request), request["groups"]
+    if groups is not None:
+        groups = (
+            scalar(groups["column"]) if "column" in groups else convert.column(groups["labels"])
+        )
+    samples = convert.frames(request["samples"], options["paired"] is True)
+    result = ustattest.compare(*samples, groups=groups, **options)
+    return convert.comparison(result._with_group_names(request["names"] or ()))
+
+
+def _corr(request: Request) -> dict[str, Any]:
+    matrix = ustattest.corr(convert.frame(request["sample"]), **_options(request))
+    return {"values": matrix.to_numpy(), "names": list(map(str, matrix.columns))}
+
+
+def _calibrate(request: Request) -> dict[str, Any]:
+    sizes = [scalar([size]) for size in np.ravel(request["sizes"]).tolist()]
+    result = ustattest.calibrate(convert.frame(request["sample"]), sizes, **_options(request))
+    return members(result) | {"conf_int": np.array(result.conf_int())}
+
+
+def _plot(request: Request) -> dict[str, Any]:
+    from ustattest.results.plot_data import plot_data
+
+    pair = request["pair"]
+    if pair is not None:
+        pair = [position(pair[at : at + 1]) for at in range(len(pair))]
+    return vars(plot_data(_restored(request), pair=pair, **_options(request)))
+
+
+_HANDLERS: dict[str, Callable[[Request], Any]] = {
+    "compare": _compare,
+    "corr": _corr,
+    "calibrate": _calibrate,
+    "plot": _plot,
+    "kernels": lambda request: ustattest.list_kernels(),
+    "pairs": lambda request: for_r(_restored(request).pairs(**_options(request))),
+    "rows": lambda request: for_r(_restored(request).rows()),
+    "conf_int": lambda request: for_r(_restored(request).conf_int(**_options(request))),
+    "summary": lambda request: _restored(request).summary(**_options(request)).as_text(),
+}
+
+
+def _answer(request: Request) -> Any:
+    if scalar(request["protocol"]) != PROTOCOL:
+        raise ustattest.InputError(
+            "The R package and the Python package are of different versions. Install both from "
+            "the same source, the Python one with install_ustattest()."
+        )
+    return _HANDLERS[scalar(request["action"])](request)
+
+
+def handle(message: wire.Message, callback: convert.Callback) -> list[bytearray]:
+    """`callback` evaluates the request's R kernel, if it has one."""
+    reply: dict[str, Any] = {}
+    with warnings.catch_warnings(record=True) as caught, convert.calling_back(callback):
+        warnings.simplefilter("always", ustattest.UStatWarning)
+        try:
+            reply["value"] = _answer(wire.decode(message))
+        except KeyboardInterrupt:
+            reply["interrupted"] = True
+        except ustattest.InputError as error:
+            reply["input_error"] = str(error)
+        except Exception as error:
+            reply["error"] = f"{type(error).__name__}: {error}"
+    return wire.encode(reply | {"warnings": [str(each.message) for each in caught]})
