@@ -5,6 +5,7 @@ from typing import Any
 
 from scipy import LowLevelCallable
 
+from ustattest.errors import KernelError
 from ustattest.kernels.compiled import CompiledKernel
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.declared import DeclaredKernel, NumpyKernel, require_callable
@@ -13,6 +14,9 @@ from ustattest.kernels.product import ProductKernel
 
 
 def _decorator(kind: type[DeclaredKernel], options: dict[str, Any]) -> Callable[[Any], Kernel]:
+    if callable(options["order"]):
+        raise KernelError("The decorator needs the kernel's order, as in @kernel(order=2).")
+
     def declare(definition: Any) -> Kernel:
         if kind is NumpyKernel and isinstance(definition, LowLevelCallable):
             return CompiledKernel(definition, **options)

@@ -51,9 +51,9 @@ def _verdict(result: Comparison) -> str:
     first, second = result.pair
     if result.reject:
         where = f"for {first} with {'itself' if first == second else second}"
-        return f"The {what} differ {between} ({figures}). The evidence is strongest {where}."
+        return f"{figures}: the {what} differ {between}. The evidence is strongest {where}."
     return (
-        f"No difference was found in the {what} {between} ({figures}). That does not show that "
+        f"{figures}: no difference was found in the {what} {between}. That does not show that "
         "they are equal: a small difference can go unnoticed."
     )
 

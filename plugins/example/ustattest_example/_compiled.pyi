@@ -1,0 +1,1 @@
+"""Exports the C function `similarity`, and nothing to Python."""

@@ -1,0 +1,51 @@
+import os
+
+import matplotlib
+import pytest
+import reference
+from hypothesis import HealthCheck, settings
+
+import ustattest as ut
+from ustattest._core import native
+from ustattest.cli import main
+
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def leukemia():
+    return ut.datasets.leukemia()
+
+
+@pytest.fixture(params=list(reference.KERNELS))
+def kernel(request):
+    return request.param
+
+
+@pytest.fixture(params=native.available_variants())
+def variant(request):
+    usual = native.active_variant()
+    native.use_variant(request.param)
+    yield request.param
+    native.use_variant(usual)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in a scratch folder, and returns its status and both outputs."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([os.fspath(each) for each in arguments])
+        return status, *capsys.readouterr()
+
+    return run

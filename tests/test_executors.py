@@ -1,0 +1,188 @@
+"""Other processes and other threads give the same bits."""
+
+import json
+import multiprocessing
+import os
+import pickle
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import reference
+from distributed import Client, LocalCluster
+from test_kernels import compiled
+
+import ustattest as ut
+from ustattest.engine import remote
+
+pytestmark = pytest.mark.tooling
+X, Y = reference.sample(120, 600, "mixed"), reference.sample(90, 600, "mixed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@pytest.fixture(scope="module")
+def threads():
+    with ThreadPoolExecutor(3) as pool:
+        yield pool
+
+
+@pytest.fixture(params=["client", "processes", "threads"])
+def executor(request):
+    return request.getfixturevalue(request.param)
+
+
+def assert_same_bits(found, expected):
+    assert repr(found) == repr(expected)
+    assert found.pairs(top=3000).equals(expected.pairs(top=3000))
+
+
+@pytest.mark.parametrize(
+    ("width", "options"),
+    [
+        (600, {}),
+        (300, {"kernel": "pearson"}),
+        (60, {"null": "permutation", "n_resamples": 40, "rng": 1}),
+        (100, {"null": "bootstrap", "n_resamples": 40, "rng": 1}),
+    ],
+)
+def test_an_executor_gives_the_bits_of_threads(executor, width, options):
+    x, y = X[:, :width], Y[:, :width]
+    found, expected = ut.compare(x, y, executor=executor, **options), ut.compare(x, y, **options)
+    assert_same_bits(found, expected)
+    assert found.rows().equals(expected.rows())
+
+
+def test_corr_and_calibrate_on_an_executor(executor):
+    assert np.array_equal(ut.corr(X, executor=executor), ut.corr(X))
+    found, expected = (
+        ut.calibrate(X[:, :9], (30, 40), n_splits=30, rng=0, executor=e) for e in (executor, None)
+    )
+    assert np.array_equal(found.pvalues, expected.pvalues)
+
+
+def test_a_kernel_from_a_notebook_and_its_errors(executor):
+    power = 1
+    kernel = ut.kernel(2, normalize=True)(
+        lambda x, y: np.sign((x[0] - x[1]) * (y[0] - y[1])) ** power
+    )
+    x, y = X[:40, :9], Y[:40, :9]
+    assert_same_bits(
+        ut.compare(x, y, kernel=kernel, executor=executor), ut.compare(x, y, kernel=kernel)
+    )
+    fails_on_tiles = ut.kernel(2, name="mine")(lambda x, y: (x[0] * y[0]).ravel())
+    with pytest.raises(ut.KernelError, match="'mine' returned the shape"):
+        ut.compare(x, y, kernel=fails_on_tiles, executor=executor)
+
+
+def test_kernels_that_cannot_travel(processes):
+    with pytest.raises(ut.KernelError, match="Put it in a plugin"):
+        ut.corr(X[:9, :2], kernel=ut.kernel(2)(compiled(reference.kendall)), executor=processes)
+    with pytest.raises(ut.InputError, match="cannot use an executor"):
+        ut.corr(
+            X[:9, :2], kernel=ut.kernel(2, thread_safe=False)(reference.kendall), executor=processes
+        )
+
+
+@pytest.mark.parametrize("workers_left", [1, 0])
+def test_a_dask_worker_is_stopped_mid_run(client, tmp_path, workers_left):
+    """With none left the data are lost too, and must be sent again to the restarted workers."""
+    client.wait_for_workers(2)
+    doomed, marks = sorted(client.run(os.getpid).values())[workers_left:], str(tmp_path)
+
+    class Fatal(ut.kernels.ConcordanceKernel):
+        name, order, normalize, calls = "kendall", 2, True, 0
+
+        def moments(self, left, right):
+            self.calls += 1
+            if self.calls == 5 and os.getpid() in doomed:
+                Path(marks, "stopped").touch()
+                for worker in sorted(doomed, key=os.getpid().__eq__):
+                    os.kill(worker, 9)
+            return super().moments(left, right)
+
+    x, y = np.tile(X, 2) + np.arange(1200) * X[:, :1] / 900, np.tile(Y, 2)
+    assert_same_bits(ut.compare(x, y, kernel=Fatal(), executor=client), ut.compare(x, y))
+    assert (tmp_path / "stopped").exists()
+
+
+def test_the_command_line_uses_a_scheduler(client, cli):
+    client.wait_for_workers(2)
+    client.run(lambda: remote._unpacked.clear())
+    ut.datasets.leukemia().to_csv("data.csv", index=False)
+    _, out, _ = cli(
+        "compare",
+        "data.csv",
+        "--groups",
+        "lineage",
+        "--json",
+        "--scheduler",
+        client.scheduler.address,
+    )
+    assert json.loads(out)["statistic"] == pytest.approx(51.4482373895)
+    assert any(client.run(lambda: len(remote._unpacked)).values())
+
+
+class Elsewhere(Executor):
+    """Like one worker on another machine: it cannot see our files. It notes what it is sent."""
+
+    def __init__(self):
+        self.sizes = []
+
+    def submit(self, function, key, source, task):
+        self.sizes.append(len(pickle.dumps((source, task))))
+        future = Future()
+        try:
+            future.set_result(
+                function(key, source / "absent" if isinstance(source, Path) else source, task)
+            )
+        except remote.DataNotHereError as error:
+            future.set_exception(error)
+        return future
+
+
+def test_the_data_travel_once_and_tasks_are_small():
+    executor = Elsewhere()
+    x, y = reference.sample(200, 900), reference.sample(201, 900)
+    options = {"variance": "jackknife"}
+    assert (
+        ut.compare(x, y, executor=executor, **options).statistic
+        == ut.compare(x, y, **options).statistic
+    )
+    *tasks, data = sorted(executor.sizes)
+    assert len(tasks) > 3
+    assert max(tasks) < 5000 < x.nbytes < data
+
+
+def test_a_result_outlives_its_executor():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        result = ut.compare(X, Y, executor=pool)
+    assert result.rows().equals(ut.compare(X, Y).rows())
+
+
+def statistic(kernel):
+    return ut.compare(X, Y, kernel=kernel, workers=2).statistic
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_after_fork_and_from_several_threads(threads):
+    kernels = ["kendall", "pearson", "kendall", "pearson"]
+    expected = list(map(statistic, kernels))
+    assert list(threads.map(statistic, kernels)) == expected
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        assert pool.map_async(statistic, kernels).get(120) == expected

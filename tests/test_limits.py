@@ -1,0 +1,115 @@
+"""Refusing absurd work, stopping long work, and showing its progress."""
+
+import os
+import pty
+import select
+import signal
+import subprocess
+import sys
+import termios
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import reference
+from scipy import sparse
+
+import ustattest as ut
+from ustattest.engine import progress
+
+X = reference.sample(30, 300)
+ORDER_FOUR = "ut.kernel(4, symmetric=True)(lambda x, y: x.sum(axis=0) * y.sum(axis=0))"
+
+
+def test_an_absurd_job_is_refused_with_its_cost():
+    x = reference.sample(2000, 500)
+    kernel = ut.kernel(4, symmetric=True, name="slow")(lambda x, y: x.sum(axis=0) * y.sum(axis=0))
+    message = r"1\.7e\+17 evaluations of the kernel 'slow'.*years.*USTATTEST_MAX_HOURS"
+    with pytest.raises(ut.InputError, match=message):
+        ut.compare(x, x, kernel=kernel)
+    with pytest.raises(ut.InputError, match="years"):
+        ut.corr(x, kernel=kernel)
+
+
+@pytest.mark.parametrize("null", ["permutation", "bootstrap"])
+def test_resamples_count_towards_the_limit(null):
+    with pytest.raises(ut.InputError, match="fewer variables, rows or resamples"):
+        ut.compare(X, X, null=null, n_resamples=10**11)
+
+
+def test_the_limits_can_be_set(monkeypatch, tmp_path):
+    with pytest.raises(ut.InputError, match=r"GB of memory.*USTATTEST_MAX_GB"):
+        ut.corr(sparse.coo_array((10**6, 10**6)))
+    expected = ut.corr(X)
+    monkeypatch.setenv("USTATTEST_MAX_GB", "0.0005")
+    with pytest.raises(ut.InputError, match="out="):
+        ut.corr(X)
+    with pytest.raises(ut.InputError, match="top="):
+        ut.compare(X, X[::-1] ** 2).pairs(top=40_000)
+    mapped = ut.corr(X, out=tmp_path / "tau.npy")
+    assert isinstance(mapped, np.memmap)
+    assert np.array_equal(np.load(tmp_path / "tau.npy"), expected)
+    monkeypatch.setenv("USTATTEST_MAX_HOURS", "1e-12")
+    with pytest.raises(ut.InputError, match="limit is 1e-12 hours"):
+        ut.compare(X, X)
+    monkeypatch.setenv("USTATTEST_MAX_HOURS", "soon")
+    with pytest.raises(ut.InputError, match="positive number"):
+        ut.compare(X, X)
+
+
+def test_corr_fills_an_array_that_it_is_given():
+    out = np.empty((300, 300), dtype=np.float32)
+    assert ut.corr(X, out=out) is out
+    assert np.array_equal(out, ut.corr(X).astype(np.float32))
+    with pytest.raises(ut.InputError, match=r"shape \(300, 300\)"):
+        ut.corr(X, out=out[1:])
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        f"ut.corr(rng.random((600, 2)), kernel={ORDER_FOUR})",
+        f"ut.corr(rng.random((400, 9)), kernel={ORDER_FOUR})",
+        "ut.compare(*rng.random((2, 200, 2000)), null='permutation', n_resamples=10**5)",
+    ],
+)
+def test_a_terminal_shows_the_time_left_and_ctrl_c_stops_the_work(work):
+    """Each job would take many minutes, so the generous time-outs measure no speed."""
+    terminal, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    program = (
+        "import signal, numpy as np, ustattest as ut\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "rng = np.random.default_rng(0)\n"
+        f"try: {work}\n"
+        "except KeyboardInterrupt: print('stopped')"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-P", "-c", program], stdout=subprocess.PIPE, stderr=theirs
+    ) as child:
+        try:
+            shown = b""
+            while b"left" not in shown:
+                assert select.select([terminal], [], [], 60)[0], shown
+                shown += os.read(terminal, 1000)
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=30)[0] == b"stopped\n"
+        finally:
+            child.kill()
+            os.close(terminal)
+            os.close(theirs)
+    assert b"? left" not in shown
+
+
+def test_progress_is_silent_in_pipes_and_shown_in_notebooks(monkeypatch, capsys):
+    def output(**options):
+        ut.compare(X[:, :50], X[::-1, 50:100], null="permutation", **options)
+        return capsys.readouterr().err
+
+    monkeypatch.setattr(progress, "DELAY_SECONDS", 0)
+    assert output() == ""
+    assert "Permuting" in output(progress=True)
+    notebook = SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=object()))
+    monkeypatch.setitem(sys.modules, "IPython", notebook)
+    assert "Permuting" in output()
+    assert output(progress=False) == ""

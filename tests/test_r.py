@@ -1,0 +1,147 @@
+"""Both bridges to R. With USTATTEST_REQUIRE_R set, a missing piece fails and does not skip."""
+
+import os
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ustattest as ut
+
+pytestmark = pytest.mark.tooling
+ROOT = Path(__file__).parents[1]
+PACKAGES = {
+    **{
+        name: f"r-cran-{name.lower()}"
+        for name in ("reticulate", "testthat", "broom", "tibble", "Matrix", "lintr")
+    },
+    **{name: f"r-bioc-{name.lower()}" for name in ("ALL", "SummarizedExperiment")},
+}
+HOSTED = (sys.executable, "-P", "-m", "ustattest", "rscript")
+
+
+def _missing():
+    if not shutil.which("Rscript"):
+        return "R"
+    installed = subprocess.check_output(
+        ["Rscript", "-e", "cat(.packages(TRUE))"], text=True
+    ).split()
+    return ", ".join(
+        [name for name in PACKAGES if name not in installed]
+        + ([] if find_spec("rpy2") else ["rpy2"])
+    )
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """Runs a command with the R package installed in a scratch library."""
+    if missing := _missing():
+        stop = pytest.fail if os.environ.get("USTATTEST_REQUIRE_R") else pytest.skip
+        stop(
+            f"The R tests were skipped, for lack of {missing}. On Debian or Ubuntu: sudo apt-get "
+            f"install r-base-dev {' '.join(PACKAGES.values())}"
+        )
+    home = tmp_path_factory.mktemp("r")
+    # An empty repository of its own keeps R CMD check off the network.
+    (home / "src/contrib").mkdir(parents=True)
+    (home / "src/contrib/PACKAGES").touch()
+    (home / "profile.R").write_text(f"options(repos = c(CRAN = '{home.as_uri()}'))\n")
+    usual = {
+        "R_LIBS": str(home),
+        "RETICULATE_PYTHON": sys.executable,
+        "R_PROFILE_USER": str(home / "profile.R"),
+    }
+
+    def run(*command, status=0, folder=home, **environment):
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            env=os.environ | usual | environment,
+        )
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    run("R", "CMD", "INSTALL", f"--library={home}", ROOT / "r_bridge/ustattest")
+    return run
+
+
+def test_r_cmd_check(run, tmp_path):
+    """It runs the help pages' examples and the testthat tests, through reticulate."""
+    run("R", "CMD", "build", ROOT / "r_bridge/ustattest", folder=tmp_path)
+    (package,) = tmp_path.glob("*.tar.gz")
+    assert "Status: OK" in run("R", "CMD", "check", "--no-manual", package, folder=tmp_path)
+    assert (
+        "FAIL 0 | WARN 0 | SKIP 0"
+        in (tmp_path / "ustattest.Rcheck/tests/testthat.Rout").read_text()
+    )
+
+
+def test_the_testthat_tests_through_rpy2(run, tmp_path):
+    tests = shutil.copytree(ROOT / "r_bridge/ustattest/tests", tmp_path / "tests")
+    assert "FAIL 0 | WARN 0 | SKIP 0" in run(*HOSTED, "testthat.R", folder=tests, R_LIBS="")
+
+
+def test_lintr(run):
+    folders = "c('r_bridge', 'benchmarks', 'tests')"
+    program = f"found <- unlist(lapply({folders}, lintr::lint_dir), FALSE); invisible(lapply(found, print))"
+    assert run("Rscript", "-e", f"{program}; cat(length(found), 'lints')", folder=ROOT) == "0 lints"
+
+
+@pytest.mark.parametrize("locale", ["C.UTF-8", "C"])
+@pytest.mark.parametrize("command", [("Rscript",), HOSTED], ids=["reticulate", "rpy2"])
+def test_one_script_gives_the_statistics_of_python(run, tmp_path, command, locale):
+    output = run(*command, ROOT / "tests/r/analysis.R", tmp_path, LC_ALL=locale)
+    assert output == f"reticulate loaded: {'FALSE' if command == HOSTED else 'TRUE'} \n"
+    for case in ("plain", "missing", "three", "names", "kernel"):
+        statistic, *text = (tmp_path / f"{case}.txt").read_text("utf-8").splitlines()
+        expected = ut.compare(
+            np.fromfile(tmp_path / f"{case}.bin").reshape(-1, 128).T, groups=text[2:]
+        )
+        assert float(statistic) == pytest.approx(expected.statistic, abs=1e-12)
+        assert case != "names" or text[:2] == [f"gène β{at + 1}" for at in expected.pair]
+
+
+@pytest.mark.parametrize(
+    ("script", "status", "output"),
+    [
+        ("1 + 1; quit(status = 3); 5", 3, "[1] 2\n"),
+        ("ustattest::ustat_cor(cars, kernel = 'tau')", 1, "Error: Unknown kernel 'tau'."),
+    ],
+)
+def test_the_exit_status_of_a_script(run, tmp_path, script, status, output):
+    (tmp_path / "script.R").write_text(script)
+    found = run(*HOSTED, tmp_path / "script.R", status=status, R_LIBS="")
+    assert found.startswith(output)
+    assert found.count("\n") == 1
+
+
+def test_a_missing_python_side_names_its_cure(run, tmp_path):
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare")
+    output = run(
+        "Rscript",
+        "-e",
+        "ustattest::ustat_cor(cars)",
+        status=1,
+        RETICULATE_PYTHON=str(tmp_path / "bare/bin/python"),
+    )
+    assert "Run install_ustattest(" in output
+    assert "Traceback" not in output
+
+
+def test_r_objects_from_python(run):
+    assert " passed" in run(
+        sys.executable,
+        "-P",
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        ROOT / "tests/r/embedded.py",
+    )
