@@ -4,9 +4,8 @@ import subprocess
 import sys
 from functools import partial
 
-from harness import HERE, SCRATCH, Report, normal_samples, print_table, rscript, save_for_r, seconds
-
 import ustattest as ut
+from harness import HERE, SCRATCH, Report, normal_samples, print_table, rscript, save_for_r, seconds
 
 
 def from_r(report: Report) -> None:

@@ -15,12 +15,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import SCRATCH, print_table, rscript
 
 import ustattest as ut
+from harness import SCRATCH, print_table, rscript
 
 REPETITIONS = 1000
-RESAMPLES = 199
 Data = dict[str, Any]
 
 
@@ -55,6 +54,7 @@ def approximations(data: Data, pool: Any) -> None:
         ("leukemia", 500, (47, 48)),
         ("leukemia", 500, (20, 75)),
         ("stocks", 250, (30, 200)),
+        ("stocks", 100, (600, 600)),
         ("personality", 25, (40, 200)),
         ("myoblasts", 200, (40, 150)),
     ]
@@ -94,9 +94,7 @@ def resampling(data: Data, pool: Any) -> None:
         ("leukemia", 100, (10, 10)),
         ("myoblasts", 60, (10, 10)),
     ]
-    tests = {
-        null: {"null": null, "n_resamples": RESAMPLES} for null in ("permutation", "bootstrap")
-    }
+    tests = {null: {"null": null, "n_resamples": 199} for null in ("permutation", "bootstrap")}
     _split_table(data, cases, tests, pool)
 
 
@@ -117,7 +115,7 @@ def _before_and_after(values: Any, size: int, rng: np.random.Generator) -> tuple
 def _pvalue(draw: Callable[..., Any], options: dict[str, Any], repetition: int) -> float:
     warnings.simplefilter("ignore", ut.UStatWarning)
     rng = np.random.default_rng(repetition)
-    return ut.compare(*draw(rng), rng=rng, workers=1, n_resamples=RESAMPLES, **options).pvalue
+    return ut.compare(*draw(rng), rng=rng, workers=1, n_resamples=99, **options).pvalue
 
 
 def _drawn_table(data: Data, draw: Any, cases: list[Any], tests: dict[str, Any], pool: Any) -> None:

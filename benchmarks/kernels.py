@@ -6,10 +6,10 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from harness import Report, c_library, normal_samples, print_table, seconds
 from scipy import LowLevelCallable
 
 import ustattest as ut
+from harness import Report, c_library, normal_samples, print_table, seconds
 
 _POINTER = ctypes.POINTER(ctypes.c_double)
 

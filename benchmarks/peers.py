@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
 from harness import rscript, save_for_r, seconds
 
 

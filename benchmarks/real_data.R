@@ -31,12 +31,12 @@ data_sets <- list(
   },
   # bfi from psych, by William Revelle (GPL >= 2).
   personality = function() from_package("bfi", "psych")[1:27],
-  # HSMMSingleCell by Cole Trapnell (Artistic-2.0): 200 random genes seen in at least 9 cells.
+  # HSMMSingleCell by Cole Trapnell (Artistic-2.0): 200 genes, each seen in at least 9 cells.
   myoblast_cells = function() {
     values <- from_package("HSMM_expr_matrix", "HSMMSingleCell")
     hours <- from_package("HSMM_sample_sheet", "HSMMSingleCell")$Hours
-    set.seed(1)
-    genes <- sample(which(rowSums(values > 0) >= 9), 200)
+    script <- sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))
+    genes <- scan(file.path(dirname(script), "myoblast_genes.txt"), "", quiet = TRUE)
     data.frame(hours = hours, signif(t(values[genes, ]), 6), check.names = FALSE)
   }
 )

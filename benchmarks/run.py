@@ -15,9 +15,8 @@ import bridge
 import kernels
 import scale
 import speed
-from harness import Report
-
 import ustattest as ut
+from harness import Report
 from ustattest._core import native
 from ustattest.engine.runner import available_cores
 

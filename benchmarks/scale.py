@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import peers
-from harness import SCRATCH, Report, in_own_process, normal_samples, print_table, rscript, seconds
 
+import peers
 import ustattest as ut
+from harness import SCRATCH, Report, in_own_process, normal_samples, print_table, rscript, seconds
 
 
 @cache

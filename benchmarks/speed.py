@@ -6,10 +6,10 @@ from functools import partial
 from math import comb
 
 import numpy as np
-import peers
-from harness import Report, c_library, normal_samples, print_table, seconds
 
+import peers
 import ustattest as ut
+from harness import Report, c_library, normal_samples, print_table, seconds
 from ustattest._core import native
 from ustattest.engine.runner import available_cores
 

@@ -2,9 +2,9 @@ import os
 
 import matplotlib
 import pytest
-import reference
 from hypothesis import HealthCheck, settings
 
+import reference
 import ustattest as ut
 from ustattest._core import native
 from ustattest.cli import main

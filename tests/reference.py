@@ -101,7 +101,7 @@ def statistics(samples, kernel="kendall", variance="stabilized"):
     i, j = np.triu_indices(samples[0].shape[1], k=kernel != "covariance")
     u, v, n = np.array([moments(kernel, each)[:, i, j] for each in samples]).swapaxes(0, 1)
     if variance == "stabilized" and kernel != "covariance":
-        s = 1 - 1 / n.min(axis=0)
+        s = 1 - (KERNELS[kernel][1] - 1) / n.min(axis=0)
         u, v = np.arctanh(s * u), v * s**2 / (1 - s**2 * u**2) ** 2
         v = np.maximum(v, np.median(n * v, axis=1, keepdims=True) / n)
     elif variance == "plugin":

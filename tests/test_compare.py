@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose
 from pytest import approx  # noqa: PT013
 from scipy.stats import chi2
 
+import reference
 import ustattest as ut
 from ustattest.inference.nulls.gumbel import gumbel_pvalue
 
@@ -108,7 +108,7 @@ def test_paired_equals_brute_force(kernel):
     n, m = 30, reference.KERNELS[kernel][1]
     before = reference.sample(n, 5, "tied")
     after = before + reference.sample(n, 5, seed=1)
-    s, gaps, variances = 1 - 1 / n, [], []
+    s, gaps, variances = 1 - (m - 1) / n, [], []
     for i, j in zip(*np.triu_indices(5, 1), strict=True):
         (u1, q1), (u2, q2) = (
             reference.deviations(kernel, x[:, i], x[:, j]) for x in (before, after)
@@ -157,6 +157,16 @@ class TestWarnings:
     def test_the_papers_test_on_small_groups(self):
         with pytest.warns(ut.UStatWarning, match="needs hundreds"):
             ut.compare(X, Y, variance="jackknife")
+
+    def test_moment_kernels_on_small_groups_and_on_outliers(self):
+        with pytest.warns(ut.UStatWarning, match="needs hundreds"):
+            ut.compare(X, Y, kernel="pearson")
+        x, y = reference.sample(300, 4), reference.sample(200, 4)
+        assert ut.compare(x, y, kernel="pearson").notes == ()
+        x[0, 2] = 20
+        with pytest.warns(ut.UStatWarning, match="outliers or heavy tails in 2"):
+            ut.compare(x, y, kernel="pearson")
+        assert ut.compare(x, y, kernel="pearson", null="permutation").notes == ()
 
     def test_data_that_contradict_four_ninths(self):
         normal, heavy = (

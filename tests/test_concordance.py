@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import kendalltau, spearmanr
 
+import reference
 import ustattest as ut
 from ustattest._core import native
 

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import reference
 from distributed import Client, LocalCluster
-from test_kernels import compiled
 
+import reference
 import ustattest as ut
+from test_kernels import compiled
 from ustattest.engine import remote
 
-pytestmark = pytest.mark.tooling
+pytestmark = [pytest.mark.tooling, pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")]
 X, Y = reference.sample(120, 600, "mixed"), reference.sample(90, 600, "mixed")
 
 

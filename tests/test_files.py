@@ -54,7 +54,7 @@ FORMS = {
     "no row names": lambda f: csv(unnamed(f)),
     "tabs": lambda f: csv(f, sep="\t", na_rep=""),
     "spaces": lambda f: csv(f, sep=" "),
-    "aligned": lambda f: f.astype(object).fillna(".").to_string(index=False),
+    "aligned": lambda f: f.astype(object).where(f.notna(), ".").to_string(index=False),
     "bars": lambda f: csv(f, sep="|"),
     "quoted": lambda f: csv(f, quoting=1),
     "gzip": lambda f: gzip.compress(csv(f, sep="\t").encode()),

@@ -5,14 +5,16 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import LowLevelCallable
 
+import reference
 import ustattest as ut
 from ustattest.kernels import Moments, enumeration
 
-pytestmark = pytest.mark.filterwarnings("ignore:This test needs hundreds")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:This test needs hundreds", "ignore:There are outliers"
+)
 EXACT = {"rtol": 1e-10, "atol": 1e-10}
 POINTER = ctypes.POINTER(ctypes.c_double)
 C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, POINTER, POINTER, ctypes.c_void_p)

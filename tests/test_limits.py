@@ -11,9 +11,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import reference
 from scipy import sparse
 
+import reference
 import ustattest as ut
 from ustattest.engine import progress
 

@@ -14,7 +14,7 @@ TOOLS = ("aarch64-linux-gnu-gcc", "qemu-aarch64")
 @pytest.mark.tooling
 @pytest.mark.skipif(
     platform.machine() != "x86_64" or not all(map(shutil.which, TOOLS)),
-    reason="NEON is emulated on x86-64 with Debian's gcc-aarch64-linux-gnu, libc6-dev-arm64-cross and qemu-user",
+    reason="needs x86-64, and Debian's gcc-aarch64-linux-gnu, libc6-dev-arm64-cross and qemu-user",
 )
 def test_neon_gives_the_same_bits(tmp_path):
     def fingerprints(compiler, sources, *runner):

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy.stats import chi2, false_discovery_control, norm
 
+import reference
 import ustattest as ut
 from ustattest.engine import pools
 from ustattest.inference import multiplicity, survey
@@ -118,7 +118,9 @@ def test_rows_are_the_row_tests(null, kernel):
     ],
 )
 def test_intervals_agree_with_the_test(options):
-    result = ut.compare(*planted(0.5, d=14, n=60), **options)
+    x, y = reference.sample(60, 13), reference.sample(60, 13, seed=1)
+    y[:, 1:5] += 3 * y[:, :1]
+    result = ut.compare(x, y, **options)
     pairs = result.pairs()
     for simultaneous, pvalues in ((False, pairs.pvalue), (True, pairs.pvalue_fwer)):
         intervals = result.conf_int(0.05, simultaneous=simultaneous)

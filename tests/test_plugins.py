@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 
 import pytest
-import reference
 
+import reference
 import ustattest as ut
 from ustattest.kernels import registry
 
@@ -111,7 +111,10 @@ def test_the_example_plugin_in_a_clean_environment(tmp_path, leukemia):
     cut = leukemia.iloc[:, :8]
     cut.to_csv(tmp_path / "data.csv", index=False)
     for name in ("gini", "similarity"):
-        program = f"import ustattest as ut; print(ut.compare(ut.read_table('data.csv'), groups='lineage', kernel={name!r}).statistic)"
+        program = (
+            "import ustattest as ut; data = ut.read_table('data.csv'); "
+            f"print(ut.compare(data, groups='lineage', kernel={name!r}).statistic)"
+        )
         found = json.loads(
             run(
                 tools / "ustattest",

@@ -5,11 +5,11 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 import pytest
-import reference
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import reference
 import ustattest as ut
 from ustattest._core import native
 from ustattest.engine import runner, tiles
@@ -17,14 +17,15 @@ from ustattest.engine import runner, tiles
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 rank_kernels = st.sampled_from(["kendall", "kendall-a", "spearman"])
 kernels = rank_kernels | st.sampled_from(["pearson", "covariance"])
+sizes = st.integers(20, 70)
 seeds = st.integers(0, 2**16)
 
 
 @st.composite
-def samples(draw, rows=st.integers(20, 70)):
+def samples(draw, rows=sizes):
     d, flaw = draw(st.integers(2, 70)), draw(st.sampled_from(["clean", "tied", "mixed"]))
-    sizes = draw(st.lists(rows, min_size=2, max_size=3))
-    frames = [pd.DataFrame(reference.sample(n, d, flaw, draw(seeds))) for n in sizes]
+    heights = draw(st.lists(rows, min_size=2, max_size=3))
+    frames = [pd.DataFrame(reference.sample(n, d, flaw, draw(seeds))) for n in heights]
     return [frame.add_prefix("v") for frame in frames]
 
 

@@ -89,8 +89,16 @@ def test_the_testthat_tests_through_rpy2(run, tmp_path):
 
 def test_lintr(run):
     folders = "c('r_bridge', 'benchmarks', 'tests')"
-    program = f"found <- unlist(lapply({folders}, lintr::lint_dir), FALSE); invisible(lapply(found, print))"
-    assert run("Rscript", "-e", f"{program}; cat(length(found), 'lints')", folder=ROOT) == "0 lints"
+    program = f"found <- unlist(lapply({folders}, lintr::lint_dir), FALSE)"
+    assert (
+        run(
+            "Rscript",
+            "-e",
+            f"{program}; for (x in found) print(x); cat(length(found), 'lints')",
+            folder=ROOT,
+        )
+        == "0 lints"
+    )
 
 
 @pytest.mark.parametrize("locale", ["C.UTF-8", "C"])

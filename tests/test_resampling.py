@@ -4,10 +4,10 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import binomtest, chi2, kstest, mannwhitneyu
 
+import reference
 import ustattest as ut
 from ustattest.engine import runner, tiles
 from ustattest.inference.margins import pool_aligned

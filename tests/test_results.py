@@ -7,14 +7,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-import reference
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy.stats import chi2
 from statsmodels.iolib.summary import Summary
-from test_kernels import compiled
 
+import reference
 import ustattest as ut
+from test_kernels import compiled
 
 X, Y = reference.sample(30, 5), reference.sample(25, 5)
 HOSTILE = ["<b>&", r"$\frac_%", "=cmd", "a\nb", "ok"]

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-import reference
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
+
+import reference
+import ustattest as ut
 from test_values import X, Y, assert_same_test
 
-import ustattest as ut
-
-pytestmark = pytest.mark.filterwarnings("ignore:This test needs hundreds")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:This test needs hundreds", "ignore:There are outliers"
+)
 BOTH = pd.concat([X, Y], ignore_index=True)
 LABELS = ["case"] * 40 + ["control"] * 30
 
@@ -33,7 +35,9 @@ CONTAINERS = {
     "strided": lambda a: a.repeat(2, axis=0).repeat(3, axis=1)[::2, ::3],
     "read-only": read_only,
     "byte-swapped": lambda a: a.astype(a.dtype.newbyteorder()),
-    "byte-swapped frame": lambda a: pd.DataFrame(a.astype(a.dtype.newbyteorder())).assign(name="x"),
+    "byte-swapped frame": lambda a: pd.DataFrame(
+        a.astype(a.dtype.newbyteorder()), columns=list("abcd")
+    ).assign(name="x"),
     "long double": lambda a: a.astype(np.longdouble),
     "records": lambda a: np.rec.fromarrays(a.T, names=list("abcd")),
     "dict": lambda a: dict(zip("abcd", a.T, strict=True)),
@@ -175,7 +179,14 @@ def test_paired_rows_are_aligned_by_index(kernel):
 NUMBERS = (
     st.floats() | st.integers(-2, 2) | st.integers() | st.sampled_from([1e308, -1e308, 5e-324])
 )
-CELLS = NUMBERS | st.none() | st.booleans() | st.text(max_size=2) | st.decimals() | st.dates()
+CELLS = (
+    NUMBERS
+    | st.none()
+    | st.booleans()
+    | st.text(max_size=2)
+    | st.decimals(allow_nan=False)
+    | st.dates()
+)
 
 
 @st.composite

@@ -5,13 +5,15 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-import reference
 from numpy.testing import assert_allclose
 from scipy.stats import kendalltau
 
+import reference
 import ustattest as ut
 
-pytestmark = pytest.mark.filterwarnings("ignore:This test needs hundreds")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:This test needs hundreds", "ignore:There are outliers"
+)
 X, Y = (pd.DataFrame(reference.sample(n, 4), columns=list("abcd")) for n in (40, 30))
 MOMENT_KERNELS = ("pearson", "covariance")
 
@@ -204,7 +206,9 @@ def test_covariances_come_back_in_the_units_of_the_data():
     scales = [1e100, 1e-120, 1, 1e30]
     assert_allclose(ut.corr(X * scales, kernel="covariance"), (X * scales).cov())
     best = ut.compare(X * scales, Y * scales, kernel="covariance").pairs().iloc[0]
-    assert best.estimate_1 == pytest.approx((X * scales).cov().loc[best.var1, best.var2], abs=0)
+    assert best.estimate_1 == pytest.approx(
+        (X * scales).cov().loc[best.var1, best.var2], rel=1e-12, abs=0
+    )
 
 
 @pytest.mark.parametrize("kernel", MOMENT_KERNELS)

@@ -51,7 +51,7 @@ class CentralSums:
         if self._has_missing:
             self.nobs = self._raw(0, 0)
             x, y = -self._raw(1, 0) / self.nobs, -self._raw(0, 1) / self.nobs
-            self._shifts = [[1.0, s, s * s, s * s * s, (s * s) ** 2] for s in (x, y)]
+            self._shifts = [[np.ones(1), s, s * s, s * s * s, (s * s) ** 2] for s in (x, y)]
 
     def __call__(self, p: int, q: int) -> Floats:
         if self._has_missing:

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from functools import cache, partial
@@ -15,6 +16,7 @@ from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import ustattest
@@ -54,7 +56,7 @@ def _to_r(message: wire.Message) -> Any:
 
 
 def _from_r(message: Any) -> wire.Message:
-    return [bytes(chunk.memoryview()) if len(chunk) else b"" for chunk in message]
+    return [np.asarray(chunk).tobytes() if len(chunk) else b"" for chunk in message]
 
 
 def _as_callback(function: Any) -> convert.Callback:
@@ -77,30 +79,34 @@ def _install_for_this_session() -> str:
     _copy(files(__package__) / "package", source)
     description = source / "DESCRIPTION"
     description.write_text(re.sub(r"\s*reticulate[^,]*,", "", description.read_text()))
-    command = [Path(_r('R.home("bin")')[0], "R"), "CMD", "INSTALL", "--no-test-load"]
-    options = ["--no-byte-compile", f"--library={library}", source]
+    command = [os.path.join(_r('R.home("bin")')[0], "R"), "CMD", "INSTALL", "--no-test-load"]
+    options = ["--no-byte-compile", f"--library={library}", str(source)]
     done = subprocess.run([*command, *options], capture_output=True, text=True, check=False)
     if done.returncode:
         raise ustattest.InputError(f"R could not install the package:\n{done.stderr}")
     return str(library)
 
 
+def _start_r(**options: bool) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+        _rinterface().initr(**options)
+
+
+@cache
+def _transport() -> Any:
+    """Cached also because R holds only a pointer to it, which must stay valid."""
+    return _rinterface().rternalize(
+        lambda message, callback: _to_r(service.handle(_from_r(message), _as_callback(callback)))
+    )
+
+
 @cache
 def attach() -> None:
     """Attach the R package to the R that rpy2 embeds, as `library(ustattest)` would."""
-    r = _rinterface()
-    r.initr()
-
-    def transport(message: Any, callback: Any) -> Any:
-        return _to_r(service.handle(_from_r(message), _as_callback(callback)))
-
-    # R holds only a pointer to the function, so it must be kept alive here.
-    _alive.append(transport)
-    _r("function(transport) options(ustattest.transport = transport)")(r.rternalize(transport))
+    _start_r()
+    _r("function(transport) options(ustattest.transport = transport)")(_transport())
     _r('function(path) library("ustattest", lib.loc = path)')(_install_for_this_session())
-
-
-_alive: list[Any] = []
 
 
 def _internal(name: str) -> Any:
@@ -149,11 +155,11 @@ def r_kernel(
 
 def run_script(path: str, arguments: Sequence[str]) -> int:
     """Run a script as Rscript would, and return its exit status."""
-    r = _rinterface()
+    _rinterface()
     from rpy2.rinterface_lib import callbacks, embedded
 
     embedded.set_initoptions(("R", "--no-echo", "--no-restore", "--no-save", "--args", *arguments))
     callbacks.consolewrite_print = sys.stdout.write
     callbacks.consolewrite_warnerror = sys.stderr.write
-    r.initr(interactive=False)
+    _start_r(interactive=False)
     return int(_internal("run_script")(path)[0])

@@ -17,7 +17,7 @@ Request = dict[str, Any]
 
 
 def _options(request: Request) -> dict[str, Any]:
-    special = {"kernel": convert.kernel, "row": position}
+    special: dict[str, Callable[[Any], Any]] = {"kernel": convert.kernel, "row": position}
     given = request["options"] or {}
     return {name: special.get(name, scalar)(value) for name, value in given.items()}
 

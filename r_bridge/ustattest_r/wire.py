@@ -42,7 +42,7 @@ def _decode(chunks: Iterator[Any]) -> Any:
 
 
 def encode(value: Any) -> list[bytearray]:
-    """Lists and tuples become R lists unless they hold only text. Arrays are flattened by column."""
+    """Lists and tuples become R lists unless they hold only text. Arrays go column by column."""
     return list(map(bytearray, _encode(value)))
 
 

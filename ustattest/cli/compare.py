@@ -107,10 +107,8 @@ def _report(result: Comparison, args: argparse.Namespace) -> None:
         return
     print(result.summary(_SHOWN_PAIRS if args.top is None else args.top))
     if pairs is not None and args.fdr:
-        at_least = "At least " if len(pairs) == args.top else ""
-        print(
-            f"\n{at_least}{counted(len(pairs), 'pair')} found at a false discovery rate of {args.fdr:g}."
-        )
+        found = ("At least " if len(pairs) == args.top else "") + counted(len(pairs), "pair")
+        print(f"\n{found} found at a false discovery rate of {args.fdr:g}.")
 
 
 def _write_plot(result: Comparison, kind: str, path: str) -> None:

@@ -45,12 +45,12 @@ def _reproduce(args: argparse.Namespace) -> None:
     for name, value in (_FULL if args.full else _QUICK).items():
         if getattr(args, name) is None:
             setattr(args, name, value)
-    axes = [("size", "power"), args.matrix, args.model, args.n, args.d]
-    cells = list(product(*map(dict.fromkeys, axes)))
+    axes: list[Any] = [("size", "power"), args.matrix, args.model, args.n, args.d]
+    cells: list[Any] = list(product(*map(dict.fromkeys, axes)))
     progress, rows = Progress(sum(n * d**2 for *_, n, d in cells), "Whole grid", args.progress), []
     with arguments.run_options(args) as running:
         for cell in cells:
-            rates = _simulate(*cell, args.repetitions, args.rng, running)
+            rates = _simulate(cell, args.repetitions, args.rng, running)
             rows += [(*cell, test, rate) for test, rate in rates.items()]
             progress.advance(cell[-2] * cell[-1] ** 2)
     progress.close()
@@ -65,13 +65,12 @@ def _reproduce(args: argparse.Namespace) -> None:
         print(_as_text(table, args.repetitions))
 
 
-def _simulate(
-    measure: str, matrix: str, model: str, n: int, d: int, repetitions: int, seed: int, running: Any
-) -> pd.Series:
+def _simulate(cell: Any, repetitions: int, seed: int, running: Any) -> pd.Series:
+    measure, matrix, model, n, d = cell
     # Each cell has its own stream, so its figures do not depend on the rest of the grid.
     power = measure == "power"
     rng = [seed, power, simulate.MATRICES.index(matrix), simulate.MODELS.index(model), n, abs(d)]
-    design = {"model": model, "matrix": matrix, "zeta": _ZETA[n] * power}
+    design: dict[str, Any] = {"model": model, "matrix": matrix, "zeta": _ZETA[n] * power}
     return simulate.study(n, d, repetitions=repetitions, rng=rng, **design, **running)
 
 

@@ -30,6 +30,8 @@ def read_number(cell: Any) -> Number | None:
     if isinstance(cell, Decimal | np.longdouble | Fraction):
         with suppress(ValueError, OverflowError):
             return Fraction(*cell.as_integer_ratio())
+    if isinstance(cell, Decimal) and cell.is_nan():
+        return math.nan
     if isinstance(cell, Real | Decimal):
         return float(cell)
     return math.nan if cell is None or cell is pd.NA or cell is pd.NaT else None
@@ -72,7 +74,7 @@ class Cells:
     @property
     def is_text(self) -> bool:
         """Whether words are the rule here, and not strays among numbers."""
-        return len(self.words) > 0 and len(self.words) >= np.count_nonzero(~np.isnan(self.values))
+        return len(self.words) >= max(int(np.count_nonzero(~np.isnan(self.values))), 1)
 
 
 def read_cells(cells: Any) -> Cells:

@@ -32,7 +32,7 @@ def annotations_of(data: Any) -> pd.DataFrame | None:
 
 def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
-        return data
+        return _in_native_byte_order(data)
     if isinstance(data, str | bytes | os.PathLike):
         raise InputError(
             f"Expected a table of observations, not {data!r}. Read a file first, for example with "
@@ -55,6 +55,19 @@ def as_frame(data: Any) -> pd.DataFrame:
     return _from_array(data)
 
 
+def _in_native_byte_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """pandas cannot select rows or columns of byte-swapped values."""
+    swapped = {
+        each for each in set(frame.dtypes) if isinstance(each, np.dtype) and not each.isnative
+    }
+    if not swapped:
+        return frame
+    columns = [
+        c.astype(c.dtype.newbyteorder()) if c.dtype in swapped else c for _, c in frame.items()
+    ]
+    return pd.concat(columns, axis=1)
+
+
 def from_arrow(table: Any) -> pd.DataFrame:
     """Integers with missing cells stay integers, as floats would round the large ones."""
     import pyarrow as pa
@@ -73,8 +86,8 @@ def _from_array(data: Any) -> pd.DataFrame:
     if hasattr(data, "toarray"):
         data = data.toarray()
     elif isinstance(data, np.ma.MaskedArray):
-        exact = data.dtype.kind == "f"
-        data = np.where(np.ma.getmaskarray(data), np.nan if exact else None, data.data)
+        values = data.data if data.dtype.kind == "f" else data.data.astype(object)
+        data = np.where(np.ma.getmaskarray(data), np.nan, values)
     try:
         # As objects, a list's large integers are not rounded to suit its floats.
         array = np.asarray(data, dtype=object if isinstance(data, list | tuple) else None)

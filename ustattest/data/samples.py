@@ -81,7 +81,8 @@ def several_samples(
     else:
         raise InputError(
             "Pass two or more samples, or one table and groups= (a column name, or one label a "
-            f"row). This call has {counted(len(data), 'table')} and {'no ' * (groups is None)}groups."
+            f"row). This call has {counted(len(data), 'table')} and "
+            f"{'no ' if groups is None else ''}groups."
         )
     if paired:
         if len(rows) != 2:

@@ -1,4 +1,4 @@
-"""Finds the variables that cannot be tested."""
+"""Finds the variables that cannot be tested, and those that make a test unreliable."""
 
 from dataclasses import dataclass
 
@@ -21,6 +21,8 @@ class Screening:
     """Why each other position is left out."""
 
 
+_HEAVY_KURTOSIS = 9
+"""That of the exponential distribution; the normal has 3."""
 _EMPTY = "having fewer than {} values in a group"
 _CONSTANT = "constant in a group"
 _SPARSE = "too sparse for this test (null='permutation' includes them)"
@@ -56,3 +58,21 @@ def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> 
     tied = (commonest > 1).any(axis=0) & kept
     order = np.argsort(tied + 2 * (observed < sizes).any(axis=0), kind="stable")
     return Screening(order[kept[order]], bool(tied.any()), reasons)
+
+
+def doubt_heavy_tails(samples: Samples, variables: Ints, notes: Notes) -> None:
+    """One outlier can decide a moment while its estimated variance stays small, at any n."""
+    heavy = np.zeros(len(variables), dtype=bool)
+    for values in samples.values:
+        # Halves, so that the range of values near the largest float is finite.
+        columns = values.T[variables] / 2
+        columns -= np.fmin.reduce(columns, axis=1, keepdims=True)
+        columns /= np.fmax.reduce(columns, axis=1, keepdims=True).clip(1e-308)
+        squares = (columns - np.nanmean(columns, axis=1, keepdims=True)) ** 2
+        heavy |= np.nanmean(squares**2, axis=1) > _HEAVY_KURTOSIS * np.nanmean(squares, axis=1) ** 2
+    if heavy.any():
+        names = a_few([samples.names[at] for at in np.sort(variables[heavy])])
+        notes.doubt(
+            f"There are outliers or heavy tails in {names}. With this kernel they can cause false "
+            "alarms at any sample size. Use the default kernel, or null='permutation'."
+        )

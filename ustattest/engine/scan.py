@@ -16,7 +16,8 @@ Run = Callable[[Job, Callable[[Any], None]], None]
 
 
 class Scannable(Protocol):
-    tiles: Tiles
+    @property
+    def tiles(self) -> Tiles: ...
 
     def tile(self, left: int, right: int, floors: Floors) -> Tile: ...
 

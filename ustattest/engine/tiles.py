@@ -52,7 +52,7 @@ def tile_size(kernel: Kernel, sizes: list[int], width: int, method: str) -> int:
             _LANES if enumerated else min(math.isqrt(int(_TILE_NANOSECONDS / cost)), _LARGEST_TILE)
         )
         if cost * width**2 / 2 > _WORTH_SPLITTING_NANOSECONDS:
-            # Enough tiles for the cores to share, but each worth its overhead and filling the lanes.
+            # Enough tiles for the cores to share, each worth its overhead and filling the lanes.
             worthwhile = math.isqrt(int(_WORTH_SPLITTING_NANOSECONDS / cost))
             size = min(size, max(width // 4, worthwhile, _LANES if cost < 2e4 else 2))
     if enumerated or method == "projections" or not kernel.overrides("moments"):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ustattest.data.frames import find_label
 from ustattest.data.samples import Samples, min_rows
-from ustattest.data.screening import Screening, screen
+from ustattest.data.screening import Screening, doubt_heavy_tails, screen
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.engine.tiles import is_enumerated
@@ -91,6 +91,8 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
             problem.tiles.sizes, int(found.census.fewest_rows), found.pooled
         ):
             notes.doubt(doubt)
+        if kernel.bilinear:
+            doubt_heavy_tails(samples, screening.variables, notes)
     if isinstance(null, ResampledNull) and np.isinf(null.critical_value(options.alpha)):
         notes.doubt(
             f"With {counted(options.n_resamples, 'resample')} the p-value cannot reach "

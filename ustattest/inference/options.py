@@ -32,6 +32,16 @@ def require_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _require_pseudo_variance(value: Any) -> float | str:
+    if isinstance(value, Real) and 0 < float(value) < math.inf:
+        return float(value)
+    if isinstance(value, str) and value in ("exact", "estimate"):
+        return value
+    raise InputError(
+        f"pseudo_variance must be a positive number, 'exact' or 'estimate', not {value!r}."
+    )
+
+
 def draw_seed(rng: Any) -> int:
     try:
         return int(np.random.default_rng(rng).integers(2**63))
@@ -79,13 +89,7 @@ def check_options(
     require_choice("variance", variance, VARIANCES)
     if null is not None:
         require_choice("null", null, NULLS)
-    if isinstance(pseudo_variance, Real) and 0 < float(pseudo_variance) < math.inf:
-        pseudo_variance = float(pseudo_variance)
-    elif not isinstance(pseudo_variance, str) or pseudo_variance not in ("exact", "estimate"):
-        raise InputError(
-            "pseudo_variance must be a positive number, 'exact' or 'estimate', not "
-            f"{pseudo_variance!r}."
-        )
+    pseudo_variance = _require_pseudo_variance(pseudo_variance)
     if pseudo_variance != 4 / 9 and variance != "pseudo":
         raise InputError("pseudo_variance has a meaning only with variance='pseudo'.")
     chosen = VARIANCES[variance](get_kernel(kernel), pseudo_variance)

@@ -57,7 +57,7 @@ def sum_batches(
     per_batch: int,
     share: float = 1.0,
 ) -> Floats:
-    """Run `add(sums, batch)` on all subsets of `size` rows. `share` is this part of the progress."""
+    """Run `add(sums, batch)` on all subsets of `size` rows. `share` is its part of the progress."""
     n = shape[1]
     total = math.comb(n, size)
     per_batch = max(per_batch, 1)

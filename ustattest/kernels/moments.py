@@ -64,7 +64,7 @@ def linearize(projection: Floats, own: tuple[Floats, Floats] | None = None) -> P
 
 
 def relative_change(own: Floats) -> tuple[Floats, Floats]:
-    """√u and q/u − 1 for projections q of variables with themselves; NaN where u is not positive."""
+    """√u and q/u − 1 for projections q of variables with themselves; NaN unless u > 0."""
     mean = own.mean(axis=-1)
     mean[~(mean > 0)] = np.nan
     return np.sqrt(mean), own / mean[:, None] - 1

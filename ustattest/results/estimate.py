@@ -46,7 +46,7 @@ class Estimate:
         std_err = np.sqrt(variance)
         reach = np.array([[-1], [1]]) * ndtri(1 - require_level("alpha", alpha) / 2) * std_err
         if self.correlation:
-            shrink = shrinkage([np.maximum(nobs, 2)])
+            shrink = shrinkage([nobs])
             shrunk = shrink * estimate
             z = np.arctanh(shrunk) + reach * shrink / (1 - shrunk**2)
             lower, upper = np.clip(np.tanh(z) / shrink, -1, 1)

@@ -147,7 +147,7 @@ def network(result: Comparison, top: int | None, pair: Any) -> Network:
         strength=table.statistic / (table.statistic[0] or 1),
         found=found,
         legend=[f"{word} in {_label(group)}" for group in result.groups],
-        title=f"The {len(table)} strongest pairs; {found.sum()} found at FDR {result.alpha:g} (solid)",
+        title=f"Top {len(table)} pairs; {found.sum()} found at FDR {result.alpha:g} (solid)",
     )
 
 

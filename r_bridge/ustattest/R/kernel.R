@@ -20,7 +20,9 @@ ustat_kernels <- function() ask_python("kernels")
 callback_for <- function(kernel) {
   function(message) {
     failed <- function(error) {
-      list(error = paste0("The kernel '", kernel$options$name, "' failed: ", conditionMessage(error)))
+      list(error = sprintf(
+        "The kernel '%s' failed: %s", kernel$options$name, conditionMessage(error)
+      ))
     }
     encode(tryCatch(
       list(values = evaluate_kernel(kernel, decode(message))),

@@ -34,7 +34,7 @@ draw_panel <- function(data, panel, palette, limits, measure) {
   values <- pmin(pmax(matrix(data$matrices[[panel]], length(at)), limits[1]), limits[2])
   room <- 1.2 + 0.35 * max(nchar(data$labels))
   graphics::par(mar = c(room, room, 2.5, 0.5), pty = "s")
-  graphics::image(at, at, values[, rev(at)], zlim = limits, col = colours, axes = FALSE, ann = FALSE)
+  graphics::image(at, at, values[, rev(at)], limits, col = colours, axes = FALSE, ann = FALSE)
   graphics::title(data$titles[panel])
   graphics::axis(1, at, data$labels, las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
   graphics::axis(2, at, rev(data$labels), las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)

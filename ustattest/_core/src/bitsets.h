@@ -111,7 +111,7 @@ INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff
             }
             const vec others = (flaws & MISSING ? load(&pair->nobs[i + r][j]) : splat(pair->n)) - 1;
             vec a = splat(left.ties[row * BUNDLE + i + r]), b = load(right.ties + row * BUNDLE + j);
-            const vec complete = flaws & MISSING ? (a | b) >= 0 : splat(-1);
+            const vec complete = flaws & MISSING ? (vec)((a | b) >= 0) : splat(-1);
             const vec h = flaws & TIED ? total(comparable[r]) : others;
             const vec c = (h - d - d) & complete;
             if (spearman) {

@@ -60,6 +60,9 @@ def _from_grid(grid: formats.Grid, options: ReadOptions, remarks: list[str]) -> 
         )
         cells = cells[:, 1:] if at == 0 else np.delete(cells, at, axis=1)
         header = header and header[:at] + header[at + 1 :]
+    while options.row_names is None and header and layout.is_row_numbers(header[0], cells):
+        remarks.append(f"ignored the row numbers in {header[0]!r}")
+        header, cells = header[1:], cells[:, 1:]
     if options.transpose:
         annotations = layout.annotation_columns(cells)
         if annotations and header:

@@ -1,4 +1,4 @@
-"""From a file's bytes to a grid of text cells or a typed frame. The content decides, not the name."""
+"""From bytes to a grid of text cells or a typed frame. The content decides, not the name."""
 
 import gzip
 import io

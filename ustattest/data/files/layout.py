@@ -14,12 +14,12 @@ from ustattest.data.frames import find_label, folded
 from ustattest.errors import InputError, counted
 
 _SAMPLE = 200
-_UNNAMED = re.compile(r"|unnamed: 0|\.\.\.1|row\.?names?|__index_level_0__")
+_UNNAMED = re.compile(r"|unnamed: 0(\.\d)?|\.\.\.1|row\.?names?|__index_level_0__")
 _IDENTIFIER = re.compile(
     r"(sample|subject|patient|participant|respondent|case|row|gene|probe|entrez)"
     r"[ ._-]?(id|name|no\.?|number)?|id|index|name|.*[ ._-]id"
 )
-_INTEGER = re.compile(r"\s*\d+\s*")
+_INTEGER = re.compile(r"\s*\d{1,30}\s*")
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?")
 
 
@@ -136,12 +136,16 @@ def _is_header(first: list[str], cells: Any, line: int) -> bool:
     numeric = [at for at in columns if 2 * sum(map(_is_word, sample[:, at])) < len(sample)]
     names = [first[at] for at in numeric]
     words = sum(map(_is_word, names))
-    if not numeric or 2 * words >= len(names):
+    if (
+        not numeric
+        or 2 * words >= len(names)
+        or (_IDENTIFIER.fullmatch(folded(first[0])) and not first[0][-1].isdigit())
+    ):
         return True
-    if not first[0] and len(set(cells[:, 0])) == len(cells) and all(first[1:]):
-        # The unnamed column of row numbers that R and pandas write.
-        if 0 not in numeric or all(map(_INTEGER.fullmatch, sample[:, 0])):
-            return True
+    # The unnamed column of row names or numbers that R and pandas write.
+    names_rows = 0 not in numeric or all(map(_INTEGER.fullmatch, sample[:, 0]))
+    if not first[0] and all(first[1:]) and names_rows and len(set(cells[:, 0])) == len(cells):
+        return True
     repeating = [
         at for at in columns if at not in numeric and 2 * len(set(cells[:, at])) <= len(cells)
     ]
@@ -158,7 +162,7 @@ def _is_header(first: list[str], cells: Any, line: int) -> bool:
 
 
 def _could_be_names(numbers: list[str], next_row: Sequence[str]) -> bool:
-    """Numbers serve as names if they are whole, like gene numbers, or in order, like wavelengths."""
+    """Numbers serve as names if whole, like gene numbers, or in order, like wavelengths."""
 
     def in_order(cells: Sequence[str]) -> bool:
         values = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce")
@@ -199,10 +203,26 @@ def row_name_column(
     others_whole = any(map(_INTEGER.fullmatch, cells[:_SAMPLE, 1]))
     if len(column) >= 10 and ((steps > 0).all() or (transposed and not others_whole)):
         raise InputError(
-            f"The first column ({header[0] if header else 'unnamed'}) holds distinct whole numbers, "
-            "and could be names or a variable. Say which with --row-names or --no-row-names."
+            f"The first column ({header[0] if header else 'unnamed'}) could be names or a "
+            "variable, as it holds distinct whole numbers. Say which with --row-names or "
+            "--no-row-names."
         )
     return None
+
+
+def is_row_numbers(name: str, cells: Any) -> bool:
+    """A table that was read and written again has more than one column of them."""
+    named_so = (
+        _UNNAMED.fullmatch(folded(name))
+        or folded(name) == "x"
+        or _IDENTIFIER.fullmatch(folded(name))
+    )
+    if not named_so or cells.shape[1] < 3 or not all(map(_INTEGER.fullmatch, cells[:, 0])):
+        return False
+    numbers = [int(cell) for cell in cells[:, 0]]
+    return len(set(numbers)) == len(numbers) and (
+        folded(name) != "x" or numbers == list(range(1, len(numbers) + 1))
+    )
 
 
 def reject_total_row(row_names: list[str]) -> None:

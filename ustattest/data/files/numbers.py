@@ -156,4 +156,4 @@ def to_frame(
     frame = pd.DataFrame(values[numeric].T, columns=numeric, copy=False)
     if not others:
         return frame
-    return pd.concat([frame, pd.DataFrame(others, dtype=object)], axis=1).sort_index(axis=1)
+    return frame.join(pd.DataFrame(others, dtype=object)).sort_index(axis=1)

@@ -19,9 +19,12 @@ from ustattest.kernels.moments import Moments
 _SMALL_GROUP = 20
 
 
-def shrinkage(nobs: Sequence[Floats | int] | Floats) -> Floats:
-    """Keeps z finite at a correlation of ±1, and is the same for all groups of a pair."""
-    return 1 - 1 / np.maximum(reduce(np.minimum, nobs), 1)
+def shrinkage(nobs: Sequence[Floats | int] | Floats, order: int = 2) -> Floats:
+    """Keeps z finite at a correlation of ±1, and is the same for all groups of a pair.
+
+    Higher orders get more of it: with 1 − 1/n, Spearman's rho raises 7% of false alarms on stocks.
+    """
+    return 1 - max(order - 1, 1) / np.maximum(reduce(np.minimum, nobs), order + 1)
 
 
 class Stabilized(Variance):
@@ -38,7 +41,7 @@ class Stabilized(Variance):
     def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
         if not self.kernel.correlation:
             return super().scale(moments)
-        shrink = shrinkage([each.nobs for each in moments])
+        shrink = shrinkage([each.nobs for each in moments], self.kernel.order)
         return [
             Scaled(each.estimate, *fisher(each.estimate, each.variance, shrink)) for each in moments
         ]
@@ -46,14 +49,14 @@ class Stabilized(Variance):
     def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
         if not self.kernel.correlation:
             return super().unscale(centres, nobs)
-        shrunk, shrink = np.tanh(centres), shrinkage(nobs)
+        shrunk, shrink = np.tanh(centres), shrinkage(nobs, self.kernel.order)
         return shrunk / shrink, (1 - shrunk**2) / shrink
 
     def pool(self, groups: int, pairs: int) -> Pool | None:
         return median_pool(groups, pairs) if self.learns_floors else None
 
     def doubts(self, sizes: Sequence[int], fewest_rows: int, pooled: Floors) -> list[str]:
-        if not self.kernel.correlation:
+        if self.kernel.bilinear or not self.kernel.correlation:
             return super().doubts(sizes, fewest_rows, pooled)
         if fewest_rows >= _SMALL_GROUP:
             return []

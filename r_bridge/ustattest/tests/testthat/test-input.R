@@ -3,7 +3,8 @@ test_that("ustat_cor equals cor, with ties and every kind of NA", {
   frame$a[1:2] <- c(NA, NaN)
   frame$count[3] <- NA
   frame$flag[4] <- NA
-  expect_equal(ustat_cor(frame), cor(frame, method = "kendall", use = "pairwise"), tolerance = 1e-13)
+  expected <- cor(frame, method = "kendall", use = "pairwise")
+  expect_equal(ustat_cor(frame), expected, tolerance = 1e-13)
   expect_equal(ustat_cor(frame, "pearson"), cor(frame, use = "pairwise"), tolerance = 1e-13)
   expect_equal(ustat_cor(unname(x)), cor(unname(x), method = "kendall"), tolerance = 1e-13)
 })
@@ -18,7 +19,7 @@ test_that("every kind of table gives the same test", {
   expect_same_test(ustat_test(. ~ group, tibble::as_tibble(both)))
   expect_match(ustat_test(. ~ group, both)$notes, "Set aside.*day, id")
   expect_same_test(ustat_test(. - d ~ group, both), ustat_test(x[, -4], y[, -4]))
-  expect_same_test(ustat_test(cbind(a, b) + d ~ group, both), ustat_test(x[, -c(3, 5)], y[, -c(3, 5)]))
+  expect_same_test(ustat_test(cbind(b, c) + d ~ group, both), ustat_test(x[, 2:4], y[, 2:4]))
 })
 
 test_that("Bioconductor objects take their groups from the sample data", {
@@ -45,7 +46,7 @@ test_that("ordered factors follow their levels, and groups theirs", {
   reversed <- ustat_test(rbind(x, y), groups = factor(labels, c("two", "unused", "one")))
   expect_identical(reversed$nobs, c(two = 30L, one = 40L))
   expect_identical(ustat_test(list(b = x, a = y))$nobs, c(b = 40L, a = 30L))
-  expect_match(ustat_test(rbind(x, y), groups = replace(labels, 1, NA))$notes, "1 row with no group")
+  expect_match(ustat_test(rbind(x, y), groups = replace(labels, 1, NA))$notes, "Dropped 1 row")
 })
 
 test_that("positions count from 1", {

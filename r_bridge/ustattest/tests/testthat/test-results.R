@@ -14,7 +14,8 @@ test_that("ustat_clx follows its definition", {
   one <- moments(x)
   two <- moments(y)
   result <- suppressWarnings(ustat_clx(x, y))
-  expect_equal(unname(result$statistic), max((one$sigma - two$sigma)^2 / (one$variance + two$variance)))
+  ratios <- (one$sigma - two$sigma)^2 / (one$variance + two$variance)
+  expect_equal(result$statistic, c(M = max(ratios)))
   expect_identical(result$data.name, "x and y")
   expect_equal(suppressWarnings(ustat_clx(x, y, standardize = TRUE))$parameter, c(pairs = 10))
 })
@@ -23,7 +24,7 @@ test_that("a result prints, tidies and tabulates as an htest", {
   result <- ustat_test(x, y)
   expect_s3_class(result, c("ustattest", "htest"), exact = TRUE)
   expect_output(print(result), "data:  x and y\nM = ")
-  expect_output(print(summary(result)), "differ between groups 1 and 2")
+  expect_output(print(summary(result)), "the Kendall correlations differ")
   expect_equal(broom::tidy(result)$p.value, result$p.value)
   pairs <- as.data.frame(result)
   expect_equal(pairs$qvalue, p.adjust(pairs$pvalue, "BH"))
@@ -60,7 +61,7 @@ test_that("calibration counts its own p-values", {
 })
 
 test_that("each plot draws its labels on R's device, and leaves par alone", {
-  expected <- c(heatmap = "difference", network = "highest in 3", qq = "10 pairs", scatter = "kendall")
+  expected <- c(heatmap = "difference", network = "highest", qq = "10 pairs", scatter = "kendall")
   result <- ustat_test(x, y, random_sample(25))
   for (kind in names(expected)) {
     path <- tempfile()
