@@ -71,6 +71,7 @@ FORMS = {
     "crlf": lambda f: csv(f, lineterminator="\r\n"),
     "cr": lambda f: csv(f, lineterminator="\r"),
     "decimal commas": lambda f: csv(f, sep=";", decimal=","),
+    "dates with points": lambda f: csv(f.assign(day="24.12.2020"), sep=";", decimal=","),
     "quoted decimal commas": lambda f: csv(f, decimal=","),
     "tabs and decimal commas": lambda f: csv(f, sep="\t", decimal=","),
     "declared separator": lambda f: "sep=;\n" + csv(f, sep=";"),

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from test_docs import blocks
 
 import ustattest as ut
 
@@ -85,6 +86,12 @@ def test_r_cmd_check(run, tmp_path):
 def test_the_testthat_tests_through_rpy2(run, tmp_path):
     tests = shutil.copytree(ROOT / "r_bridge/ustattest/tests", tmp_path / "tests")
     assert "FAIL 0 | WARN 0 | SKIP 0" in run(*HOSTED, "testthat.R", folder=tests, R_LIBS="")
+
+
+def test_the_examples_in_the_guide(run, tmp_path):
+    examples = [each for each in blocks(ROOT / "docs/r.md", "r") if "install" not in each]
+    (tmp_path / "guide.R").write_text("\n".join(examples))
+    assert run("Rscript", "guide.R", folder=tmp_path).count("Test of equal kendall matrices") == 3
 
 
 def test_lintr(run):

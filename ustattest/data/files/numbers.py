@@ -14,7 +14,7 @@ from ustattest.errors import InputError
 _CHUNK = 256
 _SPACERS = " \u00a0\u202f\u2009'’"
 _NUMERIC = re.compile(
-    rf"[-+−]?(\d{{1,3}}([{_SPACERS}]\d{{3}})+([.,]\d+)?|[.,]?\d+([.,]\d+)*\.?)([eE][-+−]?\d+)?|[-+]?inf",
+    rf"[-+−]?(inf|((\d{{1,3}}([.,{_SPACERS}]\d{{3}})+|\d+)([.,]\d*)?|[.,]\d+)([eE][-+−]?\d+)?)",
     re.IGNORECASE,
 )
 
@@ -156,4 +156,5 @@ def to_frame(
     frame = pd.DataFrame(values[numeric].T, columns=numeric, copy=False)
     if not others:
         return frame
-    return frame.join(pd.DataFrame(others, dtype=object)).sort_index(axis=1)
+    text_columns = pd.DataFrame(others, dtype=object)
+    return frame.join(text_columns).sort_index(axis=1) if numeric else text_columns
