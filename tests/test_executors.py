@@ -159,11 +159,7 @@ class Elsewhere(Executor):
 def test_the_data_travel_once_and_tasks_are_small():
     executor = Elsewhere()
     x, y = reference.sample(200, 900), reference.sample(201, 900)
-    options = {"variance": "jackknife"}
-    assert (
-        ut.compare(x, y, executor=executor, **options).statistic
-        == ut.compare(x, y, **options).statistic
-    )
+    assert ut.compare(x, y, executor=executor).statistic == ut.compare(x, y).statistic
     *tasks, data = sorted(executor.sizes)
     assert len(tasks) > 3
     assert max(tasks) < 5000 < x.nbytes < data

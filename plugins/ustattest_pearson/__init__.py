@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ustattest.kernels import Kernel, Moments, Projections, hookimpl, jackknife_variance
+from ustattest.kernels import Kernel, Moments, Projections, checkpoint, hookimpl, jackknife_variance
 from ustattest_pearson.sums import Block, CentralSums, Floats, centre
 
 
@@ -31,6 +31,7 @@ class Covariance(Kernel):
             cancelled = sums.cancelled()
         variance = jackknife_variance(scatter, sums.nobs, self.order)
         for i, j in cancelled:
+            checkpoint()
             x, y = left.variables[i], right.variables[j]
             rows = ~(np.isnan(x) | np.isnan(y))
             exact = self.moments(Block(x[rows, None]), Block(y[rows, None]))

@@ -57,6 +57,8 @@ class Job:
     kernel_calls: float = math.inf
     """Calls for one item, if they report their own progress."""
     thread_safe: bool = True
+    local: bool = False
+    """True if it is too small to be worth sending the data to an executor."""
 
 
 class Task(NamedTuple):
@@ -94,6 +96,9 @@ class Runner:
 
     def run(self, job: Job, receive: Callable[[Any], None]) -> None:
         """Hand each batch's result to `receive`, on this thread and in any order."""
+        if job.local and self.executor is not None:
+            replace(self, executor=None).run(job, receive)
+            return
         progress = Progress(job.count, job.description, self.progress)
         with ExitStack() as stack:
             stack.callback(progress.close)

@@ -83,7 +83,8 @@ def _pilot(problem: Problem, run: Run) -> Floors:
     width = len(problem.variables)
     count = min(max(width // 16, 24), 256, width)
     chosen = problem.variables[np.linspace(0, width - 1, count).astype(int)]
-    floors = learn_floors(replace(problem, variables=chosen, row=None), run)
+    pilot = replace(problem, variables=chosen, row=None)
+    floors = learn_floors(pilot, lambda job, receive: run(replace(job, local=True), receive))
     return tuple(floor * (1 - 0.8 / math.sqrt(count)) for floor in floors)
 
 

@@ -20,6 +20,11 @@ _SUBSETS_PER_PRODUCT = 512
 _MULTIPLY_NANOSECONDS = 0.08
 
 
+def _is_thin(left: Floats, right: Floats) -> bool:
+    """Missing cells cut a tile down to single variables, for which BLAS is slower than NumPy."""
+    return min(left.shape[1], right.shape[1]) == 1
+
+
 class ProductKernel(DeclaredKernel):
     definition: Callable[[Floats], Floats]
 
@@ -37,6 +42,8 @@ class ProductKernel(DeclaredKernel):
         return np.ascontiguousarray(columns)
 
     def projections(self, left: Floats, right: Floats) -> Projections:
+        if _is_thin(left, right):
+            return enumeration.numpy_projections(self, left, right)
         cross, left_own, right_own = (
             np.stack(part, axis=-1) for part in zip(*self._rows(left, right), strict=True)
         )
@@ -44,6 +51,8 @@ class ProductKernel(DeclaredKernel):
 
     def moments(self, left: Floats, right: Floats) -> Moments:
         """Sums over the rows as they come, since a large tile's projections would not fit."""
+        if _is_thin(left, right):
+            return super().moments(left, right)
         n, shape = len(left), (left.shape[1], right.shape[1])
         total, squares, with_left, with_right = np.zeros((4, *shape))
         left_own, right_own = np.empty((shape[0], n)), np.empty((shape[1], n))

@@ -16,7 +16,11 @@ draw_heatmap <- function(data) {
   panels <- length(data$matrices)
   old <- graphics::par(no.readonly = TRUE)
   on.exit(graphics::par(old))
-  graphics::layout(matrix(seq_len(2 * panels), 2), heights = c(1, graphics::lcm(1.6)))
+  # Each panel has its colour bar below it. A device that is not wide gets two rows of them.
+  rows <- if (old$din[1] > 1.5 * old$din[2]) 1 else 2
+  cells <- array(seq_len(2 * rows * ceiling(panels / rows)), c(2, ceiling(panels / rows), rows))
+  cells <- matrix(aperm(cells, c(1, 3, 2)), 2 * rows)
+  graphics::layout(cells, heights = rep(c(1, graphics::lcm(1.6)), rows))
   gap <- max(abs(Filter(is.finite, data$matrices[[panels]])), .Machine$double.xmin)
   for (panel in seq_len(panels - 1)) {
     draw_panel(data, panel, "RdBu", c(-1, 1) * data$limit, data$measure)
