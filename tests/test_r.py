@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from test_docs import blocks
 
 import ustattest as ut
+from test_docs import blocks
 
 pytestmark = pytest.mark.tooling
 ROOT = Path(__file__).parents[1]
