@@ -20,6 +20,7 @@ import ustattest as ut
 from harness import SCRATCH, print_table, rscript
 
 REPETITIONS = 1000
+RESAMPLES = 99
 Data = dict[str, Any]
 
 
@@ -94,7 +95,8 @@ def resampling(data: Data, pool: Any) -> None:
         ("leukemia", 100, (10, 10)),
         ("myoblasts", 60, (10, 10)),
     ]
-    tests = {null: {"null": null, "n_resamples": 199} for null in ("permutation", "bootstrap")}
+    nulls = ("permutation", "bootstrap")
+    tests = {null: {"null": null, "n_resamples": RESAMPLES} for null in nulls}
     _split_table(data, cases, tests, pool)
 
 
@@ -115,7 +117,7 @@ def _before_and_after(values: Any, size: int, rng: np.random.Generator) -> tuple
 def _pvalue(draw: Callable[..., Any], options: dict[str, Any], repetition: int) -> float:
     warnings.simplefilter("ignore", ut.UStatWarning)
     rng = np.random.default_rng(repetition)
-    return ut.compare(*draw(rng), rng=rng, workers=1, n_resamples=99, **options).pvalue
+    return ut.compare(*draw(rng), rng=rng, workers=1, n_resamples=RESAMPLES, **options).pvalue
 
 
 def _drawn_table(data: Data, draw: Any, cases: list[Any], tests: dict[str, Any], pool: Any) -> None:

@@ -26,7 +26,7 @@ void plain_loop(double (*kernel)(double *, double *, void *), const double *colu
         }
 }
 
-/* Nothing but vector population counts, in registers. Returns the bits counted, or 0 if it can't. */
+/* Nothing but the widest population count there is, in registers. Returns the bits counted. */
 double count_bits(long rounds)
 {
 #if defined(__AVX512VPOPCNTDQ__)
@@ -40,6 +40,15 @@ double count_bits(long rounds)
     }
     return 8.0 * 512 * rounds;
 #else
-    return 0;
+    uint64_t bits = rounds;
+    for (long round = 0; round < rounds; round++) {
+#pragma GCC unroll 8
+        for (int each = 0; each < 8; each++) {
+            /* Hides the value from the compiler, and keeps the count. */
+            __asm__ volatile("" : "+r"(bits));
+            __asm__ volatile("" : : "r"(__builtin_popcountll(bits)));
+        }
+    }
+    return 8.0 * 64 * rounds;
 #endif
 }

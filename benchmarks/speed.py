@@ -53,11 +53,11 @@ def against_peers(report: Report) -> None:
             f"{peers.sign_product(samples):.3g}" if small else "",
             f"{peers.pearson(samples):.3g}",
         ]
-        share = f"{2 * comb(d, 2) * n * n / best / rate:.0%}" if small and rate else ""
+        share = f"{2 * comb(d, 2) * n * n / best / rate:.0%}" if small else ""
         rows.append([f"{n:,}", f"{d:,}", *(f"{ours[v]:.3g}" for v in variants), *others, share])
     names = ["`cor.fk`", "pandas", "sign product", "Pearson z", "popcount share"]
     print_table(["n", "d", *variants, *names], rows)
-    print(f"\nSeconds. The processor counts {rate / 1e12:.2f}e12 bits a second on all cores.")
+    print(f"\nSeconds. The processor counts {rate:.2e} bits a second on all cores.")
 
 
 def ties_and_missing(report: Report) -> None:
