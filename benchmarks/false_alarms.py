@@ -20,7 +20,11 @@ import ustattest as ut
 from harness import SCRATCH, print_table, rscript
 
 REPETITIONS = 1000
-RESAMPLES = 99
+# The level is exact whenever 0.05 (B + 1) is whole, so a few permutations will do.
+RESAMPLED = {
+    "permutation": {"null": "permutation", "n_resamples": 39},
+    "bootstrap": {"null": "bootstrap", "n_resamples": 199},
+}
 Data = dict[str, Any]
 
 
@@ -47,7 +51,7 @@ def _split_table(data: Data, cases: list[Any], tests: dict[str, Any], pool: Any)
         rates = [_rate(data[name][:, :width], sizes, pool, **each) for each in tests.values()]
         return [name, width, " + ".join(map(str, sizes)), *rates]
 
-    print_table(["Data", "d", "Sizes", *tests], [row(*case) for case in cases])
+    print_table(["Data", "d", "Sizes", *tests], (row(*case) for case in cases))
 
 
 def approximations(data: Data, pool: Any) -> None:
@@ -95,9 +99,7 @@ def resampling(data: Data, pool: Any) -> None:
         ("leukemia", 100, (10, 10)),
         ("myoblasts", 60, (10, 10)),
     ]
-    nulls = ("permutation", "bootstrap")
-    tests = {null: {"null": null, "n_resamples": RESAMPLES} for null in nulls}
-    _split_table(data, cases, tests, pool)
+    _split_table(data, cases, RESAMPLED, pool)
 
 
 def _shifted(values: Any, size: int, rng: np.random.Generator) -> tuple[Any, Any]:
@@ -117,7 +119,7 @@ def _before_and_after(values: Any, size: int, rng: np.random.Generator) -> tuple
 def _pvalue(draw: Callable[..., Any], options: dict[str, Any], repetition: int) -> float:
     warnings.simplefilter("ignore", ut.UStatWarning)
     rng = np.random.default_rng(repetition)
-    return ut.compare(*draw(rng), rng=rng, workers=1, n_resamples=RESAMPLES, **options).pvalue
+    return ut.compare(*draw(rng), rng=rng, workers=1, **options).pvalue
 
 
 def _drawn_table(data: Data, draw: Any, cases: list[Any], tests: dict[str, Any], pool: Any) -> None:
@@ -133,12 +135,12 @@ def _drawn_table(data: Data, draw: Any, cases: list[Any], tests: dict[str, Any],
 
 def margins(data: Data, pool: Any) -> None:
     cases = [("leukemia", 100, 47), ("stocks", 100, 60), ("personality", 25, 60)]
-    _drawn_table(data, _shifted, cases, {"permutation": {"null": "permutation"}}, pool)
+    _drawn_table(data, _shifted, cases, {"permutation": RESAMPLED["permutation"]}, pool)
 
 
 def paired(data: Data, pool: Any) -> None:
     cases = [("leukemia", 30, 31), ("stocks", 30, 60), ("personality", 25, 60)]
-    tests = {null: {"paired": True, "null": null} for null in ("sidak", "permutation", "bootstrap")}
+    tests = {name: {"paired": True, **each} for name, each in {"default": {}, **RESAMPLED}.items()}
     _drawn_table(data, _before_and_after, cases, tests, pool)
 
 

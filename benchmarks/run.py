@@ -27,6 +27,7 @@ SECTIONS = {
     "resampling": speed.resampling,
     "genome": scale.genome,
     "width": scale.width,
+    "cache": scale.without_cache,
     "reading": scale.reading,
     "kernels": kernels.routes,
     "r": bridge.from_r,

@@ -5,6 +5,7 @@ import shutil
 from functools import cache, partial
 from math import comb
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 import peers
 import ustattest as ut
 from harness import SCRATCH, Report, in_own_process, normal_samples, print_table, rscript, seconds
+from ustattest.engine import tiles
 
 
 @cache
@@ -59,6 +61,14 @@ def width(report: Report) -> None:
         "time a pair, d = 50,000 ÷ d = 5,000", measured[50_000][0] / measured[5000][0], 1.3
     )
     report.at_most("d = 50,000: peak GB", measured[50_000][1], 2)
+
+
+def without_cache(report: Report) -> None:
+    """Far beyond the cache of prepared blocks, nearly every tile prepares one anew."""
+    compare = partial(ut.compare, *normal_samples(100, 5000))
+    cached, uncached = seconds(compare, patch.object(tiles, "CACHE_BYTES", 0)(compare), repeats=3)
+    row = [f"{each:.3g}" for each in (cached, uncached, uncached / cached)]
+    print_table(["with the cache", "without", "ratio"], [row])
 
 
 def reading(report: Report) -> None:
