@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 
 import reference
 import ustattest as ut
+from test_docs import ROOT, blocks
 from test_kernels import compiled
 from ustattest.engine import remote
 
@@ -66,6 +67,13 @@ def test_an_executor_gives_the_bits_of_threads(executor, width, options):
     found, expected = ut.compare(x, y, executor=executor, **options), ut.compare(x, y, **options)
     assert_same_bits(found, expected)
     assert found.rows().equals(expected.rows())
+
+
+def test_the_dask_example_in_the_manual(client):
+    (example,) = blocks(ROOT / "docs/scaling.md", "py")
+    names = {}
+    exec(example.replace("tcp://127.0.0.1:8786", client.scheduler.address), names)
+    assert names["found"].equals(ut.compare(names["data"], groups="lineage").pairs(fdr=0.05))
 
 
 def test_corr_and_calibrate_on_an_executor(executor):
