@@ -17,7 +17,8 @@ draw_heatmap <- function(data) {
   old <- graphics::par(no.readonly = TRUE)
   on.exit(graphics::par(old))
   # Each panel has its colour bar below it. A device that is not wide gets two rows of them.
-  rows <- if (old$din[1] > 1.5 * old$din[2]) 1 else 2
+  inches <- graphics::par("din")
+  rows <- if (inches[1] > 1.5 * inches[2]) 1 else 2
   cells <- array(seq_len(2 * rows * ceiling(panels / rows)), c(2, ceiling(panels / rows), rows))
   cells <- matrix(aperm(cells, c(1, 3, 2)), 2 * rows)
   graphics::layout(cells, heights = rep(c(1, graphics::lcm(1.6)), rows))
