@@ -30,7 +30,19 @@ as_requirement <- function(source) {
   if (startsWith(source, "git+")) source else paste0("git+", source)
 }
 
+# R lists the system's folders here, which makes a Python from pyenv load the system's libpython and
+# lose its SSL module. The loader searches them last in any case.
+without_system_folders <- function(library_path) {
+  folders <- strsplit(library_path, ":", fixed = TRUE)[[1]]
+  paste(folders[!grepl("^(/usr)?/lib(64|/[^/]+-linux-gnu)?/?$", folders)], collapse = ":")
+}
+
 run_step <- function(command, arguments, what) {
+  library_path <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(library_path)) {
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = library_path))
+    Sys.setenv(LD_LIBRARY_PATH = without_system_folders(library_path))
+  }
   if (system2(command, shQuote(arguments)) != 0) {
     setup_error(what, " failed. The output above says why.")
   }
