@@ -55,6 +55,25 @@ def test_each_permutation_is_a_test_of_the_shuffled_rows(monkeypatch, paired):
     assert result.pvalue == (1 + np.sum(np.array(expected) >= result.statistic)) / 21
 
 
+@pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
+@pytest.mark.parametrize("name", ["kendall", "kendall-a", "covariance"])
+def test_each_permutation_leaves_out_the_variables_that_its_own_groups_cannot_test(name):
+    pooled = reference.sample(20, 8).copy()
+    pooled[2:, 7] = pooled[:17, 6] = pooled[2:18, 5] = 0
+    pooled[3:8, 4] = np.nan
+    assert_array_equal(pool_aligned((pooled[:10], pooled[10:]), KENDALL), pooled)
+    options = {"kernel": name, "null": "permutation"}
+    result = ut.compare(pooled[:10], pooled[10:], n_resamples=30, rng=5, **options)
+    expected = []
+    for resample in range(30):
+        order = np.random.default_rng([result._analysis.null.seed, resample]).permutation(20)
+        expected.append(ut.compare(*np.split(pooled[order], 2), n_resamples=1, **options))
+    assert min(each.n_pairs for each in expected) <= result.n_pairs
+    assert max(each.n_pairs for each in expected) > result.n_pairs
+    assert_allclose(maxima(result), np.sort([each.statistic for each in expected]))
+    assert set(result.rows().variable) == {0, 1, 2, 3, 5}
+
+
 @pytest.mark.parametrize(
     ("sizes", "paired"), [((30, 50), False), ((30, 30), True), ((30, 40, 50), False)]
 )

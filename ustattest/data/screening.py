@@ -1,11 +1,12 @@
 """Finds the variables that cannot be tested, and those that make a test unreliable."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ustattest._core.tallies import longest_runs
-from ustattest._types import Bools, Ints
+from ustattest._types import Bools, Floats, Ints
 from ustattest.data.samples import Samples
 from ustattest.errors import InputError, a_few
 from ustattest.notes import Notes
@@ -28,11 +29,22 @@ _CONSTANT = "constant in a group"
 _SPARSE = "too sparse for this test (null='permutation' includes them)"
 
 
+def observed_and_unusual(samples: Sequence[Floats]) -> tuple[Ints, Ints]:
+    """By group and variable: the values, and those of them that are not the commonest."""
+    observed = np.array([len(values) - np.isnan(values).sum(axis=0) for values in samples])
+    commonest = np.array([longest_runs(np.sort(values.T, axis=1)) for values in samples])
+    return observed, observed - commonest
+
+
+def varies_in_each(samples: Sequence[Floats], min_rows: int) -> Bools:
+    """The variables that `screen` keeps, sparse ones included."""
+    observed, unusual = observed_and_unusual(samples)
+    return np.asarray(((observed >= min_rows) & (unusual > 0)).all(axis=0))
+
+
 def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> Screening:
     sizes = np.array([[len(values)] for values in samples.values])
-    observed = sizes - np.array([np.isnan(values).sum(axis=0) for values in samples.values])
-    commonest = np.array([longest_runs(np.sort(values.T, axis=1)) for values in samples.values])
-    unusual = observed - commonest
+    observed, unusual = observed_and_unusual(samples.values)
     rules: dict[str, Bools] = {
         _EMPTY.format(min_rows): observed < min_rows,
         _CONSTANT: unusual == 0,
@@ -55,7 +67,7 @@ def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> 
     for line in lines:
         notes.add(line)
 
-    tied = (commonest > 1).any(axis=0) & kept
+    tied = (observed - unusual > 1).any(axis=0) & kept
     order = np.argsort(tied + 2 * (observed < sizes).any(axis=0), kind="stable")
     return Screening(order[kept[order]], bool(tied.any()), reasons)
 

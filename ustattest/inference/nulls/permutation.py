@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ustattest._types import Floats
+from ustattest._types import Floats, Ints
 from ustattest.activity import checkpoint
-from ustattest.data.samples import take_rows
+from ustattest.data.samples import min_rows, take_rows
+from ustattest.data.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.runner import Job, run_inline
 from ustattest.engine.scan import Run, scan
@@ -14,6 +15,7 @@ from ustattest.inference.margins import pool_aligned
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.problem import Problem
 from ustattest.inference.survey import largest_statistic, learn_floors
+from ustattest.kernels.matrix import MatrixKernel
 
 _OVERHEAD_NANOSECONDS = 2e5
 
@@ -22,10 +24,12 @@ _OVERHEAD_NANOSECONDS = 2e5
 class _Shuffler:
     problem: Problem
     pooled: Floats
+    safe: Ints
+    fragile: Ints
     seed: int
 
-    def shuffled(self, resample: int) -> Problem:
-        """Each resample has a stream of its own, so it does not matter who computes it."""
+    def shuffled(self, resample: int) -> Problem | None:
+        """None if nothing is testable. Each resample has its own stream, whoever computes it."""
         rng = np.random.default_rng([self.seed, resample])
         sizes = self.problem.tiles.sizes
         if self.problem.paired:
@@ -34,22 +38,49 @@ class _Shuffler:
             rows = [np.arange(n) + swap, np.arange(n) + n - swap]
         else:
             rows = np.split(rng.permutation(sum(sizes)), np.cumsum(sizes[:-1]))
-        return replace(self.problem, samples=tuple(take_rows(self.pooled, each) for each in rows))
+        samples, variables = tuple(take_rows(self.pooled, each) for each in rows), self.safe
+        if len(self.fragile):
+            columns = [sample.T[self.fragile].T for sample in samples]
+            testable = varies_in_each(columns, min_rows(self.problem.tiles.kernel))
+            variables = np.concatenate([variables, self.fragile[testable]])
+        row = self.problem.row
+        if len(variables) < min(len(self.problem.variables), 2) or (
+            row is not None and row not in variables
+        ):
+            return None
+        return replace(self.problem, samples=samples, variables=variables)
 
 
-def _row_maxima(problem: Problem) -> Floats:
-    rows = RowMaxima(problem.width)
+def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
+    """The variables that are testable in every shuffle, and those that may be in some.
+
+    A shuffle must be screened as the data were. Were it only to lose variables, and never to regain
+    those that the data left out, its M would be too small.
+    """
+    if isinstance(problem.tiles.kernel, MatrixKernel):
+        return problem.variables, problem.variables[:0]
+    (observed,), (unusual,) = observed_and_unusual([pooled])
+    others = len(pooled) - min(problem.tiles.sizes)
+    safe = (unusual > others) & (observed - others >= min_rows(problem.tiles.kernel))
+    return problem.variables[safe[problem.variables]], np.flatnonzero(~safe & (unusual > 0))
+
+
+def _row_maxima(problem: Problem, width: int) -> Floats:
+    rows = RowMaxima(max(problem.width, width))
     scan(problem, learn_floors(problem, run_inline), [rows], run_inline, "")
-    return np.maximum(rows.statistic, 0)
+    return np.maximum(rows.statistic[:width], 0)
 
 
 def _permute(shuffler: _Shuffler, resamples: list[int], by_row: bool) -> tuple[list[int], Floats]:
-    maxima = []
-    for resample in resamples:
+    width = shuffler.problem.width if by_row else 1
+    maxima = np.zeros((len(resamples), width))
+    for out, resample in zip(maxima, resamples, strict=True):
         checkpoint()
-        problem = shuffler.shuffled(resample)
-        maxima.append(_row_maxima(problem) if by_row else [largest_statistic(problem, run_inline)])
-    return resamples, np.array(maxima)
+        if problem := shuffler.shuffled(resample):
+            out[:] = (
+                _row_maxima(problem, width) if by_row else largest_statistic(problem, run_inline)
+            )
+    return resamples, maxima
 
 
 class Permutation(ResampledNull):
@@ -62,7 +93,8 @@ class Permutation(ResampledNull):
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, kernel, count = self.problem, self.problem.tiles.kernel, self.n_resamples
-        shuffler = _Shuffler(problem, pool_aligned(problem.samples, kernel), self.seed)
+        pooled = pool_aligned(problem.samples, kernel)
+        shuffler = _Shuffler(problem, pooled, *_safe_and_fragile(problem, pooled), self.seed)
         maxima = np.empty((count, problem.width if by_row else 1))
 
         def receive(part: tuple[list[int], Floats]) -> None:
