@@ -15,12 +15,12 @@ def from_r(report: Report) -> None:
     samples = normal_samples(500, 1000)
     arguments = save_for_r(*samples)
     hosted = [sys.executable, "-m", "ustattest", "rscript", str(HERE / "from_r.R"), *arguments]
-    (python,) = seconds(partial(ut.compare, *samples), repeats=15)
+    (python,) = seconds(partial(ut.compare, *samples), repeats=7)
     times = {
         "reticulate": float(
             rscript("from_r.R", *arguments, R_LIBS=SCRATCH.name, RETICULATE_PYTHON=sys.executable)
         ),
-        "rpy2": float(subprocess.check_output(hosted)),
+        "rpy2": float(subprocess.check_output(hosted, cwd=HERE)),
     }
     print_table(["Python", *times], [map("{:.3g}".format, [python, *times.values()])])
     for route, taken in times.items():

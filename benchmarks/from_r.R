@@ -6,4 +6,4 @@ samples <- array(readBin(arguments[3], "double", prod(shape)), shape)
 x <- samples[, , 1]
 y <- samples[, , 2]
 invisible(ustat_test(x, y))
-cat(median(replicate(15, system.time(ustat_test(x, y))[["elapsed"]])))
+cat(median(replicate(7, system.time(ustat_test(x, y))[["elapsed"]])))

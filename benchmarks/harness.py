@@ -45,7 +45,8 @@ def save_for_r(*samples: Any) -> list[str]:
 
 def rscript(script: str, *arguments: str, **environment: str) -> str:
     command = ["Rscript", str(HERE / script), *arguments]
-    return subprocess.check_output(command, text=True, env=os.environ | environment)
+    # In the clone's root, Python would import the unbuilt sources.
+    return subprocess.check_output(command, text=True, env=os.environ | environment, cwd=HERE)
 
 
 def in_own_process(function: Callable[..., float], *arguments: object) -> tuple[float, float]:

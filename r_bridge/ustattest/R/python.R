@@ -33,7 +33,8 @@ load_python <- function() {
     setup_error(
       "The Python side of ustattest could not be loaded. Run ",
       'install_ustattest("<path or git URL of ustattest>") and restart R, or set ',
-      "RETICULATE_PYTHON to a Python that has it."
+      "RETICULATE_PYTHON to a Python that has it. The cause: ",
+      sub("\n.*", "", conditionMessage(service))
     )
   }
   service$handle
