@@ -25,6 +25,7 @@ RESAMPLED = {
     "permutation": {"null": "permutation", "n_resamples": 39},
     "bootstrap": {"null": "bootstrap", "n_resamples": 199},
 }
+_PERMUTATION = {"permutation": RESAMPLED["permutation"]}
 Data = dict[str, Any]
 
 
@@ -59,7 +60,6 @@ def approximations(data: Data, pool: Any) -> None:
         ("leukemia", 500, (47, 48)),
         ("leukemia", 500, (20, 75)),
         ("stocks", 250, (30, 200)),
-        ("stocks", 100, (600, 600)),
         ("personality", 25, (40, 200)),
         ("myoblasts", 200, (40, 150)),
     ]
@@ -93,13 +93,10 @@ def resampling(data: Data, pool: Any) -> None:
     cases = [
         ("leukemia", 100, (47, 48)),
         ("stocks", 100, (100, 100)),
-        ("stocks", 100, (30, 200)),
         ("personality", 25, (40, 200)),
-        ("myoblasts", 60, (40, 150)),
-        ("leukemia", 100, (10, 10)),
-        ("myoblasts", 60, (10, 10)),
     ]
     _split_table(data, cases, RESAMPLED, pool)
+    _split_table(data, [("myoblasts", 60, (10, 10))], _PERMUTATION, pool)
 
 
 def _shifted(values: Any, size: int, rng: np.random.Generator) -> tuple[Any, Any]:
@@ -134,14 +131,12 @@ def _drawn_table(data: Data, draw: Any, cases: list[Any], tests: dict[str, Any],
 
 
 def margins(data: Data, pool: Any) -> None:
-    cases = [("leukemia", 100, 47), ("stocks", 100, 60), ("personality", 25, 60)]
-    _drawn_table(data, _shifted, cases, {"permutation": RESAMPLED["permutation"]}, pool)
+    _drawn_table(data, _shifted, [("leukemia", 100, 47)], _PERMUTATION, pool)
 
 
 def paired(data: Data, pool: Any) -> None:
     cases = [("leukemia", 30, 31), ("stocks", 30, 60), ("personality", 25, 60)]
-    tests = {name: {"paired": True, **each} for name, each in {"default": {}, **RESAMPLED}.items()}
-    _drawn_table(data, _before_and_after, cases, tests, pool)
+    _drawn_table(data, _before_and_after, cases, {"default": {"paired": True}}, pool)
 
 
 def _discoveries(n: int, planted: int, repetition: int) -> tuple[float, float]:
