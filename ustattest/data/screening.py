@@ -32,7 +32,8 @@ _SPARSE = "too sparse for this test (null='permutation' includes them)"
 def observed_and_unusual(samples: Sequence[Floats]) -> tuple[Ints, Ints]:
     """By group and variable: the values, and those of them that are not the commonest."""
     observed = np.array([len(values) - np.isnan(values).sum(axis=0) for values in samples])
-    commonest = np.array([longest_runs(np.sort(values.T, axis=1)) for values in samples])
+    ordered = (np.ascontiguousarray(np.sort(values.T, axis=1)) for values in samples)
+    commonest = np.array([longest_runs(each) for each in ordered])
     return observed, observed - commonest
 
 
