@@ -37,6 +37,12 @@ def test_resamples_count_towards_the_limit(null):
         ut.compare(X, X, null=null, n_resamples=10**11)
 
 
+def test_variables_that_only_a_shuffle_can_test_count_towards_the_limit():
+    silent = np.where(np.arange(300) < 10, X, 0)
+    with pytest.raises(ut.InputError, match="45,150 pairs"):
+        ut.compare(X, silent, null="permutation", n_resamples=10**11)
+
+
 def test_the_limits_can_be_set(monkeypatch, tmp_path):
     with pytest.raises(ut.InputError, match=r"GB of memory.*USTATTEST_MAX_GB"):
         ut.corr(sparse.coo_array((10**6, 10**6)))

@@ -37,25 +37,30 @@ def observed_and_unusual(samples: Sequence[Floats]) -> tuple[Ints, Ints]:
     return observed, observed - commonest
 
 
-def varies_in_each(samples: Sequence[Floats], min_rows: int) -> Bools:
-    """The variables that `screen` keeps, sparse ones included."""
-    observed, unusual = observed_and_unusual(samples)
-    return np.asarray(((observed >= min_rows) & (unusual > 0)).all(axis=0))
-
-
-def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> Screening:
-    sizes = np.array([[len(values)] for values in samples.values])
-    observed, unusual = observed_and_unusual(samples.values)
-    rules: dict[str, Bools] = {
+def _exclusions(
+    observed: Ints, unusual: Ints, min_rows: int, drop_sparse: bool
+) -> dict[str, Bools]:
+    """Each reason to leave a variable out, and where it applies, by group and variable."""
+    return {
         _EMPTY.format(min_rows): observed < min_rows,
         _CONSTANT: unusual == 0,
         _SPARSE: (unusual < np.minimum(10, -(-observed // 3))) & drop_sparse,
     }
 
+
+def varies_in_each(samples: Sequence[Floats], min_rows: int) -> Bools:
+    """The variables that `screen` keeps, sparse ones included."""
+    exclusions = _exclusions(*observed_and_unusual(samples), min_rows, drop_sparse=False)
+    return np.asarray(~np.any(list(exclusions.values()), axis=(0, 1)))
+
+
+def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> Screening:
+    sizes = np.array([[len(values)] for values in samples.values])
+    observed, unusual = observed_and_unusual(samples.values)
     kept = np.ones(len(samples.names), dtype=bool)
     reasons: dict[int, str] = {}
     lines = []
-    for reason, applies in rules.items():
+    for reason, applies in _exclusions(observed, unusual, min_rows, drop_sparse).items():
         left_out = np.flatnonzero(applies.any(axis=0) & kept).tolist()
         if left_out:
             kept[left_out] = False

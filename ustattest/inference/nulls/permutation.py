@@ -39,14 +39,13 @@ class _Shuffler:
         else:
             rows = np.split(rng.permutation(sum(sizes)), np.cumsum(sizes[:-1]))
         samples, variables = tuple(take_rows(self.pooled, each) for each in rows), self.safe
+        kernel, row = self.problem.tiles.kernel, self.problem.row
         if len(self.fragile):
             columns = [sample.T[self.fragile].T for sample in samples]
-            testable = varies_in_each(columns, min_rows(self.problem.tiles.kernel))
+            testable = varies_in_each(columns, min_rows(kernel))
             variables = np.concatenate([variables, self.fragile[testable]])
-        row = self.problem.row
-        if len(variables) < min(len(self.problem.variables), 2) or (
-            row is not None and row not in variables
-        ):
+        too_few = len(variables) < 2 and not isinstance(kernel, MatrixKernel)
+        if too_few or (row is not None and row not in variables):
             return None
         return replace(self.problem, samples=samples, variables=variables)
 
@@ -62,7 +61,8 @@ def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
     (observed,), (unusual,) = observed_and_unusual([pooled])
     others = len(pooled) - min(problem.tiles.sizes)
     safe = (unusual > others) & (observed - others >= min_rows(problem.tiles.kernel))
-    return problem.variables[safe[problem.variables]], np.flatnonzero(~safe & (unusual > 0))
+    possible = unusual >= problem.groups
+    return problem.variables[safe[problem.variables]], np.flatnonzero(possible & ~safe)
 
 
 def _row_maxima(problem: Problem, width: int) -> Floats:
@@ -89,7 +89,8 @@ class Permutation(ResampledNull):
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
-        problem.tiles.require_feasible(passes=n_resamples + 1)
+        variables = np.concatenate(_safe_and_fragile(problem, np.concatenate(problem.samples)))
+        replace(problem, variables=variables).tiles.require_feasible(passes=n_resamples + 1)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, kernel, count = self.problem, self.problem.tiles.kernel, self.n_resamples
