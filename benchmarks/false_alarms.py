@@ -25,7 +25,6 @@ RESAMPLED = {
     "permutation": {"null": "permutation", "n_resamples": 39},
     "bootstrap": {"null": "bootstrap", "n_resamples": 199},
 }
-_PERMUTATION = {"permutation": RESAMPLED["permutation"]}
 Data = dict[str, Any]
 
 
@@ -60,6 +59,7 @@ def approximations(data: Data, pool: Any) -> None:
         ("leukemia", 500, (47, 48)),
         ("leukemia", 500, (20, 75)),
         ("stocks", 250, (30, 200)),
+        ("stocks", 100, (600, 600)),
         ("personality", 25, (40, 200)),
         ("myoblasts", 200, (40, 150)),
     ]
@@ -93,10 +93,22 @@ def resampling(data: Data, pool: Any) -> None:
     cases = [
         ("leukemia", 100, (47, 48)),
         ("stocks", 100, (100, 100)),
+        ("stocks", 100, (30, 200)),
         ("personality", 25, (40, 200)),
+        ("myoblasts", 60, (40, 150)),
+        ("leukemia", 100, (10, 10)),
+        ("myoblasts", 60, (10, 10)),
     ]
     _split_table(data, cases, RESAMPLED, pool)
-    _split_table(data, [("myoblasts", 60, (10, 10))], _PERMUTATION, pool)
+
+
+def moment_kernels(data: Data, pool: Any) -> None:
+    cases = [("leukemia", 50, (20, 75)), ("stocks", 50, (30, 200)), ("myoblasts", 50, (40, 150))]
+    tests = {
+        f"`{kernel}`": RESAMPLED["permutation"] | {"kernel": kernel}
+        for kernel in ("pearson", "covariance")
+    }
+    _split_table(data, cases, tests, pool)
 
 
 def _shifted(values: Any, size: int, rng: np.random.Generator) -> tuple[Any, Any]:
@@ -120,23 +132,27 @@ def _pvalue(draw: Callable[..., Any], options: dict[str, Any], repetition: int) 
 
 
 def _drawn_table(data: Data, draw: Any, cases: list[Any], tests: dict[str, Any], pool: Any) -> None:
-    rows = []
-    for name, width, size in cases:
-        rows.append([name, width, f"{size} + {size}"])
-        for options in tests.values():
-            test = partial(_pvalue, partial(draw, data[name][:, :width], size), options)
-            pvalues = np.array(list(pool.map(test, range(REPETITIONS), chunksize=50)))
-            rows[-1].append(f"{np.mean(pvalues <= 0.05):.3f}")
-    print_table(["Data", "d", "Sizes", *tests], rows)
+    def rate(values: Any, size: int, options: dict[str, Any]) -> str:
+        test = partial(_pvalue, partial(draw, values, size), options)
+        pvalues = np.array(list(pool.map(test, range(REPETITIONS), chunksize=50)))
+        return f"{np.mean(pvalues <= 0.05):.3f}"
+
+    def row(name: str, width: int, size: int) -> list[object]:
+        rates = [rate(data[name][:, :width], size, each) for each in tests.values()]
+        return [name, width, f"{size} + {size}", *rates]
+
+    print_table(["Data", "d", "Sizes", *tests], (row(*case) for case in cases))
 
 
 def margins(data: Data, pool: Any) -> None:
-    _drawn_table(data, _shifted, [("leukemia", 100, 47)], _PERMUTATION, pool)
+    cases = [("leukemia", 100, 47), ("stocks", 100, 60), ("personality", 25, 60)]
+    _drawn_table(data, _shifted, cases, {"permutation": RESAMPLED["permutation"]}, pool)
 
 
 def paired(data: Data, pool: Any) -> None:
     cases = [("leukemia", 30, 31), ("stocks", 30, 60), ("personality", 25, 60)]
-    _drawn_table(data, _before_and_after, cases, {"default": {"paired": True}}, pool)
+    tests = {name: each | {"paired": True} for name, each in ({"default": {}} | RESAMPLED).items()}
+    _drawn_table(data, _before_and_after, cases, tests, pool)
 
 
 def _discoveries(n: int, planted: int, repetition: int) -> tuple[float, float]:
@@ -160,7 +176,15 @@ def discoveries(data: Data, pool: Any) -> None:
 
 SECTIONS = {
     each.__name__: each
-    for each in (approximations, more_groups, resampling, margins, paired, discoveries)
+    for each in (
+        approximations,
+        more_groups,
+        resampling,
+        moment_kernels,
+        margins,
+        paired,
+        discoveries,
+    )
 }
 
 if __name__ == "__main__":
