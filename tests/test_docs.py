@@ -47,7 +47,8 @@ def test_python_examples(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("line", shell_examples())
 def test_shell_examples(line, cli, leukemia):
-    arguments = shlex.split(line, comments=True)[1:]
+    words = shlex.split(line, comments=True)[1:]
+    arguments = [str(ROOT / each) if each.startswith("ustattest/") else each for each in words]
     if "rscript" in arguments or "--scheduler" in arguments:
         # These need R or a cluster, and have tests of their own.
         assert build_parser().parse_args(arguments).run
