@@ -59,8 +59,11 @@ def test_shell_examples(line, cli, leukemia):
     cut.lineage.to_csv("samples.csv")
     for lineage, part in cut.groupby("lineage"):
         part.to_csv(f"{lineage.lower()}_cells.csv")
-    quick = {"reproduce": ["--repetitions", "1", "--d", "50"]}
-    status, out, err = cli(*arguments, *quick.get(arguments[0], []))
+    quick = {
+        "reproduce": ["--repetitions", "1", "--d", "50"],
+        "permutation": ["--n-resamples", "39"],
+    }
+    status, out, err = cli(*arguments, *(word for each in words for word in quick.get(each, [])))
     assert status == 0, err
     assert out or "--out" in arguments
 
