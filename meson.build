@@ -24,6 +24,7 @@ extensions = {
   'native': [
     core / 'src/avx2.c',
     core / 'src/avx512.c',
+    core / 'src/avx512bw.c',
     core / 'src/blocks.c',
     core / 'src/neon.c',
     core / 'src/portable.c',

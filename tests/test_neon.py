@@ -28,7 +28,7 @@ def test_neon_gives_the_same_bits(tmp_path):
         return [tuple(line.split()) for line in output.splitlines()]
 
     common = ["blocks", "variants", "portable"]
-    here = {line[1:] for line in fingerprints("cc", [*common, "avx2", "avx512"])}
+    here = {line[1:] for line in fingerprints("cc", [*common, "avx2", "avx512", "avx512bw"])}
     neon = {
         line[1:]
         for line in fingerprints(TOOLS[0], [*common, "neon"], TOOLS[1])

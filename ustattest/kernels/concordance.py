@@ -6,7 +6,7 @@ from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 
 # Nanoseconds for one pair, one row and one 32-bit word, and for one pair and row of the sweep.
-_WORD_COST = {"avx512": 0.04, "avx2": 0.11, "neon": 0.11, "portable": 0.4}
+_WORD_COST = {"avx512": 0.04, "avx512bw": 0.07, "avx2": 0.11, "neon": 0.11, "portable": 0.4}
 _SWEEP_COST = 6.0
 
 

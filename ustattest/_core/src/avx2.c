@@ -7,6 +7,7 @@
 #define CROSSOVER 992 /* the 31 words that a tally of bytes can hold */
 #define LANES 8
 #define ROWS 4
+#define UNROLLED_WORDS _Pragma("GCC unroll 4")
 #define TARGET __attribute__((target("avx2,popcnt")))
 #define INLINE static inline __attribute__((always_inline)) TARGET
 
@@ -21,7 +22,8 @@ INLINE vec tally(vec acc, vec bits)
         _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
     const __m256i low = _mm256_shuffle_epi8(counts, (__m256i)(bits & 0x0f0f0f0f));
     const __m256i high = _mm256_shuffle_epi8(counts, (__m256i)(bits >> 4 & 0x0f0f0f0f));
-    return (vec)_mm256_add_epi8((__m256i)acc, _mm256_add_epi8(low, high));
+    /* No byte carries, and adding whole lanes spares GCC a copy of acc. */
+    return (vec)_mm256_add_epi32((__m256i)acc, _mm256_add_epi8(low, high));
 }
 
 INLINE vec total(vec acc)

@@ -1,41 +1,16 @@
 #if defined(__x86_64__)
-#include <immintrin.h>
-#include <stdint.h>
-
 #define VARIANT ustat_avx512
 #define VARIANT_NAME "avx512"
 #define CROSSOVER 1536
-#define LANES 16
-#define ROWS 8
 #define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,popcnt")))
-#define INLINE static inline __attribute__((always_inline)) TARGET
 
-typedef int32_t vec __attribute__((vector_size(4 * LANES)));
+#include "avx512_vectors.h"
 
-static int runs_here(void)
-{
-    return __builtin_cpu_supports("avx512vpopcntdq") && __builtin_cpu_supports("avx512bw") &&
-           __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
-}
+static int runs_here(void) { return has_avx512bw() && __builtin_cpu_supports("avx512vpopcntdq"); }
 
 INLINE vec tally(vec acc, vec bits) { return acc + (vec)_mm512_popcnt_epi32((__m512i)bits); }
 
 INLINE vec total(vec acc) { return acc; }
-
-INLINE vec small_product(vec a, vec b) { return (vec)_mm512_madd_epi16((__m512i)a, (__m512i)b); }
-
-#define masked_xor(a, b, mask)                                                                     \
-    (vec) _mm512_ternarylogic_epi32((__m512i)(a), (__m512i)(b), (__m512i)(mask), 0x28)
-
-INLINE vec zip_from(vec a, vec b, int32_t first)
-{
-    const vec lanes = {0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23};
-    return (vec)_mm512_permutex2var_epi32((__m512i)a, (__m512i)(lanes + first), (__m512i)b);
-}
-
-INLINE vec zip_low(vec a, vec b) { return zip_from(a, b, 0); }
-
-INLINE vec zip_high(vec a, vec b) { return zip_from(a, b, LANES / 2); }
 
 #include "variant.h"
 #endif

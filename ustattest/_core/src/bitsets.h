@@ -76,7 +76,7 @@ INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff
         UNROLLED for (int r = 0; r < rows; r++)
             discordant[r] = comparable[r] = left_untied[r] = right_untied[r] = (vec){0};
 
-        for (ptrdiff_t w = 0; w < words; w++) {
+        UNROLLED_WORDS for (ptrdiff_t w = 0; w < words; w++) {
             const ptrdiff_t at = (row * words + w) * BUNDLE;
             if (words > 4)
                 __builtin_prefetch((const void *)(ahead + at * sizeof(uint32_t)), 0, 2);

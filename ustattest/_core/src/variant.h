@@ -4,6 +4,7 @@
  *   TARGET, INLINE       the function attributes for its instruction set
  *   LANES, vec           a vector of int32_t
  *   ROWS                 how many left variables a flawless block keeps in registers
+ *   UNROLLED_WORDS       optional: a pragma for the loop over a bit set's words
  *   tally(acc, bits)     adds the set bits of each lane to acc, in any form
  *   total(acc)           that form as one count a lane; CROSSOVER bounds the tallies before it
  *   small_product(a, b)  a * b for |a| < 2^15 and 0 <= b < 2^15
@@ -17,6 +18,10 @@
 #include "core.h"
 
 #define UNROLLED _Pragma("GCC unroll 16")
+
+#ifndef UNROLLED_WORDS
+#define UNROLLED_WORDS
+#endif
 
 #ifndef masked_xor
 #define masked_xor(a, b, mask) (((a) ^ (b)) & (mask))
