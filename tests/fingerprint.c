@@ -1,10 +1,12 @@
-/* Prints a hash of each variant's results, so that those of two processors can be compared. */
+/* Prints hashes of the results of the variant TESTED, to compare with another processor's. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "core.h"
+
+extern const Variant TESTED;
 
 enum { WIDTH = 2 * BUNDLE, PAIRS = WIDTH * WIDTH };
 
@@ -71,11 +73,10 @@ int main(void)
     for (size_t size = 0; size < sizeof sizes / sizeof *sizes; size++)
         for (int flaws = 0; flaws <= (TIED | MISSING); flaws++) {
             const RankBlock block = random_block(sizes[size], flaws);
-            for (const Variant *const *each = ustat_variants; *each; each++)
-                for (int order = 2; (*each)->runs_here() && order <= 3; order++)
-                    for (int sweep = order == 3 && flaws & MISSING; sweep <= 1; sweep++)
-                        printf("%s %td-%d-%d %llx\n", (*each)->name, block.n, flaws, order,
-                               (unsigned long long)fingerprint(*each, &block, order, sweep));
+            for (int order = 2; order <= 3; order++)
+                for (int sweep = order == 3 && flaws & MISSING; sweep <= 1; sweep++)
+                    printf("%td-%d-%d %llx\n", block.n, flaws, order,
+                           (unsigned long long)fingerprint(&TESTED, &block, order, sweep));
         }
     return 0;
 }

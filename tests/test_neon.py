@@ -1,4 +1,4 @@
-"""The ARM variant under emulation, against the variants that test_concordance.py has checked."""
+"""The ARM variant under emulation, against a variant that test_concordance.py has checked."""
 
 import platform
 import shutil
@@ -17,22 +17,16 @@ TOOLS = ("aarch64-linux-gnu-gcc", "qemu-aarch64")
     reason="needs x86-64, and Debian's gcc-aarch64-linux-gnu, libc6-dev-arm64-cross and qemu-user",
 )
 def test_neon_gives_the_same_bits(tmp_path):
-    def fingerprints(compiler, sources, *runner):
-        options = ["-O2", "-static", "-ffp-contract=off", f"-I{SOURCE}", "-o", tmp_path / "program"]
-        files = [
-            Path(__file__).with_name("fingerprint.c"),
-            *(SOURCE / f"{each}.c" for each in sources),
-        ]
-        subprocess.run([compiler, *options, *files, "-lm"], check=True)
-        output = subprocess.check_output([*runner, tmp_path / "program"], text=True)
-        return [tuple(line.split()) for line in output.splitlines()]
+    def fingerprints(variant, compiler, *runner):
+        options = ["-O2", "-static", "-ffp-contract=off", f"-DTESTED=ustat_{variant}"]
+        driver, program = Path(__file__).with_name("fingerprint.c"), tmp_path / variant
+        files = [driver, SOURCE / "blocks.c", SOURCE / f"{variant}.c"]
+        subprocess.run(
+            [compiler, *options, f"-I{SOURCE}", *files, "-lm", "-o", program], check=True
+        )
+        output = subprocess.check_output([*runner, program], text=True)
+        return {tuple(line.split()) for line in output.splitlines()}
 
-    common = ["blocks", "variants", "portable"]
-    here = {line[1:] for line in fingerprints("cc", [*common, "avx2", "avx512", "avx512bw"])}
-    neon = {
-        line[1:]
-        for line in fingerprints(TOOLS[0], [*common, "neon"], TOOLS[1])
-        if line[0] == "neon"
-    }
-    assert neon == here
+    here = fingerprints("portable", "cc")
+    assert fingerprints("neon", *TOOLS) == here
     assert len(here) == len(dict(here)) == len({digest for _, digest in here}) == 80
