@@ -21,6 +21,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Starts the slow files first, so that the workers finish together."""
+    slow = {item.path for item in items if item.get_closest_marker("tooling")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 @pytest.fixture(scope="session")
 def leukemia():
     return ut.datasets.leukemia()
