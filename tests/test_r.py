@@ -18,9 +18,21 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = {
     **{
         name: f"r-cran-{name.lower()}"
-        for name in ("reticulate", "testthat", "broom", "tibble", "Matrix", "lintr")
+        for name in (
+            "reticulate",
+            "testthat",
+            "broom",
+            "tibble",
+            "Matrix",
+            "lintr",
+            "haven",
+            "SeuratObject",
+        )
     },
-    **{name: f"r-bioc-{name.lower()}" for name in ("ALL", "SummarizedExperiment")},
+    **{
+        name: f"r-bioc-{name.lower()}"
+        for name in ("ALL", "SummarizedExperiment", "SingleCellExperiment")
+    },
 }
 HOSTED = (sys.executable, "-P", "-m", "ustattest", "rscript")
 

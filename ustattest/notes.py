@@ -17,7 +17,12 @@ class Notes:
 
     def doubt(self, line: str) -> None:
         self.add(line)
-        self.doubts.append(line)
+        if line not in self.doubts:
+            self.doubts.append(line)
+
+    def extend(self, other: "Notes") -> None:
+        for line in other.lines:
+            (self.doubt if line in other.doubts else self.add)(line)
 
     def issue_warnings(self) -> None:
         for line in self.doubts:

@@ -12,7 +12,7 @@ from ustattest.results.plain import members
 from ustattest_r import convert, wire
 from ustattest_r.convert import for_r, position, scalar
 
-PROTOCOL = 1
+PROTOCOL = 2
 Request = dict[str, Any]
 
 
@@ -27,24 +27,21 @@ def _restored(request: Request) -> ustattest.Comparison:
 
 
 def _compare(request: Request) -> dict[str, Any]:
-    options, groups = _options(request), request["groups"]
-    if groups is not None:
-        groups = (
-            scalar(groups["column"]) if "column" in groups else convert.column(groups["labels"])
-        )
-    samples = convert.frames(request["samples"], options["paired"] is True)
-    result = ustattest.compare(*samples, groups=groups, **options)
+    samples = convert.sources(request["samples"])
+    labels = {name: convert.labels(each, samples) for name, each in request["labels"].items()}
+    given = {name: each for name, each in labels.items() if each is not None}
+    result = ustattest.compare(*samples, **_options(request) | given)
     return convert.comparison(result._with_group_names(request["names"] or ()))
 
 
 def _corr(request: Request) -> dict[str, Any]:
-    matrix = ustattest.corr(convert.frame(request["sample"]), **_options(request))
+    matrix = ustattest.corr(convert.source(request["sample"]), **_options(request))
     return {"values": matrix.to_numpy(), "names": list(map(str, matrix.columns))}
 
 
 def _calibrate(request: Request) -> dict[str, Any]:
     sizes = [scalar([size]) for size in np.ravel(request["sizes"]).tolist()]
-    result = ustattest.calibrate(convert.frame(request["sample"]), sizes, **_options(request))
+    result = ustattest.calibrate(convert.source(request["sample"]), sizes, **_options(request))
     return members(result) | {"conf_int": np.array(result.conf_int())}
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ustattest.data.frames import as_source
 from ustattest.data.samples import Samples, min_rows, one_sample, take_rows
 from ustattest.engine.runner import Job, Runner, run_inline
 from ustattest.errors import InputError, counted, require_choice
@@ -66,6 +67,7 @@ def calibrate(
     n_splits: int = 1000,
     rng: Any = None,
     nan_policy: str = "pairwise",
+    layer: str | None = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -87,7 +89,7 @@ def calibrate(
         require_choice("option of calibrate", option, signature(check_options).parameters)
     test, notes, runner = check_options(**options), Notes(), Runner(workers, executor, progress)
     n_splits, kernel = require_count("n_splits", n_splits), test.variance.kernel
-    whole = one_sample(data, kernel, nan_policy, notes)
+    whole = one_sample(as_source(data, layer), kernel, nan_policy, notes)
     splitter = _Splitter(
         whole, _check_sizes(sizes, test, len(whole.values[0])), test, draw_seed(rng)
     )
@@ -106,6 +108,7 @@ def calibrate(
     cost = passes * (tiles.cost + _OVERHEAD_NANOSECONDS)
     job = Job("Splitting", _test_splits, splitter, range(n_splits), n_splits, cost)
     runner.run(replace(job, thread_safe=kernel.thread_safe), receive)
+    notes.issue_warnings()
     return Calibration(
         rejection_rate=float(np.mean(pvalues <= test.alpha)),
         alpha=test.alpha,

@@ -1,7 +1,11 @@
 """Tests of whether groups have the same matrix."""
 
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
+from ustattest.data.frames import as_source
 from ustattest.data.samples import several_samples
 from ustattest.engine.runner import Runner
 from ustattest.inference.analysis import analyse
@@ -18,10 +22,11 @@ def compare(
     variance: str = "stabilized",
     null: str | None = None,
     row: Any = None,
-    paired: bool = False,
+    paired: Any = False,
     alpha: float = 0.05,
     pseudo_variance: float | str = 4 / 9,
     nan_policy: str = "pairwise",
+    layer: str | None = None,
     n_resamples: int = 999,
     rng: Any = None,
     workers: int | None = None,
@@ -51,7 +56,8 @@ def compare(
     row
         A variable's name or position, to test its pairs alone.
     paired
-        Whether two samples hold the same subjects. Rows are matched by their labels.
+        Whether two samples hold the same subjects. With True, rows are matched by their names, or
+        else in order. A column name or one label a row says which subject each row is.
     alpha
         The level of `reject` and `critical_value`.
     pseudo_variance
@@ -59,6 +65,8 @@ def compare(
         independence, or "estimate" to take it from the data.
     nan_policy
         "pairwise" uses each pair's complete rows, "omit" drops incomplete rows, "raise" refuses.
+    layer
+        For an AnnData: the layer to use in place of `X`, or "raw".
     n_resamples, rng
         For the permutation and bootstrap nulls: how many, and a seed or a NumPy Generator.
     workers
@@ -80,21 +88,22 @@ def compare(
     >>> result.reject, round(result.statistic, 3)
     (True, 51.448)
     """
+    if paired is None or isinstance(paired, Real | np.bool_):
+        paired = require_flag("paired", paired)
     options = check_options(
         kernel=kernel,
         variance=variance,
         null=null,
         row=row,
-        paired=paired,
+        paired=paired is not False,
         alpha=alpha,
         pseudo_variance=pseudo_variance,
         n_resamples=n_resamples,
     )
     runner, notes = Runner(workers, executor, progress), Notes()
     seed = draw_seed(rng) if options.resamples else 0
-    data = several_samples(
-        samples, groups, options.variance.kernel, nan_policy, options.paired, notes
-    )
+    sources = [as_source(each, layer) for each in samples]
+    data = several_samples(sources, groups, options.variance.kernel, nan_policy, paired, notes)
     analysis = analyse(data, options, seed, runner.run, notes)
     notes.issue_warnings()
     return Comparison._of(analysis, options.alpha, notes.lines, runner)

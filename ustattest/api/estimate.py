@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
-from ustattest.data.frames import is_labelled
+from ustattest.data.frames import as_source, is_labelled
 from ustattest.data.samples import one_sample
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.runner import Runner
@@ -27,9 +27,11 @@ from ustattest.results.export import whole_file
 class _Matrix:
     """What `estimate` and `corr` share."""
 
-    def __init__(self, x: Any, kernel: str | Kernel, nan_policy: str, runner: Runner) -> None:
+    def __init__(
+        self, x: Any, kernel: str | Kernel, nan_policy: str, layer: str | None, runner: Runner
+    ) -> None:
         self.kernel, self.notes, self._runner = get_kernel(kernel), Notes(), runner
-        self.samples = one_sample(x, self.kernel, nan_policy, self.notes)
+        self.samples = one_sample(as_source(x, layer), self.kernel, nan_policy, self.notes)
         self.names: tuple[Hashable, ...] = matrix_names(self.kernel, self.samples)
         self.shape = (len(self.names), len(self.names))
         self._labelled = is_labelled(x)
@@ -66,6 +68,7 @@ def estimate(
     *,
     kernel: str | Kernel = "kendall",
     nan_policy: str = "pairwise",
+    layer: str | None = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -79,7 +82,7 @@ def estimate(
     >>> ut.estimate(probes).conf_int().shape
     (3, 6)
     """
-    job = _Matrix(x, kernel, nan_policy, Runner(workers, executor, progress))
+    job = _Matrix(x, kernel, nan_policy, layer, Runner(workers, executor, progress))
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or corr(out=...)")
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
     variance[nobs <= job.kernel.order] = np.nan
@@ -99,6 +102,7 @@ def corr(
     *,
     kernel: str | Kernel = "kendall",
     nan_policy: str = "pairwise",
+    layer: str | None = None,
     out: Any = None,
     workers: int | None = None,
     executor: Any = None,
@@ -116,7 +120,7 @@ def corr(
     >>> ut.corr([[1, 1], [2, 3], [3, 2], [4, 4], [5, 6], [6, 5]]).round(3).tolist()
     [[1.0, 0.733], [0.733, 1.0]]
     """
-    job = _Matrix(x, kernel, nan_policy, Runner(workers, executor, progress))
+    job = _Matrix(x, kernel, nan_policy, layer, Runner(workers, executor, progress))
     if isinstance(out, str | os.PathLike):
         _write_npy(job, out)
         return job.labelled(np.load(os.path.expanduser(out), mmap_mode="r"))

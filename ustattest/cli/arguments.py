@@ -49,8 +49,9 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
-def add_test_options(parser: argparse.ArgumentParser) -> None:
-    add = add_kernel_options(parser).add_argument
+def add_test_options(parser: argparse.ArgumentParser) -> Any:
+    group = add_kernel_options(parser)
+    add = group.add_argument
     add("--variance", default="stabilized", help=f"{', '.join(VARIANCES)} (stabilized)")
     add("--null", help=f"{', '.join(NULLS)} (sidak; gumbel for the paper's variances)")
     add("--row", metavar="VARIABLE", help="test the pairs of this variable alone")
@@ -65,6 +66,7 @@ def add_test_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--n-resamples", type=int, default=999, metavar="N", help="for resampled nulls (999)")
     add("--rng", "--seed", type=int, metavar="SEED", help="makes random draws repeatable")
+    return group
 
 
 def test_options(args: argparse.Namespace) -> dict[str, Any]:

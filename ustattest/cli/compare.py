@@ -6,7 +6,7 @@ from typing import Any
 
 import ustattest
 from ustattest.cli import arguments, outputs
-from ustattest.cli.inputs import add_input_options, read_input
+from ustattest.cli.inputs import add_input_options, read_inputs
 from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.options import require_count, require_level
 from ustattest.results.comparison import Comparison
@@ -35,7 +35,9 @@ def add_parser(commands: Any) -> None:
         "files", nargs="+", metavar="FILE", help="one a group, or one with --groups"
     )
     _add_output_options(parser)
-    arguments.add_test_options(parser)
+    arguments.add_test_options(parser).add_argument(
+        "--paired-by", metavar="COLUMN", help="as --paired, with the rows matched by this column"
+    )
     add_input_options(parser)
     arguments.add_run_options(parser)
 
@@ -84,11 +86,12 @@ def _compare(args: argparse.Namespace) -> None:
     if (len(args.files) == 1) != (args.groups is not None):
         raise InputError("Give two or more files, or one file and --groups COLUMN.")
     _check_output_options(args, [*args.files, args.groups])
-    inputs = [read_input(path, args) for path in args.files]
-    frames = [each.frame for each in inputs]
+    inputs = read_inputs(args.files, args, [args.paired_by] if args.paired_by else [])
+    sources = [each.source for each in inputs]
     with arguments.run_options(args) as running:
         options = arguments.test_options(args) | running
-        result = ustattest.compare(*frames, groups=inputs[0].labels, **options)
+        options["paired"] = args.paired_by or args.paired
+        result = ustattest.compare(*sources, groups=inputs[0].groups, **options)
         names = [Path(file.removesuffix(".gz")).stem for file in args.files]
         _report(result._with_group_names(names), args)
 

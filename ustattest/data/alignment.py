@@ -1,4 +1,4 @@
-"""Stacks tables, matching their columns by name and, for paired samples, their rows too."""
+"""Stacks tables, matching their columns by name."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -7,31 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Ints
-from ustattest.data.table import Table, is_default
+from ustattest.data.names import locate
+from ustattest.data.table import Table
 from ustattest.errors import InputError, a_few
+from ustattest.notes import Notes
 
 TRANSPOSE = "transpose the data (.T in Python, t() in R, --transpose on the command line)"
 
 
-def reject_correlation_matrix(table: Table) -> None:
-    values = table.values
-    if (
-        values.shape[0] == values.shape[1] > 1
-        and (np.diagonal(values) > 0).any()
-        and len(np.unique(values[:8])) > 1
-        and np.allclose(values, values.T, rtol=1e-6, atol=0, equal_nan=True)
-    ):
-        raise InputError(
-            "This table is square and symmetric, like a correlation or covariance matrix. The test "
-            "needs the observations that it was computed from, one to a row."
-        )
-
-
-def stack(tables: list[Table]) -> Table:
+def stack(tables: list[Table], notes: Notes) -> Table:
     """One table with the rows of all, in new memory."""
     reference = next((table for table in tables if table.named), tables[0])
-    tables = [_aligned(table, reference) for table in tables]
+    tables = [_aligned(table, reference, notes) for table in tables]
     names = reference.names
     values = np.empty((len(names), sum(len(table.rows) for table in tables)))
     np.concatenate([table.values for table in tables], axis=1, out=values)
@@ -53,22 +40,23 @@ def stack(tables: list[Table]) -> Table:
     return stacked
 
 
-def _aligned(table: Table, reference: Table) -> Table:
+def _aligned(table: Table, reference: Table, notes: Notes) -> Table:
     if table.names == reference.names:
         return table
-    if not table.named and len(table.names) == len(reference.names):
-        rename = dict(zip(table.names, reference.names, strict=True))
-        return replace(
-            table,
-            names=reference.names,
-            exact={rename[name]: numbers for name, numbers in table.exact.items()},
-            levels={rename[name]: levels for name, levels in table.levels.items()},
-        )
-    position = {name: at for at, name in enumerate(table.names)}
-    if position.keys() != set(reference.names):
+    order = np.arange(len(table.names))
+    if table.named:
+        wanted, names = (pd.Index(each.names, tupleize_cols=False) for each in (reference, table))
+        order = locate(wanted, names, notes)
+    if len(table.names) != len(reference.names) or (order < 0).any():
         raise InputError(_mismatch(reference, table))
-    order = [position[name] for name in reference.names]
-    return replace(table, values=table.values[order], names=reference.names)
+    rename = {table.names[at]: name for at, name in zip(order, reference.names, strict=True)}
+    return replace(
+        table,
+        values=table.values[order] if table.named else table.values,
+        names=reference.names,
+        exact={rename[name]: numbers for name, numbers in table.exact.items()},
+        levels={rename[name]: levels for name, levels in table.levels.items()},
+    )
 
 
 def _mismatch(one: Table, other: Table) -> str:
@@ -107,28 +95,3 @@ def _recoded(table: Table, tables: list[Table], name: Hashable, at: int) -> Any:
             f"against {longest}. Declare the same levels, in the same order, in each."
         )
     return np.interp(codes, range(len(own)), [longest.index(level) for level in own]) + 0 * codes
-
-
-def pair_rows(first: pd.Index, second: pd.Index) -> Ints:
-    """For each row of the first sample, the position of its subject in the second."""
-    if len(first) != len(second):
-        raise InputError(
-            f"Paired samples must have the same subjects, but they have {len(first):,} and "
-            f"{len(second):,} rows."
-        )
-    if first.equals(second):
-        return np.arange(len(first))
-    if first.is_unique and second.is_unique:
-        positions: Ints = second.get_indexer(first)
-        if (positions >= 0).all():
-            return positions
-        problem = f"only the first has {a_few(first[positions < 0])}"
-    else:
-        problem = "some are repeated"
-    unlabelled = (
-        " (one sample has only row numbers)" if is_default(first) or is_default(second) else ""
-    )
-    raise InputError(
-        f"Paired samples are matched by their row labels, but {problem}{unlabelled}. Label each "
-        "row with its subject, or drop the labels from both samples to pair the rows in order."
-    )

@@ -1,71 +1,168 @@
 """Makes a DataFrame of whatever table a user hands over, without importing its library."""
 
 import os
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ustattest.errors import InputError, a_few, did_you_mean
+from ustattest.data.names import find_label, is_default
+from ustattest.errors import InputError
 from ustattest.limits import require_memory
+from ustattest.notes import Notes
 
 _COPIES = 4
 """The input layer holds the values this many times at its peak."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table as it was given, and what is known of its rows."""
+
+    frame: pd.DataFrame
+    has_row_names: bool = True
+    """False if the frame's index was made up on the way here."""
+    annotations: dict[Any, pd.Series] = field(default_factory=dict)
+    """Columns about the rows that are no variables, in the frame's order."""
+    transposed: bool = False
+    notes: Notes = field(default_factory=Notes)
+    """What a front end noted on the way."""
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def row_names(self) -> pd.Index | None:
+        return self.frame.index if self.has_row_names else None
+
+    def take(self, rows: Any) -> Self:
+        annotations = {name: column.iloc[rows] for name, column in self.annotations.items()}
+        return replace(self, frame=self.frame.iloc[rows], annotations=annotations)
+
+    def without_column(self, at: int) -> Self:
+        return replace(self, frame=self.frame.iloc[:, np.arange(self.frame.shape[1]) != at])
 
 
 def _comes_from(value: object, package: str) -> bool:
     return any(kind.__module__.partition(".")[0] == package for kind in type(value).__mro__)
 
 
+def _is_anndata(data: object) -> bool:
+    # The matrix of a subset is of a class of anndata's too.
+    return _comes_from(data, "anndata") and hasattr(data, "var_names")
+
+
+def _is_sparse(data: object) -> bool:
+    return hasattr(data, "toarray") and hasattr(data, "nnz")
+
+
 def is_labelled(data: object) -> bool:
     """Whether results for this input should be DataFrames."""
-    return isinstance(data, pd.DataFrame | Mapping) or any(
-        _comes_from(data, package) for package in ("polars", "anndata", "pyarrow")
-    )
+    if isinstance(data, pd.DataFrame | Mapping | Source):
+        return not _is_sparse(data)
+    return _is_anndata(data) or any(_comes_from(data, each) for each in ("polars", "pyarrow"))
 
 
-def annotations_of(data: Any) -> pd.DataFrame | None:
-    """The columns about the rows that some tables keep apart from their values."""
-    return data.obs if _comes_from(data, "anndata") else None
+def require_room(shape: Any) -> None:
+    if len(shape) == 2:
+        require_memory(
+            8.0 * _COPIES * shape[0] * shape[1],
+            f"A table of {shape[0]:,} × {shape[1]:,} values",
+            "Select fewer rows or variables",
+        )
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_source(data: Any, layer: str | None = None) -> Source:
+    if _is_anndata(data):
+        return _from_anndata(data, layer)
+    if layer is not None:
+        raise InputError(f"layer is for an AnnData, and this {type(data).__name__} has none.")
+    if isinstance(data, Source):
+        require_room(data.frame.shape)
+        return data
+    require_room(getattr(data, "shape", ()))
     if isinstance(data, pd.DataFrame):
-        return _in_native_byte_order(data)
+        # With neither kind of name, it is an array that has been wrapped.
+        named = not (is_default(data.columns) and is_default(data.index))
+        transposed = "transposed" in str(data.attrs.get("read_as", ""))
+        return Source(_in_numpy_types(data), named, transposed=transposed)
+    frame = _as_frame(data)
+    require_room(frame.shape)
+    return Source(frame, not isinstance(frame.index, pd.RangeIndex))
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, str | bytes | os.PathLike):
         raise InputError(
             f"Expected a table of observations, not {data!r}. Read a file first, for example with "
             "ustattest.read_table; a column of group labels is given as groups=."
         )
-    if _comes_from(data, "anndata"):
-        if data.X is None:
-            raise InputError("This AnnData has no X. Pass one of its layers: data.to_df(layer).")
-        values = data.X.to_memory() if hasattr(data.X, "to_memory") else data.X
-        return as_frame(values).set_axis(data.obs_names).set_axis(data.var_names, axis=1)
     if _comes_from(data, "polars") and hasattr(data, "collect_schema"):
-        return from_arrow(data.lazy().collect().to_arrow())
+        return _from_polars(data.lazy().collect())
     if _comes_from(data, "pyarrow") and hasattr(data, "column_names"):
         return from_arrow(data)
-    if isinstance(data, Mapping):
+    if isinstance(data, Mapping) and not _is_sparse(data):
         try:
-            return pd.DataFrame(data)
+            return _in_numpy_types(pd.DataFrame(data))
         except (ValueError, TypeError) as error:
             raise InputError(f"A dict must hold columns of one length: {error}.") from error
     return _from_array(data)
 
 
-def _in_native_byte_order(frame: pd.DataFrame) -> pd.DataFrame:
+def _from_anndata(data: Any, layer: str | None) -> Source:
+    layers = [name for name in getattr(data, "layers", ()) if name is not None]
+    if layer is not None:
+        known = pd.Index(layers + ["raw"] * (getattr(data, "raw", None) is not None))
+        if known.empty:
+            raise InputError(f"This AnnData has no layer {layer!r}, nor any other. Leave it out.")
+        if (layer := known[find_label(layer, known, "layer")]) not in layers:
+            return _from_anndata(data.raw, None)
+    require_room(data.shape)
+    values = data.X if layer is None else data.layers[layer]
+    if values is None:
+        raise InputError(f"This AnnData has no X. Choose one of its layers with layer=: {layers}.")
+    # `.raw` has no public way to the observations' columns that also works for a backed file.
+    obs = data.obs if hasattr(data, "obs") else data._adata.obs
+    obs = obs.to_memory() if hasattr(obs, "to_memory") else obs
+    frame = _from_array(values).set_axis(data.obs_names).set_axis(data.var_names, axis=1)
+    return Source(frame, annotations=dict(obs.items()))
+
+
+def as_column(values: Any) -> pd.Series:
+    """Any library's column in the types that pandas works best with."""
+    if _comes_from(values, "polars"):
+        return _from_polars(values.to_frame()).iloc[:, 0]
+    column = values.to_pandas() if hasattr(values, "to_pandas") else values
+    column = column if isinstance(column, pd.Series) else pd.Series(column)
+    if _is_arrow_dictionary(column.dtype):
+        import pyarrow as pa
+
+        return pa.array(column.array).to_pandas().set_axis(column.index).rename(column.name)
+    return column.astype(column.dtype.newbyteorder()) if _is_swapped(column.dtype) else column
+
+
+def _is_swapped(dtype: Any) -> bool:
     """pandas cannot select rows or columns of byte-swapped values."""
-    swapped = {
-        each for each in set(frame.dtypes) if isinstance(each, np.dtype) and not each.isnative
-    }
-    if not swapped:
+    return isinstance(dtype, np.dtype) and not dtype.isnative
+
+
+def _is_arrow_dictionary(dtype: Any) -> bool:
+    return hasattr(getattr(dtype, "pyarrow_dtype", None), "ordered")
+
+
+def _in_numpy_types(frame: pd.DataFrame) -> pd.DataFrame:
+    if not any(_is_swapped(each) or _is_arrow_dictionary(each) for each in set(frame.dtypes)):
         return frame
-    columns = [
-        c.astype(c.dtype.newbyteorder()) if c.dtype in swapped else c for _, c in frame.items()
-    ]
-    return pd.concat(columns, axis=1)
+    return pd.concat([as_column(column) for _, column in frame.items()], axis=1)
+
+
+def _from_polars(table: Any) -> pd.DataFrame:
+    require_room(table.shape)
+    # Arrow has no integers of 128 bits, so they go as text, which is read exactly.
+    wide = [table[name].cast(str) for name, kind in table.schema.items() if "Int128" in str(kind)]
+    return from_arrow(table.with_columns(wide).to_arrow())
 
 
 def from_arrow(table: Any) -> pd.DataFrame:
@@ -73,17 +170,13 @@ def from_arrow(table: Any) -> pd.DataFrame:
     import pyarrow as pa
 
     nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
-    return table.to_pandas(types_mapper=nullable.get)
+    return _in_numpy_types(table.to_pandas(types_mapper=nullable.get))
 
 
 def _from_array(data: Any) -> pd.DataFrame:
-    if hasattr(data, "shape") and len(data.shape) == 2:
-        require_memory(
-            8.0 * _COPIES * data.shape[0] * data.shape[1],
-            f"A table of {data.shape[0]:,} × {data.shape[1]:,} values",
-            "Select fewer rows or variables",
-        )
-    if hasattr(data, "toarray"):
+    for load in ("to_memory", "compute"):
+        data = getattr(data, load)() if hasattr(data, load) else data
+    if _is_sparse(data):
         data = data.toarray()
     elif isinstance(data, np.ma.MaskedArray):
         values = data.data if data.dtype.kind == "f" else data.data.astype(object)
@@ -105,22 +198,3 @@ def _from_array(data: Any) -> pd.DataFrame:
             f"columns, but this {type(data).__name__} has {found}."
         )
     return pd.DataFrame(array, dtype=object if array.dtype.kind in "OUS" else None, copy=False)
-
-
-def folded(label: object) -> str:
-    """A label without the case and the surrounding spaces that people vary by accident."""
-    return str(label).strip().casefold()
-
-
-def find_label(wanted: Hashable, labels: pd.Index, kind: str = "column") -> int:
-    """The position of a label, also when it is written in another case or with spaces."""
-    matches = [at for at, label in enumerate(labels) if label == wanted]
-    matches = matches or [at for at, label in enumerate(labels) if folded(label) == folded(wanted)]
-    if len(matches) > 1:
-        raise InputError(f"More than one {kind} is named {wanted!r}. Rename all but one.")
-    if not matches:
-        raise InputError(
-            f"There is no {kind} {wanted!r}.{did_you_mean(wanted, labels)} "
-            f"The {kind}s are: {a_few(labels, 8)}."
-        )
-    return matches[0]

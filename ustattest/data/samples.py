@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Floats, Ints
-from ustattest.data.alignment import TRANSPOSE, pair_rows, reject_correlation_matrix, stack
-from ustattest.data.frames import annotations_of, as_frame
-from ustattest.data.groups import as_groups, split_off_labels
+from ustattest._types import Bools, Floats, Ints
+from ustattest.data.alignment import TRANSPOSE, stack
+from ustattest.data.frames import Source
+from ustattest.data.labels import as_categories, has_column, split_off, split_off_each
+from ustattest.data.lookalikes import (
+    doubt_missing_codes,
+    reject_correlation_matrix,
+    without_annotation_rows,
+)
+from ustattest.data.pairing import doubt_unpaired, pair_by_labels, pair_by_rows, row_tags
 from ustattest.data.precision import fit_to_kernel
 from ustattest.data.table import Table, to_table
-from ustattest.errors import InputError, a_few, counted, require_choice
+from ustattest.errors import InputError, a_few, counted, did_you_mean, require_choice
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.matrix import MatrixKernel
 from ustattest.notes import Notes
@@ -52,54 +58,79 @@ def take_rows(values: Floats, rows: Any) -> Floats:
     return np.take(values.T, rows, axis=1).T
 
 
-def one_sample(data: Any, kernel: Kernel, nan_policy: str, notes: Notes) -> Samples:
-    table = _checked_table(as_frame(data), nan_policy)
+def one_sample(source: Source, kernel: Kernel, nan_policy: str, notes: Notes) -> Samples:
+    notes.extend(source.notes)
+    table = _checked_table(source.frame, nan_policy)
     return _split([table], {1: np.arange(len(table.rows))}, kernel, nan_policy, False, notes)
 
 
 def several_samples(
-    data: Sequence[Any], groups: Any, kernel: Kernel, nan_policy: str, paired: bool, notes: Notes
+    sources: Sequence[Source],
+    groups: Any,
+    kernel: Kernel,
+    nan_policy: str,
+    paired: Any,
+    notes: Notes,
 ) -> Samples:
-    if groups is None and len(data) >= 2:
-        frames = [as_frame(each) for each in data]
-        tables = [_checked_table(frame, nan_policy) for frame in frames]
-        edges = np.cumsum([0, *map(len, frames)])
-        rows: dict[Hashable, Ints] = {
-            group: np.arange(edges[group - 1], edges[group]) for group in range(1, len(edges))
-        }
-        labels = [frame.index for frame in frames]
-        if any(isinstance(each, np.ndarray | list) for each in data):
-            labels = [pd.RangeIndex(len(frame)) for frame in frames]
-    elif groups is not None and len(data) == 1:
-        frame, row_labels = split_off_labels(as_frame(data[0]), annotations_of(data[0]), groups)
-        frame, rows = _group_rows(frame, row_labels, kernel, notes)
-        tables = [_checked_table(frame, nan_policy)]
-        labels = [frame.index[each] for each in rows.values()]
-        if paired and not labels[0].isin(labels[1]).any():
-            labels = [pd.RangeIndex(len(each)) for each in labels]
-            notes.add("The groups share no row labels, so their rows were paired in order.")
+    """`paired` is a flag, or the subjects' labels."""
+    for source in sources:
+        notes.extend(source.notes)
+    if groups is None and len(sources) >= 2:
+        sources = without_annotation_rows(sources, notes)
+        labels = pd.Series(np.repeat(np.arange(len(sources)) + 1, list(map(len, sources))))
+    elif groups is not None and len(sources) == 1:
+        source, labels = split_off(sources[0], groups, "groups", notes)
+        sources = [source]
     else:
         raise InputError(
             "Pass two or more samples, or one table and groups= (a column name, or one label a "
-            f"row). This call has {counted(len(data), 'table')} and "
+            f"row). This call has {counted(len(sources), 'table')} and "
             f"{'no ' if groups is None else ''}groups."
         )
-    if paired:
-        if len(rows) != 2:
-            raise InputError(f"paired=True needs exactly two samples, not {len(rows)}.")
-        second = list(rows)[1]
-        rows[second] = rows[second][pair_rows(*labels)]
-    return _split(tables, rows, kernel, nan_policy, paired, notes)
+    subjects = None
+    if isinstance(paired, str) and not any(has_column(each, paired) for each in sources):
+        raise InputError(
+            f"paired must be True or False, or the subjects' column, and there is no {paired!r}."
+            + did_you_mean(paired, sources[0].frame.columns)
+        )
+    if not isinstance(paired, bool):
+        sources, named = split_off_each(sources, paired, "paired", notes)
+        subjects = as_categories(named, "subject", notes)
+    if groups is None:
+        rows: dict[Hashable, Ints] = {
+            group: np.flatnonzero(labels == group) for group in range(1, len(sources) + 1)
+        }
+    else:
+        labelled, rows = _group_rows(labels, kernel, notes)
+        if not labelled.all():
+            sources = [sources[0].take(labelled)]
+            subjects = None if subjects is None else subjects[labelled]
+
+    tables = [_checked_table(source.frame, nan_policy) for source in sources]
+    tags = row_tags(sources, tables)
+    if paired is False:
+        doubt_unpaired(tags, list(rows.values()), notes)
+    elif len(rows) != 2:
+        raise InputError(f"paired=True needs exactly two samples, not {len(rows)}.")
+    else:
+        first, second = rows.values()
+        if subjects is None:
+            second = pair_by_rows(tags, first, second, groups is not None, notes)
+        else:
+            first, second = pair_by_labels(subjects, first, second, notes)
+        rows = dict(zip(rows, (first, second), strict=True))
+    return _split(tables, rows, kernel, nan_policy, paired is not False, notes)
 
 
 def _group_rows(
-    frame: pd.DataFrame, labels: pd.Series, kernel: Kernel, notes: Notes
-) -> tuple[pd.DataFrame, dict[Hashable, Ints]]:
-    groups = as_groups(labels, notes)
-    codes, names = groups.codes, groups.categories.tolist()
-    if (unlabelled := codes < 0).any():
-        notes.add(f"Dropped {counted(unlabelled.sum(), 'row')} with no group label.")
-        frame, codes = frame.iloc[~unlabelled], codes[~unlabelled]
+    labels: pd.Series, kernel: Kernel, notes: Notes
+) -> tuple[Bools, dict[Hashable, Ints]]:
+    """Which rows have a label, and each group's positions among those."""
+    groups = as_categories(labels, "group", notes)
+    labelled, names = groups.codes >= 0, groups.categories.tolist()
+    if not labelled.all():
+        notes.add(f"Dropped {counted((~labelled).sum(), 'row')} with no group label.")
+    codes = groups.codes[labelled]
     if len(names) < 2:
         found = f"only {names[0]!r}" if names else "none"
         raise InputError(f"A comparison needs at least 2 groups, but the labels give {found}.")
@@ -112,13 +143,13 @@ def _group_rows(
             f"Each group needs at least {min_rows(kernel)} rows, but {a_few(small)}. Leave out or "
             "merge the small groups (--levels on the command line), or check the group labels."
         )
-    return frame, {name: np.flatnonzero(codes == code) for code, name in enumerate(names)}
+    return labelled, {name: np.flatnonzero(codes == code) for code, name in enumerate(names)}
 
 
 def _checked_table(frame: pd.DataFrame, nan_policy: str) -> Table:
     require_choice("nan_policy", nan_policy, NAN_POLICIES)
     table = to_table(frame)
-    reject_correlation_matrix(table)
+    reject_correlation_matrix(table.values)
     if nan_policy == "raise" and np.isnan(table.values).any():
         row, column = np.argwhere(np.isnan(table.values.T))[0]
         raise InputError(
@@ -136,7 +167,7 @@ def _split(
     paired: bool,
     notes: Notes,
 ) -> Samples:
-    table = stack(tables)
+    table = stack(tables, notes)
     aside = a_few(table.set_aside)
     if len(table.names) < (1 if isinstance(kernel, MatrixKernel) else 2):
         raise InputError(
@@ -145,8 +176,13 @@ def _split(
         )
     if aside:
         notes.add(f"Set aside, as they are not numbers: {aside}.")
-    exponents = fit_to_kernel(table, kernel) if table.values.size else np.zeros(0, np.int64)
+    exponents = np.zeros(0, np.int64)
+    if table.values.size:
+        doubt_missing_codes(table, notes)
+        exponents = fit_to_kernel(table, kernel)
     values = tuple(_rows_of(table, each) for each in rows.values())
+    for each in values if len(tables) < len(values) else ():
+        reject_correlation_matrix(each)
     samples = Samples(values, tuple(table.names), tuple(rows), exponents)
     samples.require_rows(kernel)
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ustattest._types import Floats
 from ustattest.data.cells import EXACT_INTEGERS, Number, read_cells
+from ustattest.data.names import is_default
 from ustattest.errors import InputError, a_few
 
 
@@ -25,10 +26,6 @@ class Table:
     """The variables that `values` holds only rounded."""
     levels: dict[Hashable, list[Any]] = field(default_factory=dict)
     """The categories of the ordered categorical variables, whose values are their codes."""
-
-
-def is_default(labels: pd.Index) -> bool:
-    return bool(labels.equals(pd.RangeIndex(len(labels))))
 
 
 def _is_plain(dtype: Any) -> bool:
@@ -63,7 +60,8 @@ def to_table(frame: pd.DataFrame) -> Table:
     if len(set(table.names)) < len(table.names):
         repeated = frame.columns[kept][frame.columns[kept].duplicated()].unique()
         raise InputError(
-            f"Some column names are repeated: {a_few(repeated)}. Give each variable its own name."
+            f"Some column names are repeated: {a_few(repeated)}. Give each variable its own name, "
+            "or leave them out (--exclude on the command line)."
         )
     return table
 

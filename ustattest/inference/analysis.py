@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest.data.frames import find_label
+from ustattest.data.names import find_label
 from ustattest.data.samples import Samples, min_rows
 from ustattest.data.screening import Screening, doubt_heavy_tails, screen
 from ustattest.engine.pairs import PairTable

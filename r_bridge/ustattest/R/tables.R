@@ -1,11 +1,18 @@
 # R's tables as plain data. What the values mean is decided by the input layer in Python.
 
-# Bioconductor keeps variables in rows, and what is known of the samples apart.
-observations_of <- function(x) {
-  if (inherits(x, "ExpressionSet")) {
-    t(Biobase::exprs(x))
+# Bioconductor and Seurat keep variables in rows, and what is known of the samples apart.
+observations_of <- function(x, layer = NULL) {
+  if (inherits(x, "ustat_annotated")) {
+    x$table
+  } else if (inherits(x, "ExpressionSet")) {
+    t(Biobase::assayDataElement(x, choose_layer(layer, Biobase::assayDataElementNames(x), "exprs")))
   } else if (inherits(x, "SummarizedExperiment")) {
-    t(as.matrix(SummarizedExperiment::assay(x)))
+    assay <- choose_layer(layer, SummarizedExperiment::assayNames(x), 1L)
+    t(as.matrix(SummarizedExperiment::assay(x, assay)))
+  } else if (inherits(x, "Seurat")) {
+    t(as.matrix(seurat_layer(x, layer)))
+  } else if (!is.null(layer)) {
+    input_error("layer is for Bioconductor and Seurat objects, and a ", class(x)[1], " has none.")
   } else if (inherits(x, "DataFrame")) {
     as.data.frame(x, optional = TRUE)
   } else if (isS4(x) && length(dim(x)) == 2) {
@@ -15,12 +22,50 @@ observations_of <- function(x) {
   }
 }
 
+choose_layer <- function(layer, known, default) {
+  if (is.null(layer)) {
+    return(default)
+  }
+  if (length(layer) != 1 || !layer %in% known) {
+    input_error("There is no layer '", toString(layer), "'. The layers are: ", toString(known), ".")
+  }
+  layer
+}
+
+# Version 5 has layers, and has none named data until the counts are normalised.
+seurat_layer <- function(x, layer) {
+  api <- asNamespace("SeuratObject")
+  if (is.null(api$Layers)) {
+    slot <- choose_layer(layer, c("counts", "data", "scale.data"), "data")
+    return(api$GetAssayData(x, slot = slot))
+  }
+  known <- api$Layers(x)
+  usual <- if ("data" %in% known) "data" else "counts"
+  api$LayerData(x, layer = choose_layer(if (is.null(layer)) usual else layer, known))
+}
+
 sample_data_of <- function(x) {
-  if (inherits(x, "ExpressionSet")) {
+  if (inherits(x, "ustat_annotated")) {
+    x$about
+  } else if (inherits(x, "ExpressionSet")) {
     Biobase::pData(x)
   } else if (inherits(x, "SummarizedExperiment")) {
-    SummarizedExperiment::colData(x)
+    as.data.frame(SummarizedExperiment::colData(x), optional = TRUE)
+  } else if (inherits(x, "Seurat")) {
+    x[[]]
   }
+}
+
+# haven keeps the values that an SPSS file declares missing, and notes them in attributes.
+without_declared_missing <- function(x) {
+  if (!inherits(x, c("haven_labelled", "labelled"))) {
+    return(x)
+  }
+  values <- stats::setNames(as.vector(unclass(x)), names(x))
+  range <- attr(x, "na_range")
+  declared <- values %in% attr(x, "na_values")
+  if (!is.null(range)) declared <- declared | (values >= range[1] & values <= range[2])
+  if (is.factor(x)) x else replace(values, which(declared), NA)
 }
 
 is_plain_number <- function(x) {
@@ -33,14 +78,17 @@ as_column <- function(x) {
     list(codes = as.integer(x), levels = levels(x), ordered = is.ordered(x))
   } else if (is.character(x) || inherits(x, "integer64")) {
     as.character(x)
+  } else if (inherits(x, c("Date", "POSIXt"))) {
+    as_column(factor(as.character(x)))
   } else {
-    # Dates, lists and the like are no variables, just as an unordered factor is none.
+    # Lists and the like are no variables, just as an unordered factor is none.
     as_column(factor(rep(NA, NROW(x))))
   }
 }
 
-as_table <- function(x) {
-  x <- observations_of(x)
+as_table <- function(x, layer = NULL) {
+  about <- sample_data_of(x)
+  x <- observations_of(x, layer)
   if (!is.data.frame(x) && !is.matrix(x)) {
     input_error(
       "A sample must be a matrix or a data frame with observations in rows, not a ",
@@ -48,44 +96,53 @@ as_table <- function(x) {
     )
   }
   if (is.matrix(x) && is_plain_number(x)) {
-    parts <- list(numbers = as.double(x), others = list(), other_at = integer(), rows = rownames(x))
+    parts <- list(numbers = as.double(x), others = list(), other_at = integer())
   } else {
     parts <- split_columns(if (is.matrix(x)) as.data.frame(x) else x)
   }
-  c(parts, list(dim = dim(x), names = colnames(x)))
+  c(parts, list(
+    dim = dim(x), names = colnames(x), rows = row_names_of(x), is_matrix = is.matrix(x),
+    about = if (length(about)) as_table(as_annotations(about, rownames(x)))
+  ))
+}
+
+row_names_of <- function(x) {
+  if (is.matrix(x)) rownames(x) else if (.row_names_info(x) > 0) attr(x, "row.names")
+}
+
+# A layer may hold only some of the samples.
+as_annotations <- function(about, rows) {
+  if (!is.null(rows) && nrow(about) != length(rows)) about[rows, , drop = FALSE] else about
 }
 
 split_columns <- function(frame) {
-  columns <- unname(as.list(frame))
+  columns <- lapply(unname(as.list(frame)), without_declared_missing)
   plain <- vapply(columns, function(x) is_plain_number(x) && NCOL(x) == 1, logical(1))
   list(
     numbers = as.double(unlist(lapply(columns[plain], as.double))),
     others = lapply(columns[!plain], as_column),
-    other_at = which(!plain),
-    rows = attr(frame, "row.names")
+    other_at = which(!plain)
   )
 }
 
-as_groups <- function(groups, x) {
-  if (is.null(groups)) {
+as_labels <- function(labels, option) {
+  if (is.null(labels)) {
     return(NULL)
   }
-  if (is.character(groups) && length(groups) == 1) {
-    samples <- sample_data_of(x)
-    if (is.null(samples)) {
-      return(list(column = groups))
-    }
-    if (!groups %in% names(samples)) {
-      input_error(
-        "The sample data have no column '", groups, "'. They have: ", toString(names(samples)), "."
-      )
-    }
-    groups <- samples[[groups]]
+  if (is.character(labels) && length(labels) == 1) {
+    return(list(column = labels))
   }
-  if (!is.atomic(groups)) {
-    input_error("groups must be a column's name or one label a row, not a ", class(groups)[1], ".")
+  if (is.data.frame(labels) && ncol(labels) == 1) {
+    labels <- stats::setNames(labels[[1]], row_names_of(labels))
   }
-  list(labels = as_column(if (is.character(groups)) groups else as.factor(groups)))
+  if (!is.atomic(labels)) {
+    input_error(
+      option, " must be a column's name or one label a row, not a ", class(labels)[1], "."
+    )
+  }
+  names <- if (is.matrix(labels)) rownames(labels) else names(labels)
+  labels <- without_declared_missing(labels)
+  list(labels = as_column(if (is.character(labels)) labels else as.factor(labels)), names = names)
 }
 
 # The columns on the left of a formula: ., a + b, cbind(a, b) or . - a.

@@ -3,23 +3,27 @@ ustat_test <- function(x, ...) UseMethod("ustat_test")
 ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = "kendall",
                                variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
                                alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
-                               n_resamples = 999, workers = NULL, progress = NULL) {
+                               n_resamples = 999, workers = NULL, progress = NULL, layer = NULL) {
   unknown <- setdiff(names(list(...)), "")
   if (length(unknown)) {
     input_error("Unknown argument: ", toString(unknown), ". See ?ustat_test for the options.")
   }
-  listed <- is.list(x) && !is.data.frame(x) && is.null(dim(x))
+  listed <- is.list(x) && !is.data.frame(x) && is.null(dim(x)) && !inherits(x, "ustat_annotated")
   samples <- c(if (listed) x else list(x), if (!is.null(y)) list(y), list(...))
+  by_labels <- !is.logical(paired) && (is.character(paired) || length(paired) > 1)
   options <- list(
-    variance = variance, null = null, row = row, paired = paired, alpha = alpha,
+    variance = variance, null = null, row = row, paired = if (by_labels) TRUE else paired,
+    alpha = alpha,
     pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
     rng = if (any(null %in% c("permutation", "bootstrap"))) draw_seed()
   )
   fields <- ask_python(
     "compare",
-    samples = lapply(unname(samples), as_table),
+    samples = lapply(unname(samples), as_table, layer),
     names = if (all(nzchar(names(samples)))) names(samples),
-    groups = as_groups(groups, x),
+    labels = list(
+      groups = as_labels(groups, "groups"), paired = if (by_labels) as_labels(paired, "paired")
+    ),
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel
   )
@@ -29,13 +33,13 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = "kendal
   as_htest(fields, data_name, kernel)
 }
 
-ustat_test.formula <- function(formula, data, ...) {
+ustat_test.formula <- function(formula, data, ..., layer = NULL) {
   if (length(formula) != 3 || missing(data)) {
     input_error("Use a formula with both sides, and give its data: ustat_test(. ~ group, data).")
   }
-  table <- observations_of(data)
+  table <- observations_of(data, layer)
   if (is.matrix(table) && is.null(sample_data_of(data))) table <- as.data.frame(table)
-  about_rows <- if (is.null(sample_data_of(data))) table else as.list(sample_data_of(data))
+  about_rows <- if (is.null(sample_data_of(data))) table else sample_data_of(data)
   groups <- tryCatch(
     eval(formula[[3]], about_rows, environment(formula)),
     error = function(error) input_error("The groups cannot be found: ", conditionMessage(error))
@@ -47,7 +51,11 @@ ustat_test.formula <- function(formula, data, ...) {
   if (!is.null(colnames(table))) {
     table <- table[, colnames(table) %in% formula_columns(formula[[2]], variables), drop = FALSE]
   }
-  result <- ustat_test.default(table, groups = groups, ...)
+  # Other options may name a column that the formula leaves out.
+  named <- unlist(Filter(is.character, list(...)))
+  if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
+  annotated <- structure(list(table = table, about = about_rows), class = "ustat_annotated")
+  result <- ustat_test.default(annotated, groups = groups, ...)
   result$data.name <- paste(short_name(substitute(data)), "by", deparse1(formula[[3]]))
   result
 }
@@ -58,20 +66,20 @@ ustat_clx <- function(x, ..., standardize = FALSE) {
 }
 
 ustat_cor <- function(x, kernel = "kendall", nan_policy = "pairwise", workers = NULL,
-                      progress = NULL) {
+                      progress = NULL, layer = NULL) {
   options <- c(list(nan_policy = nan_policy), shared_options(kernel, workers, progress))
-  found <- ask_python("corr", sample = as_table(x), options = options, kernel = kernel)
+  found <- ask_python("corr", sample = as_table(x, layer), options = options, kernel = kernel)
   has_names <- !is.null(if (is.null(sample_data_of(x))) colnames(x) else rownames(x))
   matrix(found$values, length(found$names), dimnames = if (has_names) rep(list(found$names), 2))
 }
 
 ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = "kendall", workers = NULL,
-                            progress = NULL) {
+                            progress = NULL, layer = NULL) {
   options <- list(..., n_splits = n_splits, rng = draw_seed())
   options <- c(options, shared_options(kernel, workers, progress))
   found <- ask_python(
     "calibrate",
-    sample = as_table(x), sizes = sizes, options = options, kernel = kernel
+    sample = as_table(x, layer), sizes = sizes, options = options, kernel = kernel
   )
   list(rejection.rate = found$rejection_rate, conf.int = found$conf_int, p.values = found$pvalues)
 }

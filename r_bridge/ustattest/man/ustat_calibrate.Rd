@@ -4,13 +4,13 @@
 \description{Splits one group at random, so that no difference exists, and tests each split.}
 \usage{
 ustat_calibrate(x, sizes, ..., n_splits = 1000, kernel = "kendall",
-  workers = NULL, progress = NULL)
+  workers = NULL, progress = NULL, layer = NULL)
 }
 \arguments{
 \item{x}{One group's table.}
 \item{sizes}{The sizes of the parts.}
 \item{n_splits}{How many splits. \code{\link{set.seed}} governs them.}
-\item{..., kernel, workers, progress}{Options of \code{\link{ustat_test}}.}
+\item{..., kernel, workers, progress, layer}{Options of \code{\link{ustat_test}}.}
 }
 \value{A list of the \code{rejection.rate}, its 95\% \code{conf.int}, and all the \code{p.values}.}
 \examples{

@@ -4,10 +4,10 @@
 \description{By default the same as \code{cor(x, method = "kendall", use = "pairwise")}.}
 \usage{
 ustat_cor(x, kernel = "kendall", nan_policy = "pairwise", workers = NULL,
-  progress = NULL)
+  progress = NULL, layer = NULL)
 }
 \arguments{
-\item{x, kernel, nan_policy, workers, progress}{As in \code{\link{ustat_test}}.}
+\item{x, kernel, nan_policy, workers, progress, layer}{As in \code{\link{ustat_test}}.}
 }
 \value{A matrix.}
 \examples{

@@ -15,20 +15,21 @@ ustat_test(x, ...)
 \method{ustat_test}{default}(x, y = NULL, ..., groups = NULL, kernel = "kendall",
   variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
-  n_resamples = 999, workers = NULL, progress = NULL)
+  n_resamples = 999, workers = NULL, progress = NULL, layer = NULL)
 
-\method{ustat_test}{formula}(formula, data, ...)
+\method{ustat_test}{formula}(formula, data, ..., layer = NULL)
 
 ustat_clx(x, ..., standardize = FALSE)
 }
 \arguments{
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
-  objects. An \code{ExpressionSet} or the first assay of a \code{SummarizedExperiment} is
-  transposed. \code{x} may be a list of samples, whose names then name the groups. Columns are
+  objects. An \code{ExpressionSet}, a \code{SummarizedExperiment}, a
+  \code{SingleCellExperiment} or a \code{Seurat} object is transposed. \code{x} may be a list of samples, whose names then name the groups. Columns are
   matched by name. Ordered factors are ranked by their levels, and other factors, text and dates
   are set aside.}
 \item{...}{Further samples. For the formula method and \code{ustat_clx}, the other arguments.}
-\item{groups}{With one table: one label a row, or the name of a column of it or of its sample data.}
+\item{groups}{With one table: one label a row, or the name of a column of it or of its sample data.
+  Labels are matched by name if they and the rows both have names, and else by position.}
 \item{kernel}{A name from \code{\link{ustat_kernels}}, or a \code{\link{ustat_kernel}}.}
 \item{variance}{\code{"stabilized"} keeps its level in small and unequal groups.
   \code{"jackknife"}, \code{"plugin"} and \code{"pseudo"} need hundreds of rows.}
@@ -36,8 +37,11 @@ ustat_clx(x, ..., standardize = FALSE)
   \code{"gumbel"} for two samples and a variance other than \code{"stabilized"}, and else
   \code{"sidak"}. \code{\link{set.seed}} governs resampling.}
 \item{row}{A variable's name, or its position among the variables, to test its pairs alone.}
-\item{paired}{Whether two samples hold the same subjects. Rows are matched by their names, or taken
-  in order if they have none.}
+\item{paired}{Whether two samples hold the same subjects. With \code{TRUE}, rows are matched by
+  their names, or taken in order if they have none. A column's name or one label a row says which
+  subject each row is.}
+\item{layer}{The assay or layer of a Bioconductor or Seurat object. By default the first assay,
+  or Seurat's \code{"data"}.}
 \item{alpha}{The level of \code{reject} and \code{critical.value}.}
 \item{pseudo_variance}{For \code{variance = "pseudo"}: a number, \code{"exact"} or
   \code{"estimate"}.}

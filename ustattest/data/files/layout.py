@@ -2,23 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from itertools import accumulate, takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ustattest._types import Bools
+from ustattest.data.files.fields import Cut, recognise
 from ustattest.data.files.numbers import is_missing, looks_numeric
+from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.text import Grid
-from ustattest.data.frames import find_label, folded
+from ustattest.data.names import as_text, find_label, folded, is_identifier
 from ustattest.errors import InputError, counted
 
 _SAMPLE = 200
+_HEADER_ROWS = 3
 _UNNAMED = re.compile(r"|unnamed: 0(\.\d)?|\.\.\.1|row\.?names?|__index_level_0__")
-_IDENTIFIER = re.compile(
-    r"(sample|subject|patient|participant|respondent|case|row|gene|probe|entrez)"
-    r"[ ._-]?(id|name|no\.?|number)?|id|index|name|.*[ ._-]id"
-)
 _INTEGER = re.compile(r"\s*\d{1,30}\s*")
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?")
 
@@ -35,15 +36,73 @@ def _is_word(cell: str) -> bool:
     return not (looks_numeric(cell) or is_missing(cell))
 
 
-def split_header(
-    grid: Grid, skip_rows: int | None, has_header: bool | None, remarks: list[str]
-) -> tuple[list[str] | None, Any]:
-    """The column names if there are any, and the cells below them as an array."""
+def as_cells(frame: pd.DataFrame) -> Any:
+    """A typed table as the text that a file would hold."""
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy(dtype=object)
+    return np.frompyfunc(as_text, 1, 1)(cells)
+
+
+def find_table(
+    grid: Grid, options: ReadOptions, missing: Collection[str], remarks: list[str]
+) -> tuple[list[str] | None, Any, Cut | None]:
+    """The column names if there are any, the cells below them, and the field's layout if any."""
     numbered = [
         (line, row)
         for line, row in zip(grid.lines, grid.rows, strict=True)
-        if line > (skip_rows or 0) and any(map(str.strip, row))
+        if line > (options.skip_rows or 0) and any(map(str.strip, row))
     ]
+    cut = None if options.header is False else recognise([row for _, row in numbered], remarks)
+    if cut:
+        return *_split_header([numbered[at] for at in cut.rows], 0, True, remarks), cut
+    header, cells = _split_header(numbered, options.skip_rows, options.header, remarks)
+    # With samples in columns, a row of words gives their groups.
+    if header and not options.transpose:
+        header, cells = _with_further_header_rows(header, cells, missing, remarks)
+    return header, cells, None
+
+
+def _with_further_header_rows(
+    header: list[str], cells: Any, missing: Collection[str], remarks: list[str]
+) -> tuple[list[str], Any]:
+    """Rows without a number above columns of numbers complete the names, or describe them."""
+    sample = cells[_HEADER_ROWS : _HEADER_ROWS + 20, :_SAMPLE]
+    numeric = [
+        at for at, each in enumerate(sample.T) if 2 * sum(map(looks_numeric, each)) > len(each)
+    ]
+
+    def is_header(row: Any) -> bool:
+        words = [each for each in row[numeric] if each.strip().casefold() not in missing]
+        # An error of a spreadsheet's formula, or a detection limit, is a stray among the data.
+        wordy = all(_is_word(each) and each.strip()[0] not in "#<>" for each in words)
+        return wordy and len(words) > max(len(numeric) // 3, 1)
+
+    count = len(list(takewhile(is_header, cells[:_HEADER_ROWS])))
+    if not count:
+        return header, cells
+    if len(set(header[1:]) - {""}) == len(header) - 1:
+        shown = ", ".join(cells[0, numeric[:2]])
+        remarks.append(f"skipped {counted(count, 'row')} of text under the header ({shown:.50})")
+        return header, cells[count:]
+    # A merged cell leaves the names to its right empty.
+    levels = [
+        list(accumulate(each, lambda a, b: b.strip() or a))
+        for each in (header, *cells[: count - 1])
+    ]
+    parts = zip(*levels, cells[count - 1], strict=True)
+    header = [" ".join(filter(None, map(str.strip, each))) for each in parts]
+    remarks.append(f"joined the names from {count + 1} rows")
+    # pandas gives the name of the index a row of its own.
+    if cells[count, 0].strip() and not _filled(list(cells[count, 1:])):
+        header[0], count = cells[count, 0].strip(), count + 1
+    return header, cells[count:]
+
+
+def _split_header(
+    numbered: list[tuple[int, list[str]]],
+    skip_rows: int | None,
+    has_header: bool | None,
+    remarks: list[str],
+) -> tuple[list[str] | None, Any]:
     body = [row for _, row in numbered if not _is_comment(row)] or [row for _, row in numbered]
     if not body:
         raise InputError("It holds no data.")
@@ -125,6 +184,12 @@ def _first_table_row(rows: list[list[str]], width: int) -> int:
         elif not _is_title(row, width):
             has_numbers = 2 * sum(map(looks_numeric, row[:_SAMPLE])) >= _filled(row[:_SAMPLE])
             partial = _filled(row) < _filled(following) - 1 or len(row) < len(following)
+            # Merged cells above names that repeat, or the corner above the rows' names, are empty.
+            names = list(filter(None, following))
+            merged = before_names and len(row) == width and len(set(names)) < len(names) > 2
+            corner = len(row) == width and not row[0] and all(row[1:])
+            if merged or corner:
+                return at
             if not (before_names and partial) and (2 * _filled(row) > used or has_numbers):
                 return at
     return 0
@@ -139,7 +204,7 @@ def _is_header(first: list[str], cells: Any, line: int) -> bool:
     if (
         not numeric
         or 2 * words >= len(names)
-        or (_IDENTIFIER.fullmatch(folded(first[0])) and not first[0][-1].isdigit())
+        or (is_identifier(first[0]) and not first[0][-1].isdigit())
     ):
         return True
     # The unnamed column of row names or numbers that R and pandas write.
@@ -191,7 +256,7 @@ def row_name_column(
     words = sum(map(_is_word, column[:_SAMPLE]))
     if name is not None and _UNNAMED.fullmatch(name):
         return 0 if whole or words or distinct else None
-    if name is not None and _IDENTIFIER.fullmatch(name) and (whole or words):
+    if name is not None and is_identifier(name) and (whole or words):
         return 0
     if 2 * words > len(column[:_SAMPLE]):
         return 0 if distinct or transposed else None
@@ -210,16 +275,12 @@ def row_name_column(
     return None
 
 
-def is_row_numbers(name: str, cells: Any) -> bool:
+def is_row_numbers(name: str, column: Any) -> bool:
     """A table that was read and written again has more than one column of them."""
-    named_so = (
-        _UNNAMED.fullmatch(folded(name))
-        or folded(name) == "x"
-        or _IDENTIFIER.fullmatch(folded(name))
-    )
-    if not named_so or cells.shape[1] < 3 or not all(map(_INTEGER.fullmatch, cells[:, 0])):
+    named_so = _UNNAMED.fullmatch(folded(name)) or folded(name) == "x" or is_identifier(name)
+    if not named_so or not all(map(_INTEGER.fullmatch, column)):
         return False
-    numbers = [int(cell) for cell in cells[:, 0]]
+    numbers = [int(cell) for cell in column]
     return len(set(numbers)) == len(numbers) and (
         folded(name) != "x" or numbers == list(range(1, len(numbers) + 1))
     )
@@ -233,12 +294,13 @@ def reject_total_row(row_names: list[str]) -> None:
         )
 
 
-def annotation_columns(cells: Any) -> list[int]:
+def annotation_columns(cells: Any) -> Bools:
     """With variables in rows, the columns that describe them and are no sample."""
-    sample = cells[-_SAMPLE:]
-    return [
-        at
-        for at in range(cells.shape[1])
-        if not any(map(looks_numeric, sample[:, at]))
-        and 2 * sum(map(_is_word, sample[:, at])) > len(sample)
-    ]
+
+    def is_text(column: Any) -> bool:
+        if looks_numeric(column[0]) and all(map(looks_numeric, column[-4:])):
+            return False
+        # One word may be a sample's group.
+        return bool(sum(map(_is_word, column)) > max(sum(map(looks_numeric, column)), 1))
+
+    return np.array([is_text(column) for column in cells[-_SAMPLE:].T], dtype=bool)

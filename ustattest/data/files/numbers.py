@@ -123,6 +123,17 @@ def _read_column(cells: Any, decimal: str, missing: Collection[str]) -> Any:
     return cleaned[codes] if read.words or read.exact else read.values[codes]
 
 
+def to_labels(cells: Any, missing: Collection[str]) -> pd.Series:
+    """A column about the samples: numbers if all are and stay distinct, and else text."""
+    cleaned = [cell.strip() for cell in cells]
+    text = pd.Series(
+        [None if each.casefold() in missing else each for each in cleaned], dtype=object
+    )
+    numbers = pd.to_numeric(text, errors="coerce")
+    lossless = numbers.count() == text.count() and numbers.nunique() == text.nunique()
+    return numbers if lossless else text
+
+
 def to_frame(
     cells: Any,
     decimal: str | None,
@@ -141,9 +152,8 @@ def to_frame(
     values = np.empty(cells.shape[::-1])
     others = {}
     # Most chunks are plain numbers, which one conversion reads.
-    plain = decimal == "." and not any(map(looks_numeric, missing))
     for start, chunk, text in zip(range(0, cells.shape[1], _CHUNK), chunks, texts, strict=True):
-        if plain and "_" not in text and (floats := _floats(chunk)) is not None:
+        if decimal == "." and "_" not in text and (floats := _floats(chunk)) is not None:
             values[start : start + _CHUNK] = floats.T
             continue
         for at, column in enumerate(chunk.T, start):

@@ -1,59 +1,92 @@
-"""Group labels from a sample sheet, matched by sample name."""
+"""What a sample sheet says of the samples, matched by their names."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ustattest.data.files import formats, layout
-from ustattest.data.files.numbers import is_missing
-from ustattest.data.frames import find_label, folded
-from ustattest.errors import InputError, a_few
+from ustattest.data.files import formats, layout, numbers
+from ustattest.data.files.missing import Missing
+from ustattest.data.files.options import ReadOptions
+from ustattest.data.frames import Source
+from ustattest.data.names import find_label, folded, locate
+from ustattest.errors import InputError, a_few, counted
+from ustattest.notes import Notes
 
 
-def _read_sheet(path: str, samples: set[str]) -> pd.DataFrame:
-    content = formats.load(path, None, None, None, [])
-    if isinstance(content, pd.DataFrame):
-        named = content if isinstance(content.index, pd.RangeIndex) else content.reset_index()
-        return named.astype(object).map(lambda cell: "" if pd.isna(cell) else str(cell))
-    header, cells = layout.split_header(content, None, True, [])
-    assert header is not None
-    if samples.intersection(map(folded, header)):
-        cells = np.vstack([np.array([header], dtype=object), cells])
-        header = [f"V{at}" for at in range(1, len(header) + 1)]
-    return pd.DataFrame(cells, columns=header, dtype=object)
+class SampleSheet:
+    def __init__(self, path: str, samples: pd.Index, na: Any) -> None:
+        self.path, self._missing = path, Missing.of(na)
+        try:
+            self._cells = self._read(samples)
+        except InputError as error:
+            raise InputError(f"The sample sheet {path}: {error}") from error
+
+    def _read(self, samples: pd.Index) -> pd.DataFrame:
+        options = ReadOptions(header=True)
+        content = formats.load(self.path, options, [])
+        if isinstance(content, Source):
+            named = content.frame.reset_index() if content.has_row_names else content.frame
+            return pd.DataFrame(layout.as_cells(named), columns=named.columns, dtype=object)
+        header, cells, _ = layout.find_table(content, options, self._missing.words, [])
+        assert header is not None
+        if (locate(samples, pd.Index(header).unique(), Notes()) >= 0).any():
+            cells = np.vstack([np.array([header], dtype=object), cells])
+            header = [f"V{at}" for at in range(1, len(header) + 1)]
+        return pd.DataFrame(cells, columns=header, dtype=object)
+
+    def names(self) -> list[pd.Index]:
+        """The distinct cells of each column, one of which should name the samples."""
+        return [pd.Index(column.str.strip().unique()) for _, column in self._cells.items()]
+
+    def about(
+        self, samples: pd.Index, label_column: str | None, notes: Notes, key: int | None = None
+    ) -> tuple[dict[Hashable, pd.Series], Hashable]:
+        """Its columns in the order of the samples, and the name of the one with the groups."""
+        names, columns = self.names(), self._cells.columns
+        found = [(locate(samples, each, Notes()) >= 0).sum() for each in names]
+        if not any(found):
+            raise InputError(
+                f"No column of the sample sheet {self.path} holds the samples' names "
+                f"({a_few(samples, 3)}). If the data have their variables in rows, add --transpose."
+            )
+        key = int(np.argmax(found)) if key is None else key
+        others = columns.delete(key)
+        if label_column is None and len(others) != 1:
+            raise InputError(
+                f"Choose the labels of the sample sheet {self.path} with --label-column. Beside "
+                f"the names it has: {a_few(others) or 'nothing'}."
+            )
+        label = others[0] if label_column is None else columns[find_label(label_column, columns)]
+        at = locate(samples, names[key], notes)
+        if (at < 0).any():
+            absent = f"{counted((at < 0).sum(), 'sample')}: {a_few(samples[at < 0])}"
+            notes.doubt(f"The sample sheet {self.path} lacks {absent}.")
+
+        cells = {
+            name: numbers.to_labels(column.to_numpy(), self._missing.words)
+            for name, column in self._cells.items()
+        }
+        table = self._missing.blank(pd.DataFrame(cells), [])
+        by_sample = table.groupby(self._cells.iloc[:, key].str.strip().to_numpy(), sort=False)
+        counts = by_sample[label].agg(lambda each: each.dropna().map(folded).nunique())
+        if len(twice := counts.index[(counts > 1) & (counts.index != "")]):
+            raise InputError(
+                f"The sample sheet {self.path} gives {twice[0]!r} two labels. Keep one."
+            )
+        rows = by_sample.first().reset_index(drop=True).reindex(at).reset_index(drop=True)
+        return dict(rows.items()), label
 
 
-def labels_from_sheet(path: str, samples: pd.Index, label_column: str | None) -> pd.Series:
-    """One label for each sample, or none if the sheet lacks it."""
-    if isinstance(samples, pd.RangeIndex):
+def with_sample_sheet(
+    source: Source, path: str, label_column: str | None, na: Any, notes: Notes
+) -> tuple[Source, Hashable]:
+    """The source with the sheet's columns as annotations, and the name of the groups' one."""
+    if source.row_names is None:
         raise InputError("A sample sheet is matched by name, but the samples have no names.")
-    wanted = [folded(sample) for sample in samples]
-    try:
-        sheet = _read_sheet(path, set(wanted))
-    except InputError as error:
-        raise InputError(f"The sample sheet {path}: {error}") from error
-    keys = [[folded(cell) for cell in column] for _, column in sheet.items()]
-    key = max(range(len(keys)), key=lambda at: len(set(keys[at]) & set(wanted)))
-    if set(wanted).isdisjoint(keys[key]):
-        raise InputError(
-            f"No column of the sample sheet {path} holds the samples' names ({a_few(samples, 3)}). "
-            "If the data have their variables in rows, add --transpose."
-        )
-    others = [at for at in range(len(keys)) if at != key]
-    if label_column is None and len(others) != 1:
-        raise InputError(
-            f"Choose the labels of the sample sheet {path} with --label-column. Beside the names "
-            f"it has: {a_few(sheet.columns[others]) or 'nothing'}."
-        )
-    column = others[0] if label_column is None else find_label(label_column, sheet.columns)
-
-    labels: dict[str, str] = {}
-    for name, label in zip(keys[key], sheet.iloc[:, column], strict=True):
-        if not is_missing(label) and folded(labels.setdefault(name, label)) != folded(label):
-            raise InputError(f"The sample sheet {path} gives {name!r} two labels. Keep one.")
-    found = pd.Series([labels.get(name) for name in wanted], index=samples, dtype=object)
-    numbers = pd.to_numeric(found, errors="coerce")
-    return (
-        numbers
-        if numbers.count() == found.count() and numbers.nunique() == found.nunique()
-        else found
+    about, label = SampleSheet(path, source.row_names, na).about(
+        source.row_names, label_column, notes
     )
+    return replace(source, annotations=source.annotations | about), label

@@ -39,8 +39,12 @@ def decode(content: bytes, encoding: str | None, remarks: list[str]) -> str:
     except (LookupError, UnicodeError) as error:
         raise InputError(f"It cannot be decoded as {name} ({error}). Set --encoding.") from error
     if "\0" in text:
+        # Programs with fields of a fixed width pad a cell with them.
+        text = re.sub(r'(?<=[^\0])\0++(?=[\t\r\n ,;|"]|$)', "", text)
+        remarks.append("ignored NUL characters at the ends of cells")
+    if "\0" in text:
         raise InputError(
-            "It is not text, xlsx, Parquet or npy. Save it as one of those, or set --encoding."
+            "It is not text, nor of a known binary format. Save it as CSV, or set --encoding."
         )
     if name != "UTF-8":
         remarks.append(name)
@@ -51,7 +55,7 @@ def _guess_encoding(content: bytes) -> str:
     for mark, name in _MARKS.items():
         if content.startswith(mark):
             return name
-    wide = b"\0" in content[:4096]
+    wide = 5 * len(re.findall(b"\0+", content[:4096])) > len(content[:4096])
     # A table has too few words for a statistical guess, so the usual encodings are tried first.
     for name in () if wide else ("UTF-8", "Windows-1252"):
         with suppress(UnicodeError):
@@ -87,7 +91,7 @@ def _guess_separator(text: str) -> str:
     # The last lines, since titles and comments come first.
     start = text.rfind("\n", 0, max(text.rstrip().rfind("\n") - 200_000, 0)) + 1
     lines = [line for line in re.split("[\r\n]", text[start:]) if line.strip(" \t,;|")]
-    lines = [line for line in lines if not re.match("#(?!N/A)", line)][-_SAMPLE_LINES:]
+    lines = [line for line in lines if not re.match("#(?!N/A)|!", line)][-_SAMPLE_LINES:]
     if not lines:
         return ","
     fits = {

@@ -82,3 +82,59 @@ test_that("errors and warnings are R conditions without a traceback", {
   expect_error(ustat_test(log(a) ~ b, as.data.frame(x)), "only list columns")
   expect_warning(ustat_test(x[1:10, ], y), "only 10 observations", class = "ustattest_warning")
 })
+
+test_that("labels are matched by name when they and the rows have names, and else by position", {
+  both <- rbind(x, y)
+  named <- stats::setNames(labels, paste0("s-", 1:70))
+  order <- sample(70)
+  expect_same_test(ustat_test(both[order, ], groups = named[order]))
+  expect_same_test(ustat_test(tibble::as_tibble(both[order, ]), groups = named[order]))
+  rownames(both) <- names(named)
+  for (table in list(both, as.data.frame(both), Matrix::Matrix(both))) {
+    expect_same_test(ustat_test(table, groups = named[order]))
+    expect_same_test(ustat_test(table[order, ], groups = factor(named)))
+  }
+  expect_same_test(ustat_test(both, groups = data.frame(named)[order, , drop = FALSE]))
+  expect_same_test(ustat_test(both, groups = c(one = "A", two = "B")[labels]))
+  expect_error(ustat_test(both, groups = c(named[-1], other = "one")), "lacks s-1")
+  rownames(both) <- make.names(names(named))
+  expect_match(ustat_test(both, groups = named[order])$notes, "70 names despite the spelling")
+})
+
+test_that("a column pairs the rows, and must not contradict their order", {
+  before <- data.frame(x[1:30, ], id = 1:30, visit = 1)
+  long <- rbind(before, data.frame(y, id = 1:30, visit = 2)[30:1, ], make.row.names = FALSE)
+  expected <- ustat_test(x[1:30, ], y, paired = TRUE)
+  expect_same_test(ustat_test(long, groups = "visit", paired = "id"), expected)
+  expect_same_test(ustat_test(. ~ visit, long, paired = "id"), expected)
+  expect_same_test(ustat_test(. - id ~ visit, long, paired = "id"), expected)
+  expect_same_test(ustat_test(long[1:5], groups = long$visit, paired = long$id), expected)
+  expect_error(ustat_test(long, groups = "visit", paired = TRUE), "'id' contradicts the order")
+  shuffled <- as.data.frame(x[1:30, ])[30:1, ]
+  expect_same_test(ustat_test(shuffled, y[30:1, ], paired = TRUE), expected)
+})
+
+test_that("values that haven declares missing are missing", {
+  coded <- data.frame(rbind(x, y), group = haven::labelled_spss(c(9, rep(1:2, c(39, 30))), NULL, 9))
+  coded$a <- haven::labelled_spss(replace(coded$a, 2:9, -99), na_values = -99)
+  coded$b <- haven::labelled_spss(replace(coded$b, 5:7, 97:99), na_range = c(90, Inf))
+  x[2:9, "a"] <- x[5:7, "b"] <- NA
+  expect_same_test(ustat_test(coded, groups = "group"), ustat_test(x[-1, ], y))
+  expect_same_test(ustat_test(. ~ group, coded), ustat_test(x[-1, ], y))
+  expect_warning(ustat_cor(replace(y, 1:5, -999)), "-999 occurs 5 times")
+})
+
+test_that("single-cell objects and their layers are plain tables", {
+  genes <- Matrix::Matrix(t(rbind(x, y)), sparse = TRUE, dimnames = list(letters[1:5], 1:70))
+  cells <- data.frame(group = labels, row.names = colnames(genes))
+  assays <- list(counts = abs(genes), logcounts = genes)
+  experiment <- SingleCellExperiment::SingleCellExperiment(assays, colData = cells)
+  expect_same_test(ustat_test(experiment, groups = "group"), ustat_test(abs(x), abs(y)))
+  expect_same_test(ustat_test(. ~ group, experiment[, 70:1], layer = "logcounts"))
+  expect_error(ustat_cor(experiment, layer = "data"), "layers are: counts, logcounts")
+  seurat <- SeuratObject::CreateSeuratObject(abs(genes), meta.data = cells)
+  seurat <- SeuratObject::SetAssayData(seurat, "data", new.data = genes)
+  expect_same_test(ustat_test(seurat, groups = "group"))
+  expect_equal(ustat_cor(seurat, layer = "counts"), ustat_cor(abs(rbind(x, y))))
+  expect_error(ustat_cor(x, layer = "counts"), "a matrix has none")
+})
