@@ -124,7 +124,8 @@ class Runner:
                 unreported -= amount
                 progress.advance(amount)
 
-            with running(Activity(stop, advance, workers if job.count == 1 else 1)):
+            activity = Activity(stop, advance, workers if job.count == 1 else 1)
+            with single_threaded_blas(), running(activity):
                 result = job.function(job.shared, task.items, task.context)
             progress.advance(unreported)
             return result
