@@ -4,6 +4,7 @@ import json
 import multiprocessing
 import os
 import pickle
+import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -16,19 +17,36 @@ import ustattest as ut
 from test_docs import ROOT, blocks
 from test_kernels import compiled
 from ustattest.engine import remote
+from ustattest.engine.runner import Job, Runner
 
 pytestmark = [pytest.mark.tooling, pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")]
 X, Y = reference.sample(120, 600, "mixed"), reference.sample(90, 600, "mixed")
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+    "silence_logs": 50,
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.fixture
+def empty_cluster():
+    """Its workers will be threads of this process, which start quickly."""
+    options = {"threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
+    with (
+        LocalCluster(n_workers=0, **options, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False, timeout=5) as client,
+    ):
+        yield cluster, client
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +147,39 @@ def test_a_dask_worker_is_stopped_mid_run(client, tmp_path, workers_left):
     assert (tmp_path / "stopped").exists()
 
 
+def test_an_adaptive_cluster_starts_from_no_workers(empty_cluster):
+    cluster, client = empty_cluster
+    cluster.adapt(minimum=0, maximum=1, interval="100ms")
+    assert_same_bits(ut.compare(X, Y, executor=client), ut.compare(X, Y))
+
+
+def test_a_job_sends_more_tasks_when_workers_join():
+    """The first task ends as the pool grows, and the others only once eight are pending."""
+
+    class Growing(Executor):
+        _max_workers, pending = 1, ()
+
+        def submit(self, *_):
+            future = Future()
+            self.pending += (future,)
+            if self._max_workers == 1 and len(self.pending) == 3:
+                self._max_workers = 4
+                self.pending[0].set_result((1, None))
+            elif len(self.pending) == 9:
+                for each in self.pending[1:]:
+                    each.set_result((1, None))
+            return future
+
+    pool, results = Growing(), []
+    job = Job("Growing", print, None, range(9), 9, 9e9)
+    thread = threading.Thread(
+        target=Runner(executor=pool).run, args=(job, results.append), daemon=True
+    )
+    thread.start()
+    thread.join(30)
+    assert len(results) == 9
+
+
 def test_the_command_line_uses_a_scheduler(client, cli):
     client.wait_for_workers(2)
     client.run(lambda: remote._unpacked.clear())
@@ -176,6 +227,14 @@ def test_the_data_travel_once_and_tasks_are_small():
 def test_a_result_outlives_its_executor():
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         result = ut.compare(X, Y, executor=pool)
+    assert result.rows().equals(ut.compare(X, Y).rows())
+
+
+def test_a_result_outlives_the_client_of_its_executor(empty_cluster):
+    cluster, client = empty_cluster
+    cluster.scale(1)
+    result = ut.compare(X, Y, executor=client.get_executor())
+    client.close()
     assert result.rows().equals(ut.compare(X, Y).rows())
 
 

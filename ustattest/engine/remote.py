@@ -118,7 +118,22 @@ class DaskLink(Link):
         return sum(self._executor.nthreads().values())
 
     def _publish(self) -> Any:
-        return self._executor.scatter([self._payload], hash=False)[0]
+        while True:
+            # Scattering neither waits long for workers nor makes a cluster grow. A task does both.
+            summons = None if self.workers() else self._executor.submit(int, pure=False)
+            try:
+                if summons is not None:
+                    self._pending.add(summons)
+                    summons.result()
+                return self._executor.scatter([self._payload], hash=False)[0]
+            except TimeoutError:
+                # Try again only if the last worker left in between.
+                if self.workers():
+                    raise
+            finally:
+                if summons is not None:
+                    self._pending.discard(summons)
+                    summons.release()
 
     def _withdraw(self) -> None:
         self._source.release()
@@ -146,7 +161,8 @@ def is_open(executor: Any) -> bool:
         return bool(executor.status == "running")
     try:
         executor.submit(int).cancel()
-    except RuntimeError:
+    except Exception:
+        # The standard pools raise RuntimeError, but Dask's and others have errors of their own.
         return False
     return True
 

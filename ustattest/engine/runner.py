@@ -140,7 +140,7 @@ class Runner:
             for task in tasks:
                 receive(perform(task))
         else:
-            _keep_busy(tasks, lambda task: pool.submit(perform, task), 2 * workers, receive)
+            _keep_busy(tasks, lambda task: pool.submit(perform, task), lambda: 2 * workers, receive)
 
     def _run_remotely(self, job: Job, receive: Callable[[Any], None], progress: Progress) -> None:
         if not job.thread_safe:
@@ -149,15 +149,18 @@ class Runner:
                 "Pass executor=None."
             )
         link = remote.link(self.executor, job.function, job.shared)
-        workers = int(self.workers or link.workers() or available_cores())
+
+        def workers() -> int:
+            """Asked again as the job runs, since a cluster can grow."""
+            return int(self.workers or link.workers() or available_cores())
 
         def finished(outcome: tuple[int, Any]) -> None:
             progress.advance(outcome[0])
             receive(outcome[1])
 
         try:
-            tasks = _tasks(job, workers, _REMOTE_TASK_NANOSECONDS)
-            _keep_busy(tasks, lambda task: link.submit(*task), 3 * workers, finished)
+            tasks = _tasks(job, workers(), _REMOTE_TASK_NANOSECONDS)
+            _keep_busy(tasks, lambda task: link.submit(*task), lambda: 3 * workers(), finished)
         finally:
             link.close()
 
@@ -182,15 +185,15 @@ def _tasks(job: Job, workers: int, nanoseconds: float) -> Iterator[Task]:
 def _keep_busy(
     tasks: Iterator[Task],
     submit: Callable[[Task], Future[Any]],
-    depth: int,
+    depth: Callable[[], int],
     receive: Callable[[Any], None],
 ) -> None:
     """Only a few tasks are pending at a time, which bounds the memory of their results."""
-    pending = {submit(task) for task in islice(tasks, depth)}
+    pending = {submit(task) for task in islice(tasks, depth())}
     try:
         while pending:
             done, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
-            pending |= {submit(task) for task in islice(tasks, len(done))}
+            pending |= {submit(task) for task in islice(tasks, max(depth() - len(pending), 0))}
             for future in done:
                 receive(future.result())
     finally:
