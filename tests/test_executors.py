@@ -4,6 +4,8 @@ import json
 import multiprocessing
 import os
 import pickle
+import subprocess
+import sys
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -236,6 +238,17 @@ def test_a_result_outlives_the_client_of_its_executor(empty_cluster):
     result = ut.compare(X, Y, executor=client.get_executor())
     client.close()
     assert result.rows().equals(ut.compare(X, Y).rows())
+
+
+def test_the_process_pool_example_as_a_script_under_forkserver(tmp_path):
+    (example,) = (each for each in blocks(ROOT / "docs/scaling.md", "python") if "Pool" in each)
+    default = "import multiprocessing\nmultiprocessing.set_start_method('forkserver', force=True)\n"
+    (tmp_path / "example.py").write_text(default + example)
+    done = subprocess.run(
+        [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout == f"{ut.compare(ut.datasets.leukemia(), groups='lineage')}\n"
 
 
 def statistic(kernel):
