@@ -1,14 +1,21 @@
 """Refuses work that could not finish, before any of it starts."""
 
-import math
 import os
+import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
+import psutil
+
+from ustattest import cgroups
 from ustattest.errors import InputError
 
+if sys.platform != "win32":
+    import resource
+
 MAX_HOURS = 100.0
+_MEMORY_SHARE = 0.8
 
 
 def _setting(name: str, default: float) -> float:
@@ -22,17 +29,36 @@ def _setting(name: str, default: float) -> float:
 
 
 @cache
-def _installed_gigabytes() -> float:
-    installed = math.inf
-    with suppress(AttributeError, ValueError):
-        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(OSError, ValueError):
-        installed = min(installed, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return installed / 1e9
+def _granted() -> tuple[float, str]:
+    return min(
+        (psutil.virtual_memory().total, "this machine's memory"),
+        (cgroups.memory_bytes(), "the memory of this container or job (its cgroup)"),
+    )
+
+
+def _left_by_ulimit() -> Iterator[tuple[float, str]]:
+    """These count every library and thread stack too, so what is in use is taken off."""
+    if sys.platform == "win32":
+        return
+    for kind, field, flag in (
+        (resource.RLIMIT_AS, "vms", "-v"),
+        (resource.RLIMIT_DATA, "data", "-d"),
+    ):
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            # macOS has no figure for data, and does not hold large arrays to that limit.
+            used = getattr(psutil.Process().memory_info(), field, None)
+            if used is not None:
+                yield max(limit - used, 0), f"what ulimit {flag} leaves free"
+
+
+def _usable() -> tuple[float, str]:
+    """The bytes that this process may use, and what sets them."""
+    return min([_granted(), *_left_by_ulimit()])
 
 
 def max_gigabytes() -> float:
-    return _setting("USTATTEST_MAX_GB", 0.8 * _installed_gigabytes())
+    return _setting("USTATTEST_MAX_GB", _MEMORY_SHARE * _usable()[0] / 1e9)
 
 
 def max_hours() -> float:
@@ -40,10 +66,13 @@ def max_hours() -> float:
 
 
 def require_memory(nbytes: float, what: str, cure: str) -> None:
-    if nbytes / 1e9 > max_gigabytes():
+    limit = max_gigabytes()
+    if nbytes / 1e9 > limit:
+        chosen = os.environ.get("USTATTEST_MAX_GB")
+        origin = "" if chosen else f", {_MEMORY_SHARE:.0%} of {_usable()[1]}"
         raise InputError(
             f"{what} needs about {nbytes / 1e9:,.3g} GB of memory, and the limit is "
-            f"{max_gigabytes():,.3g} GB. {cure}, or raise the limit with the environment variable "
+            f"{limit:,.3g} GB{origin}. {cure}, or raise the limit with the environment variable "
             "USTATTEST_MAX_GB."
         )
 

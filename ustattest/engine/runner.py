@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ustattest import cgroups
 from ustattest.activity import Activity, checkpoint, running
 from ustattest.engine import remote
 from ustattest.engine.blas import single_threaded_blas
@@ -26,17 +27,23 @@ _REMOTE_TASK_NANOSECONDS = 1e9
 _TASKS_PER_WORKER = 4
 
 
+@cache
+def _core_quota() -> float:
+    return cgroups.cores()
+
+
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Threads beyond a container's quota would only take turns."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _core_quota()))
 
 
 @cache
 def _keep_freed_memory() -> None:
     """glibc hands each tile's arrays back to the system, which stalls every thread, until it has
     seen one large block freed. Nothing is written to this one, so it costs no memory."""
-    np.empty(30 * 2**20, dtype=np.uint8)
+    with suppress(MemoryError):  # It does count towards `ulimit -v`.
+        np.empty(30 * 2**20, dtype=np.uint8)
 
 
 @dataclass(frozen=True)
