@@ -9,12 +9,46 @@ install_ustattest <- function(source, python = Sys.which("python3")) {
     )
   }
   requirement <- as_requirement(source)
+  require_recent(python)
   home <- python_home()
-  run_step(python, c("-m", "venv", home), "Making a Python environment")
+  make_environment(python, home)
   pip <- c("-m", "pip", "install", "--quiet", "--upgrade", requirement)
   run_step(python_in(home), pip, "Installing the Python package, which needs a C compiler,")
   message("The Python side is in ", home, ". Restart R if it has loaded Python already.")
   invisible(python_in(home))
+}
+
+# Its version and the installation that it comes from, or NULL if it does not run.
+describe_python <- function(python) {
+  program <- paste(
+    "import os, sys",
+    "print('%d.%d.%d' % sys.version_info[:3])",
+    "print(ascii(os.path.realpath(sys.base_prefix)) if sys.version_info[0] > 2 else '')",
+    sep = "; "
+  )
+  lines <- tryCatch(
+    run_program(python, c("-c", program), stdout = TRUE, stderr = FALSE),
+    warning = function(failure) NULL, error = function(failure) NULL
+  )
+  if (length(lines) == 2 && grepl("^[0-9]+([.][0-9]+){2}$", lines[1])) {
+    list(version = numeric_version(lines[1]), origin = lines[2])
+  }
+}
+
+require_recent <- function(python) {
+  version <- describe_python(python)$version
+  if (is.null(version) || version < "3.11") {
+    setup_error(
+      python, if (is.null(version)) " does not run as Python" else paste(" is Python", version),
+      ". Give the path of version 3.11 or later as python."
+    )
+  }
+}
+
+# venv keeps the interpreter link that it finds, so another Python's environment has to go.
+make_environment <- function(python, home, ...) {
+  stale <- !identical(describe_python(python_in(home)), describe_python(python))
+  run_step(python, c("-m", "venv", if (stale) "--clear", ..., home), "Making a Python environment")
 }
 
 as_requirement <- function(source) {
@@ -37,13 +71,17 @@ without_system_folders <- function(library_path) {
   paste(folders[!grepl("^(/usr)?/lib(64|/[^/]+-linux-gnu)?/?$", folders)], collapse = ":")
 }
 
-run_step <- function(command, arguments, what) {
+run_program <- function(command, arguments, ...) {
   library_path <- Sys.getenv("LD_LIBRARY_PATH")
   if (nzchar(library_path)) {
     on.exit(Sys.setenv(LD_LIBRARY_PATH = library_path))
     Sys.setenv(LD_LIBRARY_PATH = without_system_folders(library_path))
   }
-  if (system2(command, shQuote(arguments)) != 0) {
+  system2(command, shQuote(arguments), ...)
+}
+
+run_step <- function(command, arguments, what) {
+  if (run_program(command, arguments) != 0) {
     setup_error(what, " failed. The output above says why.")
   }
 }

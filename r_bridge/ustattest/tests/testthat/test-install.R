@@ -17,3 +17,38 @@ test_that("an installation step runs without the system's library folders, and r
   expect_error(run_step("sh", c("-c", "exit 1"), "Exiting"), "Exiting failed")
   expect_identical(Sys.getenv("LD_LIBRARY_PATH"), folders)
 })
+
+write_old_python <- function(path) {
+  dir.create(dirname(path), recursive = TRUE, showWarnings = FALSE)
+  writeLines(c("#!/bin/sh", "echo 3.9.18", "echo /opt/old"), path)
+  Sys.chmod(path, "755")
+  path
+}
+
+test_that("too old a Python is refused before anything is made", {
+  skip_on_os("windows")
+  usual <- Sys.getenv("R_USER_DATA_DIR")
+  on.exit(Sys.setenv(R_USER_DATA_DIR = usual))
+  Sys.setenv(R_USER_DATA_DIR = tempfile())
+  expect_error(
+    install_ustattest(".", python = write_old_python(tempfile())),
+    "is Python 3.9.18.*3.11 or later",
+    class = "ustattest_setup_error"
+  )
+  expect_false(dir.exists(python_home()))
+  expect_error(install_ustattest(".", python = "false"), "does not run as Python")
+})
+
+test_that("an environment is made anew for another Python, and kept for the same", {
+  skip_on_os("windows")
+  python <- Sys.getenv("RETICULATE_PYTHON", Sys.which("python3"))
+  home <- tempfile()
+  dir.create(file.path(home, "bin"), recursive = TRUE)
+  file.symlink(write_old_python(tempfile()), python_in(home))
+  make_environment(python, home, "--without-pip")
+  expect_identical(describe_python(python_in(home)), describe_python(python))
+
+  file.create(file.path(home, "installed"))
+  make_environment(python, home, "--without-pip")
+  expect_true(file.exists(file.path(home, "installed")))
+})
