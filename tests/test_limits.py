@@ -7,6 +7,9 @@ import signal
 import subprocess
 import sys
 import termios
+import weakref
+from contextlib import nullcontext
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -61,6 +64,36 @@ def test_the_limits_can_be_set(monkeypatch, tmp_path):
     monkeypatch.setenv("USTATTEST_MAX_HOURS", "soon")
     with pytest.raises(ut.InputError, match="positive number"):
         ut.compare(X, X)
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_corr_unmaps_its_file_before_it_is_renamed_or_removed(monkeypatch, tmp_path, interrupted):
+    """Windows can do neither to a mapped file."""
+    maps, still_mapped, open_memmap = [], [], np.lib.format.open_memmap
+
+    def noting(*arguments, **options):
+        matrix = open_memmap(*arguments, **options)
+        maps.append(weakref.ref(matrix.base))
+        return matrix
+
+    def checking(action):
+        def checked(*arguments, **options):
+            still_mapped.extend(each() is not None for each in maps)
+            return action(*arguments, **options)
+
+        return checked
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(np.lib.format, "open_memmap", noting)
+    monkeypatch.setattr(Path, "replace", checking(Path.replace))
+    monkeypatch.setattr(Path, "unlink", checking(Path.unlink))
+    if interrupted:
+        monkeypatch.setattr(progress.Progress, "advance", interrupt)
+    with pytest.raises(KeyboardInterrupt) if interrupted else nullcontext():
+        ut.corr(X, out=tmp_path / "tau.npy")
+    assert set(still_mapped) == {False}
 
 
 def test_corr_fills_an_array_that_it_is_given():

@@ -144,6 +144,13 @@ def _write_npy(job: _Matrix, path: str | os.PathLike[str]) -> None:
                 f"The matrix needs {needed / 1e9:,.3g} GB, and the disk of {path} has "
                 f"{free / 1e9:,.3g} GB free. Write it elsewhere, or use fewer variables."
             )
-        matrix = np.lib.format.open_memmap(draft, "w+", np.float64, job.shape)
-        job.fill({"estimate": matrix})
-        matrix.flush()
+        mapped: dict[str, Any] = {
+            "estimate": np.lib.format.open_memmap(draft, "w+", np.float64, job.shape)
+        }
+        try:
+            job.fill(mapped)
+            mapped["estimate"].flush()
+        finally:
+            # Windows cannot rename or remove a mapped file. The map closes with its last reference,
+            # and a traceback holds only this dict.
+            mapped.clear()
