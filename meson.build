@@ -12,6 +12,20 @@ py = import('python').find_installation(pure: false)
 
 # Without contraction every instruction set rounds alike. The other two let loops vectorise.
 add_project_arguments('-ffp-contract=off', '-fno-math-errno', '-fno-trapping-math', language: 'c')
+
+# On 64-bit Windows GCC spills AVX registers with aligned moves to a stack that it has not aligned
+# (GCC bug 54412). The assembler can make those moves unaligned.
+cc = meson.get_compiler('c')
+on_win64 = host_machine.system() in ['windows', 'cygwin'] and host_machine.cpu_family() == 'x86_64'
+if on_win64 and cc.get_id() == 'gcc'
+  unaligned_moves = '-Wa,-muse-unaligned-vector-move'
+  if cc.has_argument(unaligned_moves)
+    add_project_arguments(unaligned_moves, language: 'c')
+  else
+    warning('The AVX code may crash. Use binutils 2.38 or later, or set USTATTEST_SIMD=portable.')
+  endif
+endif
+
 add_project_arguments(
   '-Xboundscheck=False',
   '-Xwraparound=False',
