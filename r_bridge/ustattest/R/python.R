@@ -41,15 +41,35 @@ load_python <- function() {
 }
 
 # Where Python hosts R it has set the option. Otherwise Python is loaded on first use.
-transport <- function() {
+transport <- function(load = load_python) {
   if (is.null(getOption("ustattest.transport")) && is.null(session$transport)) {
-    session$transport <- load_python()
+    session$transport <- load()
   }
   getOption("ustattest.transport", session$transport)
 }
 
+# From 1.41 reticulate downloads a Python where it finds none, which a mere question must not cause.
+load_python_at_hand <- function() {
+  if (Sys.getenv("RETICULATE_PYTHON") == "managed") {
+    # That overrules the setting below.
+    started <- isNamespaceLoaded("reticulate") && reticulate::py_available()
+    if (!started) setup_error("reticulate has not set up its Python yet.")
+  }
+  usual <- Sys.getenv("RETICULATE_USE_MANAGED_VENV", NA)
+  on.exit(if (is.na(usual)) {
+    Sys.unsetenv("RETICULATE_USE_MANAGED_VENV")
+  } else {
+    Sys.setenv(RETICULATE_USE_MANAGED_VENV = usual)
+  })
+  Sys.setenv(RETICULATE_USE_MANAGED_VENV = "no")
+  load_python()
+}
+
 ustat_available <- function() {
-  tryCatch(is.function(transport()), ustattest_setup_error = function(error) FALSE)
+  tryCatch(
+    is.function(transport(load_python_at_hand)),
+    ustattest_setup_error = function(error) FALSE
+  )
 }
 
 ask_python <- function(action, ..., options = NULL, kernel = NULL) {
