@@ -4,7 +4,13 @@ SOURCES := pyproject.toml meson.build \
 	$(shell find ustattest plugins r_bridge -type f -not -path '*/__pycache__/*')
 
 # rpy2 is built against R, with the headers and libraries that come with R's development package.
-export USTATTEST_R_EXTRA ?= $(shell R CMD config --ldflags >/dev/null 2>&1 && echo r)
+# Its version must suit R's, so there is one extra for R before 4.5 and one for the later ones.
+export USTATTEST_R_EXTRA ?= $(shell R CMD config --ldflags >/dev/null 2>&1 && \
+	Rscript --vanilla -e 'cat(format(getRversion()))' | \
+	awk -F. '{ print ($$1 * 100 + $$2 < 405 ? "r" : "r45") }')
+RPY2 = $(shell $(PYTHON) -c 'import tomllib; \
+	project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+	print(*project["optional-dependencies"]["$(USTATTEST_R_EXTRA)"])')
 
 .PHONY: demo test test-slow develop benchmarks
 
@@ -18,18 +24,19 @@ test-slow: .venv-tox/installed
 	.venv-tox/bin/tox -e asan,dist
 
 benchmarks: .venv/installed
-	.venv/bin/pip install --quiet '.[r]'
+	.venv/bin/pip install --quiet '.[$(or $(USTATTEST_R_EXTRA),r)]'
 	.venv/bin/python benchmarks/run.py $(SECTIONS)
 
-# An editable installation, which compiles again on import when a source has changed.
+# An editable installation, which compiles again on import when a source has changed. That rules
+# out build isolation, which rpy2 needs, so rpy2 is installed first.
 develop:
 	$(PYTHON) -m venv .venv-dev
 	.venv-dev/bin/pip install --quiet 'pip>=25.1'
 	.venv-dev/bin/pip install --quiet --group build --group lint --group test
+	$(if $(USTATTEST_R_EXTRA),.venv-dev/bin/pip install --quiet '$(RPY2)')
 	PATH="$(CURDIR)/.venv-dev/bin:$$PATH" pip install --quiet --no-build-isolation \
-		--editable '.[dask$(if $(USTATTEST_R_EXTRA),$(comma)r)]'
+		--editable '.[dask]'
 	@echo "Now run: . .venv-dev/bin/activate"
-comma := ,
 
 .venv/installed: $(SOURCES)
 	@echo "Building ustattest in .venv, which takes a minute or two."

@@ -22,7 +22,28 @@ import pandas as pd
 import ustattest
 from ustattest_r import convert, service, wire
 
-_INSTALL_RPY2 = "pip install 'rpy2>=3.5.17,<3.6'"
+_FOR_OLDER_R = "pip install 'rpy2>=3.5.17,<3.6'"
+_FROM_R_4_5 = "pip install 'rpy2>=3.6.7'"
+
+
+def _r_version() -> tuple[int, int] | None:
+    """Of the R that rpy2 would embed."""
+    home = os.environ.get("R_HOME")
+    rscript = os.path.join(home, "bin", "Rscript") if home else "Rscript"
+    command = [rscript, "--vanilla", "-e", "cat(format(getRversion()))"]
+    try:
+        answer = subprocess.run(command, capture_output=True, check=False).stdout
+    except OSError:
+        return None
+    found = re.search(rb"^(\d+)\.(\d+)", answer, re.MULTILINE)
+    return (int(found[1]), int(found[2])) if found else None
+
+
+def _install_rpy2() -> str:
+    version = _r_version()
+    if version is None:
+        return f"{_FOR_OLDER_R} for R before 4.5, or else {_FROM_R_4_5}"
+    return _FOR_OLDER_R if version < (4, 5) else _FROM_R_4_5
 
 
 @cache
@@ -36,8 +57,11 @@ def _rinterface() -> Any:
         with redirect_stdout(io.StringIO()):
             from rpy2 import rinterface
     except Exception as error:
+        # 3.6 comes in three parts, which share their folder with 3.5 and would outlast a change.
+        absent = isinstance(error, ModuleNotFoundError) and error.name == "rpy2"
+        first = "" if absent else "pip uninstall rpy2 rpy2-rinterface rpy2-robjects; "
         raise ustattest.InputError(
-            f"rpy2 is missing or does not load ({error}). Install it with: {_INSTALL_RPY2}"
+            f"rpy2 is missing or does not load ({error}). Install it with: {first}{_install_rpy2()}"
         ) from error
     return rinterface
 
