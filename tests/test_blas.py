@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from ustattest.engine import blas
+from ustattest import blas
 from ustattest.engine.runner import Job, Runner
 
 USUAL = 3

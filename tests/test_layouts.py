@@ -55,6 +55,8 @@ def test_each_layout_of_genes(run, write):
 @pytest.mark.parametrize("write", [layouts.geo, layouts.gct_1_3])
 def test_a_file_names_its_own_groups(run, write):
     assert_equals(run("all --transpose --groups site", all=write(GENES)), GENES.T, SITES)
+    padded = write(GENES).replace("\n", " \n")
+    assert_equals(run("padded --transpose --groups site", padded=padded), GENES.T, SITES)
     found = ut.compare(ut.read_table("all", transpose=True), groups="site")
     assert (found.statistic, found.n_variables) == (ut.compare(GENES.T, groups=SITES).statistic, 5)
     assert "needs --transpose" in run("all --groups site")[1]
@@ -107,6 +109,8 @@ def test_rows_under_the_header(run):
     assert_equals(outcome := run("all --groups site", all=layouts.qualtrics()), ANSWERS)
     assert "Qualtrics layout" in outcome[1]
     assert_equals(run("all --groups site --columns Q1:Q2"), ANSWERS.drop(columns="Q3"))
+    shouted = layouts.qualtrics().replace("Progress", "PROGRESS ", 1)
+    assert_equals(run("all --groups site", all=shouted), ANSWERS)
     units = layouts.under_header(ANSWERS, ["mg", "kg", "", ""])
     assert_equals(outcome := run("all --groups site", all=units), ANSWERS)
     assert "skipped 1 row of text under the header" in outcome[1]

@@ -8,6 +8,8 @@ from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from ustattest.blas import single_threaded_blas
+
 Part = TypeVar("Part")
 Result = TypeVar("Result")
 
@@ -63,8 +65,9 @@ def map_on_idle_cores(
     if activity is None or activity.workers == 1 or len(parts) == 1:
         yield from map(function, parts)
         return
+    limited = single_threaded_blas()(function)
     with ThreadPoolExecutor(activity.workers) as pool:
-        futures = [pool.submit(copy_context().run, function, part) for part in parts]
+        futures = [pool.submit(copy_context().run, limited, part) for part in parts]
         try:
             while futures:
                 yield futures.pop(0).result()

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ustattest.engine.blas import single_threaded_blas
+from ustattest.blas import single_threaded_blas
 from ustattest.kernels import transport
 
 _ATTEMPTS = 4

@@ -16,8 +16,8 @@ import numpy as np
 
 from ustattest import cgroups
 from ustattest.activity import Activity, checkpoint, running
+from ustattest.blas import single_threaded_blas
 from ustattest.engine import remote
-from ustattest.engine.blas import single_threaded_blas
 from ustattest.engine.progress import Progress
 from ustattest.errors import InputError
 

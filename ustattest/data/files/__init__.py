@@ -18,6 +18,7 @@ from ustattest.data.files.fields import Cut
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.frames import Source
+from ustattest.data.names import folded
 from ustattest.errors import InputError, a_few
 
 __all__ = ["ReadOptions", "Reading", "read_file", "read_table"]
@@ -65,7 +66,9 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
         remarks.append(f"ignored the row numbers in {header[first]!r}")
         kept[first] = False
 
-    known = np.isin(header or [""] * len(kept), list(cut.annotation_columns) if cut else []) & kept
+    known = np.zeros_like(kept)
+    if cut and header:
+        known = np.isin([*map(folded, header)], [*map(folded, cut.annotation_columns)]) & kept
     if options.transpose:
         reading.samples = header or []
         kept &= ~_ignored(header, known | (layout.annotation_columns(cells) & kept), remarks)

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
+from ustattest.data.names import folded
 from ustattest.errors import InputError
 
 Rows = list[list[str]]
@@ -27,13 +28,14 @@ class Cut:
 
 def _first(rows: Rows, *start: str) -> int | None:
     """The first of the leading rows that begins with these cells."""
-    return next((at for at, row in enumerate(rows[:200]) if row[: len(start)] == [*start]), None)
+    starts = ([*map(folded, row[: len(start)])] for row in rows[:200])
+    return next((at for at, cells in enumerate(starts) if cells == [*map(folded, start)]), None)
 
 
 def _geo(rows: Rows) -> Cut | None:
     if not rows[0][0].startswith(("!Series_", "!Sample_")):
         return None
-    keys = [row[0] for row in rows]
+    keys = [row[0].strip() for row in rows]
     if "!series_matrix_table_begin" not in keys:
         return None
     begin = keys.index("!series_matrix_table_begin")
@@ -103,12 +105,12 @@ _QUALTRICS_COLUMNS = (
 
 
 def _qualtrics(rows: Rows) -> Cut | None:
-    at = next((at for at, row in enumerate(rows[:9]) if '{"ImportId"' in row[0]), 0)
+    at = next((at for at, row in enumerate(rows[:9]) if '{"ImportId"' in "".join(row[:3])), 0)
     # A workbook has the questions' texts, but not the row of identifiers.
     header = at - 2 if at >= 2 else 0
     if at < 2 and not (len(rows) > 1 and (rows[0][0], rows[1][0]) == ("StartDate", "Start Date")):
         return None
-    names = "ResponseId" if "ResponseId" in rows[header] else False
+    names = "ResponseId" if "responseid" in map(folded, rows[header]) else False
     return Cut([header, *range(max(at, 1) + 1, len(rows))], names, False, _QUALTRICS_COLUMNS)
 
 
