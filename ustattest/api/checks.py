@@ -10,24 +10,16 @@ from ustattest._types import Floats
 from ustattest.api.estimate import estimate
 from ustattest.errors import KernelError, warn
 from ustattest.kernels import enumeration
-from ustattest.kernels.contract import Kernel
+from ustattest.kernels.contract import Call, Kernel
 from ustattest.kernels.guards import blaming, check_symmetries, some_subsets
-from ustattest.kernels.matrix import MatrixKernel
 from ustattest.kernels.moments import linearize
 from ustattest.kernels.registry import get_kernel
 
 Check = Callable[[Kernel, Floats], None]
 
 
-def _arguments(
-    kernel: Kernel, data: Floats
-) -> tuple[Callable[..., Floats], list[Floats], tuple[int, ...]]:
-    """The kernel's function, arguments for it, and the shape that it should return."""
-    observations, d = data[some_subsets(len(data), kernel.order, 50)], data.shape[1]
-    if isinstance(kernel, MatrixKernel):
-        q = kernel.size(data)
-        return kernel.definition, [observations], (50, q, q)
-    return kernel.function, [observations[..., None], observations[:, :, None].copy()], (50, d, d)
+def _arguments(kernel: Kernel, data: Floats) -> Call:
+    return kernel.call_on(data[some_subsets(len(data), kernel.order, 50)])
 
 
 def _values(kernel: Kernel, data: Floats) -> Floats:
@@ -90,7 +82,7 @@ def check_bounds(kernel: Kernel, data: Floats) -> None:
     extreme = np.column_stack(
         [data[:, 0], data[:, 0], data[:, 0].max() + data[:, 0].min() - data[:, 0]]
     )
-    for each in (data,) if isinstance(kernel, MatrixKernel) else (data, extreme, 100 * extreme):
+    for each in (data,) if kernel.whole_rows else (data, extreme, 100 * extreme):
         estimate(each[: _rows(kernel)], kernel=kernel, workers=1)
 
 
@@ -110,7 +102,7 @@ def _brute_force(kernel: Kernel, x: Floats, y: Floats) -> Floats:
 
 def check_against_definition(kernel: Kernel, data: Floats) -> None:
     """The fast path gives what the function defines, also with ties and missing cells."""
-    if isinstance(kernel, MatrixKernel):
+    if kernel.whole_rows:
         return
     clean = data[: _rows(kernel), :3]
     incomplete = _tied(clean)
@@ -141,19 +133,13 @@ def check_not_degenerate(kernel: Kernel, data: Floats) -> None:
     For independent variables that correlation is at most 1/order, and 0 for a degenerate kernel.
     """
     draws, m, rng = 40_000 if kernel.order < 5 else 2_000, kernel.order, np.random.default_rng(0)
-    columns = np.arange(data.shape[1] if isinstance(kernel, MatrixKernel) else 2)
+    columns = np.arange(data.shape[1] if kernel.whole_rows else 2)
     drawn = data[rng.integers(len(data), size=(2, m, draws, len(columns))), columns]
     drawn[1, 0] = drawn[0, 0]
 
     def symmetrised(x: Floats) -> Floats:
-        if isinstance(kernel, MatrixKernel):
-            values = [
-                kernel.definition(x[order])[:, 0, 1] for order in enumeration.arrangements(kernel)
-            ]
-        else:
-            values = [
-                kernel.function(x[o, :, 0], x[o, :, 1]) for o in enumeration.arrangements(kernel)
-            ]
+        calls = (kernel.call_on(x[order]) for order in enumeration.arrangements(kernel))
+        values = [function(*arguments)[:, 0, 1] for function, arguments, _ in calls]
         return np.mean(values, axis=0)
 
     one, other = (each - each.mean() for each in map(symmetrised, drawn))

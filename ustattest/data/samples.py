@@ -21,7 +21,6 @@ from ustattest.data.precision import fit_to_kernel
 from ustattest.data.table import Table, to_table
 from ustattest.errors import InputError, a_few, counted, did_you_mean, require_choice
 from ustattest.kernels.contract import Kernel
-from ustattest.kernels.matrix import MatrixKernel
 from ustattest.notes import Notes
 
 NAN_POLICIES = ("pairwise", "omit", "raise")
@@ -169,7 +168,7 @@ def _split(
 ) -> Samples:
     table = stack(tables, notes)
     aside = a_few(table.set_aside)
-    if len(table.names) < (1 if isinstance(kernel, MatrixKernel) else 2):
+    if len(table.names) < (1 if kernel.whole_rows else 2):
         raise InputError(
             f"A correlation needs at least 2 numeric variables, but there are {len(table.names)}."
             + (f" These columns are not numbers: {aside}." if aside else "")
@@ -188,7 +187,7 @@ def _split(
 
     if nan_policy == "omit":
         samples = _omit_incomplete_rows(samples, kernel, paired, notes)
-    elif isinstance(kernel, MatrixKernel) and np.isnan(table.values).any():
+    elif kernel.whole_rows and np.isnan(table.values).any():
         raise InputError(
             f"The kernel {kernel.name!r} takes whole observations, so it cannot handle missing "
             "cells pairwise. Use nan_policy='omit' to drop the incomplete rows."
@@ -206,7 +205,7 @@ def _rows_of(table: Table, rows: Ints) -> Floats:
 def _omit_incomplete_rows(samples: Samples, kernel: Kernel, paired: bool, notes: Notes) -> Samples:
     # A variable that will be left out, being empty or constant in a group, costs no rows.
     varies = [np.fmax.reduce(each) > np.fmin.reduce(each) for each in samples.values]
-    counts = np.logical_and.reduce(varies) | isinstance(kernel, MatrixKernel)
+    counts = np.logical_and.reduce(varies) | kernel.whole_rows
     complete = [~np.isnan(each[:, counts]).any(axis=1) for each in samples.values]
     if paired:
         complete = [complete[0] & complete[1]] * 2

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.kernels.compiled import CompiledKernel
 from ustattest.kernels.concordance import ConcordanceKernel
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.enumeration import NUMPY_NANOSECONDS
 from ustattest.kernels.guards import blaming, check_result
-from ustattest.kernels.matrix import MatrixKernel
 from ustattest.kernels.moments import Moments, Projections
 from ustattest.kernels.pairwise import block_for, pairwise_moments, pairwise_projections
 from ustattest.limits import require_time
@@ -25,11 +23,6 @@ _PAIR_NANOSECONDS = 5.0
 _PROJECTION_VALUES = 2**19
 _LARGEST_TILE = 256
 _LANES = 16
-
-
-def is_enumerated(kernel: Kernel, method: str) -> bool:
-    closed_form = kernel.overrides(method) or kernel.overrides("projections")
-    return isinstance(kernel, CompiledKernel | MatrixKernel) or not closed_form
 
 
 def pair_cost(kernel: Kernel, nobs: int, method: str) -> float:
@@ -46,7 +39,7 @@ def tile_size(kernel: Kernel, sizes: list[int], width: int, method: str) -> int:
     """Variables in a block. It must not depend on the workers, as BLAS rounds by shape."""
     cost = sum(pair_cost(kernel, n, method) for n in sizes)
     size = kernel.tile_size(max(sizes))
-    enumerated = is_enumerated(kernel, method)
+    enumerated = kernel.is_enumerated(method)
     if size is None:
         size = (
             _LANES if enumerated else min(math.isqrt(int(_TILE_NANOSECONDS / cost)), _LARGEST_TILE)
@@ -81,7 +74,7 @@ class Tiles:
         self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
         self.sizes = [len(sample) for sample in samples]
         self.pair_cost = sum(pair_cost(kernel, n, method) for n in self.sizes)
-        whole = isinstance(kernel, MatrixKernel)
+        whole = kernel.whole_rows
         width = len(variables)
         self.size = size or (width if whole else tile_size(kernel, self.sizes, width, method))
         self.blocks = [variables[at : at + self.size] for at in range(0, width, self.size)]
@@ -112,7 +105,7 @@ class Tiles:
     def require_feasible(self, passes: float = 1.0, extra_cost: float = 0.0) -> None:
         pairs = math.comb(len(self.variables) + 1, 2)
         what = f"This job ({pairs:,} pairs"
-        if is_enumerated(self.kernel, self.method):
+        if self.kernel.is_enumerated(self.method):
             evaluations = passes * pairs * sum(map(self.kernel.evaluations, self.sizes))
             what += f", {evaluations:.1e} evaluations of the kernel {self.kernel.name!r}"
         cure = "Use fewer variables, rows or resamples, or a kernel with a closed form"
@@ -147,7 +140,7 @@ class Tiles:
         return result
 
     def _columns(self, group: int, block: int) -> Floats:
-        if isinstance(self.kernel, MatrixKernel):
+        if self.kernel.whole_rows:
             return self.samples[group]
         columns = self.samples[group].T[self.blocks[block]].T
         columns.flags.writeable = False

@@ -13,7 +13,6 @@ from ustattest.data.samples import Samples, min_rows
 from ustattest.data.screening import Screening, doubt_heavy_tails, screen
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
-from ustattest.engine.tiles import is_enumerated
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.nulls import Null, ResampledNull
 from ustattest.inference.options import Options
@@ -21,7 +20,6 @@ from ustattest.inference.problem import Problem
 from ustattest.inference.survey import Survey, survey
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_symmetries
-from ustattest.kernels.matrix import MatrixKernel
 from ustattest.kernels.product import ProductKernel
 from ustattest.limits import require_memory
 from ustattest.notes import Notes
@@ -56,13 +54,12 @@ def matrix_names(kernel: Kernel, samples: Samples) -> tuple[Hashable, ...]:
     """Tries a kernel that will be enumerated on the data, and returns the names of its rows."""
     first = samples.values[0]
     with blaming(kernel):
-        if is_enumerated(kernel, "moments") or isinstance(kernel, ProductKernel):
+        if kernel.is_enumerated("moments") or isinstance(kernel, ProductKernel):
             check_symmetries(kernel, first)
-        if not isinstance(kernel, MatrixKernel):
-            return samples.names
-        names = kernel.labels(first, samples.names)
-    nbytes = 48.0 * len(names) ** 2 * sum(map(len, samples.values))
-    require_memory(nbytes, f"The kernel {kernel.name!r}", "Have it return a smaller matrix")
+        names = kernel.matrix_names(first, samples.names)
+    if kernel.whole_rows:
+        nbytes = 48.0 * len(names) ** 2 * sum(map(len, samples.values))
+        require_memory(nbytes, f"The kernel {kernel.name!r}", "Have it return a smaller matrix")
     return names
 
 
@@ -70,7 +67,7 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
     variance, kernel = options.variance, options.variance.estimator
     null_type = options.null(len(samples.groups))
     names = matrix_names(kernel, samples)
-    if isinstance(kernel, MatrixKernel):
+    if kernel.whole_rows:
         screening = Screening(np.arange(len(names)), False, {})
     else:
         drop_sparse = variance.drops_sparse and null_type.is_approximate

@@ -16,7 +16,6 @@ from ustattest.engine.pools import EXACT_MEDIAN_PAIRS
 from ustattest.engine.reductions import Census, Histogram, Reduction, Strongest
 from ustattest.engine.scan import Floors, Run, scan
 from ustattest.inference.problem import Problem
-from ustattest.kernels.matrix import MatrixKernel
 
 DEFAULT_TOP = 100
 _KEPT = 2_000
@@ -38,7 +37,7 @@ def survey(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Survey:
     many = problem.matrix_pairs > EXACT_MEDIAN_PAIRS and problem.row is None and wanted > 1
     # Many pairs are kept of a large matrix, so that its top q-values rarely need a second pass.
     size = min(max(problem.matrix_pairs // 4000, _KEPT), _MOST_KEPT) if wanted > 1 else _KEPT // 10
-    if isinstance(problem.tiles.kernel, MatrixKernel):
+    if problem.tiles.kernel.whole_rows:
         # Its matrix is in memory anyway, and a pilot could not compute only a part of it.
         size = problem.matrix_pairs
     learns = problem.variance.learns_floors

@@ -39,6 +39,9 @@ class CompiledKernel(DeclaredKernel):
             raise KernelError(f"The kernel {self.name!r} writes to its input, and must not.")
         return values.reshape(x.shape[1:])
 
+    def is_enumerated(self, method: str) -> bool:
+        return True
+
     def cost(self, nobs: int) -> float:
         return _NANOSECONDS * self.evaluations(nobs)
 

@@ -1,6 +1,7 @@
 """The class that every kernel derives from."""
 
 import math
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from ustattest._types import Floats
@@ -9,6 +10,8 @@ from ustattest.kernels import enumeration
 from ustattest.kernels.moments import Moments, Projections
 
 MAX_ORDER = 8
+Call = tuple[Callable[..., Floats], list[Floats], tuple[int, ...]]
+"""A function, its arguments, and the shape that it should return."""
 
 
 class Kernel:
@@ -39,6 +42,8 @@ class Kernel:
     """True if the closed forms take NaN. Otherwise they get each pair's complete rows."""
     thread_safe: bool = True
     """False to be called only on the thread that started the work."""
+    whole_rows: bool = False
+    """True if it takes whole observations and makes its own matrix, as `matrix_kernel`'s do."""
     tau_a: "Kernel | None" = None
     """Kendall kernels name the unnormalised one, which the plug-in and pseudo tests use."""
 
@@ -73,6 +78,21 @@ class Kernel:
     def evaluations(self, nobs: int) -> float:
         """How often the definition evaluates the function for one pair."""
         return float((math.comb if self.symmetric else math.perm)(nobs, self.order))
+
+    def is_enumerated(self, method: str) -> bool:
+        """Whether "moments" or "projections" evaluates the definition on each subset of rows."""
+        return not (self.overrides(method) or self.overrides("projections"))
+
+    def matrix_names(
+        self, observations: Floats, variables: Sequence[Hashable]
+    ) -> tuple[Hashable, ...]:
+        """The names of the matrix's rows."""
+        return tuple(variables)
+
+    def call_on(self, subsets: Floats) -> Call:
+        """How to evaluate the definition's whole matrix on (order, count, variables) values."""
+        count, d = subsets.shape[1:]
+        return self.function, [subsets[..., None], subsets[:, :, None].copy()], (count, d, d)
 
     def overrides(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Kernel, method)

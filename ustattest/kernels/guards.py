@@ -10,7 +10,6 @@ from ustattest._types import Floats, Ints
 from ustattest.errors import InputError, KernelError
 from ustattest.kernels import enumeration
 from ustattest.kernels.contract import Kernel
-from ustattest.kernels.matrix import MatrixKernel
 from ustattest.kernels.moments import Moments, Projections
 
 
@@ -64,7 +63,7 @@ def some_subsets(n: int, order: int, count: int) -> Ints:
 
 def check_symmetries(kernel: Kernel, sample: Floats) -> None:
     """Try the symmetries that the enumeration relies on, on a few subsets of real data."""
-    if isinstance(kernel, MatrixKernel):
+    if kernel.whole_rows:
         _check_matrix_symmetry(kernel, sample)
         return
     rng = np.random.default_rng(0)
@@ -93,13 +92,14 @@ def check_symmetries(kernel: Kernel, sample: Floats) -> None:
         )
 
 
-def _check_matrix_symmetry(kernel: MatrixKernel, sample: Floats) -> None:
+def _check_matrix_symmetry(kernel: Kernel, sample: Floats) -> None:
     if kernel.symmetric:
-        count, q = min(len(sample) // kernel.order, 8), kernel.size(sample)
+        count = min(len(sample) // kernel.order, 8)
         x = np.array(sample[: count * kernel.order]).reshape(kernel.order, count, -1)
+        orders = (list(range(kernel.order)), *_generators(kernel.order))
         first, *others = (
-            enumeration.evaluate(kernel, kernel.definition, (count, q, q), x[order])
-            for order in (list(range(kernel.order)), *_generators(kernel.order))
+            enumeration.evaluate(kernel, function, shape, *arguments)
+            for function, arguments, shape in (kernel.call_on(x[order]) for order in orders)
         )
         for other in others:
             _require_order_free(kernel, first, other)

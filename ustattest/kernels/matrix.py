@@ -7,6 +7,7 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.errors import KernelError
 from ustattest.kernels import enumeration
+from ustattest.kernels.contract import Call
 from ustattest.kernels.declared import DeclaredKernel
 from ustattest.kernels.moments import Projections, linearize
 
@@ -15,6 +16,14 @@ class MatrixKernel(DeclaredKernel):
     """The engine gives it all the variables as one block."""
 
     definition: Callable[[Floats], Floats]
+    whole_rows = True
+
+    def is_enumerated(self, method: str) -> bool:
+        return True
+
+    def call_on(self, subsets: Floats) -> Call:
+        q = self.size(subsets[:, 0])
+        return self.definition, [subsets], (subsets.shape[1], q, q)
 
     def size(self, observations: Floats) -> int:
         """q, found by one call."""
@@ -28,8 +37,9 @@ class MatrixKernel(DeclaredKernel):
             )
         return shape[1]
 
-    def labels(self, observations: Floats, variables: Sequence[Hashable]) -> tuple[Hashable, ...]:
-        """The names of the matrix's rows."""
+    def matrix_names(
+        self, observations: Floats, variables: Sequence[Hashable]
+    ) -> tuple[Hashable, ...]:
         q, given = self.size(observations), self.options["labels"]
         if given is None:
             return tuple(variables if q == len(variables) else range(q))

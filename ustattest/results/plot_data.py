@@ -17,7 +17,6 @@ from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import find_variable
 from ustattest.inference.options import require_count
-from ustattest.kernels.matrix import MatrixKernel
 from ustattest.results.comparison import Comparison
 from ustattest.results.tables import in_data_units
 
@@ -74,7 +73,7 @@ class Scatter:
 def _matrices(result: Comparison, chosen: Ints) -> list[Floats]:
     analysis = result._analysis
     tiles, matrices = analysis.problem.tiles, []
-    whole = isinstance(tiles.kernel, MatrixKernel)
+    whole = tiles.kernel.whole_rows
     width = len(analysis.names) if whole else len(chosen)
     for sample in tiles.samples:
         matrix = np.empty((width, width))
@@ -168,7 +167,7 @@ def qq(result: Comparison, top: int | None, pair: Any) -> QQ:
 
 def scatter(result: Comparison, top: int | None, pair: Any) -> Scatter:
     analysis = result._analysis
-    if isinstance(analysis.problem.tiles.kernel, MatrixKernel):
+    if analysis.problem.tiles.kernel.whole_rows:
         raise InputError("The rows of a matrix kernel are not variables, so they have no scatter.")
     pair = result.pair if pair is None else pair
     if not isinstance(pair, tuple | list) or len(pair) != 2:

@@ -15,7 +15,6 @@ from ustattest.inference.margins import pool_aligned
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.problem import Problem
 from ustattest.inference.survey import largest_statistic, learn_floors
-from ustattest.kernels.matrix import MatrixKernel
 
 _OVERHEAD_NANOSECONDS = 2e5
 
@@ -44,7 +43,7 @@ class _Shuffler:
             columns = [sample.T[self.fragile].T for sample in samples]
             testable = varies_in_each(columns, min_rows(kernel))
             variables = np.concatenate([variables, self.fragile[testable]])
-        too_few = len(variables) < 2 and not isinstance(kernel, MatrixKernel)
+        too_few = len(variables) < 2 and not kernel.whole_rows
         if too_few or (row is not None and row not in variables):
             return None
         return replace(self.problem, samples=samples, variables=variables)
@@ -56,7 +55,7 @@ def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
     A shuffle must be screened as the data were. Were it only to lose variables, and never to regain
     those that the data left out, its M would be too small.
     """
-    if isinstance(problem.tiles.kernel, MatrixKernel):
+    if problem.tiles.kernel.whole_rows:
         return problem.variables, problem.variables[:0]
     (observed,), (unusual,) = observed_and_unusual([pooled])
     others = len(pooled) - min(problem.tiles.sizes)
