@@ -46,12 +46,10 @@ def _calibrate(request: Request) -> dict[str, Any]:
 
 
 def _plot(request: Request) -> dict[str, Any]:
-    from ustattest.results.plot_data import plot_data
-
     pair = request["pair"]
     if pair is not None:
         pair = [position(pair[at : at + 1]) for at in range(len(pair))]
-    return vars(plot_data(_restored(request), pair=pair, **_options(request)))
+    return vars(_restored(request)._plot_data(pair=pair, **_options(request)))
 
 
 _HANDLERS: dict[str, Callable[[Request], Any]] = {

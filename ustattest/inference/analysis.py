@@ -1,7 +1,7 @@
 """Runs one test from validated samples to its null distribution."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -14,6 +14,7 @@ from ustattest.data.screening import Screening, doubt_heavy_tails, screen
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.nulls import Null, ResampledNull
 from ustattest.inference.options import Options
 from ustattest.inference.problem import Problem
@@ -44,6 +45,10 @@ class Analysis:
     def head(self) -> PairTable:
         assert self.survey.head is not None
         return self.survey.head
+
+    def ranking(self, run: Run) -> Ranking:
+        # A copy of the problem, so that its prepared blocks are freed with the ranking.
+        return Ranking(replace(self.problem), self.survey, run)
 
     @property
     def pvalue(self) -> float:

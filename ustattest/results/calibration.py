@@ -10,6 +10,7 @@ from scipy.special import betaincinv
 
 from ustattest._types import Floats
 from ustattest.inference.options import require_level
+from ustattest.results.plain import facts
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -41,4 +42,4 @@ class Calibration:
     def summary(self) -> Summary:
         from ustattest.results.summaries import summarize_calibration
 
-        return summarize_calibration(self)
+        return summarize_calibration(facts(self), *self.conf_int())

@@ -17,6 +17,7 @@ from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.options import require_count, require_flag, require_level
 from ustattest.inference.survey import DEFAULT_TOP
 from ustattest.results import storage, tables
+from ustattest.results.plain import facts
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -102,8 +103,12 @@ class Comparison:
         return self._runner.still_usable().run
 
     def _ranking(self) -> Ranking:
-        # A copy of the problem, so that its prepared blocks are freed with the ranking.
-        return Ranking(replace(self._analysis.problem), self._analysis.survey, self._run)
+        return self._analysis.ranking(self._run)
+
+    def _plot_data(self, kind: str, top: int | None, pair: Any) -> Any:
+        from ustattest.results.plot_data import View, plot_data
+
+        return plot_data(View(facts(self), self._analysis, self._run), kind, top, pair)
 
     def _top_pairs(self, top: int) -> pd.DataFrame:
         return tables.pairs_frame(self._analysis, self._ranking().top(require_count("top", top, 0)))
@@ -112,7 +117,7 @@ class Comparison:
         """The verdict, the `top` pairs and the notes, as text, HTML or LaTeX."""
         from ustattest.results.summaries import summarize_comparison
 
-        return summarize_comparison(self, self._top_pairs(top))
+        return summarize_comparison(facts(self), self._top_pairs(top))
 
     def pairs(self, top: int | None = None, fdr: float | None = None) -> pd.DataFrame:
         """The pairs, strongest first: the `top` ones, or all found at a false discovery rate.
@@ -178,7 +183,7 @@ class Comparison:
         """
         from ustattest.results.plots import draw
 
-        return draw(self, kind, ax, top, pair)
+        return draw(self._plot_data(kind, top, pair), ax)
 
 
 def _selection(top: int | None, fdr: float | None) -> tuple[int | None, float | None]:

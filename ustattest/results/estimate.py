@@ -13,6 +13,7 @@ from ustattest._types import Floats, Ints
 from ustattest.inference.options import require_count, require_level
 from ustattest.inference.variances.stabilized import shrinkage
 from ustattest.limits import require_memory
+from ustattest.results.plain import facts
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -67,4 +68,4 @@ class Estimate:
         first, second = self._pairs()
         sizes = np.abs(np.asarray(self.matrix)[first, second])
         at = np.argsort(-sizes, kind="stable")[: require_count("top", top, 0)]
-        return summarize_estimate(self, self._intervals(first[at], second[at], alpha), alpha)
+        return summarize_estimate(facts(self), self._intervals(first[at], second[at], alpha), alpha)

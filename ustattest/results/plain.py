@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import fields
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ def members(result: Any) -> dict[str, Any]:
     """The public members of a result."""
     names = [each.name for each in fields(result) if not each.name.startswith("_")]
     return {name: getattr(result, name) for name in names}
+
+
+def facts(result: Any) -> SimpleNamespace:
+    """The same as attributes, for code that need not know the result's class."""
+    return SimpleNamespace(**members(result))
 
 
 def for_json(value: Any) -> Any:

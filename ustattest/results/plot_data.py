@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.reductions import Histogram
-from ustattest.engine.scan import scan
+from ustattest.engine.scan import Run, scan
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, require_choice
-from ustattest.inference.analysis import find_variable
+from ustattest.inference.analysis import Analysis, find_variable
+from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.options import require_count
-from ustattest.results.comparison import Comparison
 from ustattest.results.tables import in_data_units
 
 _LABEL_LENGTH = 24
@@ -27,6 +28,19 @@ _QQ_POINTS = 400
 def _label(name: Hashable) -> str:
     text = " ".join(str(name).split())
     return text if len(text) <= _LABEL_LENGTH else f"{text[:12]}…{text[13 - _LABEL_LENGTH :]}"
+
+
+@dataclass(frozen=True)
+class View:
+    """What the plots need of a comparison."""
+
+    facts: SimpleNamespace
+    """Its public members."""
+    analysis: Analysis
+    run: Run
+
+    def ranking(self) -> Ranking:
+        return self.analysis.ranking(self.run)
 
 
 @dataclass(frozen=True)
@@ -70,49 +84,49 @@ class Scatter:
     y: list[Floats]
 
 
-def _matrices(result: Comparison, chosen: Ints) -> list[Floats]:
-    analysis = result._analysis
+def _matrices(view: View, chosen: Ints) -> list[Floats]:
+    analysis = view.analysis
     tiles, matrices = analysis.problem.tiles, []
     whole = tiles.kernel.whole_rows
     width = len(analysis.names) if whole else len(chosen)
     for sample in tiles.samples:
         matrix = np.empty((width, width))
         part = Tiles(tiles.kernel, (sample if whole else sample[:, chosen],), np.arange(width))
-        fill_matrices(part, {"estimate": matrix}, result._run)
+        fill_matrices(part, {"estimate": matrix}, view.run)
         matrix = matrix[np.ix_(chosen, chosen)] if whole else matrix
         matrices.append(in_data_units(analysis, chosen[:, None], chosen, matrix))
     return matrices
 
 
-def _most_changed(result: Comparison, count: int) -> Ints:
-    variables = np.sort(result._analysis.problem.variables)
+def _most_changed(view: View, count: int) -> Ints:
+    variables = np.sort(view.analysis.problem.variables)
     if len(variables) <= count:
         return variables
     # The strongest k pairs involve at least √(2k) variables.
     for pairs in (2 * count, count**2):
-        table = result._ranking().top(pairs)
+        table = view.ranking().top(pairs)
         in_order = dict.fromkeys(np.column_stack([table.first, table.second]).ravel().tolist())
         if len(in_order) >= count:
             break
     return np.array(list(in_order)[:count])
 
 
-def heatmap(result: Comparison, top: int | None, pair: Any) -> Heatmap:
-    chosen = _most_changed(result, 30 if top is None else require_count("top", top, 2))
-    matrices = _matrices(result, chosen)
+def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
+    chosen = _most_changed(view, 30 if top is None else require_count("top", top, 2))
+    matrices = _matrices(view, chosen)
     two = len(matrices) == 2
     matrices.append(matrices[0] - matrices[1] if two else np.ptp(matrices, axis=0))
     finite = np.nan_to_num(np.hstack(matrices), posinf=0, neginf=0)
     largest = float(np.abs(finite).max()) or 1.0
     order = leaves_list(linkage(finite / largest, "average", optimal_ordering=True))
-    groups = [_label(group) for group in result.groups]
-    titles = [f"{group} (n = {n:,})" for group, n in zip(groups, result.nobs, strict=True)]
+    groups = [_label(group) for group in view.facts.groups]
+    titles = [f"{group} (n = {n:,})" for group, n in zip(groups, view.facts.nobs, strict=True)]
     return Heatmap(
-        labels=[_label(result._analysis.names[at]) for at in chosen[order]],
+        labels=[_label(view.analysis.names[at]) for at in chosen[order]],
         titles=[*titles, " minus ".join(groups) if two else "highest minus lowest"],
         matrices=[matrix[np.ix_(order, order)] for matrix in matrices],
-        limit=1.0 if result._analysis.problem.variance.kernel.correlation else largest,
-        measure=result.kernel,
+        limit=1.0 if view.analysis.problem.variance.kernel.correlation else largest,
+        measure=view.facts.kernel,
     )
 
 
@@ -131,56 +145,63 @@ def _walk(edges: list[tuple[int, int]]) -> list[int]:
     return list(visited)
 
 
-def network(result: Comparison, top: int | None, pair: Any) -> Network:
+def network(view: View, top: int | None, pair: Any) -> Network:
     count = 40 if top is None else require_count("top", top)
-    table, qvalues = result._ranking().with_qvalues(count, None)
+    table, qvalues = view.ranking().with_qvalues(count, None)
     nodes = _walk(list(zip(table.first.tolist(), table.second.tolist(), strict=True)))
     place = np.zeros(max(nodes) + 1, dtype=np.int64)
     place[nodes] = np.arange(len(nodes))
-    found, word = qvalues <= result.alpha, "higher" if len(result.groups) == 2 else "highest"
+    found, word = (
+        qvalues <= view.facts.alpha,
+        "higher" if len(view.facts.groups) == 2 else "highest",
+    )
     return Network(
-        labels=[_label(result._analysis.names[node]) for node in nodes],
+        labels=[_label(view.analysis.names[node]) for node in nodes],
         first=place[table.first],
         second=place[table.second],
         side=table.estimates.argmax(axis=0),
         strength=table.statistic / (table.statistic[0] or 1),
         found=found,
-        legend=[f"{word} in {_label(group)}" for group in result.groups],
-        title=f"Top {len(table)} pairs; {found.sum()} found at FDR {result.alpha:g} (solid)",
+        legend=[f"{word} in {_label(group)}" for group in view.facts.groups],
+        title=f"Top {len(table)} pairs; {found.sum()} found at FDR {view.facts.alpha:g} (solid)",
     )
 
 
-def qq(result: Comparison, top: int | None, pair: Any) -> QQ:
-    analysis, histogram = result._analysis, Histogram()
+def qq(view: View, top: int | None, pair: Any) -> QQ:
+    analysis, histogram = view.analysis, Histogram()
     problem, head = replace(analysis.problem), analysis.head.statistic[:_QQ_POINTS]
     ranks = np.arange(1, len(head) + 1)
-    if len(head) < result.n_pairs:
+    if len(head) < view.facts.n_pairs:
         # The bulk comes from a histogram, at ranks that thin out evenly on the plot.
-        scan(problem, analysis.survey.floors, [histogram], result._run, "Counting", problem.row)
-        bulk = np.unique(np.geomspace(len(head) + 1, result.n_pairs, _QQ_POINTS).astype(np.int64))
+        scan(problem, analysis.survey.floors, [histogram], view.run, "Counting", problem.row)
+        bulk = np.unique(
+            np.geomspace(len(head) + 1, view.facts.n_pairs, _QQ_POINTS).astype(np.int64)
+        )
         from_top = np.searchsorted(histogram.counts[::-1].cumsum(), bulk)
         head = np.concatenate([head, bin_edges()[-2::-1][from_top]])
         ranks = np.concatenate([ranks, bulk])
-    expected = chdtri(problem.groups - 1, (ranks - 0.5) / result.n_pairs)
-    return QQ(expected, head, result.critical_value, f"Statistics of {result.n_pairs:,} pairs")
+    expected = chdtri(problem.groups - 1, (ranks - 0.5) / view.facts.n_pairs)
+    return QQ(
+        expected, head, view.facts.critical_value, f"Statistics of {view.facts.n_pairs:,} pairs"
+    )
 
 
-def scatter(result: Comparison, top: int | None, pair: Any) -> Scatter:
-    analysis = result._analysis
+def scatter(view: View, top: int | None, pair: Any) -> Scatter:
+    analysis = view.analysis
     if analysis.problem.tiles.kernel.whole_rows:
         raise InputError("The rows of a matrix kernel are not variables, so they have no scatter.")
-    pair = result.pair if pair is None else pair
+    pair = view.facts.pair if pair is None else pair
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise InputError(f"pair must be two names or positions, not {pair!r}.")
     chosen = np.array([find_variable(each, analysis.names) for each in pair])
-    estimates = [matrix[0, 1] for matrix in _matrices(result, chosen)]
+    estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
     samples = analysis.samples
     x, y = ([np.ldexp(v[:, at], samples.exponents[at]) for v in samples.values] for at in chosen)
     return Scatter(
         labels=[_label(analysis.names[at]) for at in chosen],
         titles=[
-            f"{_label(group)}: {result.kernel} {estimate:.2g}"
-            for group, estimate in zip(result.groups, estimates, strict=True)
+            f"{_label(group)}: {view.facts.kernel} {estimate:.2g}"
+            for group, estimate in zip(view.facts.groups, estimates, strict=True)
         ],
         x=x,
         y=y,
@@ -190,6 +211,6 @@ def scatter(result: Comparison, top: int | None, pair: Any) -> Scatter:
 KINDS = {each.__name__: each for each in (heatmap, network, qq, scatter)}
 
 
-def plot_data(result: Comparison, kind: str, top: int | None, pair: Any) -> Any:
+def plot_data(view: View, kind: str, top: int | None, pair: Any) -> Any:
     require_choice("kind", kind, KINDS)
-    return KINDS[kind](result, top, pair)
+    return KINDS[kind](view, top, pair)

@@ -12,17 +12,12 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from ustattest.errors import InputError
-from ustattest.results.comparison import Comparison
-from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter, plot_data
+from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "o^sDvPX"
 _MOST_TICK_LABELS = 80
-
-
-def draw(result: Comparison, kind: str, ax: Any, top: int | None, pair: Any) -> Any:
-    return _draw(plot_data(result, kind, top, pair), ax)
 
 
 def _literal(text: str) -> str:
@@ -39,11 +34,12 @@ def _one_axes(ax: Any, size: tuple[float, float]) -> Axes:
 
 
 @singledispatch
-def _draw(data: Any, ax: Any) -> Any:
+def draw(data: Any, ax: Any) -> Any:
+    """One of the kinds of `plot_data`."""
     raise NotImplementedError(type(data))
 
 
-@_draw.register
+@draw.register
 def _heatmap(data: Heatmap, ax: Any) -> Any:
     panels, width = len(data.matrices), len(data.labels)
     if ax is None:
@@ -81,7 +77,7 @@ def _heatmap(data: Heatmap, ax: Any) -> Any:
     return axes
 
 
-@_draw.register
+@draw.register
 def _network(data: Network, ax: Any) -> Axes:
     axes = _one_axes(ax, (8, 8.4))
     angles = np.pi / 2 - 2 * np.pi * np.arange(len(data.labels)) / len(data.labels)
@@ -112,7 +108,7 @@ def _network(data: Network, ax: Any) -> Axes:
     return axes
 
 
-@_draw.register
+@draw.register
 def _qq(data: QQ, ax: Any) -> Axes:
     axes = _one_axes(ax, (5.5, 5))
     axes.axline((0, 0), slope=1, color="0.5", lw=1, label="no difference")
@@ -124,7 +120,7 @@ def _qq(data: QQ, ax: Any) -> Axes:
     return axes
 
 
-@_draw.register
+@draw.register
 def _scatter(data: Scatter, ax: Any) -> Axes:
     axes = _one_axes(ax, (5.5, 5))
     styles = zip(cycle(_COLOURS), cycle(_MARKERS))

@@ -1,20 +1,13 @@
-"""Puts results into words."""
+"""Puts the public members of results into words."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from types import SimpleNamespace
 
 import pandas as pd
 
 from ustattest.errors import counted
 from ustattest.inference.nulls.base import SMALLEST_PVALUE
 from ustattest.inference.variances import VARIANCES
-from ustattest.results.report import Report
-
-if TYPE_CHECKING:
-    from ustattest.results.calibration import Calibration
-    from ustattest.results.comparison import Comparison
-    from ustattest.results.estimate import Estimate
+from ustattest.results.summary import Report
 
 _MEASURES = {
     "kendall": "Kendall correlations",
@@ -43,7 +36,7 @@ def _listed(items: list[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]])
 
 
-def _verdict(result: Comparison) -> str:
+def _verdict(result: SimpleNamespace) -> str:
     p = _pvalue(result.pvalue)
     figures = f"M = {_number(result.statistic)}, p {p if p[0] == '<' else '= ' + p}"
     what = _measure(result.kernel) + ("" if result.row is None else f" of {result.row}")
@@ -58,7 +51,7 @@ def _verdict(result: Comparison) -> str:
     )
 
 
-def summarize_comparison(result: Comparison, pairs: pd.DataFrame) -> Report:
+def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report:
     sizes = [f"{group} (n = {n:,})" for group, n in zip(result.groups, result.nobs, strict=True)]
     null = result.null + (
         f", {counted(result.n_resamples, 'resample')}" if result.n_resamples else ""
@@ -90,7 +83,7 @@ def summarize_comparison(result: Comparison, pairs: pd.DataFrame) -> Report:
     return Report(title, _verdict(result), facts, (caption, header, rows), result.notes)
 
 
-def summarize_estimate(estimate: Estimate, pairs: pd.DataFrame, alpha: float) -> Report:
+def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: float) -> Report:
     width, measure = len(estimate.matrix), _measure(estimate.kernel)
     rows = [
         [first, second, *map(_number, numbers)]
@@ -110,8 +103,7 @@ def summarize_estimate(estimate: Estimate, pairs: pd.DataFrame, alpha: float) ->
     )
 
 
-def summarize_calibration(result: Calibration) -> Report:
-    lower, upper = result.conf_int()
+def summarize_calibration(result: SimpleNamespace, lower: float, upper: float) -> Report:
     if lower > result.alpha:
         judgement = (
             "That is too often: do not trust its p-values on such data. Try null='permutation'."
