@@ -55,7 +55,7 @@ def _check_sizes(sizes: Any, options: Options, available: int) -> tuple[int, ...
         raise InputError(
             f"The sizes add up to {sum(checked):,}, but the data have {counted(available, 'row')}."
         )
-    if options.paired and checked != checked[:1] * 2:
+    if options.design.paired and checked != checked[:1] * 2:
         raise InputError(f"paired=True needs two equal sizes, not {checked}.")
     return checked
 
@@ -96,7 +96,7 @@ def calibrate(
 
     example = splitter.split(np.random.default_rng(0))
     variables = np.arange(len(matrix_names(kernel, example)))
-    tiles = Problem(example.values, variables, test.variance, test.paired).tiles
+    tiles = Problem(test.design(example, test.variance), variables).tiles
     passes = n_splits * (test.n_resamples if test.resamples else 1)
     tiles.require_feasible(passes)
 

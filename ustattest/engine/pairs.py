@@ -12,43 +12,25 @@ from ustattest._types import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class PairTable:
-    """Some pairs. The properties other than `statistic` have one row a group."""
+    """Some pairs. The fields after `statistic` are those of `Measure`, with one row a group."""
 
     first: Ints
     second: Ints
     statistic: Floats
-    values: Floats
-    """Shape (5, groups, pairs); the properties name the five."""
+    estimates: Floats
+    centres: Floats
+    variances: Floats
+    own_variances: Floats
+    nobs: Floats
 
     def __len__(self) -> int:
         return len(self.statistic)
 
-    @property
-    def estimates(self) -> Floats:
-        return self.values[0]
-
-    @property
-    def centres(self) -> Floats:
-        """The estimates on the scale of the test."""
-        return self.values[1]
-
-    @property
-    def variances(self) -> Floats:
-        """The shares of the test's variance, before the floor."""
-        return self.values[2]
-
-    @property
-    def own_variances(self) -> Floats:
-        """The variances of the centres. Only for paired samples do they differ from the above."""
-        return self.values[3]
-
-    @property
-    def nobs(self) -> Floats:
-        return self.values[4]
-
     def take(self, at: Ints | slice) -> Self:
-        values = self.values[..., at] if isinstance(at, slice) else self.values.take(at, axis=-1)
-        return type(self)(self.first[at], self.second[at], self.statistic[at], values)
+        columns = vars(self).values()
+        return type(self)(
+            *(c[..., at] if isinstance(at, slice) else c.take(at, -1) for c in columns)
+        )
 
     def strongest(self, count: int) -> Self:
         """Ties are broken by position, so that a shorter table is the head of a longer one."""
@@ -62,27 +44,39 @@ class PairTable:
 
     @classmethod
     def concatenate(cls, tables: Sequence[Self]) -> Self:
-        return cls(
-            np.concatenate([table.first for table in tables]),
-            np.concatenate([table.second for table in tables]),
-            np.concatenate([table.statistic for table in tables]),
-            np.concatenate([table.values for table in tables], axis=-1),
-        )
+        columns = zip(*(vars(table).values() for table in tables), strict=True)
+        return cls(*(np.concatenate(parts, axis=-1) for parts in columns))
+
+
+@dataclass
+class Measure:
+    """One group's part of a tile. Arrays have the shape (rows, columns)."""
+
+    estimate: Floats
+    centre: Floats
+    """The estimate on the scale of the test."""
+    variance: Floats
+    """The group's share of the test's variance, before any floor."""
+    nobs: Floats | int
+    own_variance: Floats = field(init=False)
+    """The variance of the centre, if the groups depend on each other."""
+    pooled: Floats = field(init=False)
+    """What a pool learns from."""
+    effects: Floats = field(init=False, repr=False)
+    """If they were asked for: each independent unit's effect, up to a factor a pair."""
+
+    def __post_init__(self) -> None:
+        self.own_variance = self.pooled = self.variance
+        self.nobs = self.nobs if np.ndim(self.nobs) else int(self.nobs)
 
 
 @dataclass
 class Tile:
-    """The pairs of two blocks of variables. Lists have one (rows, columns) array a group."""
+    """The pairs of two blocks of variables."""
 
     rows: Ints
     columns: Ints
-    estimates: list[Floats]
-    centres: list[Floats]
-    variances: list[Floats]
-    own_variances: list[Floats]
-    nobs: list[Floats | int]
-    pooled: list[Floats]
-    """The variances from which the floor is learned."""
+    groups: list[Measure]
     statistic: Floats = field(init=False)
     """NaN for a pair that is untestable, or counted in another tile."""
     tested: Floats = field(init=False)
@@ -97,6 +91,7 @@ class Tile:
         return np.minimum(one, other), np.maximum(one, other)
 
     def table(self, at: Ints) -> PairTable:
-        kinds = (self.estimates, self.centres, self.variances, self.own_variances, self.nobs)
-        found = gather([self.tested, *(array for arrays in kinds for array in arrays)], at)
-        return PairTable(*self.positions(at), found[0], found[1:].reshape(len(kinds), -1, len(at)))
+        names = ("estimate", "centre", "variance", "own_variance", "nobs")
+        arrays = [getattr(group, name) for name in names for group in self.groups]
+        found = gather([self.tested, *arrays], at)
+        return PairTable(*self.positions(at), found[0], *found[1:].reshape(len(names), -1, len(at)))

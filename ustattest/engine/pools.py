@@ -25,8 +25,8 @@ def median_pool(groups: int, pairs: int) -> Pool:
 def _testable(tile: Tile) -> list[Floats]:
     testable = ~np.isnan(tile.statistic)
     if testable.all():
-        return [(v * n).reshape(-1) for v, n in zip(tile.pooled, tile.nobs, strict=True)]
-    return [(v * n)[testable] for v, n in zip(tile.pooled, tile.nobs, strict=True)]
+        return [(each.pooled * each.nobs).reshape(-1) for each in tile.groups]
+    return [(each.pooled * each.nobs)[testable] for each in tile.groups]
 
 
 class ExactMedian:
@@ -69,7 +69,8 @@ class BinnedMedian:
         return type(self)(len(self._counts))
 
     def add(self, tile: Tile) -> None:
-        for counts, variance, n in zip(self._counts, tile.pooled, tile.nobs, strict=True):
+        for counts, group in zip(self._counts, tile.groups, strict=True):
+            variance, n = group.pooled, group.nobs
             values, scale = (variance, n) if isinstance(n, int) else (variance * n, 1)
             tallies.add_to_bins(counts, values.reshape(-1), scale, tile.statistic.reshape(-1))
 

@@ -42,8 +42,9 @@ class Census:
             chosen = np.lexsort((second, first))[:5]
             part.examples = list(zip(first[chosen].tolist(), second[chosen].tolist(), strict=True))
         if part.tested:
+            counts = [group.nobs for group in tile.groups]
             part.fewest_rows = min(
-                n if isinstance(n, int) else n[~np.isnan(tile.tested)].min() for n in tile.nobs
+                n if isinstance(n, int) else n[~np.isnan(tile.tested)].min() for n in counts
             )
         self.merge(part)
 

@@ -9,9 +9,6 @@ from ustattest.engine.reductions import Reduction
 from ustattest.engine.runner import Job
 from ustattest.engine.tiles import Tiles
 
-Floors = tuple[float, ...]
-"""For each group, the least that n × variance may be."""
-
 Run = Callable[[Job, Callable[[Any], None]], None]
 
 
@@ -19,7 +16,7 @@ class Scannable(Protocol):
     @property
     def tiles(self) -> Tiles: ...
 
-    def tile(self, left: int, right: int, floors: Floors) -> Tile: ...
+    def tile(self, left: int, right: int, setting: Any, /) -> Tile: ...
 
 
 def tile_job(
@@ -40,12 +37,12 @@ def tile_job(
 
 
 def _reduce_tiles(
-    source: Scannable, tiles: list[tuple[int, int]], context: tuple[Floors, list[Reduction]]
+    source: Scannable, tiles: list[tuple[int, int]], context: tuple[Any, list[Reduction]]
 ) -> list[Reduction]:
-    floors, reductions = context
+    setting, reductions = context
     for left, right in tiles:
         checkpoint()
-        tile = source.tile(left, right, floors)
+        tile = source.tile(left, right, setting)
         for reduction in reductions:
             reduction.add(tile)
     return reductions
@@ -53,16 +50,16 @@ def _reduce_tiles(
 
 def scan(
     source: Scannable,
-    floors: Floors,
+    setting: Any,
     reductions: Sequence[Reduction],
     run: Run,
     description: str,
     row: int | None = None,
 ) -> None:
-    """Add every tile, or those of one row, to the reductions."""
+    """Add every tile, or those of one row, to the reductions. The source gets `setting` back."""
 
-    def context() -> tuple[Floors, list[Reduction]]:
-        return floors, [reduction.spawn() for reduction in reductions]
+    def context() -> tuple[Any, list[Reduction]]:
+        return setting, [reduction.spawn() for reduction in reductions]
 
     def receive(parts: list[Reduction]) -> None:
         for reduction, part in zip(reductions, parts, strict=True):

@@ -28,7 +28,6 @@ from ustattest.notes import Notes
 
 @dataclass(frozen=True)
 class Analysis:
-    samples: Samples
     names: tuple[Hashable, ...]
     """Of the matrix's rows: the variables, unless the kernel makes its own."""
     null: Null
@@ -36,6 +35,10 @@ class Analysis:
     @property
     def problem(self) -> Problem:
         return self.null.problem
+
+    @property
+    def samples(self) -> Samples:
+        return self.problem.design.samples
 
     @property
     def survey(self) -> Survey:
@@ -81,7 +84,7 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
     row = _find_row(options.row, names, screening)
-    problem = Problem(samples.values, screening.variables, variance, options.paired, row)
+    problem = Problem(options.design(samples, variance), screening.variables, row)
     null_type.require_feasible(problem, options.n_resamples)
     found = survey(problem, run)
     problem.tiles.release()
@@ -100,7 +103,7 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
             f"With {counted(options.n_resamples, 'resample')} the p-value cannot reach "
             f"alpha = {options.alpha:g}. Raise n_resamples."
         )
-    return Analysis(samples, names, null)
+    return Analysis(names, null)
 
 
 def find_variable(wanted: Any, names: tuple[Hashable, ...]) -> int:

@@ -10,8 +10,8 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import PairTable
-from ustattest.engine.scan import Floors
 from ustattest.inference.problem import Problem, floored
+from ustattest.inference.variances import Floors
 
 _ANGLES = 32
 _REFINEMENTS = 24
@@ -42,9 +42,7 @@ class Contrast:
         if not any(self.floors):
             shares = table.variances
         of_gap = np.maximum(self._both(shares).sum(axis=0), np.finfo(np.float64).tiny)
-        one, other = np.maximum(
-            self._both(table.own_variances if self.problem.paired else shares), 0
-        )
+        one, other = np.maximum(self._both(self.problem.design.centre_variances(table, shares)), 0)
         lean = (one - other) / (2 * of_gap)
         of_mean = np.maximum((one + other) / 2 - of_gap / 4 - lean**2 * of_gap, 0)
         return np.sqrt(of_gap) * np.array([lean + 0.5, lean - 0.5]), np.sqrt(of_mean)

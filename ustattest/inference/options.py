@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ustattest.errors import InputError, require_choice
+from ustattest.inference.designs import DESIGNS, Design
 from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
 from ustattest.kernels.contract import Kernel
@@ -56,7 +57,7 @@ class Options:
     variance: Variance
     null_name: str | None
     row: Any
-    paired: bool
+    design: type[Design]
     alpha: float
     n_resamples: int
 
@@ -100,4 +101,4 @@ def check_options(
             f"variance={variance!r} is for independent samples. If paired, use {others}."
         )
     alpha, n_resamples = require_level("alpha", alpha), require_count("n_resamples", n_resamples)
-    return Options(chosen, null, row, bool(paired), alpha, n_resamples)
+    return Options(chosen, null, row, DESIGNS["independent", bool(paired)], alpha, n_resamples)

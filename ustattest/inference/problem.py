@@ -10,35 +10,33 @@ import numpy as np
 
 from ustattest._core.native import heterogeneity
 from ustattest._types import Bools, Floats, Ints
-from ustattest.data.samples import min_rows
 from ustattest.engine.pairs import PairTable, Tile
-from ustattest.engine.scan import Floors
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.variances import Variance
-from ustattest.kernels.moments import Moments
+from ustattest.inference.designs import Design
+from ustattest.inference.variances import Floors, Variance
 
 
 @dataclass(frozen=True)
 class Problem:
-    samples: tuple[Floats, ...]
+    design: Design
     variables: Ints
-    variance: Variance
-    paired: bool = False
     row: int | None = None
     """The variable of a row test."""
-    with_projections: bool = False
+    with_effects: bool = False
     tile_size: int | None = None
     tiles: Tiles = field(init=False)
 
     def __post_init__(self) -> None:
-        method = "projections" if self.paired or self.with_projections else "moments"
-        samples = tuple(map(self.variance.transform, self.samples))
-        tiles = Tiles(self.variance.estimator, samples, self.variables, method, self.tile_size)
+        tiles = self.design.tiles(self.variables, self.with_effects, self.tile_size)
         object.__setattr__(self, "tiles", tiles)
 
     @property
+    def variance(self) -> Variance:
+        return self.design.variance
+
+    @property
     def groups(self) -> int:
-        return len(self.samples)
+        return len(self.design.samples.groups)
 
     @property
     def width(self) -> int:
@@ -68,7 +66,7 @@ class Problem:
         statistic = heterogeneity(list(centres), list(variances), least, unit)
         for n in nobs:
             if not isinstance(n, int):
-                statistic[n < min_rows(self.variance.kernel)] = np.nan
+                statistic[n < self.design.fewest] = np.nan
         return statistic
 
     def rescored(self, table: PairTable, floors: Floors) -> PairTable:
@@ -76,46 +74,15 @@ class Problem:
         return replace(table, statistic=statistic)
 
     def tile(self, left: int, right: int, floors: Floors) -> Tile:
-        if self.paired:
-            return self.tile_with_effects(left, right, floors)[0]
-        return self.score(self.assemble(left, right, self.tiles.moments(left, right)), floors)
-
-    def tile_with_effects(self, left: int, right: int, floors: Floors) -> tuple[Tile, list[Floats]]:
-        """The tile, and for each independent sample its rows' effects, up to a factor a pair."""
-        projections = self.tiles.projections(left, right)
-        order = self.tiles.kernel.order
-        tile = self.assemble(left, right, [each.moments(order) for each in projections])
-        effects = [each.deviations for each in projections]
-        if self.paired:
-            first, second = map(with_variance, effects, tile.own_variances)
-            first -= second
-            effects = [first]
-            # Each group takes half the variance of the difference, so the rest is as for any test.
-            tile.variances = tile.pooled = [np.einsum("ijk,ijk->ij", first, first) / 2] * 2
-            if not all(isinstance(n, int) for n in tile.nobs):
-                tile.nobs = [np.minimum(tile.nobs[0], tile.nobs[1])] * 2
-        return self.score(tile, floors), effects
-
-    def assemble(self, left: int, right: int, moments: list[Moments]) -> Tile:
-        """A tile that is still to be scored."""
-        scaled = self.variance.scale(moments)
-        variances = [each.variance for each in scaled]
-        return Tile(
-            rows=self.tiles.blocks[left],
-            columns=self.tiles.blocks[right],
-            estimates=[each.estimate for each in scaled],
-            centres=[each.centre for each in scaled],
-            variances=variances,
-            own_variances=variances,
-            nobs=[each.nobs if np.ndim(each.nobs) else int(each.nobs) for each in moments],
-            pooled=[each.variance if each.pooled is None else each.pooled for each in scaled],
-        )
+        blocks, measures = self.tiles.blocks, self.design.measure(self.tiles, left, right)
+        return self.score(Tile(blocks[left], blocks[right], measures), floors)
 
     def score(self, tile: Tile, floors: Floors) -> Tile:
         """Set the tile's statistics."""
-        tile.tested = tile.statistic = self.statistic(
-            tile.centres, tile.variances, tile.nobs, floors
+        centres, variances, nobs = zip(
+            *((each.centre, each.variance, each.nobs) for each in tile.groups), strict=True
         )
+        tile.tested = tile.statistic = self.statistic(centres, variances, nobs, floors)
         if tile.rows is tile.columns:
             tile.ignored = _lower_triangle(len(tile.rows), not self.variance.tests_diagonal)
             np.copyto(tile.statistic, np.nan, where=tile.ignored)
@@ -131,13 +98,6 @@ def floored(variances: Sequence[Floats] | Floats, nobs: Any, floors: Floors) -> 
         np.maximum(variance, floor / np.maximum(n, 1))
         for variance, n, floor in zip(variances, nobs, floors, strict=True)
     ]
-
-
-def with_variance(effects: Floats, variance: Floats) -> Floats:
-    """Effects of shape (left, right, rows), scaled so that their squares sum to the variance."""
-    squares = np.einsum("ijk,ijk->ij", effects, effects)
-    factor = np.divide(variance, squares, out=np.zeros_like(squares), where=squares > 0)
-    return effects * np.sqrt(factor)[..., None]
 
 
 @lru_cache(maxsize=8)

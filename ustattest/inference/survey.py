@@ -14,8 +14,9 @@ from ustattest._types import Ints
 from ustattest.engine.pairs import PairTable, Tile
 from ustattest.engine.pools import EXACT_MEDIAN_PAIRS
 from ustattest.engine.reductions import Census, Histogram, Reduction, Strongest
-from ustattest.engine.scan import Floors, Run, scan
+from ustattest.engine.scan import Run, scan
 from ustattest.inference.problem import Problem
+from ustattest.inference.variances import Floors
 
 DEFAULT_TOP = 100
 _KEPT = 2_000

@@ -34,9 +34,12 @@ class Projections:
     mean_square: Floats | None = None
 
     def moments(self, order: int) -> Moments:
-        scatter = np.einsum("ijk,ijk->ij", self.deviations, self.deviations)
-        variance = jackknife_variance(scatter, self.nobs, order)
+        variance = jackknife_variance(sum_of_squares(self.deviations), self.nobs, order)
         return Moments(self.estimate, variance, self.nobs, self.mean_square)
+
+
+def sum_of_squares(deviations: Floats) -> Floats:
+    return np.einsum("ijk,ijk->ij", deviations, deviations)
 
 
 def jackknife_variance(scatter: Floats, nobs: Floats | int, order: int) -> Floats:

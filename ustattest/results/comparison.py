@@ -74,7 +74,7 @@ class Comparison:
             variance=problem.variance.name,
             null=null.name,
             row=None if problem.row is None else names[problem.row],
-            paired=problem.paired,
+            paired=problem.design.paired,
             n_resamples=null.n_resamples if isinstance(null, ResampledNull) else None,
             notes=tuple(notes),
             _analysis=analysis,
@@ -85,10 +85,10 @@ class Comparison:
         """Unchanged unless there is a distinct name for each group."""
         if not len(set(names)) == len(names) == len(self.groups):
             return self
-        samples = replace(self._analysis.samples, groups=tuple(names))
-        return replace(
-            self, groups=samples.groups, _analysis=replace(self._analysis, samples=samples)
-        )
+        null, design = self._analysis.null, self._analysis.problem.design
+        design = replace(design, samples=replace(design.samples, groups=tuple(names)))
+        null = replace(null, problem=replace(null.problem, design=design))
+        return replace(self, groups=tuple(names), _analysis=replace(self._analysis, null=null))
 
     def __getstate__(self) -> dict[str, Any]:
         members = {key: value for key, value in vars(self).items() if not key.startswith("_")}
@@ -117,7 +117,8 @@ class Comparison:
         """The verdict, the `top` pairs and the notes, as text, HTML or LaTeX."""
         from ustattest.results.summaries import summarize_comparison
 
-        return summarize_comparison(facts(self), self._top_pairs(top))
+        study = self._analysis.problem.design.describe()
+        return summarize_comparison(facts(self), study, self._top_pairs(top))
 
     def pairs(self, top: int | None = None, fdr: float | None = None) -> pd.DataFrame:
         """The pairs, strongest first: the `top` ones, or all found at a false discovery rate.

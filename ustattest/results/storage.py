@@ -9,11 +9,14 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NoReturn
 
+import numpy as np
+
 from ustattest.data.samples import Samples
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Census
 from ustattest.errors import InputError, KernelError
 from ustattest.inference.analysis import Analysis
+from ustattest.inference.designs import DESIGNS
 from ustattest.inference.nulls import NULLS
 from ustattest.inference.problem import Problem
 from ustattest.inference.survey import Survey
@@ -63,6 +66,7 @@ def _restore_kernel(stored: dict[str, Any]) -> Kernel:
 
 def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
     problem, survey, null = analysis.problem, analysis.survey, analysis.null
+    first, second, statistic, *rest = vars(analysis.head).values()
     return {
         "version": VERSION,
         "members": members,
@@ -75,7 +79,12 @@ def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
         "pooled": survey.pooled,
         "floors": survey.floors,
         "census": asdict(survey.census),
-        "head": vars(analysis.head),
+        "head": {
+            "first": first,
+            "second": second,
+            "statistic": statistic,
+            "values": np.array(rest),
+        },
         "resampling": (null.n_resamples, null.seed, null.maxima),
     }
 
@@ -86,8 +95,13 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:
     members, samples = state["members"], Samples(**state["samples"])
     kernel = _restore_kernel(state["kernel"])
     variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])
-    problem = Problem(samples.values, state["variables"], variance, members["paired"], state["row"])
-    census, head = Census(**state["census"]), PairTable(**state["head"])
+    problem = Problem(
+        DESIGNS["independent", members["paired"]](samples, variance),
+        state["variables"],
+        state["row"],
+    )
+    first, second, statistic, rest = state["head"].values()
+    census, head = Census(**state["census"]), PairTable(first, second, statistic, *rest)
     survey = Survey(state["pooled"], state["floors"], census, head, None)
     null = NULLS[members["null"]](problem, survey, *state["resampling"])
-    return members, Analysis(samples, state["names"], null)
+    return members, Analysis(state["names"], null)

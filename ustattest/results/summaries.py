@@ -51,13 +51,12 @@ def _verdict(result: SimpleNamespace) -> str:
     )
 
 
-def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report:
-    sizes = [f"{group} (n = {n:,})" for group, n in zip(result.groups, result.nobs, strict=True)]
+def summarize_comparison(result: SimpleNamespace, study: str, pairs: pd.DataFrame) -> Report:
     null = result.null + (
         f", {counted(result.n_resamples, 'resample')}" if result.n_resamples else ""
     )
     facts = [
-        ("Groups", ", ".join(sizes) + (", paired" if result.paired else "")),
+        ("Groups", study),
         ("Tested", f"{counted(result.n_pairs, 'pair')} of {result.n_variables:,} variables"),
         ("Method", f"{VARIANCES[result.variance].description}; null: {null}"),
         ("Threshold", f"M above {_number(result.critical_value)}, for alpha = {result.alpha:g}"),

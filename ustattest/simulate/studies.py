@@ -11,6 +11,8 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.activity import checkpoint
+from ustattest.data.samples import Samples
+from ustattest.engine.pairs import Tile
 from ustattest.engine.reductions import Census
 from ustattest.engine.runner import Job, Runner
 from ustattest.errors import require_choice
@@ -37,14 +39,16 @@ TESTS = tuple(_OPTIONS)
 def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
     """What `compare` gives for each test, with the moments shared between them."""
     d, found = samples[0].shape[1], []
+    groups = Samples(samples, tuple(range(d)), (1, 2), np.zeros(d, np.int64))
     shared: dict[tuple[str, bool], list[Moments]] = {}
     for test in tests:
         options = check_options(**_OPTIONS[test])
-        problem = Problem(samples, np.arange(d), options.variance, tile_size=d)
+        problem = Problem(options.design(groups, options.variance), np.arange(d), tile_size=d)
         key = options.variance.estimator.name, options.variance.keeps_units
         if key not in shared:
             shared[key] = problem.tiles.moments(0, 0)
-        tile = problem.score(problem.assemble(0, 0, shared[key]), problem.no_floors)
+        tile = Tile(problem.variables, problem.variables, options.variance.scale(shared[key]))
+        problem.score(tile, problem.no_floors)
         statistic = largest_in_tile(problem, tile)
         survey = Survey((), (), Census(problem.matrix_pairs), None, None)
         null = options.null(len(samples))(problem, survey, 0, 0)

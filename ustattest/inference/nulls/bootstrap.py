@@ -8,9 +8,11 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.activity import checkpoint
 from ustattest.engine.pairs import Tile
-from ustattest.engine.scan import Floors, Run, tile_job
+from ustattest.engine.scan import Run, tile_job
+from ustattest.inference.designs.base import with_variance
 from ustattest.inference.nulls.base import ResampledNull
-from ustattest.inference.problem import Problem, floored, with_variance
+from ustattest.inference.problem import Problem, floored
+from ustattest.inference.variances import Floors
 
 _MULTIPLY_NANOSECONDS = 0.05
 _BATCH = 128
@@ -45,13 +47,13 @@ class _Bootstrapper:
     floors: Floors
     multipliers: _Multipliers
 
-    def statistics(
-        self, tile: Tile, effects: list[Floats], at: Ints
-    ) -> Iterator[tuple[slice, Floats]]:
+    def statistics(self, tile: Tile, at: Ints) -> Iterator[tuple[slice, Floats]]:
         """Pairs × resamples, for the pairs at these flat indices."""
-        variances = floored(tile.variances, tile.nobs, self.floors)
-        if self.problem.paired:
-            variances = [variances[0] + variances[1]]
+        groups = tile.groups
+        shares = floored([g.variance for g in groups], [g.nobs for g in groups], self.floors)
+        effects, variances = zip(
+            *self.problem.design.independent_parts(groups, shares), strict=True
+        )
         parts = [
             with_variance(each, variance).reshape(-1, each.shape[-1])[at]
             for each, variance in zip(effects, variances, strict=True)
@@ -73,18 +75,18 @@ class _Bootstrapper:
             yield resamples, (weights * draws**2).sum(axis=0)
 
     def maxima(self, left: int, right: int, by_row: bool) -> _Part:
-        tile, effects = self.problem.tile_with_effects(left, right, self.floors)
+        tile = self.problem.tile(left, right, self.floors)
         at = np.flatnonzero(~np.isnan(tile.tested))
         if not by_row:
             largest = np.zeros((1, self.multipliers.count))
-            for resamples, statistics in self.statistics(tile, effects, at):
+            for resamples, statistics in self.statistics(tile, at):
                 checkpoint()
                 largest[0, resamples] = statistics.max(axis=0, initial=0)
             return np.zeros(1, dtype=np.int64), largest
 
         a, b = tile.tested.shape
         largest = np.zeros((a + b, self.multipliers.count))
-        for resamples, statistics in self.statistics(tile, effects, at):
+        for resamples, statistics in self.statistics(tile, at):
             checkpoint()
             square = np.zeros((a, b, statistics.shape[1]))
             square.reshape(a * b, -1)[at] = statistics
@@ -97,21 +99,17 @@ def _bootstrap(source: _Bootstrapper, tiles: list[tuple[int, int]], by_row: bool
     return parts if by_row else [(parts[0][0], np.maximum.reduce([part[1] for part in parts]))]
 
 
-def _rows(problem: Problem) -> int:
-    return problem.tiles.sizes[0] if problem.paired else sum(problem.tiles.sizes)
-
-
 class Bootstrap(ResampledNull):
     name = "bootstrap"
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
-        extra_cost = n_resamples * (_MULTIPLY_NANOSECONDS * _rows(problem) + 1)
-        replace(problem, with_projections=True).tiles.require_feasible(2, extra_cost)
+        extra_cost = n_resamples * (_MULTIPLY_NANOSECONDS * problem.design.n_multipliers + 1)
+        replace(problem, with_effects=True).tiles.require_feasible(2, extra_cost)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
-        problem, count = replace(self.problem, with_projections=True), self.n_resamples
-        multipliers = _Multipliers(self.seed, _rows(problem), count)
+        problem, count = replace(self.problem, with_effects=True), self.n_resamples
+        multipliers = _Multipliers(self.seed, problem.design.n_multipliers, count)
         maxima = np.zeros((problem.width if by_row else 1, count))
 
         def receive(parts: list[_Part]) -> None:
@@ -125,7 +123,7 @@ class Bootstrap(ResampledNull):
             problem.tiles,
             lambda: by_row,
             row=problem.row,
-            extra_cost=count * (_MULTIPLY_NANOSECONDS * _rows(problem) + 1),
+            extra_cost=count * (_MULTIPLY_NANOSECONDS * problem.design.n_multipliers + 1),
         )
         run(job, receive)
         return maxima.T

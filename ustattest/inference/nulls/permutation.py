@@ -6,7 +6,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.activity import checkpoint
-from ustattest.data.samples import min_rows, take_rows
+from ustattest.data.samples import min_rows
 from ustattest.data.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.runner import Job, run_inline
@@ -30,14 +30,8 @@ class _Shuffler:
     def shuffled(self, resample: int) -> Problem | None:
         """None if nothing is testable. Each resample has its own stream, whoever computes it."""
         rng = np.random.default_rng([self.seed, resample])
-        sizes = self.problem.tiles.sizes
-        if self.problem.paired:
-            n = sizes[0]
-            swap = n * rng.integers(2, size=n)
-            rows = [np.arange(n) + swap, np.arange(n) + n - swap]
-        else:
-            rows = np.split(rng.permutation(sum(sizes)), np.cumsum(sizes[:-1]))
-        samples, variables = tuple(take_rows(self.pooled, each) for each in rows), self.safe
+        design = self.problem.design.dealt(self.pooled, self.problem.design.shuffle(rng))
+        samples, variables = design.samples.values, self.safe
         kernel, row = self.problem.tiles.kernel, self.problem.row
         if len(self.fragile):
             columns = [sample.T[self.fragile].T for sample in samples]
@@ -46,7 +40,7 @@ class _Shuffler:
         too_few = len(variables) < 2 and not kernel.whole_rows
         if too_few or (row is not None and row not in variables):
             return None
-        return replace(self.problem, samples=samples, variables=variables)
+        return replace(self.problem, design=design, variables=variables)
 
 
 def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
@@ -88,12 +82,14 @@ class Permutation(ResampledNull):
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
-        variables = np.concatenate(_safe_and_fragile(problem, np.concatenate(problem.samples)))
+        variables = np.concatenate(
+            _safe_and_fragile(problem, np.concatenate(problem.design.samples.values))
+        )
         replace(problem, variables=variables).tiles.require_feasible(passes=n_resamples + 1)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, kernel, count = self.problem, self.problem.tiles.kernel, self.n_resamples
-        pooled = pool_aligned(problem.samples, kernel)
+        pooled = pool_aligned(problem.design.samples.values, kernel)
         shuffler = _Shuffler(problem, pooled, *_safe_and_fragile(problem, pooled), self.seed)
         maxima = np.empty((count, problem.width if by_row else 1))
 

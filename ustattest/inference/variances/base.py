@@ -7,24 +7,14 @@ from typing import ClassVar
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.engine.pairs import Measure
 from ustattest.engine.pools import Pool
-from ustattest.engine.scan import Floors
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments
 
 _LARGE_SAMPLE = 200
-
-
-@dataclass(frozen=True)
-class Scaled:
-    """One group's tile, ready to be compared."""
-
-    estimate: Floats
-    centre: Floats
-    """The estimate on the scale of the test."""
-    variance: Floats
-    pooled: Floats | None = None
-    """What the pool learns from, if that is not the variance."""
+Floors = tuple[float, ...]
+"""For each group, the least that n × variance may be."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +53,8 @@ class Variance:
     def transform(self, sample: Floats) -> Floats:
         return sample
 
-    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
-        return [Scaled(each.estimate, each.estimate, each.variance) for each in moments]
+    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
+        return [Measure(each.estimate, each.estimate, each.variance, each.nobs) for each in moments]
 
     def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
         """The estimates that belong to some centres, and their derivatives by them."""

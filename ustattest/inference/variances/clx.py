@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.engine.pairs import Measure
 from ustattest.errors import InputError
-from ustattest.inference.variances.base import Scaled, Variance
+from ustattest.inference.variances.base import Variance
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments
 
@@ -27,14 +28,16 @@ class CLX(Variance):
             )
         return self.kernel
 
-    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
+    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
         scaled = []
         for each in moments:
             n = np.maximum(each.nobs, 1.0)
             estimate = each.estimate * ((n - 1) / n)
             # The jackknife variance of a covariance is θ n² / ((n − 1)(n − 2)²).
             scaled.append(
-                Scaled(estimate, estimate, each.variance * ((n - 1) * (n - 2) ** 2 / n**3))
+                Measure(
+                    estimate, estimate, each.variance * ((n - 1) * (n - 2) ** 2 / n**3), each.nobs
+                )
             )
         return scaled
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.engine.pairs import Measure
 from ustattest.engine.pools import Mean, Pool
-from ustattest.engine.scan import Floors
 from ustattest.errors import InputError
-from ustattest.inference.variances.base import Scaled, Variance
+from ustattest.inference.variances.base import Floors, Variance
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments
 
@@ -32,8 +32,11 @@ class PlugIn(_OnTauA):
     name = "plugin"
     description = "the paper's plug-in test"
 
-    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
-        return [Scaled(each.estimate, each.estimate, self._variance(each)) for each in moments]
+    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
+        return [
+            Measure(each.estimate, each.estimate, self._variance(each), each.nobs)
+            for each in moments
+        ]
 
     @staticmethod
     def _variance(moments: Moments) -> Floats:
@@ -61,13 +64,14 @@ class Pseudo(_OnTauA):
             return 2 * (2 * n + 5) / (9 * (n - 1))
         return 0.0 if self.learns_floors else float(self.pseudo_variance)
 
-    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return [
-                Scaled(u, u, np.full(u.shape, self._constant(each.nobs) / each.nobs), each.variance)
-                for each in moments
-                for u in [each.estimate]
-            ]
+    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
+        measures = []
+        for each in moments:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                variance = np.full(each.estimate.shape, self._constant(each.nobs) / each.nobs)
+            measures.append(Measure(each.estimate, each.estimate, variance, each.nobs))
+            measures[-1].pooled = each.variance
+        return measures
 
     def pool(self, groups: int, pairs: int) -> Pool:
         return Mean(groups)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ustattest._core.native import fisher
 from ustattest._types import Floats
+from ustattest.engine.pairs import Measure
 from ustattest.engine.pools import Pool, median_pool
-from ustattest.engine.scan import Floors
-from ustattest.inference.variances.base import Scaled, Variance
+from ustattest.inference.variances.base import Floors, Variance
 from ustattest.kernels.moments import Moments
 
 _SMALL_GROUP = 20
@@ -38,12 +38,13 @@ class Stabilized(Variance):
         # The entries of any other kernel may be on different scales.
         return self.kernel.correlation
 
-    def scale(self, moments: Sequence[Moments]) -> list[Scaled]:
+    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
         if not self.kernel.correlation:
             return super().scale(moments)
         shrink = shrinkage([each.nobs for each in moments], self.kernel.order)
         return [
-            Scaled(each.estimate, *fisher(each.estimate, each.variance, shrink)) for each in moments
+            Measure(each.estimate, *fisher(each.estimate, each.variance, shrink), each.nobs)
+            for each in moments
         ]
 
     def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
