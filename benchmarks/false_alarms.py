@@ -1,8 +1,9 @@
 """Measures false alarms where no difference exists, and prints Markdown tables.
 
-    python benchmarks/false_alarms.py [--data FOLDER] [SECTION ...]
+    python benchmarks/false_alarms.py [--data FOLDER] [--scans FOLDER] [SECTION ...]
 
-Without --data, the real data sets are cut from their R packages by real_data.R.
+Without --data, the real data sets are cut from their R packages by real_data.R. The cases
+with brain scans run only with --scans, a folder with fmri_series.npz and fmri_alff.csv.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import designs
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
 
@@ -28,7 +30,7 @@ RESAMPLED = {
 Data = dict[str, Any]
 
 
-def load(folder: Path) -> Data:
+def load(folder: Path, scans: Path | None) -> Data:
     def read(name: str) -> pd.DataFrame:
         return pd.read_csv(next(folder.glob(f"{name}.csv*")))
 
@@ -38,7 +40,14 @@ def load(folder: Path) -> Data:
         "personality": read("personality").iloc[:, :25],
         "myoblasts": read("myoblast_cells").iloc[:, 1:],
     }
-    return {name: table.to_numpy(float) for name, table in tables.items()}
+    data = {name: table.to_numpy(float) for name, table in tables.items()}
+    data["patients"] = read("leukemia")
+    if scans is not None:
+        children = pd.read_csv(scans / "fmri_alff.csv", index_col="subject")
+        series = np.load(scans / "fmri_series.npz")
+        data["children"] = children
+        data["scans"] = [series[name] for name in children.index[children.diagnosis == "Control"]]
+    return data
 
 
 def _rate(values: Any, sizes: tuple[int, ...], pool: Any, **options: Any) -> str:
@@ -184,17 +193,22 @@ SECTIONS = {
         margins,
         paired,
         discoveries,
+        designs.dependent_rows,
+        designs.subjects,
+        designs.covariates,
+        designs.the_warning,
     )
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path)
+    parser.add_argument("--scans", type=Path)
     parser.add_argument("sections", nargs="*", default=SECTIONS, help=", ".join(SECTIONS))
     args = parser.parse_args()
     if args.data is None:
         rscript("real_data.R", SCRATCH.name)
-    real_data = load(args.data or Path(SCRATCH.name))
+    real_data = load(args.data or Path(SCRATCH.name), args.scans)
     with ProcessPoolExecutor() as processes:
         for section in args.sections:
             print(f"\n## {section}")

@@ -3,7 +3,7 @@
     python benchmarks/run.py [SECTION ...]
 
 It needs a C compiler, and R with pcaPP (Debian: r-cran-pcapp). The section `r` also needs
-reticulate. The exit status is 1 if a target is missed.
+reticulate, and `nilearn` that package. The exit status is 1 if a target is missed.
 """
 
 import platform
@@ -15,6 +15,7 @@ import bridge
 import kernels
 import scale
 import speed
+import subjects
 import ustattest as ut
 from harness import Report
 from ustattest._core import native
@@ -29,6 +30,9 @@ SECTIONS = {
     "width": scale.width,
     "cache": scale.without_cache,
     "reading": scale.reading,
+    "nilearn": subjects.against_nilearn,
+    "subjects": subjects.many_variables,
+    "warning": subjects.the_warning,
     "kernels": kernels.routes,
     "r": bridge.from_r,
 }

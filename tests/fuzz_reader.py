@@ -46,7 +46,9 @@ def read(data):
     }
     with contextlib.suppress(ut.InputError):
         if data[0] >> 6 == 3:
-            with_sample_sheet(SAMPLES, str(PATH), "site" if data[0] & 1 else None, None, Notes())
+            with_sample_sheet(
+                SAMPLES, str(PATH), "site" if data[0] & 1 else None, [], None, Notes()
+            )
         else:
             to_table(ut.read_table(PATH, **options))
 

@@ -80,6 +80,9 @@ def assert_same_bits(found, expected):
         (300, {"kernel": "pearson"}),
         (60, {"null": "permutation", "n_resamples": 40, "rng": 1}),
         (100, {"null": "bootstrap", "n_resamples": 40, "rng": 1}),
+        (40, {"serial": True, "covariates": np.sin(np.arange(210))}),
+        (40, {"clusters": np.arange(210) // 5, "null": "permutation", "n_resamples": 9, "rng": 1}),
+        (40, {"subjects": np.arange(210) // 15, "null": "permutation", "rng": 1}),
     ],
 )
 def test_an_executor_gives_the_bits_of_threads(executor, width, options):

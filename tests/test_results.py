@@ -1,6 +1,8 @@
 """Summaries, plots and stored results."""
 
 import pickle
+import warnings
+from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -132,8 +134,20 @@ def test_a_result_does_not_grow_with_the_square_of_the_variables():
     assert len(pickle.dumps(ut.compare(*samples))) < 2 * sum(each.nbytes for each in samples)
 
 
+@cache
 def results_to_store():
-    return {
+    x, y, units = X[:24, :4], Y[:24, :4], np.arange(48) // 8
+    scans, groups = [reference.sample(9, 3, seed=each) for each in range(12)], [0, 1] * 6
+    resampled = {"null": "permutation", "n_resamples": 19, "rng": 0}
+    with warnings.catch_warnings(action="ignore"):
+        designs = {
+            "paired": ut.compare(x, y, paired=True),
+            "clusters": ut.compare(x, y, clusters=units, covariates=np.arange(48.0) % 5),
+            "serial": ut.compare(x, y, serial=True, paired=True),
+            "subjects": ut.compare(scans, groups=groups, covariates=range(12), **resampled),
+            "matrices": ut.compare_matrices([np.corrcoef(s.T) for s in scans], groups=groups),
+        }
+    return designs | {
         "comparison": ut.compare(X, Y, null="bootstrap", n_resamples=39, rng=0),
         "estimate": ut.estimate(X),
         "calibration": ut.calibrate(X, (10, 20), n_splits=20, rng=0),
@@ -146,7 +160,10 @@ def results_to_store():
 def test_results_stored_by_each_format_version_open(path):
     """Never write such a file again. A new version of the format adds one."""
     stored, fresh = pickle.loads(path.read_bytes()), results_to_store()
-    for name, each in fresh.items():
-        assert str(stored[name].summary()) == str(each.summary())
-    assert_frame_equal(stored["comparison"].rows(), fresh["comparison"].rows())
+    for name, each in stored.items():
+        assert str(each.summary()) == str(fresh[name].summary())
+        if isinstance(each, ut.Comparison):
+            assert (each.design, each.n_units) == (fresh[name].design, fresh[name].n_units)
+            assert_frame_equal(each.rows(), fresh[name].rows())
+            assert_frame_equal(each.conf_int(), fresh[name].conf_int())
     assert_frame_equal(stored["estimate"].conf_int(), fresh["estimate"].conf_int())

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from ustattest import _core, datasets, simulate  # noqa: F401 (_core explains an unbuilt source tree)
 from ustattest.api.calibrate import calibrate
 from ustattest.api.checks import check_kernel, kernel_checks
-from ustattest.api.compare import clx, compare
+from ustattest.api.compare import clx, compare, compare_matrices
 from ustattest.api.estimate import corr, estimate
 from ustattest.data.files import read_table
 from ustattest.errors import InputError, KernelError, UStatWarning
@@ -39,6 +39,7 @@ __all__ = [
     "check_kernel",
     "clx",
     "compare",
+    "compare_matrices",
     "corr",
     "datasets",
     "estimate",

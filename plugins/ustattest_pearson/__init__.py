@@ -86,6 +86,14 @@ class Pearson(Covariance):
         return r, (products - r / 2 * (x**2 + y**2)) * (n / 2)
 
 
+class NormalScores(Pearson):
+    """Pearson's correlation of the normal scores, which can be adjusted for covariates."""
+
+    name = "normal-scores"
+    ranks = normal_scores = True
+    bilinear = False
+
+
 @hookimpl
 def ustattest_kernels() -> list[Kernel]:
-    return [Pearson(), Covariance()]
+    return [Pearson(), Covariance(), NormalScores()]

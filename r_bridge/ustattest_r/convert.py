@@ -4,7 +4,6 @@ import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,6 @@ import pandas as pd
 
 import ustattest
 from ustattest._types import Floats
-from ustattest.data.frames import Source
-from ustattest.data.names import locate
-from ustattest.notes import Notes
 from ustattest.results.plain import members
 from ustattest.results.tables import in_data_units
 from ustattest_r import wire
@@ -58,41 +54,11 @@ def frame(table: dict[str, Any], default_names: list[str] | None = None) -> pd.D
     result = pd.DataFrame(numbers, columns=numeric, copy=False)
     if len(at):
         others = pd.DataFrame(dict(zip(at, map(column, table["others"]), strict=True)))
-        result = pd.concat([result, others], axis=1).sort_index(axis=1)
+        result = pd.concat([result, others], axis=1).sort_index(axis=1) if len(numeric) else others
     names = table["names"] or (default_names if len(default_names or ()) == width else None)
     result.columns = [name or f"V{at}" for at, name in enumerate(names or [""] * width, 1)]
     result.index = pd.RangeIndex(1, rows + 1) if table["rows"] is None else pd.Index(table["rows"])
     return result
-
-
-def source(table: dict[str, Any], default_names: list[str] | None = None) -> Source:
-    about = {} if table["about"] is None else dict(frame(table["about"]).items())
-    return Source(frame(table, default_names), table["rows"] is not None, about)
-
-
-def sources(tables: list[dict[str, Any]]) -> list[Source]:
-    names = next((table["names"] for table in tables if table["names"]), None)
-    result = [source(table, names) for table in tables]
-    if len(result) == 2:
-        # Two parts of one data frame keep its row numbers, which say nothing about the subjects.
-        first, second = (each.frame.index for each in result)
-        numbered = first.dtype.kind == second.dtype.kind == "i" and not first.isin(second).any()
-        if numbered or (first.dtype.kind == "i") != (second.dtype.kind == "i"):
-            return [replace(each, has_row_names=False) for each in result]
-        if first.dtype.kind == "i" and not any(scalar(table["is_matrix"]) for table in tables):
-            return [replace(each, has_row_names=True) for each in result]
-    return result
-
-
-def labels(value: dict[str, Any] | None, tables: list[Source]) -> Any:
-    """`as_labels` in R/tables.R makes the value: a column's name, or a vector."""
-    if value is None or "column" in value:
-        return value and scalar(value["column"])
-    vector, names = pd.Series(column(value["labels"])), pd.Index(value["names"] or [])
-    # Many of R's functions leave names on a vector that have nothing to do with the rows.
-    rows = pd.Index([name for each in tables for name in each.frame.index])
-    meant = names.is_unique and (locate(rows, names, Notes()) >= 0).any()
-    return vector.set_axis(names) if meant else vector.array
 
 
 @contextmanager
@@ -144,6 +110,7 @@ def comparison(result: ustattest.Comparison) -> dict[str, Any]:
         "pair": list(map(str, result.pair)),
         "row": None if result.row is None else str(result.row),
         "nobs": np.array(result.nobs),
+        "n_units": np.array(result.n_units),
         "estimates": estimates,
         "stored": pickle.dumps(result, protocol=5),
     }

@@ -3,13 +3,14 @@
 import pickle
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import ustattest
 from ustattest.results.plain import members
-from ustattest_r import convert, wire
+from ustattest_r import convert, study, wire
 from ustattest_r.convert import for_r, position, scalar
 
 PROTOCOL = 2
@@ -26,22 +27,24 @@ def _restored(request: Request) -> ustattest.Comparison:
     return pickle.loads(request["stored"])
 
 
-def _compare(request: Request) -> dict[str, Any]:
-    samples = convert.sources(request["samples"])
-    labels = {name: convert.labels(each, samples) for name, each in request["labels"].items()}
-    given = {name: each for name, each in labels.items() if each is not None}
-    result = ustattest.compare(*samples, **_options(request) | given)
-    return convert.comparison(result._with_group_names(request["names"] or ()))
+def _call(function: Callable[..., Any], request: Request, *more: Any) -> Any:
+    samples, options = study.arguments(request["study"])
+    return function(*samples, *more, **options, **_options(request))
+
+
+def _compare(function: Callable[..., Any], request: Request) -> dict[str, Any]:
+    names = request["study"]["names"] or ()
+    return convert.comparison(_call(function, request)._with_group_names(names))
 
 
 def _corr(request: Request) -> dict[str, Any]:
-    matrix = ustattest.corr(convert.source(request["sample"]), **_options(request))
+    matrix = _call(ustattest.corr, request)
     return {"values": matrix.to_numpy(), "names": list(map(str, matrix.columns))}
 
 
 def _calibrate(request: Request) -> dict[str, Any]:
     sizes = [scalar([size]) for size in np.ravel(request["sizes"]).tolist()]
-    result = ustattest.calibrate(convert.source(request["sample"]), sizes, **_options(request))
+    result = _call(ustattest.calibrate, request, sizes)
     return members(result) | {"conf_int": np.array(result.conf_int())}
 
 
@@ -53,7 +56,8 @@ def _plot(request: Request) -> dict[str, Any]:
 
 
 _HANDLERS: dict[str, Callable[[Request], Any]] = {
-    "compare": _compare,
+    "compare": partial(_compare, ustattest.compare),
+    "compare_matrices": partial(_compare, ustattest.compare_matrices),
     "corr": _corr,
     "calibrate": _calibrate,
     "plot": _plot,

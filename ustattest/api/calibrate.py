@@ -7,12 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ustattest.data.frames import as_source
-from ustattest.data.samples import Samples, min_rows, one_sample, take_rows
+from ustattest.data.samples import MIN_UNITS, Samples, min_rows
+from ustattest.data.study import Study, gather
 from ustattest.engine.runner import Job, Runner, run_inline
 from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.analysis import analyse, matrix_names
-from ustattest.inference.options import Options, check_options, draw_seed, require_count
+from ustattest.inference.designs import Design
+from ustattest.inference.options import (
+    Options,
+    check_options,
+    draw_seed,
+    require_count,
+    require_flag,
+)
 from ustattest.inference.problem import Problem
 from ustattest.notes import Notes
 from ustattest.results.calibration import Calibration
@@ -22,16 +29,16 @@ _OVERHEAD_NANOSECONDS = 1e6
 
 @dataclass(frozen=True)
 class _Splitter:
-    whole: Samples
+    whole: Design
     sizes: tuple[int, ...]
+    paired: bool
     options: Options
     seed: int
 
     def split(self, rng: np.random.Generator) -> Samples:
-        (values,) = self.whole.values
-        *rows, _ = np.split(rng.permutation(len(values)), np.cumsum(self.sizes))
-        parts = tuple(take_rows(values, each) for each in rows)
-        return replace(self.whole, values=parts, groups=tuple(range(1, len(parts) + 1)))
+        return replace(
+            self.whole.samples.take(self.whole.split(self.sizes, rng)), paired=self.paired
+        )
 
 
 def _test_splits(splitter: _Splitter, splits: list[int], _: None) -> tuple[list[int], list[float]]:
@@ -45,17 +52,19 @@ def _test_splits(splitter: _Splitter, splits: list[int], _: None) -> tuple[list[
     return splits, pvalues
 
 
-def _check_sizes(sizes: Any, options: Options, available: int) -> tuple[int, ...]:
-    least = min_rows(options.variance.kernel)
+def _check_sizes(sizes: Any, whole: Design, paired: bool) -> tuple[int, ...]:
+    least, available, unit = min_rows(whole.variance.kernel), whole.nobs[0], "row"
+    if whole.samples.unit_sizes is not None:
+        least, available, unit = MIN_UNITS, whole.n_units[0], whole.unit
     given = tuple(sizes) if isinstance(sizes, Iterable) else ()
     if len(given) < 2:
         raise InputError(f"sizes must give two or more group sizes, like (30, 60), not {sizes!r}.")
     checked = tuple(require_count("Each size", size, least) for size in given)
     if sum(checked) > available:
         raise InputError(
-            f"The sizes add up to {sum(checked):,}, but the data have {counted(available, 'row')}."
+            f"The sizes add up to {sum(checked):,}, but the data have {counted(available, unit)}."
         )
-    if options.design.paired and checked != checked[:1] * 2:
+    if paired and checked != checked[:1] * 2:
         raise InputError(f"paired=True needs two equal sizes, not {checked}.")
     return checked
 
@@ -66,6 +75,11 @@ def calibrate(
     *,
     n_splits: int = 1000,
     rng: Any = None,
+    paired: bool = False,
+    clusters: Any = None,
+    subjects: Any = None,
+    serial: bool = False,
+    covariates: Any = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
     workers: int | None = None,
@@ -76,7 +90,8 @@ def calibrate(
     """How often a test rejects when one group is split at random, so that no difference exists.
 
     `data` should be one group, and `sizes` the group sizes of the real comparison, or as near to
-    them as the data allow. The other options are those of `compare`, and choose the test.
+    them as the data allow. The other options are those of `compare`, and choose the test. With
+    clusters or subjects, `sizes` count those, which stay whole. A series is cut into stretches.
 
     Examples
     --------
@@ -88,16 +103,14 @@ def calibrate(
     for option in options:
         require_choice("option of calibrate", option, signature(check_options).parameters)
     test, notes, runner = check_options(**options), Notes(), Runner(workers, executor, progress)
-    n_splits, kernel = require_count("n_splits", n_splits), test.variance.kernel
-    whole = one_sample(as_source(data, layer), kernel, nan_policy, notes)
-    splitter = _Splitter(
-        whole, _check_sizes(sizes, test, len(whole.values[0])), test, draw_seed(rng)
-    )
+    n_splits, paired = require_count("n_splits", n_splits), require_flag("paired", paired)
+    study = Study(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
+    whole = test.design(gather([data], study, test.variance.kernel, notes, one_group=True).samples)
+    splitter = _Splitter(whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(rng))
 
-    example = splitter.split(np.random.default_rng(0))
-    variables = np.arange(len(matrix_names(kernel, example)))
-    tiles = Problem(test.design(example, test.variance), variables).tiles
-    passes = n_splits * (test.n_resamples if test.resamples else 1)
+    example, kernel = splitter.split(np.random.default_rng(0)), whole.variance.kernel
+    tiles = Problem(test.design(example), np.arange(len(matrix_names(kernel, example)))).tiles
+    passes = n_splits * (test.n_resamples if test.resamples and not whole.permutes_tiles else 1)
     tiles.require_feasible(passes)
 
     pvalues = np.empty(n_splits)

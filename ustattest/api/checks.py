@@ -8,7 +8,9 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.api.estimate import estimate
+from ustattest.data.ranks import normal_scores
 from ustattest.errors import KernelError, warn
+from ustattest.inference.adjustment import corrected
 from ustattest.kernels import enumeration
 from ustattest.kernels.contract import Call, Kernel
 from ustattest.kernels.guards import blaming, check_symmetries, some_subsets
@@ -68,7 +70,7 @@ def check_symmetry(kernel: Kernel, data: Floats) -> None:
 def check_invariance(kernel: Kernel, data: Floats) -> None:
     """What `ranks` and `bilinear` declare."""
     values = _values(kernel, data)
-    if kernel.ranks:
+    if kernel.ranks and not kernel.normal_scores:
         ranks = (data[:, None] > data).sum(axis=1, dtype=np.float64)
         holds = np.allclose(values, _values(kernel, ranks**2))
         _require(kernel, holds, "is declared ranks=True, but depends on more than the order")
@@ -109,13 +111,14 @@ def check_against_definition(kernel: Kernel, data: Floats) -> None:
     incomplete[0, 0] = np.nan
     for sample in (clean, _tied(clean), incomplete):
         found = estimate(sample, kernel=kernel, workers=1)
+        sample = normal_scores(sample) if kernel.normal_scores else sample
         for i, j in combinations(range(sample.shape[1]), 2):
             x, y = sample[~np.isnan(sample[:, [i, j]]).any(axis=1)][:, [i, j]].T
             own = (_brute_force(kernel, x, x)[None], _brute_force(kernel, y, y)[None])
             exact = linearize(
                 _brute_force(kernel, x, y)[None, None], own if kernel.normalize else None
             )
-            moments = exact.moments(kernel.order)
+            moments = corrected(exact.moments(kernel.order), kernel, 0)
             compared = [
                 (found.matrix[i, j], moments.estimate),
                 (found.variance[i, j], moments.variance),

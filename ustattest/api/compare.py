@@ -1,15 +1,15 @@
 """Tests of whether groups have the same matrix."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ustattest.data.frames import as_source
-from ustattest.data.samples import several_samples
+from ustattest.data.matrices import gather_matrices
+from ustattest.data.study import Gathered, Study, gather
 from ustattest.engine.runner import Runner
 from ustattest.inference.analysis import analyse
-from ustattest.inference.options import check_options, draw_seed, require_flag
+from ustattest.inference.designs.matrices import GivenKernel
+from ustattest.inference.options import Options, check_options, draw_seed, require_flag
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
 from ustattest.results.comparison import Comparison
@@ -18,11 +18,15 @@ from ustattest.results.comparison import Comparison
 def compare(
     *samples: Any,
     groups: Any = None,
-    kernel: str | Kernel = "kendall",
+    kernel: str | Kernel | None = None,
     variance: str = "stabilized",
     null: str | None = None,
     row: Any = None,
     paired: Any = False,
+    clusters: Any = None,
+    subjects: Any = None,
+    serial: bool = False,
+    covariates: Any = None,
     alpha: float = 0.05,
     pseudo_variance: float | str = 4 / 9,
     nan_policy: str = "pairwise",
@@ -41,12 +45,15 @@ def compare(
     Parameters
     ----------
     *samples
-        Two or more tables with observations in rows, or one table together with `groups`.
+        Two or more tables with observations in rows, or one table together with `groups`. A list, a
+        dict or a 3-D array of tables is one table a subject; `groups`, `paired` and `covariates`
+        then have one entry a subject.
     groups
         A column name, or one label a row. Groups keep a categorical's order, and else are sorted.
     kernel
-        "kendall", "spearman", "pearson", "covariance", another name from `list_kernels`, or a
-        `Kernel`.
+        "kendall", "spearman", "normal-scores", "pearson", "covariance", another name from
+        `list_kernels`, or a `Kernel`. By default "kendall", or "normal-scores" when rows are
+        adjusted for covariates.
     variance
         "stabilized" keeps its level in small and unequal groups. The paper's "jackknife", "plugin"
         and "pseudo" need hundreds of rows, and the last two are for Kendall's tau alone.
@@ -58,6 +65,18 @@ def compare(
     paired
         Whether two samples hold the same subjects. With True, rows are matched by their names, or
         else in order. A column name or one label a row says which subject each row is.
+        With `clusters` or `subjects`, it is those that are matched, by their labels.
+    clusters
+        A column name or one label a row, for replicates, families or repeated visits. Each group
+        has one matrix over all its rows, and the clusters are what is independent.
+    subjects
+        The same for brain scans or the cells of donors. Each subject has a matrix of its own, and
+        the groups' mean matrices are compared.
+    serial
+        Whether each group is one time series, in which neighbouring rows may be alike.
+    covariates
+        Column names or a table, to compare partial correlations. Text and categoricals become
+        indicators. One that is constant within each subject adjusts between the subjects.
     alpha
         The level of `reject` and `critical_value`.
     pseudo_variance
@@ -88,25 +107,78 @@ def compare(
     >>> result.reject, round(result.statistic, 3)
     (True, 51.448)
     """
-    if paired is None or isinstance(paired, Real | np.bool_):
-        paired = require_flag("paired", paired)
     options = check_options(
         kernel=kernel,
         variance=variance,
         null=null,
         row=row,
-        paired=paired is not False,
         alpha=alpha,
         pseudo_variance=pseudo_variance,
         n_resamples=n_resamples,
     )
+    study = Study(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
     runner, notes = Runner(workers, executor, progress), Notes()
     seed = draw_seed(rng) if options.resamples else 0
-    sources = [as_source(each, layer) for each in samples]
-    data = several_samples(sources, groups, options.variance.kernel, nan_policy, paired, notes)
-    analysis = analyse(data, options, seed, runner.run, notes)
+    data = gather(samples, study, options.variance.kernel, notes)
+    return _test(data, options, seed, runner, notes)
+
+
+def _test(data: Gathered, options: Options, seed: int, runner: Runner, notes: Notes) -> Comparison:
+    analysis = analyse(data.samples, options, seed, runner.run, notes)
+    problem = analysis.problem
+    whole = problem.tiles.kernel.whole_rows
+    variables = np.arange(len(data.samples.names)) if whole else problem.variables
+    problem.design.notice_dependence(variables, data.tags, notes)
     notes.issue_warnings()
     return Comparison._of(analysis, options.alpha, notes.lines, runner)
+
+
+def compare_matrices(
+    *matrices: Any,
+    groups: Any = None,
+    paired: Any = False,
+    covariates: Any = None,
+    names: Any = None,
+    null: str | None = None,
+    row: Any = None,
+    alpha: float = 0.05,
+    n_resamples: int = 999,
+    rng: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Compare the groups' mean correlation matrices, from one ready-made matrix a subject.
+
+    The diagonal is ignored, and NaN marks a pair that a subject lacks. The options that are not
+    listed here are those of `compare`.
+
+    Parameters
+    ----------
+    *matrices
+        A list, a dict or an array of shape (subjects, d, d) together with `groups`, or one such a
+        group.
+    groups, paired, covariates
+        One entry a subject.
+    names
+        The variables' names, if the matrices are no DataFrames.
+
+    Examples
+    --------
+    >>> import numpy as np, ustattest as ut
+    >>> scans = np.random.default_rng(0).standard_normal((20, 100, 4))
+    >>> scans[10:, :, 1] += scans[10:, :, 0]
+    >>> matrices = [np.corrcoef(each.T) for each in scans]
+    >>> ut.compare_matrices(matrices, groups=["control"] * 10 + ["patient"] * 10).pair
+    (0, 1)
+    """
+    options = check_options(
+        kernel=GivenKernel(), null=null, row=row, alpha=alpha, n_resamples=n_resamples
+    )
+    runner, notes = Runner(workers, executor, progress), Notes()
+    seed = draw_seed(rng) if options.resamples else 0
+    study = Study(groups, paired, covariates=covariates)
+    return _test(gather_matrices(matrices, study, names, notes), options, seed, runner, notes)
 
 
 def clx(*samples: Any, standardize: bool = False, **options: Any) -> Comparison:

@@ -9,34 +9,40 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
-from ustattest.data.frames import as_source, is_labelled
-from ustattest.data.samples import one_sample
+from ustattest.data.frames import is_labelled
+from ustattest.data.study import Study, gather
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.runner import Runner
-from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import matrix_names
+from ustattest.inference.options import check_options
+from ustattest.inference.problem import Problem
 from ustattest.kernels.contract import Kernel
-from ustattest.kernels.registry import get_kernel
 from ustattest.limits import require_memory
 from ustattest.notes import Notes
 from ustattest.results.estimate import Estimate
 from ustattest.results.export import whole_file
 
 
-class _Matrix:
+class Matrix:
     """What `estimate` and `corr` share."""
 
-    def __init__(
-        self, x: Any, kernel: str | Kernel, nan_policy: str, layer: str | None, runner: Runner
-    ) -> None:
-        self.kernel, self.notes, self._runner = get_kernel(kernel), Notes(), runner
-        self.samples = one_sample(as_source(x, layer), self.kernel, nan_policy, self.notes)
+    def __init__(self, x: Any, kernel: str | Kernel | None, study: Study, runner: Runner) -> None:
+        options, self.notes, self._runner = check_options(kernel=kernel), Notes(), runner
+        self._data = gather([x], study, options.variance.kernel, self.notes, one_group=True)
+        self.samples = self._data.samples
+        self.design = options.design(self.samples)
+        self.kernel = self.design.variance.kernel
         self.names: tuple[Hashable, ...] = matrix_names(self.kernel, self.samples)
         self.shape = (len(self.names), len(self.names))
-        self._labelled = is_labelled(x)
-        self._tiles = Tiles(self.kernel, self.samples.values, np.arange(len(self.names)))
-        self._tiles.require_feasible()
+        self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
+        self._columns = np.arange(len(self.samples.names))
+        self.design.check(self._columns)
+        self._problem = Problem(self.design, np.arange(len(self.names)))
+        self._problem.tiles.require_feasible()
+
+    def notice_dependence(self) -> None:
+        self.design.notice_dependence(self._columns, self._data.tags, self.notes)
 
     def allocate(self, count: int, cure: str) -> Floats:
         width = len(self.names)
@@ -44,7 +50,7 @@ class _Matrix:
         return np.empty((count, *self.shape))
 
     def fill(self, matrices: dict[str, Floats]) -> None:
-        fill_matrices(self._tiles, matrices, self._runner.run)
+        fill_matrices(self._problem, [matrices], self._runner.run)
         exponents = self.samples.exponents
         with np.errstate(over="ignore"):
             for field, power in (("estimate", 1), ("variance", 2)):
@@ -57,6 +63,24 @@ class _Matrix:
             self.notes.doubt(f"Constant or empty, so their entries are NaN: {names}.")
         self.notes.issue_warnings()
 
+    def whole(self, out: Any) -> Any:
+        if isinstance(out, str | os.PathLike):
+            _write_npy(self, out)
+            return self.labelled(np.load(os.path.expanduser(out), mmap_mode="r"))
+        if out is None:
+            (out,) = self.allocate(
+                1, "Write it to a .npy file with out= (--out on the command line)"
+            )
+        elif not (
+            isinstance(out, np.ndarray)
+            and (out.shape, out.dtype.kind, out.flags.writeable) == (self.shape, "f", True)
+        ):
+            raise InputError(
+                f"out must be a path, or a writable array of floats of shape {self.shape}."
+            )
+        self.fill({"estimate": out})
+        return self.labelled(out)
+
     def labelled(self, matrix: Any) -> Any:
         if not self._labelled:
             return matrix
@@ -66,7 +90,11 @@ class _Matrix:
 def estimate(
     x: Any,
     *,
-    kernel: str | Kernel = "kendall",
+    kernel: str | Kernel | None = None,
+    clusters: Any = None,
+    subjects: Any = None,
+    serial: bool = False,
+    covariates: Any = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
     workers: int | None = None,
@@ -82,10 +110,12 @@ def estimate(
     >>> ut.estimate(probes).conf_int().shape
     (3, 6)
     """
-    job = _Matrix(x, kernel, nan_policy, layer, Runner(workers, executor, progress))
+    study = Study(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
+    job = Matrix(x, kernel, study, Runner(workers, executor, progress))
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or corr(out=...)")
+    job.notice_dependence()
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
-    variance[nobs <= job.kernel.order] = np.nan
+    variance[nobs < min(job.design.fewest, job.kernel.order + 1)] = np.nan
     return Estimate(
         matrix=job.labelled(matrix),
         variance=job.labelled(variance),
@@ -94,13 +124,18 @@ def estimate(
         kernel=job.kernel.name,
         correlation=job.kernel.correlation,
         notes=tuple(job.notes.lines),
+        design=job.samples.design,
+        n_units=job.design.n_units[0],
+        covariates=job.samples.covariate_names + job.samples.unit_covariate_names,
+        degrees=float(job.design.group_degrees[0]),
     )
 
 
 def corr(
     x: Any,
     *,
-    kernel: str | Kernel = "kendall",
+    kernel: str | Kernel | None = None,
+    covariates: Any = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
     out: Any = None,
@@ -109,6 +144,8 @@ def corr(
     progress: bool | None = None,
 ) -> Any:
     """One sample's matrix: a DataFrame for labelled input, and else an array.
+
+    With `covariates` its entries are partial correlations.
 
     `out` is for a matrix too large for memory: the path of a .npy file to write, or a d × d array
     of floats, such as a `numpy.memmap`, to fill. The result is then a view of it. The other options
@@ -120,22 +157,11 @@ def corr(
     >>> ut.corr([[1, 1], [2, 3], [3, 2], [4, 4], [5, 6], [6, 5]]).round(3).tolist()
     [[1.0, 0.733], [0.733, 1.0]]
     """
-    job = _Matrix(x, kernel, nan_policy, layer, Runner(workers, executor, progress))
-    if isinstance(out, str | os.PathLike):
-        _write_npy(job, out)
-        return job.labelled(np.load(os.path.expanduser(out), mmap_mode="r"))
-    if out is None:
-        (out,) = job.allocate(1, "Write it to a .npy file with out= (--out on the command line)")
-    elif not (
-        isinstance(out, np.ndarray)
-        and (out.shape, out.dtype.kind, out.flags.writeable) == (job.shape, "f", True)
-    ):
-        raise InputError(f"out must be a path, or a writable array of floats of shape {job.shape}.")
-    job.fill({"estimate": out})
-    return job.labelled(out)
+    study = Study(covariates=covariates, nan_policy=nan_policy, layer=layer)
+    return Matrix(x, kernel, study, Runner(workers, executor, progress)).whole(out)
 
 
-def _write_npy(job: _Matrix, path: str | os.PathLike[str]) -> None:
+def _write_npy(job: Matrix, path: str | os.PathLike[str]) -> None:
     with whole_file(path) as draft:
         # A full disk would end the process with a bus error in the middle of the mapped file.
         needed, free = 8 * job.shape[0] ** 2, shutil.disk_usage(draft.parent).free

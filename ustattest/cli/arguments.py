@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ustattest.data.samples import NAN_POLICIES
+from ustattest.data.study import NAN_POLICIES
 from ustattest.errors import InputError
 from ustattest.inference.nulls import NULLS
 from ustattest.inference.variances import VARIANCES
@@ -35,11 +35,40 @@ def add_json(parser: Any) -> None:
 
 def add_kernel_options(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("method")
-    group.add_argument("--kernel", default="kendall", help="see `ustattest kernels` (kendall)")
+    group.add_argument(
+        "--kernel", help="see `ustattest kernels` (kendall; normal-scores with covariates)"
+    )
     group.add_argument(
         "--nan-policy", default="pairwise", help=f"{', '.join(NAN_POLICIES)} (pairwise)"
     )
     return group
+
+
+def add_study_options(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("how the study was made")
+    add = group.add_argument
+    add("--clusters", metavar="COLUMN", help="rows with one label are replicates or relatives")
+    add("--subjects", metavar="COLUMN", help="each of these has a matrix of its own")
+    add("--serial", action="store_true", help="each group is a time series")
+    add("--covariates", action="append", metavar="A,B", help="columns to adjust for")
+    add("--factors", action="append", metavar="A,B", help="the same, with numbers taken as labels")
+    return group
+
+
+def listed(values: list[str] | None) -> list[str]:
+    return [name for each in values or () for name in each.split(",")]
+
+
+def study_options(args: argparse.Namespace) -> dict[str, Any]:
+    covariates = [*dict.fromkeys(listed(args.covariates) + listed(args.factors))] or None
+    names = ("clusters", "subjects", "serial", "nan_policy")
+    return {name: getattr(args, name) for name in names} | {"covariates": covariates}
+
+
+def label_columns(args: argparse.Namespace) -> list[str]:
+    """The columns that options other than --groups name."""
+    named = [getattr(args, "paired_by", None), args.clusters, args.subjects]
+    return list(filter(None, [*named, *(study_options(args)["covariates"] or ())]))
 
 
 def _number_or_word(text: str) -> float | str:
@@ -50,12 +79,13 @@ def _number_or_word(text: str) -> float | str:
 
 
 def add_test_options(parser: argparse.ArgumentParser) -> Any:
-    group = add_kernel_options(parser)
-    add = group.add_argument
+    """Returns the group of options on how the study was made."""
+    study = add_study_options(parser)
+    study.add_argument("--paired", action="store_true", help="two samples hold the same subjects")
+    add = add_kernel_options(parser).add_argument
     add("--variance", default="stabilized", help=f"{', '.join(VARIANCES)} (stabilized)")
     add("--null", help=f"{', '.join(NULLS)} (sidak; gumbel for the paper's variances)")
     add("--row", metavar="VARIABLE", help="test the pairs of this variable alone")
-    add("--paired", action="store_true", help="two samples hold the same subjects")
     add("--alpha", type=float, default=0.05, help="the level of the test (0.05)")
     add(
         "--pseudo-variance",
@@ -66,12 +96,12 @@ def add_test_options(parser: argparse.ArgumentParser) -> Any:
     )
     add("--n-resamples", type=int, default=999, metavar="N", help="for resampled nulls (999)")
     add("--rng", "--seed", type=int, metavar="SEED", help="makes random draws repeatable")
-    return group
+    return study
 
 
 def test_options(args: argparse.Namespace) -> dict[str, Any]:
-    names = "kernel nan_policy variance null row paired alpha pseudo_variance n_resamples rng"
-    return {name: getattr(args, name) for name in names.split()}
+    names = "kernel variance null row paired alpha pseudo_variance n_resamples rng"
+    return {name: getattr(args, name) for name in names.split()} | study_options(args)
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:

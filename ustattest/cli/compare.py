@@ -1,12 +1,14 @@
 """`ustattest compare` and `ustattest demo`."""
 
 import argparse
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
 import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.inputs import add_input_options, read_inputs
+from ustattest.cli.subjects import read_subjects
 from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.options import require_count, require_level
 from ustattest.results.comparison import Comparison
@@ -35,9 +37,10 @@ def add_parser(commands: Any) -> None:
         "files", nargs="+", metavar="FILE", help="one a group, or one with --groups"
     )
     _add_output_options(parser)
-    arguments.add_test_options(parser).add_argument(
-        "--paired-by", metavar="COLUMN", help="as --paired, with the rows matched by this column"
-    )
+    add = arguments.add_test_options(parser).add_argument
+    add("--paired-by", metavar="COLUMN", help="as --paired, with the rows matched by this column")
+    add("--subject-files", action="store_true", help="one file a subject, named as in --groups")
+    add("--matrices", action="store_true", help="as --subject-files, of correlation matrices")
     add_input_options(parser)
     arguments.add_run_options(parser)
 
@@ -83,17 +86,45 @@ def _demo(args: argparse.Namespace) -> None:
 
 
 def _compare(args: argparse.Namespace) -> None:
-    if (len(args.files) == 1) != (args.groups is not None):
-        raise InputError("Give two or more files, or one file and --groups COLUMN.")
     _check_output_options(args, [*args.files, args.groups])
-    inputs = read_inputs(args.files, args, [args.paired_by] if args.paired_by else [])
-    sources = [each.source for each in inputs]
+    tables, groups = read_groups(args)
     with arguments.run_options(args) as running:
-        options = arguments.test_options(args) | running
+        options = arguments.test_options(args) | running | {"groups": groups}
         options["paired"] = args.paired_by or args.paired
-        result = ustattest.compare(*sources, groups=inputs[0].groups, **options)
-        names = [Path(file.removesuffix(".gz")).stem for file in args.files]
-        _report(result._with_group_names(names), args)
+        if args.matrices:
+            result = ustattest.compare_matrices(*tables, **_for_matrices(options))
+        else:
+            result = ustattest.compare(*tables, **options)
+        _report(result._with_group_names(group_names(args)), args)
+
+
+def _for_matrices(options: dict[str, Any]) -> dict[str, Any]:
+    known, usual = (
+        signature(f).parameters for f in (ustattest.compare_matrices, ustattest.compare)
+    )
+    for name in options.keys() - known:
+        if options[name] != usual[name].default:
+            raise InputError(f"--{name.replace('_', '-')} has no meaning for ready-made matrices.")
+    return {name: value for name, value in options.items() if name in known}
+
+
+def read_groups(args: argparse.Namespace) -> tuple[list[Any], Any]:
+    """The samples and the groups, as the functions take them."""
+    if args.subject_files or args.matrices:
+        given, groups = read_subjects(args.files, args, arguments.label_columns(args))
+        return [given], groups
+    if (len(args.files) == 1) != (args.groups is not None):
+        raise InputError(
+            "Give two or more files, or one file and --groups COLUMN. For one file a subject, add "
+            "--subject-files."
+        )
+    inputs = read_inputs(args.files, args, arguments.label_columns(args))
+    return [each.source for each in inputs], inputs[0].groups
+
+
+def group_names(args: argparse.Namespace) -> list[str]:
+    """With one file a group, those of the files."""
+    return [] if args.groups else [Path(file.removesuffix(".gz")).stem for file in args.files]
 
 
 def _report(result: Comparison, args: argparse.Namespace) -> None:

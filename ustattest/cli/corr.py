@@ -5,8 +5,11 @@ import sys
 from typing import Any
 
 import ustattest
+from ustattest.api.estimate import Matrix
 from ustattest.cli import arguments, outputs
 from ustattest.cli.inputs import add_input_options, read_one_group
+from ustattest.data.study import Study
+from ustattest.engine.runner import Runner
 from ustattest.results.export import with_text_cells
 
 
@@ -24,6 +27,7 @@ def add_parser(commands: Any) -> None:
     arguments.add_json(group)
     group.add_argument("--out", metavar="FILE", help="write it as CSV, TSV or, at any size, .npy")
     group.add_argument("--pairs", metavar="FILE", help="write each pair with its 95%% interval")
+    arguments.add_study_options(parser)
     arguments.add_kernel_options(parser)
     add_input_options(parser)
     arguments.add_run_options(parser)
@@ -33,17 +37,22 @@ def _corr(args: argparse.Namespace) -> None:
     outputs.check_outputs([args.out, args.pairs], [args.file, args.groups])
     outputs.require_table_name(args.out)
     outputs.require_table_name(args.pairs)
-    frame = read_one_group(args.file, args)
+    frame = read_one_group(args.file, args, arguments.label_columns(args))
     mapped = args.out if args.out and args.out.lower().endswith(".npy") else None
     with arguments.run_options(args) as running:
-        options = {"kernel": args.kernel, "nan_policy": args.nan_policy} | running
+        options = {"kernel": args.kernel} | arguments.study_options(args) | running
         if args.pairs:
             outputs.write_table(ustattest.estimate(frame, **options).conf_int(), args.pairs)
-        matrix = ustattest.corr(frame, out=mapped, **options)
+        # Clusters and time change only the intervals.
+        study = Study(
+            subjects=args.subjects, covariates=options["covariates"], nan_policy=args.nan_policy
+        )
+        job = Matrix(frame, args.kernel, study, Runner(**running))
+        matrix = job.whole(mapped)
     if args.out and not mapped:
         outputs.write_table(matrix, args.out, index=True)
     if args.json:
-        facts = {"kernel": args.kernel, "variables": list(matrix.columns)}
+        facts = {"kernel": job.kernel.name, "variables": list(matrix.columns)}
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
     elif not args.out and not args.pairs:
         with_text_cells(matrix).to_csv(sys.stdout)

@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest.cli.arguments import listed
 from ustattest.data.files import Reading, ReadOptions, read_file
 from ustattest.data.files.sheets import with_sample_sheet
 from ustattest.data.frames import Source
@@ -62,6 +63,10 @@ class Input:
 
     def categories(self, notes: Notes) -> pd.Categorical:
         return as_categories(self.source.annotations[self.groups], "group", notes)
+
+    def describe_groups(self) -> str:
+        sizes = self.categories(Notes()).value_counts()
+        return "groups " + a_few([f"{group} ({size:,})" for group, size in sizes.items()])
 
 
 def _split_list(values: list[str] | None, known: Sequence[Hashable]) -> list[str]:
@@ -126,7 +131,16 @@ def _as_annotation(source: Source, name: str) -> tuple[Source, Hashable]:
     return replace(source, annotations=source.annotations | {labels.name: labels}), labels.name
 
 
-def _select_levels(data: Input, levels: list[str], notes: Notes) -> Input:
+def with_factors(source: Source, args: argparse.Namespace) -> Source:
+    factors = {
+        name: column.astype("category")
+        for name, column in source.annotations.items()
+        if find_all(name, listed(args.factors))
+    }
+    return replace(source, annotations=source.annotations | factors)
+
+
+def select_levels(data: Input, levels: list[str], notes: Notes) -> Input:
     groups = data.categories(notes)
     known = groups.categories
     chosen = dict.fromkeys(find_label(each, known, "group") for each in _split_list(levels, known))
@@ -143,8 +157,7 @@ def _describe(data: Input) -> list[str]:
     if missing := int(np.isnan(table.values).sum()):
         parts[0] += f", {counted(missing, 'missing cell')}"
     if data.groups is not None:
-        sizes = data.categories(Notes()).value_counts()
-        parts.append("groups " + a_few([f"{group} ({size:,})" for group, size in sizes.items()]))
+        parts.append(data.describe_groups())
     if table.set_aside:
         parts.append(f"set aside {a_few(table.set_aside)}")
     return parts
@@ -171,19 +184,24 @@ def _select(
         _reject_unknown(absent, order)
         source = _with_variables(source, source.frame.columns.isin(order[chosen]))
     if is_sheet:
-        source, groups = with_sample_sheet(source, args.groups, args.label_column, args.na, notes)
+        source, groups = with_sample_sheet(
+            source, args.groups, args.label_column, label_columns, args.na, notes
+        )
     elif args.groups is not None:
         source, groups = _as_annotation(source, args.groups)
     elif args.levels:
         raise InputError("--levels chooses among groups, so it needs --groups.")
     for name in label_columns:
         source = _as_annotation(source, name)[0]
-    data = Input(source, groups)
-    return _select_levels(data, args.levels, notes) if args.levels else data, unknown
+    data = Input(with_factors(source, args), groups)
+    return select_levels(data, args.levels, notes) if args.levels else data, unknown
 
 
 def read_inputs(
-    paths: Sequence[str], args: argparse.Namespace, label_columns: Sequence[str] = ()
+    paths: Sequence[str],
+    args: argparse.Namespace,
+    label_columns: Sequence[str],
+    say: Callable[[str], None] = lambda line: print(line, file=sys.stderr),
 ) -> list[Input]:
     """`label_columns` are those that options other than --groups name."""
     options = ReadOptions(**{each.name: getattr(args, each.name) for each in fields(ReadOptions)})
@@ -200,14 +218,12 @@ def read_inputs(
             line = "; ".join([*_describe(data), *reading.remarks])
         except InputError as error:
             raise InputError(f"{path} ({'; '.join(reading.remarks)}): {error}") from error
-        print(f"Read {path}: {line}.", file=sys.stderr)
+        say(f"Read {path}: {line}.")
         inputs.append(replace(data, source=replace(data.source, notes=notes)))
     return inputs
 
 
-def read_one_group(
-    path: str, args: argparse.Namespace, label_columns: Sequence[str] = ()
-) -> Source:
+def read_one_group(path: str, args: argparse.Namespace, label_columns: Sequence[str]) -> Source:
     (data,) = read_inputs([path], args, label_columns)
     if data.groups is None:
         return data.source

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest.data.frames import require_room
 from ustattest.data.names import locate
 from ustattest.data.table import Table
 from ustattest.errors import InputError, a_few
@@ -20,7 +21,9 @@ def stack(tables: list[Table], notes: Notes) -> Table:
     reference = next((table for table in tables if table.named), tables[0])
     tables = [_aligned(table, reference, notes) for table in tables]
     names = reference.names
-    values = np.empty((len(names), sum(len(table.rows) for table in tables)))
+    height = sum(len(table.rows) for table in tables)
+    require_room((height, len(names)))
+    values = np.empty((len(names), height))
     np.concatenate([table.values for table in tables], axis=1, out=values)
     # R's NA is a signalling NaN, which some functions do not pass over as they do a quiet one.
     np.copyto(values, np.nan, where=np.isnan(values))

@@ -41,8 +41,12 @@ class Source:
         annotations = {name: column.iloc[rows] for name, column in self.annotations.items()}
         return replace(self, frame=self.frame.iloc[rows], annotations=annotations)
 
-    def without_column(self, at: int) -> Self:
-        return replace(self, frame=self.frame.iloc[:, np.arange(self.frame.shape[1]) != at])
+    def with_annotation(self, at: int) -> Self:
+        """With this column no variable any more."""
+        frame = self.frame
+        annotations = {frame.columns[at]: frame.iloc[:, at]} | self.annotations
+        others = np.arange(frame.shape[1]) != at
+        return replace(self, frame=frame.iloc[:, others], annotations=annotations)
 
 
 def _comes_from(value: object, package: str) -> bool:

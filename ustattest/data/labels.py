@@ -30,7 +30,7 @@ def split_off(source: Source, given: Any, option: str, notes: Notes) -> tuple[So
     if labels.name is not None and (np.isscalar(given) or not is_default(columns)):
         for at in np.flatnonzero(columns.isin([labels.name])).tolist():
             if _same_labels(source.frame.iloc[:, at], labels):
-                return source.without_column(at), labels
+                return source.with_annotation(at), labels
     return source, labels
 
 

@@ -38,7 +38,7 @@ def reject_correlation_matrix(values: Floats) -> None:
         raise InputError(
             f"This table is square and {'symmetric' if symmetric else 'half empty'}, like a "
             "correlation or covariance matrix. The test needs the observations that it was "
-            "computed from, one to a row."
+            "computed from, one to a row. For one such matrix a subject, use compare_matrices."
         )
 
 

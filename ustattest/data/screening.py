@@ -24,6 +24,8 @@ class Screening:
 
 _HEAVY_KURTOSIS = 9
 """That of the exponential distribution; the normal has 3."""
+_HEAVY_TIES = 0.5
+_SORTED_VALUES = 2**22
 _EMPTY = "having fewer than {} values in a group"
 _CONSTANT = "constant in a group"
 _SPARSE = "too sparse for this test (null='permutation' includes them)"
@@ -32,9 +34,12 @@ _SPARSE = "too sparse for this test (null='permutation' includes them)"
 def observed_and_unusual(samples: Sequence[Floats]) -> tuple[Ints, Ints]:
     """By group and variable: the values, and those of them that are not the commonest."""
     observed = np.array([len(values) - np.isnan(values).sum(axis=0) for values in samples])
-    ordered = (np.ascontiguousarray(np.sort(values.T, axis=1)) for values in samples)
-    commonest = np.array([longest_runs(each) for each in ordered])
-    return observed, observed - commonest
+    return observed, observed - np.array(list(map(_commonest, samples)))
+
+
+def _commonest(values: Floats) -> Ints:
+    parts = np.array_split(values.T, values.size // _SORTED_VALUES + 1)
+    return np.concatenate([longest_runs(np.ascontiguousarray(np.sort(each))) for each in parts])
 
 
 def _exclusions(
@@ -76,6 +81,18 @@ def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> 
     tied = (observed - unusual > 1).any(axis=0) & kept
     order = np.argsort(tied + 2 * (observed < sizes).any(axis=0), kind="stable")
     return Screening(order[kept[order]], bool(tied.any()), reasons)
+
+
+def reject_heavy_ties(samples: Samples, variables: Ints, kernel: str) -> None:
+    """Regression turns tied values into copies of the covariate, which ranks then see."""
+    observed, unusual = (each.sum(axis=0) for each in observed_and_unusual(samples.values))
+    heavy = np.sort(variables[(unusual < (1 - _HEAVY_TIES) * observed)[variables]])
+    if len(heavy):
+        raise InputError(
+            f"With covariates, the kernel {kernel!r} raises false alarms where one value fills "
+            f"most of a variable, as in {a_few([samples.names[at] for at in heavy])}. Use "
+            "kernel='normal-scores', which is then the default."
+        )
 
 
 def doubt_heavy_tails(samples: Samples, variables: Ints, notes: Notes) -> None:

@@ -1,4 +1,7 @@
-"""Fills whole matrices with one sample's moments."""
+"""Fills whole matrices with moments."""
+
+from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -6,31 +9,40 @@ from ustattest._types import Floats
 from ustattest.activity import checkpoint
 from ustattest.engine.scan import Run, tile_job
 from ustattest.engine.tiles import Tiles
+from ustattest.kernels.moments import Moments
 
-_Part = tuple[int, int, dict[str, Floats | int]]
+_Part = tuple[int, int, int, dict[str, Floats | int]]
 
 
-def _collect(tiles: Tiles, chosen: list[tuple[int, int]], fields: list[str]) -> list[_Part]:
+class Estimable(Protocol):
+    @property
+    def tiles(self) -> Tiles: ...
+
+    def moments(self, left: int, right: int) -> list[Moments]: ...
+
+
+def _collect(source: Estimable, chosen: list[tuple[int, int]], fields: list[str]) -> list[_Part]:
     parts = []
     for left, right in chosen:
         checkpoint()
-        (moments,) = tiles.moments(left, right)
-        parts.append((left, right, {name: getattr(moments, name) for name in fields}))
+        for group, moments in enumerate(source.moments(left, right)):
+            parts.append((group, left, right, {name: getattr(moments, name) for name in fields}))
     return parts
 
 
-def fill_matrices(tiles: Tiles, matrices: dict[str, Floats], run: Run) -> None:
-    """`matrices` maps fields of `Moments` to arrays. The variables must be in their own order."""
+def fill_matrices(source: Estimable, matrices: Sequence[dict[str, Floats]], run: Run) -> None:
+    """For each group, `matrices` maps fields of `Moments` to arrays in the tiles' order."""
+    tiles = source.tiles
 
     def receive(parts: list[_Part]) -> None:
-        for left, right, fields in parts:
+        for group, left, right, fields in parts:
             rows, columns = (slice(at * tiles.size, (at + 1) * tiles.size) for at in (left, right))
             for name, values in fields.items():
                 if left == right and not isinstance(values, int):
                     values = np.where(np.tri(len(values), dtype=bool), values.T, values)
-                matrices[name][rows, columns] = values
-                matrices[name][columns, rows] = np.transpose(values)
+                matrices[group][name][rows, columns] = values
+                matrices[group][name][columns, rows] = np.transpose(values)
 
     # Writing a tile costs about as much as computing it, which keeps the batches small.
-    job = tile_job("Estimating", _collect, tiles, tiles, lambda: list(matrices), extra_cost=100)
+    job = tile_job("Estimating", _collect, source, tiles, lambda: [*matrices[0]], extra_cost=100)
     run(job, receive)

@@ -64,6 +64,8 @@ class Measure:
     """What a pool learns from."""
     effects: Floats = field(init=False, repr=False)
     """If they were asked for: each independent unit's effect, up to a factor a pair."""
+    scatter: Floats = field(init=False, repr=False)
+    """The sum of their squares."""
 
     def __post_init__(self) -> None:
         self.own_variance = self.pooled = self.variance

@@ -60,7 +60,8 @@ class Tiles:
     """The upper triangle of a kernel's matrix on some samples, in square tiles.
 
     `samples` are rows × variables arrays, and `variables` the positions to use, in any order.
-    `method` is the kernel's method to call: "moments" or "projections".
+    `method` is the kernel's method to call: "moments" or "projections". With many samples, `most`
+    bounds a tile that is sized for one of them, as a call on a small one is all overhead.
     """
 
     def __init__(
@@ -70,13 +71,17 @@ class Tiles:
         variables: Ints,
         method: str = "moments",
         size: int | None = None,
+        most: int | None = None,
     ) -> None:
         self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
         self.sizes = [len(sample) for sample in samples]
         self.pair_cost = sum(pair_cost(kernel, n, method) for n in self.sizes)
         whole = kernel.whole_rows
         width = len(variables)
-        self.size = size or (width if whole else tile_size(kernel, self.sizes, width, method))
+        if not (size or whole):
+            size = tile_size(kernel, [max(self.sizes)] if most else self.sizes, width, method)
+            size = min(size, max(most // _LANES, 1) * _LANES) if most else size
+        self.size = size or width
         self.blocks = [variables[at : at + self.size] for at in range(0, width, self.size)]
         self.release()
 
@@ -118,12 +123,13 @@ class Tiles:
         self._latest_left: dict[int, tuple[int, Any]] = {}
 
     def moments(self, left: int, right: int) -> list[Moments]:
-        return [self._compute(group, left, right) for group in range(len(self.samples))]
+        return [self.compute(group, left, right) for group in range(len(self.samples))]
 
     def projections(self, left: int, right: int) -> list[Projections]:
-        return [self._compute(group, left, right) for group in range(len(self.samples))]
+        return [self.compute(group, left, right) for group in range(len(self.samples))]
 
-    def _compute(self, group: int, left: int, right: int) -> Any:
+    def compute(self, group: int, left: int, right: int) -> Any:
+        """One sample's moments or projections."""
         kernel = self.kernel
         with blaming(kernel):
             x = self._block(group, left, is_left=True)

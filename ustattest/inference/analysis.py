@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ustattest.data.names import find_label
-from ustattest.data.samples import Samples, min_rows
-from ustattest.data.screening import Screening, doubt_heavy_tails, screen
+from ustattest.data.samples import Samples
+from ustattest.data.screening import Screening, doubt_heavy_tails
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.designs import Design
 from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.nulls import Null, ResampledNull
 from ustattest.inference.options import Options
@@ -72,31 +73,30 @@ def matrix_names(kernel: Kernel, samples: Samples) -> tuple[Hashable, ...]:
 
 
 def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Notes) -> Analysis:
-    variance, kernel = options.variance, options.variance.estimator
     null_type = options.null(len(samples.groups))
+    design = null_type.prepare(options.design(samples))
+    variance, kernel = design.variance, design.variance.estimator
     names = matrix_names(kernel, samples)
     if kernel.whole_rows:
         screening = Screening(np.arange(len(names)), False, {})
     else:
-        drop_sparse = variance.drops_sparse and null_type.is_approximate
-        screening = screen(samples, min_rows(kernel), drop_sparse, notes)
+        screening = design.screen(null_type.is_approximate, notes)
+    design.check(screening.variables[: 0 if kernel.whole_rows else None])
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
     row = _find_row(options.row, names, screening)
-    problem = Problem(options.design(samples, variance), screening.variables, row)
+    problem = Problem(design, screening.variables, row)
     null_type.require_feasible(problem, options.n_resamples)
     found = survey(problem, run)
     problem.tiles.release()
-    _report_untested(found, names, kernel, notes)
+    _report_untested(found, names, design, notes)
 
     null = null_type(problem, found, options.n_resamples, seed).fit(run)
     if null.is_approximate:
-        for doubt in variance.doubts(
-            problem.tiles.sizes, int(found.census.fewest_rows), found.pooled
-        ):
+        for doubt in design.doubts(int(found.census.fewest_rows), found.pooled):
             notes.doubt(doubt)
-        if kernel.bilinear:
+        if kernel.bilinear and not design.permutes_tiles:
             doubt_heavy_tails(samples, screening.variables, notes)
     if isinstance(null, ResampledNull) and np.isinf(null.critical_value(options.alpha)):
         notes.doubt(
@@ -129,12 +129,11 @@ def _find_row(row: Any, names: tuple[Hashable, ...], screening: Screening) -> in
 
 
 def _report_untested(
-    found: Survey, names: tuple[Hashable, ...], kernel: Kernel, notes: Notes
+    found: Survey, names: tuple[Hashable, ...], design: Design, notes: Notes
 ) -> None:
     census = found.census
-    why = (
-        f"fewer than {min_rows(kernel)} complete rows in a group, or no variation to estimate from"
-    )
+    why = f"fewer than {design.fewest} complete {design.counted}s in a group"
+    why += ", or no variation to estimate from"
     if not census.tested:
         raise InputError(f"Nothing can be tested: every pair has {why}.")
     if census.untested:

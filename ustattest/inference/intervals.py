@@ -50,7 +50,7 @@ class Contrast:
     @property
     def std_err(self) -> Floats:
         """By the delta method."""
-        _, slopes = self.problem.variance.unscale(self._both(self.table.centres), self.table.nobs)
+        _, slopes = self.problem.design.unscale(self._both(self.table.centres), self.table.nobs)
         apart, together = self._axes()
         return np.hypot(np.subtract(*slopes * apart), np.subtract(*slopes) * together)
 
@@ -65,7 +65,7 @@ class Contrast:
 
         def difference_at(angle: Floats) -> Floats:
             moved = centres + radius * (np.cos(angle) * apart + np.sin(angle) * together)
-            return sign * np.subtract(*self.problem.variance.unscale(moved, self.table.nobs)[0])
+            return sign * np.subtract(*self.problem.design.unscale(moved, self.table.nobs)[0])
 
         step = 2 * np.pi / _ANGLES
         best_angle = np.zeros(len(self.table))

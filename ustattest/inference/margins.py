@@ -5,19 +5,33 @@ So a variable is aligned first, but only where its margins clearly differ: align
 cost the test its exactness in small samples.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import chdtrc
 
-from ustattest._types import Bools, Floats
+from ustattest._types import Bools, Floats, Ints
+from ustattest.data.ranks import midranks
 from ustattest.kernels.contract import Kernel
 
 _LEVEL = 0.01
 
 
-def pool_aligned(samples: tuple[Floats, ...], kernel: Kernel) -> Floats:
+def pool_aligned(
+    samples: tuple[Floats, ...], kernel: Kernel, unit_sizes: tuple[Ints, ...] | None = None
+) -> Floats:
     pooled = np.concatenate([sample.T for sample in samples], axis=1).T
     edges = np.cumsum([len(sample) for sample in samples])[:-1]
-    shifted = _differ_in_location(pooled, edges.tolist())
+    if unit_sizes is None:
+        shifted = _differ_in_location(pooled, edges.tolist())
+    else:
+        ranks, sizes = midranks(pooled), np.concatenate(unit_sizes)
+        sums, counts = (
+            np.add.reduceat(each, sizes.cumsum() - sizes, dtype=np.float64)
+            for each in (np.nan_to_num(ranks), ranks > 0)
+        )
+        means = sums / np.where(counts > 0, counts, np.nan)
+        shifted = _differ_in_location(means, np.cumsum(list(map(len, unit_sizes[:-1]))).tolist())
     columns = pooled[:, shifted]
     align = _to_pooled_quantiles if kernel.ranks else _to_common_centre
     if columns.size:
@@ -26,10 +40,15 @@ def pool_aligned(samples: tuple[Floats, ...], kernel: Kernel) -> Floats:
     return pooled
 
 
-def _midranks(columns: Floats) -> Floats:
-    from scipy.stats import rankdata
-
-    return np.asarray(rankdata(columns, axis=0, nan_policy="omit"))
+def pool_residuals(samples: tuple[Floats, ...], fitted: Sequence[int], kernel: Kernel) -> Floats:
+    """Covariates explain more in one group than in another, which a correlation ignores."""
+    if kernel.correlation:
+        spreads = (
+            np.sqrt(np.nansum(each**2, axis=0) / np.maximum(_count(each) - 1 - p, 1))
+            for each, p in zip(samples, fitted, strict=True)
+        )
+        samples = tuple(each / np.fmax(s, 1e-308) for each, s in zip(samples, spreads, strict=True))
+    return np.concatenate([sample.T for sample in samples], axis=1).T
 
 
 def _count(columns: Floats) -> Floats:
@@ -38,7 +57,7 @@ def _count(columns: Floats) -> Floats:
 
 def _differ_in_location(pooled: Floats, edges: list[int]) -> Bools:
     """The Kruskal–Wallis test, which for two groups is the rank-sum test."""
-    ranks = _midranks(pooled) - (_count(pooled) + 1) / 2
+    ranks = midranks(pooled) - (_count(pooled) + 1) / 2
     between = sum(np.nansum(part, axis=0) ** 2 / _count(part) for part in np.split(ranks, edges))
     statistic = (_count(pooled) - 1) * between / np.maximum(np.nansum(ranks**2, axis=0), 0.5)
     return np.asarray(chdtrc(len(edges), statistic) < _LEVEL)
@@ -46,7 +65,7 @@ def _differ_in_location(pooled: Floats, edges: list[int]) -> Bools:
 
 def _to_pooled_quantiles(part: Floats, pooled: Floats, kernel: Kernel) -> Floats:
     """The pooled quantile at each value's mid-rank in its group, which keeps ties tied."""
-    level = np.nan_to_num((_midranks(part) - 0.5) / _count(part))
+    level = np.nan_to_num((midranks(part) - 0.5) / _count(part))
     position = (level * _count(pooled)).astype(np.intp)
     quantiles = np.take_along_axis(np.sort(pooled, axis=0), position, axis=0)
     return np.where(np.isnan(part), np.nan, quantiles)

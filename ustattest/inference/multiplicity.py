@@ -12,7 +12,6 @@ from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Histogram, InBins
 from ustattest.engine.scan import Run, scan
-from ustattest.inference.nulls.base import pair_pvalue
 from ustattest.inference.problem import Problem
 from ustattest.inference.survey import Survey, strongest_pairs
 from ustattest.limits import require_memory
@@ -34,6 +33,7 @@ class Ranking:
         self._problem, self._floors, self._run = problem, survey.floors, run
         self._head, self._tests = survey.head, survey.census.tested
         self._bins, self._bins_are_exact = survey.upper_bins, False
+        self._pvalue = problem.tail(survey.floors).pvalue
 
     def top(self, count: int) -> PairTable:
         count = min(count, self._tests)
@@ -54,9 +54,6 @@ class Ranking:
             qvalues = np.minimum(qvalues, self._least_ratio(min(qvalues[-1], fdr or 1)))
         found = slice(None if fdr is None else int(np.count_nonzero(qvalues <= fdr)))
         return table.take(found), qvalues[found]
-
-    def _pvalue(self, statistic: Floats) -> Floats:
-        return pair_pvalue(statistic, self._problem.groups)
 
     def _count_exactly(self) -> None:
         if not self._bins_are_exact:

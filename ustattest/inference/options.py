@@ -1,14 +1,15 @@
 """Checks the options of a test, apart from the mathematics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from ustattest.data.samples import Samples
 from ustattest.errors import InputError, require_choice
-from ustattest.inference.designs import DESIGNS, Design
+from ustattest.inference.designs import Design, design_of
 from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
 from ustattest.kernels.contract import Kernel
@@ -57,9 +58,15 @@ class Options:
     variance: Variance
     null_name: str | None
     row: Any
-    design: type[Design]
     alpha: float
     n_resamples: int
+    kernel_is_default: bool
+
+    def design(self, samples: Samples) -> Design:
+        variance = self.variance
+        if self.kernel_is_default and samples.covariates is not None and variance.allows_designs:
+            variance = replace(variance, kernel=get_kernel("normal-scores"))
+        return design_of(samples, variance)
 
     @property
     def resamples(self) -> bool:
@@ -78,11 +85,10 @@ class Options:
 
 def check_options(
     *,
-    kernel: str | Kernel = "kendall",
+    kernel: str | Kernel | None = None,
     variance: str = "stabilized",
     null: str | None = None,
     row: Any = None,
-    paired: bool = False,
     alpha: float = 0.05,
     pseudo_variance: float | str = 4 / 9,
     n_resamples: int = 999,
@@ -93,12 +99,9 @@ def check_options(
     pseudo_variance = _require_pseudo_variance(pseudo_variance)
     if pseudo_variance != 4 / 9 and variance != "pseudo":
         raise InputError("pseudo_variance has a meaning only with variance='pseudo'.")
-    chosen = VARIANCES[variance](get_kernel(kernel), pseudo_variance)
+    chosen = VARIANCES[variance](
+        get_kernel("kendall" if kernel is None else kernel), pseudo_variance
+    )
     _ = chosen.estimator  # raises if the variance does not suit the kernel
-    if require_flag("paired", paired) and not chosen.allows_paired:
-        others = " or ".join(repr(name) for name, each in VARIANCES.items() if each.allows_paired)
-        raise InputError(
-            f"variance={variance!r} is for independent samples. If paired, use {others}."
-        )
     alpha, n_resamples = require_level("alpha", alpha), require_count("n_resamples", n_resamples)
-    return Options(chosen, null, row, DESIGNS["independent", bool(paired)], alpha, n_resamples)
+    return Options(chosen, null, row, alpha, n_resamples, kernel is None)

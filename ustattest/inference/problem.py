@@ -13,7 +13,9 @@ from ustattest._types import Bools, Floats, Ints
 from ustattest.engine.pairs import PairTable, Tile
 from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs import Design
+from ustattest.inference.tails import Tail
 from ustattest.inference.variances import Floors, Variance
+from ustattest.kernels.moments import Moments
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,22 @@ class Problem:
     @property
     def no_floors(self) -> Floors:
         return (0.0,) * self.groups
+
+    def tail(self, floors: Floors) -> Tail:
+        return Tail(self.groups, self.design.degrees(floors))
+
+    def pairs_in(self, left: int, right: int) -> Ints:
+        """The flat indices of a tile's pairs that the hypothesis is about, testable or not."""
+        rows, columns = self.tiles.blocks[left], self.tiles.blocks[right]
+        wanted = np.ones((len(rows), len(columns)), dtype=bool)
+        if left == right:
+            wanted &= ~_lower_triangle(len(rows), not self.variance.tests_diagonal)
+        if self.row is not None:
+            wanted &= (rows == self.row)[:, None] | (columns == self.row)
+        return np.flatnonzero(wanted)
+
+    def moments(self, left: int, right: int) -> list[Moments]:
+        return self.design.moments(self.tiles, left, right)
 
     def statistic(
         self,

@@ -35,6 +35,8 @@ class Kernel:
     """True to report u_ij / √(u_ii u_jj)."""
     ranks: bool = False
     """True if only the order of each variable's values matters. Such kernels accept ±inf."""
+    normal_scores: bool = False
+    """True if the function gets each variable's normal scores within its group, not its values."""
     bilinear: bool = False
     """True if the function ignores a shift of either variable and is proportional to its scale.
     Values near the limits of floating point are then rescaled for it."""

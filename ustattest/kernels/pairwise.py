@@ -18,7 +18,7 @@ def block_for(kernel: Kernel, columns: Floats, method: str) -> Any:
     return columns if plain else kernel.prepare(columns)
 
 
-def _patterns(columns: Floats) -> list[tuple[Bools, Ints]]:
+def patterns(columns: Floats) -> list[tuple[Bools, Ints]]:
     """The variables that are observed in the same rows."""
     observed = ~np.isnan(columns.T)
     alike: dict[bytes, list[int]] = {}
@@ -30,8 +30,8 @@ def _patterns(columns: Floats) -> list[tuple[Bools, Ints]]:
 def _complete_parts(
     kernel: Kernel, left: Floats, right: Floats, method: str
 ) -> Iterator[tuple[Ints, Ints, Ints, Any]]:
-    right_patterns = _patterns(right)
-    for left_rows, i in _patterns(left):
+    right_patterns = patterns(right)
+    for left_rows, i in patterns(left):
         for right_rows, j in right_patterns:
             rows = np.flatnonzero(left_rows & right_rows)
             if len(rows) >= kernel.order and not (left is right and i[0] > j[-1]):

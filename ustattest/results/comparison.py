@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from scipy.special import chdtri
 
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
@@ -53,6 +53,12 @@ class Comparison:
     paired: bool
     n_resamples: int | None
     notes: tuple[str, ...]
+    design: str
+    """One of "independent", "clusters", "serial", "subjects" or "matrices"."""
+    n_units: tuple[int, ...]
+    """Each group's independent rows, clusters or subjects; for a series, its degrees of freedom."""
+    covariates: tuple[str, ...]
+    """Those that were adjusted for."""
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
 
@@ -66,7 +72,7 @@ class Comparison:
             reject=analysis.pvalue <= alpha,
             alpha=alpha,
             groups=analysis.samples.groups,
-            nobs=tuple(problem.tiles.sizes),
+            nobs=problem.design.nobs,
             n_variables=len(problem.variables),
             n_pairs=analysis.survey.census.tested,
             pair=(names[head.first[0]], names[head.second[0]]),
@@ -74,9 +80,12 @@ class Comparison:
             variance=problem.variance.name,
             null=null.name,
             row=None if problem.row is None else names[problem.row],
-            paired=problem.design.paired,
+            paired=analysis.samples.paired,
             n_resamples=null.n_resamples if isinstance(null, ResampledNull) else None,
             notes=tuple(notes),
+            design=analysis.samples.design,
+            n_units=problem.design.n_units,
+            covariates=analysis.samples.covariate_names + analysis.samples.unit_covariate_names,
             _analysis=analysis,
             _runner=runner,
         )
@@ -105,10 +114,15 @@ class Comparison:
     def _ranking(self) -> Ranking:
         return self._analysis.ranking(self._run)
 
+    def _facts(self) -> SimpleNamespace:
+        """The public members, and what else a summary needs."""
+        design = self._analysis.problem.design
+        return facts(self, study=design.describe(), partial=bool(design.samples.covariate_names))
+
     def _plot_data(self, kind: str, top: int | None, pair: Any) -> Any:
         from ustattest.results.plot_data import View, plot_data
 
-        return plot_data(View(facts(self), self._analysis, self._run), kind, top, pair)
+        return plot_data(View(self._facts(), self._analysis, self._run), kind, top, pair)
 
     def _top_pairs(self, top: int) -> pd.DataFrame:
         return tables.pairs_frame(self._analysis, self._ranking().top(require_count("top", top, 0)))
@@ -117,8 +131,7 @@ class Comparison:
         """The verdict, the `top` pairs and the notes, as text, HTML or LaTeX."""
         from ustattest.results.summaries import summarize_comparison
 
-        study = self._analysis.problem.design.describe()
-        return summarize_comparison(facts(self), study, self._top_pairs(top))
+        return summarize_comparison(self._facts(), self._top_pairs(top))
 
     def pairs(self, top: int | None = None, fdr: float | None = None) -> pd.DataFrame:
         """The pairs, strongest first: the `top` ones, or all found at a false discovery rate.
@@ -126,7 +139,7 @@ class Comparison:
         With neither argument, the top 100. With both, the top ones among those found.
 
         `difference` is first minus second; for more than two groups, highest minus lowest.
-        `pvalue` is the pair's own chi-square p-value, `pvalue_fwer` is adjusted by the null
+        `pvalue` is the pair's own p-value, `pvalue_fwer` is adjusted by the null
         distribution of the whole test, and `qvalue` is Benjamini–Hochberg's over all tested pairs.
         """
         table, qvalues = self._ranking().with_qvalues(*_selection(top, fdr))
@@ -162,7 +175,7 @@ class Comparison:
         if require_flag("simultaneous", simultaneous):
             critical_value = self._analysis.null.critical_value(alpha)
         else:
-            critical_value = float(chdtri(len(self.groups) - 1, alpha))
+            critical_value = float(self._analysis.null.tail.statistic(alpha))
         ranking = self._ranking()
         table = ranking.top(top or 0) if fdr is None else ranking.with_qvalues(top, fdr)[0]
         return tables.intervals_frame(self._analysis, table, critical_value)
@@ -178,9 +191,10 @@ class Comparison:
         ``"network"``
             The `top` (40) pairs, solid where they are found at a false discovery rate of `alpha`.
         ``"qq"``
-            The statistics of all pairs against their chi-square distribution.
+            The statistics of all pairs against their distribution under the hypothesis.
         ``"scatter"``
-            One `pair` of names or positions, by default the strongest, by group.
+            One `pair` of names or positions, by default the strongest, by group. With subjects,
+            each subject's correlation.
         """
         from ustattest.results.plots import draw
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from ustattest._types import Floats, Ints
 from ustattest.inference.options import require_count, require_level
@@ -27,12 +28,18 @@ class Estimate:
     variance: pd.DataFrame | Floats = field(repr=False)
     """The jackknife variance of each entry."""
     pair_nobs: pd.DataFrame | Ints = field(repr=False)
-    """The complete rows of each entry."""
+    """The complete rows of each entry, or with subjects the number of those."""
     nobs: int
     kernel: str
     correlation: bool
     """Whether the entries lie in [−1, 1]."""
     notes: tuple[str, ...]
+    design: str = "independent"
+    n_units: int | None = None
+    """The independent clusters or subjects; for a series, its degrees of freedom."""
+    covariates: tuple[str, ...] = ()
+    degrees: float = math.inf
+    """Of the variance. The intervals use Student's t."""
 
     def _pairs(self) -> tuple[Ints, Ints]:
         width = len(self.matrix)
@@ -45,7 +52,9 @@ class Estimate:
             np.asarray(each)[first, second] for each in (self.matrix, self.variance, self.pair_nobs)
         )
         std_err = np.sqrt(variance)
-        reach = np.array([[-1], [1]]) * ndtri(1 - require_level("alpha", alpha) / 2) * std_err
+        level = 1 - require_level("alpha", alpha) / 2
+        quantile = ndtri(level) if math.isinf(self.degrees) else stdtrit(self.degrees, level)
+        reach = np.array([[-1], [1]]) * quantile * std_err
         if self.correlation:
             shrink = shrinkage([nobs])
             shrunk = shrink * estimate

@@ -15,9 +15,9 @@ def members(result: Any) -> dict[str, Any]:
     return {name: getattr(result, name) for name in names}
 
 
-def facts(result: Any) -> SimpleNamespace:
+def facts(result: Any, **more: Any) -> SimpleNamespace:
     """The same as attributes, for code that need not know the result's class."""
-    return SimpleNamespace(**members(result))
+    return SimpleNamespace(**members(result), **more)
 
 
 def for_json(value: Any) -> Any:

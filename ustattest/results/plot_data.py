@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
-from scipy.special import chdtri
 
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.reductions import Histogram
 from ustattest.engine.scan import Run, scan
-from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis, find_variable
 from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.options import require_count
+from ustattest.inference.problem import Problem
 from ustattest.results.tables import in_data_units
 
 _LABEL_LENGTH = 24
@@ -86,16 +85,13 @@ class Scatter:
 
 def _matrices(view: View, chosen: Ints) -> list[Floats]:
     analysis = view.analysis
-    tiles, matrices = analysis.problem.tiles, []
-    whole = tiles.kernel.whole_rows
-    width = len(analysis.names) if whole else len(chosen)
-    for sample in tiles.samples:
-        matrix = np.empty((width, width))
-        part = Tiles(tiles.kernel, (sample if whole else sample[:, chosen],), np.arange(width))
-        fill_matrices(part, {"estimate": matrix}, view.run)
-        matrix = matrix[np.ix_(chosen, chosen)] if whole else matrix
-        matrices.append(in_data_units(analysis, chosen[:, None], chosen, matrix))
-    return matrices
+    whole = analysis.problem.tiles.kernel.whole_rows
+    variables = analysis.problem.variables if whole else chosen
+    matrices = np.empty((analysis.problem.groups, len(variables), len(variables)))
+    problem = Problem(analysis.problem.design, variables)
+    fill_matrices(problem, [{"estimate": each} for each in matrices], view.run)
+    matrices = matrices[:, chosen][..., chosen] if whole else matrices
+    return list(in_data_units(analysis, chosen[:, None], chosen, matrices))
 
 
 def _most_changed(view: View, count: int) -> Ints:
@@ -120,7 +116,8 @@ def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
     largest = float(np.abs(finite).max()) or 1.0
     order = leaves_list(linkage(finite / largest, "average", optimal_ordering=True))
     groups = [_label(group) for group in view.facts.groups]
-    titles = [f"{group} (n = {n:,})" for group, n in zip(groups, view.facts.nobs, strict=True)]
+    counts = view.analysis.problem.design.counts
+    titles = [f"{group} (n = {n:,})" for group, n in zip(groups, counts, strict=True)]
     return Heatmap(
         labels=[_label(view.analysis.names[at]) for at in chosen[order]],
         titles=[*titles, " minus ".join(groups) if two else "highest minus lowest"],
@@ -180,7 +177,7 @@ def qq(view: View, top: int | None, pair: Any) -> QQ:
         from_top = np.searchsorted(histogram.counts[::-1].cumsum(), bulk)
         head = np.concatenate([head, bin_edges()[-2::-1][from_top]])
         ranks = np.concatenate([ranks, bulk])
-    expected = chdtri(problem.groups - 1, (ranks - 0.5) / view.facts.n_pairs)
+    expected = analysis.null.tail.statistic((ranks - 0.5) / view.facts.n_pairs)
     return QQ(
         expected, head, view.facts.critical_value, f"Statistics of {view.facts.n_pairs:,} pairs"
     )
@@ -195,10 +192,9 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
         raise InputError(f"pair must be two names or positions, not {pair!r}.")
     chosen = np.array([find_variable(each, analysis.names) for each in pair])
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
-    samples = analysis.samples
-    x, y = ([np.ldexp(v[:, at], samples.exponents[at]) for v in samples.values] for at in chosen)
+    x, y, labels = analysis.problem.design.points(chosen)
     return Scatter(
-        labels=[_label(analysis.names[at]) for at in chosen],
+        labels=[each.format(*(_label(analysis.names[at]) for at in chosen)) for each in labels],
         titles=[
             f"{_label(group)}: {view.facts.kernel} {estimate:.2g}"
             for group, estimate in zip(view.facts.groups, estimates, strict=True)

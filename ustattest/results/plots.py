@@ -115,7 +115,7 @@ def _qq(data: QQ, ax: Any) -> Axes:
     if np.isfinite(data.critical_value):
         axes.axhline(data.critical_value, color=_COLOURS[1], ls="--", lw=1, label="critical value")
     axes.scatter(data.expected, data.observed, s=10, color=_COLOURS[0], zorder=3)
-    axes.set(xlabel="expected chi-square statistic", ylabel="observed statistic", title=data.title)
+    axes.set(xlabel="expected statistic", ylabel="observed statistic", title=data.title)
     axes.legend(frameon=False, loc="lower right")
     return axes
 

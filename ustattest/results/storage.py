@@ -9,14 +9,13 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NoReturn
 
-import numpy as np
-
 from ustattest.data.samples import Samples
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Census
 from ustattest.errors import InputError, KernelError
 from ustattest.inference.analysis import Analysis
-from ustattest.inference.designs import DESIGNS
+from ustattest.inference.designs import design_of
+from ustattest.inference.designs.matrices import GivenKernel
 from ustattest.inference.nulls import NULLS
 from ustattest.inference.problem import Problem
 from ustattest.inference.survey import Survey
@@ -25,8 +24,8 @@ from ustattest.kernels import transport
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.registry import get_kernel, registered_name
 
-VERSION = 1
-_TRAITS = ("name", "order", "correlation", "normalize", "ranks", "bilinear")
+VERSION = 2
+_TRAITS = ("name", "order", "correlation", "normalize", "ranks", "bilinear", "normal_scores")
 
 
 class _AbsentKernel(Kernel):
@@ -34,7 +33,7 @@ class _AbsentKernel(Kernel):
 
     def __init__(self, stored: dict[str, Any]) -> None:
         self.stored, self.tau_a = stored, self
-        vars(self).update({trait: stored[trait] for trait in _TRAITS})
+        vars(self).update({trait: stored.get(trait, False) for trait in _TRAITS})
 
     def moments(self, left: Any, right: Any) -> NoReturn:
         raise KernelError(
@@ -66,7 +65,6 @@ def _restore_kernel(stored: dict[str, Any]) -> Kernel:
 
 def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
     problem, survey, null = analysis.problem, analysis.survey, analysis.null
-    first, second, statistic, *rest = vars(analysis.head).values()
     return {
         "version": VERSION,
         "members": members,
@@ -79,29 +77,34 @@ def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
         "pooled": survey.pooled,
         "floors": survey.floors,
         "census": asdict(survey.census),
-        "head": {
-            "first": first,
-            "second": second,
-            "statistic": statistic,
-            "values": np.array(rest),
-        },
+        "head": vars(analysis.head),
         "resampling": (null.n_resamples, null.seed, null.maxima),
+    }
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """It had no designs but pairing, and kept the strongest pairs' values in one array."""
+    members, head = state["members"], dict(state["head"])
+    names = ("estimates", "centres", "variances", "own_variances", "nobs")
+    head |= zip(names, head.pop("values"), strict=True)
+    return state | {
+        "members": members
+        | {"design": "independent", "n_units": members["nobs"], "covariates": ()},
+        "samples": state["samples"] | {"paired": members["paired"]},
+        "head": head,
     }
 
 
 def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:
     if state["version"] > VERSION:
         raise InputError("This result was stored by a newer ustattest. Upgrade to open it.")
+    state = _from_version_1(state) if state["version"] == 1 else state
     members, samples = state["members"], Samples(**state["samples"])
-    kernel = _restore_kernel(state["kernel"])
+    kernel = GivenKernel() if samples.design == "matrices" else _restore_kernel(state["kernel"])
     variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])
-    problem = Problem(
-        DESIGNS["independent", members["paired"]](samples, variance),
-        state["variables"],
-        state["row"],
-    )
-    first, second, statistic, rest = state["head"].values()
-    census, head = Census(**state["census"]), PairTable(first, second, statistic, *rest)
+    null_type = NULLS[members["null"]]
+    design = null_type.prepare(design_of(samples, variance))
+    problem = Problem(design, state["variables"], state["row"])
+    census, head = Census(**state["census"]), PairTable(**state["head"])
     survey = Survey(state["pooled"], state["floors"], census, head, None)
-    null = NULLS[members["null"]](problem, survey, *state["resampling"])
-    return members, Analysis(state["names"], null)
+    return members, Analysis(state["names"], null_type(problem, survey, *state["resampling"]))

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pandas as pd
 
-from ustattest.errors import counted
-from ustattest.inference.nulls.base import SMALLEST_PVALUE
+from ustattest.errors import a_few, counted
+from ustattest.inference.tails import SMALLEST_PVALUE
 from ustattest.inference.variances import VARIANCES
 from ustattest.results.summary import Report
 
@@ -16,12 +16,14 @@ _MEASURES = {
     "spearman-a": "Spearman (rho-a) correlations",
     "pearson": "Pearson correlations",
     "covariance": "covariances",
+    "normal-scores": "normal-score correlations",
+    "given": "correlations",
 }
 _TINY = SMALLEST_PVALUE * 1e15
 
 
-def _measure(kernel: str) -> str:
-    return _MEASURES.get(kernel, f"{kernel} values")
+def _measure(kernel: str, partial: bool = False) -> str:
+    return "partial " * partial + _MEASURES.get(kernel, f"{kernel} values")
 
 
 def _pvalue(pvalue: float) -> str:
@@ -39,7 +41,9 @@ def _listed(items: list[str]) -> str:
 def _verdict(result: SimpleNamespace) -> str:
     p = _pvalue(result.pvalue)
     figures = f"M = {_number(result.statistic)}, p {p if p[0] == '<' else '= ' + p}"
-    what = _measure(result.kernel) + ("" if result.row is None else f" of {result.row}")
+    what = _measure(result.kernel, result.partial) + (
+        "" if result.row is None else f" of {result.row}"
+    )
     between = f"between groups {_listed([str(group) for group in result.groups])}"
     first, second = result.pair
     if result.reject:
@@ -51,12 +55,12 @@ def _verdict(result: SimpleNamespace) -> str:
     )
 
 
-def summarize_comparison(result: SimpleNamespace, study: str, pairs: pd.DataFrame) -> Report:
+def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report:
     null = result.null + (
         f", {counted(result.n_resamples, 'resample')}" if result.n_resamples else ""
     )
     facts = [
-        ("Groups", study),
+        *result.study,
         ("Tested", f"{counted(result.n_pairs, 'pair')} of {result.n_variables:,} variables"),
         ("Method", f"{VARIANCES[result.variance].description}; null: {null}"),
         ("Threshold", f"M above {_number(result.critical_value)}, for alpha = {result.alpha:g}"),
@@ -78,7 +82,7 @@ def summarize_comparison(result: SimpleNamespace, study: str, pairs: pd.DataFram
         "adjusted p",
     ]
     caption = "Strongest pairs (p is adjusted for the number of pairs tested)"
-    title = f"Comparison of {_measure(result.kernel)}"
+    title = f"Comparison of {_measure(result.kernel, result.partial)}"
     return Report(title, _verdict(result), facts, (caption, header, rows), result.notes)
 
 
@@ -88,11 +92,17 @@ def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: fl
         [first, second, *map(_number, numbers)]
         for first, second, *numbers in pairs.astype(object).to_numpy()
     ]
+    facts = [("Observations", f"{estimate.nobs:,}"), ("Variables", f"{width:,}")]
+    if estimate.design != "independent":
+        facts.append(("Design", f"{estimate.design}, with {estimate.n_units:,} independent units"))
+    if estimate.covariates:
+        facts.append(("Adjusted", f"for {a_few(estimate.covariates, 12)}"))
+    errors = "from the subjects' spread" if estimate.design == "subjects" else "by the jackknife"
     return Report(
         f"Estimate of {measure}",
-        "Standard errors are by the jackknife. The intervals are pointwise: they do not allow for "
+        f"Standard errors are {errors}. The intervals are pointwise: they do not allow for "
         "these pairs having been picked as the largest.",
-        [("Observations", f"{estimate.nobs:,}"), ("Variables", f"{width:,}")],
+        facts,
         (
             f"Largest pairs, with {100 * (1 - alpha):g}% intervals",
             ["variable", "with", "estimate", "std err", "lower", "upper"],

@@ -14,7 +14,6 @@ from ustattest.engine.scan import Run, scan
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.intervals import Contrast
 from ustattest.inference.multiplicity import benjamini_hochberg
-from ustattest.inference.nulls.base import pair_pvalue
 
 
 def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
@@ -50,7 +49,7 @@ def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
     measured |= {"difference": contrast.difference, "std_err": contrast.std_err}
     return _frame(analysis, table, measured).assign(
         statistic=table.statistic,
-        pvalue=pair_pvalue(table.statistic, problem.groups),
+        pvalue=analysis.null.tail.pvalue(table.statistic),
         pvalue_fwer=analysis.null.pvalue(table.statistic),
     )
 

@@ -43,7 +43,7 @@ def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
     shared: dict[tuple[str, bool], list[Moments]] = {}
     for test in tests:
         options = check_options(**_OPTIONS[test])
-        problem = Problem(options.design(groups, options.variance), np.arange(d), tile_size=d)
+        problem = Problem(options.design(groups), np.arange(d), tile_size=d)
         key = options.variance.estimator.name, options.variance.keeps_units
         if key not in shared:
             shared[key] = problem.tiles.moments(0, 0)

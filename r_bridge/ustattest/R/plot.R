@@ -85,7 +85,7 @@ draw_qq <- function(data) {
   graphics::plot(
     data$expected, data$observed,
     ylim = range(0, data$observed, data$critical_value, finite = TRUE), pch = 20, col = colours[1],
-    xlab = "expected chi-square statistic", ylab = "observed statistic", main = data$title
+    xlab = "expected statistic", ylab = "observed statistic", main = data$title
   )
   graphics::abline(0, 1, col = "grey50")
   graphics::abline(h = data$critical_value, col = colours[2], lty = "dashed")

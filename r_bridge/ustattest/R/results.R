@@ -1,7 +1,9 @@
 as_htest <- function(fields, data_name, kernel = NULL) {
   method <- paste0(
     if (fields$paired) "Paired test" else "Test", " of equal ", fields$kernel, " matrices (",
-    fields$variance, ", ", fields$null, " null)"
+    if (fields$design != "independent") paste0(fields$design, ", "),
+    fields$variance, ", ", fields$null, " null)",
+    if (length(fields$covariates)) paste(", given", toString(fields$covariates))
   )
   where <- paste(fields$pair, collapse = " with ")
   result <- list(
@@ -19,6 +21,7 @@ as_htest <- function(fields, data_name, kernel = NULL) {
     alpha = fields$alpha,
     pair = fields$pair,
     nobs = stats::setNames(fields$nobs, fields$groups),
+    n.units = stats::setNames(fields$n_units, fields$groups),
     notes = fields$notes,
     # What later questions need: Python's versioned form of the result, and any kernel in R.
     stored = list(result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel)

@@ -125,26 +125,6 @@ split_columns <- function(frame) {
   )
 }
 
-as_labels <- function(labels, option) {
-  if (is.null(labels)) {
-    return(NULL)
-  }
-  if (is.character(labels) && length(labels) == 1) {
-    return(list(column = labels))
-  }
-  if (is.data.frame(labels) && ncol(labels) == 1) {
-    labels <- stats::setNames(labels[[1]], row_names_of(labels))
-  }
-  if (!is.atomic(labels)) {
-    input_error(
-      option, " must be a column's name or one label a row, not a ", class(labels)[1], "."
-    )
-  }
-  names <- if (is.matrix(labels)) rownames(labels) else names(labels)
-  labels <- without_declared_missing(labels)
-  list(labels = as_column(if (is.character(labels)) labels else as.factor(labels)), names = names)
-}
-
 # The columns on the left of a formula: ., a + b, cbind(a, b) or . - a.
 formula_columns <- function(side, all) {
   if (is.name(side)) {

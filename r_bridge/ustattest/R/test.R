@@ -1,36 +1,55 @@
 ustat_test <- function(x, ...) UseMethod("ustat_test")
 
-ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = "kendall",
+ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
+                               clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
                                alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
                                n_resamples = 999, workers = NULL, progress = NULL, layer = NULL) {
-  unknown <- setdiff(names(list(...)), "")
-  if (length(unknown)) {
-    input_error("Unknown argument: ", toString(unknown), ". See ?ustat_test for the options.")
-  }
-  listed <- is.list(x) && !is.data.frame(x) && is.null(dim(x)) && !inherits(x, "ustat_annotated")
-  samples <- c(if (listed) x else list(x), if (!is.null(y)) list(y), list(...))
-  by_labels <- !is.logical(paired) && (is.character(paired) || length(paired) > 1)
+  reject_unknown(...)
+  samples <- list_samples(x, y, list(...), groups)
   options <- list(
-    variance = variance, null = null, row = row, paired = if (by_labels) TRUE else paired,
-    alpha = alpha,
+    variance = variance, null = null, row = row, serial = serial, alpha = alpha,
     pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
     rng = if (any(null %in% c("permutation", "bootstrap"))) draw_seed()
   )
   fields <- ask_python(
     "compare",
-    samples = lapply(unname(samples), as_table, layer),
-    names = if (all(nzchar(names(samples)))) names(samples),
-    labels = list(
-      groups = as_labels(groups, "groups"), paired = if (by_labels) as_labels(paired, "paired")
-    ),
+    study = as_study(samples, layer, groups, paired, clusters, subjects, covariates),
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
-  data_name <- paste(vapply(given, short_name, ""), collapse = " and ")
-  if (!is.null(groups)) data_name <- paste(data_name, "by", short_name(substitute(groups)))
-  as_htest(fields, data_name, kernel)
+  as_htest(fields, name_data(given, if (!is.null(groups)) substitute(groups)), kernel)
+}
+
+ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, covariates = NULL,
+                           null = NULL, row = NULL, alpha = 0.05, n_resamples = 999,
+                           workers = NULL, progress = NULL) {
+  reject_unknown(...)
+  samples <- c(list(x), if (!is.null(y)) list(y), list(...))
+  options <- list(
+    null = null, row = row, alpha = alpha, n_resamples = n_resamples,
+    rng = if (any(null %in% c("permutation", "bootstrap"))) draw_seed()
+  )
+  fields <- ask_python(
+    "compare_matrices",
+    study = as_study(samples, NULL, groups, paired, covariates = covariates),
+    options = c(options, shared_options(NULL, workers, progress)[-1])
+  )
+  given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
+  as_htest(fields, name_data(given, if (!is.null(groups)) substitute(groups)))
+}
+
+reject_unknown <- function(...) {
+  unknown <- setdiff(names(list(...)), "")
+  if (length(unknown)) {
+    input_error("Unknown argument: ", toString(unknown), ". See ?ustat_test for the options.")
+  }
+}
+
+name_data <- function(samples, groups) {
+  name <- paste(vapply(samples, short_name, ""), collapse = " and ")
+  if (is.null(groups)) name else paste(name, "by", short_name(groups))
 }
 
 ustat_test.formula <- function(formula, data, ..., layer = NULL) {
@@ -52,7 +71,7 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL) {
     table <- table[, colnames(table) %in% formula_columns(formula[[2]], variables), drop = FALSE]
   }
   # Other options may name a column that the formula leaves out.
-  named <- unlist(Filter(is.character, list(...)))
+  named <- unlist(lapply(list(...), column_names_in))
   if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
   annotated <- structure(list(table = table, about = about_rows), class = "ustat_annotated")
   result <- ustat_test.default(annotated, groups = groups, ...)
@@ -65,22 +84,22 @@ ustat_clx <- function(x, ..., standardize = FALSE) {
   ustat_test(x, ..., kernel = "covariance", variance = variance)
 }
 
-ustat_cor <- function(x, kernel = "kendall", nan_policy = "pairwise", workers = NULL,
-                      progress = NULL, layer = NULL) {
+ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL, progress = NULL,
+                      layer = NULL, covariates = NULL) {
   options <- c(list(nan_policy = nan_policy), shared_options(kernel, workers, progress))
-  found <- ask_python("corr", sample = as_table(x, layer), options = options, kernel = kernel)
+  study <- as_study(list(x), layer, covariates = covariates)
+  found <- ask_python("corr", study = study, options = options, kernel = kernel)
   has_names <- !is.null(if (is.null(sample_data_of(x))) colnames(x) else rownames(x))
   matrix(found$values, length(found$names), dimnames = if (has_names) rep(list(found$names), 2))
 }
 
-ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = "kendall", workers = NULL,
-                            progress = NULL, layer = NULL) {
+ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clusters = NULL,
+                            subjects = NULL, covariates = NULL, workers = NULL, progress = NULL,
+                            layer = NULL) {
   options <- list(..., n_splits = n_splits, rng = draw_seed())
   options <- c(options, shared_options(kernel, workers, progress))
-  found <- ask_python(
-    "calibrate",
-    sample = as_table(x, layer), sizes = sizes, options = options, kernel = kernel
-  )
+  study <- as_study(list(x), layer, NULL, FALSE, clusters, subjects, covariates)
+  found <- ask_python("calibrate", study = study, sizes = sizes, options = options, kernel = kernel)
   list(rejection.rate = found$rejection_rate, conf.int = found$conf_int, p.values = found$pvalues)
 }
 

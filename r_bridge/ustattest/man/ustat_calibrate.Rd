@@ -3,14 +3,15 @@
 \title{A test's false-alarm rate on your own data}
 \description{Splits one group at random, so that no difference exists, and tests each split.}
 \usage{
-ustat_calibrate(x, sizes, ..., n_splits = 1000, kernel = "kendall",
+ustat_calibrate(x, sizes, ..., n_splits = 1000, kernel = NULL,
+  clusters = NULL, subjects = NULL, covariates = NULL,
   workers = NULL, progress = NULL, layer = NULL)
 }
 \arguments{
 \item{x}{One group's table.}
-\item{sizes}{The sizes of the parts.}
+\item{sizes}{The sizes of the parts: in clusters or subjects if there are any, and else in rows.}
 \item{n_splits}{How many splits. \code{\link{set.seed}} governs them.}
-\item{..., kernel, workers, progress, layer}{Options of \code{\link{ustat_test}}.}
+\item{..., kernel, clusters, subjects, covariates, workers, progress, layer}{Options of \code{\link{ustat_test}}.}
 }
 \value{A list of the \code{rejection.rate}, its 95\% \code{conf.int}, and all the \code{p.values}.}
 \examples{

@@ -1,13 +1,14 @@
 \name{ustat_cor}
 \alias{ustat_cor}
 \title{A correlation matrix}
-\description{By default the same as \code{cor(x, method = "kendall", use = "pairwise")}.}
+\description{By default the same as \code{cor(x, method = "kendall", use = "pairwise")}.
+With \code{covariates} the correlations are partial.}
 \usage{
-ustat_cor(x, kernel = "kendall", nan_policy = "pairwise", workers = NULL,
-  progress = NULL, layer = NULL)
+ustat_cor(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
+  progress = NULL, layer = NULL, covariates = NULL)
 }
 \arguments{
-\item{x, kernel, nan_policy, workers, progress, layer}{As in \code{\link{ustat_test}}.}
+\item{x, kernel, nan_policy, workers, progress, layer, covariates}{As in \code{\link{ustat_test}}.}
 }
 \value{A matrix.}
 \examples{

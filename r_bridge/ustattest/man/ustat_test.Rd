@@ -4,33 +4,45 @@
 \alias{ustat_test.default}
 \alias{ustat_test.formula}
 \alias{ustat_clx}
+\alias{ustat_matrices}
 \title{Test whether groups have the same correlation matrix}
 \description{
 The statistic M is the largest standardised squared difference of any pair of variables.
 \code{ustat_clx} is the test of Cai, Liu and Xia for equal covariance matrices.
+\code{ustat_matrices} takes one ready-made correlation matrix a subject.
 }
 \usage{
 ustat_test(x, ...)
 
-\method{ustat_test}{default}(x, y = NULL, ..., groups = NULL, kernel = "kendall",
+\method{ustat_test}{default}(x, y = NULL, ..., groups = NULL, kernel = NULL,
   variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
+  clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL)
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL)
 
 ustat_clx(x, ..., standardize = FALSE)
+
+ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
+  covariates = NULL, null = NULL, row = NULL, alpha = 0.05,
+  n_resamples = 999, workers = NULL, progress = NULL)
 }
 \arguments{
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
   objects. An \code{ExpressionSet}, a \code{SummarizedExperiment}, a
   \code{SingleCellExperiment} or a \code{Seurat} object is transposed. \code{x} may be a list of samples, whose names then name the groups. Columns are
   matched by name. Ordered factors are ranked by their levels, and other factors, text and dates
-  are set aside.}
+  are set aside.
+
+  With \code{groups}, a list or an array with the subjects last is one table a subject, and
+  \code{groups}, \code{paired} and \code{covariates} have one entry a subject. Two such lists are
+  two groups.}
 \item{...}{Further samples. For the formula method and \code{ustat_clx}, the other arguments.}
 \item{groups}{With one table: one label a row, or the name of a column of it or of its sample data.
   Labels are matched by name if they and the rows both have names, and else by position.}
-\item{kernel}{A name from \code{\link{ustat_kernels}}, or a \code{\link{ustat_kernel}}.}
+\item{kernel}{A name from \code{\link{ustat_kernels}}, or a \code{\link{ustat_kernel}}.
+  By default \code{"kendall"}, or \code{"normal-scores"} when rows are adjusted for covariates.}
 \item{variance}{\code{"stabilized"} keeps its level in small and unequal groups.
   \code{"jackknife"}, \code{"plugin"} and \code{"pseudo"} need hundreds of rows.}
 \item{null}{\code{"sidak"}, \code{"gumbel"}, \code{"permutation"} or \code{"bootstrap"}. By default
@@ -40,6 +52,13 @@ ustat_clx(x, ..., standardize = FALSE)
 \item{paired}{Whether two samples hold the same subjects. With \code{TRUE}, rows are matched by
   their names, or taken in order if they have none. A column's name or one label a row says which
   subject each row is.}
+\item{clusters}{As \code{groups}, for replicates, families or repeated visits. Each group has one
+  matrix over all its rows, and the clusters are what is independent.}
+\item{subjects}{As \code{groups}, for brain scans or the cells of donors. Each subject has a matrix
+  of its own, and the groups' mean matrices are compared.}
+\item{serial}{Whether each group is one time series.}
+\item{covariates}{Columns' names, a formula such as \code{~ age + batch}, or a table, to compare
+  partial correlations.}
 \item{layer}{The assay or layer of a Bioconductor or Seurat object. By default the first assay,
   or Seurat's \code{"data"}.}
 \item{alpha}{The level of \code{reject} and \code{critical.value}.}
@@ -58,7 +77,8 @@ ustat_clx(x, ..., standardize = FALSE)
 \value{
 An \code{htest} of the extra class \code{ustattest}, which survives \code{\link{saveRDS}}. Its
 \code{estimate} is that of the strongest \code{pair} in each group. It also has
-\code{critical.value}, \code{reject}, \code{alpha}, \code{nobs} and \code{notes}, and in
+\code{critical.value}, \code{reject}, \code{alpha}, \code{nobs}, \code{n.units} and
+\code{notes}, and in
 \code{stored} a copy of the data for \code{\link{ustat_pairs}} and the methods.
 
 Bad input is an error of the class \code{ustattest_input_error}. A doubt about the p-value is a

@@ -1,6 +1,6 @@
 """What a sample sheet says of the samples, matched by their names."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from ustattest.data.files import formats, layout, numbers
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.frames import Source
-from ustattest.data.names import find_label, folded, locate
+from ustattest.data.names import find_all, find_label, folded, locate
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 
@@ -42,9 +42,17 @@ class SampleSheet:
         return [pd.Index(column.str.strip().unique()) for _, column in self._cells.items()]
 
     def about(
-        self, samples: pd.Index, label_column: str | None, notes: Notes, key: int | None = None
+        self,
+        samples: pd.Index,
+        label_column: str | None,
+        taken: Sequence[str],
+        notes: Notes,
+        key: int | None = None,
     ) -> tuple[dict[Hashable, pd.Series], Hashable]:
-        """Its columns in the order of the samples, and the name of the one with the groups."""
+        """Its columns in the order of the samples, and the name of the one with the groups.
+
+        That is `label_column`, or else the only one that other options have not `taken`.
+        """
         names, columns = self.names(), self._cells.columns
         found = [(locate(samples, each, Notes()) >= 0).sum() for each in names]
         if not any(found):
@@ -53,7 +61,7 @@ class SampleSheet:
                 f"({a_few(samples, 3)}). If the data have their variables in rows, add --transpose."
             )
         key = int(np.argmax(found)) if key is None else key
-        others = columns.delete(key)
+        others = pd.Index([c for c in columns.delete(key) if not find_all(c, taken)], dtype=object)
         if label_column is None and len(others) != 1:
             raise InputError(
                 f"Choose the labels of the sample sheet {self.path} with --label-column. Beside "
@@ -81,12 +89,12 @@ class SampleSheet:
 
 
 def with_sample_sheet(
-    source: Source, path: str, label_column: str | None, na: Any, notes: Notes
+    source: Source, path: str, label_column: str | None, taken: Sequence[str], na: Any, notes: Notes
 ) -> tuple[Source, Hashable]:
     """The source with the sheet's columns as annotations, and the name of the groups' one."""
     if source.row_names is None:
         raise InputError("A sample sheet is matched by name, but the samples have no names.")
     about, label = SampleSheet(path, source.row_names, na).about(
-        source.row_names, label_column, notes
+        source.row_names, label_column, taken, notes
     )
     return replace(source, annotations=source.annotations | about), label

@@ -1,50 +1,173 @@
 """What a design has to supply, and the simplest one: independent rows."""
 
+import math
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from ustattest._types import Floats, Ints
-from ustattest.data.samples import Samples, min_rows, take_rows
+from ustattest.data.covariates import basis
+from ustattest.data.dependence import doubt_dependence
+from ustattest.data.ranks import normal_scores
+from ustattest.data.samples import Samples, min_rows
+from ustattest.data.screening import Screening, reject_heavy_ties, screen
 from ustattest.engine.pairs import Measure, PairTable
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.variances import Variance
-from ustattest.kernels.moments import sum_of_squares
+from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.adjustment import corrected, residuals
+from ustattest.inference.margins import pool_aligned, pool_residuals
+from ustattest.inference.variances import VARIANCES, Floors, Variance
+from ustattest.kernels.moments import Moments, jackknife_variance, sum_of_squares
+from ustattest.notes import Notes
+
+_FLOOR_GAIN = 4
+"""The floor removes most of a variance's noise. Found by simulation: see docs/method.md."""
+_FEW_DEGREES = 4.5
+
+Tags = dict[Hashable, list[pd.Index]]
 
 
 @dataclass(frozen=True)
 class Design:
     """Independent rows in independent groups. The others override the steps that differ."""
 
-    name: ClassVar[str] = "independent"
-    paired: ClassVar[bool] = False
+    unit: ClassVar[str] = "row"
+    counted: ClassVar[str] = "row"
+    """What a pair's `nobs` counts."""
     needs_effects: ClassVar[bool] = False
+    permutes_tiles: ClassVar[bool] = False
+    """True if `permuted` gives a shuffle's statistics, with no new pass over the rows."""
 
     samples: Samples
     variance: Variance
+    is_shuffle: bool = False
+    """True if the rows come from `pool`."""
 
-    # How the rows' effects add up to a variance
+    # What the kernel gets
+
+    def parts(self) -> list[tuple[Floats, Floats | None]]:
+        """The values and covariates of each sample that has a matrix of its own."""
+        covariates = self.samples.covariates or [None] * len(self.samples.values)
+        return list(zip(self.samples.values, covariates, strict=True))
+
+    @cached_property
+    def adjusted(self) -> tuple[Floats, ...]:
+        kernel = self.variance.kernel
+
+        def adjust(values: Floats, covariates: Floats | None) -> Floats:
+            if covariates is None:
+                return normal_scores(values) if kernel.normal_scores else values
+            scored = kernel.ranks and not self.is_shuffle
+            return residuals(normal_scores(values) if scored else values, covariates)
+
+        return tuple(adjust(*part) for part in self.parts())
+
+    @cached_property
+    def fitted(self) -> tuple[int, ...]:
+        """How many coefficients the covariates of each part take."""
+        return tuple(0 if each is None else basis(each).shape[1] for _, each in self.parts())
+
+    def screen(self, approximate: bool, notes: Notes) -> Screening:
+        adjusts = self.samples.covariates is not None
+        drop_sparse = (self.variance.drops_sparse and approximate) or adjusts
+        return screen(self.samples, min_rows(self.variance.kernel), drop_sparse, notes)
+
+    def check(self, variables: Ints) -> None:
+        """Refuses what has no meaning here, or cannot keep its level."""
+        kernel, variance, samples = self.variance.kernel, self.variance, self.samples
+        plain = samples.design == "independent" and not (samples.paired or samples.covariates)
+        if not (plain or variance.allows_designs):
+            others = " or ".join(repr(n) for n, each in VARIANCES.items() if each.allows_designs)
+            raise InputError(
+                f"variance={variance.name!r} is for independent samples of independent rows, "
+                f"without covariates. Use {others}."
+            )
+        if samples.covariates is None:
+            return
+        for (values, _), fitted in zip(self.parts(), self.fitted, strict=True):
+            if len(values) < min_rows(kernel) + fitted:
+                raise InputError(
+                    f"{counted(len(values), 'row')} of a group or subject are too few for {fitted} "
+                    "columns of covariates. Use fewer, or merge their levels."
+                )
+        if kernel.ranks and not kernel.normal_scores:
+            reject_heavy_ties(samples, variables, kernel.name)
 
     def tiles(self, variables: Ints, with_effects: bool, size: int | None) -> Tiles:
         method = "projections" if with_effects or self.needs_effects else "moments"
-        values = tuple(map(self.variance.transform, self.samples.values))
+        values = tuple(map(self.variance.transform, self.adjusted))
         return Tiles(self.variance.estimator, values, variables, method, size)
+
+    # How the rows' effects add up to a variance, and with how many degrees of freedom
+
+    def _corrected(self, moments: list[Moments]) -> list[Moments]:
+        pairs = zip(moments, self.fitted, strict=True)
+        return [corrected(each, self.variance.kernel, fitted) for each, fitted in pairs]
 
     def measure(self, tiles: Tiles, left: int, right: int) -> list[Measure]:
         """One tile of each group."""
         if tiles.method == "moments":
-            return self.variance.scale(tiles.moments(left, right))
-        projections = tiles.projections(left, right)
-        measures = self.variance.scale([each.moments(tiles.kernel.order) for each in projections])
-        for measure, each in zip(measures, projections, strict=True):
-            measure.effects = each.deviations
+            return self.variance.scale(self._corrected(tiles.moments(left, right)))
+        projections, order = tiles.projections(left, right), tiles.kernel.order
+        scatters = [sum_of_squares(each.deviations) for each in projections]
+        moments = [
+            Moments(
+                each.estimate, jackknife_variance(s, each.nobs, order), each.nobs, each.mean_square
+            )
+            for each, s in zip(projections, scatters, strict=True)
+        ]
+        measures = self.variance.scale(self._corrected(moments))
+        for group, (measure, each) in enumerate(zip(measures, projections, strict=True)):
+            measure.effects = self.unit_effects(group, each.deviations)
+            measure.scatter = scatters[group]
+            if measure.effects is not each.deviations:
+                measure.scatter = sum_of_squares(measure.effects)
+                variance = measure.variance * ratio(measure.scatter, scatters[group])
+                measure.variance = measure.own_variance = measure.pooled = variance
         return measures
+
+    def unit_effects(self, group: int, effects: Floats) -> Floats:
+        """From the rows' effects, those whose squares add up to the variance."""
+        return effects
+
+    def moments(self, tiles: Tiles, left: int, right: int) -> list[Moments]:
+        """One tile of each group, on the scale of the estimates."""
+        if not (self.needs_effects or self.permutes_tiles):
+            return self._corrected(tiles.moments(left, right))
+        measures = self.measure(tiles, left, right)
+        slopes = [self.unscale(each.centre, [g.nobs for g in measures])[1] for each in measures]
+        return [
+            Moments(each.estimate, each.own_variance * slope**2, each.nobs)
+            for each, slope in zip(measures, slopes, strict=True)
+        ]
+
+    def unscale(self, centres: Floats, nobs: Any) -> tuple[Floats, Floats]:
+        return self.variance.unscale(centres, nobs)
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The `nobs` of a complete pair."""
+        return self.nobs
 
     @property
     def fewest(self) -> int:
         """The least `nobs` with which a pair can be tested."""
-        return min_rows(self.variance.kernel)
+        return min_rows(self.variance.kernel) + max(self.fitted)
+
+    @property
+    def group_degrees(self) -> Sequence[float]:
+        return [math.inf] * len(self.samples.groups)
+
+    def degrees(self, floors: Floors) -> float:
+        """Of the test's variance: one number for the whole matrix."""
+        own, shares = np.array(self.group_degrees), np.divide(floors, self.counts)
+        if np.isinf(own).all() or not shares.any():
+            return float(own.min())
+        return float(_FLOOR_GAIN * shares.sum() ** 2 / (shares**2 / own).sum())
 
     def centre_variances(self, table: PairTable, shares: Floats) -> Floats:
         """The variance of each group's centre, given their shares of the test's variance."""
@@ -54,7 +177,7 @@ class Design:
 
     @property
     def n_units(self) -> tuple[int, ...]:
-        return tuple(map(len, self.samples.values))
+        return tuple(map(len, self.samples.unit_sizes or self.samples.values))
 
     @property
     def n_multipliers(self) -> int:
@@ -66,24 +189,109 @@ class Design:
         """For the bootstrap: each independent sample's effects, and the variance they stand for."""
         return [(each.effects, share) for each, share in zip(measures, shares, strict=True)]
 
+    def for_permutation(self) -> Self:
+        strata = self.strata
+        if strata is not None:
+            parts = np.split(strata, np.cumsum(self.n_units[:-1]))
+            if sum(len(set(each.tolist())) for each in parts) == len(set(strata.tolist())):
+                raise InputError(
+                    f"A permutation moves {self.unit}s only within a level of the categorical "
+                    "covariates, and no level occurs in two groups. Use null='bootstrap'."
+                )
+        return self
+
+    @cached_property
+    def strata(self) -> Ints | None:
+        """The units that may change places have the same number. A batch has its own matrix."""
+        return None if self.samples.strata is None else np.concatenate(self.samples.strata)
+
     def shuffle(self, rng: np.random.Generator) -> list[Ints]:
         """The units that each group receives, numbered through all groups."""
-        return np.split(rng.permutation(sum(self.n_units)), np.cumsum(self.n_units[:-1]))
+        order = rng.permutation(sum(self.n_units))
+        if self.strata is not None:
+            places = np.argsort(self.strata, kind="stable")
+            order[places] = order[np.argsort(self.strata[order], kind="stable")]
+        return np.split(order, np.cumsum(self.n_units[:-1]))
+
+    def split(self, sizes: Sequence[int], rng: np.random.Generator) -> list[Ints]:
+        """Random groups of these sizes, from the one group there is."""
+        return np.split(rng.permutation(self.n_units[0]), np.cumsum(sizes))[:-1]
+
+    def pool(self) -> Floats:
+        """The rows of all groups, made alike in what the hypothesis lets differ."""
+        if self.samples.covariates is not None:
+            return pool_residuals(self.adjusted, self.fitted, self.variance.kernel)
+        return pool_aligned(self.samples.values, self.variance.kernel, self.samples.unit_sizes)
 
     def dealt(self, pooled: Floats, units: list[Ints]) -> Self:
-        """This design on a shuffle of the pooled rows."""
-        values = tuple(take_rows(pooled, each) for each in units)
-        return replace(self, samples=replace(self.samples, values=values))
+        """This design on a shuffle of the pool."""
+        samples = self.samples.take(units, pooled)
+        if samples.unit_sizes is None:
+            # Residuals are regressed again, on the covariates of the group that receives them.
+            samples = replace(samples, covariates=self.samples.covariates)
+        return replace(self, samples=samples, is_shuffle=True)
+
+    def draw_shuffles(self, rng: np.random.Generator, count: int) -> Any:
+        """For `permuted`."""
+        raise NotImplementedError
+
+    def permuted(self, tiles: Tiles, left: int, right: int, at: Ints) -> Callable[[Any], Floats]:
+        """From drawn shuffles to the statistics, pairs × shuffles, at these flat indices."""
+        raise NotImplementedError
 
     # How the summary describes it
 
-    def describe(self) -> str:
-        sizes = zip(self.samples.groups, self.samples.values, strict=True)
-        return ", ".join(f"{group} (n = {len(values):,})" for group, values in sizes)
+    @property
+    def nobs(self) -> tuple[int, ...]:
+        return tuple(map(len, self.samples.values))
+
+    def describe_group(self, group: int) -> str:
+        return f"n = {self.nobs[group]:,}"
+
+    def describe(self) -> list[tuple[str, str]]:
+        """Facts for the summary."""
+        samples, groups = self.samples, enumerate(self.samples.groups)
+        facts = [
+            ("Groups", ", ".join(f"{name} ({self.describe_group(at)})" for at, name in groups))
+        ]
+        if names := samples.covariate_names:
+            where = "subject" if self.unit == "subject" else "group"
+            facts.append(("Adjusted", f"for {a_few(names, 12)}, within each {where}"))
+        if names := samples.unit_covariate_names:
+            facts.append(("Adjusted", f"for {a_few(names, 12)}, between subjects"))
+        return facts
+
+    def points(self, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
+        """Each group's x and y for a scatter plot, and axis labels with {0} and {1} in them."""
+        if self.samples.covariates is not None:
+            x, y = ([values[:, at] for values in self.adjusted] for at in pair)
+            return x, y, ["{0}, adjusted", "{1}, adjusted"]
+        exponents = self.samples.exponents
+        x, y = ([np.ldexp(v[:, at], exponents[at]) for v in self.samples.values] for at in pair)
+        return x, y, ["{0}", "{1}"]
+
+    def doubts(self, fewest: int, pooled: Floors) -> list[str]:
+        """Reasons to distrust an approximate null distribution here."""
+        return self.variance.doubts(self.counts, fewest, pooled) + self._doubt_few_units()
+
+    def _doubt_few_units(self) -> list[str]:
+        if min(self.group_degrees) >= _FEW_DEGREES:
+            return []
+        return [
+            f"A group has the weight of only {min(self.group_degrees) + 1:.1f} independent "
+            f"{self.unit}s. With so few the p-value is rough, and the test has little power."
+        ]
+
+    def notice_dependence(self, variables: Ints, tags: Tags, notes: Notes) -> None:
+        doubt_dependence(self.adjusted, variables, tags, notes)
 
 
-def with_variance(effects: Floats, variance: Floats) -> Floats:
+def ratio(above: Floats, below: Floats) -> Floats:
+    """0 where there is nothing to divide by."""
+    return np.divide(above, below, out=np.zeros_like(below), where=below > 0)
+
+
+def with_variance(effects: Floats, variance: Floats, scatter: Floats | None = None) -> Floats:
     """Effects of shape (left, right, units), scaled so that their squares sum to the variance."""
-    squares = sum_of_squares(effects)
-    factor = np.divide(variance, squares, out=np.zeros_like(squares), where=squares > 0)
-    return effects * np.sqrt(factor)[..., None]
+    scatter = sum_of_squares(effects) if scatter is None else scatter
+    return effects * np.sqrt(ratio(variance, scatter))[..., None]

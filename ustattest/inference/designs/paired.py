@@ -1,21 +1,27 @@
 """Two samples of the same units."""
 
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import Measure, PairTable
 from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs.base import Design, with_variance
+from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import sum_of_squares
 
 
 class Paired(Design):
-    paired = needs_effects = True
+    """For paired rows. As a first base class, it pairs the units of another design."""
+
+    needs_effects = True
 
     def measure(self, tiles: Tiles, left: int, right: int) -> list[Measure]:
         first, second = measures = super().measure(tiles, left, right)
-        difference = with_variance(first.effects, first.variance)
-        difference -= with_variance(second.effects, second.variance)
+        difference = with_variance(first.effects, first.variance, first.scatter)
+        difference -= with_variance(second.effects, second.variance, second.scatter)
         # Each group takes half the variance of the difference, so the rest is as for any test.
         half, nobs = sum_of_squares(difference) / 2, first.nobs
         if not (isinstance(first.nobs, int) and isinstance(second.nobs, int)):
@@ -24,6 +30,14 @@ class Paired(Design):
             each.variance = each.pooled = half
             each.effects, each.nobs = difference, nobs
         return measures
+
+    def degrees(self, floors: Floors) -> float:
+        """Those of the one variance of the difference, which the groups share."""
+        return super().degrees((sum(floors), 0.0))
+
+    @property
+    def group_degrees(self) -> Sequence[float]:
+        return [min(super().group_degrees)] * 2
 
     def centre_variances(self, table: PairTable, shares: Floats) -> Floats:
         return table.own_variances
@@ -37,10 +51,14 @@ class Paired(Design):
     ) -> list[tuple[Floats, Floats]]:
         return [(measures[0].effects, shares[0] + shares[1])]
 
+    def for_permutation(self) -> Self:
+        return self
+
     def shuffle(self, rng: np.random.Generator) -> list[Ints]:
         n = self.n_units[0]
         swap = n * rng.integers(2, size=n)
         return [np.arange(n) + swap, np.arange(n) + n - swap]
 
-    def describe(self) -> str:
-        return f"{super().describe()}, paired"
+    def describe(self) -> list[tuple[str, str]]:
+        (name, groups), *others = super().describe()
+        return [(name, f"{groups}, paired"), *others]

@@ -6,23 +6,15 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import chdtrc, erfc
 
 from ustattest._types import Floats
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
+from ustattest.inference.designs import Design
 from ustattest.inference.problem import Problem
 from ustattest.inference.survey import Survey
+from ustattest.inference.tails import Tail
 from ustattest.limits import require_memory
-
-SMALLEST_PVALUE = 1e-300
-"""Smaller p-values are reported as this, and never as 0."""
-
-
-def pair_pvalue(statistic: Floats, groups: int) -> Floats:
-    """The chi-square tail of one pair."""
-    tail = erfc(np.sqrt(statistic / 2)) if groups == 2 else chdtrc(groups - 1, statistic)
-    return np.maximum(tail, SMALLEST_PVALUE)
 
 
 @dataclass(frozen=True)
@@ -38,6 +30,15 @@ class Null(ABC):
     seed: int
     maxima: Floats | None = None
     """The resampled statistics, in rising order."""
+
+    @classmethod
+    def prepare(cls, design: Design) -> Design:
+        """The design as this null needs it."""
+        return design
+
+    @property
+    def tail(self) -> Tail:
+        return self.problem.tail(self.survey.floors)
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:

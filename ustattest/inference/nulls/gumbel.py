@@ -7,7 +7,8 @@ import numpy as np
 from ustattest._types import Floats
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
-from ustattest.inference.nulls.base import SMALLEST_PVALUE, Null
+from ustattest.inference.nulls.base import Null
+from ustattest.inference.tails import SMALLEST_PVALUE
 
 
 def _location(q: int, of_row: bool) -> float:
@@ -25,11 +26,14 @@ class Gumbel(Null):
     two_groups_only = True
 
     def pvalue(self, statistic: Floats) -> Floats:
+        statistic = self.tail.as_chi_square(statistic)
         return gumbel_pvalue(statistic, len(self.problem.variables), self.problem.row is not None)
 
     def critical_value(self, alpha: float) -> float:
         location = _location(len(self.problem.variables), self.problem.row is not None)
-        return location - 2 * math.log(-math.log1p(-alpha))
+        limit = np.array(location - 2 * math.log(-math.log1p(-alpha)))
+        return float(self.tail.from_chi_square(limit))
 
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
-        return gumbel_pvalue(rows.statistic, len(self.problem.variables), of_row=True)
+        statistic = self.tail.as_chi_square(rows.statistic)
+        return gumbel_pvalue(statistic, len(self.problem.variables), of_row=True)

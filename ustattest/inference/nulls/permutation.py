@@ -1,6 +1,8 @@
-"""Shuffles the group labels, or swaps within subjects, and computes M again."""
+"""Shuffles the units among the groups, or swaps them with their partners, and computes M again."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +13,9 @@ from ustattest.data.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.runner import Job, run_inline
 from ustattest.engine.scan import Run, scan
-from ustattest.inference.margins import pool_aligned
+from ustattest.inference.designs import Design
 from ustattest.inference.nulls.base import ResampledNull
+from ustattest.inference.nulls.tilewise import Draws, pair_cost, resample_tiles
 from ustattest.inference.problem import Problem
 from ustattest.inference.survey import largest_statistic, learn_floors
 
@@ -33,6 +36,8 @@ class _Shuffler:
         design = self.problem.design.dealt(self.pooled, self.problem.design.shuffle(rng))
         samples, variables = design.samples.values, self.safe
         kernel, row = self.problem.tiles.kernel, self.problem.row
+        if min(design.nobs) < design.fewest:
+            return None
         if len(self.fragile):
             columns = [sample.T[self.fragile].T for sample in samples]
             testable = varies_in_each(columns, min_rows(kernel))
@@ -49,10 +54,12 @@ def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
     A shuffle must be screened as the data were. Were it only to lose variables, and never to regain
     those that the data left out, its M would be too small.
     """
-    if problem.tiles.kernel.whole_rows:
+    if problem.tiles.kernel.whole_rows or problem.design.samples.covariates is not None:
         return problem.variables, problem.variables[:0]
     (observed,), (unusual,) = observed_and_unusual([pooled])
-    others = len(pooled) - min(problem.tiles.sizes)
+    sizes = problem.design.samples.unit_sizes
+    smallest = np.sort(np.concatenate(sizes))[: min(map(len, sizes))].sum() if sizes else None
+    others = len(pooled) - (smallest or min(problem.tiles.sizes))
     safe = (unusual > others) & (observed - others >= min_rows(problem.tiles.kernel))
     possible = unusual >= problem.groups
     return problem.variables[safe[problem.variables]], np.flatnonzero(possible & ~safe)
@@ -76,12 +83,24 @@ def _permute(shuffler: _Shuffler, resamples: list[int], by_row: bool) -> tuple[l
     return resamples, maxima
 
 
+def _tile_statistics(problem: Problem, left: int, right: int) -> tuple[Ints, Any]:
+    at = problem.pairs_in(left, right)
+    return at, problem.design.permuted(problem.tiles, left, right, at)
+
+
 class Permutation(ResampledNull):
     name = "permutation"
     is_approximate = False
 
     @classmethod
+    def prepare(cls, design: Design) -> Design:
+        return design.for_permutation()
+
+    @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
+        if problem.design.permutes_tiles:
+            problem.tiles.require_feasible(2, pair_cost(sum(problem.design.n_units), n_resamples))
+            return
         variables = np.concatenate(
             _safe_and_fragile(problem, np.concatenate(problem.design.samples.values))
         )
@@ -89,7 +108,14 @@ class Permutation(ResampledNull):
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, kernel, count = self.problem, self.problem.tiles.kernel, self.n_resamples
-        pooled = pool_aligned(problem.design.samples.values, kernel)
+        if problem.design.permutes_tiles:
+            problem = replace(problem)
+            draws = Draws(
+                problem.design.draw_shuffles, self.seed, sum(problem.design.n_units), count
+            )
+            statistics = partial(_tile_statistics, problem)
+            return resample_tiles("Permuting", problem, statistics, draws, by_row, run)
+        pooled = problem.design.pool()
         shuffler = _Shuffler(problem, pooled, *_safe_and_fragile(problem, pooled), self.seed)
         maxima = np.empty((count, problem.width if by_row else 1))
 

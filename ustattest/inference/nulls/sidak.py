@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from scipy.special import chdtri
 
 from ustattest._types import Floats, Ints
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
-from ustattest.inference.nulls.base import Null, pair_pvalue
+from ustattest.inference.nulls.base import Null
 
 
 class Sidak(Null):
@@ -16,14 +15,14 @@ class Sidak(Null):
 
     def _largest_of(self, count: Ints | int, statistic: Floats) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return -np.expm1(count * np.log1p(-pair_pvalue(statistic, self.problem.groups)))
+            return -np.expm1(count * np.log1p(-self.tail.pvalue(statistic)))
 
     def pvalue(self, statistic: Floats) -> Floats:
         return self._largest_of(self.survey.census.tested, statistic)
 
     def critical_value(self, alpha: float) -> float:
         level = -math.expm1(math.log1p(-alpha) / self.survey.census.tested)
-        return float(chdtri(self.problem.groups - 1, level))
+        return float(self.tail.statistic(level))
 
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
         return self._largest_of(rows.count, rows.statistic)

@@ -25,11 +25,14 @@ class Variance:
     description: ClassVar[str] = "the paper's jackknife test"
     is_classical: ClassVar[bool] = True
     """Whether the Gumbel limit is its null for two samples."""
-    allows_paired: ClassVar[bool] = True
+    allows_designs: ClassVar[bool] = True
+    """Whether it also serves dependent rows, paired samples and covariates."""
     drops_sparse: ClassVar[bool] = False
 
     kernel: Kernel
     pseudo_variance: float | str = 4 / 9
+    floored: bool = True
+    """False to do without any floor that it would learn."""
 
     @property
     def estimator(self) -> Kernel:

@@ -17,7 +17,7 @@ class CLX(Variance):
 
     name = "clx"
     description = "the test of Cai, Liu and Xia"
-    allows_paired = False
+    allows_designs = False
 
     @property
     def estimator(self) -> Kernel:

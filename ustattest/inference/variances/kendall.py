@@ -14,7 +14,7 @@ from ustattest.kernels.moments import Moments
 
 
 class _OnTauA(Variance):
-    allows_paired = False
+    allows_designs = False
 
     @property
     def estimator(self) -> Kernel:

@@ -36,12 +36,17 @@ class Stabilized(Variance):
     @property
     def learns_floors(self) -> bool:
         # The entries of any other kernel may be on different scales.
-        return self.kernel.correlation
+        return self.kernel.correlation and self.floored
+
+    @property
+    def _order(self) -> int:
+        """Normal scores are shrunk as Spearman's rho is."""
+        return 3 if self.kernel.normal_scores else self.kernel.order
 
     def scale(self, moments: Sequence[Moments]) -> list[Measure]:
         if not self.kernel.correlation:
             return super().scale(moments)
-        shrink = shrinkage([each.nobs for each in moments], self.kernel.order)
+        shrink = shrinkage([each.nobs for each in moments], self._order)
         return [
             Measure(each.estimate, *fisher(each.estimate, each.variance, shrink), each.nobs)
             for each in moments
@@ -50,7 +55,7 @@ class Stabilized(Variance):
     def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
         if not self.kernel.correlation:
             return super().unscale(centres, nobs)
-        shrunk, shrink = np.tanh(centres), shrinkage(nobs, self.kernel.order)
+        shrunk, shrink = np.tanh(centres), shrinkage(nobs, self._order)
         return shrunk / shrink, (1 - shrunk**2) / shrink
 
     def pool(self, groups: int, pairs: int) -> Pool | None:

@@ -1,0 +1,78 @@
+# The samples of a call and the description of its study, as plain data.
+
+is_plain_list <- function(x) {
+  is.list(x) && !is.data.frame(x) && is.null(dim(x)) && !inherits(x, "ustat_annotated")
+}
+
+# A list holds the samples, unless groups or a second list show that it holds subjects.
+list_samples <- function(x, y, more, groups) {
+  of_samples <- is_plain_list(x) && is.null(groups) && !is_plain_list(y)
+  c(if (of_samples) x else list(x), if (!is.null(y)) list(y), more)
+}
+
+# One table, or one a subject. An array has the subjects last, as simplify2array puts them.
+as_sample <- function(x, layer) {
+  if (length(dim(x)) == 3) x <- c(asplit(x, 3))
+  if (!is_plain_list(x)) {
+    return(as_table(x, layer))
+  }
+  list(subjects = lapply(unname(x), as_table, layer), names = complete_names(x))
+}
+
+complete_names <- function(x) if (all(nzchar(names(x)))) names(x)
+
+as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = NULL,
+                     subjects = NULL, covariates = NULL) {
+  by_labels <- !is.logical(paired) && (is.character(paired) || length(paired) > 1)
+  labels <- list(groups = groups, clusters = clusters, subjects = subjects)
+  if (by_labels) labels$paired <- paired
+  list(
+    samples = lapply(unname(samples), as_sample, layer),
+    names = complete_names(samples),
+    paired = if (!by_labels) paired,
+    labels = Map(as_labels, labels, names(labels)),
+    covariates = as_covariates(covariates)
+  )
+}
+
+column_names_in <- function(option) {
+  if (inherits(option, "formula")) all.vars(option) else if (is.character(option)) option
+}
+
+as_covariates <- function(covariates) {
+  if (inherits(covariates, "formula")) {
+    if (length(setdiff(all.names(covariates), c("~", "+", all.vars(covariates))))) {
+      input_error("A formula of covariates may only add up columns, as in ~ age + batch.")
+    }
+    list(columns = all.vars(covariates))
+  } else if (is_plain_list(covariates)) {
+    list(each = lapply(unname(covariates), as_covariates))
+  } else if (is.character(covariates) && is.null(names(covariates)) && is.null(dim(covariates))) {
+    list(columns = covariates)
+  } else if (is.null(dim(covariates)) && !is.null(covariates)) {
+    rows <- if (!anyDuplicated(names(covariates))) complete_names(covariates)
+    list(table = as_table(data.frame(covariate = unname(covariates), row.names = rows)))
+  } else if (!is.null(covariates)) {
+    list(table = as_table(covariates))
+  }
+}
+
+as_labels <- function(labels, option) {
+  if (is.null(labels)) {
+    return(NULL)
+  }
+  if (is.character(labels) && length(labels) == 1) {
+    return(list(column = labels))
+  }
+  if (is.data.frame(labels) && ncol(labels) == 1) {
+    labels <- stats::setNames(labels[[1]], row_names_of(labels))
+  }
+  if (!is.atomic(labels)) {
+    input_error(
+      option, " must be a column's name or one label a row, not a ", class(labels)[1], "."
+    )
+  }
+  names <- if (is.matrix(labels)) rownames(labels) else names(labels)
+  labels <- without_declared_missing(labels)
+  list(labels = as_column(if (is.character(labels)) labels else as.factor(labels)), names = names)
+}

@@ -1,0 +1,45 @@
+scans <- lapply(1:12, function(seed) random_sample(25, seed = seed))
+names(scans) <- paste0("s", 1:12)
+diagnosis <- rep(c("a", "b"), 6)
+long <- data.frame(
+  do.call(rbind, scans),
+  id = rep(1:12, each = 25), group = rep(diagnosis, each = 25), age = rep(c(1:6, 9:4), each = 25)
+)
+
+test_that("a list, an array, two lists and a long table of subjects agree", {
+  expected <- ustat_test(scans, groups = diagnosis)
+  expect_identical(expected$n.units, c(a = 6L, b = 6L))
+  expect_same_test(ustat_test(simplify2array(scans), groups = diagnosis), expected)
+  expect_same_test(ustat_test(scans, groups = rev(setNames(diagnosis, names(scans)))), expected)
+  expect_same_test(ustat_test(scans[diagnosis == "a"], scans[diagnosis == "b"]), expected)
+  expect_same_test(ustat_test(. - age ~ group, long, subjects = "id"), expected)
+  expect_same_test(
+    ustat_test(. ~ group, long, subjects = "id", covariates = ~age),
+    ustat_test(scans, groups = diagnosis, covariates = data.frame(age = c(1:6, 9:4)))
+  )
+})
+
+test_that("permuting ready-made matrices uses the t of t.test", {
+  matrices <- lapply(scans, cor)
+  z <- vapply(matrices, function(r) atanh(r["a", "b"]), 0)
+  result <- ustat_matrices(matrices, groups = diagnosis, null = "permutation", n_resamples = 99)
+  found <- subset(ustat_pairs(result), var1 == "a" & var2 == "b")
+  expect_equal(found$pvalue, t.test(z ~ diagnosis, var.equal = TRUE)$p.value)
+})
+
+test_that("clusters and time series are passed on", {
+  clustered <- ustat_test(long[1:5], groups = long$group, clusters = long$id)
+  expect_match(clustered$method, "clusters")
+  expect_match(summary(clustered)$text, "n = 150 in 6 clusters")
+  expect_identical(ustat_test(long[1:5], groups = long$group, serial = TRUE)$n.units[[1]], 11L)
+  expect_error(ustat_calibrate(long[1:6], c(9, 9), clusters = "id"), "have 12 clusters")
+})
+
+test_that("partial correlations are those of the residuals of lm", {
+  batch <- factor(rep(1:4, 10))
+  scores <- qnorm(apply(x[, 1:4], 2, rank) / 41)
+  expected <- cor(resid(lm(scores ~ x[, "e"] + batch)))
+  expect_equal(ustat_cor(x[, 1:4], covariates = data.frame(e = x[, "e"], batch)), expected)
+  expect_equal(ustat_cor(data.frame(x, batch), covariates = c("e", "batch")), expected)
+  expect_error(ustat_cor(x, covariates = ~ log(e)), "only add up columns")
+})

@@ -1,0 +1,77 @@
+"""From what `as_study` in R/study.R makes to the arguments of the package's functions."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ustattest.data.frames import Source
+from ustattest.data.names import locate
+from ustattest.notes import Notes
+from ustattest_r.convert import column, frame, scalar
+
+
+def _source(table: dict[str, Any], default_names: list[str] | None = None) -> Source:
+    about = {} if table["about"] is None else dict(frame(table["about"]).items())
+    return Source(frame(table, default_names), table["rows"] is not None, about)
+
+
+def _sources(tables: list[dict[str, Any]]) -> list[Source]:
+    names = next((table["names"] for table in tables if table["names"]), None)
+    result = [_source(table, names) for table in tables]
+    if len(result) == 2:
+        # Two parts of one data frame keep its row numbers, which say nothing about the subjects.
+        first, second = (each.frame.index for each in result)
+        numbered = first.dtype.kind == second.dtype.kind == "i" and not first.isin(second).any()
+        if numbered or (first.dtype.kind == "i") != (second.dtype.kind == "i"):
+            return [replace(each, has_row_names=False) for each in result]
+        if first.dtype.kind == "i" and not any(scalar(table["is_matrix"]) for table in tables):
+            return [replace(each, has_row_names=True) for each in result]
+    return result
+
+
+def _subjects(sample: dict[str, Any]) -> Any:
+    if "subjects" not in sample:
+        return _source(sample)
+    tables, names = _sources(sample["subjects"]), sample["names"] or ()
+    return dict(zip(names, tables, strict=True)) if len(set(names)) == len(tables) else tables
+
+
+def _by_name(values: Any, names: Any, rows: pd.Index) -> Any:
+    """Many of R's functions leave names on a vector that have nothing to do with the rows."""
+    names = pd.Index([] if names is None else names)
+    meant = names.is_unique and (locate(rows, names, Notes()) >= 0).any()
+    return pd.Series(values).set_axis(names) if meant else values
+
+
+def _labels(value: dict[str, Any], rows: pd.Index) -> Any:
+    if "column" in value:
+        return scalar(value["column"])
+    return _by_name(column(value["labels"]), value["names"], rows)
+
+
+def _covariates(value: dict[str, Any], rows: pd.Index) -> Any:
+    if "columns" in value:
+        return value["columns"]
+    if "each" in value:
+        return [_covariates(each, pd.Index([])) for each in value["each"]]
+    names = value["table"]["rows"]
+    columns = frame(value["table"]).items()
+    return {name: _by_name(pd.Index(each), names, rows) for name, each in columns}
+
+
+def arguments(study: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+    """The samples, and the options that were given."""
+    if any("subjects" in each for each in study["samples"]):
+        samples = list(map(_subjects, study["samples"]))
+        rows = [name for each in samples if isinstance(each, dict) for name in each]
+    else:
+        samples = _sources(study["samples"])
+        rows = [name for each in samples for name in each.frame.index]
+    given = {name: each for name, each in study["labels"].items() if each is not None}
+    options = {name: _labels(each, pd.Index(rows)) for name, each in given.items()}
+    if study["covariates"] is not None:
+        options["covariates"] = _covariates(study["covariates"], pd.Index(rows))
+    if (paired := scalar(study["paired"])) not in (None, False):
+        options["paired"] = paired
+    return samples, options

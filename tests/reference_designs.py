@@ -1,0 +1,97 @@
+"""The designs from their formulas, one pair at a time. Nothing here uses the package."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import stats
+
+import reference
+
+
+def effects(kernel, x, y):
+    """The estimate, its complete rows, and effects whose squares sum to its jackknife variance."""
+    order = reference.KERNELS[kernel][1]
+    (u, q), complete = reference.deviations(kernel, x, y), ~np.isnan(x + y)
+    n, e = complete.sum(), np.zeros(len(x))
+    e[complete] = q * order * np.sqrt((n - 1) / n) / (n - order)
+    return u, n, e
+
+
+def by_cluster(labels):
+    members = np.equal.outer(np.unique(labels), labels)
+    shares = members.mean(axis=1)
+    return members / np.sqrt(1 - shares)[:, None], 1 / (shares**2).sum() - 1
+
+
+def by_cosine(n):
+    count = int(0.4 * n ** (2 / 3))
+    waves = [np.cos(np.pi * j * (np.arange(n) + 0.5) / n) for j in range(1, count + 1)]
+    return np.sqrt(2 / count) * np.array(waves), count
+
+
+def finish(z, v, n, complete, degrees, paired):
+    """Statistics and p-values, from arrays of groups × pairs."""
+    floors = np.median(n * v, axis=1)
+    v, f = np.maximum(v, floors[:, None] / n), floors / complete
+    q = ((z - (z / v).sum(axis=0) / (1 / v).sum(axis=0)) ** 2 / v).sum(axis=0)
+    if np.isinf(degrees).all():
+        return q, stats.chi2.sf(q, len(z) - 1)
+    nu = min(degrees) if paired else f.sum() ** 2 / (f**2 / degrees).sum()
+    return q, stats.f.sf(q / (len(z) - 1), len(z) - 1, 4 * nu)
+
+
+def of_rows(samples, maps, kernel="kendall", paired=False, fitted=0, scores=False):
+    """`maps` has each group's matrix from rows' to units' effects, and its degrees of freedom."""
+    found = []
+    for i, j in combinations(range(samples[0].shape[1]), 2):
+        u, n, e = zip(*(effects(kernel, x[:, i], x[:, j]) for x in samples), strict=True)
+        u, n, s = (
+            np.array(u),
+            np.array(n),
+            1 - (2 if scores or kernel == "spearman" else 1) / min(n),
+        )
+        units = []
+        for own, r, size, (matrix, _) in zip(e, u, n, maps, strict=True):
+            v = own @ own * (size - 1) / (size - 1 - fitted)
+            v = max(v, (1 - r**2) ** 2 / (size - 3 - fitted)) if scores else v
+            units.append(matrix @ own * np.sqrt(v / (own @ own)) * s / (1 - (s * r) ** 2))
+        v = [each @ each for each in units]
+        if paired:
+            v, n = [np.sum((units[0] - units[1]) ** 2) / 2] * 2, [min(n)] * 2
+        found.append([np.arctanh(s * u), v, n])
+    degrees = np.array([each[1] for each in maps])
+    return finish(*np.transpose(found, (1, 2, 0)), list(map(len, samples)), degrees, paired)
+
+
+def subject_z(groups, kernel="kendall"):
+    """For each group, subjects × pairs."""
+    s = 1 - (reference.KERNELS[kernel][1] - 1) / min(len(x) for each in groups for x in each)
+    upper = np.triu_indices(groups[0][0].shape[1], 1)
+    with np.errstate(invalid="ignore"):
+        return [np.arctanh([s * reference.moments(kernel, x)[0][upper] for x in g]) for g in groups]
+
+
+def of_subjects(z, paired=False):
+    if paired:
+        z = [each + 0 * z[0] * z[1] for each in z]
+    n = np.array([np.sum(~np.isnan(each), axis=0) for each in z])
+    spreads = [(z[0] - z[1]) / np.sqrt(2)] * 2 if paired else z
+    v = np.array([np.nanvar(each, axis=0, ddof=1) for each in spreads]) / n
+    sizes = np.array(list(map(len, z)))
+    return finish(
+        np.array([np.nanmean(each, axis=0) for each in z]), v, n, sizes, sizes - 1, paired
+    )
+
+
+def residual_scores(x, covariates, scores=True):
+    result = np.full(x.shape, np.nan)
+    for at, column in enumerate(x.T):
+        seen = ~np.isnan(column)
+        y = (
+            stats.norm.ppf(stats.rankdata(column[seen]) / (seen.sum() + 1))
+            if scores
+            else column[seen]
+        )
+        design = np.column_stack([np.ones(len(x)), covariates])[seen]
+        result[seen, at] = y - design @ np.linalg.lstsq(design, y)[0]
+    return result

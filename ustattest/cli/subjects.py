@@ -1,0 +1,81 @@
+"""Reads one file a subject, and finds each in a sample sheet."""
+
+import argparse
+import re
+import sys
+from collections import Counter
+from collections.abc import Hashable, Sequence
+
+import pandas as pd
+
+from ustattest.cli.inputs import Input, read_inputs, select_levels, with_factors
+from ustattest.data.files.sheets import SampleSheet
+from ustattest.data.frames import Source
+from ustattest.data.given import Given
+from ustattest.data.labels import has_column
+from ustattest.data.names import folded
+from ustattest.errors import InputError, a_few, counted
+from ustattest.notes import Notes
+
+
+def _subjects_in(path: str, names: pd.Index) -> list[str]:
+    """As whole words or numbers, so that sub-1 is not found in sub-10."""
+
+    def stands_alone(name: str) -> bool:
+        before = r"(?<!\d)" if name[0].isdigit() else r"(?<![^\W_])"
+        return re.search(rf"{before}{re.escape(name)}(?![^\W_])", text) is not None
+
+    text = folded(path)
+    found = [name for name in names if name and folded(name) in text and stands_alone(folded(name))]
+    return [name for name in found if not any(name in other != name for other in found)]
+
+
+def _match(paths: Sequence[str], sheet: SampleSheet) -> tuple[pd.Index, int]:
+    """Each file's subject, and the sheet's column that names them."""
+    matches = [[_subjects_in(path, names) for path in paths] for names in sheet.names()]
+    key = max(range(len(matches)), key=lambda at: len({m[0] for m in matches[at] if len(m) == 1}))
+    for path, found in zip(paths, matches[key], strict=True):
+        if len(found) != 1:
+            raise InputError(
+                f"The path {path} must hold the name of one subject of {sheet.path}, but has "
+                f"{a_few(found) or 'none'}. Rename the file, or leave it out."
+            )
+    subjects = pd.Index([found[0] for found in matches[key]])
+    name, count = Counter(subjects).most_common(1)[0]
+    if count > 1:
+        raise InputError(
+            f"Several files belong to {name!r}: {a_few(pd.Index(paths)[subjects == name])}. Join "
+            "them, or give each a line of the sheet and name their subject with --subjects or "
+            "--paired-by."
+        )
+    return subjects, key
+
+
+def read_subjects(
+    paths: Sequence[str], args: argparse.Namespace, label_columns: Sequence[str]
+) -> tuple[Given, Hashable]:
+    """Also the name of the annotation that holds the groups."""
+    if args.groups is None:
+        raise InputError("One file a subject needs a sample sheet: --groups SHEET.")
+    sheet, notes = SampleSheet(args.groups, pd.Index([]), args.na), Notes()
+    subjects, key = _match(paths, sheet)
+    about, groups = sheet.about(subjects, args.label_column, label_columns, notes, key)
+    if len(absent := sheet.names()[key].difference([*subjects, ""])):
+        notes.add(f"No file was given for {counted(len(absent), 'subject')}: {a_few(absent)}.")
+    data = Input(
+        with_factors(Source(pd.DataFrame(index=subjects), True, about, notes=notes), args), groups
+    )
+    data = select_levels(data, args.levels, notes) if args.levels else data
+    paths = [paths[at] for at in subjects.get_indexer(data.source.frame.index)]
+
+    lines: list[str] = []
+    of_rows = [name for name in label_columns if not has_column(data.source, name)]
+    plain = argparse.Namespace(**vars(args) | {"groups": None, "levels": None})
+    sources = [each.source for each in read_inputs(paths, plain, of_rows, lines.append)]
+    lengths = sorted(map(len, sources))
+    print(
+        f"{lines[0]}\nRead {counted(len(paths), 'file')} in all, of {lengths[0]:,} to "
+        f"{lengths[-1]:,} rows: {data.describe_groups()}.",
+        file=sys.stderr,
+    )
+    return Given(sources, data.source, [1] * len(sources)), groups
