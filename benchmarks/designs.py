@@ -13,7 +13,8 @@ from harness import print_table
 
 REPETITIONS = 1000
 POWER_REPETITIONS = 200
-PERMUTATION = {"null": "permutation", "n_resamples": 39}
+# The fewest resamples with which the level is exact. More would add power.
+PERMUTATION = {"null": "permutation", "n_resamples": 19}
 BOOTSTRAP = {"null": "bootstrap", "n_resamples": 199}
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-WIDTH = 30
+WIDTH = 20
 Study = tuple[list[Any], dict[str, Any]]
 Rng = np.random.Generator
 
@@ -109,7 +109,8 @@ def scans_as_subjects(scans: Any, sizes: tuple[int, ...], rng: Rng, strength: fl
 
 
 def scans_as_clusters(scans: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
-    tables, options = scans_as_subjects(scans, sizes, rng, strength)
+    """The first 40 time points of each, as each permutation is a whole test."""
+    tables, options = scans_as_subjects([each[:40] for each in scans], sizes, rng, strength)
     return tables, {"clusters": options["subjects"]}
 
 

@@ -106,7 +106,7 @@ def estimate(
     Examples
     --------
     >>> import ustattest as ut
-    >>> probes = ut.datasets.leukemia().iloc[:, 3:6]
+    >>> probes = ut.datasets.leukemia().query("lineage == 'T'").iloc[:, 3:6]
     >>> ut.estimate(probes).conf_int().shape
     (3, 6)
     """

@@ -50,7 +50,7 @@ def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
         tile = Tile(problem.variables, problem.variables, options.variance.scale(shared[key]))
         problem.score(tile, problem.no_floors)
         statistic = largest_in_tile(problem, tile)
-        survey = Survey((), (), Census(problem.matrix_pairs), None, None)
+        survey = Survey((), problem.no_floors, Census(problem.matrix_pairs), None, None)
         null = options.null(len(samples))(problem, survey, 0, 0)
         found.append(float(null.pvalue(np.array(statistic))))
     return found
