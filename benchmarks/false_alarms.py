@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import alternatives
 import designs
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
@@ -45,7 +46,7 @@ def load(folder: Path, scans: Path | None) -> Data:
     if scans is not None:
         children = pd.read_csv(scans / "fmri_alff.csv", index_col="subject")
         series = np.load(scans / "fmri_series.npz")
-        data["children"] = children
+        data["amplitudes"] = children.iloc[:, 3:].to_numpy()
         data["scans"] = [series[name] for name in children.index[children.diagnosis == "Control"]]
     return data
 
@@ -197,6 +198,12 @@ SECTIONS = {
         designs.subjects,
         designs.covariates,
         designs.the_warning,
+        alternatives.dense_power,
+        alternatives.dense_levels,
+        alternatives.dense_wide,
+        alternatives.dense_designs,
+        alternatives.sets,
+        alternatives.means,
     )
 }
 

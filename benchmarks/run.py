@@ -15,6 +15,7 @@ import bridge
 import kernels
 import scale
 import speed
+import spread
 import subjects
 import ustattest as ut
 from harness import Report
@@ -33,6 +34,8 @@ SECTIONS = {
     "nilearn": subjects.against_nilearn,
     "subjects": subjects.many_variables,
     "warning": subjects.the_warning,
+    "any": spread.on_the_demo,
+    "sets": spread.on_all_probes,
     "kernels": kernels.routes,
     "r": bridge.from_r,
 }

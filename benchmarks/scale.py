@@ -17,7 +17,7 @@ from ustattest.engine import tiles
 
 
 @cache
-def _all_probes() -> str:
+def all_probes() -> str:
     """Needs Bioconductor's ALL (Debian: r-bioc-all)."""
     path = Path(SCRATCH.name, "leukemia_all_probes.csv")
     rscript("real_data.R", SCRATCH.name, path.stem)
@@ -35,7 +35,7 @@ def time_genome(path: str, ours: bool) -> float:
 
 
 def genome(report: Report) -> None:
-    ours, theirs = (in_own_process(time_genome, _all_probes(), each) for each in (True, False))
+    ours, theirs = (in_own_process(time_genome, all_probes(), each) for each in (True, False))
     rows = [
         [name, f"{taken:.3g}", f"{peak:.2f}"]
         for name, (taken, peak) in (("ours", ours), ("Pearson z", theirs))
@@ -72,6 +72,6 @@ def without_cache(report: Report) -> None:
 
 
 def reading(report: Report) -> None:
-    times = seconds(partial(ut.read_table, _all_probes()), partial(pd.read_csv, _all_probes()))
+    times = seconds(partial(ut.read_table, all_probes()), partial(pd.read_csv, all_probes()))
     print_table(["`read_table`", "`pandas.read_csv`"], [map("{:.3g}".format, times)])
     report.at_most("reading all probes ÷ pandas.read_csv", times[0] / times[1], 2)

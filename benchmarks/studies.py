@@ -13,11 +13,11 @@ Study = tuple[list[Any], dict[str, Any]]
 Rng = np.random.Generator
 
 
-def _columns(values: Any, rng: Rng) -> Any:
+def some_columns(values: Any, rng: Rng) -> Any:
     return values[..., rng.permutation(values.shape[-1])[:WIDTH]]
 
 
-def _standard(values: Any) -> Any:
+def standard(values: Any) -> Any:
     return (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0).clip(1e-12)
 
 
@@ -31,7 +31,7 @@ def plant(table: Any, strength: float) -> Any:
         return table
     table = table.copy()
     both = np.flatnonzero(~np.isnan(table[:, :2]).any(axis=1))
-    first, second = _standard(table[both, :2]).T
+    first, second = standard(table[both, :2]).T
     table[both[np.argsort(second - strength * first)], 1] = np.sort(table[both, 1])
     return table
 
@@ -46,12 +46,12 @@ def _numbered(lengths: list[Any]) -> Any:
 
 
 def split(values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
-    return _planted(_parts(_columns(values, rng), sizes, rng), strength), {}
+    return _planted(_parts(some_columns(values, rng), sizes, rng), strength), {}
 
 
 def replicates(values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
     """One to five noisy copies of each patient."""
-    patients = split(_standard(values), sizes, rng, strength)[0]
+    patients = split(standard(values), sizes, rng, strength)[0]
     counts = [rng.integers(1, 6, size) for size in sizes]
     copies = [each.repeat(count, axis=0) for each, count in zip(patients, counts, strict=True)]
     noisy = [each + 0.3 * rng.standard_normal(each.shape) for each in copies]
@@ -60,7 +60,7 @@ def replicates(values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -
 
 def paired_replicates(values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
     """A patient's two visits share half of their variance."""
-    shared, *own = _parts(_columns(_standard(values), rng), (sizes[0],) * 3, rng)
+    shared, *own = _parts(some_columns(standard(values), rng), (sizes[0],) * 3, rng)
     visits = _planted([shared + each for each in own], strength)
     labels = [np.repeat(np.arange(sizes[0]), rng.integers(1, 6, sizes[0])) for _ in visits]
     tables = [
@@ -70,7 +70,7 @@ def paired_replicates(values: Any, sizes: tuple[int, ...], rng: Rng, strength: f
 
 
 def months(values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
-    blocks = _columns(values, rng)[: len(values) // 21 * 21].reshape(-1, 21, WIDTH)
+    blocks = some_columns(values, rng)[: len(values) // 21 * 21].reshape(-1, 21, WIDTH)
     tables = _planted([np.vstack(each) for each in _parts(blocks, sizes, rng)], strength)
     return tables, {"clusters": np.arange(21 * sum(sizes)) // 21}
 
@@ -81,7 +81,7 @@ def months_as_series(values: Any, sizes: tuple[int, ...], rng: Rng, strength: fl
 
 def spectrum(scans: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
     """Gaussian series with the cross-spectrum of one scan."""
-    scan = _standard(_columns(scans[rng.integers(len(scans))], rng).astype(float))
+    scan = standard(some_columns(scans[rng.integers(len(scans))], rng).astype(float))
     waves = np.fft.rfft(scan, axis=0)
     weights = rng.standard_normal((len(sizes), len(waves), 2)) @ np.array([1, 1j])
     tables = [np.fft.irfft(waves * each[:, None], len(scan), axis=0) for each in weights]
@@ -104,7 +104,7 @@ def scans_as_subjects(scans: Any, sizes: tuple[int, ...], rng: Rng, strength: fl
     regions = rng.permutation(scans[0].shape[1])[:WIDTH]
     groups = [[scans[at][:, regions] for at in each] for each in _parts(len(scans), sizes, rng)]
     groups[-1] = [plant(each, strength) for each in groups[-1]]
-    tables = [np.vstack([_standard(scan) for scan in each]) for each in groups]
+    tables = [np.vstack([standard(scan) for scan in each]) for each in groups]
     return tables, {"subjects": _numbered([list(map(len, each)) for each in groups])}
 
 
@@ -162,7 +162,7 @@ def _spreads(sizes: tuple[int, ...], count: int, rng: Rng) -> list[Any]:
 
 def measured(count: int, values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
     tables, covariates = (
-        split(_standard(values), sizes, rng, strength)[0],
+        split(standard(values), sizes, rng, strength)[0],
         _spreads(sizes, count, rng),
     )
     slopes = rng.standard_normal((count, tables[0].shape[1])) / np.sqrt(count)
@@ -172,7 +172,7 @@ def measured(count: int, values: Any, sizes: tuple[int, ...], rng: Rng, strength
 
 def batches(count: int, values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
     """Most of the first group lies in one batch."""
-    tables = split(_standard(values), sizes, rng, strength)[0]
+    tables = split(standard(values), sizes, rng, strength)[0]
     shares = [np.r_[0.8, np.full(count - 1, 0.2 / (count - 1))], *[None] * (len(sizes) - 1)]
     labels = [rng.choice(count, n, p=p) for n, p in zip(sizes, shares, strict=True)]
     shifts = rng.standard_normal((count, tables[0].shape[1]))

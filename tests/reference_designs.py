@@ -95,3 +95,24 @@ def residual_scores(x, covariates, scores=True):
         design = np.column_stack([np.ones(len(x)), covariates])[seen]
         result[seen, at] = y - design @ np.linalg.lstsq(design, y)[0]
     return result
+
+
+def unit_scores(pooled, pairs, kernel="kendall", combine=None):
+    """Pairs × units, each of unit length. `combine` takes the rows' effects to the units'."""
+    scores = np.array([effects(kernel, pooled[:, i], pooled[:, j])[2] for i, j in pairs])
+    scores = scores if combine is None else scores @ combine.T
+    return scores / np.linalg.norm(scores, axis=1, keepdims=True)
+
+
+def dense_statistic(scores, groups):
+    n, gram = scores.shape[1], scores.T @ scores
+    centred = np.zeros((n, n))
+    others = gram.sum(axis=1) - np.diag(gram)
+    for i, j in zip(*np.nonzero(~np.eye(n, dtype=bool)), strict=True):
+        mean = others.sum() / ((n - 1) * (n - 2))
+        centred[i, j] = gram[i, j] - (others[i] + others[j]) / (n - 2) + mean
+    members = np.equal.outer(np.unique(groups), groups).astype(float)
+    if len(members) == 2:
+        contrast = members[0] / members[0].sum() - members[1] / members[1].sum()
+        return contrast @ centred @ contrast
+    return sum(each @ centred @ each / each.sum() for each in members)

@@ -161,4 +161,4 @@ def test_the_environment_forces_an_instruction_set():
 
 def test_info_and_kernels(cli):
     assert f"simd            {native.active_variant()}\n" in cli("info")[1]
-    assert "spearman        3  ustattest (ustattest_spearman)" in cli("kernels")[1]
+    assert "spearman           3  ustattest (ustattest_spearman)" in cli("kernels")[1]

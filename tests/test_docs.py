@@ -57,6 +57,7 @@ def test_shell_examples(line, cli, leukemia):
     cut = leukemia.set_index("sample").iloc[:, :60]
     cut.iloc[:, 2:].T.to_csv("genes.tsv", sep="\t")
     cut.lineage.to_csv("samples.csv")
+    Path("pathways.gmt").write_text("\t".join(["first", "ten probes", *cut.columns[2:12]]))
     for lineage, part in cut.groupby("lineage"):
         part.to_csv(f"{lineage.lower()}_cells.csv")
     quick = {

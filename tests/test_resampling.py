@@ -41,7 +41,7 @@ def test_each_permutation_is_a_test_of_the_shuffled_rows(monkeypatch, paired):
     monkeypatch.setattr(tiles, "tile_size", lambda *_: 16)
     x, y = reference.sample(25, 30), reference.sample(25, 30, seed=3)
     pooled, expected = np.vstack([x, y]), []
-    assert_array_equal(pool_aligned((x, y), KENDALL), pooled)
+    assert_array_equal(pool_aligned((x, y), KENDALL)[0], pooled)
     result = ut.compare(x, y, null="permutation", paired=paired, n_resamples=20, rng=5)
     for resample in range(20):
         rng = np.random.default_rng([result._analysis.null.seed, resample])
@@ -61,7 +61,7 @@ def test_each_permutation_leaves_out_the_variables_that_its_own_groups_cannot_te
     pooled = reference.sample(20, 8).copy()
     pooled[2:, 7] = pooled[:17, 6] = pooled[2:18, 5] = 0
     pooled[3:8, 4] = np.nan
-    assert_array_equal(pool_aligned((pooled[:10], pooled[10:]), KENDALL), pooled)
+    assert_array_equal(pool_aligned((pooled[:10], pooled[10:]), KENDALL)[0], pooled)
     options = {"kernel": name, "null": "permutation"}
     result = ut.compare(pooled[:10], pooled[10:], n_resamples=30, rng=5, **options)
     expected = []
@@ -140,7 +140,7 @@ def test_only_variables_whose_margins_differ_are_aligned():
     shifted = mannwhitneyu(x, y, use_continuity=False).pvalue < 0.01
     assert 5 < shifted.sum() < 35
     for name in ("kendall", "pearson"):
-        pooled = pool_aligned((x, y), ut.kernels.get_kernel(name))
+        pooled = pool_aligned((x, y), ut.kernels.get_kernel(name))[0]
         assert_array_equal((pooled != np.vstack([x, y])).any(axis=0), shifted)
         assert mannwhitneyu(pooled[:30], pooled[30:]).pvalue[shifted].min() > 0.1
         tied = x[:, None] == x

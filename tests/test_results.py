@@ -145,6 +145,9 @@ def results_to_store():
             "clusters": ut.compare(x, y, clusters=units, covariates=np.arange(48.0) % 5),
             "serial": ut.compare(x, y, serial=True, paired=True),
             "subjects": ut.compare(scans, groups=groups, covariates=range(12), **resampled),
+            "any": ut.compare(x, y, alternative="any", n_resamples=19, rng=0),
+            "sets": ut.compare_sets(x, y, sets=list("aabb"), between=True, rng=0),
+            "means": ut.compare_means(x, y),
             "matrices": ut.compare_matrices([np.corrcoef(s.T) for s in scans], groups=groups),
         }
     return designs | {

@@ -11,6 +11,8 @@ from ustattest.api.calibrate import calibrate
 from ustattest.api.checks import check_kernel, kernel_checks
 from ustattest.api.compare import clx, compare, compare_matrices
 from ustattest.api.estimate import corr, estimate
+from ustattest.api.means import compare_means
+from ustattest.api.sets import compare_sets
 from ustattest.data.files import read_table
 from ustattest.errors import InputError, KernelError, UStatWarning
 from ustattest.kernels import (
@@ -24,6 +26,8 @@ from ustattest.kernels import (
 from ustattest.results.calibration import Calibration
 from ustattest.results.comparison import Comparison
 from ustattest.results.estimate import Estimate
+from ustattest.results.means import MeanComparison
+from ustattest.results.sets import SetComparison
 
 __version__ = version("ustattest")
 
@@ -34,12 +38,16 @@ __all__ = [
     "InputError",
     "Kernel",
     "KernelError",
+    "MeanComparison",
+    "SetComparison",
     "UStatWarning",
     "calibrate",
     "check_kernel",
     "clx",
     "compare",
     "compare_matrices",
+    "compare_means",
+    "compare_sets",
     "corr",
     "datasets",
     "estimate",

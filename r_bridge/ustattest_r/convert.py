@@ -95,7 +95,9 @@ def kernel(value: Any, function: Callable[..., Floats] = evaluate_in_r) -> Any:
 
 def for_r(frame: pd.DataFrame) -> pd.DataFrame:
     """Names as text, also where they are numbers in Python."""
-    names = frame.columns.intersection(["var1", "var2", "group1", "group2", "variable", "partner"])
+    names = frame.columns.intersection(
+        ["var1", "var2", "group1", "group2", "variable", "partner", "set", "set1", "set2"]
+    )
     return frame.astype(dict.fromkeys(names, str))
 
 
@@ -111,6 +113,7 @@ def comparison(result: ustattest.Comparison) -> dict[str, Any]:
         "row": None if result.row is None else str(result.row),
         "nobs": np.array(result.nobs),
         "n_units": np.array(result.n_units),
+        "tests": result.tests.reset_index(),
         "estimates": estimates,
         "stored": pickle.dumps(result, protocol=5),
     }

@@ -23,18 +23,30 @@ def _options(request: Request) -> dict[str, Any]:
     return {name: special.get(name, scalar)(value) for name, value in given.items()}
 
 
-def _restored(request: Request) -> ustattest.Comparison:
+def _restored(request: Request) -> Any:
     return pickle.loads(request["stored"])
 
 
-def _call(function: Callable[..., Any], request: Request, *more: Any) -> Any:
+def _call(function: Callable[..., Any], request: Request, *more: Any, **named: Any) -> Any:
     samples, options = study.arguments(request["study"])
-    return function(*samples, *more, **options, **_options(request))
+    return function(*samples, *more, **named, **options, **_options(request))
 
 
 def _compare(function: Callable[..., Any], request: Request) -> dict[str, Any]:
     names = request["study"]["names"] or ()
     return convert.comparison(_call(function, request)._with_group_names(names))
+
+
+def _compare_sets(request: Request) -> dict[str, Any]:
+    result = _call(ustattest.compare_sets, request, sets=study.sets(request["sets"]))
+    result = result._with_group_names(request["study"]["names"] or ())
+    table, stored = for_r(result.summary_frame()), pickle.dumps(result, protocol=5)
+    return {"table": table, "notes": result.notes, "stored": stored}
+
+
+def _compare_means(request: Request) -> dict[str, Any]:
+    result = _call(ustattest.compare_means, request)
+    return members(result) | {"variable": str(result.variable)}
 
 
 def _corr(request: Request) -> dict[str, Any]:
@@ -58,12 +70,15 @@ def _plot(request: Request) -> dict[str, Any]:
 _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "compare": partial(_compare, ustattest.compare),
     "compare_matrices": partial(_compare, ustattest.compare_matrices),
+    "compare_sets": _compare_sets,
+    "compare_means": _compare_means,
+    "plot_sets": lambda request: vars(_restored(request)._plot_data(**_options(request))),
     "corr": _corr,
     "calibrate": _calibrate,
     "plot": _plot,
     "kernels": lambda request: ustattest.list_kernels(),
     "pairs": lambda request: for_r(_restored(request).pairs(**_options(request))),
-    "rows": lambda request: for_r(_restored(request).rows()),
+    "rows": lambda request: for_r(_restored(request).rows(**_options(request))),
     "conf_int": lambda request: for_r(_restored(request).conf_int(**_options(request))),
     "summary": lambda request: _restored(request).summary(**_options(request)).as_text(),
 }

@@ -8,7 +8,7 @@ import pandas as pd
 from ustattest.data.frames import Source
 from ustattest.data.names import locate
 from ustattest.notes import Notes
-from ustattest_r.convert import column, frame, scalar
+from ustattest_r.convert import column, frame, position, scalar
 
 
 def _source(table: dict[str, Any], default_names: list[str] | None = None) -> Source:
@@ -58,6 +58,19 @@ def _covariates(value: dict[str, Any], rows: pd.Index) -> Any:
     names = value["table"]["rows"]
     columns = frame(value["table"]).items()
     return {name: _by_name(pd.Index(each), names, rows) for name, each in columns}
+
+
+def sets(value: dict[str, Any]) -> Any:
+    """`as_sets` in R/sets.R makes the value: members, a file's path, or labels."""
+    if "members" in value:
+        return {
+            name: [position(members[at : at + 1]) for at in range(len(members))]
+            for name, members in value["members"].items()
+        }
+    if "column" in value:
+        return scalar(value["column"])
+    labels = column(value["labels"])
+    return labels if value["names"] is None else pd.Series(labels, value["names"])
 
 
 def arguments(study: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:

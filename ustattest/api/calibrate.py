@@ -132,4 +132,5 @@ def calibrate(
         null=test.null(len(splitter.sizes)).name,
         notes=tuple(notes.lines),
         pvalues=pvalues,
+        alternative=test.alternative,
     )

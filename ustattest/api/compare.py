@@ -9,7 +9,7 @@ from ustattest.data.study import Gathered, Study, gather
 from ustattest.engine.runner import Runner
 from ustattest.inference.analysis import analyse
 from ustattest.inference.designs.matrices import GivenKernel
-from ustattest.inference.options import Options, check_options, draw_seed, require_flag
+from ustattest.inference.options import Options, Seed, check_options, require_flag
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
 from ustattest.results.comparison import Comparison
@@ -21,6 +21,7 @@ def compare(
     kernel: str | Kernel | None = None,
     variance: str = "stabilized",
     null: str | None = None,
+    alternative: str = "sparse",
     row: Any = None,
     paired: Any = False,
     clusters: Any = None,
@@ -60,6 +61,9 @@ def compare(
     null
         "sidak", "gumbel", "permutation" or "bootstrap". By default "gumbel" for the paper's
         variances on two samples, and else "sidak".
+    alternative
+        "sparse" tests M, which finds a few large differences. "dense" sums over all pairs, which
+        finds many small ones, and always shuffles. "any" combines the two.
     row
         A variable's name or position, to test its pairs alone.
     paired
@@ -87,7 +91,7 @@ def compare(
     layer
         For an AnnData: the layer to use in place of `X`, or "raw".
     n_resamples, rng
-        For the permutation and bootstrap nulls: how many, and a seed or a NumPy Generator.
+        For resampled nulls and the dense test: how many, and a seed or a NumPy Generator.
     workers
         Threads; by default one for each available core. No result depends on it.
     executor
@@ -111,6 +115,7 @@ def compare(
         kernel=kernel,
         variance=variance,
         null=null,
+        alternative=alternative,
         row=row,
         alpha=alpha,
         pseudo_variance=pseudo_variance,
@@ -118,19 +123,19 @@ def compare(
     )
     study = Study(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
     runner, notes = Runner(workers, executor, progress), Notes()
-    seed = draw_seed(rng) if options.resamples else 0
+    seed = options.seed(rng)
     data = gather(samples, study, options.variance.kernel, notes)
     return _test(data, options, seed, runner, notes)
 
 
-def _test(data: Gathered, options: Options, seed: int, runner: Runner, notes: Notes) -> Comparison:
-    analysis = analyse(data.samples, options, seed, runner.run, notes)
+def _test(data: Gathered, options: Options, seed: Seed, runner: Runner, notes: Notes) -> Comparison:
+    analysis = analyse(data.samples, options, seed.root, runner.run, notes)
     problem = analysis.problem
     whole = problem.tiles.kernel.whole_rows
     variables = np.arange(len(data.samples.names)) if whole else problem.variables
     problem.design.notice_dependence(variables, data.tags, notes)
     notes.issue_warnings()
-    return Comparison._of(analysis, options.alpha, notes.lines, runner)
+    return Comparison._of(analysis, options.alpha, seed.given, notes.lines, runner)
 
 
 def compare_matrices(
@@ -140,6 +145,7 @@ def compare_matrices(
     covariates: Any = None,
     names: Any = None,
     null: str | None = None,
+    alternative: str = "sparse",
     row: Any = None,
     alpha: float = 0.05,
     n_resamples: int = 999,
@@ -173,10 +179,15 @@ def compare_matrices(
     (0, 1)
     """
     options = check_options(
-        kernel=GivenKernel(), null=null, row=row, alpha=alpha, n_resamples=n_resamples
+        kernel=GivenKernel(),
+        null=null,
+        alternative=alternative,
+        row=row,
+        alpha=alpha,
+        n_resamples=n_resamples,
     )
     runner, notes = Runner(workers, executor, progress), Notes()
-    seed = draw_seed(rng) if options.resamples else 0
+    seed = options.seed(rng)
     study = Study(groups, paired, covariates=covariates)
     return _test(gather_matrices(matrices, study, names, notes), options, seed, runner, notes)
 

@@ -33,18 +33,17 @@ def add_json(parser: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def add_kernel_options(parser: argparse.ArgumentParser) -> Any:
-    group = parser.add_argument_group("method")
-    group.add_argument(
-        "--kernel", help="see `ustattest kernels` (kendall; normal-scores with covariates)"
-    )
-    group.add_argument(
-        "--nan-policy", default="pairwise", help=f"{', '.join(NAN_POLICIES)} (pairwise)"
-    )
-    return group
+def add_kernel_options(add: Callable[..., Any]) -> None:
+    add("--kernel", help="see `ustattest kernels` (kendall; normal-scores with covariates)")
+    add("--nan-policy", default="pairwise", help=f"{', '.join(NAN_POLICIES)} (pairwise)")
 
 
-def add_study_options(parser: argparse.ArgumentParser) -> Any:
+def add_seed(add: Callable[..., Any]) -> None:
+    add("--rng", "--seed", type=int, metavar="SEED", help="makes random draws repeatable")
+
+
+def add_study_options(parser: argparse.ArgumentParser, *pairing: str) -> Any:
+    """`pairing` are those of --paired and --paired-by that the command has."""
     group = parser.add_argument_group("how the study was made")
     add = group.add_argument
     add("--clusters", metavar="COLUMN", help="rows with one label are replicates or relatives")
@@ -52,23 +51,34 @@ def add_study_options(parser: argparse.ArgumentParser) -> Any:
     add("--serial", action="store_true", help="each group is a time series")
     add("--covariates", action="append", metavar="A,B", help="columns to adjust for")
     add("--factors", action="append", metavar="A,B", help="the same, with numbers taken as labels")
+    if "--paired" in pairing:
+        add("--paired", action="store_true", help="two samples hold the same subjects")
+    if "--paired-by" in pairing:
+        add("--paired-by", metavar="COLUMN", help="the same, with the rows matched by this column")
     return group
 
 
-def listed(values: list[str] | None) -> list[str]:
-    return [name for each in values or () for name in each.split(",")]
+def listed(args: argparse.Namespace, *options: str) -> list[str]:
+    """The names that these options give, if the command has them."""
+    values = [each for option in options for each in getattr(args, option, None) or ()]
+    return [*dict.fromkeys(name for each in values for name in each.split(","))]
+
+
+def chosen(args: argparse.Namespace, names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names.split()}
 
 
 def study_options(args: argparse.Namespace) -> dict[str, Any]:
-    covariates = [*dict.fromkeys(listed(args.covariates) + listed(args.factors))] or None
-    names = ("clusters", "subjects", "serial", "nan_policy")
-    return {name: getattr(args, name) for name in names} | {"covariates": covariates}
+    options = chosen(args, "clusters subjects serial nan_policy")
+    if hasattr(args, "paired"):
+        options["paired"] = getattr(args, "paired_by", None) or args.paired
+    return options | {"covariates": listed(args, "covariates", "factors") or None}
 
 
 def label_columns(args: argparse.Namespace) -> list[str]:
     """The columns that options other than --groups name."""
-    named = [getattr(args, "paired_by", None), args.clusters, args.subjects]
-    return list(filter(None, [*named, *(study_options(args)["covariates"] or ())]))
+    named = filter(None, [getattr(args, "paired_by", None), args.clusters, args.subjects])
+    return [*named, *listed(args, "covariates", "factors")]
 
 
 def _number_or_word(text: str) -> float | str:
@@ -78,11 +88,10 @@ def _number_or_word(text: str) -> float | str:
         return text
 
 
-def add_test_options(parser: argparse.ArgumentParser) -> Any:
-    """Returns the group of options on how the study was made."""
-    study = add_study_options(parser)
-    study.add_argument("--paired", action="store_true", help="two samples hold the same subjects")
-    add = add_kernel_options(parser).add_argument
+def add_test_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("method").add_argument
+    add_kernel_options(add)
+    add("--alternative", default="sparse", help="sparse, dense or any difference (sparse)")
     add("--variance", default="stabilized", help=f"{', '.join(VARIANCES)} (stabilized)")
     add("--null", help=f"{', '.join(NULLS)} (sidak; gumbel for the paper's variances)")
     add("--row", metavar="VARIABLE", help="test the pairs of this variable alone")
@@ -94,14 +103,13 @@ def add_test_options(parser: argparse.ArgumentParser) -> Any:
         metavar="VALUE",
         help="a number, exact or estimate (4/9)",
     )
-    add("--n-resamples", type=int, default=999, metavar="N", help="for resampled nulls (999)")
-    add("--rng", "--seed", type=int, metavar="SEED", help="makes random draws repeatable")
-    return study
+    add("--n-resamples", type=int, default=999, metavar="N", help="for resampled tests (999)")
+    add_seed(add)
 
 
 def test_options(args: argparse.Namespace) -> dict[str, Any]:
-    names = "kernel variance null row paired alpha pseudo_variance n_resamples rng"
-    return {name: getattr(args, name) for name in names.split()} | study_options(args)
+    names = "kernel alternative variance null row alpha pseudo_variance n_resamples rng"
+    return chosen(args, names) | study_options(args)
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:

@@ -25,6 +25,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("--n-splits", type=int, default=1000, metavar="N", help="(1000)")
     arguments.add_json(parser)
     arguments.add_test_options(parser)
+    arguments.add_study_options(parser, "--paired")
     add_input_options(parser)
     arguments.add_run_options(parser)
 

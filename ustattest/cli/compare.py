@@ -2,17 +2,14 @@
 
 import argparse
 from inspect import signature
-from pathlib import Path
 from typing import Any
 
 import ustattest
 from ustattest.cli import arguments, outputs
-from ustattest.cli.inputs import add_input_options, read_inputs
-from ustattest.cli.subjects import read_subjects
+from ustattest.cli.groups import add_group_options, group_names, read_groups
 from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.options import require_count, require_level
 from ustattest.results.comparison import Comparison
-from ustattest.results.export import whole_file
 from ustattest.results.plain import members
 
 _SHOWN_PAIRS = 10
@@ -27,21 +24,17 @@ def add_parser(commands: Any) -> None:
         "compare",
         _compare,
         "test whether groups have the same correlation matrix, and find where they differ",
-        "leukemia.csv --groups lineage",
+        "leukemia.csv --groups lineage --alternative any",
         "b_cells.csv t_cells.csv --kernel spearman --json",
         "leukemia.csv --groups subtype --levels BCR/ABL,NEG --null permutation --rng 1",
         "leukemia.csv --groups lineage --fdr 0.05 --pairs pairs.csv --plot pairs.png",
         "genes.tsv --transpose --groups samples.csv",
     )
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="one a group, or one with --groups"
-    )
     _add_output_options(parser)
-    add = arguments.add_test_options(parser).add_argument
-    add("--paired-by", metavar="COLUMN", help="as --paired, with the rows matched by this column")
-    add("--subject-files", action="store_true", help="one file a subject, named as in --groups")
-    add("--matrices", action="store_true", help="as --subject-files, of correlation matrices")
-    add_input_options(parser)
+    arguments.add_test_options(parser)
+    study = arguments.add_study_options(parser, "--paired", "--paired-by")
+    add_group_options(parser, study)
+    study.add_argument("--matrices", action="store_true", help="the same, of correlation matrices")
     arguments.add_run_options(parser)
 
 
@@ -58,14 +51,15 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--pairs", metavar="FILE", help="write the pairs as CSV or TSV")
     add("--rows", metavar="FILE", help="write every variable's row test as CSV or TSV")
+    add("--dense-rows", metavar="FILE", help="the same, with each row tested as a whole")
     add("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
     add("--plot-kind", default="heatmap", metavar="KIND", help="heatmap, network, qq or scatter")
 
 
 def _check_output_options(args: argparse.Namespace, inputs: list[str | None]) -> None:
-    outputs.check_outputs([args.pairs, args.rows, args.plot], inputs)
-    outputs.require_table_name(args.pairs)
-    outputs.require_table_name(args.rows)
+    outputs.check_outputs([args.pairs, args.rows, args.dense_rows, args.plot], inputs)
+    for path in (args.pairs, args.rows, args.dense_rows):
+        outputs.require_table_name(path)
     if args.top is not None:
         require_count("--top", args.top, 0)
     if args.fdr is not None:
@@ -74,7 +68,7 @@ def _check_output_options(args: argparse.Namespace, inputs: list[str | None]) ->
         from ustattest.results.plot_data import KINDS
 
         require_choice("--plot-kind", args.plot_kind, KINDS)
-        require_choice("ending of --plot", Path(args.plot).suffix.lower(), (".png", ".pdf", ".svg"))
+        outputs.require_picture_name(args.plot)
 
 
 def _demo(args: argparse.Namespace) -> None:
@@ -90,7 +84,6 @@ def _compare(args: argparse.Namespace) -> None:
     tables, groups = read_groups(args)
     with arguments.run_options(args) as running:
         options = arguments.test_options(args) | running | {"groups": groups}
-        options["paired"] = args.paired_by or args.paired
         if args.matrices:
             result = ustattest.compare_matrices(*tables, **_for_matrices(options))
         else:
@@ -108,25 +101,6 @@ def _for_matrices(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in known}
 
 
-def read_groups(args: argparse.Namespace) -> tuple[list[Any], Any]:
-    """The samples and the groups, as the functions take them."""
-    if args.subject_files or args.matrices:
-        given, groups = read_subjects(args.files, args, arguments.label_columns(args))
-        return [given], groups
-    if (len(args.files) == 1) != (args.groups is not None):
-        raise InputError(
-            "Give two or more files, or one file and --groups COLUMN. For one file a subject, add "
-            "--subject-files."
-        )
-    inputs = read_inputs(args.files, args, arguments.label_columns(args))
-    return [each.source for each in inputs], inputs[0].groups
-
-
-def group_names(args: argparse.Namespace) -> list[str]:
-    """With one file a group, those of the files."""
-    return [] if args.groups else [Path(file.removesuffix(".gz")).stem for file in args.files]
-
-
 def _report(result: Comparison, args: argparse.Namespace) -> None:
     pairs = result.pairs(args.top, args.fdr) if args.json or args.pairs or args.fdr else None
     # Files come first: a reader of standard output may close it early.
@@ -134,24 +108,14 @@ def _report(result: Comparison, args: argparse.Namespace) -> None:
         outputs.write_table(pairs, args.pairs)
     if args.rows:
         outputs.write_table(result.rows(), args.rows)
+    if args.dense_rows:
+        outputs.write_table(result.rows("dense"), args.dense_rows)
     if args.plot:
-        _write_plot(result, args.plot_kind, args.plot)
+        outputs.write_plot(lambda: result.plot(args.plot_kind), args.plot)
     if args.json:
-        outputs.print_json(members(result) | {"pairs": pairs})
+        outputs.print_json(members(result) | {"tests": result.tests.reset_index(), "pairs": pairs})
         return
     print(result.summary(_SHOWN_PAIRS if args.top is None else args.top))
     if pairs is not None and args.fdr:
         found = ("At least " if len(pairs) == args.top else "") + counted(len(pairs), "pair")
         print(f"\n{found} found at a false discovery rate of {args.fdr:g}.")
-
-
-def _write_plot(result: Comparison, kind: str, path: str) -> None:
-    import matplotlib
-
-    matplotlib.use("agg")
-    import matplotlib.pyplot as plt
-
-    result.plot(kind)
-    with whole_file(path) as draft:
-        plt.savefig(draft, dpi=130)
-    plt.close()

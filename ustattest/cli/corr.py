@@ -28,7 +28,7 @@ def add_parser(commands: Any) -> None:
     group.add_argument("--out", metavar="FILE", help="write it as CSV, TSV or, at any size, .npy")
     group.add_argument("--pairs", metavar="FILE", help="write each pair with its 95%% interval")
     arguments.add_study_options(parser)
-    arguments.add_kernel_options(parser)
+    arguments.add_kernel_options(parser.add_argument_group("method").add_argument)
     add_input_options(parser)
     arguments.add_run_options(parser)
 

@@ -135,7 +135,7 @@ def with_factors(source: Source, args: argparse.Namespace) -> Source:
     factors = {
         name: column.astype("category")
         for name, column in source.annotations.items()
-        if find_all(name, listed(args.factors))
+        if find_all(name, listed(args, "factors"))
     }
     return replace(source, annotations=source.annotations | factors)
 

@@ -2,13 +2,13 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ustattest.errors import InputError
+from ustattest.errors import InputError, require_choice
 from ustattest.results.export import require_writable, whole_file, with_text_cells
 from ustattest.results.plain import for_json
 
@@ -34,3 +34,20 @@ def write_table(frame: pd.DataFrame, path: str, index: bool = False) -> None:
     separator = "\t" if ".tsv" in Path(path.lower()).suffixes else ","
     with whole_file(path) as draft:
         with_text_cells(frame).to_csv(draft, sep=separator, index=index)
+
+
+def require_picture_name(path: str | None) -> None:
+    if path:
+        require_choice("ending of --plot", Path(path).suffix.lower(), (".png", ".pdf", ".svg"))
+
+
+def write_plot(plot: Callable[[], object], path: str) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    import matplotlib.pyplot as plt
+
+    plot()
+    with whole_file(path) as draft:
+        plt.savefig(draft, dpi=130)
+    plt.close()

@@ -57,7 +57,7 @@ def read_subjects(
     """Also the name of the annotation that holds the groups."""
     if args.groups is None:
         raise InputError("One file a subject needs a sample sheet: --groups SHEET.")
-    sheet, notes = SampleSheet(args.groups, pd.Index([]), args.na), Notes()
+    sheet, notes = SampleSheet(args.groups, [], args.na), Notes()
     subjects, key = _match(paths, sheet)
     about, groups = sheet.about(subjects, args.label_column, label_columns, notes, key)
     if len(absent := sheet.names()[key].difference([*subjects, ""])):

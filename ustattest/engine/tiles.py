@@ -98,6 +98,12 @@ class Tiles:
         yield from ((block, block) for block in range(count))
         yield from ((left, right) for left in range(count) for right in range(left + 1, count))
 
+    def cut_at(self, count: int) -> int:
+        """Start a new block after so many variables, and return its number."""
+        sides = self.variables[:count], self.variables[count:]
+        self.blocks = [s[at : at + self.size] for s in sides for at in range(0, len(s), self.size)]
+        return math.ceil(count / self.size)
+
     def crossing(self, variable: int) -> list[tuple[int, int]]:
         """The tiles that hold this variable's pairs."""
         home = int(np.flatnonzero(self.variables == variable)[0]) // self.size

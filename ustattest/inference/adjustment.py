@@ -26,6 +26,27 @@ def residuals(values: Floats, covariates: Floats) -> Floats:
     return result
 
 
+class Rotation:
+    """Turns n residuals into n − p − 1 uncorrelated ones, each as near as can be to its own row.
+
+    They are Theil's BLUS residuals, without the rows that weigh most in the fit.
+    """
+
+    def __init__(self, covariates: Floats) -> None:
+        from scipy.linalg import qr, svd
+
+        span = np.column_stack(
+            [np.full(len(covariates), len(covariates) ** -0.5), basis(covariates)]
+        )
+        rows = qr(span.T, mode="r", pivoting=True)[1]
+        self._lost, self.kept = rows[: span.shape[1]], np.sort(rows[span.shape[1] :])
+        left, sizes, right = svd(span[self._lost])
+        self._shares = span[self.kept] @ (right.T / (1 + sizes)) @ left.T
+
+    def apply(self, residuals: Floats) -> Floats:
+        return residuals[self.kept] - self._shares @ np.nan_to_num(residuals[self._lost])
+
+
 def corrected(moments: Moments, kernel: Kernel, fitted: int) -> Moments:
     """With the variance raised for `fitted` coefficients."""
     if not (fitted or kernel.normal_scores):

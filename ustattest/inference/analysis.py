@@ -1,9 +1,10 @@
 """Runs one test from validated samples to its null distribution."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ustattest.data.screening import Screening, doubt_heavy_tails
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.dense import Dense, cauchy_combination, dense_test
 from ustattest.inference.designs import Design
 from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.nulls import Null, ResampledNull
@@ -27,11 +29,19 @@ from ustattest.limits import require_memory
 from ustattest.notes import Notes
 
 
+class Test(NamedTuple):
+    statistic: float
+    pvalue: float
+    critical_value: float
+
+
 @dataclass(frozen=True)
 class Analysis:
     names: tuple[Hashable, ...]
     """Of the matrix's rows: the variables, unless the kernel makes its own."""
     null: Null
+    alternative: str = "sparse"
+    dense: Dense | None = None
 
     @property
     def problem(self) -> Problem:
@@ -54,9 +64,21 @@ class Analysis:
         # A copy of the problem, so that its prepared blocks are freed with the ranking.
         return Ranking(replace(self.problem), self.survey, run)
 
+    def tests(self, alpha: float) -> dict[str, Test]:
+        """Those that ran, by the name of their alternative."""
+        largest = self.head.statistic[:1]
+        pvalue = float(self.null.pvalue(largest)[0])
+        tests = {"sparse": Test(float(largest[0]), pvalue, self.null.critical_value(alpha))}
+        if (dense := self.dense) is not None:
+            tests["dense"] = Test(dense.statistic, dense.pvalue, dense.critical_value(alpha))
+        if self.alternative == "any":
+            combined = cauchy_combination(pvalue, tests["dense"].pvalue)
+            tests["any"] = Test(*combined, 1 / math.tan(math.pi * alpha))
+        return tests
+
     @property
     def pvalue(self) -> float:
-        return float(self.null.pvalue(self.head.statistic[:1])[0])
+        return self.tests(0.05)[self.alternative].pvalue
 
 
 def matrix_names(kernel: Kernel, samples: Samples) -> tuple[Hashable, ...]:
@@ -88,22 +110,26 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
     row = _find_row(options.row, names, screening)
     problem = Problem(design, screening.variables, row)
     null_type.require_feasible(problem, options.n_resamples)
+    dense = None
+    if options.alternative != "sparse":
+        dense = dense_test(design, screening.variables, row, options.n_resamples, seed, run)
     found = survey(problem, run)
     problem.tiles.release()
     _report_untested(found, names, design, notes)
 
     null = null_type(problem, found, options.n_resamples, seed).fit(run)
-    if null.is_approximate:
+    if null.is_approximate and options.alternative != "dense":
         for doubt in design.doubts(int(found.census.fewest_rows), found.pooled):
             notes.doubt(doubt)
         if kernel.bilinear and not design.permutes_tiles:
             doubt_heavy_tails(samples, screening.variables, notes)
-    if isinstance(null, ResampledNull) and np.isinf(null.critical_value(options.alpha)):
+    resampled = [each for each in (null, dense) if isinstance(each, ResampledNull | Dense)]
+    if any(np.isinf(each.critical_value(options.alpha)) for each in resampled):
         notes.doubt(
             f"With {counted(options.n_resamples, 'resample')} the p-value cannot reach "
             f"alpha = {options.alpha:g}. Raise n_resamples."
         )
-    return Analysis(names, null)
+    return Analysis(names, null, options.alternative, dense)
 
 
 def find_variable(wanted: Any, names: tuple[Hashable, ...]) -> int:

@@ -26,6 +26,13 @@ class Fit:
     """Subjects × pairs. Unless the variance is pooled, their squares add up to it."""
 
 
+def contrasts(sizes: Sequence[int]) -> Floats:
+    """Units × contrasts: the difference of two groups' means, or orthonormal ones for more."""
+    if len(sizes) == 2:
+        return np.repeat([[1 / sizes[0]], [-1 / sizes[1]]], sizes, axis=0)
+    return basis(np.repeat(np.eye(len(sizes)), sizes, axis=0))
+
+
 def explained(share: Floats, by_covariates: Floats | float, degrees: Any) -> Floats:
     """F times its first degrees of freedom, from shares of the sum of squares."""
     rest = np.maximum(1 - by_covariates - share, 1e-15)
@@ -40,7 +47,7 @@ class Model:
         self._members = np.repeat(np.eye(len(sizes)), sizes, axis=0)
         self._covariates = np.empty((sum(sizes), 0)) if covariates is None else basis(covariates)
         self.residual_degrees = sum(sizes) - len(sizes) - self._covariates.shape[1]
-        self._contrasts = basis(self._without_covariates(self._members))
+        self.contrasts = basis(self._without_covariates(self._members))
 
     def _without_covariates(self, values: Floats) -> Floats:
         centred = values - values.mean(axis=0)
@@ -85,7 +92,7 @@ class Model:
         """Variances with which the groups' heterogeneity is that of the analysis of covariance."""
         sizes = np.array(self._sizes)[:, None]
         apparent = (sizes * (means - (sizes * means).sum(axis=0) / sizes.sum()) ** 2).sum(axis=0)
-        exact = np.square(self._contrasts.T @ z).sum(axis=0)
+        exact = np.square(self.contrasts.T @ z).sum(axis=0)
         inflation = np.divide(apparent, exact, out=np.ones_like(exact), where=exact > 1e-24)
         return inflation * np.square(residuals).sum(axis=0) / self.residual_degrees / sizes
 
@@ -107,7 +114,7 @@ class Model:
             return sum(np.square(residuals @ column[orders]) for column in columns.T)
 
         def complete(orders: Ints) -> Floats:
-            shares = (share(each, orders) for each in (self._contrasts, self._covariates))
+            shares = (share(each, orders) for each in (self.contrasts, self._covariates))
             return explained(next(shares), next(shares), self.residual_degrees)
 
         def incomplete(orders: Ints) -> Floats:
@@ -143,10 +150,10 @@ def _weights(solver: Floats, members: Floats) -> Floats:
     """
     from scipy.linalg import eigh
 
-    contrasts = solver[1:] - solver[0]
-    if len(contrasts) == 1:
-        return contrasts[0] ** 2
+    gaps = solver[1:] - solver[0]
+    if len(gaps) == 1:
+        return gaps[0] ** 2
     plain = (members / members.sum(axis=0)).T
     unadjusted = plain[1:] - plain[0]
-    inflation = eigh(contrasts @ contrasts.T, unadjusted @ unadjusted.T, eigvals_only=True)[-1]
+    inflation = eigh(gaps @ gaps.T, unadjusted @ unadjusted.T, eigvals_only=True)[-1]
     return inflation * plain.sum(axis=0) ** 2

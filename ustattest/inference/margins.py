@@ -19,7 +19,8 @@ _LEVEL = 0.01
 
 def pool_aligned(
     samples: tuple[Floats, ...], kernel: Kernel, unit_sizes: tuple[Ints, ...] | None = None
-) -> Floats:
+) -> tuple[Floats, Bools]:
+    """Also which variables were aligned."""
     pooled = np.concatenate([sample.T for sample in samples], axis=1).T
     edges = np.cumsum([len(sample) for sample in samples])[:-1]
     if unit_sizes is None:
@@ -37,7 +38,30 @@ def pool_aligned(
     if columns.size:
         parts = [align(part, columns, kernel) for part in np.split(columns, edges)]
         pooled[:, shifted] = np.concatenate(parts)
-    return pooled
+    return pooled, shifted
+
+
+def with_margins_of(part: Floats, model: Floats, kernel: Kernel) -> Floats:
+    """Aligned groups are more alike than chance would leave them, which ties their rows together.
+
+    No single pair shows that, but a sum over many does. So for the dense test each group takes the
+    margins of a random part of the pool.
+    """
+    if kernel.ranks:
+        result = _to_pooled_quantiles(part, model, kernel)
+    else:
+        (centred, _), (deviations, centre) = _centred(part), _centred(model)
+        if kernel.normalize:
+            own, wanted = (np.nansum(x**2, axis=0) / _count(x) for x in (centred, deviations))
+            centred *= np.sqrt(wanted / np.fmax(own, 1e-308))
+        result = centred + centre
+    varies = np.fmax.reduce(result) > np.fmin.reduce(result)
+    return np.where(varies, result, part)
+
+
+def _centred(columns: Floats) -> tuple[Floats, Floats]:
+    centre = np.nansum(columns / _count(columns), axis=0)
+    return columns - centre, centre
 
 
 def pool_residuals(samples: tuple[Floats, ...], fitted: Sequence[int], kernel: Kernel) -> Floats:
@@ -72,9 +96,9 @@ def _to_pooled_quantiles(part: Floats, pooled: Floats, kernel: Kernel) -> Floats
 
 
 def _to_common_centre(part: Floats, pooled: Floats, kernel: Kernel) -> Floats:
-    centred = part - np.nansum(part / _count(part), axis=0)
+    centred = _centred(part)[0]
     if not kernel.bilinear:
-        return centred + np.nansum(pooled / _count(pooled), axis=0)
+        return centred + _centred(pooled)[1]
     if kernel.normalize:
         # Such a kernel lets the groups differ in scale too.
         centred /= np.fmax(np.nansum(np.abs(centred) / _count(part), axis=0), 1e-308)

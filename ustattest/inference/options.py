@@ -1,6 +1,7 @@
 """Checks the options of a test, apart from the mathematics."""
 
 import math
+import secrets
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -14,6 +15,8 @@ from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.registry import get_kernel
+
+ALTERNATIVES = ("sparse", "dense", "any")
 
 
 def require_level(name: str, value: Any) -> float:
@@ -54,6 +57,18 @@ def draw_seed(rng: Any) -> int:
 
 
 @dataclass(frozen=True)
+class Seed:
+    given: int | None
+    """The `rng` that leads to `root`, if a number does."""
+    root: int
+
+    @classmethod
+    def of(cls, rng: Any) -> "Seed":
+        rng = secrets.randbelow(2**31) if rng is None else rng
+        return cls(int(rng) if isinstance(rng, Integral) else None, draw_seed(rng))
+
+
+@dataclass(frozen=True)
 class Options:
     variance: Variance
     null_name: str | None
@@ -61,6 +76,7 @@ class Options:
     alpha: float
     n_resamples: int
     kernel_is_default: bool
+    alternative: str
 
     def design(self, samples: Samples) -> Design:
         variance = self.variance
@@ -71,6 +87,10 @@ class Options:
     @property
     def resamples(self) -> bool:
         return self.null_name is not None and issubclass(NULLS[self.null_name], ResampledNull)
+
+    def seed(self, rng: Any) -> Seed:
+        """A Generator is drawn from only if the test needs it."""
+        return Seed.of(rng) if self.resamples or self.alternative != "sparse" else Seed(None, 0)
 
     def null(self, groups: int) -> type[Null]:
         classical = self.variance.is_classical and groups == 2
@@ -88,11 +108,13 @@ def check_options(
     kernel: str | Kernel | None = None,
     variance: str = "stabilized",
     null: str | None = None,
+    alternative: str = "sparse",
     row: Any = None,
     alpha: float = 0.05,
     pseudo_variance: float | str = 4 / 9,
     n_resamples: int = 999,
 ) -> Options:
+    require_choice("alternative", alternative, ALTERNATIVES)
     require_choice("variance", variance, VARIANCES)
     if null is not None:
         require_choice("null", null, NULLS)
@@ -104,4 +126,4 @@ def check_options(
     )
     _ = chosen.estimator  # raises if the variance does not suit the kernel
     alpha, n_resamples = require_level("alpha", alpha), require_count("n_resamples", n_resamples)
-    return Options(chosen, null, row, alpha, n_resamples, kernel is None)
+    return Options(chosen, null, row, alpha, n_resamples, kernel is None, alternative)

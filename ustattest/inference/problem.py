@@ -24,7 +24,8 @@ class Problem:
     variables: Ints
     row: int | None = None
     """The variable of a row test."""
-    with_effects: bool = False
+    with_effects: bool | None = None
+    """None for what the design needs."""
     tile_size: int | None = None
     tiles: Tiles = field(init=False)
 
@@ -56,15 +57,15 @@ class Problem:
     def tail(self, floors: Floors) -> Tail:
         return Tail(self.groups, self.design.degrees(floors))
 
-    def pairs_in(self, left: int, right: int) -> Ints:
-        """The flat indices of a tile's pairs that the hypothesis is about, testable or not."""
+    def wanted(self, left: int, right: int) -> Bools:
+        """The pairs of a tile that the hypothesis is about, testable or not."""
         rows, columns = self.tiles.blocks[left], self.tiles.blocks[right]
         wanted = np.ones((len(rows), len(columns)), dtype=bool)
         if left == right:
             wanted &= ~_lower_triangle(len(rows), not self.variance.tests_diagonal)
         if self.row is not None:
             wanted &= (rows == self.row)[:, None] | (columns == self.row)
-        return np.flatnonzero(wanted)
+        return wanted
 
     def moments(self, left: int, right: int) -> list[Moments]:
         return self.design.moments(self.tiles, left, right)

@@ -28,6 +28,7 @@ class Calibration:
     null: str
     notes: tuple[str, ...]
     pvalues: Floats = field(repr=False)
+    alternative: str = "sparse"
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """The exact (Clopper–Pearson) interval of the rejection rate."""

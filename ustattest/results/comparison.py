@@ -11,6 +11,7 @@ import pandas as pd
 
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
+from ustattest.errors import require_choice
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.nulls import ResampledNull
@@ -32,7 +33,7 @@ class Comparison:
     """
 
     statistic: float
-    """M, the largest statistic of any pair."""
+    """Of the alternative: M, the largest statistic of any pair, or T, or their combination."""
     pvalue: float
     critical_value: float
     reject: bool
@@ -59,17 +60,24 @@ class Comparison:
     """Each group's independent rows, clusters or subjects; for a series, its degrees of freedom."""
     covariates: tuple[str, ...]
     """Those that were adjusted for."""
+    alternative: str
+    seed: int | None
+    """The `rng` that repeats the resampling, unless there was none or a Generator was given."""
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
 
     @classmethod
-    def _of(cls, analysis: Analysis, alpha: float, notes: list[str], runner: Runner) -> Comparison:
+    def _of(
+        cls, analysis: Analysis, alpha: float, seed: int | None, notes: list[str], runner: Runner
+    ) -> Comparison:
         problem, null, head, names = analysis.problem, analysis.null, analysis.head, analysis.names
+        test = analysis.tests(alpha)[analysis.alternative]
+        resampled = isinstance(null, ResampledNull) or analysis.dense is not None
         return cls(
-            statistic=float(head.statistic[0]),
-            pvalue=analysis.pvalue,
-            critical_value=null.critical_value(alpha),
-            reject=analysis.pvalue <= alpha,
+            statistic=test.statistic,
+            pvalue=test.pvalue,
+            critical_value=test.critical_value,
+            reject=test.pvalue <= alpha,
             alpha=alpha,
             groups=analysis.samples.groups,
             nobs=problem.design.nobs,
@@ -81,11 +89,13 @@ class Comparison:
             null=null.name,
             row=None if problem.row is None else names[problem.row],
             paired=analysis.samples.paired,
-            n_resamples=null.n_resamples if isinstance(null, ResampledNull) else None,
+            n_resamples=null.n_resamples if resampled else None,
             notes=tuple(notes),
             design=analysis.samples.design,
             n_units=problem.design.n_units,
             covariates=analysis.samples.covariate_names + analysis.samples.unit_covariate_names,
+            alternative=analysis.alternative,
+            seed=seed,
             _analysis=analysis,
             _runner=runner,
         )
@@ -117,7 +127,10 @@ class Comparison:
     def _facts(self) -> SimpleNamespace:
         """The public members, and what else a summary needs."""
         design = self._analysis.problem.design
-        return facts(self, study=design.describe(), partial=bool(design.samples.covariate_names))
+        tests = self._analysis.tests(self.alpha)
+        return facts(
+            self, tests=tests, study=design.describe(), partial=bool(design.samples.covariate_names)
+        )
 
     def _plot_data(self, kind: str, top: int | None, pair: Any) -> Any:
         from ustattest.results.plot_data import View, plot_data
@@ -126,6 +139,13 @@ class Comparison:
 
     def _top_pairs(self, top: int) -> pd.DataFrame:
         return tables.pairs_frame(self._analysis, self._ranking().top(require_count("top", top, 0)))
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The tests that ran, by the name of their alternative."""
+        tests = self._analysis.tests(self.alpha)
+        frame = pd.DataFrame(tests.values(), pd.Index(list(tests), name="alternative"))
+        return frame.assign(reject=frame.pvalue <= self.alpha)
 
     def summary(self, top: int = 10) -> Summary:
         """The verdict, the `top` pairs and the notes, as text, HTML or LaTeX."""
@@ -147,12 +167,18 @@ class Comparison:
 
     summary_frame = pairs
 
-    def rows(self) -> pd.DataFrame:
+    def rows(self, alternative: str = "sparse") -> pd.DataFrame:
         """The row test of every variable, strongest first.
 
         `partner` is the other variable of its strongest pair. `pvalue` is that of
         ``compare(..., row=variable)``; `pvalue_fwer` and `qvalue` allow for testing every row.
+
+        With `alternative="dense"` each variable's pairs are tested as a whole, by up to 100,000
+        shuffles. The columns are then `variable`, `statistic`, `pvalue` and `qvalue`.
         """
+        require_choice("alternative", alternative, ("sparse", "dense"))
+        if alternative == "dense":
+            return tables.dense_rows_frame(self._analysis, self._run)
         return tables.rows_frame(self._analysis, self._run)
 
     def conf_int(

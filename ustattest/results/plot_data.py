@@ -24,9 +24,9 @@ _LABEL_LENGTH = 24
 _QQ_POINTS = 400
 
 
-def _label(name: Hashable) -> str:
+def short_label(name: Hashable, length: int = _LABEL_LENGTH) -> str:
     text = " ".join(str(name).split())
-    return text if len(text) <= _LABEL_LENGTH else f"{text[:12]}…{text[13 - _LABEL_LENGTH :]}"
+    return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
 
 
 @dataclass(frozen=True)
@@ -115,11 +115,11 @@ def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
     finite = np.nan_to_num(np.hstack(matrices), posinf=0, neginf=0)
     largest = float(np.abs(finite).max()) or 1.0
     order = leaves_list(linkage(finite / largest, "average", optimal_ordering=True))
-    groups = [_label(group) for group in view.facts.groups]
+    groups = [short_label(group) for group in view.facts.groups]
     counts = view.analysis.problem.design.counts
     titles = [f"{group} (n = {n:,})" for group, n in zip(groups, counts, strict=True)]
     return Heatmap(
-        labels=[_label(view.analysis.names[at]) for at in chosen[order]],
+        labels=[short_label(view.analysis.names[at]) for at in chosen[order]],
         titles=[*titles, " minus ".join(groups) if two else "highest minus lowest"],
         matrices=[matrix[np.ix_(order, order)] for matrix in matrices],
         limit=1.0 if view.analysis.problem.variance.kernel.correlation else largest,
@@ -153,13 +153,13 @@ def network(view: View, top: int | None, pair: Any) -> Network:
         "higher" if len(view.facts.groups) == 2 else "highest",
     )
     return Network(
-        labels=[_label(view.analysis.names[node]) for node in nodes],
+        labels=[short_label(view.analysis.names[node]) for node in nodes],
         first=place[table.first],
         second=place[table.second],
         side=table.estimates.argmax(axis=0),
         strength=table.statistic / (table.statistic[0] or 1),
         found=found,
-        legend=[f"{word} in {_label(group)}" for group in view.facts.groups],
+        legend=[f"{word} in {short_label(group)}" for group in view.facts.groups],
         title=f"Top {len(table)} pairs; {found.sum()} found at FDR {view.facts.alpha:g} (solid)",
     )
 
@@ -179,7 +179,10 @@ def qq(view: View, top: int | None, pair: Any) -> QQ:
         ranks = np.concatenate([ranks, bulk])
     expected = analysis.null.tail.statistic((ranks - 0.5) / view.facts.n_pairs)
     return QQ(
-        expected, head, view.facts.critical_value, f"Statistics of {view.facts.n_pairs:,} pairs"
+        expected,
+        head,
+        view.facts.tests["sparse"].critical_value,
+        f"Statistics of {view.facts.n_pairs:,} pairs",
     )
 
 
@@ -194,9 +197,11 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
     x, y, labels = analysis.problem.design.points(chosen)
     return Scatter(
-        labels=[each.format(*(_label(analysis.names[at]) for at in chosen)) for each in labels],
+        labels=[
+            each.format(*(short_label(analysis.names[at]) for at in chosen)) for each in labels
+        ],
         titles=[
-            f"{_label(group)}: {view.facts.kernel} {estimate:.2g}"
+            f"{short_label(group)}: {view.facts.kernel} {estimate:.2g}"
             for group, estimate in zip(view.facts.groups, estimates, strict=True)
         ],
         x=x,

@@ -13,6 +13,7 @@ from matplotlib.path import Path
 
 from ustattest.errors import InputError
 from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter
+from ustattest.results.set_plot_data import SetGrid, SetRanking
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -130,4 +131,34 @@ def _scatter(data: Scatter, ax: Any) -> Axes:
     ]
     axes.set(xlabel=_literal(data.labels[0]), ylabel=_literal(data.labels[1]))
     axes.legend(handles, map(_literal, data.titles))
+    return axes
+
+
+@draw.register
+def _set_ranking(data: SetRanking, ax: Any) -> Axes:
+    axes, at = _one_axes(ax, (8, 1.4 + 0.26 * len(data.labels))), np.arange(len(data.labels))
+    fills = [_COLOURS[0] if each else "white" for each in data.found]
+    bars = axes.barh(at, data.differences, 0.7, color=fills, edgecolor=_COLOURS[0])
+    axes.bar_label(bars, data.remarks, padding=4, fontsize=8)
+    axes.set_yticks(at, list(map(_literal, data.labels)), fontsize=9)
+    axes.margins(x=0.18)
+    axes.set(xlabel=_literal(data.measure), title=data.title, ylim=(len(at) - 0.4, -0.6))
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+@draw.register
+def _set_grid(data: SetGrid, ax: Any) -> Axes:
+    side = float(np.clip(0.3 * len(data.labels) + 2.5, 5, 12))
+    axes, at = _one_axes(ax, (side + 1, side)), np.arange(len(data.labels))
+    colours = plt.get_cmap("Oranges").with_extremes(bad="0.85")
+    image = axes.imshow(data.differences, colours, vmin=0, interpolation="none")
+    size = min(40, 4000 / len(at) ** 2)
+    rows, columns = np.nonzero(data.found)
+    axes.scatter(columns, rows, s=size, color="black", edgecolors="white")
+    if len(at) <= _MOST_TICK_LABELS:
+        axes.set_xticks(at, list(map(_literal, data.labels)), rotation=90, fontsize=9)
+        axes.set_yticks(at, list(map(_literal, data.labels)), fontsize=9)
+    axes.set_title(data.title)
+    axes.figure.colorbar(image, ax=axes, label=_literal(data.measure), shrink=0.8)
     return axes

@@ -14,6 +14,7 @@ from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Census
 from ustattest.errors import InputError, KernelError
 from ustattest.inference.analysis import Analysis
+from ustattest.inference.dense import Dense
 from ustattest.inference.designs import design_of
 from ustattest.inference.designs.matrices import GivenKernel
 from ustattest.inference.nulls import NULLS
@@ -79,6 +80,7 @@ def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
         "census": asdict(survey.census),
         "head": vars(analysis.head),
         "resampling": (null.n_resamples, null.seed, null.maxima),
+        "dense": analysis.dense and vars(analysis.dense),
     }
 
 
@@ -89,9 +91,16 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     head |= zip(names, head.pop("values"), strict=True)
     return state | {
         "members": members
-        | {"design": "independent", "n_units": members["nobs"], "covariates": ()},
+        | {
+            "design": "independent",
+            "n_units": members["nobs"],
+            "covariates": (),
+            "alternative": "sparse",
+            "seed": None,
+        },
         "samples": state["samples"] | {"paired": members["paired"]},
         "head": head,
+        "dense": None,
     }
 
 
@@ -107,4 +116,6 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:
     problem = Problem(design, state["variables"], state["row"])
     census, head = Census(**state["census"]), PairTable(**state["head"])
     survey = Survey(state["pooled"], state["floors"], census, head, None)
-    return members, Analysis(state["names"], null_type(problem, survey, *state["resampling"]))
+    null = null_type(problem, survey, *state["resampling"])
+    dense = state["dense"] and Dense(**state["dense"])
+    return members, Analysis(state["names"], null, members["alternative"], dense)

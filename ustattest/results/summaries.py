@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import pandas as pd
 
 from ustattest.errors import a_few, counted
+from ustattest.inference.means import METHODS
+from ustattest.inference.nulls import NULLS, ResampledNull
 from ustattest.inference.tails import SMALLEST_PVALUE
 from ustattest.inference.variances import VARIANCES
 from ustattest.results.summary import Report
@@ -38,33 +40,67 @@ def _listed(items: list[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]])
 
 
-def _verdict(result: SimpleNamespace) -> str:
-    p = _pvalue(result.pvalue)
-    figures = f"M = {_number(result.statistic)}, p {p if p[0] == '<' else '= ' + p}"
-    what = _measure(result.kernel, result.partial) + (
-        "" if result.row is None else f" of {result.row}"
-    )
-    between = f"between groups {_listed([str(group) for group in result.groups])}"
+def _p_is(pvalue: float) -> str:
+    text = _pvalue(pvalue)
+    return f"p {text if text[0] == '<' else '= ' + text}"
+
+
+def _between(result: SimpleNamespace) -> str:
+    return f"between groups {_listed([str(group) for group in result.groups])}"
+
+
+def _evidence(result: SimpleNamespace) -> str:
     first, second = result.pair
+    where = f"for {first} with {'itself' if first == second else second}"
+    if result.alternative == "sparse":
+        return f"The evidence is strongest {where}."
+    sparse, dense = (result.tests[each].pvalue for each in ("sparse", "dense"))
+    spread = f"Many pairs differ a little ({_p_is(dense)})"
+    stands_out = f"single pairs stand out ({_p_is(sparse)}), most of all {where}"
+    if dense > result.alpha:
+        return f"The difference is not widespread ({_p_is(dense)}), but {stands_out}."
+    if sparse > result.alpha:
+        return f"{spread}, and no single pair stands out ({_p_is(sparse)})."
+    return f"{spread}, and {stands_out}."
+
+
+def verdict(result: SimpleNamespace) -> str:
+    letter = {"sparse": "M", "dense": "T"}.get(result.alternative)
+    figures = f"{letter} = {_number(result.statistic)}, " if letter else "Combined "
+    figures += _p_is(result.pvalue)
+    what = _measure(result.kernel, result.partial)
+    what += "" if result.row is None else f" of {result.row}"
     if result.reject:
-        where = f"for {first} with {'itself' if first == second else second}"
-        return f"{figures}: the {what} differ {between}. The evidence is strongest {where}."
+        return f"{figures}: the {what} differ {_between(result)}. {_evidence(result)}"
+    advice = " To look for many small ones too, use alternative='any' (--alternative any)."
     return (
-        f"{figures}: no difference was found in the {what} {between}. That does not show that "
-        "they are equal: a small difference can go unnoticed."
+        f"{figures}: no difference was found in the {what} {_between(result)}. That does not show "
+        "that they are equal: a small difference can go unnoticed."
+        + advice
+        * (result.alternative == "sparse" and result.design != "serial")
     )
 
 
-def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report:
-    null = result.null + (
-        f", {counted(result.n_resamples, 'resample')}" if result.n_resamples else ""
-    )
+def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
+    sparse, dense = result.tests["sparse"], result.tests.get("dense")
+    resamples = counted(result.n_resamples or 0, "resample")
+    null = result.null + f", {resamples}" * issubclass(NULLS[result.null], ResampledNull)
     facts = [
         *result.study,
         ("Tested", f"{counted(result.n_pairs, 'pair')} of {result.n_variables:,} variables"),
         ("Method", f"{VARIANCES[result.variance].description}; null: {null}"),
-        ("Threshold", f"M above {_number(result.critical_value)}, for alpha = {result.alpha:g}"),
+        ("Threshold", f"M above {_number(sparse.critical_value)}, for alpha = {result.alpha:g}"),
     ]
+    if dense:
+        facts.append(("Sparse", f"M = {_number(sparse.statistic)}, {_p_is(sparse.pvalue)}"))
+        shuffles = counted(result.n_resamples, "shuffle")
+        facts.append(
+            ("Dense", f"T = {_number(dense.statistic)}, {_p_is(dense.pvalue)}; {shuffles}")
+        )
+    return facts
+
+
+def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report:
     figures = [*(f"estimate_{group}" for group in result.groups), "difference", "statistic"]
     rows = [
         [first, second, *map(_number, numbers), _pvalue(adjusted)]
@@ -83,7 +119,54 @@ def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report
     ]
     caption = "Strongest pairs (p is adjusted for the number of pairs tested)"
     title = f"Comparison of {_measure(result.kernel, result.partial)}"
-    return Report(title, _verdict(result), facts, (caption, header, rows), result.notes)
+    return Report(
+        title, verdict(result), method_facts(result), (caption, header, rows), result.notes
+    )
+
+
+def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Report:
+    found, measure = int((frame.qvalue <= result.alpha).sum()), _measure(result.kernel)
+    what = "sets and blocks" if result.between else "sets"
+    words = (
+        f"The {measure} of {found:,} of {len(frame):,} {what} differ {_between(result)}, at a "
+        f"false discovery rate of {result.alpha:g}."
+    )
+    if 2 * found > len(frame) > 3:
+        words += " So the whole matrix may differ: compare the sizes of the differences."
+    rows = [
+        [
+            row.set,
+            row.n_variables,
+            _number(row.mean_difference),
+            *map(_pvalue, (row.pvalue, row.qvalue)),
+        ]
+        for row in frame[:top].itertuples()
+    ]
+    header = ["set", "variables", "mean |difference|", "p", "q"]
+    facts = [
+        *result.study,
+        ("Method", f"the dense test, with up to {result.n_resamples:,} shuffles"),
+    ]
+    table = (f"Strongest {what}", header, rows)
+    return Report(f"Comparison of {measure} by set", words, facts, table, result.notes)
+
+
+def summarize_means(result: SimpleNamespace) -> Report:
+    words = f"Statistic = {_number(result.statistic)}, {_p_is(result.pvalue)}: " + (
+        f"the means differ {_between(result)}. The evidence is strongest for {result.variable}."
+        if result.reject
+        else f"no difference was found in the means {_between(result)}."
+    )
+    sizes = [f"{name} (n = {n:,})" for name, n in zip(result.groups, result.n_units, strict=True)]
+    null = result.null + (
+        f", {counted(result.n_resamples, 'resample')}" if result.n_resamples else ""
+    )
+    facts = [
+        ("Groups", ", ".join(sizes) + ", after averaging" * (result.n_units != result.nobs)),
+        ("Tested", counted(result.n_variables, "variable")),
+        ("Method", f"the test of {METHODS[result.method].description}; null: {null}"),
+    ]
+    return Report("Comparison of means", words, facts, None, result.notes)
 
 
 def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: float) -> Report:
@@ -131,6 +214,7 @@ def summarize_calibration(result: SimpleNamespace, lower: float, upper: float) -
             "Method",
             f"{result.kernel}; {VARIANCES[result.variance].description}; null: {result.null}",
         ),
+        *[("Alternative", result.alternative)] * (result.alternative != "sparse"),
         ("False alarms", f"{result.rejection_rate:.1%} (95% interval {lower:.1%} to {upper:.1%})"),
     ]
     return Report("False-alarm rate", verdict, facts, None, result.notes)

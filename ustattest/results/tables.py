@@ -11,7 +11,9 @@ from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run, scan
+from ustattest.errors import InputError
 from ustattest.inference.analysis import Analysis
+from ustattest.inference.blocks import rank_rows
 from ustattest.inference.intervals import Contrast
 from ustattest.inference.multiplicity import benjamini_hochberg
 
@@ -65,6 +67,14 @@ def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float)
             frames[-1].insert(2, "group1", [groups[first]] * len(table))
             frames[-1].insert(3, "group2", [groups[second]] * len(table))
     return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+
+def dense_rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
+    problem = analysis.problem
+    if problem.tiles.kernel.whole_rows:
+        raise InputError("The dense row test needs a kernel of pairs, not a matrix_kernel.")
+    variables, found = rank_rows(problem.design, problem.variables, analysis.null.seed, run)
+    return pd.DataFrame({"variable": named(analysis.names, variables)} | found)
 
 
 def rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:

@@ -33,7 +33,7 @@ draw_heatmap <- function(data) {
   }
 }
 
-draw_panel <- function(data, panel, palette, limits, measure) {
+draw_panel <- function(data, panel, palette, limits, measure, marks = function() NULL) {
   at <- seq_along(data$labels)
   colours <- grDevices::hcl.colors(101, palette, rev = TRUE)
   values <- pmin(pmax(matrix(data$matrices[[panel]], length(at)), limits[1]), limits[2])
@@ -44,6 +44,7 @@ draw_panel <- function(data, panel, palette, limits, measure) {
   graphics::axis(1, at, data$labels, las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
   graphics::axis(2, at, rev(data$labels), las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
   graphics::box()
+  marks()
 
   steps <- seq(limits[1], limits[2], length.out = length(colours))
   graphics::par(mar = c(3.4, room + 1, 0.2, 1.5), pty = "m", mgp = c(2, 0.7, 0))

@@ -7,7 +7,9 @@ as_htest <- function(fields, data_name, kernel = NULL) {
   )
   where <- paste(fields$pair, collapse = " with ")
   result <- list(
-    statistic = c(M = fields$statistic),
+    statistic = stats::setNames(
+      fields$statistic, c(sparse = "M", dense = "T", any = "combined")[[fields$alternative]]
+    ),
     parameter = c(pairs = fields$n_pairs),
     p.value = fields$pvalue,
     estimate = stats::setNames(fields$estimates, paste(where, "in", fields$groups)),
@@ -22,6 +24,7 @@ as_htest <- function(fields, data_name, kernel = NULL) {
     pair = fields$pair,
     nobs = stats::setNames(fields$nobs, fields$groups),
     n.units = stats::setNames(fields$n_units, fields$groups),
+    tests = fields$tests,
     notes = fields$notes,
     # What later questions need: Python's versioned form of the result, and any kernel in R.
     stored = list(result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel)
@@ -41,7 +44,9 @@ ustat_pairs <- function(x, top = NULL, fdr = NULL) {
   ask_about(x, "pairs", options = list(top = top, fdr = fdr))
 }
 
-ustat_rows <- function(x) ask_about(x, "rows")
+ustat_rows <- function(x, alternative = "sparse") {
+  ask_about(x, "rows", options = list(alternative = alternative))
+}
 
 as.data.frame.ustattest <- function(x, row.names = NULL, # nolint: object_name_linter.
                                     optional = FALSE, ...) {

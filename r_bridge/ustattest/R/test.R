@@ -4,13 +4,14 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
                                clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
                                alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
-                               n_resamples = 999, workers = NULL, progress = NULL, layer = NULL) {
+                               n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
+                               alternative = "sparse") {
   reject_unknown(...)
   samples <- list_samples(x, y, list(...), groups)
   options <- list(
     variance = variance, null = null, row = row, serial = serial, alpha = alpha,
     pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
-    rng = if (any(null %in% c("permutation", "bootstrap"))) draw_seed()
+    alternative = alternative, rng = seed_for(null, alternative)
   )
   fields <- ask_python(
     "compare",
@@ -24,12 +25,12 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
 
 ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, covariates = NULL,
                            null = NULL, row = NULL, alpha = 0.05, n_resamples = 999,
-                           workers = NULL, progress = NULL) {
+                           alternative = "sparse", workers = NULL, progress = NULL) {
   reject_unknown(...)
   samples <- c(list(x), if (!is.null(y)) list(y), list(...))
   options <- list(
     null = null, row = row, alpha = alpha, n_resamples = n_resamples,
-    rng = if (any(null %in% c("permutation", "bootstrap"))) draw_seed()
+    alternative = alternative, rng = seed_for(null, alternative)
   )
   fields <- ask_python(
     "compare_matrices",
@@ -116,6 +117,10 @@ shared_options <- function(kernel, workers, progress) {
 
 # Drawn from R's stream, so that set.seed governs resampling.
 draw_seed <- function() sample.int(.Machine$integer.max, 1L)
+
+seed_for <- function(null, alternative = "sparse") {
+  if (any(c(null, alternative) %in% c("permutation", "bootstrap", "dense", "any"))) draw_seed()
+}
 
 # With do.call the expression is the data themselves, so only its first line is deparsed.
 short_name <- function(expression) {

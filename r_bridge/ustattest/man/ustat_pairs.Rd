@@ -9,7 +9,7 @@
 \usage{
 ustat_pairs(x, top = NULL, fdr = NULL)
 
-ustat_rows(x)
+ustat_rows(x, alternative = "sparse")
 
 \method{as.data.frame}{ustattest}(x, row.names = NULL, optional = FALSE, ...)
 
@@ -22,6 +22,7 @@ ustat_rows(x)
 \item{x, object}{A result of \code{\link{ustat_test}}.}
 \item{top}{How many pairs; 100 if neither this nor \code{fdr} is given.}
 \item{fdr}{A false discovery rate, to get all the pairs found at it.}
+\item{alternative}{\code{"dense"} tests each variable's pairs as a whole.}
 \item{level}{The confidence level.}
 \item{simultaneous}{Whether the intervals are to hold all together. Only then do they allow for the
   pairs having been picked as the strongest.}

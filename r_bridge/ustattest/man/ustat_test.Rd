@@ -18,7 +18,8 @@ ustat_test(x, ...)
   variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
   clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
-  n_resamples = 999, workers = NULL, progress = NULL, layer = NULL)
+  n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
+  alternative = "sparse")
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL)
 
@@ -26,7 +27,7 @@ ustat_clx(x, ..., standardize = FALSE)
 
 ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   covariates = NULL, null = NULL, row = NULL, alpha = 0.05,
-  n_resamples = 999, workers = NULL, progress = NULL)
+  n_resamples = 999, alternative = "sparse", workers = NULL, progress = NULL)
 }
 \arguments{
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
@@ -48,6 +49,8 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{null}{\code{"sidak"}, \code{"gumbel"}, \code{"permutation"} or \code{"bootstrap"}. By default
   \code{"gumbel"} for two samples and a variance other than \code{"stabilized"}, and else
   \code{"sidak"}. \code{\link{set.seed}} governs resampling.}
+\item{alternative}{\code{"sparse"} finds a few large differences, \code{"dense"} many small ones,
+  and \code{"any"} both. The result's \code{tests} lists those that ran.}
 \item{row}{A variable's name, or its position among the variables, to test its pairs alone.}
 \item{paired}{Whether two samples hold the same subjects. With \code{TRUE}, rows are matched by
   their names, or taken in order if they have none. A column's name or one label a row says which
@@ -66,7 +69,7 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   \code{"estimate"}.}
 \item{nan_policy}{\code{"pairwise"} uses each pair's complete rows, \code{"omit"} drops rows with
   \code{NA}, and \code{"raise"} refuses them.}
-\item{n_resamples}{For the permutation and bootstrap nulls.}
+\item{n_resamples}{For the permutation and bootstrap nulls, and the dense test.}
 \item{workers}{Threads; by default one a core. No result depends on it.}
 \item{progress}{Whether long work shows a bar; by default in interactive use.}
 \item{formula}{Variables by group, such as \code{. ~ group}, \code{. - age ~ group} or

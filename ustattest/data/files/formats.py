@@ -40,6 +40,14 @@ def load(path: str | os.PathLike[str], options: ReadOptions, remarks: list[str])
     return split_cells(decode(content, options.encoding, remarks), options.sep, remarks)
 
 
+def read_text(path: Path) -> str:
+    try:
+        require_memory(_BYTES_PER_CHARACTER * path.expanduser().stat().st_size, "It", "Save a part")
+        return decode(_unpacked(path.expanduser().read_bytes()), None, [])
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Check the path.") from error
+
+
 def _unpacked(content: bytes) -> bytes:
     if not content.startswith(b"\x1f\x8b"):
         return content

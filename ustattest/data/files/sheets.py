@@ -17,10 +17,10 @@ from ustattest.notes import Notes
 
 
 class SampleSheet:
-    def __init__(self, path: str, samples: pd.Index, na: Any) -> None:
+    def __init__(self, path: str, samples: Any, na: Any) -> None:
         self.path, self._missing = path, Missing.of(na)
         try:
-            self._cells = self._read(samples)
+            self.cells = self._read(pd.Index(samples))
         except InputError as error:
             raise InputError(f"The sample sheet {path}: {error}") from error
 
@@ -39,7 +39,7 @@ class SampleSheet:
 
     def names(self) -> list[pd.Index]:
         """The distinct cells of each column, one of which should name the samples."""
-        return [pd.Index(column.str.strip().unique()) for _, column in self._cells.items()]
+        return [pd.Index(column.str.strip().unique()) for _, column in self.cells.items()]
 
     def about(
         self,
@@ -53,7 +53,7 @@ class SampleSheet:
 
         That is `label_column`, or else the only one that other options have not `taken`.
         """
-        names, columns = self.names(), self._cells.columns
+        names, columns = self.names(), self.cells.columns
         found = [(locate(samples, each, Notes()) >= 0).sum() for each in names]
         if not any(found):
             raise InputError(
@@ -75,10 +75,10 @@ class SampleSheet:
 
         cells = {
             name: numbers.to_labels(column.to_numpy(), self._missing.words)
-            for name, column in self._cells.items()
+            for name, column in self.cells.items()
         }
         table = self._missing.blank(pd.DataFrame(cells), [])
-        by_sample = table.groupby(self._cells.iloc[:, key].str.strip().to_numpy(), sort=False)
+        by_sample = table.groupby(self.cells.iloc[:, key].str.strip().to_numpy(), sort=False)
         counts = by_sample[label].agg(lambda each: each.dropna().map(folded).nunique())
         if len(twice := counts.index[(counts > 1) & (counts.index != "")]):
             raise InputError(

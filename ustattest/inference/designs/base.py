@@ -9,19 +9,21 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Floats, Ints
+from ustattest._types import Bools, Floats, Ints
 from ustattest.data.covariates import basis
 from ustattest.data.dependence import doubt_dependence
-from ustattest.data.ranks import normal_scores
+from ustattest.data.ranks import midranks, normal_scores
 from ustattest.data.samples import Samples, min_rows
 from ustattest.data.screening import Screening, reject_heavy_ties, screen
 from ustattest.engine.pairs import Measure, PairTable
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.adjustment import corrected, residuals
-from ustattest.inference.margins import pool_aligned, pool_residuals
+from ustattest.inference.adjustment import Rotation, corrected, residuals
+from ustattest.inference.linear import contrasts
+from ustattest.inference.margins import pool_aligned, pool_residuals, with_margins_of
 from ustattest.inference.variances import VARIANCES, Floors, Variance
 from ustattest.kernels.moments import Moments, jackknife_variance, sum_of_squares
+from ustattest.kernels.registry import get_kernel
 from ustattest.notes import Notes
 
 _FLOOR_GAIN = 4
@@ -29,6 +31,25 @@ _FLOOR_GAIN = 4
 _FEW_DEGREES = 4.5
 
 Tags = dict[Hashable, list[pd.Index]]
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """What the dense test needs of a design."""
+
+    design: "Design"
+    """Of the pooled groups. Its `scores` have one entry a unit."""
+    units: int
+    contrasts: Floats
+    """The first `units` rows are the groups' own."""
+    shuffle: Callable[[np.random.Generator, int], Ints]
+    """So many shuffles × units, which give each unit a row of the contrasts."""
+    centred: bool
+    """Whether each pair's scores sum to zero."""
+
+    @property
+    def observed(self) -> Ints:
+        return np.arange(self.units)[None]
 
 
 @dataclass(frozen=True)
@@ -97,8 +118,10 @@ class Design:
         if kernel.ranks and not kernel.normal_scores:
             reject_heavy_ties(samples, variables, kernel.name)
 
-    def tiles(self, variables: Ints, with_effects: bool, size: int | None) -> Tiles:
-        method = "projections" if with_effects or self.needs_effects else "moments"
+    def tiles(self, variables: Ints, with_effects: bool | None, size: int | None) -> Tiles:
+        """`with_effects` is None for what the design needs, and False for the estimates alone."""
+        wanted = self.needs_effects if with_effects is None else with_effects
+        method = "projections" if wanted else "moments"
         values = tuple(map(self.variance.transform, self.adjusted))
         return Tiles(self.variance.estimator, values, variables, method, size)
 
@@ -144,6 +167,9 @@ class Design:
             Moments(each.estimate, each.own_variance * slope**2, each.nobs)
             for each, slope in zip(measures, slopes, strict=True)
         ]
+
+    def estimates_of(self, tiles: Tiles, left: int, right: int) -> list[Floats]:
+        return [each.estimate for each in tiles.moments(left, right)]
 
     def unscale(self, centres: Floats, nobs: Any) -> tuple[Floats, Floats]:
         return self.variance.unscale(centres, nobs)
@@ -207,21 +233,35 @@ class Design:
 
     def shuffle(self, rng: np.random.Generator) -> list[Ints]:
         """The units that each group receives, numbered through all groups."""
-        order = rng.permutation(sum(self.n_units))
-        if self.strata is not None:
-            places = np.argsort(self.strata, kind="stable")
-            order[places] = order[np.argsort(self.strata[order], kind="stable")]
+        order = self._within_strata(rng.permutation(sum(self.n_units)))
         return np.split(order, np.cumsum(self.n_units[:-1]))
+
+    def orders(self, rng: np.random.Generator, count: int) -> Ints:
+        """Many shuffles at once, each as one row."""
+        return self._within_strata(random_orders(sum(self.n_units), rng, count))
+
+    def _within_strata(self, orders: Ints) -> Ints:
+        if self.strata is not None:
+            by_stratum = np.argsort(self.strata[orders], kind="stable")
+            orders[..., np.argsort(self.strata, kind="stable")] = np.take_along_axis(
+                orders, by_stratum, -1
+            )
+        return orders
 
     def split(self, sizes: Sequence[int], rng: np.random.Generator) -> list[Ints]:
         """Random groups of these sizes, from the one group there is."""
         return np.split(rng.permutation(self.n_units[0]), np.cumsum(sizes))[:-1]
 
-    def pool(self) -> Floats:
-        """The rows of all groups, made alike in what the hypothesis lets differ."""
-        if self.samples.covariates is not None:
-            return pool_residuals(self.adjusted, self.fitted, self.variance.kernel)
-        return pool_aligned(self.samples.values, self.variance.kernel, self.samples.unit_sizes)
+    def pool(self) -> tuple[Floats, Bools]:
+        """The rows of all groups, made alike in what the hypothesis lets differ, and in which
+        variables that was."""
+        samples, kernel = self.samples, self.variance.kernel
+        every = np.ones(len(samples.names), dtype=bool)
+        if samples.covariates is not None:
+            return pool_residuals(self.adjusted, self.fitted, kernel), every
+        if self.is_shuffle:
+            return np.concatenate([each.T for each in samples.values], axis=1).T, every
+        return pool_aligned(samples.values, kernel, samples.unit_sizes)
 
     def dealt(self, pooled: Floats, units: list[Ints]) -> Self:
         """This design on a shuffle of the pool."""
@@ -230,6 +270,57 @@ class Design:
             # Residuals are regressed again, on the covariates of the group that receives them.
             samples = replace(samples, covariates=self.samples.covariates)
         return replace(self, samples=samples, is_shuffle=True)
+
+    def scoring(self) -> Scoring:
+        if self.samples.covariates is not None:
+            return self._decorrelated().scoring()
+        units, shuffle = sum(self.n_units), self.for_permutation().orders
+        pooled = self.samples.take([np.arange(units)], self._pool_with_chance_margins())
+        return Scoring(replace(self, samples=pooled), units, contrasts(self.n_units), shuffle, True)
+
+    def _pool_with_chance_margins(self) -> Floats:
+        pooled, aligned = self.pool()
+        if aligned.any():
+            columns, sizes = pooled[:, aligned], self.samples.unit_sizes
+            keys = np.nansum(midranks(columns) ** 2, axis=1)
+            if sizes is not None:
+                keys = np.add.reduceat(keys, np.cumsum([0, *np.concatenate(sizes)[:-1]]))
+            models = self.samples.take(self.fixed_shuffle(keys), columns).values
+            parts = zip(np.split(columns, np.cumsum(self.nobs[:-1])), models, strict=True)
+            pooled[:, aligned] = np.vstack(
+                [with_margins_of(*p, self.variance.kernel) for p in parts]
+            )
+        return pooled
+
+    def fixed_shuffle(self, keys: Floats) -> list[Ints]:
+        """One that follows the units' keys, and so depends on no seed and no order of rows."""
+        order = np.argsort(keys, kind="stable")[np.random.default_rng(0).permutation(len(keys))]
+        return np.split(order, np.cumsum(self.n_units[:-1]))
+
+    def _decorrelated(self) -> Self:
+        """Residuals correlate within a group, which over many pairs looks like a difference."""
+        samples, kernel = self.samples, self.variance.kernel
+        if samples.paired or samples.unit_sizes is not None:
+            raise InputError(
+                "With covariates, the dense test needs independent rows or subjects, as the "
+                "residuals of paired or clustered rows cannot be shuffled. Use the default "
+                "alternative, or leave the covariates out."
+            )
+        parts = np.split(self.pool()[0], np.cumsum(self.nobs[:-1]))
+        rotations = list(map(Rotation, samples.covariates or ()))
+        values = tuple(map(Rotation.apply, rotations, parts))
+        strata = samples.strata and tuple(
+            s[r.kept] for s, r in zip(samples.strata, rotations, strict=True)
+        )
+        variance = replace(
+            self.variance, kernel=get_kernel("pearson") if kernel.normal_scores else kernel
+        )
+        plain = replace(samples, values=values, covariates=None, strata=strata)
+        return replace(self, samples=plain, variance=variance, is_shuffle=True)
+
+    def scores(self, tiles: Tiles, left: int, right: int) -> Floats:
+        """Of the pooled design: left × right × units."""
+        return np.require(tiles.compute(0, left, right).deviations, np.float64, ("C", "W"))
 
     def draw_shuffles(self, rng: np.random.Generator, count: int) -> Any:
         """For `permuted`."""
@@ -284,6 +375,10 @@ class Design:
 
     def notice_dependence(self, variables: Ints, tags: Tags, notes: Notes) -> None:
         doubt_dependence(self.adjusted, variables, tags, notes)
+
+
+def random_orders(units: int, rng: np.random.Generator, count: int) -> Ints:
+    return rng.permuted(np.tile(np.arange(units), (count, 1)), axis=1)
 
 
 def ratio(above: Floats, below: Floats) -> Floats:

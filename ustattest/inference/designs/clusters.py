@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs.base import Design, Tags
 from ustattest.inference.designs.paired import Paired
 from ustattest.notes import Notes
@@ -47,6 +48,10 @@ class Clusters(Design):
         strata, sizes = np.concatenate(self.samples.strata), np.concatenate(self._sizes)
         first = strata[sizes.cumsum() - 1]
         return first if np.array_equal(first.repeat(sizes), strata) else None
+
+    def scores(self, tiles: Tiles, left: int, right: int) -> Floats:
+        (sizes,) = self._sizes
+        return cluster_sums(super().scores(tiles, left, right), sizes, np.ones(len(sizes)))
 
     def describe_group(self, group: int) -> str:
         return f"{super().describe_group(group)} in {self.n_units[group]:,} clusters"

@@ -8,7 +8,7 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import Measure, PairTable
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.designs.base import Design, with_variance
+from ustattest.inference.designs.base import Design, Scoring, with_variance
 from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import sum_of_squares
 
@@ -58,6 +58,24 @@ class Paired(Design):
         n = self.n_units[0]
         swap = n * rng.integers(2, size=n)
         return [np.arange(n) + swap, np.arange(n) + n - swap]
+
+    def scoring(self) -> Scoring:
+        """The units are the pairs of partners, and a swap turns the sign of their score."""
+        n = self.n_units[0]
+        signs = np.repeat([[1 / n], [-1 / n]], n, axis=0)
+        return Scoring(super().scoring().design, n, signs, self._swaps, False)
+
+    def fixed_shuffle(self, keys: Floats) -> list[Ints]:
+        order = np.argsort(np.add(*np.split(keys, 2)), kind="stable")
+        both = np.concatenate([order, order + len(order)])
+        return [both[each] for each in self.shuffle(np.random.default_rng(0))]
+
+    def _swaps(self, rng: np.random.Generator, count: int) -> Ints:
+        n = self.n_units[0]
+        return np.arange(n) + n * rng.integers(2, size=(count, n))
+
+    def scores(self, tiles: Tiles, left: int, right: int) -> Floats:
+        return np.subtract(*np.split(super().scores(tiles, left, right), 2, axis=-1))
 
     def describe(self) -> list[tuple[str, str]]:
         (name, groups), *others = super().describe()

@@ -10,7 +10,7 @@ from ustattest._types import Floats, Ints
 from ustattest.data.dependence import doubt_wandering
 from ustattest.data.samples import MIN_UNITS
 from ustattest.errors import InputError
-from ustattest.inference.designs.base import Design, Tags
+from ustattest.inference.designs.base import Design, Scoring, Tags
 from ustattest.inference.designs.paired import Paired
 from ustattest.notes import Notes
 
@@ -62,6 +62,12 @@ class Serial(Design):
 
     def for_permutation(self) -> NoReturn:
         raise InputError("The rows of a time series cannot be shuffled. Use null='bootstrap'.")
+
+    def scoring(self) -> Scoring:
+        raise InputError(
+            "The dense test shuffles rows, which would break up a time series. Use the default "
+            "alternative, or give stretches that lie well apart as clusters=."
+        )
 
     def split(self, sizes: Sequence[int], rng: np.random.Generator) -> list[Ints]:
         """Stretches that do not overlap, in a random order and with random gaps."""

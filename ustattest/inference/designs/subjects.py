@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import isqrt
 from typing import Any, Self
 
@@ -14,7 +14,8 @@ from ustattest.data.samples import MIN_UNITS, min_rows
 from ustattest.engine.pairs import Measure
 from ustattest.engine.tiles import Tiles
 from ustattest.inference import linear
-from ustattest.inference.designs.base import Design, Tags, ratio
+from ustattest.inference.adjustment import Rotation
+from ustattest.inference.designs.base import Design, Scoring, Tags, random_orders, ratio
 from ustattest.inference.designs.paired import Paired
 from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import Moments
@@ -42,7 +43,7 @@ class Subjects(Design):
                 parts.append((values[rows], None if covariates is None else covariates[rows]))
         return parts
 
-    def tiles(self, variables: Ints, with_effects: bool, size: int | None) -> Tiles:
+    def tiles(self, variables: Ints, with_effects: bool | None, size: int | None) -> Tiles:
         most = isqrt(_TILE_VALUES // len(self.adjusted))
         return Tiles(self.variance.estimator, self.adjusted, variables, "moments", size, most)
 
@@ -81,6 +82,9 @@ class Subjects(Design):
             measures[-1].effects, measures[-1].scatter = fit.effects.T.reshape(*shape, -1), variance
         return measures
 
+    def estimates_of(self, tiles: Tiles, left: int, right: int) -> list[Floats]:
+        return [each.estimate for each in self.measure(tiles, left, right)]
+
     def unscale(self, centres: Floats, nobs: Any) -> tuple[Floats, Floats]:
         return self.variance.unscale(centres, np.array([self._shortest]))
 
@@ -109,6 +113,31 @@ class Subjects(Design):
     def permuted(self, tiles: Tiles, left: int, right: int, at: Ints) -> Callable[[Any], Floats]:
         z = self.centres(tiles, left, right)
         return self._model.permuted(z.reshape(len(z), -1)[:, at], self.fewest)
+
+    def scoring(self) -> Scoring:
+        if self._rotation is None:
+            return Scoring(
+                self, sum(self.n_units), linear.contrasts(self.n_units), self.orders, True
+            )
+        contrasts = self._rotation.apply(self._model.contrasts)
+        return Scoring(
+            self, len(contrasts), contrasts, partial(random_orders, len(contrasts)), False
+        )
+
+    @cached_property
+    def _rotation(self) -> Rotation | None:
+        covariates = self.samples.unit_covariates
+        return None if covariates is None else Rotation(np.concatenate(covariates))
+
+    @cached_property
+    def strata(self) -> None:
+        """Those of a subject's rows restrict nothing."""
+
+    def scores(self, tiles: Tiles, left: int, right: int) -> Floats:
+        z = self.centres(tiles, left, right)
+        scores = self._model.standardized(z.reshape(len(z), -1))
+        scores = scores if self._rotation is None else self._rotation.apply(scores)
+        return np.ascontiguousarray(scores.T).reshape(*z.shape[1:], -1)
 
     def describe_group(self, group: int) -> str:
         return f"{self.n_units[group]:,} subjects, {self.nobs[group]:,} rows"

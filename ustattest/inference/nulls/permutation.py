@@ -84,7 +84,7 @@ def _permute(shuffler: _Shuffler, resamples: list[int], by_row: bool) -> tuple[l
 
 
 def _tile_statistics(problem: Problem, left: int, right: int) -> tuple[Ints, Any]:
-    at = problem.pairs_in(left, right)
+    at = np.flatnonzero(problem.wanted(left, right))
     return at, problem.design.permuted(problem.tiles, left, right, at)
 
 
@@ -115,7 +115,7 @@ class Permutation(ResampledNull):
             )
             statistics = partial(_tile_statistics, problem)
             return resample_tiles("Permuting", problem, statistics, draws, by_row, run)
-        pooled = problem.design.pool()
+        pooled = problem.design.pool()[0]
         shuffler = _Shuffler(problem, pooled, *_safe_and_fragile(problem, pooled), self.seed)
         maxima = np.empty((count, problem.width if by_row else 1))
 

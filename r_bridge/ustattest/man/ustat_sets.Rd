@@ -1,0 +1,41 @@
+\name{ustat_sets}
+\alias{ustat_sets}
+\alias{print.ustat_sets}
+\alias{plot.ustat_sets}
+\alias{as.data.frame.ustat_sets}
+\title{Which sets of variables changed}
+\description{The dense test on the pairs of each set, such as a pathway or a brain network.}
+\usage{
+ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
+  kernel = NULL, paired = FALSE, clusters = NULL, subjects = NULL,
+  covariates = NULL, alpha = 0.05, nan_policy = "pairwise",
+  n_resamples = 100000, workers = NULL, progress = NULL, layer = NULL)
+
+\method{print}{ustat_sets}(x, top = 10, ...)
+
+\method{plot}{ustat_sets}(x, kind = NULL, top = NULL, ...)
+
+\method{as.data.frame}{ustat_sets}(x, row.names = NULL, optional = FALSE, ...)
+}
+\arguments{
+\item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer}{
+  As in \code{\link{ustat_test}}. For the methods, \code{x} is the result.}
+\item{sets}{A named list of variables' names or positions, one label a variable, or the path of a
+  GMT file.}
+\item{between}{Whether to test the block between every two sets too.}
+\item{alpha}{The false discovery rate of the summary and the plot.}
+\item{n_resamples}{The most shuffles for one set. \code{\link{set.seed}} governs them.}
+\item{top}{How many sets to show.}
+\item{kind}{\code{"ranking"}, or \code{"grid"}, which is the default with \code{between}.}
+\item{row.names, optional}{Not used.}
+}
+\value{
+A list whose \code{table} has each \code{set}, strongest first, with its \code{n_variables},
+\code{statistic}, mean absolute \code{mean_difference}, \code{pvalue} and \code{qvalue}.
+}
+\examples{
+if (ustat_available()) {
+  parts <- list(engine = c("cyl", "disp", "hp"), pace = c("mpg", "wt", "qsec"))
+  print(suppressWarnings(ustat_sets(mtcars, groups = "am", sets = parts, between = TRUE)))
+}
+}

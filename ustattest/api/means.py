@@ -1,0 +1,118 @@
+"""Tests of whether two groups have the same means."""
+
+from typing import Any
+
+import numpy as np
+
+from ustattest._types import Floats, Ints
+from ustattest.blas import single_threaded_blas
+from ustattest.data.study import Study, gather
+from ustattest.errors import InputError, a_few, require_choice
+from ustattest.inference.means import METHODS, MeanTest
+from ustattest.inference.options import Seed, check_options
+from ustattest.limits import require_time
+from ustattest.notes import Notes
+from ustattest.results.means import MeanComparison
+
+_TRIAL_SHUFFLES = 2000
+_TOLERATED = 1.3
+"""Times alpha: three standard errors of the trial's rate above 0.05."""
+
+
+def _unit_means(values: Floats, sizes: Ints) -> Floats:
+    return np.add.reduceat(values, sizes.cumsum() - sizes) / sizes[:, None]
+
+
+def compare_means(
+    *samples: Any,
+    groups: Any = None,
+    method: str = "clx",
+    null: str | None = None,
+    clusters: Any = None,
+    subjects: Any = None,
+    alpha: float = 0.05,
+    nan_policy: str = "omit",
+    layer: str | None = None,
+    n_resamples: int = 999,
+    rng: Any = None,
+) -> MeanComparison:
+    """Test whether two groups have the same mean of every variable.
+
+    The tests assume that the groups have one covariance matrix. The formula is tried on shuffles of
+    the data, and a warning says if it rejects those too often. The options that are not listed here
+    are those of `compare`.
+
+    Parameters
+    ----------
+    method
+        "clx" (Cai, Liu and Xia 2014) takes the largest squared t, and suits a few large
+        differences. "bai-saranadasa" (1996) and "srivastava-du" (2008) sum over the variables, the
+        second after scaling each.
+    null
+        "permutation", or by default the method's formula.
+    clusters, subjects
+        The rows of each are averaged first.
+    nan_policy
+        "omit" drops incomplete rows, and "raise" refuses them.
+
+    Examples
+    --------
+    >>> import ustattest as ut
+    >>> data = ut.datasets.leukemia()
+    >>> ut.compare_means(data, groups="lineage", null="permutation", rng=0).variable
+    '38319_at'
+    """
+    require_choice("method", method, METHODS)
+    require_choice("nan_policy", nan_policy, ("omit", "raise"))
+    chosen, notes = METHODS[method], Notes()
+    require_choice("null", null := null or chosen.null, (chosen.null, "permutation"))
+    options = check_options(kernel="covariance", alpha=alpha, n_resamples=n_resamples)
+    study = Study(groups, False, clusters, subjects, nan_policy=nan_policy, layer=layer)
+    data = gather(samples, study, options.variance.kernel, notes)
+    found, design = data.samples, options.design(data.samples)
+    if len(found.groups) != 2:
+        raise InputError(f"The mean tests are for two groups, not {len(found.groups)}. Choose two.")
+    values = found.values
+    if found.unit_sizes is not None:
+        values = tuple(map(_unit_means, values, found.unit_sizes))
+    spreads = np.array([np.ptp(each, axis=0) for each in values])
+    kept = np.flatnonzero(spreads.sum(axis=0) > 0)
+    if left_out := [found.names[at] for at in np.setdiff1d(range(len(found.names)), kept)]:
+        notes.add(f"Left out as constant in each group, or incomplete: {a_few(left_out)}.")
+    if len(kept) < 2:
+        raise InputError(
+            " ".join(["Nothing can be tested: fewer than 2 variables remain.", *notes.lines])
+        )
+    # One test depends on the variables' scales, so those that were changed are put back.
+    powers = (found.exponents - found.exponents[kept].max())[kept] * (method == "bai-saranadasa")
+    count = options.n_resamples if null == "permutation" else _TRIAL_SHUFFLES
+    require_time(0.1 * count * sum(v.size for v in values), "This test", "Use fewer resamples")
+
+    seed = Seed.of(rng)
+    with single_threaded_blas(), np.errstate(under="ignore", invalid="ignore", divide="ignore"):
+        first, second = (np.ldexp(each[:, kept], powers) for each in values)
+        test = MeanTest(first, second, chosen)
+        pvalue = test.permutation_pvalue(count, seed.root) if null == "permutation" else test.pvalue
+        if null != "permutation" and (rate := test.false_alarms(0.05, count)) > _TOLERATED * 0.05:
+            notes.doubt(
+                f"On shuffles of these data, this formula rejects {rate:.0%} of the time at "
+                "alpha = 0.05, so its p-value is too small. Use null='permutation'."
+            )
+    design.notice_dependence(kept, data.tags, notes)
+    notes.issue_warnings()
+    return MeanComparison(
+        statistic=test.statistic,
+        pvalue=pvalue,
+        reject=pvalue <= options.alpha,
+        alpha=options.alpha,
+        groups=found.groups,
+        nobs=design.nobs,
+        n_units=design.n_units,
+        n_variables=len(kept),
+        variable=found.names[kept[np.nanargmax(np.abs(test.t))]],
+        method=method,
+        null=null,
+        n_resamples=count if null == "permutation" else None,
+        seed=seed.given if null == "permutation" else None,
+        notes=tuple(notes.lines),
+    )

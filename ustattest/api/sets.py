@@ -1,0 +1,130 @@
+"""Which sets of variables changed."""
+
+from collections.abc import Hashable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ustattest._types import Ints
+from ustattest.data.sets import resolve_sets
+from ustattest.data.study import Study, gather
+from ustattest.engine.runner import Runner
+from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.analysis import matrix_names
+from ustattest.inference.blocks import MOST_SHUFFLES, Block, rank_blocks
+from ustattest.inference.options import Seed, check_options, require_flag
+from ustattest.kernels.contract import Kernel
+from ustattest.limits import require_memory
+from ustattest.notes import Notes
+from ustattest.results.sets import SetComparison
+
+
+def _blocks(
+    sets: dict[Hashable, Ints], between: bool, notes: Notes
+) -> dict[tuple[Hashable, Hashable], Block]:
+    blocks = {(name, name): Block(each) for name, each in sets.items() if len(each) > 1}
+    if small := [name for name, each in sets.items() if len(each) < 2]:
+        notes.add(f"Found no pair within {counted(len(small), 'set')}: {a_few(small)}.")
+    if between:
+        require_memory(
+            8.0 * len(sets) * sum(map(len, sets.values())), "Every block", "Use fewer sets"
+        )
+        for (one, left), (other, right) in combinations(sets.items(), 2):
+            # A variable that both hold would bring in pairs within the sets.
+            block = Block(left[~np.isin(left, right)], right[~np.isin(right, left)])
+            if block.pairs:
+                blocks[one, other] = block
+    if not blocks:
+        raise InputError(" ".join(["No set has 2 variables that can be tested.", *notes.lines]))
+    return blocks
+
+
+def compare_sets(
+    *samples: Any,
+    sets: Any,
+    between: bool = False,
+    groups: Any = None,
+    kernel: str | Kernel | None = None,
+    paired: Any = False,
+    clusters: Any = None,
+    subjects: Any = None,
+    serial: bool = False,
+    covariates: Any = None,
+    alpha: float = 0.05,
+    nan_policy: str = "pairwise",
+    layer: str | None = None,
+    n_resamples: int = MOST_SHUFFLES,
+    rng: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> SetComparison:
+    """Find the sets of variables, such as pathways or networks, whose correlations differ.
+
+    Each set gets the dense test of `compare` on its own pairs, and no other pair is computed. The
+    hypothesis is that nothing in the set differs. When the whole matrix differs most sets do, so
+    look at `mean_difference` too. The options that are not listed here are those of `compare`.
+
+    Parameters
+    ----------
+    sets
+        A mapping from each set's name to its variables' names or positions, or one label a
+        variable, or the path of a GMT file. Sets may overlap.
+    between
+        Whether to test the block between every two sets too.
+    alpha
+        The false discovery rate of the summary and the plot.
+    n_resamples
+        The most shuffles for one set. They stop as soon as 20 reach its statistic.
+
+    Examples
+    --------
+    >>> import ustattest as ut
+    >>> sets = {"first": range(20), "last": range(480, 500)}
+    >>> found = ut.compare_sets(ut.datasets.leukemia(), groups="lineage", sets=sets, rng=0)
+    >>> found.summary_frame().n_variables.tolist()
+    [20, 20]
+    """
+    options = check_options(kernel=kernel, alpha=alpha, n_resamples=n_resamples)
+    if options.variance.kernel.whole_rows:
+        raise InputError(
+            "Sets are of variables, so they need a kernel of pairs, not a matrix_kernel."
+        )
+    study = Study(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
+    runner, notes, seed = Runner(workers, executor, progress), Notes(), Seed.of(rng)
+    data = gather(samples, study, options.variance.kernel, notes)
+    design = options.design(data.samples)
+    members = resolve_sets(sets, matrix_names(design.variance.kernel, data.samples), notes)
+    testable = np.zeros(len(data.samples.names), dtype=bool)
+    testable[design.screen(True, notes).variables] = True
+    members = {name: each[testable[each]] for name, each in members.items()}
+    blocks = _blocks(members, require_flag("between", between), notes)
+    used = np.unique(np.concatenate(list(members.values())))
+    design.check(used)
+
+    order, found = rank_blocks(
+        design, [*blocks.values()], options.n_resamples, seed.root, runner.run
+    )
+    design.notice_dependence(used, data.tags, notes)
+    notes.issue_warnings()
+    tested = list(blocks.items())
+    sizes = [len(b.left) + (0 if b.right is None else len(b.right)) for _, b in tested]
+    return SetComparison(
+        groups=data.samples.groups,
+        nobs=design.nobs,
+        n_units=design.n_units,
+        design=data.samples.design,
+        paired=data.samples.paired,
+        kernel=design.variance.kernel.name,
+        sets=tuple(name for name, each in members.items() if len(each)),
+        between=bool(between),
+        alpha=options.alpha,
+        n_resamples=options.n_resamples,
+        seed=seed.given,
+        notes=tuple(notes.lines),
+        _sizes=tuple(map(design.describe_group, range(len(design.nobs)))),
+        _study=tuple(design.describe()[1:]),
+        _blocks=tuple(tested[at][0] for at in order),
+        _columns={"n_variables": np.array(sizes)[order]} | found,
+    )

@@ -1,0 +1,38 @@
+"""The files of a command that compares groups."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ustattest.cli import arguments
+from ustattest.cli.inputs import add_input_options, read_inputs
+from ustattest.cli.subjects import read_subjects
+from ustattest.errors import InputError
+
+
+def add_group_options(parser: argparse.ArgumentParser, study: Any) -> None:
+    """`study` is the parser's group of options on how the study was made."""
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="one a group, or one with --groups")
+    add = study.add_argument
+    add("--subject-files", action="store_true", help="one file a subject, named as in --groups")
+    add_input_options(parser)
+
+
+def read_groups(args: argparse.Namespace) -> tuple[list[Any], Any]:
+    """The samples and the groups, as the functions take them."""
+    if args.subject_files or getattr(args, "matrices", False):
+        given, groups = read_subjects(args.files, args, arguments.label_columns(args))
+        return [given], groups
+    if (len(args.files) == 1) != (args.groups is not None):
+        raise InputError(
+            "Give two or more files, or one file and --groups COLUMN. For one file a subject, add "
+            "--subject-files."
+        )
+    inputs = read_inputs(args.files, args, arguments.label_columns(args))
+    return [each.source for each in inputs], inputs[0].groups
+
+
+def group_names(args: argparse.Namespace) -> list[str]:
+    """With one file a group, those of the files."""
+    return [] if args.groups else [Path(file.removesuffix(".gz")).stem for file in args.files]

@@ -1,0 +1,45 @@
+"""`ustattest means`."""
+
+import argparse
+from dataclasses import replace
+from typing import Any
+
+import ustattest
+from ustattest.cli import arguments, outputs
+from ustattest.cli.groups import add_group_options, group_names, read_groups
+from ustattest.inference.means import METHODS
+from ustattest.results.plain import members
+
+
+def add_parser(commands: Any) -> None:
+    parser = arguments.add_command(
+        commands,
+        "means",
+        _means,
+        "test whether two groups have the same mean of every variable",
+        "leukemia.csv --groups lineage --method srivastava-du --null permutation --rng 1",
+    )
+    arguments.add_json(parser)
+    add = parser.add_argument_group("method").add_argument
+    add("--method", default="clx", help=f"{', '.join(METHODS)} (clx)")
+    add("--null", help="permutation (the method's formula)")
+    add("--nan-policy", default="omit", help="omit, raise (omit)")
+    add("--alpha", type=float, default=0.05, help="the level of the test (0.05)")
+    add("--n-resamples", type=int, default=999, metavar="N", help="for permutations (999)")
+    arguments.add_seed(add)
+    study = parser.add_argument_group("how the study was made")
+    for option in ("--clusters", "--subjects"):
+        study.add_argument(option, metavar="COLUMN", help="average the rows of each first")
+    add_group_options(parser, study)
+
+
+def _means(args: argparse.Namespace) -> None:
+    tables, groups = read_groups(args)
+    names = "method null nan_policy alpha n_resamples rng clusters subjects"
+    result = ustattest.compare_means(*tables, groups=groups, **arguments.chosen(args, names))
+    if len(set(files := group_names(args))) == 2:
+        result = replace(result, groups=tuple(files))
+    if args.json:
+        outputs.print_json(members(result))
+    else:
+        print(result.summary())

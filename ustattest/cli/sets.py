@@ -1,0 +1,69 @@
+"""`ustattest sets`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import ustattest
+from ustattest.cli import arguments, outputs
+from ustattest.cli.groups import add_group_options, group_names, read_groups
+from ustattest.data.files.sheets import SampleSheet
+from ustattest.errors import InputError
+from ustattest.inference.blocks import MOST_SHUFFLES
+from ustattest.inference.options import require_count
+from ustattest.results.plain import members
+
+
+def add_parser(commands: Any) -> None:
+    parser = arguments.add_command(
+        commands,
+        "sets",
+        _sets,
+        "find the sets of variables, such as pathways or networks, whose correlations differ",
+        "leukemia.csv --groups lineage --sets pathways.gmt --out sets.csv --plot sets.png",
+    )
+    add = parser.add_argument_group("method").add_argument
+    add("--sets", required=True, metavar="FILE", help="GMT, or a table of variables and their sets")
+    add("--between", action="store_true", help="also test the block between every two sets")
+    add("--alpha", type=float, default=0.05, help="the false discovery rate (0.05)")
+    add("--n-resamples", type=int, default=MOST_SHUFFLES, metavar="N", help="at most (100000)")
+    arguments.add_seed(add)
+    arguments.add_kernel_options(add)
+    group = parser.add_argument_group("output")
+    arguments.add_json(group)
+    group.add_argument("--top", type=int, default=10, metavar="N", help="in the summary (10)")
+    group.add_argument("--out", metavar="FILE", help="write every set's result as CSV or TSV")
+    group.add_argument("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
+    add_group_options(parser, arguments.add_study_options(parser, "--paired", "--paired-by"))
+    arguments.add_run_options(parser)
+
+
+def _read_sets(path: str) -> Any:
+    if ".gmt" in Path(path.lower()).suffixes:
+        return path
+    table = SampleSheet(path, [], None).cells
+    if table.shape[1] != 2:
+        raise InputError(f"{path} must be named .gmt, or have two columns: a variable and its set.")
+    variables, sets = (column.str.strip() for _, column in table.items())
+    return {name: list(each) for name, each in variables.groupby(sets, sort=False) if name}
+
+
+def _sets(args: argparse.Namespace) -> None:
+    outputs.check_outputs([args.out, args.plot], [*args.files, args.groups, args.sets])
+    outputs.require_table_name(args.out)
+    outputs.require_picture_name(args.plot)
+    require_count("--top", args.top, 0)
+    sets, (tables, groups) = _read_sets(args.sets), read_groups(args)
+    options = arguments.chosen(args, "between kernel alpha n_resamples rng")
+    with arguments.run_options(args) as running:
+        options |= arguments.study_options(args) | running
+        result = ustattest.compare_sets(*tables, groups=groups, sets=sets, **options)
+    result = result._with_group_names(group_names(args))
+    if args.out:
+        outputs.write_table(result.summary_frame(), args.out)
+    if args.plot:
+        outputs.write_plot(result.plot, args.plot)
+    if args.json:
+        outputs.print_json(members(result) | {"results": result.summary_frame()})
+    else:
+        print(result.summary(args.top))

@@ -1,0 +1,64 @@
+"""What the plots of sets show, apart from the drawing."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Bools, Floats
+from ustattest.errors import InputError, require_choice
+from ustattest.inference.options import require_count
+from ustattest.results.plot_data import short_label
+
+_LONG_LABEL = 44
+
+
+@dataclass(frozen=True)
+class SetRanking:
+    labels: list[str]
+    differences: Floats
+    found: Bools
+    remarks: list[str]
+    measure: str
+    title: str
+
+
+@dataclass(frozen=True)
+class SetGrid:
+    labels: list[str]
+    differences: Floats
+    found: Bools
+    measure: str
+    title: str
+
+
+def plot_data(
+    result: SimpleNamespace, frame: pd.DataFrame, kind: str | None, top: int | None
+) -> SetRanking | SetGrid:
+    kind = kind or ("grid" if result.between else "ranking")
+    require_choice("kind", kind, ("ranking", "grid"))
+    found, measure = (
+        frame.qvalue.to_numpy() <= result.alpha,
+        f"mean absolute difference ({result.kernel})",
+    )
+    title = f"{found.sum():,} of {len(frame):,} found at FDR {result.alpha:g}"
+    if kind == "ranking":
+        shown = frame[: 20 if top is None else require_count("top", top)]
+        labels = [
+            f"{short_label(s, _LONG_LABEL)} ({n})"
+            for s, n in zip(shown.set, shown.n_variables, strict=True)
+        ]
+        remarks = [f"q = {each:.2g}" for each in shown.qvalue]
+        differences = shown.mean_difference.to_numpy()
+        return SetRanking(
+            labels, differences, found[: len(shown)], remarks, measure, f"{title} (filled)"
+        )
+    if not result.between:
+        raise InputError("The grid shows the blocks between sets, so it needs between=True.")
+    names = pd.Index(result.sets, tupleize_cols=False)
+    at = names.get_indexer(frame.set1), names.get_indexer(frame.set2)
+    grid, marks = np.full((len(names),) * 2, np.nan), np.zeros((len(names),) * 2, dtype=bool)
+    grid[at] = grid[at[::-1]] = frame.mean_difference.to_numpy()
+    marks[at] = marks[at[::-1]] = found
+    return SetGrid(list(map(short_label, names)), grid, marks, measure, f"{title} (dots)")
