@@ -22,7 +22,7 @@ from ustattest.inference import dense
 from ustattest.inference.adjustment import Rotation, residuals
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
-POOLED = reference.sample(48, 6, "mixed", 1)
+POOLED = reference.sample(48, 6, "mixed", 2)  # no variable of it is aligned
 X, Y, PAIRS = POOLED[:20], POOLED[20:], list(combinations(range(6), 2))
 GROUPS = np.arange(48) >= 20
 

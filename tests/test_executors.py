@@ -80,6 +80,7 @@ def assert_same_bits(found, expected):
         (300, {"kernel": "pearson"}),
         (60, {"null": "permutation", "n_resamples": 40, "rng": 1}),
         (100, {"null": "bootstrap", "n_resamples": 40, "rng": 1}),
+        (150, {"alternative": "any", "rng": 1}),
         (40, {"serial": True, "covariates": np.sin(np.arange(210))}),
         (40, {"clusters": np.arange(210) // 5, "null": "permutation", "n_resamples": 9, "rng": 1}),
         (40, {"subjects": np.arange(210) // 15, "null": "permutation", "rng": 1}),
@@ -105,6 +106,14 @@ def test_corr_and_calibrate_on_an_executor(executor):
         ut.calibrate(X[:, :9], (30, 40), n_splits=30, rng=0, executor=e) for e in (executor, None)
     )
     assert np.array_equal(found.pvalues, expected.pvalues)
+
+
+def test_sets_on_an_executor(executor):
+    found, expected = (
+        ut.compare_sets(X[:, :20], Y[:, :20], sets=np.arange(20) // 5, rng=0, executor=each)
+        for each in (executor, None)
+    )
+    assert found.summary_frame().equals(expected.summary_frame())
 
 
 def test_a_kernel_from_a_notebook_and_its_errors(executor):
