@@ -184,6 +184,34 @@ def sets(data: Data, pool: Any) -> None:
     print_table(["Data", "Any discovery", "Planted set first"], map(row, ["leukemia"]))
 
 
+def _rho(x: Any, y: Any) -> Any:
+    """Spearman's kernel, averaged over the orders of its three rows."""
+    a, b = (np.sign(each - each[[1, 2, 0]]) for each in (x, y))
+    a_before, b_before = a[[2, 0, 1]], b[[2, 0, 1]]
+    return -(a * b_before + a_before * b).sum(axis=0) / 2
+
+
+def sampled_kernel(data: Data, pool: Any) -> None:
+    kernel = ut.kernel(3, symmetric=True, normalize=True, ranks=True, name="rho")(_rho)
+    tests = [{"kernel": "spearman"}, {"kernel": kernel, "n_subsets": 3000}]
+    cases = [
+        Case("leukemia", studies.split, "leukemia", (47, 48), 1.3),
+        Case("stocks", studies.split, "stocks", (40, 60), 1),
+    ]
+    rows = (
+        [
+            *names,
+            *(
+                r
+                for s in (0, case.strength)
+                for r in designs.rates(draw, tests, s, REPETITIONS if not s else 400, pool)
+            ),
+        ]
+        for case, names, draw in designs.draws(cases, data)
+    )
+    print_table(["Data", "Sizes", "Closed form", "Sampled", "Power", "Power, sampled"], rows)
+
+
 def _means(values: Any, sizes: tuple[int, int], repetition: int) -> list[float]:
     """For each method: its p-value, 0 if it warned, and the permutation's p-value."""
     warnings.simplefilter("ignore", ut.UStatWarning)

@@ -204,6 +204,7 @@ SECTIONS = {
         alternatives.dense_designs,
         alternatives.sets,
         alternatives.means,
+        alternatives.sampled_kernel,
     )
 }
 

@@ -1,6 +1,7 @@
 """Each way to write a kernel, against the obvious way to compute the same."""
 
 import ctypes
+import time
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -75,3 +76,28 @@ def routes(report: Report) -> None:
     what = "Python loop ÷ NumPy kernel (n = 200, d = 24, one core)"
     report.at_least(what, theirs / ours, 50)
     print_table(["", "seconds", "÷ seconds"], [*rows, [what, f"{theirs:.3g}", f"{ours:.3g}"]])
+
+
+def _quartets(x: Any, y: Any) -> Any:
+    return np.sign(x[0] + x[1] - x[2] - x[3]) * np.sign(y[0] + y[1] - y[2] - y[3])
+
+
+def _symmetric_quartets(x: Any, y: Any) -> Any:
+    return sum(_quartets(x[o], y[o]) for o in ([0, 1, 2, 3], [0, 2, 1, 3], [0, 3, 1, 2])) / 3
+
+
+def sampled(report: Report) -> None:
+    """Its own evaluations are the calls of its function within the same test, on one core."""
+    spent = []
+
+    @ut.kernel(order=4, symmetric=True, correlation=True)
+    def timed(x: Any, y: Any) -> Any:
+        start = time.perf_counter()
+        values = _symmetric_quartets(x, y)
+        spent.append(time.perf_counter() - start)
+        return values
+
+    options = {"kernel": timed, "n_subsets": 100_000, "rng": 0, "workers": 1}
+    (whole,) = seconds(partial(ut.compare, *normal_samples(300, 50), **options), repeats=1)
+    print_table(["the test", "its evaluations"], [[f"{whole:.3g}", f"{sum(spent):.3g}"]])
+    report.at_most("order 4, 100,000 subsets ÷ its evaluations", whole / sum(spent), 2)

@@ -15,8 +15,8 @@ def _scaled(samples: tuple[Any, Any], columns: int) -> tuple[list[Any], float]:
     return [each[:, :columns] for each in samples], comb(d, 2) / comb(min(columns, d), 2)
 
 
-def cor_fk(samples: tuple[Any, Any]) -> float:
-    fewer, factor = _scaled(samples, 300)
+def cor_fk(samples: tuple[Any, Any], columns: int = 300) -> float:
+    fewer, factor = _scaled(samples, columns)
     return factor * float(rscript("cor_fk.R", *save_for_r(*fewer)))
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import bridge
 import kernels
 import scale
+import shapes
 import speed
 import spread
 import subjects
@@ -24,6 +25,10 @@ from ustattest.engine.runner import available_cores
 
 SECTIONS = {
     "peers": speed.against_peers,
+    "shapes": shapes.against_cor_fk,
+    "atlas": shapes.atlas,
+    "designs": shapes.designs,
+    "sampled": kernels.sampled,
     "flaws": speed.ties_and_missing,
     "workers": speed.two_workers,
     "resampling": speed.resampling,

@@ -17,8 +17,8 @@ from ustattest.engine.runner import available_cores
 _GRID = [
     (50, 1000, 100, 30),
     (200, 1000, 100, 30),
-    (500, 1000, 100, 30),
-    (5000, 100, 10, 3),
+    (500, 1000, 150, 75),
+    (5000, 100, 25, 25),
     (100_000, 20, 2, 2),
 ]
 
@@ -69,6 +69,8 @@ def ties_and_missing(report: Report) -> None:
     print_table(["clean", "every column tied", "5% missing", "both"], [map("{:.3g}".format, times)])
     report.at_most("every column tied ÷ clean", times[1] / times[0], 3)
     report.at_most("5% missing ÷ clean", times[2] / times[0], 3)
+    times = seconds(*(partial(ut.compare, *each, kernel="spearman") for each in (clean, missing)))
+    report.at_most("`spearman`, 5% missing ÷ clean", times[1] / times[0], 5)
 
 
 def two_workers(report: Report) -> None:

@@ -74,7 +74,7 @@ int main(void)
         for (int flaws = 0; flaws <= (TIED | MISSING); flaws++) {
             const RankBlock block = random_block(sizes[size], flaws);
             for (int order = 2; order <= 3; order++)
-                for (int sweep = order == 3 && flaws & MISSING; sweep <= 1; sweep++)
+                for (int sweep = 0; sweep <= 1; sweep++)
                     printf("%td-%d-%d %llx\n", block.n, flaws, order,
                            (unsigned long long)fingerprint(&TESTED, &block, order, sweep));
         }

@@ -50,7 +50,7 @@ def read(data):
                 SAMPLES, str(PATH), "site" if data[0] & 1 else None, [], None, Notes()
             )
         else:
-            to_table(ut.read_table(PATH, **options))
+            to_table(as_source(ut.read_table(PATH, **options)))
 
 
 if __name__ == "__main__":

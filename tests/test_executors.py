@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from scipy import sparse
 
 import reference
 import ustattest as ut
@@ -106,6 +107,11 @@ def test_corr_and_calibrate_on_an_executor(executor):
         ut.calibrate(X[:, :9], (30, 40), n_splits=30, rng=0, executor=e) for e in (executor, None)
     )
     assert np.array_equal(found.pvalues, expected.pvalues)
+
+
+def test_sparse_samples_on_an_executor(executor):
+    x, y = (sparse.random_array((900, 300), density=0.1, rng=seed) for seed in (1, 2))
+    assert_same_bits(ut.compare(x, y, executor=executor), ut.compare(x.toarray(), y.toarray()))
 
 
 def test_sets_on_an_executor(executor):

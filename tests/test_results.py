@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import sparse
 from scipy.stats import chi2
 from statsmodels.iolib.summary import Summary
 
@@ -145,6 +146,7 @@ def results_to_store():
             "clusters": ut.compare(x, y, clusters=units, covariates=np.arange(48.0) % 5),
             "serial": ut.compare(x, y, serial=True, paired=True),
             "subjects": ut.compare(scans, groups=groups, covariates=range(12), **resampled),
+            "sparse": ut.compare(*(sparse.csr_array(each.clip(0)) for each in (x, y))),
             "any": ut.compare(x, y, alternative="any", n_resamples=19, rng=0),
             "sets": ut.compare_sets(x, y, sets=list("aabb"), between=True, rng=0),
             "means": ut.compare_means(x, y),

@@ -16,6 +16,7 @@ if sys.platform != "win32":
 
 MAX_HOURS = 100.0
 _MEMORY_SHARE = 0.8
+_LONG_MINUTES = 10
 
 
 def _setting(name: str, default: float) -> float:
@@ -78,6 +79,7 @@ def require_memory(nbytes: float, what: str, cure: str) -> None:
 
 
 def require_time(nanoseconds: float, what: str, cure: str) -> None:
+    """Also says so on standard error if the work is long but allowed."""
     hours = nanoseconds / 3.6e12
     if hours > max_hours():
         time = f"{hours / 8766:,.3g} years" if hours > 8766 else f"{hours:,.4g} hours"
@@ -85,3 +87,6 @@ def require_time(nanoseconds: float, what: str, cure: str) -> None:
             f"{what} would take about {time} on one core, and the limit is {max_hours():g} hours. "
             f"{cure}, or raise the limit with the environment variable USTATTEST_MAX_HOURS."
         )
+    if hours * 60 > _LONG_MINUTES and sys.stderr:
+        time = f"{hours:.3g} hours" if hours > 2 else f"{hours * 60:.0f} minutes"
+        print(f"{what} will take about {time} on one core. {cure}, to shorten it.", file=sys.stderr)

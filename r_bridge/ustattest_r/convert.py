@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 import ustattest
 from ustattest._types import Floats
+from ustattest.data.frames import Source, from_sparse
 from ustattest.results.plain import members
 from ustattest.results.tables import in_data_units
 from ustattest_r import wire
@@ -45,20 +47,39 @@ def column(value: Any) -> Any:
     return pd.Categorical.from_codes(codes, value["levels"], ordered=scalar(value["ordered"]))
 
 
-def frame(table: dict[str, Any], default_names: list[str] | None = None) -> pd.DataFrame:
-    """`as_table` in R/tables.R makes the table: the numbers in one block, the rest one by one."""
+def source(table: dict[str, Any], default_names: list[str] | None = None) -> Source:
+    """`as_table` in R/tables.R makes the table."""
     rows, width = table["dim"].tolist()
+    names = table["names"] or (default_names if len(default_names or ()) == width else None)
+    columns = pd.Index([name or f"V{at}" for at, name in enumerate(names or [""] * width, 1)])
+    index = pd.RangeIndex(1, rows + 1) if table["rows"] is None else pd.Index(table["rows"])
+    if "sparse" in table:
+        from scipy.sparse import csc_array
+
+        found = from_sparse(
+            csc_array(tuple(table["sparse"].values()), (rows, width)), index, columns
+        )
+    else:
+        found = Source(_values(table, rows, width))
+        found.frame.index, found.frame.columns = index, columns
+    about = {} if table["about"] is None else dict(frame(table["about"]).items())
+    return replace(found, has_row_names=table["rows"] is not None, annotations=about)
+
+
+def _values(table: dict[str, Any], rows: int, width: int) -> pd.DataFrame:
+    """The numbers come in one block, and the other columns one by one."""
     at = table["other_at"] - 1
     numeric = np.delete(np.arange(width), at)
     numbers = table["numbers"].reshape((rows, len(numeric)), order="F")
     result = pd.DataFrame(numbers, columns=numeric, copy=False)
-    if len(at):
-        others = pd.DataFrame(dict(zip(at, map(column, table["others"]), strict=True)))
-        result = pd.concat([result, others], axis=1).sort_index(axis=1) if len(numeric) else others
-    names = table["names"] or (default_names if len(default_names or ()) == width else None)
-    result.columns = [name or f"V{at}" for at, name in enumerate(names or [""] * width, 1)]
-    result.index = pd.RangeIndex(1, rows + 1) if table["rows"] is None else pd.Index(table["rows"])
-    return result
+    if not len(at):
+        return result
+    others = pd.DataFrame(dict(zip(at, map(column, table["others"]), strict=True)))
+    return pd.concat([result, others], axis=1).sort_index(axis=1) if len(numeric) else others
+
+
+def frame(table: dict[str, Any]) -> pd.DataFrame:
+    return source(table).densified().frame
 
 
 @contextmanager

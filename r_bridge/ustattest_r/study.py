@@ -8,17 +8,12 @@ import pandas as pd
 from ustattest.data.frames import Source
 from ustattest.data.names import locate
 from ustattest.notes import Notes
-from ustattest_r.convert import column, frame, position, scalar
-
-
-def _source(table: dict[str, Any], default_names: list[str] | None = None) -> Source:
-    about = {} if table["about"] is None else dict(frame(table["about"]).items())
-    return Source(frame(table, default_names), table["rows"] is not None, about)
+from ustattest_r.convert import column, frame, position, scalar, source
 
 
 def _sources(tables: list[dict[str, Any]]) -> list[Source]:
     names = next((table["names"] for table in tables if table["names"]), None)
-    result = [_source(table, names) for table in tables]
+    result = [source(table, names) for table in tables]
     if len(result) == 2:
         # Two parts of one data frame keep its row numbers, which say nothing about the subjects.
         first, second = (each.frame.index for each in result)
@@ -32,7 +27,7 @@ def _sources(tables: list[dict[str, Any]]) -> list[Source]:
 
 def _subjects(sample: dict[str, Any]) -> Any:
     if "subjects" not in sample:
-        return _source(sample)
+        return source(sample)
     tables, names = _sources(sample["subjects"]), sample["names"] or ()
     return dict(zip(names, tables, strict=True)) if len(set(names)) == len(tables) else tables
 

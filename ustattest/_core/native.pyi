@@ -1,20 +1,38 @@
 from collections.abc import Sequence
 
-from ustattest._types import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from ustattest._types import Floats, Ints
 
 def available_variants() -> list[str]: ...
 def use_variant(name: str) -> None: ...
 def active_variant() -> str: ...
 def crossover() -> int: ...
 
-class RankBlock:
+LEVELS: int
+
+class Block:
+    n: int
+    width: int
     nbytes: int
     has_missing: bool
+
+class RankBlock(Block):
     def __init__(self, columns: Floats) -> None: ...
+    def columns(self) -> Floats: ...
+
+class LevelBlock(Block):
+    codes: NDArray[np.uint8]
+    def __init__(self, codes: NDArray[np.uint8]) -> None: ...
+
+class SparseBlock(Block):
+    parts: tuple[Ints, Ints, Ints, Ints]
+    def __init__(self, n: int, starts: Ints, rows: Ints, values: Floats, bases: Floats) -> None: ...
 
 def count_tile(
-    left: RankBlock,
-    right: RankBlock,
+    left: Block,
+    right: Block,
     order: int,
     normalize: bool,
     with_mean_square: bool = ...,

@@ -1,6 +1,6 @@
 """The bridge to the C core: it checks every shape, owns the memory, and lets go of the GIL."""
 
-from libc.stdint cimport int32_t, intptr_t, uint8_t, uint32_t, uintptr_t
+from libc.stdint cimport int32_t, int64_t, intptr_t, uint8_t, uint32_t, uint64_t, uintptr_t
 from libc.stdlib cimport free, malloc
 
 import os
@@ -14,6 +14,7 @@ cdef extern from "src/core.h" nogil:
     enum:
         BUNDLE
         MISSING
+        MAX_LEVELS
 
     ctypedef struct Ranks "RankBlock":
         Py_ssize_t n, width, words
@@ -29,6 +30,23 @@ cdef extern from "src/core.h" nogil:
         uint32_t *observed
         int32_t *ties
         int32_t *rank
+
+    ctypedef struct Levels "LevelBlock":
+        Py_ssize_t n, width, depth, words
+        const int32_t *levels
+        const uint64_t *sets
+        const int64_t *sizes
+        const uint8_t *codes
+
+    ctypedef struct Sparse "SparseBlock":
+        Py_ssize_t n, width
+        const int64_t *start
+        const int32_t *negative
+        const double *tie_squares
+        const int32_t *row
+        const int32_t *low
+        const int32_t *high
+        const int64_t *tie_sum
 
     ctypedef struct TileRequest:
         int order, normalize, upper
@@ -48,6 +66,8 @@ cdef extern from "src/core.h" nogil:
         Py_ssize_t crossover
         int bitset_tile(const Ranks *, const Ranks *, const TileRequest *) nogil
         int sweep_tile(const Ranks *, const Ranks *, const TileRequest *) nogil
+        int level_tile(const Levels *, const Levels *, const TileRequest *) nogil
+        int sparse_tile(const Sparse *, const Sparse *, const TileRequest *) nogil
         void fisher(
             Py_ssize_t, const double *, const double *, Operand, double *, double *) nogil
         void heterogeneity(
@@ -59,6 +79,7 @@ cdef extern from "src/core.h" nogil:
     int ustat_fill_bitsets(Ranks *)
 
 
+LEVELS = MAX_LEVELS
 cdef const Variant *chosen = NULL
 
 
@@ -102,13 +123,115 @@ def crossover():
     return variant().crossover
 
 
-cdef class RankBlock:
+cdef class Block:
+    """Some variables in a form that the core counts."""
+
+    cdef readonly Py_ssize_t n, width, nbytes
+    cdef readonly bint has_missing
+    cdef list buffers
+
+    def __cinit__(self, *arguments):
+        self.buffers = []
+
+    cdef const void *hold(self, array, dtype) except NULL:
+        """Its address, for as long as the block lives. An empty array gets a spare item."""
+        array = np.ascontiguousarray(array, dtype=dtype).reshape(-1)
+        cdef const uint8_t[::1] flat = (array if array.size else np.zeros(1, dtype)).view(np.uint8)
+        self.buffers.append(flat)
+        self.nbytes += flat.shape[0]
+        return &flat[0]
+
+
+cdef class LevelBlock(Block):
+    """From each variable's levels as numbers from 0, with MAX_LEVELS where a cell is missing."""
+
+    cdef Levels levels
+    cdef readonly object codes
+
+    def __cinit__(self, codes):
+        self.codes = codes = np.array(codes, dtype=np.uint8, order="C")
+        codes.flags.writeable = False
+        self.width, self.n = codes.shape
+        if not codes.size or codes.max() > MAX_LEVELS or self.n >= 2**31 - 1:
+            raise ValueError("the codes are out of range")
+        self.has_missing = codes.max() == MAX_LEVELS
+        counts = (codes % MAX_LEVELS).max(axis=1) + 1
+        cdef Py_ssize_t depth = counts.max(), words = (self.n + 63) // 64
+        sets = np.zeros((self.width, depth, 8 * words), dtype=np.uint8)
+        for level in range(depth):
+            sets[:, level, : (self.n + 7) // 8] = np.packbits(codes == level, axis=1)
+        sets = sets.view(np.uint64)
+        self.levels = Levels(
+            self.n, self.width, depth, words, <const int32_t *>self.hold(counts, np.int32),
+            <const uint64_t *>self.hold(sets, np.uint64),
+            <const int64_t *>self.hold(np.bitwise_count(sets).sum(axis=2), np.int64),
+            <const uint8_t *>self.hold(codes, np.uint8),
+        )
+
+
+cdef class SparseBlock(Block):
+    """From the entries of n rows that differ from each variable's base, as a CSC matrix has them.
+
+    A row may occur only once in a variable.
+    """
+
+    cdef Sparse sparse
+    cdef readonly object parts
+    """Where each variable starts, how many of its entries are negative, their rows and ranks."""
+
+    def __cinit__(self, Py_ssize_t n, starts, rows, values, bases):
+        cdef const int64_t[::1] start = np.array(starts, dtype=np.int64)
+        cdef const double[::1] value = np.ascontiguousarray(values, dtype=np.float64)
+        cdef const double[::1] base = np.ascontiguousarray(bases, dtype=np.float64)
+        cdef Py_ssize_t size = value.shape[0], variable, first, stop, at, p
+        self.n, self.width = n, start.shape[0] - 1
+        sizes = np.diff(start)
+        if (
+            not 0 < n < 2**31 - 1 or self.width < 1 or base.shape[0] != self.width
+            or start[0] != 0 or start[self.width] != size or len(rows) != size
+            or not 0 <= sizes.min() <= sizes.max() <= n
+            or (size and not 0 <= rows.min() <= rows.max() < n)
+        ):
+            raise ValueError("the entries are out of range")
+        order = np.concatenate([
+            start[variable] + np.argsort(values[start[variable] : start[variable + 1]])
+            for variable in range(self.width)
+        ])
+        cdef const int64_t[::1] entry = order.astype(np.int64, copy=False)
+        cdef int32_t[::1] low = np.empty(size, np.int32), high = np.empty(size, np.int32)
+        cdef int32_t[::1] negative = np.zeros(self.width, np.int32)
+        cdef int64_t[::1] tie_sum = np.zeros(size + 1, np.int64)
+        cdef double[::1] squares = np.zeros(self.width)
+        with nogil:
+            for variable in range(self.width):
+                at = start[variable]
+                first = at
+                while first < start[variable + 1]:
+                    stop = first + 1
+                    while stop < start[variable + 1] and value[entry[stop]] == value[entry[first]]:
+                        stop += 1
+                    for p in range(first, stop):
+                        low[p], high[p] = first - at, stop - at
+                        tie_sum[p + 1] = tie_sum[p] + stop - first - 1
+                        squares[variable] += <double>(stop - first - 1) * (stop - first - 1)
+                        negative[variable] += value[entry[p]] < base[variable]
+                    first = stop
+        rows = np.asarray(rows, dtype=np.int32)[order]
+        self.parts = tuple(map(np.asarray, (start, negative, rows, low)))
+        self.sparse = Sparse(
+            n, self.width, <const int64_t *>self.hold(start, np.int64),
+            <const int32_t *>self.hold(negative, np.int32),
+            <const double *>self.hold(squares, np.float64),
+            <const int32_t *>self.hold(rows, np.int32), <const int32_t *>self.hold(low, np.int32),
+            <const int32_t *>self.hold(high, np.int32),
+            <const int64_t *>self.hold(tie_sum, np.int64),
+        )
+
+
+cdef class RankBlock(Block):
     """The columns of a rows × variables array, ranked for counting. NaN is missing."""
 
     cdef Ranks ranks
-    cdef list buffers
-    cdef readonly Py_ssize_t nbytes
-    cdef readonly bint has_missing
 
     def __cinit__(self, columns):
         cdef const double[:, ::1] values = np.ascontiguousarray(columns.T, dtype=np.float64)
@@ -116,9 +239,8 @@ cdef class RankBlock:
         if width < 1 or not 0 < n < 2**31 - 1:
             raise ValueError(f"cannot rank {n} rows of {width} variables")
         cdef const intptr_t[:, ::1] argsort = np.argsort(values, axis=1)
-        self.buffers = []
-        self.ranks.n = n
-        self.ranks.width = width
+        self.n = self.ranks.n = n
+        self.width = self.ranks.width = width
         self.ranks.words = (n + 31) // 32 if n <= variant().crossover else 0
         if self.ranks.words:
             width = (width + BUNDLE - 1) // BUNDLE * BUNDLE
@@ -135,6 +257,12 @@ cdef class RankBlock:
             self.has_missing |= self.ranks.flaws[variable] & MISSING != 0
         if self.ranks.words:
             self.fill_bitsets(width // BUNDLE)
+
+    def columns(self):
+        """Values of the same order."""
+        low = np.asarray(<int32_t[:self.width, :self.n]>self.ranks.low)
+        high = np.asarray(<int32_t[:self.width, :self.n]>self.ranks.high)
+        return np.where(high > 0, low, np.nan).T
 
     cdef void *allocate(self, Py_ssize_t size) except NULL:
         """Memory that starts on a cache line and lives as long as the block."""
@@ -183,40 +311,53 @@ cdef double *output(array) except? NULL:
 
 
 def count_tile(
-    RankBlock left not None, RankBlock right not None, int order, bint normalize,
+    Block left not None, Block right not None, int order, bint normalize,
     bint with_mean_square=False, bint with_projection=False,
 ):
-    """Estimate, variance, nobs, mean square and projection of all pairs of two blocks.
+    """Estimate, variance, nobs, mean square and projection of all pairs of two blocks of one kind.
 
     When the blocks are one, entries below the diagonal may be left at zero.
     """
-    if left.ranks.n != right.ranks.n or order not in (2, 3):
-        raise ValueError("the blocks must have the same rows, and the order must be 2 or 3")
+    if left.n != right.n or type(left) is not type(right) or order not in (2, 3):
+        raise ValueError("the blocks must have the same kind and rows, and the order be 2 or 3")
+    cdef bint levels = isinstance(left, LevelBlock), sparse = isinstance(left, SparseBlock)
+    if type(left) is Block or (sparse and (order == 3 or with_projection)):
+        raise ValueError("a sparse block gives only Kendall's moments")
     cdef const Variant *core = variant()
     cdef bint missing = left.has_missing or right.has_missing
     cdef bint bitsets = (
-        left.ranks.words > 0 and right.ranks.words > 0 and left.ranks.n <= core.crossover
-        and not with_projection and not (order == 3 and missing)
+        not (levels or sparse) and left.n <= core.crossover
+        and (<RankBlock>left).ranks.words > 0 and (<RankBlock>right).ranks.words > 0
     )
-    shape = (left.ranks.width, right.ranks.width)
+    shape = (left.width, right.width)
     new = np.zeros if left is right else np.empty
     estimate, variance = new(shape), new(shape)
     nobs = new(shape) if missing else None
     mean_square = new(shape) if with_mean_square and order == 2 else None
-    projection = np.zeros((*shape, left.ranks.n)) if with_projection else None
+    projection = None
+    if with_projection:
+        projection = new((left.n, *shape)) if bitsets else np.zeros((*shape, left.n))
     cdef TileRequest request = TileRequest(
         order, normalize, left is right, output(estimate), output(variance), output(nobs),
         output(mean_square), output(projection),
     )
     cdef int status
     with nogil:
-        if bitsets:
-            status = core.bitset_tile(&left.ranks, &right.ranks, &request)
+        if levels:
+            status = core.level_tile(
+                &(<LevelBlock>left).levels, &(<LevelBlock>right).levels, &request)
+        elif sparse:
+            status = core.sparse_tile(
+                &(<SparseBlock>left).sparse, &(<SparseBlock>right).sparse, &request)
+        elif bitsets:
+            status = core.bitset_tile(&(<RankBlock>left).ranks, &(<RankBlock>right).ranks, &request)
         else:
-            status = core.sweep_tile(&left.ranks, &right.ranks, &request)
+            status = core.sweep_tile(&(<RankBlock>left).ranks, &(<RankBlock>right).ranks, &request)
     if status:
         raise MemoryError()
-    return estimate, variance, nobs if missing else left.ranks.n, mean_square, projection
+    if with_projection and bitsets:
+        projection = projection.transpose(1, 2, 0)
+    return estimate, variance, nobs if missing else left.n, mean_square, projection
 
 
 cdef Operand operand(values, Py_ssize_t size, list keep, bint may_be_scalar=False) except *:

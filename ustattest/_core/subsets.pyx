@@ -69,6 +69,30 @@ def add_to_members(
             start = stop
 
 
+def add_to_scattered(
+    double[:, ::1] sums not None, const double[:, ::1] values not None,
+    const intptr_t[:, ::1] subsets not None,
+):
+    """As `add_to_members`, for subsets that come in no order."""
+    cdef Py_ssize_t pair, s, k, row, pairs = values.shape[0], whole = pairs - pairs % 4
+    if pairs != sums.shape[0] or values.shape[1] != subsets.shape[1]:
+        raise ValueError("the arrays do not match")
+    require_below(subsets, sums.shape[1])
+    with nogil:
+        for pair in range(0, whole, 4):
+            for k in range(subsets.shape[0]):
+                for s in range(subsets.shape[1]):
+                    row = subsets[k, s]
+                    sums[pair, row] += values[pair, s]
+                    sums[pair + 1, row] += values[pair + 1, s]
+                    sums[pair + 2, row] += values[pair + 2, s]
+                    sums[pair + 3, row] += values[pair + 3, s]
+        for pair in range(whole, pairs):
+            for k in range(subsets.shape[0]):
+                for s in range(subsets.shape[1]):
+                    sums[pair, subsets[k, s]] += values[pair, s]
+
+
 cdef inline bint same_prefix(
     const intptr_t[:, ::1] subsets, Py_ssize_t a, Py_ssize_t b
 ) noexcept nogil:

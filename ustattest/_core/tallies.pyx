@@ -107,16 +107,25 @@ def values_in_bins(const double[::1] values not None, const unsigned char[::1] w
     return np.array(out[:found])
 
 
-def longest_runs(const double[:, ::1] ordered not None):
-    """The length of the longest run of equal values in each row. NaN equals nothing."""
+def count_runs(const double[:, ::1] ordered not None):
+    """For each sorted row: its longest run of equal values, where that ends, and its runs.
+
+    NaN sorts last, and is left out.
+    """
     cdef Py_ssize_t row, at
-    cdef int64_t run, longest
-    cdef int64_t[::1] out = np.empty(ordered.shape[0], dtype=np.int64)
+    cdef int64_t run, longest, end, runs
+    cdef int64_t[:, ::1] out = np.empty((3, ordered.shape[0]), dtype=np.int64)
     with nogil:
         for row in range(ordered.shape[0]):
-            run = longest = 1
+            run = longest = runs = 1
+            end = 0
             for at in range(1, ordered.shape[1]):
-                run = run + 1 if ordered[row, at] == ordered[row, at - 1] else 1
-                longest = max(longest, run)
-            out[row] = longest
+                if ordered[row, at] == ordered[row, at - 1]:
+                    run += 1
+                    if run > longest:
+                        longest, end = run, at
+                elif not isnan(ordered[row, at]):
+                    run = 1
+                    runs += 1
+            out[0, row], out[1, row], out[2, row] = longest, end, runs
     return np.asarray(out)

@@ -109,7 +109,9 @@ def calibrate(
     splitter = _Splitter(whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(rng))
 
     example, kernel = splitter.split(np.random.default_rng(0)), whole.variance.kernel
-    tiles = Problem(test.design(example), np.arange(len(matrix_names(kernel, example)))).tiles
+    tiles = Problem(
+        test.design(example, 0, notes), np.arange(len(matrix_names(kernel, example)))
+    ).tiles
     passes = n_splits * (test.n_resamples if test.resamples and not whole.permutes_tiles else 1)
     tiles.require_feasible(passes)
 

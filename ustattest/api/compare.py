@@ -33,6 +33,7 @@ def compare(
     nan_policy: str = "pairwise",
     layer: str | None = None,
     n_resamples: int = 999,
+    n_subsets: int | None = None,
     rng: Any = None,
     workers: int | None = None,
     executor: Any = None,
@@ -92,6 +93,9 @@ def compare(
         For an AnnData: the layer to use in place of `X`, or "raw".
     n_resamples, rng
         For resampled nulls and the dense test: how many, and a seed or a NumPy Generator.
+    n_subsets
+        Evaluates a kernel without a closed form on that many random subsets of each sample's rows,
+        drawn from `rng`, in place of all.
     workers
         Threads; by default one for each available core. No result depends on it.
     executor
@@ -120,6 +124,7 @@ def compare(
         alpha=alpha,
         pseudo_variance=pseudo_variance,
         n_resamples=n_resamples,
+        n_subsets=n_subsets,
     )
     study = Study(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
     runner, notes = Runner(workers, executor, progress), Notes()

@@ -15,7 +15,7 @@ from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.runner import Runner
 from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import matrix_names
-from ustattest.inference.options import check_options
+from ustattest.inference.options import Options, check_options
 from ustattest.inference.problem import Problem
 from ustattest.kernels.contract import Kernel
 from ustattest.limits import require_memory
@@ -27,11 +27,11 @@ from ustattest.results.export import whole_file
 class Matrix:
     """What `estimate` and `corr` share."""
 
-    def __init__(self, x: Any, kernel: str | Kernel | None, study: Study, runner: Runner) -> None:
-        options, self.notes, self._runner = check_options(kernel=kernel), Notes(), runner
+    def __init__(self, x: Any, options: Options, rng: Any, study: Study, runner: Runner) -> None:
+        self.notes, self._runner = Notes(), runner
         self._data = gather([x], study, options.variance.kernel, self.notes, one_group=True)
         self.samples = self._data.samples
-        self.design = options.design(self.samples)
+        self.design = options.design(self.samples, options.seed(rng).root, self.notes)
         self.kernel = self.design.variance.kernel
         self.names: tuple[Hashable, ...] = matrix_names(self.kernel, self.samples)
         self.shape = (len(self.names), len(self.names))
@@ -97,6 +97,8 @@ def estimate(
     covariates: Any = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
+    n_subsets: int | None = None,
+    rng: Any = None,
     workers: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -110,8 +112,9 @@ def estimate(
     >>> ut.estimate(probes).conf_int().shape
     (3, 6)
     """
+    options = check_options(kernel=kernel, n_subsets=n_subsets)
     study = Study(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
-    job = Matrix(x, kernel, study, Runner(workers, executor, progress))
+    job = Matrix(x, options, rng, study, Runner(workers, executor, progress))
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or corr(out=...)")
     job.notice_dependence()
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
@@ -120,7 +123,7 @@ def estimate(
         matrix=job.labelled(matrix),
         variance=job.labelled(variance),
         pair_nobs=job.labelled(nobs.astype(np.int64)),
-        nobs=len(job.samples.values[0]),
+        nobs=job.design.nobs[0],
         kernel=job.kernel.name,
         correlation=job.kernel.correlation,
         notes=tuple(job.notes.lines),
@@ -138,6 +141,8 @@ def corr(
     covariates: Any = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
+    n_subsets: int | None = None,
+    rng: Any = None,
     out: Any = None,
     workers: int | None = None,
     executor: Any = None,
@@ -157,8 +162,9 @@ def corr(
     >>> ut.corr([[1, 1], [2, 3], [3, 2], [4, 4], [5, 6], [6, 5]]).round(3).tolist()
     [[1.0, 0.733], [0.733, 1.0]]
     """
+    options = check_options(kernel=kernel, n_subsets=n_subsets)
     study = Study(covariates=covariates, nan_policy=nan_policy, layer=layer)
-    return Matrix(x, kernel, study, Runner(workers, executor, progress)).whole(out)
+    return Matrix(x, options, rng, study, Runner(workers, executor, progress)).whole(out)
 
 
 def _write_npy(job: Matrix, path: str | os.PathLike[str]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.blas import single_threaded_blas
+from ustattest.columns import dense
 from ustattest.data.study import Study, gather
 from ustattest.errors import InputError, a_few, require_choice
 from ustattest.inference.means import METHODS, MeanTest
@@ -72,7 +73,7 @@ def compare_means(
     found, design = data.samples, options.design(data.samples)
     if len(found.groups) != 2:
         raise InputError(f"The mean tests are for two groups, not {len(found.groups)}. Choose two.")
-    values = found.values
+    values = tuple(dense(each, "A test of means") for each in found.values)
     if found.unit_sizes is not None:
         values = tuple(map(_unit_means, values, found.unit_sizes))
     spreads = np.array([np.ptp(each, axis=0) for each in values])

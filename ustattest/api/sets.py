@@ -55,6 +55,7 @@ def compare_sets(
     nan_policy: str = "pairwise",
     layer: str | None = None,
     n_resamples: int = MOST_SHUFFLES,
+    n_subsets: int | None = None,
     rng: Any = None,
     workers: int | None = None,
     executor: Any = None,
@@ -86,7 +87,9 @@ def compare_sets(
     >>> found.summary_frame().n_variables.tolist()
     [20, 20]
     """
-    options = check_options(kernel=kernel, alpha=alpha, n_resamples=n_resamples)
+    options = check_options(
+        kernel=kernel, alpha=alpha, n_resamples=n_resamples, n_subsets=n_subsets
+    )
     if options.variance.kernel.whole_rows:
         raise InputError(
             "Sets are of variables, so they need a kernel of pairs, not a matrix_kernel."
@@ -94,7 +97,7 @@ def compare_sets(
     study = Study(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
     runner, notes, seed = Runner(workers, executor, progress), Notes(), Seed.of(rng)
     data = gather(samples, study, options.variance.kernel, notes)
-    design = options.design(data.samples)
+    design = options.design(data.samples, seed.root, notes)
     members = resolve_sets(sets, matrix_names(design.variance.kernel, data.samples), notes)
     testable = np.zeros(len(data.samples.names), dtype=bool)
     testable[design.screen(True, notes).variables] = True

@@ -36,6 +36,8 @@ def add_json(parser: Any) -> None:
 def add_kernel_options(add: Callable[..., Any]) -> None:
     add("--kernel", help="see `ustattest kernels` (kendall; normal-scores with covariates)")
     add("--nan-policy", default="pairwise", help=f"{', '.join(NAN_POLICIES)} (pairwise)")
+    add("--n-subsets", type=int, metavar="N", help="sample a kernel that has no closed form")
+    add_seed(add)
 
 
 def add_seed(add: Callable[..., Any]) -> None:
@@ -104,11 +106,10 @@ def add_test_options(parser: argparse.ArgumentParser) -> None:
         help="a number, exact or estimate (4/9)",
     )
     add("--n-resamples", type=int, default=999, metavar="N", help="for resampled tests (999)")
-    add_seed(add)
 
 
 def test_options(args: argparse.Namespace) -> dict[str, Any]:
-    names = "kernel alternative variance null row alpha pseudo_variance n_resamples rng"
+    names = "kernel alternative variance null row alpha pseudo_variance n_resamples n_subsets rng"
     return chosen(args, names) | study_options(args)
 
 

@@ -10,6 +10,7 @@ from ustattest.cli import arguments, outputs
 from ustattest.cli.inputs import add_input_options, read_one_group
 from ustattest.data.study import Study
 from ustattest.engine.runner import Runner
+from ustattest.inference.options import check_options
 from ustattest.results.export import with_text_cells
 
 
@@ -40,14 +41,17 @@ def _corr(args: argparse.Namespace) -> None:
     frame = read_one_group(args.file, args, arguments.label_columns(args))
     mapped = args.out if args.out and args.out.lower().endswith(".npy") else None
     with arguments.run_options(args) as running:
-        options = {"kernel": args.kernel} | arguments.study_options(args) | running
+        options = (
+            arguments.chosen(args, "kernel n_subsets rng") | arguments.study_options(args) | running
+        )
         if args.pairs:
             outputs.write_table(ustattest.estimate(frame, **options).conf_int(), args.pairs)
         # Clusters and time change only the intervals.
         study = Study(
             subjects=args.subjects, covariates=options["covariates"], nan_policy=args.nan_policy
         )
-        job = Matrix(frame, args.kernel, study, Runner(**running))
+        method = check_options(kernel=args.kernel, n_subsets=args.n_subsets)
+        job = Matrix(frame, method, args.rng, study, Runner(**running))
         matrix = job.whole(mapped)
     if args.out and not mapped:
         outputs.write_table(matrix, args.out, index=True)

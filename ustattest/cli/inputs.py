@@ -7,7 +7,6 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ustattest.cli.arguments import listed
@@ -105,7 +104,7 @@ def _without_excluded(
 ) -> tuple[Source, list[str]]:
     """Also the items that name nothing here."""
     frame, samples = source.frame, reading.samples or source.frame.index.tolist()
-    variables, unknown = _selected(_split_list(exclude, frame.columns), frame.columns)
+    variables, unknown = _selected(_split_list(exclude, source.columns), source.columns)
     unknown = _selected(unknown, list(source.annotations))[1]
     if unknown and source.has_row_names:
         chosen, unknown = _selected(unknown, samples)
@@ -118,12 +117,12 @@ def _without_excluded(
 
 def _with_variables(source: Source, kept: Any) -> Source:
     """Text and identifiers that are left out may still say whose a row is."""
-    if kept.all():
-        return source
+    if kept.all() or source.sparse is not None:
+        return source if kept.all() else source.with_variables(kept)
     frame = source.frame
     telling = [dtype.kind == "O" or is_identifier(name) for name, dtype in frame.dtypes.items()]
     about = dict(frame.iloc[:, ~kept & telling].items()) | source.annotations
-    return replace(source, frame=frame.iloc[:, kept], annotations=about)
+    return replace(source.with_variables(kept), annotations=about)
 
 
 def _as_annotation(source: Source, name: str) -> tuple[Source, Hashable]:
@@ -152,9 +151,9 @@ def select_levels(data: Input, levels: list[str], notes: Notes) -> Input:
 
 
 def _describe(data: Input) -> list[str]:
-    table = to_table(data.source.frame)
+    table = to_table(data.source)
     parts = [f"{counted(len(data.source), 'row')}, {counted(len(table.names), 'variable')}"]
-    if missing := int(np.isnan(table.values).sum()):
+    if missing := table.missing:
         parts[0] += f", {counted(missing, 'missing cell')}"
     if data.groups is not None:
         parts.append(data.describe_groups())
@@ -168,7 +167,7 @@ def _select(
 ) -> tuple[Input, list[str]]:
     """Also the items of --exclude that name nothing here."""
     source, groups = reading.source, None
-    order = source.frame.columns
+    order = source.columns
     is_sheet = (
         bool(args.groups) and not has_column(source, args.groups) and Path(args.groups).is_file()
     )
@@ -182,7 +181,7 @@ def _select(
     if args.columns:
         chosen, absent = _selected(_split_list(args.columns, order), order)
         _reject_unknown(absent, order)
-        source = _with_variables(source, source.frame.columns.isin(order[chosen]))
+        source = _with_variables(source, source.columns.isin(order[chosen]))
     if is_sheet:
         source, groups = with_sample_sheet(
             source, args.groups, args.label_column, label_columns, args.na, notes
@@ -214,7 +213,7 @@ def read_inputs(
             # An excluded sample need be in one file only.
             unknown = [each for each in absent if unknown is None or each in unknown]
             if len(inputs) == len(paths) - 1:
-                _reject_unknown(unknown, reading.source.frame.columns)
+                _reject_unknown(unknown, reading.source.columns)
             line = "; ".join([*_describe(data), *reading.remarks])
         except InputError as error:
             raise InputError(f"{path} ({'; '.join(reading.remarks)}): {error}") from error

@@ -27,7 +27,6 @@ def add_parser(commands: Any) -> None:
     add("--between", action="store_true", help="also test the block between every two sets")
     add("--alpha", type=float, default=0.05, help="the false discovery rate (0.05)")
     add("--n-resamples", type=int, default=MOST_SHUFFLES, metavar="N", help="at most (100000)")
-    arguments.add_seed(add)
     arguments.add_kernel_options(add)
     group = parser.add_argument_group("output")
     arguments.add_json(group)
@@ -54,7 +53,7 @@ def _sets(args: argparse.Namespace) -> None:
     outputs.require_picture_name(args.plot)
     require_count("--top", args.top, 0)
     sets, (tables, groups) = _read_sets(args.sets), read_groups(args)
-    options = arguments.chosen(args, "between kernel alpha n_resamples rng")
+    options = arguments.chosen(args, "between kernel alpha n_resamples n_subsets rng")
     with arguments.run_options(args) as running:
         options |= arguments.study_options(args) | running
         result = ustattest.compare_sets(*tables, groups=groups, sets=sets, **options)

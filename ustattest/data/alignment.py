@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest.columns import dense, is_sparse
 from ustattest.data.frames import require_room
 from ustattest.data.names import locate
 from ustattest.data.table import Table
@@ -22,7 +23,10 @@ def stack(tables: list[Table], notes: Notes) -> Table:
     tables = [_aligned(table, reference, notes) for table in tables]
     names = reference.names
     height = sum(len(table.rows) for table in tables)
+    if all(is_sparse(table.values) for table in tables):
+        return Table(_stack_sparse(tables), names, pd.RangeIndex(height), reference.named)
     require_room((height, len(names)))
+    tables = [replace(table, values=dense(table.values)) for table in tables]
     values = np.empty((len(names), height))
     np.concatenate([table.values for table in tables], axis=1, out=values)
     # R's NA is a signalling NaN, which some functions do not pass over as they do a quiet one.
@@ -41,6 +45,20 @@ def stack(tables: list[Table], notes: Notes) -> Table:
         at = names.index(name)
         values[at] = np.concatenate([_recoded(table, tables, name, at) for table in tables])
     return stacked
+
+
+def _stack_sparse(tables: list[Table]) -> Any:
+    from scipy import sparse
+
+    parts = [table.values.tocsr() for table in tables]
+    matrix = parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr")
+    # Nothing is changed in place below unless it must be, so the input's memory can serve.
+    matrix = sparse.csr_array(matrix, dtype=np.float64)
+    if not matrix.has_canonical_format or not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    return matrix
 
 
 def _aligned(table: Table, reference: Table, notes: Notes) -> Table:

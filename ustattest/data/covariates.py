@@ -25,7 +25,7 @@ def _columns(table: Any) -> dict[Any, Any]:
         return dict(table)
     if not (several or hasattr(table, "column_names")):
         return {getattr(table, "name", None) or 0: table}
-    source = as_source(table)
+    source = as_source(table).densified()
     if not source.frame.columns.is_unique:
         raise InputError("Some covariates have the same name. Give each its own.")
     return {name: c if source.has_row_names else pd.Index(c) for name, c in source.frame.items()}

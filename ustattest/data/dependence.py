@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
+from ustattest.columns import dense, select
 from ustattest.data.ranks import midranks
 from ustattest.notes import Notes
 
 _VARIABLES = 20
-_ROWS = 4000
+_ROWS = 1000
 _ALIKE = 0.15
 """Independent real data stay below 0.13, also when sorted. The level breaks near 0.2."""
 _WANDERING = 0.9
@@ -23,7 +24,8 @@ _SUBJECT_ROWS = 20
 
 def _scores(values: Floats, variables: Ints, rows: slice | Ints) -> Floats:
     """The centred ranks of some variables, scaled so that their squares sum to one in all."""
-    ranks = midranks(values.T[variables[:: -(-len(variables) // _VARIABLES)]].T[rows])
+    chosen = variables[:: -(-len(variables) // _VARIABLES)]
+    ranks = midranks(dense(select(values, chosen))[rows])
     ranks -= (np.count_nonzero(ranks > 0, axis=0) + 1) / 2
     ranks[np.isnan(ranks)] = 0
     squares = np.einsum("ij,ij->j", ranks, ranks)
@@ -49,7 +51,7 @@ def _neighbours(samples: Sequence[Floats], variables: Ints, above: float) -> flo
 
 def _alike_within(values: Floats, variables: Ints, codes: Ints) -> bool:
     rows = np.flatnonzero(codes >= 0)
-    rows = rows[:: len(rows) // (5 * _ROWS) + 1]
+    rows = rows[:: len(rows) // (20 * _ROWS) + 1]
     sizes = np.unique(codes[rows], return_counts=True)[1]
     if not 1 < len(sizes) < len(rows):
         return False

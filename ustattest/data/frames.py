@@ -8,11 +8,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ustattest.columns import is_sparse
+from ustattest.data.cells import EXACT_INTEGERS
 from ustattest.data.names import find_label, is_default
 from ustattest.errors import InputError
 from ustattest.limits import require_memory
 from ustattest.notes import Notes
 
+_SMALLEST = 2.0**-60
 _COPIES = 4
 """The input layer holds the values this many times at its peak."""
 
@@ -29,6 +32,9 @@ class Source:
     transposed: bool = False
     notes: Notes = field(default_factory=Notes)
     """What a front end noted on the way."""
+    sparse: Any = None
+    """A sparse matrix that holds the values. The frame then has only the index."""
+    sparse_names: Any = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -37,9 +43,26 @@ class Source:
     def row_names(self) -> pd.Index | None:
         return self.frame.index if self.has_row_names else None
 
+    @property
+    def columns(self) -> pd.Index:
+        return self.frame.columns if self.sparse is None else self.sparse_names
+
+    def with_variables(self, kept: Any) -> Self:
+        if self.sparse is None:
+            return replace(self, frame=self.frame.iloc[:, kept])
+        return replace(self, sparse=self.sparse[:, kept], sparse_names=self.sparse_names[kept])
+
+    def densified(self) -> Self:
+        if self.sparse is None:
+            return self
+        require_room(self.sparse.shape)
+        frame = pd.DataFrame(self.sparse.toarray(), self.frame.index, self.sparse_names, copy=False)
+        return replace(self, frame=frame, sparse=None, sparse_names=None)
+
     def take(self, rows: Any) -> Self:
+        sparse = None if self.sparse is None else self.sparse[rows]
         annotations = {name: column.iloc[rows] for name, column in self.annotations.items()}
-        return replace(self, frame=self.frame.iloc[rows], annotations=annotations)
+        return replace(self, frame=self.frame.iloc[rows], annotations=annotations, sparse=sparse)
 
     def with_annotation(self, at: int) -> Self:
         """With this column no variable any more."""
@@ -58,14 +81,10 @@ def _is_anndata(data: object) -> bool:
     return _comes_from(data, "anndata") and hasattr(data, "var_names")
 
 
-def _is_sparse(data: object) -> bool:
-    return hasattr(data, "toarray") and hasattr(data, "nnz")
-
-
 def is_labelled(data: object) -> bool:
     """Whether results for this input should be DataFrames."""
     if isinstance(data, pd.DataFrame | Mapping | Source):
-        return not _is_sparse(data)
+        return not is_sparse(data)
     return _is_anndata(data) or any(_comes_from(data, each) for each in ("polars", "pyarrow"))
 
 
@@ -86,6 +105,9 @@ def as_source(data: Any, layer: str | None = None) -> Source:
     if isinstance(data, Source):
         require_room(data.frame.shape)
         return data
+    if is_sparse(data) and len(data.shape) == 2:
+        rows, columns = map(pd.RangeIndex, data.shape)
+        return replace(from_sparse(data, rows, columns), has_row_names=False)
     require_room(getattr(data, "shape", ()))
     if isinstance(data, pd.DataFrame):
         # With neither kind of name, it is an array that has been wrapped.
@@ -107,7 +129,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
         return _from_polars(data.lazy().collect())
     if _comes_from(data, "pyarrow") and hasattr(data, "column_names"):
         return from_arrow(data)
-    if isinstance(data, Mapping) and not _is_sparse(data):
+    if isinstance(data, Mapping) and not is_sparse(data):
         try:
             return _in_numpy_types(pd.DataFrame(data))
         except (ValueError, TypeError) as error:
@@ -123,15 +145,47 @@ def _from_anndata(data: Any, layer: str | None) -> Source:
             raise InputError(f"This AnnData has no layer {layer!r}, nor any other. Leave it out.")
         if (layer := known[find_label(layer, known, "layer")]) not in layers:
             return _from_anndata(data.raw, None)
-    require_room(data.shape)
     values = data.X if layer is None else data.layers[layer]
     if values is None:
         raise InputError(f"This AnnData has no X. Choose one of its layers with layer=: {layers}.")
     # `.raw` has no public way to the observations' columns that also works for a backed file.
     obs = data.obs if hasattr(data, "obs") else data._adata.obs
     obs = obs.to_memory() if hasattr(obs, "to_memory") else obs
-    frame = _from_array(values).set_axis(data.obs_names).set_axis(data.var_names, axis=1)
-    return Source(frame, annotations=dict(obs.items()))
+    # On disk and in Dask, a sparse matrix is of another class, which has this instead of `nnz`.
+    if not (hasattr(values, "format") or is_sparse(getattr(values, "_meta", None))):
+        require_room(data.shape)
+    values = _loaded(values)
+    if is_sparse(values):
+        source = from_sparse(values, data.obs_names, data.var_names)
+    else:
+        source = Source(
+            _from_array(values).set_axis(data.obs_names).set_axis(data.var_names, axis=1)
+        )
+    return replace(source, annotations=dict(obs.items()))
+
+
+def _loaded(data: Any) -> Any:
+    for load in ("to_memory", "compute"):
+        data = getattr(data, load)() if hasattr(data, load) else data
+    return data
+
+
+def from_sparse(matrix: Any, rows: pd.Index, columns: pd.Index) -> Source:
+    """It stays sparse unless it has values that need the care that a dense table gets."""
+    from scipy import sparse
+
+    what = f"A table of {matrix.shape[0]:,} × {matrix.shape[1]:,} with {matrix.nnz:,} values"
+    require_memory(12.0 * _COPIES * matrix.nnz, what, "Select fewer rows or variables")
+    matrix = (sparse.csc_array if matrix.format == "csc" else sparse.csr_array)(matrix)
+    try:
+        matrix.check_format()
+    except ValueError as error:
+        raise InputError(f"This sparse matrix is damaged ({error}). Make it again.") from error
+    source = Source(pd.DataFrame(index=rows), sparse=matrix, sparse_names=columns)
+    if matrix.dtype.kind not in "biuf" or matrix.dtype.itemsize > 8 or not min(matrix.shape):
+        return source.densified()
+    largest = max(float(matrix.data.max(initial=0)), -float(matrix.data.min(initial=0)))
+    return source if _SMALLEST < largest < EXACT_INTEGERS else source.densified()
 
 
 def as_column(values: Any) -> pd.Series:
@@ -178,9 +232,8 @@ def from_arrow(table: Any) -> pd.DataFrame:
 
 
 def _from_array(data: Any) -> pd.DataFrame:
-    for load in ("to_memory", "compute"):
-        data = getattr(data, load)() if hasattr(data, load) else data
-    if _is_sparse(data):
+    data = _loaded(data)
+    if is_sparse(data):
         data = data.toarray()
     elif isinstance(data, np.ma.MaskedArray):
         values = data.data if data.dtype.kind == "f" else data.data.astype(object)

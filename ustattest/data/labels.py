@@ -19,6 +19,8 @@ from ustattest.notes import Notes
 def split_off(source: Source, given: Any, option: str, notes: Notes) -> tuple[Source, pd.Series]:
     """The labels in the order of the rows, and the table without any column that holds them."""
     if np.isscalar(given):
+        if source.sparse is not None and not find_all(given, source.annotations):
+            source = source.densified() if find_all(given, source.columns) else source
         labels = column_named(source, given)
     else:
         labels = _as_series(given, option)
@@ -58,7 +60,7 @@ def split_off_each(
 
 def has_column(source: Source, name: Hashable) -> bool:
     levels = [each for each in source.frame.index.names if each is not None]
-    return bool(find_all(name, [*source.annotations, *source.frame.columns, *levels]))
+    return bool(find_all(name, [*source.annotations, *source.columns, *levels]))
 
 
 def column_named(source: Source, name: Hashable) -> pd.Series:
@@ -125,7 +127,7 @@ def _in_row_order(labels: pd.Series, source: Source, option: str, notes: Notes) 
 
 def _require_one_a_row(labels: pd.Series, source: Source, option: str) -> None:
     if len(labels) != len(source):
-        turned = len(labels) == source.frame.shape[1]
+        turned = len(labels) == len(source.columns)
         raise InputError(
             f"{option} has {len(labels):,} labels, but the table has {len(source):,} rows. Give "
             "one label a row, or a column name."

@@ -20,7 +20,7 @@ _STAND_IN_ROWS = 6
 
 def _checked(source: Source, subject: Any, names: list[Any] | None) -> pd.DataFrame:
     """With its rows and columns in the order of `names`."""
-    table, who = to_table(source.frame), f"The matrix of subject {subject!r}"
+    table, who = to_table(source.densified()), f"The matrix of subject {subject!r}"
     if table.values.shape[0] != table.values.shape[1] or len(table.values) < 2:
         raise InputError(
             f"{who} has {len(table.rows):,} rows and {len(table.names):,} numeric columns, and "

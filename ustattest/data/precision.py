@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.columns import dense, is_sparse
 from ustattest.data.cells import Number, to_float
 from ustattest.data.table import Table
 from ustattest.errors import InputError
@@ -17,14 +18,20 @@ _SAFE_EXPONENT = 60
 def fit_to_kernel(table: Table, kernel: Kernel) -> Ints:
     """Change the values in place. Returns the power of two that each variable was divided by."""
     values = table.values
+    largest = np.fmax(-table.extremes[0], table.extremes[1])
     for name, numbers in table.exact.items():
-        values[table.names.index(name)] = _from_exact(numbers, kernel)
+        at = table.names.index(name)
+        values[at] = _from_exact(numbers, kernel)
+        largest[at] = np.fmax.reduce(np.abs(values[at]))
 
-    largest = np.fmax(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1))
     exponents = np.frexp(largest)[1].astype(np.int64)
     extreme = np.abs(exponents) > _SAFE_EXPONENT
+    if is_sparse(values):
+        if not (extreme.any() and (kernel.ranks or kernel.bilinear)):
+            return np.zeros_like(exponents)
+        values = table.values = dense(values.T).T
     if kernel.ranks:
-        for at in np.flatnonzero(extreme | np.isinf(largest)):
+        for at in np.flatnonzero(extreme | np.isinf(largest)).tolist():
             values[at] = _ranks(values[at].tolist())
     elif np.isinf(largest).any():
         name = table.names[int(np.isinf(largest).argmax())]

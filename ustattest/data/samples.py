@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.columns import Values, take_rows
 from ustattest.kernels.contract import Kernel
 
 _MIN_ROWS = 6
@@ -21,8 +22,8 @@ def min_rows(kernel: Kernel) -> int:
 class Samples:
     """Plain data, which a stored result holds. Tuples of arrays have one a group."""
 
-    values: tuple[Floats, ...]
-    """Rows × variables, with each variable contiguous and NaN where missing."""
+    values: tuple[Values, ...]
+    """Rows × variables, with each variable contiguous and NaN where missing, or sparse."""
     names: tuple[Hashable, ...]
     groups: tuple[Hashable, ...]
     exponents: Ints
@@ -68,8 +69,3 @@ class Samples:
 
 def _runs(starts: Ints, lengths: Ints) -> Ints:
     return np.repeat(starts - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
-
-
-def take_rows(values: Floats, rows: Any) -> Floats:
-    """Some rows of a sample, with each variable still contiguous."""
-    return np.take(values.T, rows, axis=1).T

@@ -5,18 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ustattest._core.tallies import longest_runs
+from ustattest._core.native import LEVELS
+from ustattest._core.tallies import count_runs
 from ustattest._types import Bools, Floats, Ints
+from ustattest.columns import Values, dense, height, is_sparse, select
 from ustattest.data.samples import Samples
 from ustattest.errors import InputError, a_few
+from ustattest.kernels.blocks import FEWEST_ROWS
 from ustattest.notes import Notes
 
 
 @dataclass(frozen=True)
 class Screening:
     variables: Ints
-    """The testable positions. Those with ties or missing cells are last, so that they share their
-    slower tiles with each other."""
+    """The testable positions. Those that are counted in the same way, for their ties, zeros or
+    missing cells, lie together, so that they share their tiles."""
     has_ties: bool
     reasons: dict[int, str]
     """Why each other position is left out."""
@@ -25,21 +28,37 @@ class Screening:
 _HEAVY_KURTOSIS = 9
 """That of the exponential distribution; the normal has 3."""
 _HEAVY_TIES = 0.5
-_SORTED_VALUES = 2**22
+_SORTED_VALUES = 2**17
 _EMPTY = "having fewer than {} values in a group"
 _CONSTANT = "constant in a group"
 _SPARSE = "too sparse for this test (null='permutation' includes them)"
 
 
-def observed_and_unusual(samples: Sequence[Floats]) -> tuple[Ints, Ints]:
+def observed_and_unusual(samples: Sequence[Values]) -> tuple[Ints, Ints]:
     """By group and variable: the values, and those of them that are not the commonest."""
-    observed = np.array([len(values) - np.isnan(values).sum(axis=0) for values in samples])
-    return observed, observed - np.array(list(map(_commonest, samples)))
+    observed, commonest, _ = _profiles(samples)
+    return observed, observed - commonest
 
 
-def _commonest(values: Floats) -> Ints:
-    parts = np.array_split(values.T, values.size // _SORTED_VALUES + 1)
-    return np.concatenate([longest_runs(np.ascontiguousarray(np.sort(each))) for each in parts])
+def _profiles(samples: Sequence[Values]) -> Ints:
+    """By group and variable: the values, the commonest one's count, and the distinct ones."""
+    return np.array(list(map(_profile, samples))).swapaxes(0, 1)
+
+
+def _profile(values: Values) -> Ints:
+    n, width = values.shape
+    found, wanted = np.full((3, width), n), np.arange(width)
+    if is_sparse(values):
+        found[1] -= np.diff(values.indptr)
+        wanted = np.flatnonzero(2 * found[1] < n)
+    step = _SORTED_VALUES // n + 1
+    for at in (wanted[start : start + step] for start in range(0, len(wanted), step)):
+        ordered = np.ascontiguousarray(dense(select(values, at)).T)
+        ordered.sort()
+        found[1:, at] = count_runs(ordered)[::2]
+        if np.isnan(ordered[:, -1]).any():
+            found[0, at] -= np.isnan(ordered).sum(axis=1)
+    return found
 
 
 def _exclusions(
@@ -60,8 +79,9 @@ def varies_in_each(samples: Sequence[Floats], min_rows: int) -> Bools:
 
 
 def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> Screening:
-    sizes = np.array([[len(values)] for values in samples.values])
-    observed, unusual = observed_and_unusual(samples.values)
+    sizes = np.array([[height(values)] for values in samples.values])
+    observed, commonest, distinct = _profiles(samples.values)
+    unusual = observed - commonest
     kept = np.ones(len(samples.names), dtype=bool)
     reasons: dict[int, str] = {}
     lines = []
@@ -79,7 +99,11 @@ def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> 
         notes.add(line)
 
     tied = (observed - unusual > 1).any(axis=0) & kept
-    order = np.argsort(tied + 2 * (observed < sizes).any(axis=0), kind="stable")
+    keys = [tied + 2 * (observed < sizes).any(axis=0)]
+    if sizes.max() >= FEWEST_ROWS:
+        sparseness = np.floor(-np.log2(np.maximum(unusual.sum(axis=0), 1) / sizes.sum()))
+        keys = [sparseness, (distinct <= LEVELS).all(axis=0) & (sparseness < 2), *keys]
+    order = np.lexsort(keys)
     return Screening(order[kept[order]], bool(tied.any()), reasons)
 
 
@@ -99,12 +123,15 @@ def doubt_heavy_tails(samples: Samples, variables: Ints, notes: Notes) -> None:
     """One outlier can decide a moment while its estimated variance stays small, at any n."""
     heavy = np.zeros(len(variables), dtype=bool)
     for values in samples.values:
-        # Halves, so that the range of values near the largest float is finite.
-        columns = values.T[variables] / 2
-        columns -= np.fmin.reduce(columns, axis=1, keepdims=True)
-        columns /= np.fmax.reduce(columns, axis=1, keepdims=True).clip(1e-308)
-        squares = (columns - np.nanmean(columns, axis=1, keepdims=True)) ** 2
-        heavy |= np.nanmean(squares**2, axis=1) > _HEAVY_KURTOSIS * np.nanmean(squares, axis=1) ** 2
+        step = _SORTED_VALUES // height(values) + 1
+        for at in (slice(start, start + step) for start in range(0, len(variables), step)):
+            # Halves, so that the range of values near the largest float is finite.
+            columns = dense(select(values, variables[at])).T / 2
+            columns -= np.fmin.reduce(columns, axis=1, keepdims=True)
+            columns /= np.fmax.reduce(columns, axis=1, keepdims=True).clip(1e-308)
+            squares = (columns - np.nanmean(columns, axis=1, keepdims=True)) ** 2
+            variance, fourth = (np.nanmean(each, axis=1) for each in (squares, squares**2))
+            heavy[at] |= fourth > _HEAVY_KURTOSIS * variance**2
     if heavy.any():
         names = a_few([samples.names[at] for at in np.sort(variables[heavy])])
         notes.doubt(

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Floats, Ints
+from ustattest._types import Ints
+from ustattest.columns import Values, dense, is_sparse, take_rows
 from ustattest.data import pairing, units
 from ustattest.data.alignment import TRANSPOSE, stack
 from ustattest.data.covariates import covariate_fields, read_covariates
+from ustattest.data.frames import Source
 from ustattest.data.given import Given
 from ustattest.data.labels import as_categories
 from ustattest.data.lookalikes import (
@@ -19,7 +21,7 @@ from ustattest.data.lookalikes import (
     without_annotation_rows,
 )
 from ustattest.data.precision import fit_to_kernel
-from ustattest.data.samples import Samples, min_rows, take_rows
+from ustattest.data.samples import Samples, min_rows
 from ustattest.data.table import Table, to_table
 from ustattest.errors import InputError, a_few, counted, did_you_mean, require_choice
 from ustattest.kernels.contract import Kernel
@@ -99,7 +101,7 @@ def gather(
     labels = {kind: each[kept] for kind, each in labels.items()}
     rows = _group_rows(labels["group"], study.groups is not None, kernel)
 
-    tables = [_checked_table(source.frame, study.nan_policy) for source in given.sources]
+    tables = [_checked_table(source, study.nan_policy) for source in given.sources]
     tags = pairing.row_tags(given.sources, tables) if given.subjects is None else {}
     unit, paired = labels.get(design.removesuffix("s")), study.is_paired and not one_group
     if paired and len(rows) != 2:
@@ -110,7 +112,7 @@ def gather(
         pairing.doubt_unpaired(tags, list(rows.values()), notes)
 
     table = _stack(tables, kernel, notes)
-    exponents = fit_to_kernel(table, kernel) if table.values.size else np.zeros(0, np.int64)
+    exponents = fit_to_kernel(table, kernel) if table.rows.size else np.zeros(0, np.int64)
     _require_rows(rows, table, kernel)
     for each in rows.values() if len(tables) < len(rows) else ():
         if len(each) == len(table.names):
@@ -224,10 +226,10 @@ def _pair(
     return dict(zip(rows, (first, second), strict=True)), unit
 
 
-def _checked_table(frame: pd.DataFrame, nan_policy: str) -> Table:
-    table = to_table(frame)
+def _checked_table(source: Source, nan_policy: str) -> Table:
+    table = to_table(source)
     reject_correlation_matrix(table.values)
-    if nan_policy == "raise" and np.isnan(table.values).any():
+    if nan_policy == "raise" and table.missing:
         row, column = np.argwhere(np.isnan(table.values.T))[0]
         raise InputError(
             f"The cell in row {table.rows[[row]].tolist()[0]!r}, column {table.names[column]!r} is "
@@ -238,6 +240,8 @@ def _checked_table(frame: pd.DataFrame, nan_policy: str) -> Table:
 
 def _stack(tables: list[Table], kernel: Kernel, notes: Notes) -> Table:
     table = stack(tables, notes)
+    if kernel.whole_rows:
+        table.values = dense(table.values.T, "A matrix_kernel").T
     tables[:] = [table] * len(tables)  # frees any copies
     aside = a_few(table.set_aside)
     if len(table.names) < (1 if kernel.whole_rows else 2):
@@ -247,7 +251,7 @@ def _stack(tables: list[Table], kernel: Kernel, notes: Notes) -> Table:
         )
     if aside:
         notes.add(f"Set aside, as they are not numbers: {aside}.")
-    if table.values.size:
+    if table.rows.size:
         doubt_missing_codes(table, notes)
     return table
 
@@ -264,8 +268,8 @@ def _require_rows(rows: Rows, table: Table, kernel: Kernel, after: str = "") -> 
             )
 
 
-def _rows_of(table: Table, rows: Ints) -> Floats:
-    """A view if the rows are a run, as those of separate samples are."""
+def _rows_of(table: Table, rows: Ints) -> Values:
+    """A view if the rows are a run, as those of separate samples are. A sparse one is a copy."""
     if len(rows) and (np.diff(rows) == 1).all():
         return table.values.T[rows[0] : rows[-1] + 1]
     return take_rows(table.values.T, rows)
@@ -274,8 +278,8 @@ def _rows_of(table: Table, rows: Ints) -> Floats:
 def _apply_nan_policy(
     rows: Rows, table: Table, nan_policy: str, kernel: Kernel, in_pairs: bool, notes: Notes
 ) -> Rows:
-    if nan_policy != "omit":
-        if kernel.whole_rows and np.isnan(table.values).any():
+    if nan_policy != "omit" or is_sparse(table.values):
+        if kernel.whole_rows and table.missing:
             raise InputError(
                 f"The kernel {kernel.name!r} takes whole observations, so it cannot handle missing "
                 "cells pairwise. Use nan_policy='omit' to drop the incomplete rows."

@@ -2,21 +2,24 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
+from ustattest.columns import Values, is_sparse
 from ustattest.data.cells import EXACT_INTEGERS, Number, read_cells
+from ustattest.data.frames import Source
 from ustattest.data.names import is_default
 from ustattest.errors import InputError, a_few
 
 
 @dataclass
 class Table:
-    values: Floats
-    """Variables × rows, with NaN where missing. It may share memory with the input."""
+    values: Values
+    """Variables × rows, with NaN where missing, or sparse. It may share memory with the input."""
     names: list[Hashable]
     rows: pd.Index
     named: bool
@@ -27,12 +30,31 @@ class Table:
     levels: dict[Hashable, list[Any]] = field(default_factory=dict)
     """The categories of the ordered categorical variables, whose values are their codes."""
 
+    @cached_property
+    def extremes(self) -> Floats:
+        """Each variable's least and greatest value."""
+        if is_sparse(self.values):
+            return np.array(
+                [end(axis=1).toarray().ravel() for end in (self.values.min, self.values.max)]
+            )
+        return np.array([end.reduce(self.values, axis=1) for end in (np.fmin, np.fmax)])
+
+    @property
+    def missing(self) -> int:
+        return 0 if is_sparse(self.values) else int(np.count_nonzero(np.isnan(self.values)))
+
 
 def _is_plain(dtype: Any) -> bool:
     return isinstance(dtype, np.dtype) and dtype.kind in "biuf" and dtype.itemsize <= 8
 
 
-def to_table(frame: pd.DataFrame) -> Table:
+def to_table(source: Source) -> Table:
+    frame = source.frame
+    if source.sparse is not None:
+        _reject_repeats(source.columns)
+        return Table(
+            source.sparse.T, source.columns.tolist(), frame.index, not is_default(source.columns)
+        )
     names, dtypes = frame.columns.tolist(), frame.dtypes.tolist()
     kinds = {dtype: _is_plain(dtype) for dtype in set(dtypes)}
     plain = np.array([kinds[dtype] for dtype in dtypes], dtype=bool)
@@ -57,13 +79,16 @@ def to_table(frame: pd.DataFrame) -> Table:
             values[at], kept[at] = column, True
     if not kept.all():
         table.values, table.names = values[kept], [names[at] for at in np.flatnonzero(kept)]
-    if len(set(table.names)) < len(table.names):
-        repeated = frame.columns[kept][frame.columns[kept].duplicated()].unique()
-        raise InputError(
-            f"Some column names are repeated: {a_few(repeated)}. Give each variable its own name, "
-            "or leave them out (--exclude on the command line)."
-        )
+    _reject_repeats(frame.columns if kept.all() else frame.columns[kept])
     return table
+
+
+def _reject_repeats(names: pd.Index) -> None:
+    if not names.is_unique:
+        raise InputError(
+            f"Some column names are repeated: {a_few(names[names.duplicated()].unique())}. Give "
+            "each variable its own name, or leave them out (--exclude on the command line)."
+        )
 
 
 def _read_column(column: pd.Series, name: Hashable, table: Table) -> Floats | None:

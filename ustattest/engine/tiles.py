@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ustattest._types import Floats, Ints
+from ustattest._types import Ints
+from ustattest.columns import Values, height, is_sparse, select
 from ustattest.kernels.concordance import ConcordanceKernel
 from ustattest.kernels.contract import Kernel
-from ustattest.kernels.enumeration import NUMPY_NANOSECONDS
 from ustattest.kernels.guards import blaming, check_result
 from ustattest.kernels.moments import Moments, Projections
-from ustattest.kernels.pairwise import block_for, pairwise_moments, pairwise_projections
+from ustattest.kernels.pairwise import pairwise_moments, pairwise_projections
+from ustattest.kernels.product import ProductKernel
 from ustattest.limits import require_time
 
 CACHE_BYTES = 2**29
 """Prepared blocks are kept up to this size, and made again for each tile beyond it."""
 _TILE_NANOSECONDS = 1e7
+_BLOCK_VALUES = 2**23
 _WORTH_SPLITTING_NANOSECONDS = 2e6
 _PAIR_NANOSECONDS = 5.0
 _PROJECTION_VALUES = 2**19
@@ -25,19 +27,15 @@ _LARGEST_TILE = 256
 _LANES = 16
 
 
-def pair_cost(kernel: Kernel, nobs: int, method: str) -> float:
-    """Roughly the nanoseconds for one pair of one sample."""
-    cost = kernel.cost(nobs) + _PAIR_NANOSECONDS
-    if method == "moments":
-        return cost
-    if not kernel.overrides(method):
-        return NUMPY_NANOSECONDS * kernel.evaluations(nobs)
-    return cost + 10.0 * nobs
+def is_sampleable(kernel: Kernel, method: str) -> bool:
+    return kernel.is_enumerated(method) or isinstance(kernel, ProductKernel)
 
 
-def tile_size(kernel: Kernel, sizes: list[int], width: int, method: str) -> int:
-    """Variables in a block. It must not depend on the workers, as BLAS rounds by shape."""
-    cost = sum(pair_cost(kernel, n, method) for n in sizes)
+def tile_size(kernel: Kernel, sizes: list[int], cost: float, width: int, method: str) -> int:
+    """Variables in a block, given the nanoseconds for a pair.
+
+    It must not depend on the workers, as BLAS rounds by shape.
+    """
     size = kernel.tile_size(max(sizes))
     enumerated = kernel.is_enumerated(method)
     if size is None:
@@ -50,7 +48,8 @@ def tile_size(kernel: Kernel, sizes: list[int], width: int, method: str) -> int:
             size = min(size, max(width // 4, worthwhile, _LANES if cost < 2e4 else 2))
     if enumerated or method == "projections" or not kernel.overrides("moments"):
         size = min(size, math.isqrt(_PROJECTION_VALUES // max(sizes)))
-    size = max(size, 1)
+    # A block of a sparse table may be made dense.
+    size = max(min(size, max(_BLOCK_VALUES // max(sizes), _LANES)), 1)
     step = _LANES if size >= _LANES else 1
     blocks = math.ceil(width / (size // step * step))
     return math.ceil(width / blocks / step) * step
@@ -67,19 +66,20 @@ class Tiles:
     def __init__(
         self,
         kernel: Kernel,
-        samples: tuple[Floats, ...],
+        samples: tuple[Values, ...],
         variables: Ints,
         method: str = "moments",
         size: int | None = None,
         most: int | None = None,
     ) -> None:
         self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
-        self.sizes = [len(sample) for sample in samples]
-        self.pair_cost = sum(pair_cost(kernel, n, method) for n in self.sizes)
+        self.sizes = list(map(height, samples))
+        costs = [kernel.cost_on(each, variables, method) + _PAIR_NANOSECONDS for each in samples]
+        self.pair_cost = sum(costs)
         whole = kernel.whole_rows
         width = len(variables)
         if not (size or whole):
-            size = tile_size(kernel, [max(self.sizes)] if most else self.sizes, width, method)
+            size = tile_size(kernel, self.sizes, max(costs) if most else sum(costs), width, method)
             size = min(size, max(most // _LANES, 1) * _LANES) if most else size
         self.size = size or width
         self.blocks = [variables[at : at + self.size] for at in range(0, width, self.size)]
@@ -119,7 +119,9 @@ class Tiles:
         if self.kernel.is_enumerated(self.method):
             evaluations = passes * pairs * sum(map(self.kernel.evaluations, self.sizes))
             what += f", {evaluations:.1e} evaluations of the kernel {self.kernel.name!r}"
-        cure = "Use fewer variables, rows or resamples, or a kernel with a closed form"
+        cure = "Use fewer variables, rows or resamples"
+        if is_sampleable(self.kernel, self.method):
+            cure += ", or a sample of the subsets with n_subsets= (--n-subsets)"
         require_time(passes * self.cost + extra_cost * pairs, what + ")", cure)
 
     def release(self) -> None:
@@ -151,12 +153,9 @@ class Tiles:
                 check_result(kernel, result, shape, upper=left == right)
         return result
 
-    def _columns(self, group: int, block: int) -> Floats:
-        if self.kernel.whole_rows:
-            return self.samples[group]
-        columns = self.samples[group].T[self.blocks[block]].T
-        columns.flags.writeable = False
-        return columns
+    def _columns(self, group: int, block: int) -> Values:
+        sample = self.samples[group]
+        return sample if self.kernel.whole_rows else select(sample, self.blocks[block])
 
     def _block(self, group: int, block: int, is_left: bool) -> Any:
         if (prepared := self._prepared.get((group, block))) is not None:
@@ -166,12 +165,12 @@ class Tiles:
             return latest[1]
         columns, kernel = self._columns(group, block), self.kernel
         takes_missing = kernel.handles_missing and kernel.overrides(self.method)
-        if takes_missing or not np.isnan(columns).any():
-            prepared = block_for(kernel, columns, self.method)
+        if takes_missing or is_sparse(columns) or not np.isnan(columns).any():
+            prepared = kernel.block_of(columns, self.method)
         else:
             prepared = _Incomplete()
         # Two threads may both prepare a block. That wastes a little, and needs no lock.
-        nbytes = getattr(prepared, "nbytes", columns.nbytes)
+        nbytes = getattr(prepared, "nbytes", 8 * math.prod(columns.shape))
         if self._prepared_bytes + nbytes <= CACHE_BYTES:
             self._prepared_bytes += nbytes
             self._prepared[group, block] = prepared

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ustattest.columns import dense, is_sparse
 from ustattest.data.names import find_label
 from ustattest.data.samples import Samples
 from ustattest.data.screening import Screening, doubt_heavy_tails
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
+from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.dense import Dense, cauchy_combination, dense_test
 from ustattest.inference.designs import Design
@@ -24,9 +26,10 @@ from ustattest.inference.problem import Problem
 from ustattest.inference.survey import Survey, survey
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_symmetries
-from ustattest.kernels.product import ProductKernel
 from ustattest.limits import require_memory
 from ustattest.notes import Notes
+
+_TRIED_VARIABLES = 64
 
 
 class Test(NamedTuple):
@@ -85,8 +88,10 @@ def matrix_names(kernel: Kernel, samples: Samples) -> tuple[Hashable, ...]:
     """Tries a kernel that will be enumerated on the data, and returns the names of its rows."""
     first = samples.values[0]
     with blaming(kernel):
-        if kernel.is_enumerated("moments") or isinstance(kernel, ProductKernel):
-            check_symmetries(kernel, first)
+        if is_sampleable(kernel, "moments"):
+            check_symmetries(
+                kernel, dense(first[:, :_TRIED_VARIABLES]) if is_sparse(first) else first
+            )
         names = kernel.matrix_names(first, samples.names)
     if kernel.whole_rows:
         nbytes = 48.0 * len(names) ** 2 * sum(map(len, samples.values))
@@ -96,7 +101,7 @@ def matrix_names(kernel: Kernel, samples: Samples) -> tuple[Hashable, ...]:
 
 def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Notes) -> Analysis:
     null_type = options.null(len(samples.groups))
-    design = null_type.prepare(options.design(samples))
+    design = null_type.prepare(options.design(samples, seed, notes))
     variance, kernel = design.variance, design.variance.estimator
     names = matrix_names(kernel, samples)
     if kernel.whole_rows:

@@ -8,14 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from ustattest.columns import height
 from ustattest.data.samples import Samples
-from ustattest.errors import InputError, require_choice
+from ustattest.engine.tiles import is_sampleable
+from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.designs import Design, design_of
 from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
 from ustattest.kernels.contract import Kernel
+from ustattest.kernels.enumeration import Sampling
 from ustattest.kernels.registry import get_kernel
+from ustattest.kernels.sampled import SampledKernel
+from ustattest.notes import Notes
 
+_FEW_ROUNDS = 100
 ALTERNATIVES = ("sparse", "dense", "any")
 
 
@@ -77,12 +83,17 @@ class Options:
     n_resamples: int
     kernel_is_default: bool
     alternative: str
+    n_subsets: int | None
 
-    def design(self, samples: Samples) -> Design:
+    def design(self, samples: Samples, seed: int = 0, notes: Notes | None = None) -> Design:
         variance = self.variance
         if self.kernel_is_default and samples.covariates is not None and variance.allows_designs:
             variance = replace(variance, kernel=get_kernel("normal-scores"))
-        return design_of(samples, variance)
+        design = design_of(samples, variance)
+        if self.n_subsets is None:
+            return design
+        kernel = _sampled(design, Sampling(self.n_subsets, seed), notes or Notes())
+        return replace(design, variance=replace(variance, kernel=kernel))
 
     @property
     def resamples(self) -> bool:
@@ -90,7 +101,8 @@ class Options:
 
     def seed(self, rng: Any) -> Seed:
         """A Generator is drawn from only if the test needs it."""
-        return Seed.of(rng) if self.resamples or self.alternative != "sparse" else Seed(None, 0)
+        random = self.resamples or self.alternative != "sparse" or self.n_subsets
+        return Seed.of(rng) if random else Seed(None, 0)
 
     def null(self, groups: int) -> type[Null]:
         classical = self.variance.is_classical and groups == 2
@@ -103,6 +115,22 @@ class Options:
         return null
 
 
+def _sampled(design: Design, sampling: Sampling, notes: Notes) -> Kernel:
+    kernel, rows = design.variance.kernel, max(height(each) for each, _ in design.parts())
+    sampled = SampledKernel(kernel, sampling)
+    if not is_sampleable(kernel, "moments") or sampled.is_exact(rows):
+        notes.add("The estimates are exact, as that is no slower than n_subsets.")
+        return kernel
+    notes.add(f"The estimates are sampled, from {sampling.count:,} random subsets of the rows.")
+    if (rounds := sampling.rounds(rows, kernel.order)) < _FEW_ROUNDS:
+        enough = _FEW_ROUNDS * math.ceil(rows / kernel.order)
+        notes.doubt(
+            f"Each row is in only {counted(rounds, 'subset')}, so the variances are too large and "
+            f"the test is weak. Raise n_subsets to {enough:,} or more."
+        )
+    return sampled
+
+
 def check_options(
     *,
     kernel: str | Kernel | None = None,
@@ -113,6 +141,7 @@ def check_options(
     alpha: float = 0.05,
     pseudo_variance: float | str = 4 / 9,
     n_resamples: int = 999,
+    n_subsets: int | None = None,
 ) -> Options:
     require_choice("alternative", alternative, ALTERNATIVES)
     require_choice("variance", variance, VARIANCES)
@@ -125,5 +154,6 @@ def check_options(
         get_kernel("kendall" if kernel is None else kernel), pseudo_variance
     )
     _ = chosen.estimator  # raises if the variance does not suit the kernel
+    n_subsets = None if n_subsets is None else require_count("n_subsets", n_subsets)
     alpha, n_resamples = require_level("alpha", alpha), require_count("n_resamples", n_resamples)
-    return Options(chosen, null, row, alpha, n_resamples, kernel is None, alternative)
+    return Options(chosen, null, row, alpha, n_resamples, kernel is None, alternative, n_subsets)

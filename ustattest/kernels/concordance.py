@@ -1,13 +1,14 @@
 """Closed forms on the compiled concordance counts, open to every plugin."""
 
+from typing import Any
+
 from ustattest._core import native
-from ustattest._types import Floats
+from ustattest._types import Floats, Ints
+from ustattest.kernels import blocks
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 
-# Nanoseconds for one pair, one row and one 32-bit word, and for one pair and row of the sweep.
-_WORD_COST = {"avx512": 0.04, "avx512bw": 0.07, "avx2": 0.11, "neon": 0.11, "portable": 0.4}
-_SWEEP_COST = 6.0
+_EFFECT_NANOSECONDS = 2.0
 
 
 class ConcordanceKernel(Kernel):
@@ -17,16 +18,24 @@ class ConcordanceKernel(Kernel):
     ranks = True
     handles_missing = True
 
-    def prepare(self, columns: Floats) -> native.RankBlock:
-        return native.RankBlock(columns)
+    def prepare(self, columns: Floats) -> native.Block:
+        return blocks.prepare(columns, self.order == 2)
 
-    def moments(self, left: native.RankBlock, right: native.RankBlock) -> Moments:
+    def block_of(self, columns: Any, method: str) -> Any:
+        # A subclass with a `prepare` of its own was promised an array.
+        if type(self).prepare is not ConcordanceKernel.prepare:
+            return super().block_of(columns, method)
+        return blocks.prepare(columns, self.order == 2 and method == "moments")
+
+    def moments(self, left: native.Block, right: native.Block) -> Moments:
+        left, right = blocks.alike(left, right, self.order == 2)
         estimate, variance, nobs, mean_square, _ = native.count_tile(
             left, right, self.order, self.normalize, with_mean_square=not self.normalize
         )
         return Moments(estimate, variance, nobs, mean_square)
 
-    def projections(self, left: native.RankBlock, right: native.RankBlock) -> Projections:
+    def projections(self, left: native.Block, right: native.Block) -> Projections:
+        left, right = blocks.alike(left, right, False)
         estimate, _, nobs, mean_square, deviations = native.count_tile(
             left, right, self.order, self.normalize, not self.normalize, with_projection=True
         )
@@ -34,7 +43,12 @@ class ConcordanceKernel(Kernel):
         return Projections(estimate, deviations, nobs, mean_square)
 
     def cost(self, nobs: int) -> float:
-        if nobs > native.crossover():
-            return _SWEEP_COST * nobs * (self.order - 1)
-        words = (nobs + 31) // 32
-        return nobs * (words * _WORD_COST[native.active_variant()] + 0.6 * (self.order - 2))
+        return blocks.rank_cost(nobs, self.order)
+
+    def cost_on(self, sample: Any, variables: Ints, method: str) -> float:
+        if type(self).cost is not ConcordanceKernel.cost:
+            return super().cost_on(sample, variables, method)
+        cost = blocks.cost_on(
+            sample, variables, self.order, self.order == 2 and method == "moments"
+        )
+        return cost + (method == "projections") * _EFFECT_NANOSECONDS * sample.shape[0]

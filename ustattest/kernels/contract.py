@@ -4,12 +4,16 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-from ustattest._types import Floats
+from ustattest._types import Floats, Ints
+from ustattest.columns import dense, height
 from ustattest.errors import KernelError
 from ustattest.kernels import enumeration
+from ustattest.kernels.enumeration import Sampling
 from ustattest.kernels.moments import Moments, Projections
 
 MAX_ORDER = 8
+TRAITS = ("name", "order", "correlation", "normalize", "ranks", "bilinear", "normal_scores")
+"""What a test needs to know of a kernel, apart from computing it."""
 Call = tuple[Callable[..., Floats], list[Floats], tuple[int, ...]]
 """A function, its arguments, and the shape that it should return."""
 
@@ -61,7 +65,11 @@ class Kernel:
 
     def projections(self, left: Any, right: Any) -> Projections:
         """Each observation's effect on each pair. The bootstrap and paired tests need these."""
-        return enumeration.numpy_projections(self, left, right)
+        return self.by_definition(left, right, None)
+
+    def by_definition(self, left: Floats, right: Floats, sampling: Sampling | None) -> Projections:
+        """The projections from the definition, on all subsets or a sample of them."""
+        return enumeration.numpy_projections(self, left, right, sampling)
 
     def moments(self, left: Any, right: Any) -> Moments:
         """The estimate and its jackknife variance for each pair of two blocks."""
@@ -72,6 +80,22 @@ class Kernel:
         if self.overrides("moments") or self.overrides("projections"):
             return 10.0 * nobs
         return enumeration.NUMPY_NANOSECONDS * self.evaluations(nobs)
+
+    def cost_on(self, sample: Any, variables: Ints, method: str) -> float:
+        """The same for either method, and for these data."""
+        nobs = height(sample)
+        if method == "moments":
+            return self.cost(nobs)
+        if not self.overrides(method):
+            return enumeration.NUMPY_NANOSECONDS * self.evaluations(nobs)
+        return self.cost(nobs) + 10.0 * nobs
+
+    def block_of(self, columns: Any, method: str) -> Any:
+        """What the method takes. Without projections of its own, those need the plain columns."""
+        columns = dense(columns)
+        columns.flags.writeable = False
+        plain = method == "projections" and not self.overrides(method)
+        return columns if plain else self.prepare(columns)
 
     def tile_size(self, nobs: int) -> int | None:
         """How many variables a block should hold, or None to have it follow from the cost."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import permutations
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,28 @@ BATCH_VALUES = 2**16
 """Values in one batch: few enough that a kernel's temporaries stay in the cache."""
 _PARTS = 16
 _BATCHES_PER_PART = 8
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """At least `count` subsets: random orders of the rows, cut into pieces."""
+
+    count: int
+    seed: int
+
+    def rounds(self, n: int, size: int) -> int:
+        """How many subsets each row is in, at least."""
+        return math.ceil(self.count / math.ceil(n / size))
+
+    def batches(self, n: int, size: int, per_batch: int) -> Iterator[Ints]:
+        """The same for every pair. An order's last subset is filled up from its first rows."""
+        rng, rounds = np.random.default_rng([self.seed, n]), self.rounds(n, size)
+        places, step = np.arange(n + -n % size) % n, BATCH_VALUES // n + 1
+        for done in range(0, rounds, step):
+            orders = rng.permuted(np.tile(np.arange(n), (min(step, rounds - done), 1)), axis=1)
+            drawn = orders[:, places].reshape(-1, size)
+            for start in range(0, len(drawn), per_batch):
+                yield np.ascontiguousarray(drawn[start : start + per_batch].T)
 
 
 def arrangements(kernel: Kernel) -> Ints:
@@ -107,20 +130,32 @@ def evaluate(
 
 
 def project(
-    kernel: Kernel, values_of: Callable[[Ints], Floats], shape: tuple[int, ...], share: float = 1.0
+    kernel: Kernel,
+    values_of: Callable[[Ints], Floats],
+    shape: tuple[int, ...],
+    sampling: Sampling | None = None,
+    share: float = 1.0,
 ) -> Floats:
     """Projections of shape (..., rows), given the kernel's values (..., subsets) on a batch."""
-    pairs, orders = math.prod(shape[:-1]), arrangements(kernel)
+    pairs, n, orders = math.prod(shape[:-1]), shape[-1], arrangements(kernel)
+    add_up = subsets.add_to_members if sampling is None else subsets.add_to_scattered
 
     def add(sums: Floats, batch: Ints) -> None:
         values = values_of(batch[orders[0]])
         for order in orders[1:]:
             checkpoint()
             values = values + values_of(batch[order])
-        subsets.add_to_members(sums, np.ascontiguousarray(values).reshape(pairs, -1), batch)
+        add_up(sums, np.ascontiguousarray(values).reshape(pairs, -1), batch)
 
-    sums = sum_batches(add, (pairs, shape[-1]), kernel.order, BATCH_VALUES // pairs, share)
-    return sums_to_means(kernel, sums).reshape(shape)
+    if sampling is None:
+        sums = sum_batches(add, (pairs, n), kernel.order, BATCH_VALUES // pairs, share)
+        return sums_to_means(kernel, sums).reshape(shape)
+    sums, counts = np.zeros((pairs, n)), np.zeros(n)
+    for batch in sampling.batches(n, kernel.order, max(BATCH_VALUES // pairs, 1)):
+        add(sums, batch)
+        counts += np.bincount(batch.ravel(), minlength=n)
+        checkpoint(share * batch.shape[1] / sampling.count)
+    return (require_finite(kernel, sums) / (counts * len(orders))).reshape(shape)
 
 
 def gather(columns: Floats, batch: Ints) -> Floats:
@@ -128,7 +163,9 @@ def gather(columns: Floats, batch: Ints) -> Floats:
     return np.take(columns.T, batch, axis=1).swapaxes(0, 1)
 
 
-def numpy_projections(kernel: Kernel, left: Floats, right: Floats) -> Projections:
+def numpy_projections(
+    kernel: Kernel, left: Floats, right: Floats, sampling: Sampling | None = None
+) -> Projections:
     def cross(batch: Ints) -> Floats:
         x, y = gather(left, batch)[:, :, None], gather(right, batch)[:, None]
         return evaluate(kernel, kernel.function, (x.shape[1], *y.shape[2:]), x, y)
@@ -138,7 +175,7 @@ def numpy_projections(kernel: Kernel, left: Floats, right: Floats) -> Projection
             x = gather(columns, batch)
             return evaluate(kernel, kernel.function, x.shape[1:], x, x)
 
-        return project(kernel, values_of, columns.T.shape, share=0)
+        return project(kernel, values_of, columns.T.shape, sampling, share=0)
 
-    projection = project(kernel, cross, (left.shape[1], *right.T.shape))
+    projection = project(kernel, cross, (left.shape[1], *right.T.shape), sampling)
     return linearize(projection, (own(left), own(right)) if kernel.normalize else None)

@@ -48,6 +48,11 @@ class MatrixKernel(DeclaredKernel):
         return tuple(given)
 
     def projections(self, left: Floats, right: Floats) -> Projections:
+        return self.by_definition(left, right, None)
+
+    def by_definition(
+        self, left: Floats, right: Floats, sampling: enumeration.Sampling | None
+    ) -> Projections:
         q, rows = self.size(left), np.ascontiguousarray(left)
 
         def values_of(batch: Ints) -> Floats:
@@ -56,7 +61,7 @@ class MatrixKernel(DeclaredKernel):
                 enumeration.evaluate(self, self.definition, shape, rows[batch]), 0, 2
             )
 
-        projection = enumeration.project(self, values_of, (q, q, len(left)))
+        projection = enumeration.project(self, values_of, (q, q, len(left)), sampling)
         tolerance = 1e-9 * np.abs(projection).max()
         if not np.allclose(projection, projection.swapaxes(0, 1), rtol=0, atol=tolerance):
             raise KernelError(

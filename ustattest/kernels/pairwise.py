@@ -12,12 +12,6 @@ from ustattest.kernels.guards import check_result
 from ustattest.kernels.moments import Moments, Projections
 
 
-def block_for(kernel: Kernel, columns: Floats, method: str) -> Any:
-    """A kernel without projections of its own has them enumerated, from the plain columns."""
-    plain = method == "projections" and not kernel.overrides(method)
-    return columns if plain else kernel.prepare(columns)
-
-
 def patterns(columns: Floats) -> list[tuple[Bools, Ints]]:
     """The variables that are observed in the same rows."""
     observed = ~np.isnan(columns.T)
@@ -36,7 +30,7 @@ def _complete_parts(
             rows = np.flatnonzero(left_rows & right_rows)
             if len(rows) >= kernel.order and not (left is right and i[0] > j[-1]):
                 blocks = [
-                    block_for(kernel, side[np.ix_(rows, variables)], method)
+                    kernel.block_of(side[np.ix_(rows, variables)], method)
                     for side, variables in ((left, i), (right, j))
                 ]
                 with unreported():

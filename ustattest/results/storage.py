@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NoReturn
 
+from ustattest.columns import Values, is_sparse
 from ustattest.data.samples import Samples
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Census
@@ -22,11 +23,10 @@ from ustattest.inference.problem import Problem
 from ustattest.inference.survey import Survey
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels import transport
-from ustattest.kernels.contract import Kernel
+from ustattest.kernels.contract import TRAITS, Kernel
 from ustattest.kernels.registry import get_kernel, registered_name
 
 VERSION = 2
-_TRAITS = ("name", "order", "correlation", "normalize", "ranks", "bilinear", "normal_scores")
 
 
 class _AbsentKernel(Kernel):
@@ -34,7 +34,7 @@ class _AbsentKernel(Kernel):
 
     def __init__(self, stored: dict[str, Any]) -> None:
         self.stored, self.tau_a = stored, self
-        vars(self).update({trait: stored.get(trait, False) for trait in _TRAITS})
+        vars(self).update({trait: stored.get(trait, False) for trait in TRAITS})
 
     def moments(self, left: Any, right: Any) -> NoReturn:
         raise KernelError(
@@ -48,7 +48,7 @@ class _AbsentKernel(Kernel):
 def _store_kernel(kernel: Kernel) -> dict[str, Any]:
     if isinstance(kernel, _AbsentKernel):
         return kernel.stored
-    stored = {trait: getattr(kernel, trait) for trait in _TRAITS}
+    stored = {trait: getattr(kernel, trait) for trait in TRAITS}
     stored |= {"registered": registered_name(kernel) is not None, "pickle": None}
     if not stored["registered"]:
         with suppress(KernelError):
@@ -64,12 +64,28 @@ def _restore_kernel(stored: dict[str, Any]) -> Kernel:
     return _AbsentKernel(stored)
 
 
+def _store(values: Values) -> Any:
+    return (
+        ((values.data, values.indices, values.indptr), values.shape)
+        if is_sparse(values)
+        else values
+    )
+
+
+def _restore(stored: Any) -> Values:
+    if not isinstance(stored, tuple):
+        return stored
+    from scipy.sparse import csc_array
+
+    return csc_array(*stored)
+
+
 def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
     problem, survey, null = analysis.problem, analysis.survey, analysis.null
     return {
         "version": VERSION,
         "members": members,
-        "samples": vars(analysis.samples),
+        "samples": vars(analysis.samples) | {"values": tuple(map(_store, analysis.samples.values))},
         "names": analysis.names,
         "kernel": _store_kernel(problem.variance.kernel),
         "pseudo_variance": problem.variance.pseudo_variance,
@@ -108,7 +124,8 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:
     if state["version"] > VERSION:
         raise InputError("This result was stored by a newer ustattest. Upgrade to open it.")
     state = _from_version_1(state) if state["version"] == 1 else state
-    members, samples = state["members"], Samples(**state["samples"])
+    values = tuple(map(_restore, state["samples"]["values"]))
+    members, samples = state["members"], Samples(**state["samples"] | {"values": values})
     kernel = GivenKernel() if samples.design == "matrices" else _restore_kernel(state["kernel"])
     variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])
     null_type = NULLS[members["null"]]

@@ -8,18 +8,28 @@ observations_of <- function(x, layer = NULL) {
     t(Biobase::assayDataElement(x, choose_layer(layer, Biobase::assayDataElementNames(x), "exprs")))
   } else if (inherits(x, "SummarizedExperiment")) {
     assay <- choose_layer(layer, SummarizedExperiment::assayNames(x), 1L)
-    t(as.matrix(SummarizedExperiment::assay(x, assay)))
+    transposed(SummarizedExperiment::assay(x, assay))
   } else if (inherits(x, "Seurat")) {
-    t(as.matrix(seurat_layer(x, layer)))
+    transposed(seurat_layer(x, layer))
   } else if (!is.null(layer)) {
     input_error("layer is for Bioconductor and Seurat objects, and a ", class(x)[1], " has none.")
   } else if (inherits(x, "DataFrame")) {
     as.data.frame(x, optional = TRUE)
-  } else if (isS4(x) && length(dim(x)) == 2) {
+  } else if (isS4(x) && length(dim(x)) == 2 && !is_sparse(x)) {
     as.matrix(x)
   } else {
     x
   }
+}
+
+is_sparse <- function(x) inherits(x, "sparseMatrix")
+
+transposed <- function(x) if (is_sparse(x)) Matrix::t(x) else t(as.matrix(x))
+
+# Matrix has many classes, and this is the general one: doubles, by column.
+compressed_columns <- function(x) {
+  for (class in c("dMatrix", "generalMatrix", "CsparseMatrix")) x <- methods::as(x, class)
+  list(sparse = list(values = x@x, rows = x@i, starts = x@p))
 }
 
 choose_layer <- function(layer, known, default) {
@@ -89,25 +99,27 @@ as_column <- function(x) {
 as_table <- function(x, layer = NULL) {
   about <- sample_data_of(x)
   x <- observations_of(x, layer)
-  if (!is.data.frame(x) && !is.matrix(x)) {
+  if (!is.data.frame(x) && !is.matrix(x) && !is_sparse(x)) {
     input_error(
       "A sample must be a matrix or a data frame with observations in rows, not a ",
       class(x)[1], "."
     )
   }
-  if (is.matrix(x) && is_plain_number(x)) {
+  if (is_sparse(x)) {
+    parts <- compressed_columns(x)
+  } else if (is.matrix(x) && is_plain_number(x)) {
     parts <- list(numbers = as.double(x), others = list(), other_at = integer())
   } else {
     parts <- split_columns(if (is.matrix(x)) as.data.frame(x) else x)
   }
   c(parts, list(
-    dim = dim(x), names = colnames(x), rows = row_names_of(x), is_matrix = is.matrix(x),
+    dim = dim(x), names = colnames(x), rows = row_names_of(x), is_matrix = !is.data.frame(x),
     about = if (length(about)) as_table(as_annotations(about, rownames(x)))
   ))
 }
 
 row_names_of <- function(x) {
-  if (is.matrix(x)) rownames(x) else if (.row_names_info(x) > 0) attr(x, "row.names")
+  if (!is.data.frame(x)) rownames(x) else if (.row_names_info(x) > 0) attr(x, "row.names")
 }
 
 # A layer may hold only some of the samples.

@@ -5,13 +5,13 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
                                alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
                                n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
-                               alternative = "sparse") {
+                               alternative = "sparse", n_subsets = NULL) {
   reject_unknown(...)
   samples <- list_samples(x, y, list(...), groups)
   options <- list(
     variance = variance, null = null, row = row, serial = serial, alpha = alpha,
     pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
-    alternative = alternative, rng = seed_for(null, alternative)
+    alternative = alternative, n_subsets = n_subsets, rng = seed_for(null, alternative, n_subsets)
   )
   fields <- ask_python(
     "compare",
@@ -58,7 +58,9 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL) {
     input_error("Use a formula with both sides, and give its data: ustat_test(. ~ group, data).")
   }
   table <- observations_of(data, layer)
-  if (is.matrix(table) && is.null(sample_data_of(data))) table <- as.data.frame(table)
+  if (!is.data.frame(table) && is.null(sample_data_of(data))) {
+    table <- as.data.frame(as.matrix(table))
+  }
   about_rows <- if (is.null(sample_data_of(data))) table else sample_data_of(data)
   groups <- tryCatch(
     eval(formula[[3]], about_rows, environment(formula)),
@@ -86,8 +88,10 @@ ustat_clx <- function(x, ..., standardize = FALSE) {
 }
 
 ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL, progress = NULL,
-                      layer = NULL, covariates = NULL) {
-  options <- c(list(nan_policy = nan_policy), shared_options(kernel, workers, progress))
+                      layer = NULL, covariates = NULL, n_subsets = NULL) {
+  rng <- seed_for(NULL, n_subsets = n_subsets)
+  options <- list(nan_policy = nan_policy, n_subsets = n_subsets, rng = rng)
+  options <- c(options, shared_options(kernel, workers, progress))
   study <- as_study(list(x), layer, covariates = covariates)
   found <- ask_python("corr", study = study, options = options, kernel = kernel)
   has_names <- !is.null(if (is.null(sample_data_of(x))) colnames(x) else rownames(x))
@@ -118,8 +122,9 @@ shared_options <- function(kernel, workers, progress) {
 # Drawn from R's stream, so that set.seed governs resampling.
 draw_seed <- function() sample.int(.Machine$integer.max, 1L)
 
-seed_for <- function(null, alternative = "sparse") {
-  if (any(c(null, alternative) %in% c("permutation", "bootstrap", "dense", "any"))) draw_seed()
+seed_for <- function(null, alternative = "sparse", n_subsets = NULL) {
+  resampled <- any(c(null, alternative) %in% c("permutation", "bootstrap", "dense", "any"))
+  if (resampled || !is.null(n_subsets)) draw_seed()
 }
 
 # With do.call the expression is the data themselves, so only its first line is deparsed.

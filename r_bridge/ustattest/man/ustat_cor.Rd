@@ -5,10 +5,10 @@
 With \code{covariates} the correlations are partial.}
 \usage{
 ustat_cor(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
-  progress = NULL, layer = NULL, covariates = NULL)
+  progress = NULL, layer = NULL, covariates = NULL, n_subsets = NULL)
 }
 \arguments{
-\item{x, kernel, nan_policy, workers, progress, layer, covariates}{As in \code{\link{ustat_test}}.}
+\item{x, kernel, nan_policy, workers, progress, layer, covariates, n_subsets}{As in \code{\link{ustat_test}}.}
 }
 \value{A matrix.}
 \examples{

@@ -19,7 +19,7 @@ ustat_test(x, ...)
   clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
-  alternative = "sparse")
+  alternative = "sparse", n_subsets = NULL)
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL)
 
@@ -70,6 +70,7 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{nan_policy}{\code{"pairwise"} uses each pair's complete rows, \code{"omit"} drops rows with
   \code{NA}, and \code{"raise"} refuses them.}
 \item{n_resamples}{For the permutation and bootstrap nulls, and the dense test.}
+\item{n_subsets}{Evaluates a kernel without a closed form on that many random subsets of the rows.}
 \item{workers}{Threads; by default one a core. No result depends on it.}
 \item{progress}{Whether long work shows a bar; by default in interactive use.}
 \item{formula}{Variables by group, such as \code{. ~ group}, \code{. - age ~ group} or

@@ -15,9 +15,12 @@ typedef struct {
     int32_t nobs[BUNDLE][BUNDLE];
     Bundle left, right;
     ptrdiff_t n, words;
-    /* For Spearman, [left][row][right]: three times each count is added here and not summed. */
-    int32_t *terms;
+    /* Planes of [left][row][right]: each row's count, and with missing cells its ties and ranks. */
+    int32_t *terms, *left_ties, *right_ties, *left_rank, *right_rank;
 } BundlePair;
+
+/* What becomes of the counts. Spearman's terms get three times each added. */
+enum { SUMMED, SUMMED_AND_KEPT, FOR_SPEARMAN };
 
 INLINE Bundle bundle_of(const RankBlock *block, ptrdiff_t bundle)
 {
@@ -62,8 +65,9 @@ INLINE void count_complete_rows(BundlePair *pair)
  * j. The arguments from `rows` on are constants at each call, so each case compiles to its own
  * loop. Flawless pairs sum the discordant count d in place of c = n - 1 - 2 d. */
 INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff_t last,
-                        uintptr_t ahead, int rows, ptrdiff_t words, int flaws, int spearman)
+                        uintptr_t ahead, int rows, ptrdiff_t words, int flaws, int use)
 {
+    const int spearman = use == FOR_SPEARMAN;
     const Bundle left = pair->left, right = pair->right;
     const int kinds = spearman ? 0 : flaws & TIED ? SUM_KINDS : SUM_H;
     vec sum[ROWS][SUM_KINDS];
@@ -91,7 +95,7 @@ INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff
                     const vec left_differs = splat(left.differs[at + i + r]);
                     opposed = masked_xor(left_below, below, differs & left_differs);
                     comparable[r] = tally(comparable[r], differs & left_differs);
-                    if (flaws & MISSING) {
+                    if (flaws & MISSING && !spearman) {
                         left_untied[r] = tally(left_untied[r], left_differs & observed);
                         right_untied[r] = tally(right_untied[r], differs & left_observed);
                     }
@@ -104,7 +108,10 @@ INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff
 
         UNROLLED for (int r = 0; r < rows; r++) {
             const vec d = total(discordant[r]);
+            const ptrdiff_t kept = (i + r) * terms_stride(pair->n) + row * BUNDLE + j;
             if (!flaws && !spearman) {
+                if (use == SUMMED_AND_KEPT)
+                    store(pair->terms + kept, splat(pair->n - 1) - d - d);
                 sum[r][SUM_C] += d;
                 sum[r][SUM_CC] += small_product(d, d);
                 continue;
@@ -115,10 +122,11 @@ INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff
             const vec h = flaws & TIED ? total(comparable[r]) : others;
             const vec c = (h - d - d) & complete;
             if (spearman) {
-                int32_t *term = pair->terms + (i + r) * terms_stride(pair->n) + row * BUNDLE + j;
-                store(term, load(term) + c + c + c);
+                store(pair->terms + kept, load(pair->terms + kept) + c + c + c);
                 continue;
             }
+            if (use == SUMMED_AND_KEPT)
+                store(pair->terms + kept, c);
             sum[r][SUM_C] += c;
             sum[r][SUM_CC] += c * c;
             if (!(flaws & TIED))
@@ -126,6 +134,10 @@ INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff
             if (flaws & MISSING) {
                 a = (others - total(left_untied[r])) & complete;
                 b = (others - total(right_untied[r])) & complete;
+                if (use == SUMMED_AND_KEPT) {
+                    store(pair->left_ties + kept, a);
+                    store(pair->right_ties + kept, b);
+                }
             }
             sum[r][SUM_H] += h & complete;
             sum[r][SUM_A] += a;
@@ -143,7 +155,7 @@ INLINE void count_block(BundlePair *pair, int i, int j, ptrdiff_t first, ptrdiff
             add_lanes(&pair->sum[kind][i + r][j], sum[r][kind]);
 }
 
-INLINE void count_all(BundlePair *pair, ptrdiff_t words, int flaws, int spearman)
+INLINE void count_all(BundlePair *pair, ptrdiff_t words, int flaws, int use)
 {
     /* A run of observations keeps both bundles in the L1 cache, and its sums within 32 bits. */
     const ptrdiff_t run = (flaws & TIED ? 128 : 256) / words + 1;
@@ -157,20 +169,21 @@ INLINE void count_all(BundlePair *pair, ptrdiff_t words, int flaws, int spearman
             const uintptr_t ahead = (uintptr_t)planes[i / rows % (flaws & TIED ? 4 : 2)] +
                                     (last - first) * words * BUNDLE * sizeof(uint32_t);
             for (int j = 0; j < BUNDLE; j += LANES)
-                count_block(pair, i, j, first, last, ahead, rows, words, flaws, spearman);
+                count_block(pair, i, j, first, last, ahead, rows, words, flaws, use);
         }
     }
 }
 
-static TARGET void count_flawless(BundlePair *pair)
+static TARGET void count_flawless(BundlePair *pair, int keep)
 {
     /* With few words the loop over them costs as much as its body, unless it is unrolled. */
-    switch (pair->words) {
-    case 1: count_all(pair, 1, 0, 0); break;
-    case 2: count_all(pair, 2, 0, 0); break;
-    case 3: count_all(pair, 3, 0, 0); break;
-    case 4: count_all(pair, 4, 0, 0); break;
-    default: count_all(pair, pair->words, 0, 0);
+    switch (keep ? 0 : pair->words) {
+    case 0: count_all(pair, pair->words, 0, SUMMED_AND_KEPT); break;
+    case 1: count_all(pair, 1, 0, SUMMED); break;
+    case 2: count_all(pair, 2, 0, SUMMED); break;
+    case 3: count_all(pair, 3, 0, SUMMED); break;
+    case 4: count_all(pair, 4, 0, SUMMED); break;
+    default: count_all(pair, pair->words, 0, SUMMED);
     }
     const double n = pair->n, others = n - 1;
     for (int i = 0; i < BUNDLE; i++)
@@ -181,14 +194,28 @@ static TARGET void count_flawless(BundlePair *pair)
         }
 }
 
-static TARGET void sum_kendall(BundlePair *pair, int flaws)
+INLINE void count_flawed(BundlePair *pair, int flaws, int use)
 {
     if (flaws & MISSING)
         count_complete_rows(pair);
     switch (flaws) {
-    case TIED: count_all(pair, pair->words, TIED, 0); break;
-    case MISSING: count_all(pair, pair->words, MISSING, 0); break;
-    case TIED | MISSING: count_all(pair, pair->words, TIED | MISSING, 0); break;
-    default: count_flawless(pair);
+    case TIED: count_all(pair, pair->words, TIED, use); break;
+    case MISSING: count_all(pair, pair->words, MISSING, use); break;
+    default: count_all(pair, pair->words, TIED | MISSING, use);
     }
+}
+
+static TARGET void keep_flawed(BundlePair *pair, int flaws)
+{
+    count_flawed(pair, flaws, SUMMED_AND_KEPT);
+}
+
+static TARGET void sum_kendall(BundlePair *pair, int flaws, int keep)
+{
+    if (!flaws)
+        count_flawless(pair, keep);
+    else if (keep)
+        keep_flawed(pair, flaws);
+    else
+        count_flawed(pair, flaws, SUMMED);
 }

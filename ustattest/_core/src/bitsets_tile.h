@@ -46,7 +46,6 @@ INLINE int bundle_width(const RankBlock *block, ptrdiff_t first)
     return block->width - first < BUNDLE ? (int)(block->width - first) : BUNDLE;
 }
 
-/* Spearman needs complete blocks here: with missing cells each pair has ranks of its own. */
 static TARGET int bitset_tile(const RankBlock *left, const RankBlock *right,
                               const TileRequest *request)
 {
@@ -54,12 +53,17 @@ static TARGET int bitset_tile(const RankBlock *left, const RankBlock *right,
     pair.n = left->n;
     pair.words = left->words;
     int32_t *scratch = NULL, *running = NULL;
-    if (request->order == 3) {
-        scratch = malloc(((BUNDLE + 1) * terms_stride(pair.n) + 2 * BUNDLE) * sizeof *scratch);
+    if (request->order == 3 || request->projection) {
+        const ptrdiff_t plane = BUNDLE * terms_stride(pair.n);
+        scratch = malloc((5 * plane + terms_stride(pair.n) + 2 * BUNDLE) * sizeof *scratch);
         if (!scratch)
             return -1;
         pair.terms = scratch + (-(uintptr_t)scratch % 64) / sizeof *scratch;
-        running = pair.terms + BUNDLE * terms_stride(pair.n);
+        pair.left_ties = pair.terms + plane;
+        pair.right_ties = pair.terms + 2 * plane;
+        pair.left_rank = pair.terms + 3 * plane;
+        pair.right_rank = pair.terms + 4 * plane;
+        running = pair.terms + 5 * plane;
     }
     for (ptrdiff_t i = 0; i < left->width; i += BUNDLE) {
         pair.left = bundle_of(left, i / BUNDLE);
@@ -70,10 +74,13 @@ static TARGET int bitset_tile(const RankBlock *left, const RankBlock *right,
                 sum_spearman(&pair, flaws, running);
             } else {
                 memset(pair.sum, 0, (flaws & TIED ? SUM_KINDS : SUM_H) * sizeof pair.sum[0]);
-                sum_kendall(&pair, flaws);
+                sum_kendall(&pair, flaws, request->projection != NULL);
             }
-            write_bundles(&pair, request, i * right->width + j, right->width, bundle_width(left, i),
-                          bundle_width(right, j), flaws);
+            const ptrdiff_t corner = i * right->width + j, pairs = left->width * right->width;
+            const int height = bundle_width(left, i), width = bundle_width(right, j);
+            write_bundles(&pair, request, corner, right->width, height, width, flaws);
+            if (request->projection)
+                write_effects(&pair, request, corner, pairs, right->width, height, width, flaws);
         }
     }
     free(scratch);

@@ -34,13 +34,36 @@ typedef struct {
     int32_t *rank;          /* [bundle][n][lane]: rows below minus rows above */
 } RankBlock;
 
+enum { MAX_LEVELS = 16 };
+
+/* Some variables with few distinct values. */
+typedef struct {
+    ptrdiff_t n, width, depth, words;
+    const int32_t *levels; /* [variable]: how many, up to depth */
+    const uint64_t *sets;  /* [variable][depth][words]: the rows at each level */
+    const int64_t *sizes;  /* [variable][depth]: how many those are */
+    const uint8_t *codes;  /* [variable][n]: each row's level, or MAX_LEVELS if it is missing */
+} LevelBlock;
+
+/* Some complete variables, by their entries that differ from one value, in rising order. */
+typedef struct {
+    ptrdiff_t n, width;
+    const int64_t *start;      /* [variable + 1]: where its entries begin */
+    const int32_t *negative;   /* [variable]: how many lie below that value */
+    const double *tie_squares; /* [variable]: the sum of (high - low - 1)^2 */
+    /* [entry]. Its run of ties fills the places low <= p < high among the variable's entries. */
+    const int32_t *row, *low, *high;
+    const int64_t *tie_sum; /* [entry + 1]: the running sum of high - low - 1 */
+} SparseBlock;
+
 /* What to compute for the pairs of two blocks. Outputs are [left][right]; NULL ones are skipped. */
 typedef struct {
     int order; /* 2 for Kendall, 3 for Spearman */
     int normalize;
     int upper; /* the blocks are one, and pairs below the diagonal may be skipped */
     double *estimate, *variance, *nobs, *mean_square;
-    double *projection; /* [left][right][n], centred and linearised; the sweep alone fills it */
+    /* Centred and linearised: [left][right][n], but from the bit sets [n][left][right]. */
+    double *projection;
 } TileRequest;
 
 /* One value per pair, or (varies = 0) one for all. */
@@ -54,9 +77,12 @@ typedef struct {
     int (*runs_here)(void);
     /* Bit sets are used up to this n, and the sweep beyond. */
     ptrdiff_t crossover;
-    /* Both return 0, or -1 when out of memory. */
+    /* These return 0, or -1 when out of memory. */
     int (*bitset_tile)(const RankBlock *, const RankBlock *, const TileRequest *);
     int (*sweep_tile)(const RankBlock *, const RankBlock *, const TileRequest *);
+    int (*level_tile)(const LevelBlock *, const LevelBlock *, const TileRequest *);
+    /* For Kendall's moments alone. */
+    int (*sparse_tile)(const SparseBlock *, const SparseBlock *, const TileRequest *);
     void (*fisher)(ptrdiff_t size, const double *estimate, const double *variance, Operand shrink,
                    double *z, double *z_variance);
     void (*heterogeneity)(ptrdiff_t size, ptrdiff_t groups, const double *const *centre,

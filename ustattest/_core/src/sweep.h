@@ -5,11 +5,11 @@
  * so an insertion is one vector addition a level, and 260,000 rows need three levels.
  */
 
-enum { FANOUT = 16, MAX_LEVELS = 7 };
+enum { FANOUT = 16, MAX_HEIGHT = 7 };
 
 typedef struct {
     uint64_t *leaves;
-    int32_t *level[MAX_LEVELS];
+    int32_t *level[MAX_HEIGHT];
     int levels;
     size_t bytes;
 } CountTree;
@@ -32,7 +32,7 @@ static TARGET int open_sweep(Sweep *sweep, ptrdiff_t n)
 {
     CountTree *tree = &sweep->tree;
     const ptrdiff_t leaves = (n / 64 + 8) / 8 * 8;
-    ptrdiff_t start[MAX_LEVELS], totals = 0, children = n / 64 + 1;
+    ptrdiff_t start[MAX_HEIGHT], totals = 0, children = n / 64 + 1;
     for (tree->levels = 0; children > 1; tree->levels++) {
         children = (children + FANOUT - 1) / FANOUT;
         start[tree->levels] = totals;
@@ -168,10 +168,26 @@ INLINE void kendall_to_spearman(Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n)
     add_rank_sums(sweep, y, x, n);
 }
 
+#include "sweep_chunks.h"
+
+/* Sets each row's count of concordant minus discordant partners. */
+static TARGET void count_pair(Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n)
+{
+    sweep->joint_ties = 0;
+    if (!x.tied && !y.tied && n <= MOST_CHUNKED_ROWS) {
+        sweep_chunks(sweep, x, y, n, NULL);
+        return;
+    }
+    memset(sweep->tree.leaves, 0, sweep->tree.bytes);
+    if (x.tied || y.tied)
+        sweep_tied(sweep, x, y, n);
+    else
+        sweep_untied(sweep, x, y, n);
+}
+
 INLINE double tie_term(Ranking x, int32_t row, int order)
 {
-    const double others = x.high[row] - x.low[row] - 1;
-    return order == 3 ? others * (others - 1) : others;
+    return ties_of(x.high[row] - x.low[row], order);
 }
 
 INLINE void sum_counts(const Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n, int order,
@@ -180,33 +196,23 @@ INLINE void sum_counts(const Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n, in
     for (ptrdiff_t p = 0; p < n; p++) {
         const int32_t row = x.order[p];
         const double c = (double)sweep->count[row];
-        sum[SUM_C] += c;
-        sum[SUM_CC] += c * c;
-        if (!x.tied && !y.tied)
-            continue;
-        const double a = tie_term(x, row, order), b = tie_term(y, row, order);
-        sum[SUM_A] += a;
-        sum[SUM_B] += b;
-        sum[SUM_CA] += c * a;
-        sum[SUM_CB] += c * b;
-        sum[SUM_AA] += a * a;
-        sum[SUM_BB] += b * b;
-        sum[SUM_AB] += a * b;
+        if (x.tied || y.tied) {
+            add_rows(sum, 1, c, tie_term(x, row, order), tie_term(y, row, order));
+        } else {
+            sum[SUM_C] += c;
+            sum[SUM_CC] += c * c;
+        }
     }
 }
 
-INLINE void write_projection(const Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n,
-                             const TileRequest *request, const double *sum, double *projection)
+INLINE void write_projection(const Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n, int order,
+                             Linear linear, double *projection)
 {
-    const double full = n * projection_divisor(n, request->order), c = sum[SUM_C];
-    const double a = request->normalize ? sum[SUM_A] : 0, b = request->normalize ? sum[SUM_B] : 0;
-    const double ka = a ? 0.5 * c / (full - a) : 0, kb = b ? 0.5 * c / (full - b) : 0;
-    const double mean = (c + (ka * a + kb * b)) / n, scale = n / sqrt((full - a) * (full - b));
+    const int ties = linear.ka || linear.kb;
     for (ptrdiff_t p = 0; p < n; p++) {
         const int32_t row = x.order[p];
-        const double ties =
-            a || b ? ka * tie_term(x, row, request->order) + kb * tie_term(y, row, request->order) : 0;
-        projection[row] = scale * ((double)sweep->count[row] + ties - mean);
+        projection[row] = deviation(linear, (double)sweep->count[row], ties ? tie_term(x, row, order) : 0,
+                                    ties ? tie_term(y, row, order) : 0);
     }
 }
 
@@ -222,27 +228,20 @@ static TARGET void sweep_pair(Sweep *sweep, const RankBlock *left, ptrdiff_t i,
         rerank(&y, right->count[j], x_high, rows, sweep->reranked + 3 * rows);
     }
 
-    memset(sweep->tree.leaves, 0, sweep->tree.bytes);
-    sweep->joint_ties = 0;
-    if (x.tied || y.tied)
-        sweep_tied(sweep, x, y, n);
-    else
-        sweep_untied(sweep, x, y, n);
+    double sum[SUM_KINDS] = {0};
+    if (request->order == 2 && !request->projection && !x.tied && !y.tied && n <= MOST_CHUNKED_ROWS) {
+        sweep_chunks(sweep, x, y, n, sum);
+        write_pair(request, at, sum, n, 0);
+        return;
+    }
+    count_pair(sweep, x, y, n);
     if (request->order == 3)
         kendall_to_spearman(sweep, x, y, n);
-
-    double sum[SUM_KINDS] = {0};
     sum_counts(sweep, x, y, n, request->order, sum);
-    jackknife(sum, 1, n, request->order, request->normalize, request->estimate + at,
-              request->variance + at);
-    if (request->nobs)
-        request->nobs[at] = n;
-    if (request->mean_square) {
-        const double full = n * (n - 1.0);
-        request->mean_square[at] = (full - sum[SUM_A] - sum[SUM_B] + sweep->joint_ties) / full;
-    }
+    write_pair(request, at, sum, n, sweep->joint_ties);
     if (request->projection && !isnan(request->estimate[at]))
-        write_projection(sweep, x, y, n, request, sum, request->projection + at * rows);
+        write_projection(sweep, x, y, n, request->order, linear_of(sum, 1, n, request),
+                         request->projection + at * rows);
 }
 
 static TARGET int sweep_tile(const RankBlock *left, const RankBlock *right,

@@ -44,10 +44,17 @@ INLINE vec splat(int32_t value) { return (vec){0} + value; }
 
 #include "bitsets_spearman.h"
 
+#include "bitsets_effects.h"
+
 #include "bitsets_tile.h"
 #include "statistic.h"
 #include "sweep.h"
 
+#include "levels.h"
+
+#include "sparse.h"
+
 const Variant VARIANT = {
-    VARIANT_NAME, runs_here, CROSSOVER, bitset_tile, sweep_tile, fisher, heterogeneity,
+    VARIANT_NAME, runs_here, CROSSOVER, bitset_tile, sweep_tile, level_tile, sparse_tile,
+    fisher,  heterogeneity,
 };

@@ -44,6 +44,7 @@ def read_file(path: str | os.PathLike[str], options: ReadOptions) -> Reading:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     about = missing.blank(pd.DataFrame(source.annotations, index=None), [])
+    source = source.densified() if missing.codes else source
     frame = missing.blank(source.frame, reading.remarks)
     reading.source = replace(source, frame=frame, annotations=dict(about.items()))
     return reading
@@ -125,6 +126,9 @@ def _labelled(
 
 
 def _from_typed(source: Any, options: ReadOptions, missing: Missing, reading: Reading) -> Source:
+    if source.sparse is not None and not options.transpose and not options.row_names:
+        return source
+    source = source.densified()
     frame, remarks, index_name = source.frame, reading.remarks, source.frame.index.name
     header = None if isinstance(frame.columns, pd.RangeIndex) else list(map(str, frame.columns))
     index = list(map(str, frame.index)) if source.has_row_names else None
@@ -172,7 +176,7 @@ def read_table(
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     reading = read_file(path, ReadOptions(**given))
-    frame = reading.source.frame
+    frame = reading.source.densified().frame
     about = {
         name: pd.Categorical(column, ordered=False)
         for name, column in reading.source.annotations.items()

@@ -28,6 +28,7 @@ class SampleSheet:
         options = ReadOptions(header=True)
         content = formats.load(self.path, options, [])
         if isinstance(content, Source):
+            content = content.densified()
             named = content.frame.reset_index() if content.has_row_names else content.frame
             return pd.DataFrame(layout.as_cells(named), columns=named.columns, dtype=object)
         header, cells, _ = layout.find_table(content, options, self._missing.words, [])

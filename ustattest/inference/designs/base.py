@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Bools, Floats, Ints
+from ustattest.columns import dense, height
 from ustattest.data.covariates import basis
 from ustattest.data.dependence import doubt_dependence
 from ustattest.data.ranks import midranks, normal_scores
@@ -81,7 +82,10 @@ class Design:
 
         def adjust(values: Floats, covariates: Floats | None) -> Floats:
             if covariates is None:
-                return normal_scores(values) if kernel.normal_scores else values
+                return (
+                    normal_scores(dense(values, "This kernel")) if kernel.normal_scores else values
+                )
+            values = dense(values, "Adjusting for covariates")
             scored = kernel.ranks and not self.is_shuffle
             return residuals(normal_scores(values) if scored else values, covariates)
 
@@ -110,10 +114,10 @@ class Design:
         if samples.covariates is None:
             return
         for (values, _), fitted in zip(self.parts(), self.fitted, strict=True):
-            if len(values) < min_rows(kernel) + fitted:
+            if height(values) < min_rows(kernel) + fitted:
                 raise InputError(
-                    f"{counted(len(values), 'row')} of a group or subject are too few for {fitted} "
-                    "columns of covariates. Use fewer, or merge their levels."
+                    f"{counted(height(values), 'row')} of a group or subject are too few for "
+                    f"{fitted} columns of covariates. Use fewer, or merge their levels."
                 )
         if kernel.ranks and not kernel.normal_scores:
             reject_heavy_ties(samples, variables, kernel.name)
@@ -203,7 +207,7 @@ class Design:
 
     @property
     def n_units(self) -> tuple[int, ...]:
-        return tuple(map(len, self.samples.unit_sizes or self.samples.values))
+        return tuple(map(height, self.samples.unit_sizes or self.samples.values))
 
     @property
     def n_multipliers(self) -> int:
@@ -261,7 +265,11 @@ class Design:
             return pool_residuals(self.adjusted, self.fitted, kernel), every
         if self.is_shuffle:
             return np.concatenate([each.T for each in samples.values], axis=1).T, every
-        return pool_aligned(samples.values, kernel, samples.unit_sizes)
+        return pool_aligned(
+            tuple(dense(each, "Shuffling rows") for each in samples.values),
+            kernel,
+            samples.unit_sizes,
+        )
 
     def dealt(self, pooled: Floats, units: list[Ints]) -> Self:
         """This design on a shuffle of the pool."""
@@ -320,7 +328,7 @@ class Design:
 
     def scores(self, tiles: Tiles, left: int, right: int) -> Floats:
         """Of the pooled design: left × right × units."""
-        return np.require(tiles.compute(0, left, right).deviations, np.float64, ("C", "W"))
+        return np.require(tiles.compute(0, left, right).deviations, np.float64, "W")
 
     def draw_shuffles(self, rng: np.random.Generator, count: int) -> Any:
         """For `permuted`."""
@@ -334,7 +342,7 @@ class Design:
 
     @property
     def nobs(self) -> tuple[int, ...]:
-        return tuple(map(len, self.samples.values))
+        return tuple(map(height, self.samples.values))
 
     def describe_group(self, group: int) -> str:
         return f"n = {self.nobs[group]:,}"
@@ -358,7 +366,10 @@ class Design:
             x, y = ([values[:, at] for values in self.adjusted] for at in pair)
             return x, y, ["{0}, adjusted", "{1}, adjusted"]
         exponents = self.samples.exponents
-        x, y = ([np.ldexp(v[:, at], exponents[at]) for v in self.samples.values] for at in pair)
+        x, y = (
+            [np.ldexp(dense(v[:, [at]])[:, 0], exponents[at]) for v in self.samples.values]
+            for at in pair
+        )
         return x, y, ["{0}", "{1}"]
 
     def doubts(self, fewest: int, pooled: Floors) -> list[str]:

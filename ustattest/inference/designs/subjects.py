@@ -10,6 +10,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.activity import checkpoint
+from ustattest.columns import height
 from ustattest.data.samples import MIN_UNITS, min_rows
 from ustattest.engine.pairs import Measure
 from ustattest.engine.tiles import Tiles
@@ -49,7 +50,7 @@ class Subjects(Design):
 
     @cached_property
     def _shortest(self) -> int:
-        return min(map(len, self.adjusted))
+        return min(map(height, self.adjusted))
 
     @cached_property
     def _model(self) -> linear.Model:

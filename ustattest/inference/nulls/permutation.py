@@ -8,6 +8,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.activity import checkpoint
+from ustattest.columns import dense
 from ustattest.data.samples import min_rows
 from ustattest.data.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import RowMaxima
@@ -101,9 +102,9 @@ class Permutation(ResampledNull):
         if problem.design.permutes_tiles:
             problem.tiles.require_feasible(2, pair_cost(sum(problem.design.n_units), n_resamples))
             return
-        variables = np.concatenate(
-            _safe_and_fragile(problem, np.concatenate(problem.design.samples.values))
-        )
+        values = problem.design.samples.values
+        pooled = np.concatenate([dense(each, "Shuffling rows") for each in values])
+        variables = np.concatenate(_safe_and_fragile(problem, pooled))
         replace(problem, variables=variables).tiles.require_feasible(passes=n_resamples + 1)
 
     def resample(self, by_row: bool, run: Run) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.columns import dense
 from ustattest.engine.pairs import Measure
 from ustattest.errors import InputError
 from ustattest.inference.variances.base import Variance
@@ -57,6 +58,7 @@ class StandardizedCLX(CLX):
         return False
 
     def transform(self, sample: Floats) -> Floats:
+        sample = dense(sample, "Standardising")
         count = np.count_nonzero(~np.isnan(sample), axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
             centred = sample - np.fmin.reduce(sample)

@@ -138,3 +138,9 @@ test_that("single-cell objects and their layers are plain tables", {
   expect_equal(ustat_cor(seurat, layer = "counts"), ustat_cor(abs(rbind(x, y))))
   expect_error(ustat_cor(x, layer = "counts"), "a matrix has none")
 })
+
+test_that("a sparse matrix stays sparse", {
+  cells <- Matrix::rsparsematrix(1e6, 3, 0.01, repr = "T")
+  expect_lt(sum(lengths(encode(as_table(cells)))), 1e6)
+  expect_equal(ustat_cor(cells[1:900, ] > 0), ustat_cor(as.matrix(cells[1:900, ] > 0)))
+})

@@ -17,3 +17,9 @@ test_that("the installed kernels are listed", {
   kernels <- ustat_kernels()
   expect_identical(kernels$order[kernels$name == "spearman"], 3L)
 })
+
+test_that("a kernel in R can be sampled", {
+  large <- random_sample(250, 2)
+  gap <- ustat_cor(large, tau, n_subsets = 15000)[1, 2] - cor(large, method = "kendall")[1, 2]
+  expect_true(gap != 0 && abs(gap) < 0.04)
+})
