@@ -12,7 +12,7 @@ RPY2 = $(shell $(PYTHON) -c 'import tomllib; \
 	project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 	print(*project["optional-dependencies"]["$(USTATTEST_R_EXTRA)"])')
 
-.PHONY: demo test test-slow develop benchmarks
+.PHONY: demo test test-slow docs wheel develop benchmarks
 
 demo: .venv/installed
 	@.venv/bin/ustattest demo
@@ -22,6 +22,13 @@ test: .venv-tox/installed
 
 test-slow: .venv-tox/installed
 	.venv-tox/bin/tox -e asan,dist
+
+docs: .venv-tox/installed
+	.venv-tox/bin/tox -e docs
+	@echo "Open build/docs/index.html"
+
+wheel: .venv-tox/installed
+	.venv-tox/bin/tox -e wheel
 
 benchmarks: .venv/installed
 	.venv/bin/pip install --quiet nilearn '.[$(or $(USTATTEST_R_EXTRA),r)]'

@@ -2,9 +2,13 @@
 
 import doctest
 import importlib
+import os
 import pkgutil
 import re
+import runpy
 import shlex
+import shutil
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -14,7 +18,7 @@ import ustattest as ut
 from ustattest.cli import build_parser
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = build_parser()._subparsers._group_actions[0].choices
 
 
@@ -29,10 +33,20 @@ def shell_examples():
     return sorted({line for line in lines if line.startswith("ustattest ")})
 
 
+@pytest.fixture(scope="module")
+def study_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "argv", ["study_files.py", str(folder)])
+        runpy.run_path(str(ROOT / "examples/study_files.py"), run_name="__main__")
+    return folder
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "py(?:thon|con)")], ids=lambda page: page.name
 )
-def test_python_examples(page, tmp_path, monkeypatch):
+def test_python_examples(page, study_files, tmp_path, monkeypatch):
+    shutil.copytree(study_files, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for block in blocks(page, "py(?:thon|con)"):
@@ -43,16 +57,20 @@ def test_python_examples(page, tmp_path, monkeypatch):
         else:
             exec(block, names)
     plt.close("all")
+    if os.environ.get("USTATTEST_REDRAW"):
+        for picture in tmp_path.glob("*.png"):
+            shutil.copy(picture, ROOT / "docs/images")
 
 
 @pytest.mark.parametrize("line", shell_examples())
-def test_shell_examples(line, cli, leukemia):
+def test_shell_examples(line, cli, leukemia, study_files):
     words = shlex.split(line, comments=True)[1:]
     arguments = [str(ROOT / each) if each.startswith("ustattest/") else each for each in words]
     if "rscript" in arguments or "--scheduler" in arguments:
         # These need R or a cluster, and have tests of their own.
         assert build_parser().parse_args(arguments).run
         return
+    shutil.copy(study_files / "survey.csv", ".")
     leukemia.to_csv("leukemia.csv", index=False)
     cut = leukemia.set_index("sample").iloc[:, :60]
     cut.iloc[:, 2:].T.to_csv("genes.tsv", sep="\t")

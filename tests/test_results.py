@@ -12,6 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import sparse
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.stats import chi2
 from statsmodels.iolib.summary import Summary
 
@@ -172,3 +174,17 @@ def test_results_stored_by_each_format_version_open(path):
             assert_frame_equal(each.rows(), fresh[name].rows())
             assert_frame_equal(each.conf_int(), fresh[name].conf_int())
     assert_frame_equal(stored["estimate"].conf_int(), fresh["estimate"].conf_int())
+
+
+def test_the_network_keeps_its_parts_apart_and_marks_its_hubs(result):
+    data = result._plot_data("network", None, None)
+    edges = coo_array((np.ones(40), (data.first, data.second)), shape=[len(data.x)] * 2)
+    count, part = connected_components(edges, directed=False)
+    points = np.column_stack([data.x, data.y])
+    assert count > 5
+    for each in range(count):
+        own, others = points[part == each], points[part != each]
+        assert not ((others >= own.min(axis=0)) & (others <= own.max(axis=0))).all(axis=1).any()
+    counts = result.pairs(top=40)[["var1", "var2"]].stack().value_counts()
+    assert list(data.degree) == list(counts[data.labels])
+    assert set(np.array(data.labels)[data.hub]) == set(counts.index[counts >= 3])

@@ -80,6 +80,7 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "pairs": lambda request: for_r(_restored(request).pairs(**_options(request))),
     "rows": lambda request: for_r(_restored(request).rows(**_options(request))),
     "conf_int": lambda request: for_r(_restored(request).conf_int(**_options(request))),
+    "report": lambda request: _restored(request).report(**_options(request)),
     "summary": lambda request: _restored(request).summary(**_options(request)).as_text(),
 }
 

@@ -24,7 +24,7 @@ def add_parser(commands: Any) -> None:
         "compare",
         _compare,
         "test whether groups have the same correlation matrix, and find where they differ",
-        "leukemia.csv --groups lineage --alternative any",
+        "leukemia.csv --groups lineage --alternative any --report report.html",
         "b_cells.csv t_cells.csv --kernel spearman --json",
         "leukemia.csv --groups subtype --levels BCR/ABL,NEG --null permutation --rng 1",
         "leukemia.csv --groups lineage --fdr 0.05 --pairs pairs.csv --plot pairs.png",
@@ -42,7 +42,9 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     arguments.add_json(group)
     add = group.add_argument
-    add("--top", type=int, metavar="N", help="how many pairs (10 in the summary, else 100)")
+    add(
+        "--top", type=int, metavar="N", help="how many pairs (summary: 10, report: 1,000, else 100)"
+    )
     add(
         "--fdr",
         type=float,
@@ -52,12 +54,13 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add("--pairs", metavar="FILE", help="write the pairs as CSV or TSV")
     add("--rows", metavar="FILE", help="write every variable's row test as CSV or TSV")
     add("--dense-rows", metavar="FILE", help="the same, with each row tested as a whole")
+    add("--report", metavar="FILE", help="write it all as one HTML file, to send to a colleague")
     add("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
     add("--plot-kind", default="heatmap", metavar="KIND", help="heatmap, network, qq or scatter")
 
 
 def _check_output_options(args: argparse.Namespace, inputs: list[str | None]) -> None:
-    outputs.check_outputs([args.pairs, args.rows, args.dense_rows, args.plot], inputs)
+    outputs.check_outputs([args.pairs, args.rows, args.dense_rows, args.plot, args.report], inputs)
     for path in (args.pairs, args.rows, args.dense_rows):
         outputs.require_table_name(path)
     if args.top is not None:
@@ -112,6 +115,8 @@ def _report(result: Comparison, args: argparse.Namespace) -> None:
         outputs.write_table(result.rows("dense"), args.dense_rows)
     if args.plot:
         outputs.write_plot(lambda: result.plot(args.plot_kind), args.plot)
+    if args.report:
+        result.report(args.report, **({} if args.top is None else {"top": args.top}))
     if args.json:
         outputs.print_json(members(result) | {"tests": result.tests.reset_index(), "pairs": pairs})
         return

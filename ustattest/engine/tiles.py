@@ -16,7 +16,7 @@ from ustattest.kernels.pairwise import pairwise_moments, pairwise_projections
 from ustattest.kernels.product import ProductKernel
 from ustattest.limits import require_time
 
-CACHE_BYTES = 2**29
+CACHE_BYTES = 400_000_000
 """Prepared blocks are kept up to this size, and made again for each tile beyond it."""
 _TILE_NANOSECONDS = 1e7
 _BLOCK_VALUES = 2**23

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
@@ -18,6 +19,7 @@ from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.options import require_count, require_flag, require_level
 from ustattest.inference.survey import DEFAULT_TOP
 from ustattest.results import storage, tables
+from ustattest.results.export import require_writable
 from ustattest.results.plain import facts
 
 if TYPE_CHECKING:
@@ -216,6 +218,7 @@ class Comparison:
             pairs, in one clustered order. It takes and returns one axes more than there are groups.
         ``"network"``
             The `top` (40) pairs, solid where they are found at a false discovery rate of `alpha`.
+            Each connected part stands by itself, and a variable in more pairs is drawn larger.
         ``"qq"``
             The statistics of all pairs against their distribution under the hypothesis.
         ``"scatter"``
@@ -225,6 +228,18 @@ class Comparison:
         from ustattest.results.plots import draw
 
         return draw(self._plot_data(kind, top, pair), ax)
+
+    def report(self, path: str | os.PathLike[str], top: int = 1000) -> None:
+        """Write one HTML file that opens anywhere and loads nothing from the network.
+
+        It has the verdict, the notes, the plots, the `top` pairs in a table that can be sorted and
+        searched, a paragraph for a methods section, and the versions and seed.
+        """
+        from ustattest.results.plot_data import View
+        from ustattest.results.report import write_report
+
+        require_writable(path)
+        write_report(View(self._facts(), self._analysis, self._run), self.pairs(top), path)
 
 
 def _selection(top: int | None, fdr: float | None) -> tuple[int | None, float | None]:

@@ -55,7 +55,14 @@ class Heatmap:
 @dataclass(frozen=True)
 class Network:
     labels: list[str]
-    """In their order around a circle."""
+    x: Floats
+    y: Floats
+    above: Bools
+    """Where each label goes."""
+    degree: Ints
+    hub: Bools
+    margin: float
+    """The room for labels at the sides."""
     first: Ints
     second: Ints
     side: Ints
@@ -127,35 +134,32 @@ def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
     )
 
 
-def _walk(edges: list[tuple[int, int]]) -> list[int]:
-    """Depth first, which puts joined variables next to each other."""
-    neighbours: dict[int, list[int]] = {}
-    for one, other in edges:
-        neighbours.setdefault(one, []).append(other)
-        neighbours.setdefault(other, []).append(one)
-    visited: dict[int, None] = {}
-    waiting = list(reversed(neighbours))
-    while waiting:
-        if (node := waiting.pop()) not in visited:
-            visited[node] = None
-            waiting += sorted(neighbours[node], key=lambda each: -len(neighbours[each]))
-    return list(visited)
-
-
 def network(view: View, top: int | None, pair: Any) -> Network:
+    from ustattest.results.layout import by_component
+
     count = 40 if top is None else require_count("top", top)
     table, qvalues = view.ranking().with_qvalues(count, None)
-    nodes = _walk(list(zip(table.first.tolist(), table.second.tolist(), strict=True)))
-    place = np.zeros(max(nodes) + 1, dtype=np.int64)
-    place[nodes] = np.arange(len(nodes))
+    nodes, ends = np.unique(np.concatenate([table.first, table.second]), return_inverse=True)
+    first, second = np.split(ends, 2)
+    labels = [short_label(view.analysis.names[node]) for node in nodes]
+    label_width = 0.25 + 0.09 * max(map(len, labels))
+    edges = list(zip(first.tolist(), second.tolist(), strict=True))
+    points, above = by_component(edges, label_width)
+    degree = np.bincount(ends)
     found, word = (
         qvalues <= view.facts.alpha,
         "higher" if len(view.facts.groups) == 2 else "highest",
     )
     return Network(
-        labels=[short_label(view.analysis.names[node]) for node in nodes],
-        first=place[table.first],
-        second=place[table.second],
+        labels=labels,
+        x=points[:, 0],
+        y=points[:, 1],
+        above=above,
+        degree=degree,
+        hub=degree >= max(3, degree.max() / 2),
+        margin=label_width / 2,
+        first=first,
+        second=second,
         side=table.estimates.argmax(axis=0),
         strength=table.statistic / (table.statistic[0] or 1),
         found=found,

@@ -7,9 +7,11 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
 from ustattest.errors import InputError
 from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter
@@ -19,6 +21,8 @@ from ustattest.results.set_plot_data import SetGrid, SetRanking
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "o^sDvPX"
 _MOST_TICK_LABELS = 80
+OFFSCREEN = object()
+"""As `ax`, draws on a figure that pyplot does not know, and so never shows or keeps."""
 
 
 def _literal(text: str) -> str:
@@ -26,9 +30,15 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def _given_or_new(ax: Any, size: tuple[float, float], panels: int = 1) -> Any:
+    if ax is not None and ax is not OFFSCREEN:
+        return ax
+    new_figure: Any = plt.figure if ax is None else Figure
+    return new_figure(figsize=size, layout="constrained").subplots(1, panels)
+
+
 def _one_axes(ax: Any, size: tuple[float, float]) -> Axes:
-    if ax is None:
-        return plt.subplots(figsize=size, layout="constrained")[1]
+    ax = _given_or_new(ax, size)
     if not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes for this plot, not {type(ax).__name__}.")
     return ax
@@ -43,11 +53,8 @@ def draw(data: Any, ax: Any) -> Any:
 @draw.register
 def _heatmap(data: Heatmap, ax: Any) -> Any:
     panels, width = len(data.matrices), len(data.labels)
-    if ax is None:
-        side = float(np.clip(0.135 * width, 3.2, 9))
-        size = (side * panels + 1, side + 2.1)
-        ax = plt.subplots(1, panels, figsize=size, layout="constrained")[1]
-    axes = np.ravel(ax)
+    side = float(np.clip(0.135 * width, 3.2, 9))
+    axes = np.ravel(_given_or_new(ax, (side * panels + 1, side + 2.1), panels))
     if len(axes) != panels:
         raise InputError(
             f"This heat map needs {panels} axes: one a group, and one for the difference."
@@ -80,31 +87,39 @@ def _heatmap(data: Heatmap, ax: Any) -> Any:
 
 @draw.register
 def _network(data: Network, ax: Any) -> Axes:
-    axes = _one_axes(ax, (8, 8.4))
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(data.labels)) / len(data.labels)
-    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    width, height = np.ptp(data.x) + 2 * data.margin, np.ptp(data.y) + 1
+    inches = min(0.9, 12 / max(width, height))
+    axes = _one_axes(ax, (max(inches * width, 5), inches * height + 0.8))
+    points = np.column_stack([data.x, data.y])
     edges = zip(
         points[data.first], points[data.second], data.side, data.strength, data.found, strict=True
     )
     for start, end, side, strength, found in edges:
-        # An arc through the middle; a variable's pair with itself makes a small loop.
-        spread = np.array([start[1], -start[0]]) * 0.1 * np.array_equal(start, end)
-        controls = [start, 0.72 * start + spread, 0.72 * end - spread, end]
-        arc = Path(np.array(controls), [Path.MOVETO, *[Path.CURVE4] * 3])
+        path = Path.circle(start, 0.14) if np.array_equal(start, end) else Path([start, end])
         colour, style = _COLOURS[side % len(_COLOURS)], "-" if found else ":"
-        axes.add_patch(PathPatch(arc, fill=False, color=colour, lw=0.6 + 2.4 * strength, ls=style))
-    axes.scatter(points[:, 0], points[:, 1], s=14, color="0.2", zorder=3)
-    size = float(np.clip(700 / len(data.labels), 4, 9))
-    for label, angle, (x, y) in zip(data.labels, np.degrees(angles), 1.04 * points, strict=True):
-        turn, side_name = (angle, "left") if x >= -1e-9 else (angle + 180, "right")
-        where = {"rotation": turn, "rotation_mode": "anchor", "ha": side_name, "va": "center"}
-        axes.text(x, y, _literal(label), fontsize=size, **where)
+        axes.add_patch(PathPatch(path, fill=False, color=colour, lw=0.6 + 2.4 * strength, ls=style))
+    areas = 30 * inches * np.minimum(data.degree, 12)
+    axes.scatter(data.x, data.y, s=areas, c=np.where(data.hub, "black", "grey"), zorder=3)
+    nodes = zip(data.labels, points, areas, data.above, data.hub, strict=True)
+    for label, point, area, above, hub in nodes:
+        axes.annotate(
+            _literal(label),
+            point,
+            (0, (np.sqrt(area) / 2 + 1.5) * (1 if above else -1)),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if above else "top",
+            fontsize=max(4, 9.5 * inches) + 2 * hub,
+            fontweight="bold" if hub else "normal",
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+        )
     handles = [
         Line2D([], [], color=colour, lw=2) for colour, _ in zip(cycle(_COLOURS), data.legend)
     ]
-    axes.legend(handles, map(_literal, data.legend), loc="lower left", frameon=False)
-    reach = 1.15 + 0.028 * max(map(len, data.labels))
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=data.title)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3, "frameon": False}
+    axes.legend(handles, map(_literal, data.legend), **below)
+    axes.set_xlim(data.x.min() - data.margin, data.x.max() + data.margin)
+    axes.set(ylim=(data.y.min() - 0.5, data.y.max() + 0.5), aspect="equal", title=data.title)
     axes.set_axis_off()
     return axes
 

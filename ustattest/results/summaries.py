@@ -24,15 +24,15 @@ _MEASURES = {
 _TINY = SMALLEST_PVALUE * 1e15
 
 
-def _measure(kernel: str, partial: bool = False) -> str:
+def measure_name(kernel: str, partial: bool = False) -> str:
     return "partial " * partial + _MEASURES.get(kernel, f"{kernel} values")
 
 
-def _pvalue(pvalue: float) -> str:
+def pvalue_text(pvalue: float) -> str:
     return f"< {_TINY:g}" if pvalue < _TINY else f"{pvalue:.3g}"
 
 
-def _number(value: float) -> str:
+def number_text(value: float) -> str:
     return f"{value:.3f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.2e}"
 
 
@@ -41,7 +41,7 @@ def _listed(items: list[str]) -> str:
 
 
 def _p_is(pvalue: float) -> str:
-    text = _pvalue(pvalue)
+    text = pvalue_text(pvalue)
     return f"p {text if text[0] == '<' else '= ' + text}"
 
 
@@ -66,9 +66,9 @@ def _evidence(result: SimpleNamespace) -> str:
 
 def verdict(result: SimpleNamespace) -> str:
     letter = {"sparse": "M", "dense": "T"}.get(result.alternative)
-    figures = f"{letter} = {_number(result.statistic)}, " if letter else "Combined "
+    figures = f"{letter} = {number_text(result.statistic)}, " if letter else "Combined "
     figures += _p_is(result.pvalue)
-    what = _measure(result.kernel, result.partial)
+    what = measure_name(result.kernel, result.partial)
     what += "" if result.row is None else f" of {result.row}"
     if result.reject:
         return f"{figures}: the {what} differ {_between(result)}. {_evidence(result)}"
@@ -89,13 +89,16 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
         *result.study,
         ("Tested", f"{counted(result.n_pairs, 'pair')} of {result.n_variables:,} variables"),
         ("Method", f"{VARIANCES[result.variance].description}; null: {null}"),
-        ("Threshold", f"M above {_number(sparse.critical_value)}, for alpha = {result.alpha:g}"),
+        (
+            "Threshold",
+            f"M above {number_text(sparse.critical_value)}, for alpha = {result.alpha:g}",
+        ),
     ]
     if dense:
-        facts.append(("Sparse", f"M = {_number(sparse.statistic)}, {_p_is(sparse.pvalue)}"))
+        facts.append(("Sparse", f"M = {number_text(sparse.statistic)}, {_p_is(sparse.pvalue)}"))
         shuffles = counted(result.n_resamples, "shuffle")
         facts.append(
-            ("Dense", f"T = {_number(dense.statistic)}, {_p_is(dense.pvalue)}; {shuffles}")
+            ("Dense", f"T = {number_text(dense.statistic)}, {_p_is(dense.pvalue)}; {shuffles}")
         )
     return facts
 
@@ -103,7 +106,7 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
 def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report:
     figures = [*(f"estimate_{group}" for group in result.groups), "difference", "statistic"]
     rows = [
-        [first, second, *map(_number, numbers), _pvalue(adjusted)]
+        [first, second, *map(number_text, numbers), pvalue_text(adjusted)]
         for first, second, *numbers, adjusted in pairs[["var1", "var2", *figures, "pvalue_fwer"]]
         .astype(object)
         .to_numpy()
@@ -118,14 +121,14 @@ def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report
         "adjusted p",
     ]
     caption = "Strongest pairs (p is adjusted for the number of pairs tested)"
-    title = f"Comparison of {_measure(result.kernel, result.partial)}"
+    title = f"Comparison of {measure_name(result.kernel, result.partial)}"
     return Report(
         title, verdict(result), method_facts(result), (caption, header, rows), result.notes
     )
 
 
 def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Report:
-    found, measure = int((frame.qvalue <= result.alpha).sum()), _measure(result.kernel)
+    found, measure = int((frame.qvalue <= result.alpha).sum()), measure_name(result.kernel)
     what = "sets and blocks" if result.between else "sets"
     words = (
         f"The {measure} of {found:,} of {len(frame):,} {what} differ {_between(result)}, at a "
@@ -137,8 +140,8 @@ def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Re
         [
             row.set,
             row.n_variables,
-            _number(row.mean_difference),
-            *map(_pvalue, (row.pvalue, row.qvalue)),
+            number_text(row.mean_difference),
+            *map(pvalue_text, (row.pvalue, row.qvalue)),
         ]
         for row in frame[:top].itertuples()
     ]
@@ -152,7 +155,7 @@ def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Re
 
 
 def summarize_means(result: SimpleNamespace) -> Report:
-    words = f"Statistic = {_number(result.statistic)}, {_p_is(result.pvalue)}: " + (
+    words = f"Statistic = {number_text(result.statistic)}, {_p_is(result.pvalue)}: " + (
         f"the means differ {_between(result)}. The evidence is strongest for {result.variable}."
         if result.reject
         else f"no difference was found in the means {_between(result)}."
@@ -170,9 +173,9 @@ def summarize_means(result: SimpleNamespace) -> Report:
 
 
 def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: float) -> Report:
-    width, measure = len(estimate.matrix), _measure(estimate.kernel)
+    width, measure = len(estimate.matrix), measure_name(estimate.kernel)
     rows = [
-        [first, second, *map(_number, numbers)]
+        [first, second, *map(number_text, numbers)]
         for first, second, *numbers in pairs.astype(object).to_numpy()
     ]
     facts = [("Observations", f"{estimate.nobs:,}"), ("Variables", f"{width:,}")]

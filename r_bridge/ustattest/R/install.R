@@ -1,6 +1,6 @@
 install_ustattest <- function(source, python = Sys.which("python3")) {
   if (missing(source)) {
-    input_error("Give the path or the git URL of the ustattest repository as source.")
+    input_error("Give a wheel, or the path or git URL of the ustattest repository, as source.")
   }
   if (!nzchar(python) || !nzchar(Sys.which(python))) {
     setup_error(
@@ -13,7 +13,16 @@ install_ustattest <- function(source, python = Sys.which("python3")) {
   home <- python_home()
   make_environment(python, home)
   pip <- c("-m", "pip", "install", "--quiet", "--upgrade", requirement)
-  run_step(python_in(home), pip, "Installing the Python package, which needs a C compiler,")
+  what <- if (endsWith(requirement, ".whl")) {
+    "Installing the wheel, which must be for this system and this version of Python,"
+  } else {
+    "Installing the Python package, which needs a C compiler,"
+  }
+  run_step(python_in(home), pip, what)
+  # pip skips a wheel whose version is installed, even if it is another build.
+  if (endsWith(requirement, ".whl")) {
+    run_step(python_in(home), c(pip, "--force-reinstall", "--no-deps"), what)
+  }
   message("The Python side is in ", home, ". Restart R if it has loaded Python already.")
   invisible(python_in(home))
 }
@@ -61,7 +70,7 @@ as_requirement <- function(source) {
   if (!grepl("^[a-z+]+://", source)) {
     input_error("source must be an existing path or a git URL, not '", source, "'.")
   }
-  if (startsWith(source, "git+")) source else paste0("git+", source)
+  if (startsWith(source, "git+") || endsWith(source, ".whl")) source else paste0("git+", source)
 }
 
 # R lists the system's folders here, which makes a Python from pyenv load the system's libpython and

@@ -54,31 +54,35 @@ draw_panel <- function(data, panel, palette, limits, measure, marks = function()
 draw_network <- function(data) {
   old <- graphics::par(mar = c(0.5, 0.5, 2.5, 0.5))
   on.exit(graphics::par(old))
-  angles <- pi / 2 - 2 * pi * (seq_along(data$labels) - 1) / length(data$labels)
-  points <- cbind(cos(angles), sin(angles))
-  reach <- c(-1, 1) * (1.15 + 0.03 * max(nchar(data$labels)))
-  graphics::plot(points, xlim = reach, ylim = reach, asp = 1, axes = FALSE, ann = FALSE, pch = 20)
+  x <- data$x
+  y <- data$y
+  graphics::plot(
+    range(x) + c(-1, 1) * data$margin, range(y) + c(-1, 0.5),
+    type = "n", asp = 1, axes = FALSE, ann = FALSE
+  )
   graphics::title(data$title, cex.main = 1)
   colours <- group_colours(length(data$legend))
-  # Each end's weight along a cubic curve that bends towards the middle.
-  along <- seq(0, 1, length.out = 40)
-  weight <- (1 - along)^3 + 3 * 0.72 * along * (1 - along)^2
+  turn <- seq(0, 2 * pi, length.out = 30)
   for (edge in seq_along(data$first)) {
-    ends <- points[c(data$first[edge], data$second[edge]) + 1, ]
+    ends <- c(data$first[edge], data$second[edge]) + 1
+    loop <- cbind(x[ends[1]] + 0.14 * cos(turn), y[ends[1]] + 0.14 * sin(turn))
     graphics::lines(
-      cbind(weight, rev(weight)) %*% ends,
+      if (ends[1] == ends[2]) loop else cbind(x[ends], y[ends]),
       col = colours[data$side[edge] + 1], lwd = 1 + 2.5 * data$strength[edge],
       lty = if (data$found[edge]) "solid" else "dotted"
     )
   }
-  for (node in seq_along(angles)) {
-    flipped <- points[node, 1] < -1e-9
-    graphics::text(
-      1.04 * points[node, 1], 1.04 * points[node, 2], data$labels[node],
-      srt = angles[node] * 180 / pi + 180 * flipped, adj = c(flipped, 0.5), cex = 0.65
-    )
-  }
-  graphics::legend("bottomleft", data$legend, col = colours, lwd = 2, bty = "n", cex = 0.8)
+  inches <- min(0.9, 1 / graphics::xinch())
+  sizes <- sqrt(inches * pmin(data$degree, 12))
+  graphics::points(x, y, pch = 16, cex = sizes, col = ifelse(data$hub, "black", "grey50"))
+  graphics::text(
+    x, y + ifelse(data$above, 1, -1) * graphics::yinch(0.06 + 0.04 * sizes), data$labels,
+    cex = max(0.35, 0.85 * inches) + 0.15 * data$hub, font = 1 + data$hub
+  )
+  graphics::legend(
+    "bottom", data$legend,
+    col = colours, lwd = 2, bty = "n", cex = 0.8, ncol = min(3, length(colours))
+  )
 }
 
 draw_qq <- function(data) {

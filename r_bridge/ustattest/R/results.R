@@ -48,6 +48,14 @@ ustat_rows <- function(x, alternative = "sparse") {
   ask_about(x, "rows", options = list(alternative = alternative))
 }
 
+ustat_report <- function(x, file, top = 1000) {
+  if (missing(file) || !is.character(file) || length(file) != 1 || is.na(file)) {
+    input_error("file must be one name to write to, such as \"report.html\".")
+  }
+  ask_about(x, "report", options = list(path = path.expand(file), top = top))
+  invisible(file)
+}
+
 as.data.frame.ustattest <- function(x, row.names = NULL, # nolint: object_name_linter.
                                     optional = FALSE, ...) {
   ustat_pairs(x, ...)

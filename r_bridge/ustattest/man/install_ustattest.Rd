@@ -3,7 +3,7 @@
 \alias{ustat_available}
 \title{Set up the Python side}
 \description{
-\code{install_ustattest} builds the Python package, which needs a C compiler, into an environment of
+\code{install_ustattest} puts the Python package into an environment of
 its own in \code{tools::R_user_dir("ustattest")}. That one is used from then on, unless
 \env{RETICULATE_PYTHON} names another Python or one is loaded already.
 
@@ -15,7 +15,8 @@ install_ustattest(source, python = Sys.which("python3"))
 ustat_available()
 }
 \arguments{
-\item{source}{The path or the git URL of the ustattest repository, or the path of a wheel.}
+\item{source}{The path or URL of a wheel. Or the path or git URL of the ustattest repository,
+  which needs a C compiler.}
 \item{python}{Python 3.11 or later, built with a shared library as reticulate needs it.}
 }
 \value{The new Python's path, invisibly; and \code{TRUE} or \code{FALSE}.}

@@ -1,5 +1,6 @@
 test_that("install_ustattest takes paths and git URLs alone", {
   expect_identical(as_requirement("file:///srv/ustattest"), "git+file:///srv/ustattest")
+  expect_identical(as_requirement("https://example.org/u.whl"), "https://example.org/u.whl")
   expect_identical(as_requirement("git@example.org:a/b.git"), "git+ssh://git@example.org/a/b.git")
   expect_error(install_ustattest("no such folder"), "existing path or a git URL")
   expect_error(install_ustattest(".", python = "no-such-python"), "Python was not found")
