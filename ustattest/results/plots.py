@@ -116,7 +116,7 @@ def _network(data: Network, ax: Any) -> Axes:
     handles = [
         Line2D([], [], color=colour, lw=2) for colour, _ in zip(cycle(_COLOURS), data.legend)
     ]
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3, "frameon": False}
+    below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3, "frameon": False}
     axes.legend(handles, map(_literal, data.legend), **below)
     axes.set_xlim(data.x.min() - data.margin, data.x.max() + data.margin)
     axes.set(ylim=(data.y.min() - 0.5, data.y.max() + 0.5), aspect="equal", title=data.title)
