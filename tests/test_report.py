@@ -13,6 +13,7 @@ from selenium.webdriver.common.by import By
 import ustattest as ut
 
 SCRIPT = "<script>alert(1)</script>"
+SIGNS = ut.kernel(3, name="signs")(lambda x, y: np.sign(x[0] - x[1]) * np.sign(y[0] - y[2]))
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +87,7 @@ def test_what_it_says(result, tmp_path):
         ({"subjects": np.arange(120) // 10}, "subjects were the independent units"),
         ({"serial": True, "null": "bootstrap", "n_resamples": 99}, "99 draws of a multiplier"),
         ({"covariates": {"age": np.arange(120) % 7}, "row": 1}, "We adjusted for age."),
+        ({"kernel": SIGNS, "n_subsets": 5000, "rng": 0}, "over 5,000 random subsets"),
     ],
 )
 def test_the_methods_follow_the_study(options, words, tmp_path):

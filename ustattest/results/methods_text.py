@@ -48,7 +48,9 @@ def _largest(result: SimpleNamespace) -> str:
     )
 
 
-def methods(result: SimpleNamespace, measure: str, version: str) -> tuple[str, list[str]]:
+def methods(
+    result: SimpleNamespace, measure: str, subsets: int | None, version: str
+) -> tuple[str, list[str]]:
     groups = dict(result.study)["Groups"]
     pairs = counted(result.n_pairs, "pair") + ("" if result.row is None else f" of {result.row}")
     sentences = [
@@ -58,6 +60,8 @@ def methods(result: SimpleNamespace, measure: str, version: str) -> tuple[str, l
     ]
     if result.paired:
         sentences.append("The groups held the same units, and were compared as paired.")
+    if subsets:
+        sentences.append(f"Estimates were means over {subsets:,} random subsets of the rows.")
     if result.covariates:
         sentences.append(f"We adjusted for {', '.join(result.covariates)}.")
     if result.alternative != "dense":

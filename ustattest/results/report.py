@@ -14,6 +14,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from ustattest.kernels.sampled import SampledKernel
 from ustattest.results import summaries
 from ustattest.results.export import whole_file
 from ustattest.results.methods_text import methods
@@ -60,7 +61,9 @@ def write_report(view: View, pairs: pd.DataFrame, path: str | os.PathLike[str]) 
     facts = view.facts
     measure = summaries.measure_name(facts.kernel, facts.partial)
     versions = {name: version(name) for name in ("ustattest", "numpy", "scipy", "pandas")}
-    paragraph, references = methods(facts, measure, versions["ustattest"])
+    kernel = view.analysis.problem.variance.kernel
+    subsets = kernel.sampling.count if isinstance(kernel, SampledKernel) else None
+    paragraph, references = methods(facts, measure, subsets, versions["ustattest"])
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
     )
