@@ -210,7 +210,7 @@ def test_the_plug_in_test_says_that_it_uses_tau_a():
         ({"pseudo_variance": "exact"}, "only with variance='pseudo'"),
         ({"variance": "plugin", "kernel": "pearson"}, "use 'stabilized' or 'jackknife'"),
         ({"variance": "clx"}, "'covariance' only"),
-        ({"variance": "pseudo", "paired": True}, "independent samples"),
+        ({"variance": "pseudo", "serial": True}, "independent samples"),
         ({"paired": True}, "exactly two samples"),
         ({"null": "gumbel"}, "two groups.*'sidak'"),
     ],

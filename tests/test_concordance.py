@@ -119,6 +119,7 @@ def test_the_shortcut_in_the_reference_equals_its_enumeration():
 
 
 @pytest.mark.parametrize("kernel", ["kendall", "spearman"])
+@pytest.mark.filterwarnings("ignore:Each row is nearly the same")
 def test_the_largest_counts_do_not_overflow(variant, kernel):
     rising = np.arange(native.crossover(), dtype=float)
     x = np.column_stack([rising, -rising, rising > 0, rising < 1])
@@ -151,7 +152,7 @@ def test_fisher_equals_numpy(variant):
 
 def test_the_core_refuses_arrays_that_do_not_match():
     short, long = native.RankBlock(np.eye(6)), native.RankBlock(np.eye(7))
-    with pytest.raises(ValueError, match="same rows"):
+    with pytest.raises(ValueError, match="same kind and rows"):
         native.count_tile(short, long, 2, True)
     with pytest.raises(ValueError, match="cannot rank"):
         native.RankBlock(np.empty((0, 3)))

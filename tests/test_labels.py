@@ -175,5 +175,5 @@ def test_wide_integers_and_ordered_arrow_categories():
 @pytest.mark.parametrize("table", ["array", "csr", "pandas", "dict", "polars", "arrow", "view"])
 def test_every_table_over_the_memory_limit_is_refused(table, monkeypatch):
     monkeypatch.setenv("USTATTEST_MAX_GB", "1e-6")
-    with pytest.raises(ut.InputError, match=r"A table of 60 × . values needs about"):
+    with pytest.raises(ut.InputError, match=r"A table of 60 × . (with 240 )?values needs about"):
         ut.compare(TABLES[table](PLAIN, np.arange(60)), groups=list(PLAIN.g))

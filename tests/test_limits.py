@@ -50,7 +50,7 @@ def test_the_limits_can_be_set(monkeypatch, tmp_path):
     with pytest.raises(ut.InputError, match=r"GB of memory.*USTATTEST_MAX_GB"):
         ut.corr(sparse.coo_array((10**6, 10**6)))
     expected = ut.corr(X)
-    monkeypatch.setenv("USTATTEST_MAX_GB", "0.0005")
+    monkeypatch.setenv("USTATTEST_MAX_GB", "0.0006")
     with pytest.raises(ut.InputError, match="out="):
         ut.corr(X)
     with pytest.raises(ut.InputError, match="top="):

@@ -65,7 +65,10 @@ def write_report(view: View, pairs: pd.DataFrame, path: str | os.PathLike[str]) 
     subsets = kernel.sampling.count if isinstance(kernel, SampledKernel) else None
     paragraph, references = methods(facts, measure, subsets, versions["ustattest"])
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
     )
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
