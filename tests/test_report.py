@@ -13,7 +13,9 @@ from selenium.webdriver.common.by import By
 import ustattest as ut
 
 SCRIPT = "<script>alert(1)</script>"
-SIGNS = ut.kernel(3, name="signs")(lambda x, y: np.sign(x[0] - x[1]) * np.sign(y[0] - y[2]))
+SIGNS = ut.kernel(3, correlation=True, name="signs")(
+    lambda x, y: np.sign(x[0] - x[1]) * np.sign(y[0] - y[2])
+)
 
 
 @pytest.fixture(scope="module")
