@@ -25,6 +25,8 @@ from ustattest.results.plain import facts
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
+    from ustattest.results.plot_data import View
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
@@ -134,10 +136,15 @@ class Comparison:
             self, tests=tests, study=design.describe(), partial=bool(design.samples.covariate_names)
         )
 
-    def _plot_data(self, kind: str, top: int | None, pair: Any) -> Any:
-        from ustattest.results.plot_data import View, plot_data
+    def _view(self) -> View:
+        from ustattest.results.plot_data import View
 
-        return plot_data(View(self._facts(), self._analysis, self._run), kind, top, pair)
+        return View(self._facts(), self._analysis, self._run)
+
+    def _plot_data(self, kind: str, top: int | None, pair: Any) -> Any:
+        from ustattest.results.plot_data import plot_data
+
+        return plot_data(self._view(), kind, top, pair)
 
     def _top_pairs(self, top: int) -> pd.DataFrame:
         return tables.pairs_frame(self._analysis, self._ranking().top(require_count("top", top, 0)))
@@ -235,11 +242,10 @@ class Comparison:
         It has the verdict, the notes, the plots, the `top` pairs in a table that can be sorted and
         searched, a paragraph for a methods section, and the versions and seed.
         """
-        from ustattest.results.plot_data import View
         from ustattest.results.report import write_report
 
         require_writable(path)
-        write_report(View(self._facts(), self._analysis, self._run), self.pairs(top), path)
+        write_report(self._view(), self.pairs(top), path)
 
 
 def _selection(top: int | None, fdr: float | None) -> tuple[int | None, float | None]:
