@@ -129,7 +129,7 @@ def estimate(
         notes=tuple(job.notes.lines),
         design=job.samples.design,
         n_units=job.design.n_units[0],
-        covariates=job.samples.covariate_names + job.samples.unit_covariate_names,
+        covariates=job.samples.adjusted_for,
         degrees=float(job.design.group_degrees[0]),
     )
 

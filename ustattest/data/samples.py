@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import Values, take_rows
+from ustattest.columns import Values, height, take_rows
 from ustattest.kernels.contract import Kernel
 
 _MIN_ROWS = 6
@@ -41,6 +41,13 @@ class Samples:
     """Subjects × columns."""
     covariate_names: tuple[str, ...] = ()
     unit_covariate_names: tuple[str, ...] = ()
+
+    @property
+    def adjusted_for(self) -> tuple[str, ...]:
+        return self.covariate_names + self.unit_covariate_names
+
+    def by_group(self, pooled: Floats) -> list[Floats]:
+        return np.split(pooled, np.cumsum(list(map(height, self.values[:-1]))))
 
     def take(self, units: Sequence[Ints], pooled: Floats | None = None) -> Self:
         """New groups of these units, which are numbered through the groups there are.

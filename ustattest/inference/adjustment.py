@@ -6,6 +6,8 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.data.covariates import basis
+from ustattest.data.samples import Samples
+from ustattest.errors import InputError
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments
 from ustattest.kernels.pairwise import patterns
@@ -45,6 +47,22 @@ class Rotation:
 
     def apply(self, residuals: Floats) -> Floats:
         return residuals[self.kept] - self._shares @ np.nan_to_num(residuals[self._lost])
+
+
+def decorrelated(samples: Samples, pooled: Floats) -> Samples:
+    """Residuals correlate within a group, which over many pairs looks like a difference."""
+    if samples.paired or samples.unit_sizes is not None:
+        raise InputError(
+            "With covariates, the dense test needs independent rows or subjects, as the "
+            "residuals of paired or clustered rows cannot be shuffled. Use the default "
+            "alternative, or leave the covariates out."
+        )
+    rotations = list(map(Rotation, samples.covariates or ()))
+    values = tuple(map(Rotation.apply, rotations, samples.by_group(pooled)))
+    strata = samples.strata and tuple(
+        s[r.kept] for s, r in zip(samples.strata, rotations, strict=True)
+    )
+    return replace(samples, values=values, covariates=None, strata=strata)
 
 
 def corrected(moments: Moments, kernel: Kernel, fitted: int) -> Moments:

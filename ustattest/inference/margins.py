@@ -5,13 +5,14 @@ So a variable is aligned first, but only where its margins clearly differ: align
 cost the test its exactness in small samples.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.data.ranks import midranks
+from ustattest.data.samples import Samples
 from ustattest.kernels.contract import Kernel
 
 _LEVEL = 0.01
@@ -41,12 +42,23 @@ def pool_aligned(
     return pooled, shifted
 
 
-def with_margins_of(part: Floats, model: Floats, kernel: Kernel) -> Floats:
+def with_chance_margins(
+    columns: Floats, samples: Samples, shuffle: Callable[[Floats], list[Ints]], kernel: Kernel
+) -> Floats:
     """Aligned groups are more alike than chance would leave them, which ties their rows together.
 
     No single pair shows that, but a sum over many does. So for the dense test each group takes the
-    margins of a random part of the pool.
+    margins of a random part of the pool, which `shuffle` picks from a key for each unit.
     """
+    keys = np.nansum(midranks(columns) ** 2, axis=1)
+    if samples.unit_sizes is not None:
+        sizes = np.concatenate(samples.unit_sizes)
+        keys = np.add.reduceat(keys, sizes.cumsum() - sizes)
+    parts = zip(samples.by_group(columns), samples.take(shuffle(keys), columns).values, strict=True)
+    return np.vstack([_with_margins_of(part, model, kernel) for part, model in parts])
+
+
+def _with_margins_of(part: Floats, model: Floats, kernel: Kernel) -> Floats:
     if kernel.ranks:
         result = _to_pooled_quantiles(part, model, kernel)
     else:

@@ -97,7 +97,7 @@ class Comparison:
             notes=tuple(notes),
             design=analysis.samples.design,
             n_units=problem.design.n_units,
-            covariates=analysis.samples.covariate_names + analysis.samples.unit_covariate_names,
+            covariates=analysis.samples.adjusted_for,
             alternative=analysis.alternative,
             seed=seed,
             _analysis=analysis,

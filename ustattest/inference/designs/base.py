@@ -13,15 +13,15 @@ from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import dense, height
 from ustattest.data.covariates import basis
 from ustattest.data.dependence import doubt_dependence
-from ustattest.data.ranks import midranks, normal_scores
+from ustattest.data.ranks import normal_scores
 from ustattest.data.samples import Samples, min_rows
 from ustattest.data.screening import Screening, reject_heavy_ties, screen
 from ustattest.engine.pairs import Measure, PairTable
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.adjustment import Rotation, corrected, residuals
+from ustattest.inference.adjustment import corrected, decorrelated, residuals
 from ustattest.inference.linear import contrasts
-from ustattest.inference.margins import pool_aligned, pool_residuals, with_margins_of
+from ustattest.inference.margins import pool_aligned, pool_residuals, with_chance_margins
 from ustattest.inference.variances import VARIANCES, Floors, Variance
 from ustattest.kernels.moments import Moments, jackknife_variance, sum_of_squares
 from ustattest.kernels.registry import get_kernel
@@ -280,25 +280,15 @@ class Design:
         return replace(self, samples=samples, is_shuffle=True)
 
     def scoring(self) -> Scoring:
-        if self.samples.covariates is not None:
-            return self._decorrelated().scoring()
-        units, shuffle = sum(self.n_units), self.for_permutation().orders
-        pooled = self.samples.take([np.arange(units)], self._pool_with_chance_margins())
-        return Scoring(replace(self, samples=pooled), units, contrasts(self.n_units), shuffle, True)
-
-    def _pool_with_chance_margins(self) -> Floats:
-        pooled, aligned = self.pool()
+        design = self if self.samples.covariates is None else self._decorrelated()
+        pooled, aligned = design.pool()
         if aligned.any():
-            columns, sizes = pooled[:, aligned], self.samples.unit_sizes
-            keys = np.nansum(midranks(columns) ** 2, axis=1)
-            if sizes is not None:
-                keys = np.add.reduceat(keys, np.cumsum([0, *np.concatenate(sizes)[:-1]]))
-            models = self.samples.take(self.fixed_shuffle(keys), columns).values
-            parts = zip(np.split(columns, np.cumsum(self.nobs[:-1])), models, strict=True)
-            pooled[:, aligned] = np.vstack(
-                [with_margins_of(*p, self.variance.kernel) for p in parts]
+            pooled[:, aligned] = with_chance_margins(
+                pooled[:, aligned], design.samples, design.fixed_shuffle, design.variance.kernel
             )
-        return pooled
+        sizes, shuffle = design.n_units, design.for_permutation().orders
+        whole = design.samples.take([np.arange(sum(sizes))], pooled)
+        return Scoring(replace(design, samples=whole), sum(sizes), contrasts(sizes), shuffle, True)
 
     def fixed_shuffle(self, keys: Floats) -> list[Ints]:
         """One that follows the units' keys, and so depends on no seed and no order of rows."""
@@ -306,25 +296,12 @@ class Design:
         return np.split(order, np.cumsum(self.n_units[:-1]))
 
     def _decorrelated(self) -> Self:
-        """Residuals correlate within a group, which over many pairs looks like a difference."""
-        samples, kernel = self.samples, self.variance.kernel
-        if samples.paired or samples.unit_sizes is not None:
-            raise InputError(
-                "With covariates, the dense test needs independent rows or subjects, as the "
-                "residuals of paired or clustered rows cannot be shuffled. Use the default "
-                "alternative, or leave the covariates out."
-            )
-        parts = np.split(self.pool()[0], np.cumsum(self.nobs[:-1]))
-        rotations = list(map(Rotation, samples.covariates or ()))
-        values = tuple(map(Rotation.apply, rotations, parts))
-        strata = samples.strata and tuple(
-            s[r.kept] for s, r in zip(samples.strata, rotations, strict=True)
-        )
+        kernel = self.variance.kernel
+        samples = decorrelated(self.samples, self.pool()[0])
         variance = replace(
             self.variance, kernel=get_kernel("pearson") if kernel.normal_scores else kernel
         )
-        plain = replace(samples, values=values, covariates=None, strata=strata)
-        return replace(self, samples=plain, variance=variance, is_shuffle=True)
+        return replace(self, samples=samples, variance=variance, is_shuffle=True)
 
     def scores(self, tiles: Tiles, left: int, right: int) -> Floats:
         """Of the pooled design: left × right × units."""
