@@ -109,17 +109,17 @@ def _wide(kind: str, values: Any, rng: studies.Rng, _: float) -> Any:
     """Far more variables than rows, which is where a small bias of each pair adds up."""
     rows = studies.standard(values)[rng.permutation(len(values))[:60], :120]
     shared, x, y = np.split(rows, 3)
-    if kind == "covariates":
+    if kind == "Covariates":
         covariates = rng.standard_normal((40, 2)) * np.repeat([[0.5], [1.5]], 20, axis=0)
         tables = np.split(np.vstack([x, y]) + covariates @ rng.normal(0, 0.7, (2, 120)), 2)
         return tables, {"covariates": covariates}
-    if kind == "shifted, paired":
+    if kind == "Shifted, paired":
         return [x + shared, y + shared + 4], {"paired": True}
-    return [x, y + 3], {}
+    return [x, y + 3], {"kernel": "pearson" if "Pearson" in kind else "kendall"}
 
 
 def dense_wide(data: Data, pool: Any) -> None:
-    kinds = ("shifted", "shifted, paired", "covariates")
+    kinds = ("Shifted", "Shifted, Pearson", "Shifted, paired", "Covariates")
     sources = {
         "leukemia": data["leukemia"],
         "independent normal": np.random.default_rng(0).standard_normal((2000, 120)),
@@ -136,7 +136,7 @@ def dense_wide(data: Data, pool: Any) -> None:
         ]
         for name, values in sources.items()
     )
-    print_table(["20 + 20 rows, 120 variables", *map(str.capitalize, kinds)], rows)
+    print_table(["20 + 20 rows, 120 variables", *kinds], rows)
 
 
 def _visits(values: Any, sizes: tuple[int, ...], rng: studies.Rng, _: float) -> Any:

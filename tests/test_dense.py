@@ -71,7 +71,7 @@ def test_the_pvalue_approaches_that_of_all_splits(both_ways):
 
 def test_rotated_residuals_are_uncorrelated_and_near_their_rows():
     covariates = np.random.default_rng(0).standard_normal((30, 3))
-    rotation = Rotation(covariates)
+    rotation = Rotation(covariates, np.arange(30.0))
     matrix = rotation.apply(residuals(np.eye(30), covariates))
     assert_allclose(matrix @ matrix.T, np.eye(26), atol=1e-12)
     assert np.diagonal(matrix[:, rotation.kept]).min() > 0.8
@@ -141,6 +141,32 @@ def test_the_order_of_rows_and_columns_and_a_monotone_transform(rows, columns):
         pooled = POOLED + shift * GROUPS[:, None]
         found = run(np.exp(pooled)[rows][:, columns], groups=GROUPS[rows])
         assert_allclose(found.statistic, run(pooled, groups=GROUPS).statistic)
+
+
+@pytest.mark.parametrize("kernel", ["kendall", "normal-scores", "pearson"])
+@pytest.mark.parametrize("by_subject", [False, True])
+def test_the_order_of_tied_rows_in_batches(kernel, by_subject):
+    rng = np.random.default_rng(0)
+    units = np.arange(160) // (8 if by_subject else 1)
+    items, batches = rng.integers(0, 6, (160, 8)), rng.integers(0, 3, 160)[units].astype(str)
+
+    def statistics(rows):
+        study = {"groups": units[rows] % 2, "covariates": batches[rows]}
+        study |= {"subjects": units[rows]} if by_subject else {}
+        return run(items[rows], kernel=kernel, alternative="any", **study).tests.statistic[:2]
+
+    assert_allclose(statistics(rng.permutation(160)), statistics(np.arange(160)), rtol=1e-6)
+
+
+@pytest.mark.parametrize("kernel", ["normal-scores", "pearson"])
+def test_heavy_tails_under_covariates_raise_no_false_alarms(kernel):
+    rng, pvalues = np.random.default_rng(0), []
+    for _ in range(20):
+        covariate = rng.standard_normal((60, 1)) * np.repeat([[0.3], [3]], 30, axis=0)
+        values = rng.standard_t(3, (60, 100)) + covariate * rng.standard_normal(100)
+        study = {"groups": np.arange(60) // 30, "covariates": covariate}
+        pvalues.append(run(values, kernel=kernel, **study).pvalue)
+    assert 0.3 < np.mean(pvalues) < 0.7
 
 
 def test_the_same_bits_on_any_number_of_workers(monkeypatch, both_ways):

@@ -23,3 +23,8 @@ def midranks(columns: Floats) -> Floats:
 
 def normal_scores(columns: Floats) -> Floats:
     return ndtri(midranks(columns) / (np.count_nonzero(~np.isnan(columns), axis=0) + 1))
+
+
+def row_keys(columns: Floats) -> Floats:
+    """A number for each row, which no order of rows or columns and no rising transform changes."""
+    return np.nansum(midranks(columns) ** 2, axis=1)

@@ -107,10 +107,14 @@ def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> 
     return Screening(order[kept[order]], bool(tied.any()), reasons)
 
 
-def reject_heavy_ties(samples: Samples, variables: Ints, kernel: str) -> None:
+def heavily_tied(samples: Samples) -> Bools:
     """Regression turns tied values into copies of the covariate, which ranks then see."""
     observed, unusual = (each.sum(axis=0) for each in observed_and_unusual(samples.values))
-    heavy = np.sort(variables[(unusual < (1 - _HEAVY_TIES) * observed)[variables]])
+    return np.asarray(unusual < (1 - _HEAVY_TIES) * observed)
+
+
+def reject_heavy_ties(samples: Samples, variables: Ints, kernel: str) -> None:
+    heavy = np.sort(variables[heavily_tied(samples)[variables]])
     if len(heavy):
         raise InputError(
             f"With covariates, the kernel {kernel!r} raises false alarms where one value fills "

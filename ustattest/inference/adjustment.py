@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.columns import dense
 from ustattest.data.covariates import basis
+from ustattest.data.ranks import row_keys
 from ustattest.data.samples import Samples
 from ustattest.errors import InputError
 from ustattest.kernels.contract import Kernel
@@ -28,20 +30,31 @@ def residuals(values: Floats, covariates: Floats) -> Floats:
     return result
 
 
+def with_ties_kept(scores: Floats) -> Floats:
+    """For values of about unit spread. Ranks would see the rounding errors of a regression."""
+    return scores.round(9)
+
+
 class Rotation:
     """Turns n residuals into n − p − 1 uncorrelated ones, each as near as can be to its own row.
 
-    They are Theil's BLUS residuals, without the rows that weigh most in the fit.
+    They are Theil's BLUS residuals, without the rows that weigh most in the fit. Of rows that weigh
+    alike, as those of a batch do, the `keys` pick one as if at random.
     """
 
-    def __init__(self, covariates: Floats) -> None:
-        from scipy.linalg import qr, svd
+    def __init__(self, covariates: Floats, keys: Floats) -> None:
+        from scipy.linalg import svd
 
         span = np.column_stack(
             [np.full(len(covariates), len(covariates) ** -0.5), basis(covariates)]
         )
-        rows = qr(span.T, mode="r", pivoting=True)[1]
-        self._lost, self.kept = rows[: span.shape[1]], np.sort(rows[span.shape[1] :])
+        self._lost, rest, lots = [], span.copy(), np.sin(keys)
+        for _ in span.T:
+            weights = np.einsum("ij,ij->i", rest, rest)
+            row = np.argmax(np.where(weights > (1 - 1e-9) * weights.max(), lots, -np.inf))
+            rest -= np.outer(rest @ rest[row], rest[row] / weights[row])
+            self._lost.append(row)
+        self.kept = np.delete(np.arange(len(span)), self._lost)
         left, sizes, right = svd(span[self._lost])
         self._shares = span[self.kept] @ (right.T / (1 + sizes)) @ left.T
 
@@ -49,7 +62,7 @@ class Rotation:
         return residuals[self.kept] - self._shares @ np.nan_to_num(residuals[self._lost])
 
 
-def decorrelated(samples: Samples, pooled: Floats) -> Samples:
+def decorrelated(samples: Samples, pooled: Floats, kernel: Kernel) -> Samples:
     """Residuals correlate within a group, which over many pairs looks like a difference."""
     if samples.paired or samples.unit_sizes is not None:
         raise InputError(
@@ -57,8 +70,12 @@ def decorrelated(samples: Samples, pooled: Floats) -> Samples:
             "residuals of paired or clustered rows cannot be shuffled. Use the default "
             "alternative, or leave the covariates out."
         )
-    rotations = list(map(Rotation, samples.covariates or ()))
+    rotations = list(
+        map(Rotation, samples.covariates or (), map(row_keys, map(dense, samples.values)))
+    )
     values = tuple(map(Rotation.apply, rotations, samples.by_group(pooled)))
+    if kernel.ranks or kernel.correlation:
+        values = tuple(map(with_ties_kept, values))
     strata = samples.strata and tuple(
         s[r.kept] for s, r in zip(samples.strata, rotations, strict=True)
     )

@@ -6,12 +6,13 @@ cost the test its exactness in small samples.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.data.ranks import midranks
+from ustattest.data.ranks import midranks, row_keys
 from ustattest.data.samples import Samples
 from ustattest.kernels.contract import Kernel
 
@@ -35,38 +36,42 @@ def pool_aligned(
         means = sums / np.where(counts > 0, counts, np.nan)
         shifted = _differ_in_location(means, np.cumsum(list(map(len, unit_sizes[:-1]))).tolist())
     columns = pooled[:, shifted]
-    align = _to_pooled_quantiles if kernel.ranks else _to_common_centre
+    align = _to_quantiles if kernel.ranks else partial(_to_common_centre, kernel=kernel)
     if columns.size:
-        parts = [align(part, columns, kernel) for part in np.split(columns, edges)]
+        parts = [align(part, columns) for part in np.split(columns, edges)]
         pooled[:, shifted] = np.concatenate(parts)
     return pooled, shifted
 
 
 def with_chance_margins(
-    columns: Floats, samples: Samples, shuffle: Callable[[Floats], list[Ints]], kernel: Kernel
+    columns: Floats,
+    samples: Samples,
+    shuffle: Callable[[Floats], list[Ints]],
+    by_quantiles: Bools,
+    kernel: Kernel,
 ) -> Floats:
     """Aligned groups are more alike than chance would leave them, which ties their rows together.
 
     No single pair shows that, but a sum over many does. So for the dense test each group takes the
-    margins of a random part of the pool, which `shuffle` picks from a key for each unit.
+    margins of a random part of the pool, which `shuffle` picks from a key for each unit. Where
+    `by_quantiles` is false it takes only their mean and spread.
     """
-    keys = np.nansum(midranks(columns) ** 2, axis=1)
+    keys = row_keys(columns)
     if samples.unit_sizes is not None:
         sizes = np.concatenate(samples.unit_sizes)
         keys = np.add.reduceat(keys, sizes.cumsum() - sizes)
     parts = zip(samples.by_group(columns), samples.take(shuffle(keys), columns).values, strict=True)
-    return np.vstack([_with_margins_of(part, model, kernel) for part, model in parts])
+    return np.vstack([_with_margins_of(*each, by_quantiles, kernel) for each in parts])
 
 
-def _with_margins_of(part: Floats, model: Floats, kernel: Kernel) -> Floats:
-    if kernel.ranks:
-        result = _to_pooled_quantiles(part, model, kernel)
-    else:
+def _with_margins_of(part: Floats, model: Floats, by_quantiles: Bools, kernel: Kernel) -> Floats:
+    result = _to_quantiles(part, model)
+    if not by_quantiles.all():
         (centred, _), (deviations, centre) = _centred(part), _centred(model)
-        if kernel.normalize:
+        if kernel.correlation:
             own, wanted = (np.nansum(x**2, axis=0) / _count(x) for x in (centred, deviations))
             centred *= np.sqrt(wanted / np.fmax(own, 1e-308))
-        result = centred + centre
+        result = np.where(by_quantiles, result, centred + centre)
     varies = np.fmax.reduce(result) > np.fmin.reduce(result)
     return np.where(varies, result, part)
 
@@ -99,7 +104,7 @@ def _differ_in_location(pooled: Floats, edges: list[int]) -> Bools:
     return np.asarray(chdtrc(len(edges), statistic) < _LEVEL)
 
 
-def _to_pooled_quantiles(part: Floats, pooled: Floats, kernel: Kernel) -> Floats:
+def _to_quantiles(part: Floats, pooled: Floats) -> Floats:
     """The pooled quantile at each value's mid-rank in its group, which keeps ties tied."""
     level = np.nan_to_num((midranks(part) - 0.5) / _count(part))
     position = (level * _count(pooled)).astype(np.intp)

@@ -15,11 +15,11 @@ from ustattest.data.covariates import basis
 from ustattest.data.dependence import doubt_dependence
 from ustattest.data.ranks import normal_scores
 from ustattest.data.samples import Samples, min_rows
-from ustattest.data.screening import Screening, reject_heavy_ties, screen
+from ustattest.data.screening import Screening, heavily_tied, reject_heavy_ties, screen
 from ustattest.engine.pairs import Measure, PairTable
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.adjustment import corrected, decorrelated, residuals
+from ustattest.inference.adjustment import corrected, decorrelated, residuals, with_ties_kept
 from ustattest.inference.linear import contrasts
 from ustattest.inference.margins import pool_aligned, pool_residuals, with_chance_margins
 from ustattest.inference.variances import VARIANCES, Floors, Variance
@@ -87,7 +87,8 @@ class Design:
                 )
             values = dense(values, "Adjusting for covariates")
             scored = kernel.ranks and not self.is_shuffle
-            return residuals(normal_scores(values) if scored else values, covariates)
+            rest = residuals(normal_scores(values) if scored else values, covariates)
+            return with_ties_kept(rest) if kernel.ranks and not kernel.normal_scores else rest
 
         return tuple(adjust(*part) for part in self.parts())
 
@@ -280,11 +281,19 @@ class Design:
         return replace(self, samples=samples, is_shuffle=True)
 
     def scoring(self) -> Scoring:
-        design = self if self.samples.covariates is None else self._decorrelated()
+        design, kernel = self, self.variance.kernel
+        by_quantiles = np.full(len(self.samples.names), kernel.ranks or kernel.correlation)
+        if self.samples.covariates is not None:
+            design = self._decorrelated()
+            by_quantiles &= ~heavily_tied(self.samples)
         pooled, aligned = design.pool()
         if aligned.any():
             pooled[:, aligned] = with_chance_margins(
-                pooled[:, aligned], design.samples, design.fixed_shuffle, design.variance.kernel
+                pooled[:, aligned],
+                design.samples,
+                design.fixed_shuffle,
+                by_quantiles[aligned],
+                kernel,
             )
         sizes, shuffle = design.n_units, design.for_permutation().orders
         whole = design.samples.take([np.arange(sum(sizes))], pooled)
@@ -297,7 +306,7 @@ class Design:
 
     def _decorrelated(self) -> Self:
         kernel = self.variance.kernel
-        samples = decorrelated(self.samples, self.pool()[0])
+        samples = decorrelated(self.samples, self.pool()[0], kernel)
         variance = replace(
             self.variance, kernel=get_kernel("pearson") if kernel.normal_scores else kernel
         )

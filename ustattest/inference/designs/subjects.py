@@ -10,7 +10,8 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.activity import checkpoint
-from ustattest.columns import height
+from ustattest.columns import dense, height
+from ustattest.data.ranks import row_keys
 from ustattest.data.samples import MIN_UNITS, min_rows
 from ustattest.engine.pairs import Measure
 from ustattest.engine.tiles import Tiles
@@ -127,8 +128,10 @@ class Subjects(Design):
 
     @cached_property
     def _rotation(self) -> Rotation | None:
-        covariates = self.samples.unit_covariates
-        return None if covariates is None else Rotation(np.concatenate(covariates))
+        if (covariates := self.samples.unit_covariates) is None:
+            return None
+        keys = [row_keys(dense(values)).max() for values, _ in self.parts()]
+        return Rotation(np.concatenate(covariates), np.array(keys))
 
     @cached_property
     def strata(self) -> None:
