@@ -30,7 +30,7 @@ static RankBlock random_block(ptrdiff_t n, int flaws)
     for (ptrdiff_t at = 0; at < cells; at++) {
         const int own = at >= BUNDLE * n ? flaws : 0;
         state = state * 6364136223846793005u + 1442695040888963407u;
-        values[at] = own & MISSING && state >> 60 == 0 ? NAN : (state >> 11) % (own & TIED ? 9 : 1ull << 52);
+        values[at] = own & MISSING && state >> 60 == 0 ? NAN : (state >> 11) % (own & TIED ? n % 2 * 40 + 9 : 1ull << 52);
         argsort[at] = at % n;
     }
     for (sorted_by = values; sorted_by < values + cells; sorted_by += n)
@@ -60,7 +60,9 @@ static uint64_t fingerprint(const Variant *variant, const RankBlock *block, int 
     static double u[PAIRS], v[PAIRS], z[PAIRS], w[PAIRS], q[PAIRS];
     const double shrink = 0.97, least = 0.01;
     const TileRequest request = {order, 1, 0, u, v, NULL, NULL, NULL};
-    (sweep ? variant->sweep_tile : variant->bitset_tile)(block, block, &request);
+    RankBlock ranks = *block;
+    ranks.words *= !sweep;
+    variant->rank_tile(&ranks, &ranks, &request);
     variant->fisher(PAIRS, u, v, (Operand){&shrink, 0}, z, w);
     variant->heterogeneity(PAIRS, 2, (const double *[]){u, z}, (const double *[]){v, w},
                            (Operand[]){{&least, 0}, {&least, 0}}, 1, q);
@@ -69,7 +71,7 @@ static uint64_t fingerprint(const Variant *variant, const RankBlock *block, int 
 
 int main(void)
 {
-    const ptrdiff_t sizes[] = {31, 32, 33, 64, 65, 97, 128, 129, 511, 512};
+    const ptrdiff_t sizes[] = {31, 32, 33, 64, 65, 97, 128, 129, 512, 513};
     for (size_t size = 0; size < sizeof sizes / sizeof *sizes; size++)
         for (int flaws = 0; flaws <= (TIED | MISSING); flaws++) {
             const RankBlock block = random_block(sizes[size], flaws);

@@ -104,6 +104,69 @@ def test_the_effects_of_rows(variant, name, flaw):
         assert_allclose(found[np.triu_indices(3)], expected, **EXACT)
 
 
+def for_the_grid(n, flaw, d):
+    """With runs of ties that are short enough for it, apart from those of "heavy"."""
+    x = reference.sample(n, d, "missing" if flaw in ("missing", "both") else "clean")
+    if flaw in ("tied", "heavy", "both"):
+        x = np.round(x * (1 if flaw == "heavy" else n // 50 + 8))
+    return x
+
+
+@cache
+def corners(name, n, flaw):
+    """Two blocks, and the moments of a pair in a full bundle and of one in a ragged bundle."""
+    x = for_the_grid(n, flaw, 59)
+    expected = [reference.moments(name, x[:, pair])[:, 0, 1] for pair in ([3, 38], [28, 58])]
+    return x[:, :29], x[:, 29:], np.array(expected)
+
+
+@pytest.mark.parametrize("flaw", ["clean", "tied", "heavy", "missing", "both"])
+@pytest.mark.parametrize("name", ["kendall", "kendall-a", "spearman"])
+def test_the_grid_where_it_begins_and_where_its_bands_change(variant, name, flaw):
+    kernel, first = ut.kernels.get_kernel(name), native.grid_rows()[0]
+    for n in (first - 1, first, 224, 225, 256, 257, 625, native.crossover() + 1):
+        if name != "kendall" and n not in (first, 225):
+            continue
+        *sides, expected = corners(name, n, flaw)
+        estimate, variance, nobs, *_ = native.count_tile(
+            *map(native.RankBlock, sides), kernel.order, kernel.normalize
+        )
+        found = np.array(np.broadcast_arrays(estimate, variance, nobs))
+        assert_allclose(found[:, [3, 28], [9, 29]].T, expected, **EXACT)
+
+
+@pytest.mark.parametrize("flaw", ["clean", "tied", "missing"])
+def test_the_grid_equals_the_sweep_up_to_its_last_row(variant, flaw):
+    """The sweep counts a block of one variable. Opposite variables give the largest counts."""
+    last = native.grid_rows()[-1]
+    for n in (1600, last, last + 1):
+        x = for_the_grid(n, flaw, 33)
+        x[:, 1], x[:, 2] = -x[:, 0], x[:, 0]
+        left, right = native.RankBlock(x[:, :16]), native.RankBlock(x[:, [*range(17, 33), 1]])
+        for block, columns in ((right, [*range(17, 33), 1]), (left, range(16))):
+            found = np.array(native.count_tile(left, block, 2, True)[:2])
+            for i in (0, 15):
+                one, others = native.RankBlock(x[:, [i]]), native.RankBlock(x[:, columns])
+                swept = np.array(native.count_tile(one, others, 2, True)[:2])[:, 0]
+                start = i if block is left else 0
+                assert_array_equal(found[:, i, start:], swept[:, start:])
+
+
+@pytest.mark.parametrize("flaw", ["clean", "tied", "missing"])
+@pytest.mark.parametrize("name", ["kendall", "spearman"])
+def test_effects_from_the_grid(variant, name, flaw):
+    x = np.hstack([for_the_grid(230, flaw, 3), reference.sample(230, 20)])
+    left, right = native.RankBlock(x[:, 3:]), native.RankBlock(x[:, :3])
+    order = ut.kernels.get_kernel(name).order
+    forth, back = (
+        native.count_tile(*b, order, True, False, True)[4] for b in ((left, right), (right, left))
+    )
+    complete = ~np.isnan(x[:, 2])
+    expected = reference.deviations(name, x[:, 22], x[:, 2])[1]
+    assert_allclose([forth[19, 2, complete], back[2, 19, complete]], [expected] * 2, **EXACT)
+    assert not forth[19, 2, ~complete].any()
+
+
 @pytest.mark.parametrize("name", ["kendall", "spearman"])
 def test_effects_across_bundles_of_every_flaw(variant, name):
     x = np.hstack([reference.sample(24, 16, flaw) for flaw in ("clean", "tied", "missing", "both")])

@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, int64_t, intptr_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 
 import os
+import threading
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from ustattest.errors import InputError
 cdef extern from "src/core.h" nogil:
     enum:
         BUNDLE
+        TIED
         MISSING
         MAX_LEVELS
+        MOST_GRID_ROWS
 
     ctypedef struct Ranks "RankBlock":
         Py_ssize_t n, width, words
@@ -55,6 +58,7 @@ cdef extern from "src/core.h" nogil:
         double *nobs
         double *mean_square
         double *projection
+        Py_ssize_t row_stride
 
     ctypedef struct Operand:
         const double *values
@@ -63,9 +67,8 @@ cdef extern from "src/core.h" nogil:
     ctypedef struct Variant:
         const char *name
         int runs_here()
-        Py_ssize_t crossover
-        int bitset_tile(const Ranks *, const Ranks *, const TileRequest *) nogil
-        int sweep_tile(const Ranks *, const Ranks *, const TileRequest *) nogil
+        Py_ssize_t crossover, fewest_grid_rows
+        int rank_tile(const Ranks *, const Ranks *, const TileRequest *) nogil
         int level_tile(const Levels *, const Levels *, const TileRequest *) nogil
         int sparse_tile(const Sparse *, const Sparse *, const TileRequest *) nogil
         void fisher(
@@ -121,6 +124,11 @@ def active_variant():
 def crossover():
     """The largest number of rows that is counted with bit sets."""
     return variant().crossover
+
+
+def grid_rows():
+    """The numbers of rows for which the grid takes over where it can."""
+    return range(variant().fewest_grid_rows, MOST_GRID_ROWS + 1)
 
 
 cdef class Block:
@@ -232,6 +240,8 @@ cdef class RankBlock(Block):
     """The columns of a rows × variables array, ranked for counting. NaN is missing."""
 
     cdef Ranks ranks
+    cdef bint has_ties, filled
+    cdef object filling
 
     def __cinit__(self, columns):
         cdef const double[:, ::1] values = np.ascontiguousarray(columns.T, dtype=np.float64)
@@ -255,8 +265,9 @@ cdef class RankBlock(Block):
         cdef Py_ssize_t variable
         for variable in range(width):
             self.has_missing |= self.ranks.flaws[variable] & MISSING != 0
+            self.has_ties |= self.ranks.flaws[variable] & TIED != 0
         if self.ranks.words:
-            self.fill_bitsets(width // BUNDLE)
+            self.allocate_bitsets(width // BUNDLE)
 
     def columns(self):
         """Values of the same order."""
@@ -271,10 +282,10 @@ cdef class RankBlock(Block):
         self.nbytes += size
         return &buffer[(64 - <uintptr_t>&buffer[0] % 64) % 64]
 
-    cdef int fill_bitsets(self, Py_ssize_t bundles) except -1:
+    cdef int allocate_bitsets(self, Py_ssize_t bundles) except -1:
         cdef Ranks *ranks = &self.ranks
         cdef Py_ssize_t bundle, lane, cells = ranks.n * BUNDLE, plane = cells * ranks.words
-        cdef int status, planes = 0, shared_plane = -1
+        cdef int planes = 0, shared_plane = -1
         ranks.differs_plane = <int32_t *>self.allocate(5 * bundles)
         ranks.bundle_flaws = <uint8_t *>(ranks.differs_plane + bundles)
         for bundle in range(bundles):
@@ -296,9 +307,16 @@ cdef class RankBlock(Block):
         ranks.observed = ranks.differs + planes * plane
         ranks.ties = <int32_t *>(ranks.observed + bundles * ranks.words * BUNDLE)
         ranks.rank = ranks.ties + bundles * cells
-        with nogil:
-            status = ustat_fill_bitsets(ranks)
-        if status:
+        self.filling = threading.Lock()
+        return 0
+
+    cdef int fill_bitsets(self) except -1:
+        """On first use, as the grid often does without them."""
+        with self.filling:
+            if not self.filled:
+                with nogil:
+                    self.filled = ustat_fill_bitsets(&self.ranks) == 0
+        if not self.filled:
             raise MemoryError()
         return 0
 
@@ -329,17 +347,25 @@ def count_tile(
         not (levels or sparse) and left.n <= core.crossover
         and (<RankBlock>left).ranks.words > 0 and (<RankBlock>right).ranks.words > 0
     )
+    if bitsets and (
+        left.n < core.fewest_grid_rows or order == 3 or with_projection
+        or (<RankBlock>left).has_ties or (<RankBlock>right).has_ties
+    ):
+        (<RankBlock>left).fill_bitsets()
+        (<RankBlock>right).fill_bitsets()
     shape = (left.width, right.width)
     new = np.zeros if left is right else np.empty
     estimate, variance = new(shape), new(shape)
     nobs = new(shape) if missing else None
     mean_square = new(shape) if with_mean_square and order == 2 else None
     projection = None
+    # An odd number of cache lines, or all rows of a pair would compete for one cache set.
+    cdef Py_ssize_t pairs = left.width * right.width, row_stride = ((pairs + 7) // 8 | 1) * 8
     if with_projection:
-        projection = new((left.n, *shape)) if bitsets else np.zeros((*shape, left.n))
+        projection = new((left.n, row_stride)) if bitsets else np.zeros((*shape, left.n))
     cdef TileRequest request = TileRequest(
         order, normalize, left is right, output(estimate), output(variance), output(nobs),
-        output(mean_square), output(projection),
+        output(mean_square), output(projection), row_stride,
     )
     cdef int status
     with nogil:
@@ -349,14 +375,12 @@ def count_tile(
         elif sparse:
             status = core.sparse_tile(
                 &(<SparseBlock>left).sparse, &(<SparseBlock>right).sparse, &request)
-        elif bitsets:
-            status = core.bitset_tile(&(<RankBlock>left).ranks, &(<RankBlock>right).ranks, &request)
         else:
-            status = core.sweep_tile(&(<RankBlock>left).ranks, &(<RankBlock>right).ranks, &request)
+            status = core.rank_tile(&(<RankBlock>left).ranks, &(<RankBlock>right).ranks, &request)
     if status:
         raise MemoryError()
     if with_projection and bitsets:
-        projection = projection.transpose(1, 2, 0)
+        projection = projection[:, :pairs].T.reshape(*shape, left.n)
     return estimate, variance, nobs if missing else left.n, mean_square, projection
 
 

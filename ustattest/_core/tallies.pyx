@@ -1,7 +1,7 @@
 """Single passes over a tile or a column that NumPy would need several for."""
 
-from libc.math cimport isnan
-from libc.stdint cimport int64_t, uint64_t
+from libc.math cimport NAN, isnan
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 import numpy as np
@@ -129,3 +129,70 @@ def count_runs(const double[:, ::1] ordered not None):
                     runs += 1
             out[0, row], out[1, row], out[2, row] = longest, end, runs
     return np.asarray(out)
+
+
+def number_levels(const double[:, ::1] values not None, int most):
+    """Each row's values as the ranks of its distinct ones, with `most` for NaN.
+
+    None if a row has more than `most` of them.
+    """
+    cdef Py_ssize_t row, at, size = values.shape[1]
+    cdef int level, count = 0
+    cdef uint64_t bits, slot
+    cdef double value
+    cdef double levels[256]
+    cdef double cached[256]
+    cdef uint8_t cached_code[256]
+    cdef uint8_t rank[256]
+    if not 0 < most < 256:
+        raise ValueError("the codes must fit in a byte")
+    cdef uint8_t[:, ::1] codes = np.empty((values.shape[0], size), dtype=np.uint8)
+    with nogil:
+        for row in range(values.shape[0]):
+            count = 0
+            for slot in range(256):
+                cached[slot] = NAN
+            for at in range(size):
+                value = values[row, at]
+                memcpy(&bits, &value, sizeof(bits))
+                slot = (bits ^ bits >> 32) * 0x9E3779B97F4A7C15ULL >> 56
+                if unlikely(cached[slot] != value):
+                    if isnan(value):
+                        codes[row, at] = most
+                        continue
+                    level = 0
+                    while level < count and levels[level] != value:
+                        level += 1
+                    if level == most:
+                        with gil:
+                            return None
+                    count += level == count
+                    levels[level] = cached[slot] = value
+                    cached_code[slot] = level
+                codes[row, at] = cached_code[slot]
+            rank[most] = most
+            for level in range(count):
+                rank[level] = 0
+                for at in range(count):
+                    rank[level] += levels[at] < levels[level]
+            for at in range(size):
+                codes[row, at] = rank[codes[row, at]]
+    return np.asarray(codes)
+
+
+def unusual_cells(const double[:, ::1] values not None, const double[::1] bases not None):
+    """The cells of each row that differ from its base: where its own start, and their places."""
+    cdef Py_ssize_t row, at, found = 0
+    if bases.shape[0] != values.shape[0] or values.shape[1] >= 2**31:
+        raise ValueError("the arrays do not match")
+    cdef int64_t[::1] starts = np.zeros(values.shape[0] + 1, dtype=np.int64)
+    cdef int32_t[::1] places = np.empty(values.shape[0] * values.shape[1], dtype=np.int32)
+    cdef double base
+    with nogil:
+        for row in range(values.shape[0]):
+            base = bases[row]
+            for at in range(values.shape[1]):
+                places[found] = at
+                found += values[row, at] != base
+            starts[row + 1] = found
+    return np.asarray(starts), np.asarray(places)[:found]

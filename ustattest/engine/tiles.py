@@ -21,6 +21,7 @@ CACHE_BYTES = 400_000_000
 _TILE_NANOSECONDS = 1e7
 _BLOCK_VALUES = 2**23
 _WORTH_SPLITTING_NANOSECONDS = 2e6
+_FULL_LANES_NANOSECONDS = 2e5
 _PAIR_NANOSECONDS = 5.0
 _PROJECTION_VALUES = 2**19
 _LARGEST_TILE = 256
@@ -45,7 +46,9 @@ def tile_size(kernel: Kernel, sizes: list[int], cost: float, width: int, method:
         if cost * width**2 / 2 > _WORTH_SPLITTING_NANOSECONDS:
             # Enough tiles for the cores to share, each worth its overhead and filling the lanes.
             worthwhile = math.isqrt(int(_WORTH_SPLITTING_NANOSECONDS / cost))
-            size = min(size, max(width // 4, worthwhile, _LANES if cost < 2e4 else 2))
+            size = min(size, max(width // 3, worthwhile, 2))
+            if cost < _FULL_LANES_NANOSECONDS:
+                size = max(size, _LANES)
     if enumerated or method == "projections" or not kernel.overrides("moments"):
         size = min(size, math.isqrt(_PROJECTION_VALUES // max(sizes)))
     # A block of a sparse table may be made dense.

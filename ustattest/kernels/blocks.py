@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ustattest._core import native
-from ustattest._core.tallies import count_runs
+from ustattest._core.tallies import count_runs, number_levels, unusual_cells
 from ustattest._types import Floats
 from ustattest.columns import Values, dense, height, is_sparse, select
 
@@ -17,18 +17,24 @@ FEWEST_ROWS = 128
 _PROBED_ROWS = 256
 _PROBED_VARIABLES = 16
 
-# Nanoseconds for one pair: for a row and 32-bit word of the bit sets, and for a row of the sweeps.
+# Nanoseconds for one pair: for a row and 32-bit word of the bit sets, for a row and step of the
+# grid, and for a row of the sweeps.
+_GRID_COST = {"avx512": 0.005, "avx512bw": 0.006, "avx2": 0.007, "neon": 0.014, "portable": 0.018}
 _WORD_COST = {"avx512": 0.04, "avx512bw": 0.07, "avx2": 0.11, "neon": 0.11, "portable": 0.4}
 _CHUNK_COST, _TREE_COST, _TIED_TREE_COST = 3.0, 8.0, 20.0
 _MOST_CHUNKED_ROWS = 2**15 - 1
 
 
 def rank_cost(n: int, order: int, tied: bool = False) -> float:
-    if n <= native.crossover():
-        words = (n + 31) // 32
-        return n * (words * _WORD_COST[native.active_variant()] * (1 + tied) + 0.6 * (order - 2))
-    untied = _CHUNK_COST if n <= _MOST_CHUNKED_ROWS else _TREE_COST
-    return n * ((_TIED_TREE_COST if tied else untied) + _TREE_COST * (order - 2))
+    variant, bitsets = native.active_variant(), n <= native.crossover()
+    if n in native.grid_rows() and (bitsets or order == 2):
+        counting = (4 * math.sqrt(n) + 25) * _GRID_COST[variant] * (1 + 1.4 * tied)
+    elif bitsets:
+        counting = (n + 31) // 32 * _WORD_COST[variant] * (1 + tied)
+    else:
+        untied = _CHUNK_COST if n <= _MOST_CHUNKED_ROWS else _TREE_COST
+        counting = _TIED_TREE_COST if tied else untied
+    return n * (counting + (0.6 if bitsets else _TREE_COST) * (order - 2))
 
 
 def _level_cost(n: int, levels: float) -> float:
@@ -36,7 +42,7 @@ def _level_cost(n: int, levels: float) -> float:
 
 
 def _sparse_cost(n: int, share: float) -> float:
-    return 100 + n * (share + 35 * share**2)
+    return 100 + n * (0.6 * share + 30 * share**2)
 
 
 def _plan(n: int, levels: float, share: float, may_be_sparse: bool) -> tuple[type, float]:
@@ -61,17 +67,8 @@ def _probe(columns: Values) -> tuple[Floats, Floats, Floats]:
 
 
 def as_levels(columns: Floats) -> native.LevelBlock | None:
-    values = np.ascontiguousarray(columns.T)
-    ordered = np.sort(values)
-    if (counts := count_runs(ordered)[2]).max() > native.LEVELS:
-        return None
-    bounds = np.full((len(values), counts.max() - 1), np.inf)
-    rising = ordered[:, :-1] < ordered[:, 1:]
-    bounds[np.arange(bounds.shape[1]) < counts[:, None] - 1] = ordered[:, :-1][rising]
-    codes = np.isnan(values).view(np.uint8) * np.uint8(native.LEVELS)
-    for bound in bounds.T:
-        codes += values > bound[:, None]
-    return native.LevelBlock(codes)
+    codes = number_levels(np.ascontiguousarray(columns.T), native.LEVELS)
+    return None if codes is None else native.LevelBlock(codes)
 
 
 def as_sparse(columns: Values, bases: Floats) -> native.SparseBlock | None:
@@ -80,11 +77,11 @@ def as_sparse(columns: Values, bases: Floats) -> native.SparseBlock | None:
             height(columns), columns.indptr, columns.indices, columns.data, bases
         )
     values = np.ascontiguousarray(columns.T)
-    at = np.flatnonzero(values != bases[:, None])
-    if np.isnan(entries := values.take(at)).any():
+    starts, rows = unusual_cells(values, np.ascontiguousarray(bases))
+    entries = values.take(np.repeat(np.arange(len(values)) * len(columns), np.diff(starts)) + rows)
+    if np.isnan(entries).any():
         return None
-    starts = np.searchsorted(at, np.arange(len(values) + 1) * len(columns))
-    return native.SparseBlock(len(columns), starts, at % len(columns), entries, bases)
+    return native.SparseBlock(len(columns), starts, rows, entries, bases)
 
 
 def prepare(columns: Values, may_be_sparse: bool) -> native.Block:

@@ -5,15 +5,16 @@
 #define VARIANT ustat_avx2
 #define VARIANT_NAME "avx2"
 #define CROSSOVER 992 /* the 31 words that a tally of bytes can hold */
+#define FEWEST_GRID_ROWS 161
 #define LANES 8
 #define ROWS 4
 #define UNROLLED_WORDS _Pragma("GCC unroll 4")
-#define TARGET __attribute__((target("avx2,popcnt")))
+#define TARGET __attribute__((target("avx2,bmi2,popcnt")))
 #define INLINE static inline __attribute__((always_inline)) TARGET
 
 typedef int32_t vec __attribute__((vector_size(4 * LANES)));
 
-static int runs_here(void) { return __builtin_cpu_supports("avx2"); }
+static int runs_here(void) { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"); }
 
 /* Looks up the bit count of each half byte. */
 INLINE vec tally(vec acc, vec bits)
@@ -41,6 +42,32 @@ INLINE vec small_product(vec a, vec b) { return (vec)_mm256_madd_epi16((__m256i)
 INLINE vec zip_low(vec a, vec b) { return ZIP(a, b, 0x20); }
 
 INLINE vec zip_high(vec a, vec b) { return ZIP(a, b, 0x31); }
+
+/* shorts.h says what these do. */
+#define SHORT_INTRINSICS
+typedef uint16_t shorts __attribute__((vector_size(4 * LANES)));
+
+INLINE shorts less_if_greater(shorts count, shorts a, shorts b)
+{
+    shorts less = count + (shorts)_mm256_cmpgt_epi16((__m256i)a, (__m256i)b);
+    __asm__("" : "+x"(less)); /* or GCC regroups a long sum, and runs out of registers */
+    return less;
+}
+
+INLINE shorts raised_if_greater(shorts value, shorts higher, shorts a, shorts b)
+{
+    return (shorts)_mm256_max_epu16((__m256i)value,
+                                    (__m256i)higher & _mm256_cmpgt_epi16((__m256i)a, (__m256i)b));
+}
+
+INLINE shorts join_rows(const uint16_t *first, const uint16_t *second)
+{
+    return (shorts)_mm256_loadu_si256((const void *)first);
+}
+
+#define zip_low_shorts(a, b) (shorts) _mm256_unpacklo_epi16((__m256i)(a), (__m256i)(b))
+#define zip_high_shorts(a, b) (shorts) _mm256_unpackhi_epi16((__m256i)(a), (__m256i)(b))
+#define widen_shorts(source) (vec) _mm256_cvtepi16_epi32(_mm_loadu_si128((const void *)(source)))
 
 #include "variant.h"
 #endif

@@ -2,7 +2,8 @@
 #define VARIANT ustat_avx512
 #define VARIANT_NAME "avx512"
 #define CROSSOVER 1536
-#define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,popcnt")))
+#define FEWEST_GRID_ROWS 769
+#define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,bmi2,popcnt")))
 
 #include "avx512_vectors.h"
 

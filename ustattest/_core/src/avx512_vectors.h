@@ -11,7 +11,7 @@ typedef int32_t vec __attribute__((vector_size(4 * LANES)));
 static int has_avx512bw(void)
 {
     return __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
-           __builtin_cpu_supports("avx512vl");
+           __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("bmi2");
 }
 
 INLINE vec small_product(vec a, vec b) { return (vec)_mm512_madd_epi16((__m512i)a, (__m512i)b); }
@@ -28,3 +28,29 @@ INLINE vec zip_from(vec a, vec b, int32_t first)
 INLINE vec zip_low(vec a, vec b) { return zip_from(a, b, 0); }
 
 INLINE vec zip_high(vec a, vec b) { return zip_from(a, b, LANES / 2); }
+
+/* shorts.h says what these do. */
+#define SHORT_INTRINSICS
+typedef uint16_t shorts __attribute__((vector_size(4 * LANES)));
+
+INLINE shorts less_if_greater(shorts count, shorts a, shorts b)
+{
+    const __mmask32 greater = _mm512_cmpgt_epi16_mask((__m512i)a, (__m512i)b);
+    return (shorts)_mm512_mask_sub_epi16((__m512i)count, greater, (__m512i)count, _mm512_set1_epi16(1));
+}
+
+INLINE shorts raised_if_greater(shorts value, shorts higher, shorts a, shorts b)
+{
+    const __mmask32 greater = _mm512_cmpgt_epi16_mask((__m512i)a, (__m512i)b);
+    return (shorts)_mm512_mask_mov_epi16((__m512i)value, greater, (__m512i)higher);
+}
+
+INLINE shorts join_rows(const uint16_t *first, const uint16_t *second)
+{
+    const __m512i low = _mm512_castsi256_si512(_mm256_loadu_si256((const void *)first));
+    return (shorts)_mm512_inserti64x4(low, _mm256_loadu_si256((const void *)second), 1);
+}
+
+#define zip_low_shorts(a, b) (shorts) _mm512_unpacklo_epi16((__m512i)(a), (__m512i)(b))
+#define zip_high_shorts(a, b) (shorts) _mm512_unpackhi_epi16((__m512i)(a), (__m512i)(b))
+#define widen_shorts(source) (vec) _mm512_cvtepi16_epi32(_mm256_loadu_si256((const void *)(source)))

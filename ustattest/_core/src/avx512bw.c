@@ -3,7 +3,8 @@
 #define VARIANT ustat_avx512bw
 #define VARIANT_NAME "avx512bw"
 #define CROSSOVER 992 /* the 31 words that a tally of bytes can hold */
-#define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,popcnt")))
+#define FEWEST_GRID_ROWS 161
+#define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,bmi2,popcnt")))
 
 #include "avx512_vectors.h"
 

@@ -7,7 +7,6 @@
 typedef struct {
     const uint32_t *below, *differs, *observed;
     const int32_t *ties, *rank, *order, *low, *high;
-    int flaws;
 } Bundle;
 
 typedef struct {
@@ -34,7 +33,6 @@ INLINE Bundle bundle_of(const RankBlock *block, ptrdiff_t bundle)
         block->order + bundle * cells,
         block->low + bundle * cells,
         block->high + bundle * cells,
-        block->bundle_flaws[bundle],
     };
 }
 

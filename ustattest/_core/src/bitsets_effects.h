@@ -15,6 +15,10 @@ INLINE void write_rows(const BundlePair *pair, const Coefficients *of, double *p
             const int32_t *ties = pair->right.ties + row * BUNDLE;
             const int32_t own = pair->left.ties[row * BUNDLE + i];
             double *restrict out = projection + row * pairs + i * stride;
+            if (row + 2 < pair->n) {
+                __builtin_prefetch(out + 2 * pairs, 1);
+                __builtin_prefetch(out + 2 * pairs + width - 1, 1);
+            }
             for (int j = 0; j < width; j++) {
                 const double c = pair->terms[at + j];
                 const double a = flaws == (TIED | MISSING) ? pair->left_ties[at + j] : own;
@@ -29,8 +33,9 @@ INLINE void write_rows(const BundlePair *pair, const Coefficients *of, double *p
 
 /* The projection is [n][left][right], so that a row's lanes are written as they are. */
 static TARGET void write_effects(BundlePair *pair, const TileRequest *request, ptrdiff_t corner,
-                                 ptrdiff_t pairs, ptrdiff_t stride, int height, int width, int flaws)
+                                 ptrdiff_t stride, int height, int width, int flaws)
 {
+    const ptrdiff_t pairs = request->row_stride;
     Coefficients of;
     if (!(flaws & TIED))
         memset(pair->sum[SUM_A], 0, 2 * sizeof pair->sum[0]);

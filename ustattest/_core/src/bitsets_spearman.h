@@ -171,17 +171,25 @@ static TARGET void start_incomplete(BundlePair *pair, int tied, int32_t *running
         transpose_plane(pair->right_ties, n);
 }
 
-/* It leaves each row's c in the terms. */
-static TARGET void sum_spearman(BundlePair *pair, int flaws, int32_t *running)
+static TARGET void start_spearman(BundlePair *pair, int flaws, int32_t *running)
 {
     if (flaws & MISSING)
         start_incomplete(pair, flaws & TIED, running);
     else
         start_terms(pair, pair->left.rank, 0, running);
+}
+
+static TARGET void count_for_spearman(BundlePair *pair, int flaws)
+{
     if (flaws)
         count_flawed(pair, flaws, FOR_SPEARMAN);
     else
         count_all(pair, pair->words, 0, FOR_SPEARMAN);
+}
+
+/* It leaves each row's c in the terms. */
+static TARGET void finish_spearman(BundlePair *pair, int flaws, int32_t *running)
+{
     for (int i = 0; i < BUNDLE; i++) {
         const int32_t *own = pair->right_rank + i * terms_stride(pair->n);
         run_ranks(pair->left.order + i * pair->n, flaws & MISSING ? own : pair->right.rank, pair->n,

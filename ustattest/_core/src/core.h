@@ -34,7 +34,7 @@ typedef struct {
     int32_t *rank;          /* [bundle][n][lane]: rows below minus rows above */
 } RankBlock;
 
-enum { MAX_LEVELS = 16 };
+enum { MAX_LEVELS = 16, MOST_GRID_ROWS = 8192 };
 
 /* Some variables with few distinct values. */
 typedef struct {
@@ -64,6 +64,7 @@ typedef struct {
     double *estimate, *variance, *nobs, *mean_square;
     /* Centred and linearised: [left][right][n], but from the bit sets [n][left][right]. */
     double *projection;
+    ptrdiff_t row_stride; /* of the second form */
 } TileRequest;
 
 /* One value per pair, or (varies = 0) one for all. */
@@ -77,9 +78,10 @@ typedef struct {
     int (*runs_here)(void);
     /* Bit sets are used up to this n, and the sweep beyond. */
     ptrdiff_t crossover;
+    /* From here up to MOST_GRID_ROWS, the grid takes over where it can. */
+    ptrdiff_t fewest_grid_rows;
     /* These return 0, or -1 when out of memory. */
-    int (*bitset_tile)(const RankBlock *, const RankBlock *, const TileRequest *);
-    int (*sweep_tile)(const RankBlock *, const RankBlock *, const TileRequest *);
+    int (*rank_tile)(const RankBlock *, const RankBlock *, const TileRequest *);
     int (*level_tile)(const LevelBlock *, const LevelBlock *, const TileRequest *);
     /* For Kendall's moments alone. */
     int (*sparse_tile)(const SparseBlock *, const SparseBlock *, const TileRequest *);

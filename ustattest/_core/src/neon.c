@@ -4,6 +4,7 @@
 #define VARIANT ustat_neon
 #define VARIANT_NAME "neon"
 #define CROSSOVER 512 /* a tally of bytes can hold 992 */
+#define FEWEST_GRID_ROWS 513
 #define LANES 4
 #define ROWS 8
 #define TARGET

@@ -4,6 +4,7 @@
 #define VARIANT ustat_portable
 #define VARIANT_NAME "portable"
 #define CROSSOVER 384 /* a tally of bytes can hold 992 */
+#define FEWEST_GRID_ROWS 97
 #define LANES 4
 #define ROWS 4
 #define TARGET

@@ -20,7 +20,7 @@ typedef struct {
 typedef struct {
     Sweep sweep;
     Side x, y;
-    uint64_t *present;  /* [n / 64]: the right variable's rows */
+    uint8_t *present;   /* [n]: 1 in the right variable's rows */
     int32_t *entry_of;  /* [n]: their places among its entries */
     uint64_t *met;      /* [n / 64]: its entries that the left variable meets */
     int32_t *met_before;
@@ -41,13 +41,14 @@ INLINE int sign_of(Entries entries, int32_t entry) { return entry < entries.nega
 /* Finds the k rows, and puts them in the order of each variable. */
 INLINE int32_t intersect(SparsePair *pair, Entries x, Entries y)
 {
-    int32_t k = 0, *restrict found = pair->x.entry;
-    const uint64_t *present = pair->present;
-    _Pragma("GCC unroll 4") for (int32_t p = 0; p < x.size; p++) {
-        const uint32_t row = x.row[p];
-        found[k] = p;
-        k += present[row / 64] >> row % 64 & 1;
+    int32_t *restrict found = pair->x.entry;
+    const uint8_t *present = pair->present;
+    size_t shared = 0;
+    _Pragma("GCC unroll 8") for (int32_t p = 0; p < x.size; p++) {
+        found[shared] = p;
+        shared += present[x.row[p]];
     }
+    const int32_t k = (int32_t)shared;
     const int32_t words = y.size / 64 + 1;
     memset(pair->met, 0, words * sizeof *pair->met);
     for (int32_t r = 0; r < k; r++) {
@@ -74,7 +75,8 @@ INLINE void add_stretch(OneSided *sums, int64_t c, int64_t rows, int64_t ties)
 {
     sums->c += (double)(c * rows);
     sums->cc += (double)c * (double)(c * rows);
-    sums->ca += (double)c * (double)ties;
+    if (ties)
+        sums->ca += (double)c * (double)ties;
 }
 
 /* Entries from..to, none of which the partner meets. They may lie on both sides of zero. */
@@ -89,9 +91,19 @@ INLINE void add_gap(OneSided *sums, Entries own, int32_t from, int32_t to, int64
     add_stretch(sums, -outside - inside, to - from, own.tie_sum[to] - own.tie_sum[from]);
 }
 
-/* Ranks one side of the k rows, and sums over the rows that are non-zero on that side alone. */
-INLINE OneSided walk(Side *side, Entries own, const Side *partner, Entries other, int32_t k)
+INLINE void place(Side *side, int32_t p, int32_t start, int32_t stop)
 {
+    const int32_t r = side->order[p];
+    side->low[r] = start;
+    side->high[r] = stop;
+    side->level[r] = side->levels;
+}
+
+/* Ranks one side of the k rows, and sums over the rows that are non-zero on that side alone. */
+static TARGET APART OneSided walk(Side *ranked, Entries own, const Side *partner, Entries other,
+                                  int32_t k)
+{
+    Side copy = *ranked, *side = &copy;
     /* The partner's signs: in the rows where it alone is non-zero, and below minus above here. */
     const int64_t outside = other.size - 2 * (int64_t)other.negative - partner->signs;
     int64_t inside = -partner->signs;
@@ -101,16 +113,16 @@ INLINE OneSided walk(Side *side, Entries own, const Side *partner, Entries other
     for (int32_t start = 0, stop; start < k; start = stop, side->levels++) {
         const int32_t first = side->entry[side->order[start]];
         const int32_t low = own.low[first], high = own.high[first];
-        int64_t signs = 0;
-        for (stop = start; stop < k && side->entry[side->order[stop]] < high; stop++)
-            signs += sign_of(other, partner->entry[side->order[stop]]);
-        for (int32_t p = start; p < stop; p++) {
-            side->low[side->order[p]] = start;
-            side->high[side->order[p]] = stop;
-            side->level[side->order[p]] = side->levels;
-        }
+        int64_t signs = sign_of(other, partner->entry[side->order[start]]);
+        stop = start + 1;
         add_gap(&sums, own, passed, low, outside, inside);
-        if (high - low > 1) {
+        if (high - low == 1) {
+            place(side, start, start, stop);
+        } else {
+            for (; stop < k && side->entry[side->order[stop]] < high; stop++)
+                signs += sign_of(other, partner->entry[side->order[stop]]);
+            for (int32_t p = start; p < stop; p++)
+                place(side, p, start, stop);
             const int64_t run = high - low, alone = run - (stop - start);
             add_stretch(&sums, -sign_of(own, low) * outside - inside - signs, alone, alone * (run - 1));
             sums.joint -= (double)(run * (run - 1) - alone * (alone - 1));
@@ -119,6 +131,7 @@ INLINE OneSided walk(Side *side, Entries own, const Side *partner, Entries other
         passed = high;
     }
     add_gap(&sums, own, passed, own.size, outside, inside);
+    ranked->levels = side->levels;
     return sums;
 }
 
@@ -170,6 +183,8 @@ INLINE double sum_sparse(SparsePair *pair, Entries x, Entries y, int64_t n, doub
         const int64_t a = x.high[p] - x.low[p] - 1, b = y.high[q] - y.low[q] - 1;
         c_sum += c;
         cc += c * c;
+        if (!(a | b))
+            continue;
         ca += c * (double)a;
         cb += c * (double)b;
         ab += (double)(a * b);
@@ -204,26 +219,26 @@ static TARGET int sparse_tile(const SparseBlock *left, const SparseBlock *right,
 {
     SparsePair pair;
     const ptrdiff_t n = left->n, words = n / 64 + 1, most = most_entries(left) + 1;
-    pair.present = calloc(1, 8 * (2 * words + CELLS_PER_ROW * most) + 4 * (n + words + 10 * most));
-    if (!pair.present || open_sweep(&pair.sweep, most)) {
-        free(pair.present);
+    pair.met = calloc(1, 8 * (words + CELLS_PER_ROW * most) + 4 * (n + words + 10 * most) + n);
+    if (!pair.met || open_sweep(&pair.sweep, most)) {
+        free(pair.met);
         return -1;
     }
-    pair.met = pair.present + words;
     pair.table = (int64_t *)(pair.met + words);
     pair.entry_of = (int32_t *)(pair.table + CELLS_PER_ROW * most);
     pair.met_before = pair.entry_of + n;
     int32_t *s = pair.met_before + words;
     pair.x = (Side){s, s + most, s + 2 * most, s + 3 * most, s + 4 * most, 0, 0};
     pair.y = (Side){s + 5 * most, s + 6 * most, s + 7 * most, s + 8 * most, s + 9 * most, 0, 0};
+    pair.present = (uint8_t *)(s + 10 * most);
     for (int32_t r = 0; r < most; r++)
         pair.x.order[r] = r;
 
     for (ptrdiff_t j = 0; j < right->width; j++) {
         const Entries y = entries_of(right, j);
-        memset(pair.present, 0, words * sizeof *pair.present);
+        memset(pair.present, 0, n);
         for (int32_t q = 0; q < y.size; q++) {
-            pair.present[y.row[q] / 64] |= (uint64_t)1 << y.row[q] % 64;
+            pair.present[y.row[q]] = 1;
             pair.entry_of[y.row[q]] = q;
         }
         for (ptrdiff_t i = 0; i < (request->upper ? j + 1 : left->width); i++) {
@@ -233,6 +248,6 @@ static TARGET int sparse_tile(const SparseBlock *left, const SparseBlock *right,
         }
     }
     free(pair.sweep.count);
-    free(pair.present);
+    free(pair.met);
     return 0;
 }

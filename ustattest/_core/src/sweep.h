@@ -243,16 +243,3 @@ static TARGET void sweep_pair(Sweep *sweep, const RankBlock *left, ptrdiff_t i,
         write_projection(sweep, x, y, n, request->order, linear_of(sum, 1, n, request),
                          request->projection + at * rows);
 }
-
-static TARGET int sweep_tile(const RankBlock *left, const RankBlock *right,
-                             const TileRequest *request)
-{
-    Sweep sweep;
-    if (open_sweep(&sweep, left->n))
-        return -1;
-    for (ptrdiff_t i = 0; i < left->width; i++)
-        for (ptrdiff_t j = request->upper ? i : 0; j < right->width; j++)
-            sweep_pair(&sweep, left, i, right, j, request);
-    free(sweep.count);
-    return 0;
-}

@@ -4,23 +4,21 @@
  * a bit set whose running totals are renewed once a chunk. No row then waits for the one before it.
  */
 
-enum { CHUNK = 64, SHORTS = 2 * LANES, MOST_CHUNKED_ROWS = INT16_MAX };
-
-typedef int16_t shorts __attribute__((vector_size(2 * SHORTS)));
+enum { CHUNK = 64, MOST_CHUNKED_ROWS = INT16_MAX };
 
 /* lower[p] becomes the number of values before p that are smaller. */
 INLINE void count_within_chunk(const int16_t *values, int16_t *lower)
 {
-    shorts own[CHUNK / SHORTS], found[CHUNK / SHORTS], lanes;
+    signed_shorts own[CHUNK / SHORTS], found[CHUNK / SHORTS], lanes;
     for (int16_t lane = 0; lane < SHORTS; lane++)
         lanes[lane] = lane;
     UNROLLED for (int v = 0; v < CHUNK / SHORTS; v++) {
         memcpy(&own[v], values + v * SHORTS, sizeof own[v]);
-        found[v] = (shorts){0};
+        found[v] = (signed_shorts){0};
     }
     UNROLLED for (int v = 0; v < CHUNK / SHORTS; v++)
         UNROLLED for (int16_t lane = 0; lane < SHORTS; lane++) {
-            const shorts value = (shorts){0} + values[v * SHORTS + lane];
+            const signed_shorts value = (signed_shorts){0} + values[v * SHORTS + lane];
             found[v] -= (value < own[v]) & (lanes > lane);
             UNROLLED for (int later = v + 1; later < CHUNK / SHORTS; later++)
                 found[later] -= value < own[later];

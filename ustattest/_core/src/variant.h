@@ -1,6 +1,6 @@
 /* Makes one Variant from the templates. The including file first defines:
  *
- *   VARIANT, VARIANT_NAME, CROSSOVER, runs_here()
+ *   VARIANT, VARIANT_NAME, CROSSOVER, FEWEST_GRID_ROWS, runs_here()
  *   TARGET, INLINE       the function attributes for its instruction set
  *   LANES, vec           a vector of int32_t
  *   ROWS                 how many left variables a flawless block keeps in registers
@@ -10,6 +10,7 @@
  *   small_product(a, b)  a * b for |a| < 2^15 and 0 <= b < 2^15
  *   masked_xor(a, b, m)  optional: (a ^ b) & m, where that is one instruction
  *   zip_low, zip_high    the interleaved lanes of the lower and upper halves of two vectors
+ *   SHORT_INTRINSICS     optional: set if it has its own form of what shorts.h offers
  */
 #include <math.h>
 #include <stdlib.h>
@@ -18,6 +19,9 @@
 #include "core.h"
 
 #define UNROLLED _Pragma("GCC unroll 16")
+
+/* For a loop that needs all the registers. */
+#define APART __attribute__((noinline))
 
 #ifndef UNROLLED_WORDS
 #define UNROLLED_WORDS
@@ -38,23 +42,21 @@ INLINE void store(void *target, vec value) { memcpy(target, &value, sizeof value
 
 INLINE vec splat(int32_t value) { return (vec){0} + value; }
 
+/* Each may use those before it. */
+#include "shorts.h"
 #include "jackknife.h"
-
-#include "bitsets.h"
-
-#include "bitsets_spearman.h"
-
-#include "bitsets_effects.h"
-
-#include "bitsets_tile.h"
 #include "statistic.h"
+#include "bitsets.h"
+#include "bitsets_spearman.h"
+#include "bitsets_effects.h"
 #include "sweep.h"
-
+#include "grid.h"
+#include "grid_tile.h"
+#include "rank_tile.h"
 #include "levels.h"
-
 #include "sparse.h"
 
 const Variant VARIANT = {
-    VARIANT_NAME, runs_here, CROSSOVER, bitset_tile, sweep_tile, level_tile, sparse_tile,
-    fisher,  heterogeneity,
+    VARIANT_NAME, runs_here,   CROSSOVER, FEWEST_GRID_ROWS, rank_tile,
+    level_tile,   sparse_tile, fisher,    heterogeneity,
 };
