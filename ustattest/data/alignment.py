@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest._types import Floats
 from ustattest.columns import dense, is_sparse
 from ustattest.data.frames import require_room
 from ustattest.data.names import locate
@@ -15,6 +16,8 @@ from ustattest.errors import InputError, a_few
 from ustattest.notes import Notes
 
 TRANSPOSE = "transpose the data (.T in Python, t() in R, --transpose on the command line)"
+
+_COPIED_ROWS = 256
 
 
 def stack(tables: list[Table], notes: Notes) -> Table:
@@ -28,9 +31,9 @@ def stack(tables: list[Table], notes: Notes) -> Table:
     require_room((height, len(names)))
     tables = [replace(table, values=dense(table.values)) for table in tables]
     values = np.empty((len(names), height))
-    np.concatenate([table.values for table in tables], axis=1, out=values)
-    # R's NA is a signalling NaN, which some functions do not pass over as they do a quiet one.
-    np.copyto(values, np.nan, where=np.isnan(values))
+    edges = np.cumsum([len(table.rows) for table in tables[:-1]], dtype=np.intp)
+    for table, part in zip(tables, np.split(values, edges, axis=1), strict=True):
+        _copy(table.values, part)
     stacked = Table(values, names, pd.RangeIndex(values.shape[1]), reference.named)
     stacked.set_aside = list(dict.fromkeys(name for table in tables for name in table.set_aside))
 
@@ -45,6 +48,16 @@ def stack(tables: list[Table], notes: Notes) -> Table:
         at = names.index(name)
         values[at] = np.concatenate([_recoded(table, tables, name, at) for table in tables])
     return stacked
+
+
+def _copy(source: Floats, target: Floats) -> None:
+    """In pieces that fit the cache, as the source often lies row by row."""
+    step = source.shape[1] + 1 if source.flags.c_contiguous else _COPIED_ROWS
+    for at in range(0, source.shape[1], step):
+        target[:, at : at + step] = source[:, at : at + step]
+    if target.size and np.isnan(target.max()):
+        # R's NA is a signalling NaN, which some functions do not pass over as they do a quiet one.
+        np.copyto(target, np.nan, where=np.isnan(target))
 
 
 def _stack_sparse(tables: list[Table]) -> Any:

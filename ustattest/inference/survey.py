@@ -42,9 +42,12 @@ def survey(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Survey:
         # Its matrix is in memory anyway, and a pilot could not compute only a part of it.
         size = problem.matrix_pairs
     learns = problem.variance.learns_floors
-    guess = _pilot(problem, run) if learns and problem.matrix_pairs > size else problem.no_floors
+    # Where pairs are few and costly, it is cheaper to keep them all than to run a pilot.
+    keeps_all = problem.matrix_pairs <= max(size, min(problem.tiles.pair_cost * 10, _MOST_KEPT))
+    guess = _pilot(problem, run) if learns and not keeps_all else problem.no_floors
 
-    census, strongest, histogram = Census(), Strongest(size), Histogram() if many else None
+    kept = max(problem.matrix_pairs, size) if learns and keeps_all else size
+    census, strongest, histogram = Census(), Strongest(kept), Histogram() if many else None
     pool = problem.variance.pool(problem.groups, problem.matrix_pairs)
     reductions: list[Reduction | None] = [census, strongest, histogram, pool]
     row = problem.row if pool is None else None
@@ -54,9 +57,9 @@ def survey(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Survey:
 
     head, bounded = strongest.table(), all(map(float.__le__, guess, floors))
     if head is not None and learns:
-        bound = head.statistic[-1] * (1 + 1e-9)
+        bound, is_whole = head.statistic[-1] * (1 + 1e-9), len(head) == census.tested
         head = problem.rescored(head, floors).strongest(size)
-        if len(head) < census.tested:
+        if not is_whole:
             head = head.take(slice(np.count_nonzero(head.statistic > bound) if bounded else 0))
         if len(head) < min(wanted, census.tested):
             head = strongest_pairs(problem, floors, size, run)

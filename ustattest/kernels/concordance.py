@@ -1,5 +1,6 @@
 """Closed forms on the compiled concordance counts, open to every plugin."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 from ustattest._core import native
@@ -9,6 +10,16 @@ from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 
 _EFFECT_NANOSECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class _Counted(Projections):
+    """The core has the variance anyway, which spares a pass over the deviations."""
+
+    variance: Floats = field(kw_only=True)
+
+    def moments(self, order: int) -> Moments:
+        return Moments(self.estimate, self.variance, self.nobs, self.mean_square)
 
 
 class ConcordanceKernel(Kernel):
@@ -36,11 +47,11 @@ class ConcordanceKernel(Kernel):
 
     def projections(self, left: native.Block, right: native.Block) -> Projections:
         left, right = blocks.alike(left, right, False)
-        estimate, _, nobs, mean_square, deviations = native.count_tile(
+        estimate, variance, nobs, mean_square, deviations = native.count_tile(
             left, right, self.order, self.normalize, not self.normalize, with_projection=True
         )
         assert deviations is not None
-        return Projections(estimate, deviations, nobs, mean_square)
+        return _Counted(estimate, deviations, nobs, mean_square, variance=variance)
 
     def cost(self, nobs: int) -> float:
         return blocks.rank_cost(nobs, self.order)

@@ -49,6 +49,22 @@ def jackknife_variance(scatter: Floats, nobs: Floats | int, order: int) -> Float
         return np.maximum(scatter, 0) * (order**2 * (n - 1) / (n * (n - order) ** 2))
 
 
+def scatter_of(moments: Moments, order: int) -> Floats:
+    """The sum of squared deviations behind a jackknife variance, and 0 where there is none."""
+    scatter = moments.variance / jackknife_variance(
+        np.ones(1), np.maximum(moments.nobs, order + 1), order
+    )
+    return np.where(np.isfinite(scatter), scatter, 0)
+
+
+def weighted_sums(deviations: Floats, weights: Floats) -> Floats:
+    """`deviations @ weights`, in the order in which they lie in memory."""
+    *shape, n = deviations.shape
+    flat = deviations.reshape(-1, n)
+    sums = flat @ weights if flat.flags.c_contiguous else (weights.T @ flat.T).T
+    return sums.reshape(*shape, -1)
+
+
 def linearize(projection: Floats, own: tuple[Floats, Floats] | None = None) -> Projections:
     """Centre projections of shape (left, right, rows).
 

@@ -23,7 +23,7 @@ from ustattest.inference.adjustment import corrected, decorrelated, residuals, w
 from ustattest.inference.linear import contrasts
 from ustattest.inference.margins import pool_aligned, pool_residuals, with_chance_margins
 from ustattest.inference.variances import VARIANCES, Floors, Variance
-from ustattest.kernels.moments import Moments, jackknife_variance, sum_of_squares
+from ustattest.kernels.moments import Moments, scatter_of, sum_of_squares
 from ustattest.kernels.registry import get_kernel
 from ustattest.notes import Notes
 
@@ -141,13 +141,8 @@ class Design:
         if tiles.method == "moments":
             return self.variance.scale(self._corrected(tiles.moments(left, right)))
         projections, order = tiles.projections(left, right), tiles.kernel.order
-        scatters = [sum_of_squares(each.deviations) for each in projections]
-        moments = [
-            Moments(
-                each.estimate, jackknife_variance(s, each.nobs, order), each.nobs, each.mean_square
-            )
-            for each, s in zip(projections, scatters, strict=True)
-        ]
+        moments = [each.moments(order) for each in projections]
+        scatters = [scatter_of(each, order) for each in moments]
         measures = self.variance.scale(self._corrected(moments))
         for group, (measure, each) in enumerate(zip(measures, projections, strict=True)):
             measure.effects = self.unit_effects(group, each.deviations)

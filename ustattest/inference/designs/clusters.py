@@ -9,6 +9,7 @@ from ustattest._types import Floats, Ints
 from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs.base import Design, Tags
 from ustattest.inference.designs.paired import Paired
+from ustattest.kernels.moments import weighted_sums
 from ustattest.notes import Notes
 
 _MULTIPLIED_CLUSTERS = 100
@@ -19,8 +20,7 @@ def cluster_sums(effects: Floats, sizes: Ints, weights: Floats) -> Floats:
     """Weighted sums over runs of the last axis."""
     if len(sizes) > _MULTIPLIED_CLUSTERS or sizes.sum() > 20 * _MULTIPLIED_CLUSTERS:
         return np.add.reduceat(effects, sizes.cumsum() - sizes, axis=-1) * weights
-    members = np.repeat(np.diag(weights), sizes, axis=0)
-    return (effects.reshape(-1, len(members)) @ members).reshape(*effects.shape[:-1], -1)
+    return weighted_sums(effects, np.repeat(np.diag(weights), sizes, axis=0))
 
 
 class Clusters(Design):

@@ -1,16 +1,34 @@
 """Two samples of the same units."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import Measure, PairTable
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.designs.base import Design, Scoring, with_variance
+from ustattest.inference.designs.base import Design, Scoring, ratio, with_variance
 from ustattest.inference.variances import Floors
-from ustattest.kernels.moments import sum_of_squares
+
+
+def _difference(first: Measure, second: Measure, at: Any = ...) -> Floats:
+    one, other = (
+        with_variance(each.effects[at], each.own_variance[at], each.scatter[at])
+        for each in (first, second)
+    )
+    return one - other
+
+
+def _variance_of_difference(first: Measure, second: Measure) -> Floats:
+    """In one pass over the effects, and a second for the pairs in which nearly all cancels."""
+    one, other = (ratio(each.own_variance, each.scatter) for each in (first, second))
+    both = one * first.scatter + other * second.scatter
+    shared = np.einsum("ijk,ijk->ij", first.effects, second.effects)
+    variance = both - 2 * np.sqrt(one) * np.sqrt(other) * shared
+    if (cancelled := variance < 1e-3 * both).any():
+        variance[cancelled] = np.square(_difference(first, second, cancelled)).sum(axis=-1)
+    return variance
 
 
 class Paired(Design):
@@ -20,15 +38,13 @@ class Paired(Design):
 
     def measure(self, tiles: Tiles, left: int, right: int) -> list[Measure]:
         first, second = measures = super().measure(tiles, left, right)
-        difference = with_variance(first.effects, first.variance, first.scatter)
-        difference -= with_variance(second.effects, second.variance, second.scatter)
         # Each group takes half the variance of the difference, so the rest is as for any test.
-        half, nobs = sum_of_squares(difference) / 2, first.nobs
+        half, nobs = _variance_of_difference(first, second) / 2, first.nobs
         if not (isinstance(first.nobs, int) and isinstance(second.nobs, int)):
             nobs = np.minimum(first.nobs, second.nobs)
         for each in measures:
             each.variance = each.pooled = half
-            each.effects, each.nobs = difference, nobs
+            each.nobs = nobs
         return measures
 
     def degrees(self, floors: Floors) -> float:
@@ -49,7 +65,7 @@ class Paired(Design):
     def independent_parts(
         self, measures: list[Measure], shares: list[Floats]
     ) -> list[tuple[Floats, Floats]]:
-        return [(measures[0].effects, shares[0] + shares[1])]
+        return [(_difference(*measures), shares[0] + shares[1])]
 
     def for_permutation(self) -> Self:
         return self

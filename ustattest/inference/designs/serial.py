@@ -12,6 +12,7 @@ from ustattest.data.samples import MIN_UNITS
 from ustattest.errors import InputError
 from ustattest.inference.designs.base import Design, Scoring, Tags
 from ustattest.inference.designs.paired import Paired
+from ustattest.kernels.moments import weighted_sums
 from ustattest.notes import Notes
 
 _MULTIPLIED_ROWS = 2000
@@ -44,9 +45,9 @@ class Serial(Design):
             )
 
     def unit_effects(self, group: int, effects: Floats) -> Floats:
-        *shape, n = effects.shape
+        n = effects.shape[-1]
         if n <= _MULTIPLIED_ROWS:
-            return (effects.reshape(-1, n) @ _waves(n)).reshape(*shape, -1)
+            return weighted_sums(effects, _waves(n))
         from scipy.fft import dct
 
         return dct(effects)[..., 1 : cosines(n) + 1] / np.sqrt(2 * cosines(n))
