@@ -84,8 +84,8 @@ def compare_means(
         raise InputError(
             " ".join(["Nothing can be tested: fewer than 2 variables remain.", *notes.lines])
         )
-    # One test depends on the variables' scales, so those that were changed are put back.
-    powers = (found.exponents - found.exponents[kept].max())[kept] * (method == "bai-saranadasa")
+    # The scales that were changed are put back, if they matter.
+    powers = (found.exponents - found.exponents[kept].max())[kept] * chosen.sees_scales
     count = options.n_resamples if null == "permutation" else _TRIAL_SHUFFLES
     require_time(0.1 * count * sum(v.size for v in values), "This test", "Use fewer resamples")
 

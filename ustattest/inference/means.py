@@ -54,11 +54,14 @@ class Method:
     null: str
     pvalue: Callable[[Floats, int], Floats]
     """Also of the number of variables."""
+    sees_scales: bool = False
 
 
 METHODS = {
     "clx": Method("Cai, Liu and Xia", _clx, "gumbel", lambda m, d: gumbel_pvalue(m, d, True)),
-    "bai-saranadasa": Method("Bai and Saranadasa", _bai_saranadasa, "normal", _normal_tail),
+    "bai-saranadasa": Method(
+        "Bai and Saranadasa", _bai_saranadasa, "normal", _normal_tail, sees_scales=True
+    ),
     "srivastava-du": Method("Srivastava and Du", _srivastava_du, "normal", _normal_tail),
 }
 

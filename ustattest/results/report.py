@@ -41,9 +41,7 @@ def _pictures(view: View) -> Iterator[dict[str, str]]:
 
 
 def _table(facts: SimpleNamespace, pairs: pd.DataFrame) -> dict[str, Any]:
-    numbers = {f"estimate_{group}": f"in {group}" for group in facts.groups}
-    numbers |= {"difference": "difference" if len(facts.groups) == 2 else "range"}
-    numbers |= {"statistic": "statistic"}
+    numbers = summaries.number_headings(facts.groups)
     pvalues = {"pvalue": "p", "pvalue_fwer": "adjusted p", "qvalue": "q"}
     columns = [
         [(float(value), show(value)) for value in pairs[name]]

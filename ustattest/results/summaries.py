@@ -1,5 +1,6 @@
 """Puts the public members of results into words."""
 
+from collections.abc import Hashable, Sequence
 from types import SimpleNamespace
 
 import pandas as pd
@@ -22,6 +23,13 @@ _MEASURES = {
     "given": "correlations",
 }
 _TINY = SMALLEST_PVALUE * 1e15
+
+
+def number_headings(groups: Sequence[Hashable]) -> dict[str, str]:
+    """For the columns of a table of pairs, up to its p-values."""
+    headings = {f"estimate_{group}": f"in {group}" for group in groups}
+    gap = "difference" if len(groups) == 2 else "range"
+    return headings | {"difference": gap, "statistic": "statistic"}
 
 
 def measure_name(kernel: str, partial: bool = False) -> str:
@@ -104,22 +112,14 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
 
 
 def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report:
-    figures = [*(f"estimate_{group}" for group in result.groups), "difference", "statistic"]
+    figures = number_headings(result.groups)
     rows = [
         [first, second, *map(number_text, numbers), pvalue_text(adjusted)]
         for first, second, *numbers, adjusted in pairs[["var1", "var2", *figures, "pvalue_fwer"]]
         .astype(object)
         .to_numpy()
     ]
-    gap = "difference" if len(result.groups) == 2 else "range"
-    header = [
-        "variable",
-        "with",
-        *(f"in {group}" for group in result.groups),
-        gap,
-        "statistic",
-        "adjusted p",
-    ]
+    header = ["variable", "with", *figures.values(), "adjusted p"]
     caption = "Strongest pairs (p is adjusted for the number of pairs tested)"
     title = f"Comparison of {measure_name(result.kernel, result.partial)}"
     return Report(
