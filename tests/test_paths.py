@@ -124,8 +124,8 @@ def corners(name, n, flaw):
 @pytest.mark.parametrize("name", ["kendall", "kendall-a", "spearman"])
 def test_the_grid_where_it_begins_and_where_its_bands_change(variant, name, flaw):
     kernel, first = ut.kernels.get_kernel(name), native.grid_rows()[0]
-    for n in (first - 1, first, 224, 225, 256, 257, 625, native.crossover() + 1):
-        if name != "kendall" and n not in (first, 225):
+    for n in (first - 1, first, 224, 225, 384, 385, 624, 625, native.crossover() + 1):
+        if name != "kendall" and n not in (first, 385):
             continue
         *sides, expected = corners(name, n, flaw)
         estimate, variance, nobs, *_ = native.count_tile(
@@ -155,7 +155,8 @@ def test_the_grid_equals_the_sweep_up_to_its_last_row(variant, flaw):
 @pytest.mark.parametrize("flaw", ["clean", "tied", "missing"])
 @pytest.mark.parametrize("name", ["kendall", "spearman"])
 def test_effects_from_the_grid(variant, name, flaw):
-    x = np.hstack([for_the_grid(230, flaw, 3), reference.sample(230, 20)])
+    n = native.grid_rows()[0] + 9
+    x = np.hstack([for_the_grid(n, flaw, 3), reference.sample(n, 20)])
     left, right = native.RankBlock(x[:, 3:]), native.RankBlock(x[:, :3])
     order = ut.kernels.get_kernel(name).order
     forth, back = (

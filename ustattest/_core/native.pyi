@@ -29,7 +29,9 @@ class LevelBlock(Block):
 
 class SparseBlock(Block):
     parts: tuple[Ints, Ints, Ints, Ints]
-    def __init__(self, n: int, starts: Ints, rows: Ints, values: Floats, bases: Floats) -> None: ...
+    def __init__(
+        self, n: int, starts: Ints, rows: NDArray[np.integer], values: Floats, bases: Floats
+    ) -> None: ...
 
 def count_tile(
     left: Block,

@@ -35,6 +35,8 @@ class Source:
     sparse: Any = None
     """A sparse matrix that holds the values. The frame then has only the index."""
     sparse_names: Any = None
+    dtype: Any = None
+    """That of all columns, if it is known. Asking a frame for them is slow."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -116,7 +118,10 @@ def as_source(data: Any, layer: str | None = None) -> Source:
         return Source(_in_numpy_types(data), named, transposed=transposed)
     frame = _as_frame(data)
     require_room(frame.shape)
-    return Source(frame, not isinstance(frame.index, pd.RangeIndex))
+    plain = type(data) is np.ndarray and data.dtype == np.float64
+    return Source(
+        frame, not isinstance(frame.index, pd.RangeIndex), dtype=data.dtype if plain else None
+    )
 
 
 def _as_frame(data: Any) -> pd.DataFrame:

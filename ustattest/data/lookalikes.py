@@ -91,7 +91,7 @@ def doubt_missing_codes(table: Table, notes: Notes) -> None:
     """A code recurs far outside a variable's other values, and hardly ever among them."""
     values, ends = table.values, table.extremes
     found: dict[float, dict[int, int]] = {}
-    for at in np.flatnonzero(np.isin(ends, _CODES).any(axis=0)).tolist():
+    for at in np.flatnonzero((ends[..., None] == _CODES).any(axis=(0, 2))).tolist():
         own = _occurring(values, at)
         coded = np.isin(own, _CODES)
         others = own[~coded & np.isfinite(own)]

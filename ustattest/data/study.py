@@ -165,10 +165,13 @@ def _read_labels(
     }
 
     def of_tables(codes: Any, names: Any) -> pd.Categorical:
-        return pd.Categorical.from_codes(np.repeat(codes, list(map(len, given.sources))), names)
+        of_rows = np.repeat(codes, list(map(len, given.sources)))
+        return pd.Categorical.from_codes(of_rows, names, validate=False)
 
     if "group" not in labels:
-        labels["group"] = of_tables(np.subtract(given.arguments, 1), np.unique(given.arguments))
+        labels["group"] = of_tables(
+            np.subtract(given.arguments, 1), pd.RangeIndex(1, max(given.arguments) + 1)
+        )
     if given.subjects is not None and "subject" not in labels:
         codes, names = pd.factorize(given.subjects.frame.index)
         if study.is_paired and "partner" not in labels and len(names) == len(codes):

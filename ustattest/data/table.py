@@ -55,7 +55,8 @@ def to_table(source: Source) -> Table:
         return Table(
             source.sparse.T, source.columns.tolist(), frame.index, not is_default(source.columns)
         )
-    names, dtypes = frame.columns.tolist(), frame.dtypes.tolist()
+    names = frame.columns.tolist()
+    dtypes = frame.dtypes.tolist() if source.dtype is None else [source.dtype] * len(names)
     kinds = {dtype: _is_plain(dtype) for dtype in set(dtypes)}
     plain = np.array([kinds[dtype] for dtype in dtypes], dtype=bool)
     if plain.all():

@@ -91,8 +91,11 @@ class Strongest:
             self._tables, self._held = [table], len(table)
 
     def table(self) -> PairTable | None:
-        """Strongest first."""
-        return PairTable.concatenate(self._tables).strongest(self.size) if self._held else None
+        """In no order. `strongest` sorts it."""
+        if not self._held:
+            return None
+        table = PairTable.concatenate(self._tables)
+        return table.strongest(self.size) if len(table) > self.size else table
 
 
 def _kth_largest(values: Floats, k: int) -> float:

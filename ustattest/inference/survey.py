@@ -21,6 +21,8 @@ from ustattest.inference.variances import Floors
 DEFAULT_TOP = 100
 _KEPT = 2_000
 _MOST_KEPT = 20_000
+_PILOT_OVERHEAD = 6_000
+"""Keeping this many pairs costs as much as a pilot on the cheapest data."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,8 @@ def survey(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Survey:
         # Its matrix is in memory anyway, and a pilot could not compute only a part of it.
         size = problem.matrix_pairs
     learns = problem.variance.learns_floors
-    # Where pairs are few and costly, it is cheaper to keep them all than to run a pilot.
-    keeps_all = problem.matrix_pairs <= max(size, min(problem.tiles.pair_cost * 10, _MOST_KEPT))
+    like_a_pilot = min(_PILOT_OVERHEAD + 10 * problem.tiles.pair_cost, _MOST_KEPT)
+    keeps_all = problem.matrix_pairs <= max(size, like_a_pilot)
     guess = _pilot(problem, run) if learns and not keeps_all else problem.no_floors
 
     kept = max(problem.matrix_pairs, size) if learns and keeps_all else size
@@ -57,12 +59,14 @@ def survey(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Survey:
 
     head, bounded = strongest.table(), all(map(float.__le__, guess, floors))
     if head is not None and learns:
-        bound, is_whole = head.statistic[-1] * (1 + 1e-9), len(head) == census.tested
+        bound, is_whole = head.statistic.min() * (1 + 1e-9), len(head) == census.tested
         head = problem.rescored(head, floors).strongest(size)
         if not is_whole:
             head = head.take(slice(np.count_nonzero(head.statistic > bound) if bounded else 0))
         if len(head) < min(wanted, census.tested):
             head = strongest_pairs(problem, floors, size, run)
+    elif head is not None:
+        head = head.strongest(size)
     return Survey(pooled, floors, census, head, histogram.counts if histogram and bounded else None)
 
 
@@ -71,7 +75,7 @@ def strongest_pairs(problem: Problem, floors: Floors, count: int, run: Run) -> P
     scan(problem, floors, [strongest], run, "Ranking pairs", problem.row)
     table = strongest.table()
     assert table is not None
-    return table
+    return table.strongest(count)
 
 
 def learn_floors(problem: Problem, run: Run) -> Floors:

@@ -23,11 +23,13 @@ _GRID_COST = {"avx512": 0.005, "avx512bw": 0.006, "avx2": 0.007, "neon": 0.014, 
 _WORD_COST = {"avx512": 0.04, "avx512bw": 0.07, "avx2": 0.11, "neon": 0.11, "portable": 0.4}
 _CHUNK_COST, _TREE_COST, _TIED_TREE_COST = 3.0, 8.0, 20.0
 _MOST_CHUNKED_ROWS = 2**15 - 1
+_LONGEST_GRID_TIE = 256
 
 
-def rank_cost(n: int, order: int, tied: bool = False) -> float:
-    variant, bitsets = native.active_variant(), n <= native.crossover()
-    if n in native.grid_rows() and (bitsets or order == 2):
+def rank_cost(n: int, order: int, longest_tie: float = 0.0) -> float:
+    variant, bitsets, tied = native.active_variant(), n <= native.crossover(), longest_tie > 0
+    short_ties = longest_tie <= min(n / 4, _LONGEST_GRID_TIE)
+    if n in native.grid_rows() and short_ties and (bitsets or order == 2):
         counting = (4 * math.sqrt(n) + 25) * _GRID_COST[variant] * (1 + 1.4 * tied)
     elif bitsets:
         counting = (n + 31) // 32 * _WORD_COST[variant] * (1 + tied)
@@ -145,7 +147,7 @@ def cost_on(sample: Values, variables: np.ndarray, order: int, may_be_sparse: bo
     levels, _, shares = _probe(select(sample, chosen))
     plans = (_plan(n, *each, may_be_sparse) for each in zip(levels, shares, strict=True))
     costs = [
-        rank_cost(n, order, share < 0.99) if kind is native.RankBlock else cost
+        rank_cost(n, order, n * (1 - share) * (share < 0.99)) if kind is native.RankBlock else cost
         for (kind, cost), share in zip(plans, shares, strict=True)
     ]
     return sum(costs) / len(costs)

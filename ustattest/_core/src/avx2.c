@@ -5,7 +5,7 @@
 #define VARIANT ustat_avx2
 #define VARIANT_NAME "avx2"
 #define CROSSOVER 992 /* the 31 words that a tally of bytes can hold */
-#define FEWEST_GRID_ROWS 161
+#define FEWEST_GRID_ROWS 193
 #define LANES 8
 #define ROWS 4
 #define UNROLLED_WORDS _Pragma("GCC unroll 4")

@@ -3,7 +3,7 @@
 #define VARIANT ustat_avx512bw
 #define VARIANT_NAME "avx512bw"
 #define CROSSOVER 992 /* the 31 words that a tally of bytes can hold */
-#define FEWEST_GRID_ROWS 161
+#define FEWEST_GRID_ROWS 321
 #define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,bmi2,popcnt")))
 
 #include "avx512_vectors.h"
