@@ -187,13 +187,12 @@ def sets(data: Data, pool: Any) -> None:
 def _rho(x: Any, y: Any) -> Any:
     """Spearman's kernel, averaged over the orders of its three rows."""
     a, b = (np.sign(each - each[[1, 2, 0]]) for each in (x, y))
-    a_before, b_before = a[[2, 0, 1]], b[[2, 0, 1]]
-    return -(a * b_before + a_before * b).sum(axis=0) / 2
+    return np.einsum("i...,i...->...", a, (b[[2, 0, 1]] + b[[1, 2, 0]]) / -2)
 
 
 def sampled_kernel(data: Data, pool: Any) -> None:
     kernel = ut.kernel(3, symmetric=True, normalize=True, ranks=True, name="rho")(_rho)
-    tests = [{"kernel": "spearman"}, {"kernel": kernel, "n_subsets": 3000}]
+    tests = [{"kernel": "spearman"}, {"kernel": kernel, "n_subsets": 10_000}]
     cases = [
         Case("leukemia", studies.split, "leukemia", (47, 48), 1.3),
         Case("stocks", studies.split, "stocks", (40, 60), 1),

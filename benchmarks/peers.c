@@ -1,9 +1,5 @@
 /* The C sides of the benchmarks, compiled for this very processor. */
 #include <stddef.h>
-#include <stdint.h>
-#if defined(__AVX512VPOPCNTDQ__)
-#include <immintrin.h>
-#endif
 
 static double sign(double value) { return (value > 0) - (value < 0); }
 
@@ -24,31 +20,4 @@ void plain_loop(double (*kernel)(double *, double *, void *), const double *colu
                 }
             tau[i * d + j] = sum / (n * (n - 1) / 2);
         }
-}
-
-/* Nothing but the widest population count there is, in registers. Returns the bits counted. */
-double count_bits(long rounds)
-{
-#if defined(__AVX512VPOPCNTDQ__)
-    const __m512i bits = _mm512_set1_epi32(rounds);
-    for (long round = 0; round < rounds; round++) {
-#pragma GCC unroll 8
-        for (int each = 0; each < 8; each++) {
-            __m512i counts;
-            __asm__ volatile("vpopcntd %1, %0" : "=v"(counts) : "v"(bits));
-        }
-    }
-    return 8.0 * 512 * rounds;
-#else
-    uint64_t bits = rounds;
-    for (long round = 0; round < rounds; round++) {
-#pragma GCC unroll 8
-        for (int each = 0; each < 8; each++) {
-            /* Hides the value from the compiler, and keeps the count. */
-            __asm__ volatile("" : "+r"(bits));
-            __asm__ volatile("" : : "r"(__builtin_popcountll(bits)));
-        }
-    }
-    return 8.0 * 64 * rounds;
-#endif
 }

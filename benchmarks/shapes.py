@@ -24,7 +24,8 @@ def against_cor_fk(report: Report) -> None:
     for name, (shape, target) in _SHAPES.items():
         for d in (100, 300):
             samples = tuple(map(shape, normal_samples(5000, d)))
-            (ours,), theirs = seconds(partial(ut.compare, *samples)), peers.cor_fk(samples, 100)
+            (ours,) = seconds(partial(ut.compare, *samples), repeats=9)
+            theirs = peers.cor_fk(samples, 60)
             rows.append([name, d, f"{ours:.3g}", f"{theirs:.3g}"])
             report.at_least(f"cor.fk ÷ ours, n = 5,000, d = {d}, {name}", theirs / ours, target)
     native.use_variant(usual)
@@ -56,7 +57,8 @@ def atlas(report: Report) -> None:
 def designs(report: Report) -> None:
     compare = partial(ut.compare, *normal_samples(100, 1000))
     options = {"paired": True, "clusters": np.arange(200) // 5, "serial": True}
-    plain, *others = seconds(compare, *(partial(compare, **{k: v}) for k, v in options.items()))
+    works = [compare, *(partial(compare, **{k: v}) for k, v in options.items())]
+    plain, *others = seconds(*works, repeats=9)
     print_table(["plain", *options], [map("{:.3g}".format, (plain, *others))])
     for name, taken in zip(options, others, strict=True):
         report.at_most(f"{name} ÷ plain, n = 100, d = 1,000", taken / plain, 5)

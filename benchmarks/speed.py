@@ -1,17 +1,13 @@
 """The whole default test against its peers, and against itself."""
 
-import ctypes
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from math import comb
 
 import numpy as np
 
 import peers
 import ustattest as ut
-from harness import Report, c_library, normal_samples, print_table, seconds
+from harness import Report, normal_samples, print_table, seconds
 from ustattest._core import native
-from ustattest.engine.runner import available_cores
 
 # Rows, variables, and the least ratio to cor.fk with AVX-512 and with AVX2.
 _GRID = [
@@ -23,17 +19,8 @@ _GRID = [
 ]
 
 
-def _popcount_rate() -> float:
-    """Bits a second on all cores."""
-    count_bits, cores, rounds = c_library().count_bits, available_cores(), 50_000_000
-    count_bits.restype, count_bits.argtypes = ctypes.c_double, [ctypes.c_long]
-    with ThreadPoolExecutor(cores) as pool:
-        (taken,) = seconds(lambda: list(pool.map(count_bits, [rounds] * cores)))
-    return cores * rounds * count_bits(1) / taken
-
-
 def against_peers(report: Report) -> None:
-    first_choice, rate, rows = native.active_variant(), _popcount_rate(), []
+    first_choice, rows = native.active_variant(), []
     variants = native.available_variants()
     for n, d, *targets in _GRID:
         samples, ours = normal_samples(n, d), {}
@@ -41,7 +28,7 @@ def against_peers(report: Report) -> None:
             native.use_variant(variant)
             (ours[variant],) = seconds(partial(ut.compare, *samples), repeats=9 if n < 5000 else 3)
         native.use_variant(first_choice)
-        cor_fk, best = peers.cor_fk(samples), ours[first_choice]
+        cor_fk = peers.cor_fk(samples)
         for variant, target in zip(("avx512", "avx2"), targets, strict=True):
             if variant in ours:
                 what = f"cor.fk ÷ ours, n = {n:,}, d = {d:,}, {variant}"
@@ -53,11 +40,10 @@ def against_peers(report: Report) -> None:
             f"{peers.sign_product(samples):.3g}" if small else "",
             f"{peers.pearson(samples):.3g}",
         ]
-        share = f"{2 * comb(d, 2) * n * n / best / rate:.0%}" if small else ""
-        rows.append([f"{n:,}", f"{d:,}", *(f"{ours[v]:.3g}" for v in variants), *others, share])
-    names = ["`cor.fk`", "pandas", "sign product", "Pearson z", "popcount share"]
+        rows.append([f"{n:,}", f"{d:,}", *(f"{ours[v]:.3g}" for v in variants), *others])
+    names = ["`cor.fk`", "pandas", "sign product", "Pearson z"]
     print_table(["n", "d", *variants, *names], rows)
-    print(f"\nSeconds. The processor counts {rate:.2e} bits a second on all cores.")
+    print("\nSeconds.")
 
 
 def ties_and_missing(report: Report) -> None:
