@@ -18,10 +18,10 @@ demo: .venv/installed
 	@.venv/bin/ustattest demo
 
 test: .venv-tox/installed
-	.venv-tox/bin/tox
+	.venv-tox/bin/tox -- $(PYTEST_OPTIONS)
 
 test-slow: .venv-tox/installed
-	.venv-tox/bin/tox -e asan,dist
+	.venv-tox/bin/tox -e asan,builds,dist
 
 docs: .venv-tox/installed
 	.venv-tox/bin/tox -e docs

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import matplotlib
@@ -25,6 +26,8 @@ def pytest_collection_modifyitems(items):
     """Starts the slow files first, so that the workers finish together."""
     slow = {item.path for item in items if item.get_closest_marker("tooling")}
     items.sort(key=lambda item: item.path not in slow)
+    # What has been imported by now stays, and each full collection would walk it again.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

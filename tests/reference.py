@@ -42,7 +42,7 @@ def sample(n, d, flaw="clean", seed=0):
 
 
 def signs(x):
-    return np.sign(x[:, None] - x)
+    return (x[:, None] > x).astype(np.int8) - (x[:, None] < x)
 
 
 def projection(function, order, x, y):
@@ -53,7 +53,7 @@ def projection(function, order, x, y):
         # The triple sum over distinct rows, with the row in each of the three places.
         a, b = signs(x), signs(y)
         same = (a * b).sum(axis=1)
-        places = a.sum(1) * b.sum(1) + a.T @ b.sum(1) + b.T @ a.sum(1) - 3 * same
+        places = a.sum(1) * b.sum(1) + b.sum(1) @ a + a.sum(1) @ b - 3 * same
         return places / ((n - 1) * (n - 2))
     subsets = np.array(list(combinations(range(n), order)))
     arranged = [subsets.T[list(each)] for each in permutations(range(order))]

@@ -1,4 +1,4 @@
-/* Prints hashes of the results of the variant TESTED, to compare with another processor's. */
+/* Runs the variant TESTED on the variables from standard input, and writes its results as doubles. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -21,18 +21,15 @@ static int compare_rows(const void *a, const void *b)
 static void *space(ptrdiff_t count) { return calloc(count, 8); }
 
 /* The second bundle has the flaws. */
-static RankBlock random_block(ptrdiff_t n, int flaws)
+static RankBlock read_block(ptrdiff_t n, int flaws)
 {
-    static uint64_t state = 1;
     const ptrdiff_t cells = WIDTH * n, words = (n + 31) / 32;
     double *values = space(cells);
     intptr_t *argsort = space(cells);
-    for (ptrdiff_t at = 0; at < cells; at++) {
-        const int own = at >= BUNDLE * n ? flaws : 0;
-        state = state * 6364136223846793005u + 1442695040888963407u;
-        values[at] = own & MISSING && state >> 60 == 0 ? NAN : (state >> 11) % (own & TIED ? n % 2 * 40 + 9 : 1ull << 52);
+    if (fread(values, sizeof *values, cells, stdin) != (size_t)cells)
+        exit(1);
+    for (ptrdiff_t at = 0; at < cells; at++)
         argsort[at] = at % n;
-    }
     for (sorted_by = values; sorted_by < values + cells; sorted_by += n)
         qsort(argsort + (sorted_by - values), n, sizeof *argsort, compare_rows);
     RankBlock block = {n, WIDTH, space(cells), space(cells), space(cells), space(WIDTH),
@@ -45,40 +42,28 @@ static RankBlock random_block(ptrdiff_t n, int flaws)
     return block;
 }
 
-static uint64_t hashed(uint64_t hash, const double *values)
-{
-    for (int at = 0; at < PAIRS; at++) {
-        uint64_t bits;
-        memcpy(&bits, values + at, sizeof bits);
-        hash = (hash ^ bits ^ bits >> 32) * 1099511628211u;
-    }
-    return hash;
-}
-
-static uint64_t fingerprint(const Variant *variant, const RankBlock *block, int order, int sweep)
+static void write_results(const RankBlock *block, int order)
 {
     static double u[PAIRS], v[PAIRS], z[PAIRS], w[PAIRS], q[PAIRS];
     const double shrink = 0.97, least = 0.01;
-    const TileRequest request = {order, 1, 0, u, v, NULL, NULL, NULL};
-    RankBlock ranks = *block;
-    ranks.words *= !sweep;
-    variant->rank_tile(&ranks, &ranks, &request);
-    variant->fisher(PAIRS, u, v, (Operand){&shrink, 0}, z, w);
-    variant->heterogeneity(PAIRS, 2, (const double *[]){u, z}, (const double *[]){v, w},
-                           (Operand[]){{&least, 0}, {&least, 0}}, 1, q);
-    return hashed(hashed(hashed(0, u), v), q);
+    const TileRequest request = {order, 1, 0, u, v};
+    TESTED.rank_tile(block, block, &request);
+    TESTED.fisher(PAIRS, u, v, (Operand){&shrink, 0}, z, w);
+    TESTED.heterogeneity(PAIRS, 2, (const double *[]){u, z}, (const double *[]){v, w},
+                         (Operand[]){{&least, 0}, {&least, 0}}, 1, q);
+    fwrite(u, sizeof u, 1, stdout);
+    fwrite(v, sizeof v, 1, stdout);
+    fwrite(q, sizeof q, 1, stdout);
 }
 
+/* Each table follows its rows and its flaws. */
 int main(void)
 {
-    const ptrdiff_t sizes[] = {31, 32, 33, 64, 65, 97, 128, 129, 512, 513};
-    for (size_t size = 0; size < sizeof sizes / sizeof *sizes; size++)
-        for (int flaws = 0; flaws <= (TIED | MISSING); flaws++) {
-            const RankBlock block = random_block(sizes[size], flaws);
+    for (double head[2]; fread(head, sizeof head, 1, stdin);) {
+        RankBlock block = read_block((ptrdiff_t)head[0], (int)head[1]);
+        for (int way = 0; way < 2; way++, block.words = 0)
             for (int order = 2; order <= 3; order++)
-                for (int sweep = 0; sweep <= 1; sweep++)
-                    printf("%td-%d-%d %llx\n", block.n, flaws, order,
-                           (unsigned long long)fingerprint(&TESTED, &block, order, sweep));
-        }
+                write_results(&block, order);
+    }
     return 0;
 }

@@ -29,11 +29,16 @@ def assert_equals_brute_force(kernel, n, d, flaw):
     assert_allclose([found.matrix, found.variance, found.pair_nobs], expected, **EXACT)
 
 
+@cache
+def expected_plug_in(n, flaw):
+    return reference.plug_in_variance(*reference.sample(n, 2, flaw).T)
+
+
 def assert_sweep_and_plug_in_agree(n, flaw):
     x = reference.sample(n, 2, flaw)
     kernel = ut.kernels.get_kernel("kendall-a")
     blocks = kernel.prepare(x[:, :1]), kernel.prepare(x[:, 1:])
-    expected = reference.plug_in_variance(*x.T)
+    expected = expected_plug_in(n, flaw)
     for moments in (kernel.moments(*blocks), kernel.projections(*blocks).moments(2)):
         (scaled,) = ut.inference.variances.VARIANCES["plugin"](kernel).scale([moments])
         assert_allclose(scaled.variance, expected, **EXACT)

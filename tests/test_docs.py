@@ -71,7 +71,7 @@ def test_shell_examples(line, cli, leukemia, study_files):
         assert build_parser().parse_args(arguments).run
         return
     shutil.copy(study_files / "survey.csv", ".")
-    leukemia.to_csv("leukemia.csv", index=False)
+    leukemia.iloc[:, :63].to_csv("leukemia.csv", index=False)
     cut = leukemia.set_index("sample").iloc[:, :60]
     cut.iloc[:, 2:].T.to_csv("genes.tsv", sep="\t")
     cut.lineage.to_csv("samples.csv")
@@ -80,6 +80,7 @@ def test_shell_examples(line, cli, leukemia, study_files):
         part.to_csv(f"{lineage.lower()}_cells.csv")
     quick = {
         "reproduce": ["--repetitions", "1", "--d", "50"],
+        "calibrate": ["--n-splits", "20"],
         "permutation": ["--n-resamples", "39"],
     }
     status, out, err = cli(*arguments, *(word for each in words for word in quick.get(each, [])))

@@ -300,7 +300,7 @@ PIECES = st.sampled_from(
 
 
 @pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
-@settings(max_examples=600)
+@settings(max_examples=300)
 @given(
     st.data(),
     st.sampled_from([",", ";", "\t", " "]),

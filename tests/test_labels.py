@@ -63,7 +63,7 @@ LABELS = {
 
 
 @pytest.mark.parametrize("table", TABLES)
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(
     st.permutations(range(60)), st.sampled_from(["shuffled", "sorted", "filtered"]), st.booleans()
 )

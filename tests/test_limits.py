@@ -142,7 +142,7 @@ def test_a_terminal_shows_the_time_left_and_ctrl_c_stops_the_work(work):
 
 def test_progress_is_silent_in_pipes_and_shown_in_notebooks(monkeypatch, capsys):
     def output(**options):
-        ut.compare(X[:, :50], X[::-1, 50:100], null="permutation", **options)
+        ut.compare(X[:, :50], X[::-1, 50:100], null="permutation", n_resamples=99, **options)
         return capsys.readouterr().err
 
     monkeypatch.setattr(progress, "DELAY_SECONDS", 0)

@@ -88,6 +88,7 @@ def test_name_clashes(install):
 
 
 @pytest.mark.tooling
+@pytest.mark.builds
 def test_the_example_plugin_in_a_clean_environment(tmp_path, leukemia):
     def run(*command, folder=tmp_path):
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True)

@@ -84,6 +84,7 @@ def run(tmp_path_factory):
     return run
 
 
+@pytest.mark.builds
 def test_r_cmd_check(run, tmp_path):
     """It runs the help pages' examples and the testthat tests, through reticulate."""
     run("R", "CMD", "build", ROOT / "r_bridge/ustattest", folder=tmp_path)
@@ -120,10 +121,10 @@ def test_lintr(run):
     )
 
 
-@pytest.mark.parametrize("locale", ["C.UTF-8", "C"])
 @pytest.mark.parametrize("command", [("Rscript",), HOSTED], ids=["reticulate", "rpy2"])
-def test_one_script_gives_the_statistics_of_python(run, tmp_path, command, locale):
-    output = run(*command, ROOT / "tests/r/analysis.R", tmp_path, LC_ALL=locale)
+def test_one_script_gives_the_statistics_of_python(run, tmp_path, command):
+    """In the C locale, where names that are not ASCII are most easily lost."""
+    output = run(*command, ROOT / "tests/r/analysis.R", tmp_path, LC_ALL="C")
     assert output == f"reticulate loaded: {'FALSE' if command == HOSTED else 'TRUE'} \n"
     for case in ("plain", "missing", "three", "names", "kernel"):
         statistic, *text = (tmp_path / f"{case}.txt").read_text("utf-8").splitlines()

@@ -92,7 +92,8 @@ def test_what_it_says(result, tmp_path):
         ({"kernel": SIGNS, "n_subsets": 5000, "rng": 0}, "over 5,000 random subsets"),
     ],
 )
-def test_the_methods_follow_the_study(options, words, tmp_path):
+def test_the_methods_follow_the_study(options, words, tmp_path, monkeypatch):
+    monkeypatch.setattr("ustattest.results.report._CAPTIONS", {})  # pictures are slow
     values = np.random.default_rng(0).standard_normal((120, 3))
     ut.compare(values, groups=np.arange(120) // 60, **options).report(tmp_path / "report.html")
     assert words in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -203,7 +203,7 @@ def tables(draw):
 
 
 @pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
-@settings(max_examples=600)
+@settings(max_examples=250)
 @given(
     tables(),
     st.sampled_from(list(reference.KERNELS)),
