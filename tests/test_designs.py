@@ -177,14 +177,13 @@ def test_permuting_subjects_approaches_the_exact_pvalue(paired, gap):
     groups[0][0][:, 2] *= not gap
     z = np.vstack(formulas.subject_z(groups))
 
-    def largest(first):
-        second = (first + 6) % 12 if paired else np.setdiff1d(range(12), first)
-        test = stats.ttest_rel if paired else stats.ttest_ind
-        return max(test(z[first], z[second], nan_policy="omit" if gap else "raise").statistic ** 2)
-
     swaps = [np.arange(6) + 6 * (bits >> np.arange(6) & 1) for bits in range(64)]
     splits = [np.array([0, *each]) for each in combinations(range(1, 12), 5)]
-    every = np.array([largest(each) for each in (swaps if paired else splits)])
+    first = np.array(swaps if paired else splits)
+    second = (first + 6) % 12 if paired else [np.setdiff1d(range(12), each) for each in first]
+    test = stats.ttest_rel if paired else stats.ttest_ind
+    t = test(z[first], z[np.array(second)], axis=1, nan_policy="omit").statistic
+    every = np.square(t).max(axis=1)
     result = ut.compare(*groups, paired=paired, null="permutation", n_resamples=20_000, rng=0)
     assert_allclose(result.statistic, every[0])
     assert result.pvalue == pytest.approx(np.mean(every >= every[0] - 1e-9), abs=0.012)

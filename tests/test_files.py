@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 
 import ustattest as ut
 
+PATIENTS = ut.datasets.leukemia().iloc[70:125, :8]
+
 
 def expression():
-    cut = ut.datasets.leukemia().iloc[70:125, :8].drop(columns="subtype")
+    cut = PATIENTS.drop(columns="subtype")
     cut.iloc[:, 2:] = (cut.iloc[:, 2:] - 7).round(5)
     cut.iloc[3, 4] = np.nan
     return cut.rename(columns={"36638_at": "größe"}).reset_index(drop=True)

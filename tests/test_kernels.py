@@ -1,6 +1,7 @@
 """Every way to write a kernel, against brute force."""
 
 import ctypes
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -36,6 +37,13 @@ def subclass(definition, order, **traits):
     return type("Subclass", (ut.Kernel,), members | traits)()
 
 
+@cache
+def by_brute_force(order, symmetric, normalize, flaw, omit):
+    f, x = factor(order, symmetric), reference.sample(9 if flaw == "both" else 7, 3, flaw)
+    rows = x[~np.isnan(x).any(axis=1)] if omit else x
+    return x, reference.moments((lambda x, y: f(x) * f(y), order, normalize), rows)
+
+
 def by_route(route, f, order, **options):
     def function(x, y):
         return f(x) * f(y)
@@ -57,11 +65,11 @@ def by_route(route, f, order, **options):
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
 @pytest.mark.parametrize("route", ["numpy", "compiled", "product", "subclass", "matrix"])
 def test_each_route_equals_brute_force(route, order, symmetric, normalize, flaw):
-    f, x = factor(order, symmetric), reference.sample(9 if flaw == "both" else 7, 3, flaw)
-    kernel = by_route(route, f, order, symmetric=symmetric, normalize=normalize)
+    x, expected = by_brute_force(order, symmetric, normalize, flaw, route == "matrix")
+    kernel = by_route(
+        route, factor(order, symmetric), order, symmetric=symmetric, normalize=normalize
+    )
     found = ut.estimate(x, kernel=kernel, nan_policy="omit" if route == "matrix" else "pairwise")
-    rows = x[~np.isnan(x).any(axis=1)] if route == "matrix" else x
-    expected = reference.moments((lambda x, y: f(x) * f(y), order, normalize), rows)
     assert_allclose([found.matrix, found.variance, found.pair_nobs], expected, **EXACT)
 
 
