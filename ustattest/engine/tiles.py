@@ -19,11 +19,13 @@ from ustattest.limits import require_time
 CACHE_BYTES = 400_000_000
 """Prepared blocks are kept up to this size, and made again for each tile beyond it."""
 _TILE_NANOSECONDS = 1e7
+_WIDE_TILE_NANOSECONDS = 1e8
 _BLOCK_VALUES = 2**23
 _WORTH_SPLITTING_NANOSECONDS = 2e6
 _FULL_LANES_NANOSECONDS = 2e5
 _PAIR_NANOSECONDS = 5.0
 _PROJECTION_VALUES = 2**19
+_WIDE_TILE = 64
 _LARGEST_TILE = 256
 _LANES = 16
 
@@ -40,9 +42,10 @@ def tile_size(kernel: Kernel, sizes: list[int], cost: float, width: int, method:
     size = kernel.tile_size(max(sizes))
     enumerated = kernel.is_enumerated(method)
     if size is None:
-        size = (
-            _LANES if enumerated else min(math.isqrt(int(_TILE_NANOSECONDS / cost)), _LARGEST_TILE)
-        )
+        usual = min(math.isqrt(int(_TILE_NANOSECONDS / cost)), _LARGEST_TILE)
+        # With many rows a narrow tile does not repay fetching or preparing its blocks.
+        wide = min(math.isqrt(int(_WIDE_TILE_NANOSECONDS / cost)), _WIDE_TILE, width // 7)
+        size = _LANES if enumerated else max(usual, wide)
         if cost * width**2 / 2 > _WORTH_SPLITTING_NANOSECONDS:
             # Enough tiles for the cores to share, each worth its overhead and filling the lanes.
             worthwhile = math.isqrt(int(_WORTH_SPLITTING_NANOSECONDS / cost))
