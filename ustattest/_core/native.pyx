@@ -163,7 +163,7 @@ cdef class LevelBlock(Block):
         if not codes.size or codes.max() > MAX_LEVELS or self.n >= 2**31 - 1:
             raise ValueError("the codes are out of range")
         self.has_missing = codes.max() == MAX_LEVELS
-        counts = (codes % MAX_LEVELS).max(axis=1) + 1
+        counts = (codes * (codes < MAX_LEVELS)).max(axis=1) + 1
         cdef Py_ssize_t depth = counts.max(), words = (self.n + 63) // 64
         sets = np.zeros((self.width, depth, 8 * words), dtype=np.uint8)
         for level in range(depth):

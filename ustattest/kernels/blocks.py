@@ -144,7 +144,7 @@ def cost_on(sample: Values, variables: np.ndarray, order: int, may_be_sparse: bo
     chosen = variables[:: len(variables) // _PROBED_VARIABLES + 1]
     if not is_sparse(sample):
         sample = sample[:: n // _PROBED_ROWS + 1]
-    levels, _, shares = _probe(select(sample, chosen))
+    levels, _, shares = (each.tolist() for each in _probe(select(sample, chosen)))
     plans = (_plan(n, *each, may_be_sparse) for each in zip(levels, shares, strict=True))
     costs = [
         rank_cost(n, order, n * (1 - share) * (share < 0.99)) if kind is native.RankBlock else cost
