@@ -63,7 +63,7 @@ static TARGET void fisher(ptrdiff_t size, const double *restrict estimate,
 /* A floor of zero is no floor: a negative plug-in variance may still give a positive sum. */
 INLINE double floored(double variance, double floor)
 {
-    return (variance < floor) & (floor > 0) ? floor : variance;
+    return ((variance < floor) & (floor > 0)) ? floor : variance;
 }
 
 /* Q = sum of w (z - weighted mean)^2, built by adding one group at a time to the pooled mean.
