@@ -18,7 +18,7 @@ demo: .venv/installed
 	@.venv/bin/ustattest demo
 
 test: .venv-tox/installed
-	.venv-tox/bin/tox -- $(PYTEST_OPTIONS)
+	.venv-tox/bin/tox $(if $(PYTEST_OPTIONS),-- $(PYTEST_OPTIONS))
 
 test-slow: .venv-tox/installed
 	.venv-tox/bin/tox -e asan,builds,dist
