@@ -43,7 +43,8 @@ def tile_size(kernel: Kernel, sizes: list[int], cost: float, width: int, method:
     enumerated = kernel.is_enumerated(method)
     if size is None:
         usual = min(math.isqrt(int(_TILE_NANOSECONDS / cost)), _LARGEST_TILE)
-        # With many rows a narrow tile does not repay fetching or preparing its blocks.
+        # With many rows a narrow tile does not repay fetching or preparing its blocks. A wide one
+        # must leave about seven blocks, or the cores would finish far apart.
         wide = min(math.isqrt(int(_WIDE_TILE_NANOSECONDS / cost)), _WIDE_TILE, width // 7)
         size = _LANES if enumerated else max(usual, wide)
         if cost * width**2 / 2 > _WORTH_SPLITTING_NANOSECONDS:
