@@ -47,7 +47,7 @@ def empty_cluster():
     options = {"threads_per_worker": 1, "processes": False, "protocol": "tcp://"}
     with (
         LocalCluster(n_workers=0, **options, **LOOPBACK) as cluster,
-        Client(cluster, set_as_default=False, timeout=5) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
         yield cluster, client
 
@@ -156,7 +156,7 @@ def test_a_dask_worker_is_stopped_mid_run(client, tmp_path, workers_left):
 
         def moments(self, left, right):
             self.calls += 1
-            if self.calls == 5 and os.getpid() in doomed:
+            if self.calls == 2 and os.getpid() in doomed:
                 Path(marks, "stopped").touch()
                 for worker in sorted(doomed, key=os.getpid().__eq__):
                     os.kill(worker, 9)

@@ -49,6 +49,7 @@ class Progress:
             leave=False,
             smoothing=0,
             miniters=0,
+            mininterval=DELAY_SECONDS / 10,
             delay=1e-9,
         )
         bar.start_t = bar.last_print_t = self._started
