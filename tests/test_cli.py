@@ -97,6 +97,27 @@ def test_a_failed_write_leaves_the_old_file(cli, data, monkeypatch):
     assert "No space left" in err
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "compare ~/data.csv --groups lineage --pairs ~/data.csv",
+        "compare ~/data.csv --groups lineage --rows data.csv",
+        "compare data.csv --groups=~/sheet.csv --report sheet.csv",
+        "corr ~/data.csv --out link.csv",
+        "sets data.csv --groups lineage --sets ~/sheet.csv --out ./sheet.csv",
+    ],
+)
+def test_no_output_replaces_an_input_under_another_name(cli, data, monkeypatch, arguments):
+    monkeypatch.setenv("HOME", os.getcwd())
+    data[["sample", "lineage"]].to_csv("sheet.csv", index=False)
+    Path("link.csv").symlink_to("data.csv")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, _, err = cli(*arguments.split())
+    assert (status, "also an input" in err) == (2, True)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+    assert cli("compare", "data.csv", "--groups=~/sheet.csv")[0] == 0
+
+
 def test_corr(cli, data):
     expected = data[data.lineage == "T"].iloc[:, 3:].corr("kendall")
     t_cells = ["corr", "data.csv", "--groups", "lineage", "--levels", "T"]

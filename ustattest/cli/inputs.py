@@ -4,7 +4,6 @@ import argparse
 import sys
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,6 +17,7 @@ from ustattest.data.names import find_all, find_label, folded, is_identifier
 from ustattest.data.table import to_table
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
+from ustattest.results.export import resolved
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -169,7 +169,9 @@ def _select(
     source, groups = reading.source, None
     order = source.columns
     is_sheet = (
-        bool(args.groups) and not has_column(source, args.groups) and Path(args.groups).is_file()
+        bool(args.groups)
+        and not has_column(source, args.groups)
+        and resolved(args.groups).is_file()
     )
     wanted = [*label_columns, *([] if args.groups is None or is_sheet else [args.groups])]
     # The labels are taken first, so that no selection of the variables loses them.

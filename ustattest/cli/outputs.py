@@ -1,7 +1,6 @@
 """What the commands print and write."""
 
 import json
-import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ustattest.errors import InputError, require_choice
-from ustattest.results.export import require_writable, whole_file, with_text_cells
+from ustattest.results.export import require_writable, resolved, whole_file, with_text_cells
 from ustattest.results.plain import for_json
 
 
@@ -18,9 +17,12 @@ def print_json(value: Any) -> None:
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
-    taken = {Path(os.path.realpath(each)) for each in inputs if each}
+    taken = {resolved(each) for each in inputs if each}
     for output in filter(None, outputs):
-        if (target := require_writable(output)) in taken:
+        target = require_writable(output)
+        # Where case does not matter, one file has several names.
+        same = (target.exists() and each.exists() and target.samefile(each) for each in taken)
+        if target in taken or any(same):
             raise InputError(f"{output} is also an input or another output. Choose another name.")
         taken.add(target)
 

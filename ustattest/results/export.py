@@ -15,9 +15,13 @@ from ustattest.errors import InputError
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
+def resolved(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
 def require_writable(path: str | os.PathLike[str]) -> Path:
     """Called before the work, so that a mistyped path costs nothing."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
+    target = resolved(path)
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: its folder does not exist.")
     if target.exists() and not target.is_file():
