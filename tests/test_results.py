@@ -161,12 +161,27 @@ def results_to_store():
     }
 
 
-@pytest.mark.parametrize(
-    "path", sorted(Path(__file__).with_name("stored").glob("*.pickle")), ids=lambda path: path.stem
-)
-def test_results_stored_by_each_format_version_open(path):
+def load_stored(name):
     """Never write such a file again. A new version of the format adds one."""
-    stored, fresh = pickle.loads(path.read_bytes()), results_to_store()
+    return pickle.loads(Path(__file__).with_name("stored").joinpath(f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("file", ["version-2-designs"])
+def test_stored_results_show_what_they_showed(file):
+    """The file has each design and null, with the tables that its release gave."""
+    for name, (result, shown) in load_stored(file).items():
+        for again in (result, pickle.loads(pickle.dumps(result))):
+            assert str(again.summary())
+            for member, table in shown.items():
+                found = getattr(again, member)
+                found = found() if callable(found) else found.reset_index(drop=True)
+                expected = pd.DataFrame(table)
+                assert_frame_equal(found[[*table]], expected, check_dtype=False, obj=name)
+
+
+@pytest.mark.parametrize("file", ["version-1", "version-2"])
+def test_results_stored_by_each_format_version_open(file):
+    stored, fresh = load_stored(file), results_to_store()
     for name, each in stored.items():
         assert str(each.summary()) == str(fresh[name].summary())
         if isinstance(each, ut.Comparison):
