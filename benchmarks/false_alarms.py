@@ -17,10 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import alternatives
-import designs
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
+from validity import alternatives, designs
 
 REPETITIONS = 1000
 # The level is exact whenever 0.05 (B + 1) is whole, so a few permutations will do.

@@ -74,7 +74,7 @@ def peak_gigabytes() -> float:
 def c_library() -> ctypes.CDLL:
     path = Path(SCRATCH.name, "peers.so")
     options = ["-O3", "-march=native", "-shared", "-fPIC"]
-    subprocess.run(["cc", *options, HERE / "peers.c", "-o", path], check=True)
+    subprocess.run(["cc", *options, HERE / "speed/peers.c", "-o", path], check=True)
     return ctypes.CDLL(str(path))
 
 

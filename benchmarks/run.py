@@ -11,27 +11,21 @@ import sys
 import warnings
 from pathlib import Path
 
-import bridge
-import kernels
-import scale
-import shapes
-import speed
-import spread
-import subjects
 import ustattest as ut
 from harness import Report
+from speed import bridge, default, dense, kernels, scale, shapes, subjects
 from ustattest._core import native
 from ustattest.engine.runner import available_cores
 
 SECTIONS = {
-    "peers": speed.against_peers,
+    "peers": default.against_peers,
     "shapes": shapes.against_cor_fk,
     "atlas": shapes.atlas,
     "designs": shapes.designs,
     "sampled": kernels.sampled,
-    "flaws": speed.ties_and_missing,
-    "workers": speed.two_workers,
-    "resampling": speed.resampling,
+    "flaws": default.ties_and_missing,
+    "workers": default.two_workers,
+    "resampling": default.resampling,
     "genome": scale.genome,
     "width": scale.width,
     "cache": scale.without_cache,
@@ -39,8 +33,8 @@ SECTIONS = {
     "nilearn": subjects.against_nilearn,
     "subjects": subjects.many_variables,
     "warning": subjects.the_warning,
-    "any": spread.on_the_demo,
-    "sets": spread.on_all_probes,
+    "any": dense.on_the_demo,
+    "sets": dense.on_all_probes,
     "kernels": kernels.routes,
     "r": bridge.from_r,
 }

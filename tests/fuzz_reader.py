@@ -16,8 +16,8 @@ with atheris.instrument_imports(include=["ustattest.data", "ustattest.cli"]):
     import ustattest as ut
     from ustattest.data.files.binary import format_of
     from ustattest.data.files.sheets import with_sample_sheet
-    from ustattest.data.frames import as_source
-    from ustattest.data.table import to_table
+    from ustattest.data.sources.frames import as_source
+    from ustattest.data.tables.table import to_table
     from ustattest.notes import Notes
 
 sys.path.insert(0, str(Path(__file__).parent))

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import pytest
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from ustattest import blas
 from ustattest.engine.runner import Job, Runner
+from ustattest.resources import blas
 
 USUAL = 3
 

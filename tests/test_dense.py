@@ -18,8 +18,8 @@ import reference
 import reference_designs as formulas
 import ustattest as ut
 from ustattest.engine import runner, tiles
-from ustattest.inference import dense
-from ustattest.inference.adjustment import Rotation, residuals
+from ustattest.inference.adjusting.covariates import Rotation, residuals
+from ustattest.inference.dense import whole
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 POOLED = reference.sample(48, 6, "mixed", 2)  # no variable of it is aligned
@@ -29,7 +29,7 @@ GROUPS = np.arange(48) >= 20
 
 @pytest.fixture(params=[2000, 0], ids=["gram", "products"])
 def both_ways(request, monkeypatch):
-    monkeypatch.setattr(dense, "GRAM_UNITS", request.param)
+    monkeypatch.setattr(whole, "GRAM_UNITS", request.param)
 
 
 def run(*samples, **options):
@@ -223,8 +223,8 @@ def test_sets_and_the_blocks_between_them(both_ways):
 
 def test_shuffles_stop_when_twenty_reach_the_statistic():
     batches = [np.r_[np.zeros(90), np.ones(10)]] * 5
-    assert dense.sequential_pvalue(batches, 1)[0] == 20 / 200
-    assert dense.sequential_pvalue(batches, 2)[0] == 1 / 501
+    assert whole.sequential_pvalue(batches, 1)[0] == 20 / 200
+    assert whole.sequential_pvalue(batches, 2)[0] == 1 / 501
 
 
 def test_a_planted_set_comes_first_and_no_other_pair_is_computed():

@@ -9,7 +9,7 @@ from scipy.stats import chi2, false_discovery_control, norm
 import reference
 import ustattest as ut
 from ustattest.engine import pools
-from ustattest.inference import multiplicity, survey
+from ustattest.inference.pairs import multiplicity, search
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 
@@ -24,8 +24,8 @@ def planted(strength, d=90, n=40):
 def regime(request, monkeypatch):
     """ "large" takes the paths of a huge matrix: few pairs kept, histograms, several passes."""
     if request.param == "large":
-        monkeypatch.setattr(survey, "_KEPT", 150)
-        monkeypatch.setattr(survey, "EXACT_MEDIAN_PAIRS", 0)
+        monkeypatch.setattr(search, "_KEPT", 150)
+        monkeypatch.setattr(search, "EXACT_MEDIAN_PAIRS", 0)
         monkeypatch.setattr(multiplicity, "VALUES_PER_PASS", 20)
 
 
@@ -51,7 +51,7 @@ def test_qvalues_equal_scipy_and_each_table_is_the_head_of_the_next(regime, stre
 def test_a_wrong_pilot_changes_nothing(regime, monkeypatch, guess):
     samples = planted(1, n=21)
     expected = ut.compare(*samples).pairs()
-    monkeypatch.setattr(survey, "_pilot", lambda problem, run: (guess, guess))
+    monkeypatch.setattr(search, "_pilot", lambda problem, run: (guess, guess))
     assert_frame_equal(ut.compare(*samples).pairs(), expected, rtol=1e-12)
 
 
@@ -60,9 +60,9 @@ def test_beyond_a_million_pairs_the_floor_is_close_and_free_of_order(monkeypatch
     result = ut.compare(x, y)
     assert ut.compare(x[::-1, ::-1], y[:, ::-1]).statistic == result.statistic
     monkeypatch.setattr(pools, "EXACT_MEDIAN_PAIRS", 10**7)
-    exact = ut.compare(x, y)._analysis.survey.floors
-    assert exact != result._analysis.survey.floors
-    assert_allclose(result._analysis.survey.floors, exact, rtol=1e-3)
+    exact = ut.compare(x, y)._analysis.search.floors
+    assert exact != result._analysis.search.floors
+    assert_allclose(result._analysis.search.floors, exact, rtol=1e-3)
 
 
 def test_the_columns_of_a_table(leukemia):

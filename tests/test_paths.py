@@ -17,7 +17,7 @@ from scipy import sparse
 import reference
 import ustattest as ut
 from ustattest._core import native
-from ustattest.kernels import blocks
+from ustattest.kernels import forms
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 EXACT = {"rtol": 0, "atol": 1e-10}
@@ -69,10 +69,10 @@ def deviations(name, n, flaw, levels):
 def test_contingency_tables(variant, name, flaw):
     for n, levels in ((63, 2), (64, 5), (65, 15), (129, 16)):
         x, expected = deviations(name, n, flaw, levels)
-        block = blocks.as_levels(x)
+        block = forms.as_levels(x)
         assert_block_is_right(block, x, name)
         assert_allclose(counted(block, name, True)[4][np.triu_indices(3)], expected, **EXACT)
-    assert blocks.as_levels(with_levels(99, 17)) is None
+    assert forms.as_levels(with_levels(99, 17)) is None
 
 
 @pytest.mark.parametrize("name", ["kendall", "kendall-a"])
@@ -80,7 +80,7 @@ def test_contingency_tables(variant, name, flaw):
 def test_non_zero_cells(variant, name, step):
     for n, share in ((30, 0.1), (64, 1), (65, 0.5), (200, 0.33), (300, 0.9)):
         x = with_zeros(n, share, step=step)
-        assert_block_is_right(blocks.as_sparse(x, np.zeros(3)), x, name)
+        assert_block_is_right(forms.as_sparse(x, np.zeros(3)), x, name)
 
 
 @settings(max_examples=150)
@@ -88,7 +88,7 @@ def test_non_zero_cells(variant, name, step):
 def test_any_small_table_and_any_base(data, n):
     cells = st.sampled_from(np.array([0, 0, 0, -2, -1, 1, 2, 3, np.inf]).tolist())
     x = np.array(data.draw(st.lists(cells, min_size=2 * n + 2, max_size=2 * n + 2))).reshape(-1, 2)
-    for block in (blocks.as_sparse(x[1:], x[0]), blocks.as_levels(x[1:])):
+    for block in (forms.as_sparse(x[1:], x[0]), forms.as_levels(x[1:])):
         assert_block_is_right(block, x[1:].clip(max=9), "kendall")
         assert_block_is_right(block, x[1:].clip(max=9), "kendall-a")
 
@@ -227,7 +227,7 @@ def test_a_level_or_a_gap_that_the_probe_did_not_see():
     for at in (0, 1):
         pair = x[:, [at, at]]
         assert ut.corr(pair)[0, 1] == 1
-        assert isinstance(blocks.prepare(pair, True), native.RankBlock)
+        assert isinstance(forms.prepare(pair, True), native.RankBlock)
 
 
 def test_the_cost_model_knows_the_paths(monkeypatch):

@@ -10,7 +10,7 @@ from scipy.stats import binomtest, chi2, kstest, mannwhitneyu
 import reference
 import ustattest as ut
 from ustattest.engine import runner, tiles
-from ustattest.inference.margins import pool_aligned
+from ustattest.inference.shuffling.pooling import pool_aligned
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 NULLS = ["permutation", "bootstrap"]

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import ustattest as ut
-from ustattest import cgroups, limits
 from ustattest.engine import runner
+from ustattest.resources import cgroups, limits
 
 GB = 10**9
 NO_LIMIT_IN_V1 = 2**63 - 4096

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 import reference
 import ustattest as ut
 from test_kernels import compiled
-from ustattest import limits
 from ustattest.inference.options import draw_seed
 from ustattest.kernels.enumeration import Sampling
+from ustattest.resources import limits
 
 RHO = ut.kernel(3, normalize=True, ranks=True, name="rho")(reference.spearman)
 X, Y = reference.sample(61, 5, "mixed"), reference.sample(70, 5, "mixed")

@@ -8,8 +8,8 @@ from importlib.metadata import version
 
 from ustattest import _core, datasets, simulate  # noqa: F401 (_core explains an unbuilt source tree)
 from ustattest.api.calibrate import calibrate
-from ustattest.api.checks import check_kernel, kernel_checks
 from ustattest.api.compare import clx, compare, compare_matrices
+from ustattest.api.conformance import check_kernel, kernel_checks
 from ustattest.api.estimate import corr, estimate
 from ustattest.api.means import compare_means
 from ustattest.api.sets import compare_sets

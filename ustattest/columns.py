@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.limits import require_memory
+from ustattest.resources.limits import require_memory
 
 Values = Any
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 import ustattest
 from ustattest._types import Floats
-from ustattest.data.frames import Source, from_sparse
+from ustattest.data.sources.frames import Source, from_sparse
 from ustattest.results.plain import members
 from ustattest.results.tables import in_data_units
 from ustattest_r import wire

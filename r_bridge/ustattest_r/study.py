@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ustattest.data.frames import Source
-from ustattest.data.names import locate
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.names import locate
 from ustattest.notes import Notes
 from ustattest_r.convert import column, frame, position, scalar, source
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ustattest.data.samples import MIN_UNITS, Samples, min_rows
-from ustattest.data.study import Study, gather
+from ustattest.data.study.gathering import StudyOptions, gather
+from ustattest.data.study.samples import MIN_UNITS, Samples, min_rows
 from ustattest.engine.runner import Job, Runner, run_inline
 from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.analysis import analyse, matrix_names
@@ -20,7 +20,7 @@ from ustattest.inference.options import (
     require_count,
     require_flag,
 )
-from ustattest.inference.problem import Problem
+from ustattest.inference.pairs.problem import Problem
 from ustattest.notes import Notes
 from ustattest.results.calibration import Calibration
 
@@ -104,7 +104,7 @@ def calibrate(
         require_choice("option of calibrate", option, signature(check_options).parameters)
     test, notes, runner = check_options(**options), Notes(), Runner(workers, executor, progress)
     n_splits, paired = require_count("n_splits", n_splits), require_flag("paired", paired)
-    study = Study(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
+    study = StudyOptions(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
     whole = test.design(gather([data], study, test.variance.kernel, notes, one_group=True).samples)
     splitter = _Splitter(whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(rng))
 

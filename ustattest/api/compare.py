@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ustattest.data.matrices import gather_matrices
-from ustattest.data.study import Gathered, Study, gather
+from ustattest.data.study.gathering import Study, StudyOptions, gather
+from ustattest.data.study.matrices import gather_matrices
 from ustattest.engine.runner import Runner
 from ustattest.inference.analysis import analyse
 from ustattest.inference.designs.matrices import GivenKernel
@@ -126,14 +126,14 @@ def compare(
         n_resamples=n_resamples,
         n_subsets=n_subsets,
     )
-    study = Study(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
+    study = StudyOptions(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
     runner, notes = Runner(workers, executor, progress), Notes()
     seed = options.seed(rng)
     data = gather(samples, study, options.variance.kernel, notes)
     return _test(data, options, seed, runner, notes)
 
 
-def _test(data: Gathered, options: Options, seed: Seed, runner: Runner, notes: Notes) -> Comparison:
+def _test(data: Study, options: Options, seed: Seed, runner: Runner, notes: Notes) -> Comparison:
     analysis = analyse(data.samples, options, seed.root, runner.run, notes)
     problem = analysis.problem
     whole = problem.tiles.kernel.whole_rows
@@ -193,7 +193,7 @@ def compare_matrices(
     )
     runner, notes = Runner(workers, executor, progress), Notes()
     seed = options.seed(rng)
-    study = Study(groups, paired, covariates=covariates)
+    study = StudyOptions(groups, paired, covariates=covariates)
     return _test(gather_matrices(matrices, study, names, notes), options, seed, runner, notes)
 
 

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
-from ustattest.data.frames import is_labelled
-from ustattest.data.study import Study, gather
+from ustattest.data.sources.frames import is_labelled
+from ustattest.data.study.gathering import StudyOptions, gather
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.runner import Runner
 from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import matrix_names
 from ustattest.inference.options import Options, check_options
-from ustattest.inference.problem import Problem
+from ustattest.inference.pairs.problem import Problem
 from ustattest.kernels.contract import Kernel
-from ustattest.limits import require_memory
 from ustattest.notes import Notes
+from ustattest.resources.limits import require_memory
 from ustattest.results.estimate import Estimate
 from ustattest.results.export import whole_file
 
@@ -27,7 +27,9 @@ from ustattest.results.export import whole_file
 class Matrix:
     """What `estimate` and `corr` share."""
 
-    def __init__(self, x: Any, options: Options, rng: Any, study: Study, runner: Runner) -> None:
+    def __init__(
+        self, x: Any, options: Options, rng: Any, study: StudyOptions, runner: Runner
+    ) -> None:
         self.notes, self._runner = Notes(), runner
         self._data = gather([x], study, options.variance.kernel, self.notes, one_group=True)
         self.samples = self._data.samples
@@ -113,7 +115,7 @@ def estimate(
     (3, 6)
     """
     options = check_options(kernel=kernel, n_subsets=n_subsets)
-    study = Study(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
+    study = StudyOptions(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
     job = Matrix(x, options, rng, study, Runner(workers, executor, progress))
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or corr(out=...)")
     job.notice_dependence()
@@ -163,7 +165,7 @@ def corr(
     [[1.0, 0.733], [0.733, 1.0]]
     """
     options = check_options(kernel=kernel, n_subsets=n_subsets)
-    study = Study(covariates=covariates, nan_policy=nan_policy, layer=layer)
+    study = StudyOptions(covariates=covariates, nan_policy=nan_policy, layer=layer)
     return Matrix(x, options, rng, study, Runner(workers, executor, progress)).whole(out)
 
 

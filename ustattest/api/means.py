@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.blas import single_threaded_blas
 from ustattest.columns import dense
-from ustattest.data.study import Study, gather
+from ustattest.data.study.gathering import StudyOptions, gather
 from ustattest.errors import InputError, a_few, require_choice
 from ustattest.inference.means import METHODS, MeanTest
 from ustattest.inference.options import Seed, check_options
-from ustattest.limits import require_time
 from ustattest.notes import Notes
+from ustattest.resources.blas import single_threaded_blas
+from ustattest.resources.limits import require_time
 from ustattest.results.means import MeanComparison
 
 _TRIAL_SHUFFLES = 2000
@@ -68,7 +68,7 @@ def compare_means(
     chosen, notes = METHODS[method], Notes()
     require_choice("null", null := null or chosen.null, (chosen.null, "permutation"))
     options = check_options(kernel="covariance", alpha=alpha, n_resamples=n_resamples)
-    study = Study(groups, False, clusters, subjects, nan_policy=nan_policy, layer=layer)
+    study = StudyOptions(groups, False, clusters, subjects, nan_policy=nan_policy, layer=layer)
     data = gather(samples, study, options.variance.kernel, notes)
     found, design = data.samples, options.design(data.samples)
     if len(found.groups) != 2:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Ints
-from ustattest.data.sets import resolve_sets
-from ustattest.data.study import Study, gather
+from ustattest.data.study.gathering import StudyOptions, gather
+from ustattest.data.study.sets import resolve_sets
 from ustattest.engine.runner import Runner
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.analysis import matrix_names
-from ustattest.inference.blocks import MOST_SHUFFLES, Block, rank_blocks
+from ustattest.inference.dense.parts import MOST_SHUFFLES, Block, rank_blocks
 from ustattest.inference.options import Seed, check_options, require_flag
 from ustattest.kernels.contract import Kernel
-from ustattest.limits import require_memory
 from ustattest.notes import Notes
+from ustattest.resources.limits import require_memory
 from ustattest.results.sets import SetComparison
 
 
@@ -94,7 +94,7 @@ def compare_sets(
         raise InputError(
             "Sets are of variables, so they need a kernel of pairs, not a matrix_kernel."
         )
-    study = Study(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
+    study = StudyOptions(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
     runner, notes, seed = Runner(workers, executor, progress), Notes(), Seed.of(rng)
     data = gather(samples, study, options.variance.kernel, notes)
     design = options.design(data.samples, seed.root, notes)

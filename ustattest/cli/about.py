@@ -6,10 +6,10 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import ustattest
-from ustattest import limits
 from ustattest._core import native
 from ustattest.cli import arguments, outputs
 from ustattest.engine.runner import available_cores
+from ustattest.resources import limits
 
 
 def add_parser(commands: Any) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ustattest.data.study import NAN_POLICIES
+from ustattest.data.study.gathering import NAN_POLICIES
 from ustattest.errors import InputError
 from ustattest.inference.nulls import NULLS
 from ustattest.inference.variances import VARIANCES

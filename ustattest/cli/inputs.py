@@ -11,10 +11,10 @@ import pandas as pd
 from ustattest.cli.arguments import listed
 from ustattest.data.files import Reading, ReadOptions, read_file
 from ustattest.data.files.sheets import with_sample_sheet
-from ustattest.data.frames import Source
-from ustattest.data.labels import as_categories, has_column, split_off
-from ustattest.data.names import find_all, find_label, folded, is_identifier
-from ustattest.data.table import to_table
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.labels import as_categories, has_column, split_off
+from ustattest.data.sources.names import find_all, find_label, folded, is_identifier
+from ustattest.data.tables.table import to_table
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 from ustattest.results.export import resolved

@@ -9,7 +9,7 @@ from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, group_names, read_groups
 from ustattest.data.files.sheets import SampleSheet
 from ustattest.errors import InputError
-from ustattest.inference.blocks import MOST_SHUFFLES
+from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.inference.options import require_count
 from ustattest.results.plain import members
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ustattest.cli.inputs import Input, read_inputs, select_levels, with_factors
 from ustattest.data.files.sheets import SampleSheet
-from ustattest.data.frames import Source
-from ustattest.data.given import Given
-from ustattest.data.labels import has_column
-from ustattest.data.names import folded
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.labels import has_column
+from ustattest.data.sources.names import folded
+from ustattest.data.study.arguments import Arguments
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 
@@ -53,7 +53,7 @@ def _match(paths: Sequence[str], sheet: SampleSheet) -> tuple[pd.Index, int]:
 
 def read_subjects(
     paths: Sequence[str], args: argparse.Namespace, label_columns: Sequence[str]
-) -> tuple[Given, Hashable]:
+) -> tuple[Arguments, Hashable]:
     """Also the name of the annotation that holds the groups."""
     if args.groups is None:
         raise InputError("One file a subject needs a sample sheet: --groups SHEET.")
@@ -78,4 +78,4 @@ def read_subjects(
         f"{lengths[-1]:,} rows: {data.describe_groups()}.",
         file=sys.stderr,
     )
-    return Given(sources, data.source, [1] * len(sources)), groups
+    return Arguments(sources, data.source, [1] * len(sources)), groups

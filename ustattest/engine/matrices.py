@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from ustattest._types import Floats
-from ustattest.activity import checkpoint
 from ustattest.engine.scan import Run, tile_job
 from ustattest.engine.tiles import Tiles
 from ustattest.kernels.moments import Moments
+from ustattest.resources.activity import checkpoint
 
 _Part = tuple[int, int, int, dict[str, Floats | int]]
 

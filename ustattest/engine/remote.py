@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ustattest.blas import single_threaded_blas
 from ustattest.kernels import transport
+from ustattest.resources.blas import single_threaded_blas
 
 _ATTEMPTS = 4
 _KEPT_JOBS = 2

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ustattest import cgroups
-from ustattest.activity import Activity, checkpoint, running
-from ustattest.blas import single_threaded_blas
 from ustattest.engine import remote
 from ustattest.engine.progress import Progress
 from ustattest.errors import InputError
+from ustattest.resources import cgroups
+from ustattest.resources.activity import Activity, checkpoint, running
+from ustattest.resources.blas import single_threaded_blas
 
 _WORTH_THREADS_NANOSECONDS = 2e6
 _LOCAL_TASK_NANOSECONDS = 5e7

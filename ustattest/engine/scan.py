@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-from ustattest.activity import checkpoint
 from ustattest.engine.pairs import Tile
 from ustattest.engine.reductions import Reduction
 from ustattest.engine.runner import Job
 from ustattest.engine.tiles import Tiles
+from ustattest.resources.activity import checkpoint
 
 Run = Callable[[Job, Callable[[Any], None]], None]
 

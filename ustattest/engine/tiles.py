@@ -14,7 +14,7 @@ from ustattest.kernels.guards import blaming, check_result
 from ustattest.kernels.moments import Moments, Projections
 from ustattest.kernels.pairwise import pairwise_moments, pairwise_projections
 from ustattest.kernels.product import ProductKernel
-from ustattest.limits import require_time
+from ustattest.resources.limits import require_time
 
 CACHE_BYTES = 400_000_000
 """Prepared blocks are kept up to this size, and made again for each tile beyond it."""

@@ -10,24 +10,24 @@ import numpy as np
 import pandas as pd
 
 from ustattest.columns import dense, is_sparse
-from ustattest.data.names import find_label
-from ustattest.data.samples import Samples
-from ustattest.data.screening import Screening, doubt_heavy_tails
+from ustattest.data.sources.names import find_label
+from ustattest.data.study.samples import Samples
+from ustattest.data.study.screening import Screening, doubt_heavy_tails
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.dense import Dense, cauchy_combination, dense_test
+from ustattest.inference.dense.whole import Dense, cauchy_combination, dense_test
 from ustattest.inference.designs import Design
-from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.nulls import Null, ResampledNull
 from ustattest.inference.options import Options
-from ustattest.inference.problem import Problem
-from ustattest.inference.survey import Survey, survey
+from ustattest.inference.pairs.multiplicity import Ranking
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import Search, search
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_symmetries
-from ustattest.limits import require_memory
 from ustattest.notes import Notes
+from ustattest.resources.limits import require_memory
 
 _TRIED_VARIABLES = 64
 
@@ -55,17 +55,17 @@ class Analysis:
         return self.problem.design.samples
 
     @property
-    def survey(self) -> Survey:
-        return self.null.survey
+    def search(self) -> Search:
+        return self.null.search
 
     @property
     def head(self) -> PairTable:
-        assert self.survey.head is not None
-        return self.survey.head
+        assert self.search.head is not None
+        return self.search.head
 
     def ranking(self, run: Run) -> Ranking:
         # A copy of the problem, so that its prepared blocks are freed with the ranking.
-        return Ranking(replace(self.problem), self.survey, run)
+        return Ranking(replace(self.problem), self.search, run)
 
     def tests(self, alpha: float) -> dict[str, Test]:
         """Those that ran, by the name of their alternative."""
@@ -118,7 +118,7 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
     dense = None
     if options.alternative != "sparse":
         dense = dense_test(design, screening.variables, row, options.n_resamples, seed, run)
-    found = survey(problem, run)
+    found = search(problem, run)
     problem.tiles.release()
     _report_untested(found, names, design, notes)
 
@@ -160,7 +160,7 @@ def _find_row(row: Any, names: tuple[Hashable, ...], screening: Screening) -> in
 
 
 def _report_untested(
-    found: Survey, names: tuple[Hashable, ...], design: Design, notes: Notes
+    found: Search, names: tuple[Hashable, ...], design: Design, notes: Notes
 ) -> None:
     census = found.census
     why = f"fewer than {design.fewest} complete {design.counted}s in a group"

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from ustattest._types import Floats
 from ustattest.inference.nulls.gumbel import gumbel_pvalue
-from ustattest.inference.tails import SMALLEST_PVALUE
+from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 
 _BATCH_VALUES = 2**21
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ustattest.columns import height
-from ustattest.data.samples import Samples
+from ustattest.data.study.samples import Samples
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.designs import Design, design_of

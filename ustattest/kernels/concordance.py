@@ -5,7 +5,7 @@ from typing import Any
 
 from ustattest._core import native
 from ustattest._types import Floats, Ints
-from ustattest.kernels import blocks
+from ustattest.kernels import forms
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 
@@ -30,23 +30,23 @@ class ConcordanceKernel(Kernel):
     handles_missing = True
 
     def prepare(self, columns: Floats) -> native.Block:
-        return blocks.prepare(columns, self.order == 2)
+        return forms.prepare(columns, self.order == 2)
 
     def block_of(self, columns: Any, method: str) -> Any:
         # A subclass with a `prepare` of its own was promised an array.
         if type(self).prepare is not ConcordanceKernel.prepare:
             return super().block_of(columns, method)
-        return blocks.prepare(columns, self.order == 2 and method == "moments")
+        return forms.prepare(columns, self.order == 2 and method == "moments")
 
     def moments(self, left: native.Block, right: native.Block) -> Moments:
-        left, right = blocks.alike(left, right, self.order == 2)
+        left, right = forms.alike(left, right, self.order == 2)
         estimate, variance, nobs, mean_square, _ = native.count_tile(
             left, right, self.order, self.normalize, with_mean_square=not self.normalize
         )
         return Moments(estimate, variance, nobs, mean_square)
 
     def projections(self, left: native.Block, right: native.Block) -> Projections:
-        left, right = blocks.alike(left, right, False)
+        left, right = forms.alike(left, right, False)
         estimate, variance, nobs, mean_square, deviations = native.count_tile(
             left, right, self.order, self.normalize, not self.normalize, with_projection=True
         )
@@ -54,12 +54,10 @@ class ConcordanceKernel(Kernel):
         return _Counted(estimate, deviations, nobs, mean_square, variance=variance)
 
     def cost(self, nobs: int) -> float:
-        return blocks.rank_cost(nobs, self.order)
+        return forms.rank_cost(nobs, self.order)
 
     def cost_on(self, sample: Any, variables: Ints, method: str) -> float:
         if type(self).cost is not ConcordanceKernel.cost:
             return super().cost_on(sample, variables, method)
-        cost = blocks.cost_on(
-            sample, variables, self.order, self.order == 2 and method == "moments"
-        )
+        cost = forms.cost_on(sample, variables, self.order, self.order == 2 and method == "moments")
         return cost + (method == "projections") * _EFFECT_NANOSECONDS * sample.shape[0]

@@ -1,30 +1,35 @@
 """Projections from the definition: one pass over the m-subsets, in batches of bounded size."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import permutations
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from ustattest._core import subsets
 from ustattest._types import Floats, Ints
-from ustattest.activity import checkpoint, map_on_idle_cores
 from ustattest.errors import KernelError
 from ustattest.kernels.moments import Projections, linearize
-
-if TYPE_CHECKING:
-    from ustattest.kernels.contract import Kernel
+from ustattest.resources.activity import checkpoint, map_on_idle_cores
 
 NUMPY_NANOSECONDS = 8.0
 BATCH_VALUES = 2**16
 """Values in one batch: few enough that a kernel's temporaries stay in the cache."""
 _PARTS = 16
 _BATCHES_PER_PART = 8
+
+
+class Definition(Protocol):
+    name: str
+    order: int
+    symmetric: bool
+    normalize: bool
+
+    def function(self, x: Floats, y: Floats) -> Floats: ...
+    def evaluations(self, nobs: int) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Sampling:
                 yield np.ascontiguousarray(drawn[start : start + per_batch].T)
 
 
-def arrangements(kernel: Kernel) -> Ints:
+def arrangements(kernel: Definition) -> Ints:
     """The orders of its arguments that the kernel is averaged over (Remark 2.1)."""
     given = range(kernel.order)
     return np.array([given] if kernel.symmetric else list(permutations(given)), dtype=np.intp)
@@ -96,12 +101,12 @@ def sum_batches(
     return sum(map_on_idle_cores(sum_part, range(0, total, per_part)), np.zeros(shape))
 
 
-def sums_to_means(kernel: Kernel, sums: Floats) -> Floats:
+def sums_to_means(kernel: Definition, sums: Floats) -> Floats:
     n = sums.shape[-1]
     return require_finite(kernel, sums) / (kernel.evaluations(n) * kernel.order / n)
 
 
-def require_finite(kernel: Kernel, values: Floats) -> Floats:
+def require_finite(kernel: Definition, values: Floats) -> Floats:
     if not np.isfinite(values).all():
         raise KernelError(
             f"The kernel {kernel.name!r} returned NaN or infinity. It must be finite for all "
@@ -111,7 +116,7 @@ def require_finite(kernel: Kernel, values: Floats) -> Floats:
 
 
 def evaluate(
-    kernel: Kernel, function: Callable[..., Floats], shape: tuple[int, ...], *arguments: Floats
+    kernel: Definition, function: Callable[..., Floats], shape: tuple[int, ...], *arguments: Floats
 ) -> Floats:
     """Call an author's function on read-only arguments, and check the shape of what it returns."""
     for argument in arguments:
@@ -130,7 +135,7 @@ def evaluate(
 
 
 def project(
-    kernel: Kernel,
+    kernel: Definition,
     values_of: Callable[[Ints], Floats],
     shape: tuple[int, ...],
     sampling: Sampling | None = None,
@@ -164,7 +169,7 @@ def gather(columns: Floats, batch: Ints) -> Floats:
 
 
 def numpy_projections(
-    kernel: Kernel, left: Floats, right: Floats, sampling: Sampling | None = None
+    kernel: Definition, left: Floats, right: Floats, sampling: Sampling | None = None
 ) -> Projections:
     def cross(batch: Ints) -> Floats:
         x, y = gather(left, batch)[:, :, None], gather(right, batch)[:, None]

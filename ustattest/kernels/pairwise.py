@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.activity import checkpoint, unreported
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import check_result
 from ustattest.kernels.moments import Moments, Projections
+from ustattest.resources.activity import checkpoint, unreported
 
 
 def patterns(columns: Floats) -> list[tuple[Bools, Ints]]:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.activity import checkpoint
 from ustattest.kernels import enumeration
 from ustattest.kernels.declared import DeclaredKernel
 from ustattest.kernels.moments import (
@@ -15,6 +14,7 @@ from ustattest.kernels.moments import (
     linearize,
     relative_change,
 )
+from ustattest.resources.activity import checkpoint
 
 _SUBSETS_PER_PRODUCT = 512
 _MULTIPLY_NANOSECONDS = 0.08

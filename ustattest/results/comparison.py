@@ -14,10 +14,10 @@ from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
 from ustattest.errors import require_choice
 from ustattest.inference.analysis import Analysis
-from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.options import require_count, require_flag, require_level
-from ustattest.inference.survey import DEFAULT_TOP
+from ustattest.inference.pairs.multiplicity import Ranking
+from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.results import storage, tables
 from ustattest.results.export import require_writable
 from ustattest.results.plain import facts
@@ -86,7 +86,7 @@ class Comparison:
             groups=analysis.samples.groups,
             nobs=problem.design.nobs,
             n_variables=len(problem.variables),
-            n_pairs=analysis.survey.census.tested,
+            n_pairs=analysis.search.census.tested,
             pair=(names[head.first[0]], names[head.second[0]]),
             kernel=problem.variance.kernel.name,
             variance=problem.variance.name,

@@ -13,7 +13,7 @@ from scipy.special import ndtri, stdtrit
 from ustattest._types import Floats, Ints
 from ustattest.inference.options import require_count, require_level
 from ustattest.inference.variances.stabilized import shrinkage
-from ustattest.limits import require_memory
+from ustattest.resources.limits import require_memory
 from ustattest.results.plain import facts
 
 if TYPE_CHECKING:

@@ -15,9 +15,9 @@ from ustattest.engine.reductions import Histogram
 from ustattest.engine.scan import Run, scan
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis, find_variable
-from ustattest.inference.multiplicity import Ranking
 from ustattest.inference.options import require_count
-from ustattest.inference.problem import Problem
+from ustattest.inference.pairs.multiplicity import Ranking
+from ustattest.inference.pairs.problem import Problem
 from ustattest.results.tables import in_data_units
 
 _LABEL_LENGTH = 24
@@ -174,7 +174,7 @@ def qq(view: View, top: int | None, pair: Any) -> QQ:
     ranks = np.arange(1, len(head) + 1)
     if len(head) < view.facts.n_pairs:
         # The bulk comes from a histogram, at ranks that thin out evenly on the plot.
-        scan(problem, analysis.survey.floors, [histogram], view.run, "Counting", problem.row)
+        scan(problem, analysis.search.floors, [histogram], view.run, "Counting", problem.row)
         bulk = np.unique(
             np.geomspace(len(head) + 1, view.facts.n_pairs, _QQ_POINTS).astype(np.int64)
         )

@@ -4,23 +4,25 @@ It names no class of the engine, so those may change. A change to the form itsel
 and `from_state` goes on reading the earlier ones.
 """
 
+import io
 import pickle
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NoReturn
 
+from ustattest import kernels
 from ustattest.columns import Values, is_sparse
-from ustattest.data.samples import Samples
+from ustattest.data.study.samples import Samples
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Census
 from ustattest.errors import InputError, KernelError
 from ustattest.inference.analysis import Analysis
-from ustattest.inference.dense import Dense
+from ustattest.inference.dense.whole import Dense
 from ustattest.inference.designs import design_of
 from ustattest.inference.designs.matrices import GivenKernel
 from ustattest.inference.nulls import NULLS
-from ustattest.inference.problem import Problem
-from ustattest.inference.survey import Survey
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import Search
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels import transport
 from ustattest.kernels.contract import TRAITS, Kernel
@@ -56,11 +58,19 @@ def _store_kernel(kernel: Kernel) -> dict[str, Any]:
     return stored
 
 
+class _KernelUnpickler(pickle.Unpickler):
+    """A user's kernel names what it calls by its module, and a public name may have moved since."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        moved = module.startswith("ustattest.") and name in kernels.__all__
+        return super().find_class(kernels.__name__ if moved else module, name)
+
+
 def _restore_kernel(stored: dict[str, Any]) -> Kernel:
     with suppress(Exception):
-        return get_kernel(
-            stored["name"] if stored["registered"] else pickle.loads(stored["pickle"])
-        )
+        if stored["registered"]:
+            return get_kernel(stored["name"])
+        return get_kernel(_KernelUnpickler(io.BytesIO(stored["pickle"])).load())
     return _AbsentKernel(stored)
 
 
@@ -81,7 +91,7 @@ def _restore(stored: Any) -> Values:
 
 
 def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
-    problem, survey, null = analysis.problem, analysis.survey, analysis.null
+    problem, search, null = analysis.problem, analysis.search, analysis.null
     return {
         "version": VERSION,
         "members": members,
@@ -91,9 +101,9 @@ def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
         "pseudo_variance": problem.variance.pseudo_variance,
         "variables": problem.variables,
         "row": problem.row,
-        "pooled": survey.pooled,
-        "floors": survey.floors,
-        "census": asdict(survey.census),
+        "pooled": search.pooled,
+        "floors": search.floors,
+        "census": asdict(search.census),
         "head": vars(analysis.head),
         "resampling": (null.n_resamples, null.seed, null.maxima),
         "dense": analysis.dense and vars(analysis.dense),
@@ -132,7 +142,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:
     design = null_type.prepare(design_of(samples, variance))
     problem = Problem(design, state["variables"], state["row"])
     census, head = Census(**state["census"]), PairTable(**state["head"])
-    survey = Survey(state["pooled"], state["floors"], census, head, None)
-    null = null_type(problem, survey, *state["resampling"])
+    search = Search(state["pooled"], state["floors"], census, head, None)
+    null = null_type(problem, search, *state["resampling"])
     dense = state["dense"] and Dense(**state["dense"])
     return members, Analysis(state["names"], null, members["alternative"], dense)

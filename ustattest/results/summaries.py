@@ -8,7 +8,7 @@ import pandas as pd
 from ustattest.errors import a_few, counted
 from ustattest.inference.means import METHODS
 from ustattest.inference.nulls import NULLS, ResampledNull
-from ustattest.inference.tails import SMALLEST_PVALUE
+from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 from ustattest.inference.variances import VARIANCES
 from ustattest.results.summary import Report
 

@@ -13,9 +13,9 @@ from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run, scan
 from ustattest.errors import InputError
 from ustattest.inference.analysis import Analysis
-from ustattest.inference.blocks import rank_rows
-from ustattest.inference.intervals import Contrast
-from ustattest.inference.multiplicity import benjamini_hochberg
+from ustattest.inference.dense.parts import rank_rows
+from ustattest.inference.pairs.intervals import Contrast
+from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 
 
 def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
@@ -45,7 +45,7 @@ def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
     """Every column but `qvalue`, which may take another pass over the matrix."""
     problem, estimates = analysis.problem, table.estimates
     first, second = (0, 1) if problem.groups == 2 else (estimates.argmax(0), estimates.argmin(0))
-    contrast = Contrast(problem, analysis.survey.floors, table, first, second)
+    contrast = Contrast(problem, analysis.search.floors, table, first, second)
     groups = analysis.samples.groups
     measured = {f"estimate_{group}": row for group, row in zip(groups, estimates, strict=True)}
     measured |= {"difference": contrast.difference, "std_err": contrast.std_err}
@@ -59,7 +59,7 @@ def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
 def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float) -> pd.DataFrame:
     groups, frames = analysis.samples.groups, []
     for first, second in combinations(range(len(groups)), 2):
-        contrast = Contrast(analysis.problem, analysis.survey.floors, table, first, second)
+        contrast = Contrast(analysis.problem, analysis.search.floors, table, first, second)
         lower, upper = contrast.interval(critical_value)
         measured = {"difference": contrast.difference, "lower": lower, "upper": upper}
         frames.append(_frame(analysis, table, measured))
@@ -81,14 +81,14 @@ def rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
     null = analysis.null
     problem = replace(null.problem, row=None)
     rows = RowMaxima(problem.width)
-    scan(problem, analysis.survey.floors, [rows], run, "Testing rows")
+    scan(problem, analysis.search.floors, [rows], run, "Testing rows")
     if null.problem.row is not None:
         tested = (
             int(rows.count.sum() + problem.variance.tests_diagonal * np.count_nonzero(rows.count))
             // 2
         )
-        census = replace(null.survey.census, tested=tested)
-        null = replace(null, problem=problem, survey=replace(null.survey, census=census)).fit(run)
+        census = replace(null.search.census, tested=tested)
+        null = replace(null, problem=problem, search=replace(null.search, census=census)).fit(run)
 
     at = np.flatnonzero(rows.count)
     rows.statistic[rows.count == 0] = 0

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
-from ustattest.activity import checkpoint
-from ustattest.data.samples import Samples
+from ustattest.data.study.samples import Samples
 from ustattest.engine.pairs import Tile
 from ustattest.engine.reductions import Census
 from ustattest.engine.runner import Job, Runner
 from ustattest.errors import require_choice
 from ustattest.inference.options import check_options, draw_seed, require_count, require_level
-from ustattest.inference.problem import Problem
-from ustattest.inference.survey import Survey, largest_in_tile
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import Search, largest_in_tile
 from ustattest.kernels.moments import Moments
-from ustattest.limits import require_memory, require_time
+from ustattest.resources.activity import checkpoint
+from ustattest.resources.limits import require_memory, require_time
 from ustattest.simulate.design import MATRICES, MODELS, covariance, sample, sparse_alternative
 
 # The models have no ties, so tau-a serves every rank test, and is computed once for them all.
@@ -50,8 +50,8 @@ def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
         tile = Tile(problem.variables, problem.variables, options.variance.scale(shared[key]))
         problem.score(tile, problem.no_floors)
         statistic = largest_in_tile(problem, tile)
-        survey = Survey((), problem.no_floors, Census(problem.matrix_pairs), None, None)
-        null = options.null(len(samples))(problem, survey, 0, 0)
+        search = Search((), problem.no_floors, Census(problem.matrix_pairs), None, None)
+        null = options.null(len(samples))(problem, search, 0, 0)
         found.append(float(null.pvalue(np.array(statistic))))
     return found
 

@@ -17,8 +17,8 @@ from ustattest.data.files import formats, layout, numbers
 from ustattest.data.files.fields import Cut
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
-from ustattest.data.frames import Source
-from ustattest.data.names import folded
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.names import folded
 from ustattest.errors import InputError, a_few
 
 __all__ = ["ReadOptions", "Reading", "read_file", "read_table"]

@@ -13,8 +13,8 @@ import pandas as pd
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.text import Grid
 from ustattest.data.files.workbook import read_workbook
-from ustattest.data.frames import Source, as_source, require_room
-from ustattest.data.names import find_all
+from ustattest.data.sources.frames import Source, as_source, require_room
+from ustattest.data.sources.names import find_all
 from ustattest.errors import InputError
 
 Reader = Callable[[Path, ReadOptions, list[str]], Source | Grid]

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
-from ustattest.data.names import folded
+from ustattest.data.sources.names import folded
 from ustattest.errors import InputError
 
 Rows = list[list[str]]

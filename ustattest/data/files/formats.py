@@ -10,9 +10,9 @@ from pathlib import Path
 from ustattest.data.files.binary import format_of
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.text import Grid, decode, split_cells
-from ustattest.data.frames import Source
+from ustattest.data.sources.frames import Source
 from ustattest.errors import InputError
-from ustattest.limits import max_gigabytes, require_memory
+from ustattest.resources.limits import max_gigabytes, require_memory
 
 _BYTES_PER_CHARACTER = 16
 """What a character of text costs once every cell is an object."""

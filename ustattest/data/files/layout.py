@@ -14,7 +14,7 @@ from ustattest.data.files.fields import Cut, recognise
 from ustattest.data.files.numbers import is_missing, looks_numeric
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.text import Grid
-from ustattest.data.names import as_text, find_label, folded, is_identifier
+from ustattest.data.sources.names import as_text, find_label, folded, is_identifier
 from ustattest.errors import InputError, counted
 
 _SAMPLE = 200

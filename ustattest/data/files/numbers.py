@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest.data.cells import EXACT_INTEGERS, MISSING_WORDS, read_cells
+from ustattest.data.sources.cells import EXACT_INTEGERS, MISSING_WORDS, read_cells
 from ustattest.errors import InputError
 
 _CHUNK = 256

@@ -10,8 +10,8 @@ import pandas as pd
 from ustattest.data.files import formats, layout, numbers
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
-from ustattest.data.frames import Source
-from ustattest.data.names import find_all, find_label, folded, locate
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.names import find_all, find_label, folded, locate
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.text import Grid
-from ustattest.data.frames import require_room
-from ustattest.data.names import find_label
+from ustattest.data.sources.frames import require_room
+from ustattest.data.sources.names import find_label
 from ustattest.errors import InputError, a_few
-from ustattest.limits import require_memory
+from ustattest.resources.limits import require_memory
 
 _TABLE_ROWS = 6
 

@@ -5,7 +5,7 @@ effects add up to a variance, which units a resample moves, and how the summary 
 `Paired` combines with each of the others.
 """
 
-from ustattest.data.samples import Samples
+from ustattest.data.study.samples import Samples
 from ustattest.inference.designs.base import Design
 from ustattest.inference.designs.clusters import Clusters, PairedClusters
 from ustattest.inference.designs.matrices import Matrices, PairedMatrices

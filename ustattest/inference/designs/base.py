@@ -10,18 +10,23 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Bools, Floats, Ints
+from ustattest.checks.dependence import doubt_dependence
 from ustattest.columns import dense, height
-from ustattest.data.covariates import basis
-from ustattest.data.dependence import doubt_dependence
-from ustattest.data.ranks import normal_scores
-from ustattest.data.samples import Samples, min_rows
-from ustattest.data.screening import Screening, heavily_tied, reject_heavy_ties, screen
+from ustattest.data.study.covariates import basis
+from ustattest.data.study.samples import Samples, min_rows
+from ustattest.data.study.screening import Screening, heavily_tied, reject_heavy_ties, screen
+from ustattest.data.tables.ranks import normal_scores
 from ustattest.engine.pairs import Measure, PairTable
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.adjustment import corrected, decorrelated, residuals, with_ties_kept
-from ustattest.inference.linear import contrasts
-from ustattest.inference.margins import pool_aligned, pool_residuals, with_chance_margins
+from ustattest.inference.adjusting.covariates import (
+    corrected,
+    decorrelated,
+    residuals,
+    with_ties_kept,
+)
+from ustattest.inference.designs.linear import contrasts
+from ustattest.inference.shuffling.pooling import pool_aligned, pool_residuals, with_chance_margins
 from ustattest.inference.variances import VARIANCES, Floors, Variance
 from ustattest.kernels.moments import Moments, scatter_of, sum_of_squares
 from ustattest.kernels.registry import get_kernel

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats
-from ustattest.data.screening import Screening
+from ustattest.data.study.screening import Screening
 from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs.subjects import PairedSubjects, Subjects
 from ustattest.kernels.contract import Kernel

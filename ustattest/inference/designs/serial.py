@@ -7,8 +7,8 @@ from typing import NoReturn
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.data.dependence import doubt_wandering
-from ustattest.data.samples import MIN_UNITS
+from ustattest.checks.dependence import doubt_wandering
+from ustattest.data.study.samples import MIN_UNITS
 from ustattest.errors import InputError
 from ustattest.inference.designs.base import Design, Scoring, Tags
 from ustattest.inference.designs.paired import Paired

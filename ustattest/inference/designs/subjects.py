@@ -9,19 +9,19 @@ from typing import Any, Self
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.activity import checkpoint
 from ustattest.columns import dense, height
-from ustattest.data.ranks import row_keys
-from ustattest.data.samples import MIN_UNITS, min_rows
+from ustattest.data.study.samples import MIN_UNITS, min_rows
+from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Measure
 from ustattest.engine.tiles import Tiles
-from ustattest.inference import linear
-from ustattest.inference.adjustment import Rotation
+from ustattest.inference.adjusting.covariates import Rotation
+from ustattest.inference.designs import linear
 from ustattest.inference.designs.base import Design, Scoring, Tags, random_orders, ratio
 from ustattest.inference.designs.paired import Paired
 from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import Moments
 from ustattest.notes import Notes
+from ustattest.resources.activity import checkpoint
 
 _TILE_VALUES = 2**20
 """Of all subjects together."""

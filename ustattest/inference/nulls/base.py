@@ -11,10 +11,10 @@ from ustattest._types import Floats
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
 from ustattest.inference.designs import Design
-from ustattest.inference.problem import Problem
-from ustattest.inference.survey import Survey
-from ustattest.inference.tails import Tail
-from ustattest.limits import require_memory
+from ustattest.inference.pairs.distribution import Tail
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import Search
+from ustattest.resources.limits import require_memory
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Null(ABC):
     two_groups_only: ClassVar[bool] = False
 
     problem: Problem
-    survey: Survey
+    search: Search
     n_resamples: int
     seed: int
     maxima: Floats | None = None
@@ -38,7 +38,7 @@ class Null(ABC):
 
     @property
     def tail(self) -> Tail:
-        return self.problem.tail(self.survey.floors)
+        return self.problem.tail(self.search.floors)
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:

@@ -11,7 +11,7 @@ from ustattest.engine.scan import Run
 from ustattest.inference.designs.base import with_variance
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.tilewise import Draws, pair_cost, resample_tiles
-from ustattest.inference.problem import Problem, floored
+from ustattest.inference.pairs.problem import Problem, floored
 from ustattest.inference.variances import Floors
 
 
@@ -57,7 +57,7 @@ class Bootstrap(ResampledNull):
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, units = replace(self.problem, with_effects=True), self.problem.design.n_multipliers
         draws = Draws(partial(_multipliers, units), self.seed, units, self.n_resamples)
-        statistics = partial(_statistics, problem, self.survey.floors)
+        statistics = partial(_statistics, problem, self.search.floors)
         maxima = resample_tiles("Bootstrapping", problem, statistics, draws, by_row, run)
         # The multipliers give the pairs' dependence, but not the noise of a variance of few units.
         return self.tail.from_chi_square(maxima)

@@ -8,7 +8,7 @@ from ustattest._types import Floats
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
 from ustattest.inference.nulls.base import Null
-from ustattest.inference.tails import SMALLEST_PVALUE
+from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 
 
 def _location(q: int, of_row: bool) -> float:

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.activity import checkpoint
 from ustattest.columns import dense
-from ustattest.data.samples import min_rows
-from ustattest.data.screening import observed_and_unusual, varies_in_each
+from ustattest.data.study.samples import min_rows
+from ustattest.data.study.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.runner import Job, run_inline
 from ustattest.engine.scan import Run, scan
 from ustattest.inference.designs import Design
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.tilewise import Draws, pair_cost, resample_tiles
-from ustattest.inference.problem import Problem
-from ustattest.inference.survey import largest_statistic, learn_floors
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import largest_statistic, learn_floors
+from ustattest.resources.activity import checkpoint
 
 _OVERHEAD_NANOSECONDS = 2e5
 

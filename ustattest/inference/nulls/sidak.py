@@ -18,10 +18,10 @@ class Sidak(Null):
             return -np.expm1(count * np.log1p(-self.tail.pvalue(statistic)))
 
     def pvalue(self, statistic: Floats) -> Floats:
-        return self._largest_of(self.survey.census.tested, statistic)
+        return self._largest_of(self.search.census.tested, statistic)
 
     def critical_value(self, alpha: float) -> float:
-        level = -math.expm1(math.log1p(-alpha) / self.survey.census.tested)
+        level = -math.expm1(math.log1p(-alpha) / self.search.census.tested)
         return float(self.tail.statistic(level))
 
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:

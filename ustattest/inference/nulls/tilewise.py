@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.activity import checkpoint
 from ustattest.engine.scan import Run, tile_job
-from ustattest.inference.problem import Problem
+from ustattest.inference.pairs.problem import Problem
+from ustattest.resources.activity import checkpoint
 
 _MULTIPLY_NANOSECONDS = 0.05
 _BATCH = 128

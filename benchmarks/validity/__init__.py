@@ -1,0 +1,1 @@
+"""False alarms and power, on real and simulated studies."""

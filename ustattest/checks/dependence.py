@@ -1,0 +1,126 @@
+"""Notices rows that are not independent, and names the option that allows for it."""
+
+from collections.abc import Callable, Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats, Ints
+from ustattest.columns import dense, select
+from ustattest.data.tables.ranks import midranks
+from ustattest.notes import Notes
+
+_VARIABLES = 20
+_ROWS = 1000
+_ALIKE = 0.15
+"""Independent real data stay below 0.13, also when sorted. The level breaks near 0.2."""
+_WANDERING = 0.9
+_DESIGN_EFFECT = 0.5
+"""The share by which clusters may raise the variance of a mean before they count."""
+_SHUFFLES = 40
+_DEVIATIONS = 4
+_SUBJECT_ROWS = 20
+
+
+def _scores(values: Floats, variables: Ints, rows: slice | Ints) -> Floats:
+    """The centred ranks of some variables, scaled so that their squares sum to one in all."""
+    chosen = variables[:: -(-len(variables) // _VARIABLES)]
+    ranks = midranks(dense(select(values, chosen))[rows])
+    ranks -= (np.count_nonzero(ranks > 0, axis=0) + 1) / 2
+    ranks[np.isnan(ranks)] = 0
+    squares = np.einsum("ij,ij->j", ranks, ranks)
+    return ranks / np.sqrt(np.maximum(squares, 0.25) * max(np.count_nonzero(squares), 1))
+
+
+def _lag_one(scores: Floats) -> float:
+    return float(np.einsum("ij,ij->", scores[1:], scores[:-1]))
+
+
+def _stands_out(measure: Callable[[Floats], float], scores: Floats) -> bool:
+    rng = np.random.default_rng(0)
+    shuffled = [measure(scores[rng.permutation(len(scores))]) for _ in range(_SHUFFLES)]
+    return bool(measure(scores) > np.mean(shuffled) + _DEVIATIONS * np.std(shuffled))
+
+
+def _neighbours(samples: Sequence[Floats], variables: Ints, above: float) -> float:
+    """The largest mean lag-1 autocorrelation of a group, if it is clearly above this, or 0."""
+    scores = [_scores(values, variables, slice(_ROWS)) for values in samples]
+    clear = (s for s in scores if _lag_one(s) > above and _stands_out(_lag_one, s))
+    return max(map(_lag_one, clear), default=0.0)
+
+
+def _alike_within(values: Floats, variables: Ints, codes: Ints) -> bool:
+    rows = np.flatnonzero(codes >= 0)
+    rows = rows[:: len(rows) // (20 * _ROWS) + 1]
+    sizes = np.unique(codes[rows], return_counts=True)[1]
+    if not 1 < len(sizes) < len(rows):
+        return False
+    scores = _scores(values, variables, rows[np.argsort(codes[rows], kind="stable")])
+
+    def excess(scores: Floats) -> float:
+        return float(np.square(np.add.reduceat(scores, sizes.cumsum() - sizes)).sum()) - 1
+
+    # Centring takes this share from the sums, however alike the rows are.
+    lost = np.square(sizes / len(rows)).sum()
+    effect = (excess(scores) + lost) / (1 - lost)
+    partners = lost * len(rows) - 1
+    return effect > min(_DESIGN_EFFECT, _ALIKE * partners) and _stands_out(excess, scores)
+
+
+def _nested_codes(parts: list[pd.Index]) -> list[Ints] | None:
+    """Each group's labels as numbers, if they repeat and none is in two groups."""
+    if all(each.is_unique for each in parts):
+        return None
+    codes, names = pd.factorize(np.concatenate([each.to_numpy(object) for each in parts]))
+    if not len(parts) < len(names) < len(codes):
+        return None
+    by_group = np.split(codes, np.cumsum(list(map(len, parts)))[:-1])
+    return (
+        by_group if sum(len(set(each.tolist()) - {-1}) for each in by_group) == len(names) else None
+    )
+
+
+def _cure(name: Hashable, codes: list[Ints]) -> str:
+    labels = [len(set(each.tolist()) - {-1}) for each in codes]
+    if min(labels) < 3:
+        option = "covariates"
+    else:
+        option = "subjects" if sum(map(len, codes)) >= _SUBJECT_ROWS * sum(labels) else "clusters"
+    if name is None:
+        return f"Rows of the same name are alike. Give the names as {option}="
+    return f"Rows with the same {name!r} are alike. Use {option}={name!r} (--{option} {name})"
+
+
+def doubt_wandering(samples: Sequence[Floats], variables: Ints, notes: Notes) -> bool:
+    if lag := _neighbours(samples, variables, _WANDERING):
+        _wanders(lag, notes)
+    return bool(lag)
+
+
+def _wanders(lag: float, notes: Notes) -> None:
+    notes.doubt(
+        f"Each row is nearly the same as the one before (autocorrelation {lag:.2f}), as prices "
+        "are. The p-value is then far too small, and serial=True is no cure. Compare the changes "
+        "from row to row, such as returns. If the rows are stacked subjects, use subjects=."
+    )
+
+
+def doubt_dependence(
+    samples: Sequence[Floats], variables: Ints, tags: dict[Hashable, list[pd.Index]], notes: Notes
+) -> None:
+    harm = "The rows do not look independent, so the p-value may be far too small."
+    for name, parts in tags.items():
+        # Tables that were put one under the other repeat their row numbers.
+        numbered = name is None and parts[0].dtype.kind in "iu" and parts[0].name is None
+        codes = None if numbered else _nested_codes(parts)
+        if codes and any(map(_alike_within, samples, [variables] * len(samples), codes)):
+            notes.doubt(f"{harm} {_cure(parts[0].name if name is None else name, codes)}.")
+            return
+    if (lag := _neighbours(samples, variables, _ALIKE)) > _WANDERING:
+        _wanders(lag, notes)
+    elif lag:
+        notes.doubt(
+            f"{harm} Neighbouring rows are alike (autocorrelation {lag:.2f}). For a time series "
+            "use serial=True (--serial), for replicates clusters=, and for stacked scans "
+            "subjects=. If the rows were only sorted by a variable, ignore this."
+        )

@@ -1,0 +1,169 @@
+"""From `groups=`, or any option like it, to one label a row.
+
+There is one rule. Labels are matched by name when both they and the rows have names, and by
+position when either has none. Names that conflict are an error.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest.data.sources.frames import Source, as_column
+from ustattest.data.sources.names import as_text, find_all, find_label, folded, is_default, locate
+from ustattest.errors import InputError, a_few
+from ustattest.notes import Notes
+
+
+def split_off(source: Source, given: Any, option: str, notes: Notes) -> tuple[Source, pd.Series]:
+    """The labels in the order of the rows, and the table without any column that holds them."""
+    if np.isscalar(given):
+        if source.sparse is not None and not find_all(given, source.annotations):
+            source = source.densified() if find_all(given, source.columns) else source
+        labels = column_named(source, given)
+    else:
+        labels = _as_series(given, option)
+        if isinstance(given, pd.Series | pd.DataFrame | Mapping):
+            labels = _in_row_order(labels, source, option, notes)
+        _require_one_a_row(labels, source, option)
+    labels = labels.reset_index(drop=True)
+    columns = source.frame.columns
+    if labels.name is not None and (np.isscalar(given) or not is_default(columns)):
+        for at in np.flatnonzero(columns.isin([labels.name])).tolist():
+            if _same_labels(source.frame.iloc[:, at], labels):
+                return source.with_annotation(at), labels
+    return source, labels
+
+
+def split_off_each(
+    sources: Sequence[Source], given: Any, option: str, notes: Notes
+) -> tuple[list[Source], pd.Series]:
+    """For several tables: a column of each, a list with the labels of each, or those of all."""
+    if len(sources) == 1 or np.isscalar(given):
+        each = [given] * len(sources)
+    elif isinstance(given, list | tuple) and len(given) == len(sources):
+        each = list(given)
+    else:
+        named = all(source.has_row_names for source in sources)
+        rows = pd.DataFrame(
+            index=sources[0].frame.index.append([s.frame.index for s in sources[1:]])
+        )
+        whole = Source(rows, named and rows.index.is_unique)
+        return list(sources), split_off(whole, given, option, notes)[1]
+    parts = [split_off(*pair, option, notes) for pair in zip(sources, each, strict=True)]
+    labels = [part[1] for part in parts]
+    if len({part.dtype for part in labels}) > 1:
+        labels = [part.astype(object).infer_objects() for part in labels]
+    return [part[0] for part in parts], pd.concat(labels, ignore_index=True)
+
+
+def has_column(source: Source, name: Hashable) -> bool:
+    levels = [each for each in source.frame.index.names if each is not None]
+    return bool(find_all(name, [*source.annotations, *source.columns, *levels]))
+
+
+def column_named(source: Source, name: Hashable) -> pd.Series:
+    """An annotation, or else a column, or else the row names themselves."""
+    frame, annotations = source.frame, pd.Index(list(source.annotations), dtype=object)
+    levels = pd.Index([each for each in frame.index.names if each is not None], dtype=object)
+    if find_all(name, annotations):
+        found = annotations[find_label(name, annotations)]
+        return as_column(source.annotations[found]).rename(found)
+    if levels.size and not find_all(name, frame.columns) and find_all(name, levels):
+        return pd.Series(frame.index.get_level_values(levels[find_label(name, levels)]))
+    columns = annotations.append(frame.columns) if annotations.size else frame.columns
+    return frame.iloc[:, find_label(name, columns) - annotations.size]
+
+
+def _as_series(given: Any, option: str) -> pd.Series:
+    if getattr(given, "shape", ())[1:] == (1,):
+        given = given.iloc[:, 0] if isinstance(given, pd.DataFrame) else np.ravel(given)
+    try:
+        return as_column(dict(given) if isinstance(given, Mapping) else given)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{option} must be a column name or one label a row: {error}.") from error
+
+
+def _same_labels(one: pd.Series, other: pd.Series) -> bool:
+    return bool(pd.Index(one.astype(object)).equals(pd.Index(other.astype(object))))
+
+
+def _in_row_order(labels: pd.Series, source: Source, option: str, notes: Notes) -> pd.Series:
+    rows, names = source.frame.index, labels.index
+    fits = len(labels) == len(rows)
+    if names.equals(rows) or (is_default(names) and not source.has_row_names):
+        return labels
+    # AnnData turns the numbers of rows that have no names into text.
+    numbered = is_default(rows) or rows.equals(pd.RangeIndex(len(rows)).astype(str))
+    both_named = source.has_row_names and not (numbered or is_default(names))
+    at = (
+        locate(rows, names, notes if source.has_row_names else Notes()) if names.is_unique else None
+    )
+    by_name = labels.iloc[at] if at is not None and (at >= 0).all() else None
+
+    if both_named:
+        if by_name is None:
+            problem = "it has repeats" if at is None else f"it lacks {a_few(rows[at < 0])}"
+            raise InputError(
+                f"The index of {option} does not match the table's rows: {problem}. Correct it, or "
+                "drop it to match by position (.to_numpy() in Python, unname() in R)."
+            )
+        return by_name
+
+    # One side has only row numbers. Those of a DataFrame are names to pandas, and so to us.
+    alike = (rows.dtype.kind in "iu") == (names.dtype.kind in "iu")
+    use_names = by_name is not None and source.has_row_names and (alike or not fits)
+    if by_name is not None and not (fits and _same_labels(by_name, labels)):
+        if use_names and fits and not rows.is_unique:
+            raise InputError(
+                f"The table's index has repeats, so {option} could be matched by it or by "
+                "position. Pass a column name, or .to_numpy() to match by position."
+            )
+        way, other = ("index", "position") if use_names else ("position", "index")
+        notes.add(f"The labels of {option} were matched to the rows by {way}, and not by {other}.")
+    return by_name if use_names else labels
+
+
+def _require_one_a_row(labels: pd.Series, source: Source, option: str) -> None:
+    if len(labels) != len(source):
+        turned = len(labels) == len(source.columns)
+        raise InputError(
+            f"{option} has {len(labels):,} labels, but the table has {len(source):,} rows. Give "
+            "one label a row, or a column name."
+            + (" They match the columns, so transpose the table." if turned else "")
+        )
+
+
+def as_categories(labels: pd.Series, kind: str, notes: Notes) -> pd.Categorical:
+    """The categories are the labels that occur: in a categorical's own order, else sorted."""
+    try:
+        found = pd.Categorical(labels).remove_unused_categories()
+    except TypeError as error:
+        raise InputError(f"The {kind} labels must be text or numbers: {error}.") from error
+    names = found.categories.tolist()
+    counts = np.bincount(found.codes[found.codes >= 0], minlength=len(names))
+    spellings: dict[str, list[int]] = {}
+    for code, name in enumerate(names):
+        spellings.setdefault(folded(name), []).append(code)
+    spellings.pop("", None)
+
+    merged = {}
+    for codes in spellings.values():
+        usual = names[max(codes, key=counts.__getitem__)]
+        usual = as_text(usual) if isinstance(usual, str | bytes) else usual
+        usual = int(usual) if isinstance(usual, float) and usual.is_integer() else usual
+        merged[usual] = codes
+        if len(codes) > 1:
+            notes.add(
+                f"The labels {a_few([ascii(names[code]) for code in codes])} differ only in case, "
+                f"spaces or encoding, and were taken as the one {kind} {usual!r}."
+            )
+    order = list(merged)
+    if not isinstance(labels.dtype, pd.CategoricalDtype) and all(isinstance(n, str) for n in order):
+        order.sort()
+    recode = np.full(len(names) + 1, -1)
+    for position, name in enumerate(order):
+        recode[merged[name]] = position
+    categories = pd.Index(order, dtype=object, tupleize_cols=False)
+    return pd.Categorical.from_codes(recode[found.codes], categories)

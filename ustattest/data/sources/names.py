@@ -1,0 +1,105 @@
+"""Finds a name among others, also where a person or a program has spelt it differently."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Ints
+from ustattest.errors import InputError, a_few, counted, did_you_mean
+from ustattest.notes import Notes
+
+_IDENTIFIER = re.compile(
+    r"(sample|subject|patient|participant|respondent|case|row|gene|probe|entrez)"
+    r"[ ._-]?(id|name|no\.?|number)?|id|index|name|.*[ ._-]id"
+)
+_FILE_PARTS = re.compile(r"^.*[/\\](?=.*\.(bam|sam|cel)\b)|\.(bam|sam|cel)(\.gz)?$")
+
+
+def is_identifier(name: object) -> bool:
+    return _IDENTIFIER.fullmatch(str(name).strip().casefold()) is not None
+
+
+def is_default(labels: pd.Index) -> bool:
+    """Whether these only count from 0, as pandas does where it is given no names."""
+    return bool(labels.equals(pd.RangeIndex(len(labels))))
+
+
+def are_words(names: pd.Index) -> bool:
+    """Numbers may only count the rows, also when they are written as text."""
+    return names.dtype.kind not in "biuf" and not all(str(each).isdigit() for each in names[:20])
+
+
+def as_text(label: object) -> str:
+    """Without the characters that cannot be seen."""
+    if isinstance(label, float) and label.is_integer():
+        label = int(label)
+    text = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+    if not text.isprintable():
+        hidden = ("Cc", "Cf")
+        text = "".join(c for c in text if c.isspace() or unicodedata.category(c) not in hidden)
+    return text.strip()
+
+
+def folded(label: object) -> str:
+    """A label without the case, spaces and Unicode forms that vary by accident."""
+    return unicodedata.normalize("NFKC", as_text(label)).casefold()
+
+
+def _unmangled(label: object) -> str:
+    """Without what R's `make.names` changes, and what an aligner or a scanner adds."""
+    return re.sub(r"^x(?=[\d.])", "", re.sub(r"[\W_]", ".", _FILE_PARTS.sub("", folded(label))))
+
+
+def _unique_keys(
+    names: Iterable[tuple[int, object]], key: Callable[[object], str]
+) -> dict[str, int]:
+    keys = [(key(name), at) for at, name in names]
+    counts = Counter(each for each, _ in keys)
+    return {each: at for each, at in keys if counts[each] == 1}
+
+
+def locate(wanted: pd.Index, names: pd.Index, notes: Notes) -> Ints:
+    """The position of each wanted name among distinct `names`, or -1.
+
+    A loose match must be the only one on both sides, and is noted.
+    """
+    codes, distinct = pd.factorize(wanted.to_flat_index(), use_na_sentinel=False)
+    names = names.to_flat_index()
+    found: Ints = names.astype(object).get_indexer(distinct.astype(object))
+    loose = []
+    for key in (folded, _unmangled):
+        if (found >= 0).all():
+            break
+        free = np.setdiff1d(np.arange(len(names)), found)
+        offered = _unique_keys(zip(free, names[free], strict=True), key)
+        lacking = np.flatnonzero(found < 0)
+        for text, at in _unique_keys(zip(lacking, distinct[lacking], strict=True), key).items():
+            found[at] = offered.get(text, -1)
+            if found[at] >= 0 and str(distinct[at]) != str(names[found[at]]):
+                loose.append(f"{distinct[at]!r} with {names[found[at]]!r}")
+    if loose:
+        notes.add(f"Matched {counted(len(loose), 'name')} despite the spelling: {a_few(loose, 3)}.")
+    return found[codes]
+
+
+def find_all(wanted: Hashable, labels: Iterable[Hashable]) -> list[int]:
+    """The positions of a label, or else of those that differ from it only when not folded."""
+    labels, text = list(labels), folded(wanted)
+    exact = [at for at, label in enumerate(labels) if label == wanted]
+    return exact or [at for at, label in enumerate(labels) if folded(label) == text]
+
+
+def find_label(wanted: Hashable, labels: pd.Index, kind: str = "column") -> int:
+    matches = find_all(wanted, labels)
+    if len(matches) > 1:
+        raise InputError(f"More than one {kind} is named {wanted!r}. Rename all but one.")
+    if not matches:
+        raise InputError(
+            f"There is no {kind} {wanted!r}.{did_you_mean(wanted, labels)} "
+            f"The {kind}s are: {a_few(labels, 8)}."
+        )
+    return matches[0]

@@ -1,0 +1,105 @@
+"""The tables of one call, and any labels for all their rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Bools, Ints
+from ustattest.data.sources.frames import Source, as_source
+from ustattest.data.sources.labels import has_column, split_off, split_off_each
+from ustattest.errors import InputError
+from ustattest.notes import Notes
+
+
+def _is_table(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and isinstance(value[0], list | tuple | np.ndarray)
+    return isinstance(value, Source) or len(getattr(value, "shape", ())) == 2
+
+
+def _members(data: Any) -> list[Any] | None:
+    """The subjects' tables, if this is a list, a dict or a 3-D array of them."""
+    if len(shape := getattr(data, "shape", ())) == 2:
+        return None
+    members = list(data.values()) if isinstance(data, Mapping) else data
+    if len(shape) == 3 or (isinstance(members, list | tuple) and members and _is_table(members[0])):
+        return list(members)
+    return None
+
+
+@dataclass
+class Arguments:
+    sources: list[Source]
+    subjects: Source | None = None
+    """If each table is one subject's: a row for each, with its name and what is known of it."""
+    arguments: list[int] = field(default_factory=list)
+    """Which argument of the call each table came in, from 1."""
+
+    @classmethod
+    def of(cls, data: Sequence[Any], layer: str | None) -> Self:
+        if len(data) == 1 and isinstance(data[0], cls):
+            return cls(list(data[0].sources), data[0].subjects, data[0].arguments)
+        members = list(map(_members, data))
+        if not data or any(each is None for each in members):
+            return cls([as_source(each, layer) for each in data], None, [*range(1, len(data) + 1)])
+        tables = [(at, table) for at, each in enumerate(members, 1) for table in each or ()]
+        if not tables:
+            raise InputError("There are no subjects in this array. Check its shape.")
+        named = all(isinstance(each, Mapping) for each in data)
+        names = [name for each in data for name in each] if named else range(len(tables))
+        subjects = Source(pd.DataFrame(index=pd.Index(names, tupleize_cols=False)), named)
+        return cls([as_source(each, layer) for _, each in tables], subjects, [a for a, _ in tables])
+
+    def __len__(self) -> int:
+        return sum(map(len, self.sources))
+
+    @property
+    def tables(self) -> list[Source]:
+        return self.sources + ([] if self.subjects is None else [self.subjects])
+
+    def by_row(self, of_tables: Any) -> pd.Series:
+        """One label a table as one a row."""
+        labels = pd.Series(of_tables)
+        return labels.repeat(list(map(len, self.sources))).reset_index(drop=True)
+
+    def has_column(self, name: Any) -> bool:
+        return any(has_column(each, name) for each in self.tables)
+
+    def is_one_a_table(self, given: Any) -> bool:
+        """Whether this is a list with labels or covariates for the rows of each table."""
+        return (
+            isinstance(given, list | tuple)
+            and len(given) == len(self.sources) > 1
+            and all(hasattr(each, "__len__") and not np.isscalar(each) for each in given)
+            and (self.subjects is None or list(map(len, given)) == list(map(len, self.sources)))
+        )
+
+    def labels(self, given: Any, option: str, notes: Notes) -> pd.Series:
+        """One for each row of all tables. A column that held them is no variable from now on."""
+        of_rows = self.is_one_a_table(given) or (
+            np.isscalar(given) and has_column(self.sources[0], given)
+        )
+        if self.subjects is not None and not of_rows:
+            if not isinstance(given, str | Mapping | pd.Series) and len(given) != len(self.sources):
+                raise InputError(
+                    f"{option} has {len(given):,} entries, but there are {len(self.sources):,} "
+                    "subjects. Give one a subject."
+                )
+            return self.by_row(split_off(self.subjects, given, option, notes)[1])
+        self.sources, labels = split_off_each(self.sources, given, option, notes)
+        return labels
+
+    def keep(self, kept: Bools, key: Ints) -> Ints:
+        """Drops the other rows, and puts subjects in the order of the key. Returns the rows."""
+        edges = np.cumsum([0, *map(len, self.sources)])
+        parts = [
+            (np.arange(edges[at], edges[at + 1]), each) for at, each in enumerate(self.sources)
+        ]
+        if self.subjects is not None:
+            parts = [part for part in parts if kept[part[0]].any()]
+            parts.sort(key=lambda part: key[part[0][0]])
+        self.sources = [s if kept[rows].all() else s.take(kept[rows]) for rows, s in parts]
+        return np.concatenate([np.arange(0), *(rows[kept[rows]] for rows, _ in parts)])

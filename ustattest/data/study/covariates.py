@@ -1,0 +1,208 @@
+"""From `covariates=` to design matrices."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats, Ints
+from ustattest.data.sources.cells import read_cells
+from ustattest.data.sources.frames import Source, as_source
+from ustattest.data.sources.labels import as_categories
+from ustattest.data.study.arguments import Arguments
+from ustattest.errors import InputError
+from ustattest.notes import Notes
+from ustattest.resources.limits import require_memory
+
+_FEW_CODES = 12
+
+
+def _columns(table: Any) -> dict[Any, Any]:
+    """Each as labels that are matched by name, or by position, as the table's rows would be."""
+    several = isinstance(table, Source) or np.ndim(table) == 2
+    if isinstance(table, Mapping) and not all(map(np.isscalar, table.values())):
+        return dict(table)
+    if not (several or hasattr(table, "column_names")):
+        return {getattr(table, "name", None) or 0: table}
+    source = as_source(table).densified()
+    if not source.frame.columns.is_unique:
+        raise InputError("Some covariates have the same name. Give each its own.")
+    return {name: c if source.has_row_names else pd.Index(c) for name, c in source.frame.items()}
+
+
+def _each(covariates: Any, given: Arguments) -> Iterator[tuple[Any, Any]]:
+    listed = [covariates] if isinstance(covariates, str) else covariates
+    if isinstance(listed, list | tuple | pd.Index) and all(isinstance(x, str) for x in listed):
+        per_row = len(listed) in (len(given), len(given.sources) * (given.subjects is not None))
+        if not per_row or all(map(given.has_column, listed)):
+            yield from ((name, name) for name in listed)
+            return
+    if given.is_one_a_table(covariates):
+        first, *others = tables = list(map(_columns, covariates))
+        if any(each.keys() != first.keys() for each in others):
+            raise InputError("Each sample's table of covariates must have the same columns.")
+        yield from ((name, [each[name] for each in tables]) for name in first)
+    else:
+        yield from _columns(covariates).items()
+
+
+def read_covariates(covariates: Any, given: Arguments, notes: Notes) -> dict[str, pd.Series]:
+    """By name, with a number or a category for each row."""
+    try:
+        listed = [] if covariates is None else list(_each(covariates, given))
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise InputError(f"covariates must be column names or a table: {error}.") from error
+    found = {}
+    for name, each in listed:
+        name = f"covariate {name + 1}" if isinstance(name, int) else str(name)
+        found[name] = _typed(given.labels(each, f"the covariate {name!r}", notes), name, notes)
+    return found
+
+
+def _typed(column: pd.Series, name: str, notes: Notes) -> pd.Series:
+    if column.dtype.kind in "biuf":
+        values = column.to_numpy(np.float64, na_value=np.nan)
+    else:
+        cells = None if _is_categorical(column) else read_cells(column)
+        if cells and cells.words and not cells.is_text:
+            raise InputError(
+                f"The covariate {name!r} holds numbers, but also {column.iloc[cells.words[0]]!r}. "
+                "Correct that cell or leave it empty."
+            )
+        if cells is None or cells.is_text or pd.api.types.infer_dtype(column) == "string":
+            return pd.Series(as_categories(column, "level", notes))
+        values = cells.values
+    if np.isinf(values).any():
+        raise InputError(f"The covariate {name!r} has an infinite value. Set it to missing.")
+    distinct = np.unique(values[~np.isnan(values)])
+    if 2 < len(distinct) <= _FEW_CODES and (np.diff(distinct) == 1).all():
+        notes.add(
+            f"The covariate {name!r} was taken as a measurement. If its numbers are labels, make "
+            "it text or categorical (--factors on the command line)."
+        )
+    # Two values fit alike either way, and as levels they also guide a permutation.
+    return pd.Series(values, dtype="category" if len(distinct) == 2 else None)
+
+
+def _is_categorical(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
+def _constant_within(column: pd.Series, codes: Ints) -> bool:
+    values = (column.cat.codes if _is_categorical(column) else column).to_numpy()
+    _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+    return bool((values == values[first][inverse]).all())
+
+
+def _block(column: pd.Series, name: str) -> Floats:
+    """Its columns of the design matrix, centred and of a size near one."""
+    if _is_categorical(column):
+        from formulaic import model_matrix
+
+        column = column.cat.remove_unused_categories()
+        if 2 * (levels := len(column.cat.categories)) > len(column):
+            raise InputError(
+                f"The covariate {name!r} has {levels:,} levels in {len(column):,} observations. If "
+                "it is a measurement, make it numeric. If it names subjects, give it as clusters=."
+            )
+        require_memory(32.0 * levels * len(column), f"The covariate {name!r}", "Merge its levels")
+        codes = pd.DataFrame({"level": column.cat.codes.astype("category")})
+        block = np.asarray(model_matrix("level", codes, output="numpy"), np.float64)[:, 1:]
+    else:
+        block = column.to_numpy()[:, None] / 2
+        block = block - np.median(block)
+        block = block / np.abs(block).max()
+    return block - block.mean(axis=0)
+
+
+def basis(matrix: Floats) -> Floats:
+    """Orthonormal columns that span the centred ones."""
+    from scipy.linalg import svd
+
+    if not matrix.size:
+        return matrix
+    left, sizes, _ = svd(matrix - matrix.mean(axis=0), full_matrices=False, check_finite=False)
+    return left[:, sizes > 1e-10 * np.sqrt(len(matrix))]
+
+
+def _design_matrix(
+    columns: dict[str, pd.Series], within: Ints, notes: Notes
+) -> tuple[Floats, tuple[str, ...]]:
+    """Of the covariates that add something to the means of `within` and to those before them."""
+    blocks: dict[str, Floats] = {}
+    centred, rank = np.empty((len(within), 0)), 0
+    for name, column in columns.items():
+        block = _block(column, name)
+        means = pd.DataFrame(block).groupby(within).transform("mean").to_numpy()
+        wider = np.hstack([centred, block - means])
+        if (new_rank := basis(wider).shape[1]) == rank:
+            notes.add(f"Left out the covariate {name!r}, which follows from those before it.")
+        else:
+            blocks[name], centred, rank = block, wider, new_rank
+    return np.hstack([centred[:, :0], *blocks.values()]), tuple(blocks)
+
+
+def covariate_fields(
+    columns: dict[str, pd.Series],
+    sizes: Sequence[int],
+    subject_sizes: Ints | None,
+    paired: bool,
+    notes: Notes,
+) -> dict[str, Any]:
+    """The fields of `Samples`, from columns that hold one group after the other."""
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    part = (
+        group if subject_sizes is None else np.repeat(np.arange(len(subject_sizes)), subject_sizes)
+    )
+    of_rows, of_subjects = {}, {}
+    for name, column in columns.items():
+        if _constant_within(column, 0 * group):
+            notes.add(f"Left out the covariate {name!r}, which is constant.")
+        elif _constant_within(column, group):
+            raise _confounded(f"The covariate {name!r} is the groups under another name")
+        elif not _constant_within(column, part):
+            of_rows[name] = column
+        elif not paired:
+            of_subjects[name] = column
+        elif _constant_within(column, part % (part[-1] // 2 + 1)):
+            notes.add(f"Left out the covariate {name!r}, as pairing already holds it constant.")
+        else:
+            raise InputError(
+                f"The covariate {name!r} differs between a subject's two tables, and a paired test "
+                "cannot adjust for that. Leave it out."
+            )
+
+    fields: dict[str, Any] = {}
+    if of_rows:
+        edges = np.cumsum(sizes)[:-1]
+        matrix, names = _design_matrix(of_rows, part, notes)
+        fields |= {"covariates": tuple(np.split(matrix, edges)), "covariate_names": names}
+        if levels := [each.cat.codes for each in of_rows.values() if _is_categorical(each)]:
+            strata = np.unique(np.array(levels), axis=1, return_inverse=True)[1].ravel()
+            fields["strata"] = tuple(np.split(strata, edges))
+    if of_subjects:
+        first = np.flatnonzero(np.diff(part, prepend=-1))
+        one_each = {name: column.iloc[first] for name, column in of_subjects.items()}
+        matrix, names = _design_matrix(one_each, 0 * first, notes)
+        _require_estimable(matrix, group[first])
+        parts = tuple(matrix[group[first] == each] for each in range(len(sizes)))
+        fields |= {"unit_covariates": parts, "unit_covariate_names": names}
+    return fields
+
+
+def _confounded(what: str) -> InputError:
+    return InputError(f"{what}, so no test can tell their effects apart. Leave it out.")
+
+
+def _require_estimable(matrix: Floats, group: Ints) -> None:
+    rank, contrasts = basis(matrix).shape[1], int(group.max())
+    if len(group) - rank - contrasts < 4:
+        raise InputError(
+            f"{len(group)} subjects are too few for {rank} columns of covariates. Use fewer, or "
+            "merge their levels."
+        )
+    if basis(np.hstack([matrix, np.eye(contrasts + 1)[group]])).shape[1] < rank + contrasts:
+        raise _confounded("A covariate of the subjects, or some together, determines their group")

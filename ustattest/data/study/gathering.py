@@ -1,0 +1,303 @@
+"""From the tables and the description of a study to validated samples."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Ints
+from ustattest.columns import Values, dense, is_sparse, take_rows
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.labels import as_categories
+from ustattest.data.study import pairing, units
+from ustattest.data.study.arguments import Arguments
+from ustattest.data.study.covariates import covariate_fields, read_covariates
+from ustattest.data.study.samples import Samples, min_rows
+from ustattest.data.tables.alignment import TRANSPOSE, stack
+from ustattest.data.tables.lookalikes import (
+    doubt_missing_codes,
+    reject_correlation_matrix,
+    without_annotation_rows,
+)
+from ustattest.data.tables.precision import fit_to_kernel
+from ustattest.data.tables.table import Table, to_table
+from ustattest.errors import InputError, a_few, counted, did_you_mean, require_choice
+from ustattest.kernels.contract import Kernel
+from ustattest.notes import Notes
+
+NAN_POLICIES = ("pairwise", "omit", "raise")
+Rows = dict[Hashable, Ints]
+"""Each group's rows, numbered through all tables."""
+
+
+@dataclass(frozen=True)
+class StudyOptions:
+    """The options of `compare` that are about the data."""
+
+    groups: Any = None
+    paired: Any = False
+    clusters: Any = None
+    subjects: Any = None
+    serial: Any = False
+    covariates: Any = None
+    nan_policy: str = "pairwise"
+    layer: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        if not isinstance(self.serial, bool | np.bool_):
+            raise InputError(f"serial must be True or False, not {self.serial!r}.")
+        if not isinstance(self.paired, bool | np.bool_) and not hasattr(self.paired, "__len__"):
+            raise InputError(f"paired must be True or False, or labels, not {self.paired!r}.")
+
+    @property
+    def pairs_by_labels(self) -> bool:
+        return not isinstance(self.paired, bool | np.bool_)
+
+    @property
+    def is_paired(self) -> bool:
+        return self.pairs_by_labels or bool(self.paired)
+
+    def design(self, one_table_a_subject: bool) -> str:
+        by_subject = one_table_a_subject or self.subjects is not None
+        if self.serial and (by_subject or self.clusters is not None):
+            raise InputError(
+                "Clusters and subjects allow for any dependence among their own rows, and "
+                "serial=True is for one time series a group. Leave it out."
+            )
+        if by_subject and self.clusters is not None:
+            raise InputError(
+                "clusters and subjects cannot be combined. Give the larger unit, which is the "
+                "independent one, as subjects=."
+            )
+        if by_subject or self.clusters is not None:
+            return "subjects" if by_subject else "clusters"
+        return "serial" if self.serial else "independent"
+
+
+@dataclass
+class Study:
+    samples: Samples
+    tags: dict[Hashable, list[pd.Index]] = field(default_factory=dict)
+    """By group, the columns that may say whose a row is. The row names are at None."""
+
+
+def gather(
+    data: Sequence[Any], study: StudyOptions, kernel: Kernel, notes: Notes, one_group: bool = False
+) -> Study:
+    given = Arguments.of(data, study.layer)
+    for source in given.tables:
+        notes.extend(source.notes)
+    design = study.design(given.subjects is not None)
+    if not one_group:
+        _require_groups(max(given.arguments, default=0), study.groups)
+    if len(given.sources) > 1 and given.subjects is None:
+        given.sources = without_annotation_rows(given.sources, notes)
+    labels = _read_labels(given, study, design, notes)
+    covariates = read_covariates(study.covariates, given, notes)
+    kept = given.keep(_complete(labels, covariates, notes), labels["group"].codes)
+    labels = {kind: each[kept] for kind, each in labels.items()}
+    rows = _group_rows(labels["group"], study.groups is not None, kernel)
+
+    tables = [_checked_table(source, study.nan_policy) for source in given.sources]
+    tags = pairing.row_tags(given.sources, tables) if given.subjects is None else {}
+    unit, paired = labels.get(design.removesuffix("s")), study.is_paired and not one_group
+    if paired and len(rows) != 2:
+        raise InputError(f"paired=True needs exactly two samples, not {len(rows)}.")
+    if paired:
+        rows, unit = _pair(rows, labels, unit, given, tags, notes)
+    elif unit is None and not one_group:
+        pairing.doubt_unpaired(tags, list(rows.values()), notes)
+
+    table = _stack(tables, kernel, notes)
+    exponents = fit_to_kernel(table, kernel) if table.rows.size else np.zeros(0, np.int64)
+    _require_rows(rows, table, kernel)
+    for each in rows.values() if len(tables) < len(rows) else ():
+        if len(each) == len(table.names):
+            reject_correlation_matrix(table.values[:, each])
+    rows = _apply_nan_policy(rows, table, study.nan_policy, kernel, paired and unit is None, notes)
+
+    unit_sizes = None
+    if unit is not None:
+        least = min_rows(kernel) if design == "subjects" else 1
+        rows, unit_sizes = units.arrange(rows, unit, design.removesuffix("s"), least, paired, notes)
+    in_order, sizes = kept[np.concatenate(list(rows.values()))], list(map(len, rows.values()))
+    of_subjects = np.concatenate(unit_sizes or ()) if design == "subjects" else None
+    columns = {name: column.iloc[in_order] for name, column in covariates.items()}
+    adjusted = covariate_fields(columns, sizes, of_subjects, paired, notes) if columns else {}
+    values = tuple(_rows_of(table, each) for each in rows.values())
+    samples = Samples(
+        values, tuple(table.names), tuple(rows), exponents, design, paired, unit_sizes, **adjusted
+    )
+    return Study(samples, {name: [c[at] for at in rows.values()] for name, c in tags.items()})
+
+
+def _require_groups(arguments: int, groups: Any) -> None:
+    if not (arguments >= 2 if groups is None else arguments == 1):
+        raise InputError(
+            "Pass two or more samples, or one table and groups= (a column name, or one label a "
+            f"row). This call has {counted(arguments, 'table')} and "
+            f"{'no ' if groups is None else ''}groups."
+        )
+
+
+def _read_labels(
+    given: Arguments, study: StudyOptions, design: str, notes: Notes
+) -> dict[str, pd.Categorical]:
+    """One for each row, by kind: group, and any of partner, cluster and subject."""
+    if isinstance(study.paired, str) and not given.has_column(study.paired):
+        raise InputError(
+            "paired must be True or False, or the subjects' column, and there is no "
+            f"{study.paired!r}.{did_you_mean(study.paired, given.sources[0].frame.columns)}"
+        )
+    options = {
+        "group": ("groups", study.groups),
+        "partner": ("paired", study.paired if study.pairs_by_labels else None),
+        "cluster": ("clusters", study.clusters),
+        "subject": ("subjects", study.subjects),
+    }
+    labels = {
+        kind: as_categories(given.labels(value, option, notes), kind, notes)
+        for kind, (option, value) in options.items()
+        if value is not None
+    }
+
+    def of_tables(codes: Any, names: Any) -> pd.Categorical:
+        of_rows = np.repeat(codes, list(map(len, given.sources)))
+        return pd.Categorical.from_codes(of_rows, names, validate=False)
+
+    if "group" not in labels:
+        labels["group"] = of_tables(
+            np.subtract(given.arguments, 1), pd.RangeIndex(1, max(given.arguments) + 1)
+        )
+    if given.subjects is not None and "subject" not in labels:
+        codes, names = pd.factorize(given.subjects.frame.index)
+        if study.is_paired and "partner" not in labels and len(names) == len(codes):
+            codes, names = units.in_turn(labels["group"], list(map(len, given.sources)), notes)
+        labels["subject"] = of_tables(codes, names)
+    return labels
+
+
+def _complete(
+    labels: dict[str, pd.Categorical], covariates: dict[str, pd.Series], notes: Notes
+) -> Any:
+    """The rows that have each label and covariate."""
+    kept = np.ones(len(labels["group"]), dtype=bool)
+    needed = {f"{kind} label": each for kind, each in labels.items() if kind != "partner"}
+    for what, column in (needed | {f"value of {n!r}": c for n, c in covariates.items()}).items():
+        if (lacking := np.asarray(pd.isna(column)) & kept).any():
+            notes.add(f"Dropped {counted(lacking.sum(), 'row')} with no {what}.")
+            kept &= ~lacking
+            if not kept.any() and what != "group label":
+                raise InputError(f"Every row is left with no {what}. Check it, or leave it out.")
+    return kept
+
+
+def _group_rows(groups: pd.Categorical, labelled: bool, kernel: Kernel) -> Rows:
+    names = groups.categories.tolist()
+    rows = {name: np.flatnonzero(groups.codes == code) for code, name in enumerate(names)}
+    if labelled and len(rows) < 2:
+        found = f"only {names[0]!r}" if names else "none"
+        raise InputError(f"A comparison needs at least 2 groups, but the labels give {found}.")
+    small = [f"{name!r} has {len(at)}" for name, at in rows.items() if len(at) < min_rows(kernel)]
+    if labelled and small:
+        raise InputError(
+            f"Each group needs at least {min_rows(kernel)} rows, but {a_few(small)}. Leave out or "
+            "merge the small groups (--levels on the command line), or check the group labels."
+        )
+    return rows
+
+
+def _pair(
+    rows: Rows,
+    labels: dict[str, pd.Categorical],
+    unit: pd.Categorical | None,
+    given: Arguments,
+    tags: pairing.Tags,
+    notes: Notes,
+) -> tuple[Rows, pd.Categorical | None]:
+    """The rows with their partners in one order, unless it is units that are paired."""
+    (first, second), partner = rows.values(), labels.get("partner")
+    if partner is not None and unit is not None:
+        return rows, units.paired_by(partner, unit, rows)
+    if partner is not None:
+        first, second = pairing.pair_by_labels(partner, first, second, notes)
+    elif unit is None:
+        second = pairing.pair_by_rows(tags, first, second, len(given.sources) == 1, notes)
+    return dict(zip(rows, (first, second), strict=True)), unit
+
+
+def _checked_table(source: Source, nan_policy: str) -> Table:
+    table = to_table(source)
+    reject_correlation_matrix(table.values)
+    if nan_policy == "raise" and table.missing:
+        row, column = np.argwhere(np.isnan(table.values.T))[0]
+        raise InputError(
+            f"The cell in row {table.rows[[row]].tolist()[0]!r}, column {table.names[column]!r} is "
+            "missing. Fill it, or use nan_policy 'pairwise' or 'omit'."
+        )
+    return table
+
+
+def _stack(tables: list[Table], kernel: Kernel, notes: Notes) -> Table:
+    table = stack(tables, notes)
+    if kernel.whole_rows:
+        table.values = dense(table.values.T, "A matrix_kernel").T
+    tables[:] = [table] * len(tables)  # frees any copies
+    aside = a_few(table.set_aside)
+    if len(table.names) < (1 if kernel.whole_rows else 2):
+        raise InputError(
+            f"A correlation needs at least 2 numeric variables, but there are {len(table.names)}."
+            + (f" These columns are not numbers: {aside}." if aside else "")
+        )
+    if aside:
+        notes.add(f"Set aside, as they are not numbers: {aside}.")
+    if table.rows.size:
+        doubt_missing_codes(table, notes)
+    return table
+
+
+def _require_rows(rows: Rows, table: Table, kernel: Kernel, after: str = "") -> None:
+    for group, at in rows.items():
+        if len(at) < min_rows(kernel):
+            who = f"Group {group!r}" if len(rows) > 1 else "The sample"
+            turn = len(table.names) >= min_rows(kernel) and not after
+            raise InputError(
+                f"{who} has {counted(len(at), 'row')}{after}, and the minimum is "
+                f"{min_rows(kernel)}."
+                + (f" If the rows are variables, {TRANSPOSE}." if turn else "")
+            )
+
+
+def _rows_of(table: Table, rows: Ints) -> Values:
+    """A view if the rows are a run, as those of separate samples are. A sparse one is a copy."""
+    if len(rows) and (np.diff(rows) == 1).all():
+        return table.values.T[rows[0] : rows[-1] + 1]
+    return take_rows(table.values.T, rows)
+
+
+def _apply_nan_policy(
+    rows: Rows, table: Table, nan_policy: str, kernel: Kernel, in_pairs: bool, notes: Notes
+) -> Rows:
+    if nan_policy != "omit" or is_sparse(table.values):
+        if kernel.whole_rows and table.missing:
+            raise InputError(
+                f"The kernel {kernel.name!r} takes whole observations, so it cannot handle missing "
+                "cells pairwise. Use nan_policy='omit' to drop the incomplete rows."
+            )
+        return rows
+    # A variable that will be left out, being empty or constant in a group, costs no rows.
+    values = [_rows_of(table, each) for each in rows.values()]
+    varies = [np.fmax.reduce(each) > np.fmin.reduce(each) for each in values]
+    counts = np.logical_and.reduce(varies) | kernel.whole_rows
+    complete = [~np.isnan(each[:, counts]).any(axis=1) for each in values]
+    if in_pairs:
+        complete = [complete[0] & complete[1]] * 2
+    if dropped := sum(int((~each).sum()) for each in complete):
+        notes.add(f"Dropped {counted(dropped, 'row')} with missing cells.")
+    rows = {name: at[kept] for (name, at), kept in zip(rows.items(), complete, strict=True)}
+    after = " without missing cells (nan_policy 'pairwise' keeps the others)"
+    _require_rows(rows, table, kernel, after)
+    return rows

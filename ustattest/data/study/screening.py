@@ -1,0 +1,144 @@
+"""Finds the variables that cannot be tested, and those that make a test unreliable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ustattest._core.native import LEVELS
+from ustattest._core.tallies import count_runs
+from ustattest._types import Bools, Floats, Ints
+from ustattest.columns import Values, dense, height, is_sparse, select
+from ustattest.data.study.samples import Samples
+from ustattest.errors import InputError, a_few
+from ustattest.kernels.forms import FEWEST_ROWS
+from ustattest.notes import Notes
+
+
+@dataclass(frozen=True)
+class Screening:
+    variables: Ints
+    """The testable positions. Those that are counted in the same way, for their ties, zeros or
+    missing cells, lie together, so that they share their tiles."""
+    has_ties: bool
+    reasons: dict[int, str]
+    """Why each other position is left out."""
+
+
+_HEAVY_KURTOSIS = 9
+"""That of the exponential distribution; the normal has 3."""
+_HEAVY_TIES = 0.5
+_SORTED_VALUES = 2**17
+_EMPTY = "having fewer than {} values in a group"
+_CONSTANT = "constant in a group"
+_SPARSE = "too sparse for this test (null='permutation' includes them)"
+
+
+def observed_and_unusual(samples: Sequence[Values]) -> tuple[Ints, Ints]:
+    """By group and variable: the values, and those of them that are not the commonest."""
+    observed, commonest, _ = _profiles(samples)
+    return observed, observed - commonest
+
+
+def _profiles(samples: Sequence[Values]) -> Ints:
+    """By group and variable: the values, the commonest one's count, and the distinct ones."""
+    return np.array(list(map(_profile, samples))).swapaxes(0, 1)
+
+
+def _profile(values: Values) -> Ints:
+    n, width = values.shape
+    found, wanted = np.full((3, width), n), np.arange(width)
+    if is_sparse(values):
+        found[1] -= np.diff(values.indptr)
+        wanted = np.flatnonzero(2 * found[1] < n)
+    step = _SORTED_VALUES // n + 1
+    for at in (wanted[start : start + step] for start in range(0, len(wanted), step)):
+        ordered = np.ascontiguousarray(dense(select(values, at)).T)
+        ordered.sort()
+        found[1:, at] = count_runs(ordered)[::2]
+        if np.isnan(ordered[:, -1]).any():
+            found[0, at] -= np.isnan(ordered).sum(axis=1)
+    return found
+
+
+def _exclusions(
+    observed: Ints, unusual: Ints, min_rows: int, drop_sparse: bool
+) -> dict[str, Bools]:
+    """Each reason to leave a variable out, and where it applies, by group and variable."""
+    return {
+        _EMPTY.format(min_rows): observed < min_rows,
+        _CONSTANT: unusual == 0,
+        _SPARSE: (unusual < np.minimum(10, -(-observed // 3))) & drop_sparse,
+    }
+
+
+def varies_in_each(samples: Sequence[Floats], min_rows: int) -> Bools:
+    """The variables that `screen` keeps, sparse ones included."""
+    exclusions = _exclusions(*observed_and_unusual(samples), min_rows, drop_sparse=False)
+    return np.asarray(~np.any(list(exclusions.values()), axis=(0, 1)))
+
+
+def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> Screening:
+    sizes = np.array([[height(values)] for values in samples.values])
+    observed, commonest, distinct = _profiles(samples.values)
+    unusual = observed - commonest
+    kept = np.ones(len(samples.names), dtype=bool)
+    reasons: dict[int, str] = {}
+    lines = []
+    for reason, applies in _exclusions(observed, unusual, min_rows, drop_sparse).items():
+        left_out = np.flatnonzero(applies.any(axis=0) & kept).tolist()
+        if left_out:
+            kept[left_out] = False
+            reasons |= dict.fromkeys(left_out, reason)
+            lines.append(f"Left out as {reason}: {a_few([samples.names[at] for at in left_out])}.")
+    if kept.sum() < 2:
+        raise InputError(
+            " ".join(["Nothing can be tested: fewer than 2 variables remain.", *lines])
+        )
+    for line in lines:
+        notes.add(line)
+
+    tied = (observed - unusual > 1).any(axis=0) & kept
+    keys = [tied + 2 * (observed < sizes).any(axis=0)]
+    if sizes.max() >= FEWEST_ROWS:
+        sparseness = np.floor(-np.log2(np.maximum(unusual.sum(axis=0), 1) / sizes.sum()))
+        keys = [sparseness, (distinct <= LEVELS).all(axis=0) & (sparseness < 2), *keys]
+    order = np.lexsort(keys)
+    return Screening(order[kept[order]], bool(tied.any()), reasons)
+
+
+def heavily_tied(samples: Samples) -> Bools:
+    """Regression turns tied values into copies of the covariate, which ranks then see."""
+    observed, unusual = (each.sum(axis=0) for each in observed_and_unusual(samples.values))
+    return np.asarray(unusual < (1 - _HEAVY_TIES) * observed)
+
+
+def reject_heavy_ties(samples: Samples, variables: Ints, kernel: str) -> None:
+    heavy = np.sort(variables[heavily_tied(samples)[variables]])
+    if len(heavy):
+        raise InputError(
+            f"With covariates, the kernel {kernel!r} raises false alarms where one value fills "
+            f"most of a variable, as in {a_few([samples.names[at] for at in heavy])}. Use "
+            "kernel='normal-scores', which is then the default."
+        )
+
+
+def doubt_heavy_tails(samples: Samples, variables: Ints, notes: Notes) -> None:
+    """One outlier can decide a moment while its estimated variance stays small, at any n."""
+    heavy = np.zeros(len(variables), dtype=bool)
+    for values in samples.values:
+        step = _SORTED_VALUES // height(values) + 1
+        for at in (slice(start, start + step) for start in range(0, len(variables), step)):
+            # Halves, so that the range of values near the largest float is finite.
+            columns = dense(select(values, variables[at])).T / 2
+            columns -= np.fmin.reduce(columns, axis=1, keepdims=True)
+            columns /= np.fmax.reduce(columns, axis=1, keepdims=True).clip(1e-308)
+            squares = (columns - np.nanmean(columns, axis=1, keepdims=True)) ** 2
+            variance, fourth = (np.nanmean(each, axis=1) for each in (squares, squares**2))
+            heavy[at] |= fourth > _HEAVY_KURTOSIS * variance**2
+    if heavy.any():
+        names = a_few([samples.names[at] for at in np.sort(variables[heavy])])
+        notes.doubt(
+            f"There are outliers or heavy tails in {names}. With this kernel they can cause false "
+            "alarms at any sample size. Use the default kernel, or null='permutation'."
+        )

@@ -1,0 +1,88 @@
+"""From `sets=` to the positions of each set's variables."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Ints
+from ustattest.data.files.formats import read_text
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.labels import as_categories, split_off
+from ustattest.data.sources.names import locate
+from ustattest.errors import InputError, a_few, counted
+from ustattest.notes import Notes
+
+
+def read_gmt(path: str | os.PathLike[str]) -> dict[Hashable, list[str]]:
+    """A line has a set's name, a description and its members, with tabs between them."""
+    try:
+        lines = read_text(Path(path)).splitlines()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    sets: dict[Hashable, list[str]] = {}
+    for number, line in enumerate(lines, 1):
+        name, *rest = (cell.strip().strip('"') for cell in line.split("\t"))
+        if not line.strip() or name.startswith("#"):
+            continue
+        if not rest or name in sets:
+            problem = f"repeats the set {name!r}" if rest else "has no tabs"
+            raise InputError(
+                f"{path}: Line {number} {problem}. A GMT file has one line a set: its name, a "
+                "description and its members, with tabs between them."
+            )
+        sets[name] = list(filter(None, rest[1:]))
+    return sets
+
+
+def _from_members(sets: Mapping[Any, Any], names: pd.Index, notes: Notes) -> dict[Hashable, Ints]:
+    members = {name: list(each) for name, each in sets.items()}
+    try:
+        every = pd.Index([*{m: 0 for each in members.values() for m in each}], tupleize_cols=False)
+    except TypeError as error:
+        raise InputError(f"A set's members must be names or positions: {error}.") from error
+    found = locate(every, names, notes)
+    # Numbers are positions, unless they are the variables' names too, as those of genes can be.
+    if not any(str(each).isdigit() for each in names):
+        for at, member in enumerate(every):
+            if isinstance(member, Integral) and -len(names) <= int(member) < len(names):
+                found[at] = int(member) % len(names)
+    if (found < 0).all():
+        raise InputError(
+            f"No member of the sets ({a_few(every, 3)}) is a variable of the data "
+            f"({a_few(names, 3)}). Give both the same kind of names."
+        )
+    if len(absent := every[found < 0]):
+        notes.add(f"The data lack {counted(len(absent), 'member')} of the sets: {a_few(absent)}.")
+    position = dict(zip(every, found.tolist(), strict=True))
+    positions = {name: {position[m] for m in each} - {-1} for name, each in members.items()}
+    return {name: np.array(sorted(each), dtype=np.int64) for name, each in positions.items()}
+
+
+def _from_labels(labels: Any, names: pd.Index, notes: Notes) -> dict[Hashable, Ints]:
+    if isinstance(labels, Mapping | pd.Series):
+        labels = pd.Series(labels)
+        if labels.index.dtype.kind not in "iu":
+            return _from_members(labels.groupby(labels, observed=True).groups, names, notes)
+    if not hasattr(labels, "__len__") or len(labels) != len(names):
+        raise InputError(
+            "sets must map names to variables, or be a GMT file, or give one label for each of the "
+            f"{len(names):,} variables."
+        )
+    variables = Source(pd.DataFrame(index=names), has_row_names=False)
+    sets = as_categories(split_off(variables, labels, "sets", notes)[1], "set", notes)
+    return {name: np.flatnonzero(sets.codes == code) for code, name in enumerate(sets.categories)}
+
+
+def resolve_sets(sets: Any, variables: tuple[Hashable, ...], notes: Notes) -> dict[Hashable, Ints]:
+    names = pd.Index(variables, tupleize_cols=False)
+    sets = read_gmt(sets) if isinstance(sets, str | os.PathLike) else sets
+    if isinstance(sets, Mapping) and all(
+        isinstance(each, Iterable) and not isinstance(each, str) for each in sets.values()
+    ):
+        return _from_members(sets, names, notes)
+    return _from_labels(sets, names, notes)

@@ -1,0 +1,93 @@
+"""Arranges each group's rows by cluster or subject."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Ints
+from ustattest.data.study.samples import MIN_UNITS
+from ustattest.errors import InputError, a_few, counted
+from ustattest.notes import Notes
+
+
+def in_turn(groups: pd.Categorical, lengths: Sequence[int], notes: Notes) -> tuple[Ints, pd.Index]:
+    """Subjects for tables without labels, so that each group's first are partners, and so on."""
+    of_tables = pd.Series(groups.codes[np.cumsum(lengths) - 1])
+    sizes = of_tables[of_tables >= 0].value_counts()
+    if len(sizes) == 2 and sizes.nunique() > 1:
+        raise InputError(
+            f"Paired groups must have the same subjects, but they have {sizes.iloc[0]} and "
+            f"{sizes.iloc[1]}. Give each table's subject as paired=."
+        )
+    notes.add("The subjects' tables were paired in order.")
+    codes = of_tables.groupby(of_tables).cumcount().to_numpy()
+    return codes, pd.RangeIndex(codes.max() + 1)
+
+
+def paired_by(
+    partner: pd.Categorical, unit: pd.Categorical, rows: dict[Hashable, Ints]
+) -> pd.Categorical:
+    """Units under names that they share with their partners in the other group."""
+    links = [pd.DataFrame({"partner": partner[at], "unit": unit[at]}) for at in rows.values()]
+    links = [each.drop_duplicates() for each in links]
+    if all(
+        each.partner.is_unique and each.unit.is_unique and each.partner.notna().all()
+        for each in links
+    ):
+        return partner
+    # Several partners may lie in one unit, as the members of a family do.
+    if pd.concat(links).dropna().drop_duplicates().partner.is_unique:
+        return unit
+    raise InputError(
+        "The labels of paired= cut across the clusters or subjects. Give each of those the same "
+        "label in both groups, and use paired=True."
+    )
+
+
+def arrange(
+    rows: dict[Hashable, Ints],
+    unit: pd.Categorical,
+    kind: str,
+    least_rows: int,
+    paired: bool,
+    notes: Notes,
+) -> tuple[dict[Hashable, Ints], tuple[Ints, ...]]:
+    """The rows with those of a unit together and in their order, and how many each unit has."""
+    codes, names = unit.codes, unit.categories
+    sizes = np.array([np.bincount(codes[at], minlength=len(names)) for at in rows.values()])
+    if not paired and len(shared := names[np.count_nonzero(sizes, axis=0) > 1]):
+        raise InputError(
+            f"Some {kind}s occur in more than one group: {a_few(shared)}. If they are the same "
+            f"{kind}s, pair them with paired=True (--paired). If not, make their labels distinct."
+        )
+    if (small := (sizes > 0) & (sizes < least_rows)).any():
+        notes.add(
+            f"Dropped {counted(small.sum(), kind)} with fewer than {least_rows} rows: "
+            f"{a_few(names[small.any(axis=0)])}."
+        )
+        sizes[small] = 0
+    if paired and (alone := np.count_nonzero(sizes, axis=0) == 1).any():
+        notes.add(
+            f"Dropped {counted(alone.sum(), kind)} with no partner in the other group: "
+            f"{a_few(names[alone])}."
+        )
+        sizes[:, alone] = 0
+
+    arranged = {}
+    for (group, at), own in zip(rows.items(), sizes, strict=True):
+        if (count := np.count_nonzero(own)) < MIN_UNITS:
+            needs = (
+                f" of at least {least_rows} rows" * (least_rows > 1) + " with a partner" * paired
+            )
+            raise InputError(
+                f"Each group needs at least {MIN_UNITS} {kind}s{needs}, but {group!r} has {count}."
+                + (
+                    " For a few rows of each, use clusters=."
+                    if small.any()
+                    else " Check the labels."
+                )
+            )
+        at = at[own[codes[at]] > 0]
+        arranged[group] = at[np.argsort(codes[at], kind="stable")]
+    return arranged, tuple(own[own > 0] for own in sizes)

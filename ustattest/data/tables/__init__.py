@@ -1,0 +1,1 @@
+"""Sources become numbers, stacked in one table that suits the kernel."""

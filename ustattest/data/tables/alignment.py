@@ -1,0 +1,131 @@
+"""Stacks tables, matching their columns by name."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats
+from ustattest.columns import dense, is_sparse
+from ustattest.data.sources.frames import require_room
+from ustattest.data.sources.names import locate
+from ustattest.data.tables.table import Table
+from ustattest.errors import InputError, a_few
+from ustattest.notes import Notes
+
+TRANSPOSE = "transpose the data (.T in Python, t() in R, --transpose on the command line)"
+
+_COPIED_ROWS = 256
+
+
+def stack(tables: list[Table], notes: Notes) -> Table:
+    """One table with the rows of all, in new memory."""
+    reference = next((table for table in tables if table.named), tables[0])
+    tables = [_aligned(table, reference, notes) for table in tables]
+    names = reference.names
+    height = sum(len(table.rows) for table in tables)
+    if all(is_sparse(table.values) for table in tables):
+        return Table(_stack_sparse(tables), names, pd.RangeIndex(height), reference.named)
+    require_room((height, len(names)))
+    tables = [replace(table, values=dense(table.values)) for table in tables]
+    values = np.empty((len(names), height))
+    edges = np.cumsum([len(table.rows) for table in tables[:-1]], dtype=np.intp)
+    for table, part in zip(tables, np.split(values, edges, axis=1), strict=True):
+        _copy(table.values, part)
+    stacked = Table(values, names, pd.RangeIndex(values.shape[1]), reference.named)
+    stacked.set_aside = list(dict.fromkeys(name for table in tables for name in table.set_aside))
+
+    for name in {name for table in tables for name in table.exact}:
+        at = names.index(name)
+        stacked.exact[name] = [
+            number
+            for table in tables
+            for number in table.exact.get(name, table.values[at].tolist())
+        ]
+    for name in {name for table in tables for name in table.levels}:
+        at = names.index(name)
+        values[at] = np.concatenate([_recoded(table, tables, name, at) for table in tables])
+    return stacked
+
+
+def _copy(source: Floats, target: Floats) -> None:
+    """In pieces that fit the cache, as the source often lies row by row."""
+    step = source.shape[1] + 1 if source.flags.c_contiguous else _COPIED_ROWS
+    for at in range(0, source.shape[1], step):
+        target[:, at : at + step] = source[:, at : at + step]
+    if target.size and np.isnan(target.max()):
+        # R's NA is a signalling NaN, which some functions do not pass over as they do a quiet one.
+        np.copyto(target, np.nan, where=np.isnan(target))
+
+
+def _stack_sparse(tables: list[Table]) -> Any:
+    from scipy import sparse
+
+    parts = [table.values.tocsr() for table in tables]
+    matrix = parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr")
+    # Nothing is changed in place below unless it must be, so the input's memory can serve.
+    matrix = sparse.csr_array(matrix, dtype=np.float64)
+    if not matrix.has_canonical_format or not matrix.data.all():
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def _aligned(table: Table, reference: Table, notes: Notes) -> Table:
+    if table.names == reference.names:
+        return table
+    order = np.arange(len(table.names))
+    if table.named:
+        wanted, names = (pd.Index(each.names, tupleize_cols=False) for each in (reference, table))
+        order = locate(wanted, names, notes)
+    if len(table.names) != len(reference.names) or (order < 0).any():
+        raise InputError(_mismatch(reference, table))
+    rename = {table.names[at]: name for at, name in zip(order, reference.names, strict=True)}
+    return replace(
+        table,
+        values=table.values[order] if table.named else table.values,
+        names=reference.names,
+        exact={rename[name]: numbers for name, numbers in table.exact.items()},
+        levels={rename[name]: levels for name, levels in table.levels.items()},
+    )
+
+
+def _mismatch(one: Table, other: Table) -> str:
+    message = "The samples must have the same variables, but "
+    if one.named and other.named:
+        only = [
+            pd.Index(a.names).difference(b.names, sort=False)
+            for a, b in ((one, other), (other, one))
+        ]
+        sides = zip(("one", "another"), only, strict=True)
+        message += ", and ".join(
+            f"only {side} has {a_few(names)}" for side, names in sides if len(names)
+        )
+    else:
+        message += f"one has {len(one.names):,} numeric columns and another {len(other.names):,}"
+    text = [
+        name for a, b in ((one, other), (other, one)) for name in a.set_aside if name in b.names
+    ]
+    if text:
+        return f"{message}. In the other sample, {a_few(text)} holds text. Correct or remove it."
+    if len(one.rows) == len(other.rows) and set(one.rows) == set(other.rows):
+        return f"{message}. Their rows match, so if the rows are the variables, {TRANSPOSE}."
+    return f"{message}. Select the same columns in each."
+
+
+def _recoded(table: Table, tables: list[Table], name: Hashable, at: int) -> Any:
+    """Codes in the longest list of levels, as a sample may have dropped the ones it lacks."""
+    codes = table.values[at]
+    if np.isnan(codes).all():
+        return codes
+    longest = max((each.levels.get(name, []) for each in tables), key=len)
+    own = table.levels.get(name)
+    if own is None or [level for level in longest if level in own] != own:
+        raise InputError(
+            f"The ordered categories of {name!r} differ between the samples: {own or 'none'} "
+            f"against {longest}. Declare the same levels, in the same order, in each."
+        )
+    return np.interp(codes, range(len(own)), [longest.index(level) for level in own]) + 0 * codes

@@ -1,0 +1,112 @@
+"""Notices numbers that are no observations: correlations, annotations and codes for missing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats
+from ustattest.columns import Values, dense, is_sparse
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.names import are_words
+from ustattest.data.tables.table import Table
+from ustattest.errors import InputError, a_few, counted
+from ustattest.notes import Notes
+
+_LARGEST_TRIANGLE = 2000
+_WHOLE_CODES = [int(digit * length) for digit in "987" for length in range(2, 8)]
+_WHOLE_CODES += [9, 97, 98, 997, 998, 9997, 9998]
+_FRACTION_CODES = [9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
+_SIZES = np.array([*_WHOLE_CODES, *_FRACTION_CODES, *np.array(_FRACTION_CODES, np.float32)])
+_CODES = np.concatenate([_SIZES, -_SIZES, [-8, -7]])
+
+
+def reject_correlation_matrix(values: Values) -> None:
+    if not values.shape[0] == values.shape[1] > 1:
+        return
+    if is_sparse(values):
+        # A large one that is not symmetric need not be made dense.
+        if values.shape[0] > _LARGEST_TRIANGLE and (values != values.T).nnz:
+            return
+        values = dense(values)
+    diagonal = np.diagonal(values)
+    symmetric = (
+        not (diagonal <= 0).all()
+        and len(np.unique(values[:8])) > 1
+        and np.allclose(values, values.T, rtol=1e-6, atol=0, equal_nan=True)
+    )
+    below = np.tri(len(values), k=-1, dtype=bool)
+    triangle = len(values) > 2 and any(
+        not np.isnan(full).all()
+        and (np.isnan(empty).all() or ((diagonal == 1).all() and full.any() and not empty.any()))
+        for full, empty in ((values[below], values.T[below]), (values.T[below], values[below]))
+    )
+    if symmetric or triangle:
+        raise InputError(
+            f"This table is square and {'symmetric' if symmetric else 'half empty'}, like a "
+            "correlation or covariance matrix. The test needs the observations that it was "
+            "computed from, one to a row. For one such matrix a subject, use compare_matrices."
+        )
+
+
+def without_annotation_rows(sources: Sequence[Source], notes: Notes) -> list[Source]:
+    """Transposing turns a column such as the genes' lengths into a row that all tables share."""
+    indexes = [source.row_names for source in sources]
+    if any(each.sparse is not None for each in sources):
+        return list(sources)
+    if not all(each is not None and each.is_unique and are_words(each) for each in indexes):
+        return list(sources)
+    first, *others = frames = [source.frame for source in sources]
+    shared = first.index[np.all([first.index.isin(each.index) for each in others], axis=0)]
+    few = min(map(len, frames)) / 2
+    # Elsewhere, names in common are subjects, who may well give the same answers twice.
+    if len(shared) >= few and not all(source.transposed for source in sources):
+        return list(sources)
+
+    def is_same(name: object, other: pd.DataFrame) -> bool:
+        one, two = first.loc[[name]].iloc[0], other.loc[[name]].iloc[0]
+        if one.index.is_unique and two.index.is_unique:
+            two = two.reindex(one.index)
+        return bool(one.astype(object).equals(two.astype(object)))
+
+    same = [name for name in shared if all(is_same(name, other) for other in others)]
+    if not 0 < len(same) < few:
+        return list(sources)
+    notes.add(
+        f"Dropped {counted(len(same), 'row')} with the same name and values in every table, as an "
+        f"annotation has: {a_few(same)}."
+    )
+    return [source.take(~source.frame.index.isin(same)) for source in sources]
+
+
+def _occurring(values: Values, variable: int) -> Floats:
+    """Its values, with the zeros of a sparse one given once."""
+    if not is_sparse(values):
+        return values[variable]
+    stored = values.data[values.indptr[variable] : values.indptr[variable + 1]]
+    return np.append(stored, [0] * (len(stored) < values.shape[1]))
+
+
+def doubt_missing_codes(table: Table, notes: Notes) -> None:
+    """A code recurs far outside a variable's other values, and hardly ever among them."""
+    values, ends = table.values, table.extremes
+    found: dict[float, dict[int, int]] = {}
+    for at in np.flatnonzero((ends[..., None] == _CODES).any(axis=(0, 2))).tolist():
+        own = _occurring(values, at)
+        coded = np.isin(own, _CODES)
+        others = own[~coded & np.isfinite(own)]
+        if len(others) and (spread := others.max() / 2 - others.min() / 2) > 0:
+            codes, counts = np.unique(own[coded], return_counts=True)
+            far = np.maximum(others.min() - codes, codes - others.max()) / 2 >= spread
+            for code, count in zip(codes[far], counts[far], strict=True):
+                found.setdefault(code, {})[at] = count
+    for code, columns in found.items():
+        total = sum(columns.values())
+        if total >= 3 and total >= 0.8 * np.sum(
+            (values.data if is_sparse(values) else values) == code
+        ):
+            notes.doubt(
+                f"The value {code:.7g} occurs {total:,} times, far outside the other values of "
+                f"{a_few([table.names[at] for at in columns])}. If it marks a missing cell, say so "
+                f"(--na {code:.7g} on the command line), or replace it with NaN or NA."
+            )

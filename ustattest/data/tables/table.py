@@ -1,0 +1,123 @@
+"""Turns a frame into numbers, and sets aside the columns that are none."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats
+from ustattest.columns import Values, is_sparse
+from ustattest.data.sources.cells import EXACT_INTEGERS, Number, read_cells
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.names import is_default
+from ustattest.errors import InputError, a_few
+
+
+@dataclass
+class Table:
+    values: Values
+    """Variables × rows, with NaN where missing, or sparse. It may share memory with the input."""
+    names: list[Hashable]
+    rows: pd.Index
+    named: bool
+    """False if the names are only positions."""
+    set_aside: list[Hashable] = field(default_factory=list)
+    exact: dict[Hashable, list[Number]] = field(default_factory=dict)
+    """The variables that `values` holds only rounded."""
+    levels: dict[Hashable, list[Any]] = field(default_factory=dict)
+    """The categories of the ordered categorical variables, whose values are their codes."""
+
+    @cached_property
+    def extremes(self) -> Floats:
+        """Each variable's least and greatest value."""
+        if is_sparse(self.values):
+            return np.array(
+                [end(axis=1).toarray().ravel() for end in (self.values.min, self.values.max)]
+            )
+        return np.array([end.reduce(self.values, axis=1) for end in (np.fmin, np.fmax)])
+
+    @property
+    def missing(self) -> int:
+        return 0 if is_sparse(self.values) else int(np.count_nonzero(np.isnan(self.values)))
+
+
+def _is_plain(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf" and dtype.itemsize <= 8
+
+
+def to_table(source: Source) -> Table:
+    frame = source.frame
+    if source.sparse is not None:
+        _reject_repeats(source.columns)
+        return Table(
+            source.sparse.T, source.columns.tolist(), frame.index, not is_default(source.columns)
+        )
+    names = frame.columns.tolist()
+    dtypes = frame.dtypes.tolist() if source.dtype is None else [source.dtype] * len(names)
+    kinds = {dtype: _is_plain(dtype) for dtype in set(dtypes)}
+    plain = np.array([kinds[dtype] for dtype in dtypes], dtype=bool)
+    if plain.all():
+        values = frame.to_numpy(np.float64).T
+    else:
+        values = np.empty(frame.shape[::-1])
+        values[plain] = frame.iloc[:, plain].to_numpy(np.float64).T
+    table = Table(values, names, frame.index, not is_default(frame.columns))
+
+    if any(is_plain and dtype.kind in "iu" for dtype, is_plain in kinds.items()):
+        integers = np.flatnonzero(plain & [dtype.kind in "iu" for dtype in dtypes])
+        for at in integers[(np.abs(values[integers]) >= EXACT_INTEGERS).any(axis=1)]:
+            table.exact[names[at]] = frame.iloc[:, at].tolist()
+
+    kept = plain.copy()
+    for at in np.flatnonzero(~plain):
+        column = _read_column(frame.iloc[:, at], names[at], table)
+        if column is None:
+            table.set_aside.append(names[at])
+        else:
+            values[at], kept[at] = column, True
+    if not kept.all():
+        table.values, table.names = values[kept], [names[at] for at in np.flatnonzero(kept)]
+    _reject_repeats(frame.columns if kept.all() else frame.columns[kept])
+    return table
+
+
+def _reject_repeats(names: pd.Index) -> None:
+    if not names.is_unique:
+        raise InputError(
+            f"Some column names are repeated: {a_few(names[names.duplicated()].unique())}. Give "
+            "each variable its own name, or leave them out (--exclude on the command line)."
+        )
+
+
+def _read_column(column: pd.Series, name: Hashable, table: Table) -> Floats | None:
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        if not dtype.ordered:
+            return None
+        table.levels[name] = dtype.categories.tolist()
+        codes = column.cat.codes.to_numpy()
+        return np.where(codes < 0, np.nan, codes)
+    if dtype.kind == "c":
+        raise InputError(f"The column {name!r} is complex. Pass its real part or its modulus.")
+    if dtype.kind in "mM":
+        return None
+    if dtype.kind in "biuf" and not isinstance(dtype, np.dtype):
+        values: Floats = column.to_numpy(np.float64, na_value=np.nan)
+        if dtype.kind == "f" or not (np.abs(values) >= EXACT_INTEGERS).any():
+            return values
+
+    cells = read_cells(column.array)
+    if cells.is_text:
+        return None
+    if cells.words:
+        row = cells.words[0]
+        raise InputError(
+            f"The column {name!r} holds numbers, but row {column.index[[row]].tolist()[0]!r} has "
+            f"{column.iloc[row]!r}. Correct that cell or leave it empty, or leave the column out."
+        )
+    if cells.exact is not None:
+        table.exact[name] = cells.exact
+    return cells.values

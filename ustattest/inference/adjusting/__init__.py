@@ -1,0 +1,1 @@
+"""From the samples to what the kernel gets."""

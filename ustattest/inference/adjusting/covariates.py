@@ -1,0 +1,95 @@
+"""Takes the covariates out of the rows, and allows for that in the variance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ustattest._types import Floats
+from ustattest.columns import dense
+from ustattest.data.study.covariates import basis
+from ustattest.data.study.samples import Samples
+from ustattest.data.tables.ranks import row_keys
+from ustattest.errors import InputError
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.moments import Moments
+from ustattest.kernels.pairwise import patterns
+
+
+def residuals(values: Floats, covariates: Floats) -> Floats:
+    """Each variable is fitted on its own observed rows. One that the fit explains becomes 0."""
+    result = np.full(values.shape, np.nan, order="F")
+    whole = [(np.ones(len(values), dtype=bool), np.arange(values.shape[1]))]
+    for observed, variables in patterns(values) if np.isnan(values).any() else whole:
+        if observed.any():
+            at = np.ix_(observed, variables)
+            part, span = values[at], basis(covariates[observed])
+            part -= part[0]
+            part -= part.mean(axis=0)
+            rest = part - span @ (span.T @ part)
+            result[at] = rest * (np.abs(rest).max(axis=0) > 1e-9 * np.abs(part).max(axis=0))
+    return result
+
+
+def with_ties_kept(scores: Floats) -> Floats:
+    """For values of about unit spread. Ranks would see the rounding errors of a regression."""
+    return scores.round(9)
+
+
+class Rotation:
+    """Turns n residuals into n − p − 1 uncorrelated ones, each as near as can be to its own row.
+
+    They are Theil's BLUS residuals, without the rows that weigh most in the fit. Of rows that weigh
+    alike, as those of a batch do, the `keys` pick one as if at random.
+    """
+
+    def __init__(self, covariates: Floats, keys: Floats) -> None:
+        from scipy.linalg import svd
+
+        span = np.column_stack(
+            [np.full(len(covariates), len(covariates) ** -0.5), basis(covariates)]
+        )
+        self._lost, rest, lots = [], span.copy(), np.sin(keys)
+        for _ in span.T:
+            weights = np.einsum("ij,ij->i", rest, rest)
+            row = np.argmax(np.where(weights > (1 - 1e-9) * weights.max(), lots, -np.inf))
+            rest -= np.outer(rest @ rest[row], rest[row] / weights[row])
+            self._lost.append(row)
+        self.kept = np.delete(np.arange(len(span)), self._lost)
+        left, sizes, right = svd(span[self._lost])
+        self._shares = span[self.kept] @ (right.T / (1 + sizes)) @ left.T
+
+    def apply(self, residuals: Floats) -> Floats:
+        return residuals[self.kept] - self._shares @ np.nan_to_num(residuals[self._lost])
+
+
+def decorrelated(samples: Samples, pooled: Floats, kernel: Kernel) -> Samples:
+    """Residuals correlate within a group, which over many pairs looks like a difference."""
+    if samples.paired or samples.unit_sizes is not None:
+        raise InputError(
+            "With covariates, the dense test needs independent rows or subjects, as the "
+            "residuals of paired or clustered rows cannot be shuffled. Use the default "
+            "alternative, or leave the covariates out."
+        )
+    rotations = list(
+        map(Rotation, samples.covariates or (), map(row_keys, map(dense, samples.values)))
+    )
+    values = tuple(map(Rotation.apply, rotations, samples.by_group(pooled)))
+    if kernel.ranks or kernel.correlation:
+        values = tuple(map(with_ties_kept, values))
+    strata = samples.strata and tuple(
+        s[r.kept] for s, r in zip(samples.strata, rotations, strict=True)
+    )
+    return replace(samples, values=values, covariates=None, strata=strata)
+
+
+def corrected(moments: Moments, kernel: Kernel, fitted: int) -> Moments:
+    """With the variance raised for `fitted` coefficients."""
+    if not (fitted or kernel.normal_scores):
+        return moments
+    n = np.asarray(moments.nobs, dtype=np.float64)
+    variance = moments.variance * ((n - 1) / np.maximum(n - 1 - fitted, 1))
+    if kernel.normal_scores:
+        # Normal theory's variance. The jackknife often falls far below it in small samples.
+        least = (1 - moments.estimate**2) ** 2 / np.maximum(n - 3 - fitted, 1)
+        variance = np.maximum(variance, least)
+    return replace(moments, variance=variance)

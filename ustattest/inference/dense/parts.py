@@ -1,0 +1,185 @@
+"""The dense test on parts of the matrix: within a set, between two, or along a variable's row."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ustattest._types import Bools, Floats, Ints
+from ustattest.engine.runner import Job
+from ustattest.engine.scan import Run
+from ustattest.inference.dense import whole
+from ustattest.inference.designs import Design
+from ustattest.inference.pairs.multiplicity import benjamini_hochberg
+from ustattest.inference.pairs.problem import Problem
+from ustattest.resources.activity import checkpoint, unreported
+from ustattest.resources.limits import require_time
+
+MOST_SHUFFLES = 100_000
+_ROWS_AT_ONCE = 16
+_EXPECTED_SHUFFLES = 2000
+
+
+@dataclass(frozen=True)
+class Block:
+    """The pairs within `left`, or else those of a left with a right variable."""
+
+    left: Ints
+    right: Ints | None = None
+
+    @property
+    def pairs(self) -> int:
+        return (
+            math.comb(len(self.left), 2) if self.right is None else self.left.size * self.right.size
+        )
+
+    def open(self, design: Design, with_effects: bool) -> tuple[Problem, list[tuple[int, int]]]:
+        """A problem on its variables alone, and the tiles that hold its pairs."""
+        if self.right is None:
+            problem = Problem(design, self.left, with_effects=with_effects)
+            return problem, list(problem.tiles)
+        problem = Problem(
+            design, np.concatenate([self.left, self.right]), with_effects=with_effects
+        )
+        cut = problem.tiles.cut_at(len(self.left))
+        return problem, list(product(range(cut), range(cut, len(problem.tiles.blocks))))
+
+
+@dataclass(frozen=True)
+class _Tester:
+    design: Design
+    shuffles: whole.Shuffles
+
+    def _tests(self, scores: Callable[[], Iterator[Floats]]) -> list[tuple[float, float, float]]:
+        """`scores` yields tests × pairs × units. For each test: T, its p-value and its strength."""
+        scoring = self.shuffles.scoring
+        if scoring.units > whole.GRAM_UNITS:
+            return self._tests_without_gram(scores)
+        matrices = None
+        for part in scores():
+            grams = np.array(list(map(whole.gram, part)))
+            matrices = grams if matrices is None else np.add(matrices, grams, out=matrices)
+        found = []
+        for quadratic in (whole.Quadratic(scoring, each) for each in np.asarray(matrices)):
+            observed = float(quadratic(scoring.observed)[0])
+            batches = map(quadratic.near(observed), self.shuffles)
+            found.append((observed, *whole.sequential_pvalue(batches, observed)))
+        return found
+
+    def _tests_without_gram(
+        self, scores: Callable[[], Iterator[Floats]]
+    ) -> list[tuple[float, float, float]]:
+        """Each batch of shuffles takes a pass, which the tests that still need it share."""
+        scoring, batches = self.shuffles.scoring, iter(self.shuffles)
+
+        def one_pass(orders: Ints) -> Floats:
+            parts = ([whole.by_products(scoring, each, orders) for each in p] for p in scores())
+            return np.asarray(sum(map(np.array, parts)))
+
+        observed = one_pass(scoring.observed)[:, 0].tolist()
+        passes: list[Floats] = []
+
+        def shuffled(test: int) -> Iterator[Floats]:
+            yield from (each[test] for each in passes[:])
+            for orders in batches:
+                passes.append(one_pass(orders))
+                yield passes[-1][test]
+
+        return [(t, *whole.sequential_pvalue(shuffled(at), t)) for at, t in enumerate(observed)]
+
+    def _gaps(self, block: Block) -> Iterator[Floats]:
+        """For each tile, how far the groups' estimates lie apart, and NaN for other entries."""
+        problem, tiles = block.open(self.design, False)
+        for left, right in tiles:
+            estimates = np.array(problem.design.estimates_of(problem.tiles, left, right))
+            blocks, exponents = problem.tiles.blocks, self.design.samples.exponents
+            gaps = np.where(problem.wanted(left, right), np.ptp(estimates, axis=0), np.nan)
+            if exponents.any() and self.design.variance.keeps_units:
+                gaps = np.ldexp(gaps, exponents[blocks[left], None] + exponents[blocks[right]])
+            yield gaps
+
+    def of_block(self, block: Block) -> list[tuple[float, ...]]:
+        problem, tiles = block.open(self.shuffles.scoring.design, True)
+
+        def scores() -> Iterator[Floats]:
+            for left, right in tiles:
+                checkpoint()
+                found = whole.tile_scores(problem, left, right)
+                yield found.reshape(1, -1, found.shape[-1])
+
+        total, count = np.sum([[np.nansum(g), np.isfinite(g).sum()] for g in self._gaps(block)], 0)
+        return [(*self._tests(scores)[0], total / count if count else np.nan)]
+
+    def of_rows(self, block: Block) -> list[tuple[float, ...]]:
+        """One test for each left variable. The right ones are all, so it is among them."""
+        problem, tiles = block.open(self.shuffles.scoring.design, True)
+        blocks = problem.tiles.blocks
+
+        def itself(left: int, right: int) -> Bools:
+            return (blocks[left][:, None] == blocks[right]) & (not problem.variance.tests_diagonal)
+
+        found = []
+        for left in dict.fromkeys(left for left, _ in tiles):
+
+            def scores(left: int = left) -> Iterator[Floats]:
+                for right in (right for each, right in tiles if each == left):
+                    checkpoint()
+                    part = whole.tile_scores(problem, left, right)
+                    part[itself(left, right)] = 0
+                    yield part
+
+            found += self._tests(scores)
+        return list(found)
+
+
+def _test_blocks(
+    tester: _Tester, blocks: list[tuple[int, Block]], by_row: bool
+) -> list[tuple[int, list[tuple[float, ...]]]]:
+    with unreported():
+        return [(at, (tester.of_rows if by_row else tester.of_block)(each)) for at, each in blocks]
+
+
+def _run_tests(
+    design: Design, blocks: Sequence[Block], by_row: bool, count: int, seed: int, run: Run
+) -> tuple[Floats, Floats, Ints]:
+    """The testers' columns, the q-values, and the order of strength."""
+    scoring = design.scoring()
+    tiles = Problem(scoring.design, blocks[0].left, with_effects=True).tiles
+    tests = sum(len(each.left) for each in blocks) if by_row else len(blocks)
+    cost = sum(each.pairs for each in blocks) * (tiles.pair_cost + whole.product_cost(scoring, 999))
+    cost += tests * (1e6 + 0.03 * _EXPECTED_SHUFFLES * min(scoring.units, whole.GRAM_UNITS) ** 2)
+    require_time(cost, f"This job ({tests:,} tests)", "Test fewer or smaller sets")
+    tester = _Tester(design, whole.Shuffles(scoring, seed, count))
+    found: dict[int, list[tuple[float, ...]]] = {}
+    job = Job("Testing", _test_blocks, tester, enumerate(blocks), len(blocks), cost, lambda: by_row)
+    run(replace(job, thread_safe=tiles.kernel.thread_safe), found.update)
+    columns = np.array([test for at in range(len(blocks)) for test in found[at]]).T
+    order = np.lexsort((-columns[2], columns[1]))
+    return columns[:, order], benjamini_hochberg(columns[1, order], tests), order
+
+
+def rank_blocks(
+    design: Design, blocks: Sequence[Block], count: int, seed: int, run: Run
+) -> tuple[Ints, dict[str, Floats]]:
+    """The blocks' positions, strongest first, and what was found for each."""
+    (statistic, pvalue, _, gap), qvalue, order = _run_tests(design, blocks, False, count, seed, run)
+    return order, {
+        "statistic": statistic,
+        "mean_difference": gap,
+        "pvalue": pvalue,
+        "qvalue": qvalue,
+    }
+
+
+def rank_rows(
+    design: Design, variables: Ints, seed: int, run: Run
+) -> tuple[Ints, dict[str, Floats]]:
+    """The variables, strongest first, and what was found for each."""
+    starts = range(0, len(variables), _ROWS_AT_ONCE)
+    blocks = [Block(variables[at : at + _ROWS_AT_ONCE], variables) for at in starts]
+    (statistic, pvalue, _), qvalue, order = _run_tests(
+        design, blocks, True, MOST_SHUFFLES, seed, run
+    )
+    return variables[order], {"statistic": statistic, "pvalue": pvalue, "qvalue": qvalue}

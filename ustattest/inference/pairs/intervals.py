@@ -1,0 +1,82 @@
+"""Confidence intervals for differences, by inverting the test's own statistic.
+
+The true centres of two groups lie in an ellipse about the estimated ones. The interval is the range
+of the difference over that ellipse, so it leaves out 0 exactly when the pair's test rejects.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ustattest._types import Floats, Ints
+from ustattest.engine.pairs import PairTable
+from ustattest.inference.pairs.problem import Problem, floored
+from ustattest.inference.variances import Floors
+
+_ANGLES = 32
+_REFINEMENTS = 24
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """For each pair, the estimate of the group `first` minus that of the group `second`."""
+
+    problem: Problem
+    floors: Floors
+    table: PairTable
+    first: Ints | int
+    second: Ints | int
+
+    def _both(self, by_group: Floats) -> Floats:
+        pairs = np.arange(len(self.table))
+        return np.array([by_group[self.first, pairs], by_group[self.second, pairs]])
+
+    @property
+    def difference(self) -> Floats:
+        return np.subtract(*self._both(self.table.estimates))
+
+    def _axes(self) -> tuple[Floats, Floats]:
+        """Two independent errors of the two centres. Only the first changes their difference."""
+        table = self.table
+        shares = np.array(floored(table.variances, table.nobs, self.floors))
+        if not any(self.floors):
+            shares = table.variances
+        of_gap = np.maximum(self._both(shares).sum(axis=0), np.finfo(np.float64).tiny)
+        one, other = np.maximum(self._both(self.problem.design.centre_variances(table, shares)), 0)
+        lean = (one - other) / (2 * of_gap)
+        of_mean = np.maximum((one + other) / 2 - of_gap / 4 - lean**2 * of_gap, 0)
+        return np.sqrt(of_gap) * np.array([lean + 0.5, lean - 0.5]), np.sqrt(of_mean)
+
+    @property
+    def std_err(self) -> Floats:
+        """By the delta method."""
+        _, slopes = self.problem.design.unscale(self._both(self.table.centres), self.table.nobs)
+        apart, together = self._axes()
+        return np.hypot(np.subtract(*slopes * apart), np.subtract(*slopes) * together)
+
+    def interval(self, critical_value: float) -> tuple[Floats, Floats]:
+        if np.isinf(critical_value):
+            return np.full(len(self.table), -np.inf), np.full(len(self.table), np.inf)
+        radius = np.sqrt(max(critical_value, 0))
+        return -self._extreme(radius, -1), self._extreme(radius, 1)
+
+    def _extreme(self, radius: float, sign: int) -> Floats:
+        centres, (apart, together) = self._both(self.table.centres), self._axes()
+
+        def difference_at(angle: Floats) -> Floats:
+            moved = centres + radius * (np.cos(angle) * apart + np.sin(angle) * together)
+            return sign * np.subtract(*self.problem.design.unscale(moved, self.table.nobs)[0])
+
+        step = 2 * np.pi / _ANGLES
+        best_angle = np.zeros(len(self.table))
+        best = difference_at(best_angle)
+        offsets = step * np.arange(1, _ANGLES)
+        for _ in range(_REFINEMENTS):
+            start = best_angle
+            for offset in offsets:
+                value = difference_at(start + offset)
+                best_angle = np.where(value > best, start + offset, best_angle)
+                best = np.maximum(value, best)
+            step /= 2
+            offsets = np.array([-step, step])
+        return best

@@ -1,0 +1,112 @@
+"""Finds the strongest pairs in one pass, although the variance floor is known only at its end.
+
+A pilot on a few variables gives a floor that is almost surely too low. Statistics computed with it
+are upper bounds, so the pairs kept by them include the strongest, which are then scored again. Both
+claims are checked afterwards, and a second pass is made if one fails.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ustattest._types import Ints
+from ustattest.engine.pairs import PairTable, Tile
+from ustattest.engine.pools import EXACT_MEDIAN_PAIRS
+from ustattest.engine.reductions import Census, Histogram, Reduction, Strongest
+from ustattest.engine.scan import Run, scan
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.variances import Floors
+
+DEFAULT_TOP = 100
+_KEPT = 2_000
+_MOST_KEPT = 20_000
+_PILOT_OVERHEAD = 6_000
+"""Keeping this many pairs costs as much as a pilot on the cheapest data."""
+
+
+@dataclass(frozen=True)
+class Search:
+    pooled: Floors
+    floors: Floors
+    census: Census
+    head: PairTable | None
+    """The strongest pairs, in order. None if no pair is testable."""
+    upper_bins: Ints | None
+    """For a large matrix, a histogram of upper bounds on the statistics."""
+
+
+def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
+    many = problem.matrix_pairs > EXACT_MEDIAN_PAIRS and problem.row is None and wanted > 1
+    # Many pairs are kept of a large matrix, so that its top q-values rarely need a second pass.
+    size = min(max(problem.matrix_pairs // 4000, _KEPT), _MOST_KEPT) if wanted > 1 else _KEPT // 10
+    if problem.tiles.kernel.whole_rows:
+        # Its matrix is in memory anyway, and a pilot could not compute only a part of it.
+        size = problem.matrix_pairs
+    learns = problem.variance.learns_floors
+    like_a_pilot = min(_PILOT_OVERHEAD + 10 * problem.tiles.pair_cost, _MOST_KEPT)
+    keeps_all = problem.matrix_pairs <= max(size, like_a_pilot)
+    guess = _pilot(problem, run) if learns and not keeps_all else problem.no_floors
+
+    kept = max(problem.matrix_pairs, size) if learns and keeps_all else size
+    census, strongest, histogram = Census(), Strongest(kept), Histogram() if many else None
+    pool = problem.variance.pool(problem.groups, problem.matrix_pairs)
+    reductions: list[Reduction | None] = [census, strongest, histogram, pool]
+    row = problem.row if pool is None else None
+    scan(problem, guess, [each for each in reductions if each], run, "Comparing", row)
+    pooled = pool.result() if pool else problem.no_floors
+    floors = pooled if learns else guess
+
+    head, bounded = strongest.table(), all(map(float.__le__, guess, floors))
+    if head is not None and learns:
+        bound, is_whole = head.statistic.min() * (1 + 1e-9), len(head) == census.tested
+        head = problem.rescored(head, floors).strongest(size)
+        if not is_whole:
+            head = head.take(slice(np.count_nonzero(head.statistic > bound) if bounded else 0))
+        if len(head) < min(wanted, census.tested):
+            head = strongest_pairs(problem, floors, size, run)
+    elif head is not None:
+        head = head.strongest(size)
+    return Search(pooled, floors, census, head, histogram.counts if histogram and bounded else None)
+
+
+def strongest_pairs(problem: Problem, floors: Floors, count: int, run: Run) -> PairTable:
+    strongest = Strongest(count)
+    scan(problem, floors, [strongest], run, "Ranking pairs", problem.row)
+    table = strongest.table()
+    assert table is not None
+    return table.strongest(count)
+
+
+def learn_floors(problem: Problem, run: Run) -> Floors:
+    pool = problem.variance.pool(problem.groups, problem.matrix_pairs)
+    if pool is None or not problem.variance.learns_floors:
+        return problem.no_floors
+    scan(problem, problem.no_floors, [pool], run, "Sampling variances")
+    return pool.result()
+
+
+def _pilot(problem: Problem, run: Run) -> Floors:
+    width = len(problem.variables)
+    count = min(max(width // 16, 24), 256, width)
+    chosen = problem.variables[np.linspace(0, width - 1, count).astype(int)]
+    pilot = replace(problem, variables=chosen, row=None)
+    floors = learn_floors(pilot, lambda job, receive: run(replace(job, local=True), receive))
+    return tuple(floor * (1 - 0.8 / math.sqrt(count)) for floor in floors)
+
+
+def largest_statistic(problem: Problem, run: Run) -> float:
+    """M alone, or 0 if no pair is testable."""
+    if len(problem.tiles) > 1:
+        head = search(problem, run, wanted=1).head
+        return 0.0 if head is None else float(head.statistic[0])
+    return largest_in_tile(problem, problem.tile(0, 0, problem.no_floors))
+
+
+def largest_in_tile(problem: Problem, tile: Tile) -> float:
+    """M of a matrix that is one tile, scored without floors."""
+    pool = problem.variance.pool(problem.groups, problem.matrix_pairs)
+    if pool and problem.variance.learns_floors:
+        pool.add(tile)
+        problem.score(tile, pool.result())
+    return float(np.fmax.reduce(tile.tested, axis=None, initial=0.0))

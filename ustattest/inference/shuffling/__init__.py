@@ -1,0 +1,1 @@
+"""How the groups are pooled, and how their units are dealt out again."""
