@@ -1,8 +1,7 @@
 """Summaries, plots and stored results."""
 
+import json
 import pickle
-import warnings
-from functools import cache
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -11,7 +10,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from scipy import sparse
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.stats import chi2
@@ -137,58 +135,28 @@ def test_a_result_does_not_grow_with_the_square_of_the_variables():
     assert len(pickle.dumps(ut.compare(*samples))) < 2 * sum(each.nbytes for each in samples)
 
 
-@cache
-def results_to_store():
-    x, y, units = X[:24, :4], Y[:24, :4], np.arange(48) // 8
-    scans, groups = [reference.sample(9, 3, seed=each) for each in range(12)], [0, 1] * 6
-    resampled = {"null": "permutation", "n_resamples": 19, "rng": 0}
-    with warnings.catch_warnings(action="ignore"):
-        designs = {
-            "paired": ut.compare(x, y, paired=True),
-            "clusters": ut.compare(x, y, clusters=units, covariates=np.arange(48.0) % 5),
-            "serial": ut.compare(x, y, serial=True, paired=True),
-            "subjects": ut.compare(scans, groups=groups, covariates=range(12), **resampled),
-            "sparse": ut.compare(*(sparse.csr_array(each.clip(0)) for each in (x, y))),
-            "any": ut.compare(x, y, alternative="any", n_resamples=19, rng=0),
-            "sets": ut.compare_sets(x, y, sets=list("aabb"), between=True, rng=0),
-            "means": ut.compare_means(x, y),
-            "matrices": ut.compare_matrices([np.corrcoef(s.T) for s in scans], groups=groups),
-        }
-    return designs | {
-        "comparison": ut.compare(X, Y, null="bootstrap", n_resamples=39, rng=0),
-        "estimate": ut.estimate(X),
-        "calibration": ut.calibrate(X, (10, 20), n_splits=20, rng=0),
-    }
-
-
-def load_stored(name):
-    """Never write such a file again. A new version of the format adds one."""
-    return pickle.loads(Path(__file__).with_name("stored").joinpath(f"{name}.pickle").read_bytes())
-
-
-@pytest.mark.parametrize("file", ["version-2-designs"])
+@pytest.mark.parametrize("file", ["version-1", "version-2", "version-2-designs"])
 def test_stored_results_show_what_they_showed(file):
-    """The file has each design and null, with the tables that its release gave."""
-    for name, (result, shown) in load_stored(file).items():
+    """Never write these files again. A new version of the format adds one.
+
+    Beside the results is what their release showed of them: in a JSON file, or in the pickle.
+    """
+    path = Path(__file__).with_name("stored") / f"{file}.pickle"
+    stored = pickle.loads(path.read_bytes())
+    if path.with_suffix(".json").exists():
+        shown = json.loads(path.with_suffix(".json").read_text())
+        stored = {name: (each, shown[name]) for name, each in stored.items()}
+    for name, (result, shown) in stored.items():
         for again in (result, pickle.loads(pickle.dumps(result))):
             assert str(again.summary())
-            for member, table in shown.items():
+            for member, expected in shown.items():
                 found = getattr(again, member)
-                found = found() if callable(found) else found.reset_index(drop=True)
-                expected = pd.DataFrame(table)
-                assert_frame_equal(found[[*table]], expected, check_dtype=False, obj=name)
-
-
-@pytest.mark.parametrize("file", ["version-1", "version-2"])
-def test_results_stored_by_each_format_version_open(file):
-    stored, fresh = load_stored(file), results_to_store()
-    for name, each in stored.items():
-        assert str(each.summary()) == str(fresh[name].summary())
-        if isinstance(each, ut.Comparison):
-            assert (each.design, each.n_units) == (fresh[name].design, fresh[name].n_units)
-            assert_frame_equal(each.rows(), fresh[name].rows())
-            assert_frame_equal(each.conf_int(), fresh[name].conf_int())
-    assert_frame_equal(stored["estimate"].conf_int(), fresh["estimate"].conf_int())
+                found = found() if callable(found) else found
+                if isinstance(found, pd.DataFrame):
+                    found = found.reset_index(drop=True)[[*expected]]
+                    assert_frame_equal(found, pd.DataFrame(expected), check_dtype=False, obj=name)
+                else:
+                    assert np.array_equal(found, expected), (name, member)
 
 
 def test_the_network_keeps_its_parts_apart_and_marks_its_hubs(result):

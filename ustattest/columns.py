@@ -1,5 +1,6 @@
 """A sample's values, rows × variables: an array, or a finite and complete SciPy CSC array."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -36,3 +37,10 @@ def dense(values: Values, purpose: str = "This") -> Floats:
     what = f"{purpose} needs a dense table. One of {rows:,} × {variables:,} values"
     require_memory(32.0 * rows * variables, what, "Select fewer rows or variables")
     return values.toarray(order="F").astype(np.float64, copy=False)
+
+
+def in_chunks(values: Values, variables: Ints) -> Iterator[tuple[Ints, Floats]]:
+    """A few of the variables at a time, each time with a dense copy of their columns."""
+    step = 2**17 // height(values) + 1
+    for start in range(0, len(variables), step):
+        yield (at := variables[start : start + step]), dense(select(values, at))

@@ -10,7 +10,7 @@ import pandas as pd
 
 import ustattest as ut
 from harness import Report, in_own_process, print_table, seconds
-from ustattest.inference.designs import Design
+from ustattest import checks
 
 
 def _scans() -> tuple[list[Any], Any]:
@@ -67,7 +67,7 @@ def the_warning(report: Report) -> None:
     def demo() -> None:
         ut.compare(data, groups="lineage")
 
-    without = patch.object(Design, "notice_dependence", lambda *_: None)(demo)
+    without = patch.object(checks, "CHECKS", [])(demo)
     checked, unchecked = seconds(demo, without, repeats=201)
     print_table(["the demo's test", "without the check"], [[f"{checked:.3g}", f"{unchecked:.3g}"]])
-    report.at_most("the demo's test ÷ without the check of independence", checked / unchecked, 1.05)
+    report.at_most("the demo's test ÷ without the checks", checked / unchecked, 1.05)

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from inspect import signature
 from typing import Any
 
 import numpy as np
 
-from ustattest.data.study.gathering import StudyOptions, gather
+from ustattest.api.call import parameters, sort_out
+from ustattest.checks import Case, run_checks
+from ustattest.data.study.gathering import gather
 from ustattest.data.study.samples import MIN_UNITS, Samples, min_rows
-from ustattest.engine.runner import Job, Runner, run_inline
+from ustattest.engine.runner import run_inline
+from ustattest.engine.scan import repeat
 from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.analysis import analyse, matrix_names
 from ustattest.inference.designs import Design
@@ -36,26 +38,18 @@ class _Splitter:
     seed: int
 
     def split(self, rng: np.random.Generator) -> Samples:
-        return replace(
-            self.whole.samples.take(self.whole.split(self.sizes, rng)), paired=self.paired
-        )
+        units = self.whole.shuffling.split(self.sizes, rng)
+        return replace(self.whole.samples.take(units), paired=self.paired)
 
-
-def _test_splits(splitter: _Splitter, splits: list[int], _: None) -> tuple[list[int], list[float]]:
-    pvalues = []
-    for split in splits:
-        rng = np.random.default_rng([splitter.seed, split])
-        samples = splitter.split(rng)
-        pvalues.append(
-            analyse(samples, splitter.options, draw_seed(rng), run_inline, Notes()).pvalue
-        )
-    return splits, pvalues
+    def __call__(self, split: int) -> float:
+        samples = self.split(rng := np.random.default_rng([self.seed, split]))
+        return analyse(samples, self.options, draw_seed(rng), run_inline, Notes()).pvalue
 
 
 def _check_sizes(sizes: Any, whole: Design, paired: bool) -> tuple[int, ...]:
-    least, available, unit = min_rows(whole.variance.kernel), whole.nobs[0], "row"
+    least, available, unit = min_rows(whole.variance.kernel), whole.units.rows[0], "row"
     if whole.samples.unit_sizes is not None:
-        least, available, unit = MIN_UNITS, whole.n_units[0], whole.unit
+        least, available, unit = MIN_UNITS, whole.units.number[0], whole.wording.units[:-1]
     given = tuple(sizes) if isinstance(sizes, Iterable) else ()
     if len(given) < 2:
         raise InputError(f"sizes must give two or more group sizes, like (30, 60), not {sizes!r}.")
@@ -100,30 +94,28 @@ def calibrate(
     >>> ut.calibrate(b_cells, (30, 60), n_splits=200, rng=1).rejection_rate < 0.065
     True
     """
+    arguments = locals() | options | {"paired": False}
     for option in options:
-        require_choice("option of calibrate", option, signature(check_options).parameters)
-    test, notes, runner = check_options(**options), Notes(), Runner(workers, executor, progress)
+        require_choice("option of calibrate", option, parameters(check_options))
+    (test, study, runner), notes = sort_out(arguments), Notes()
     n_splits, paired = require_count("n_splits", n_splits), require_flag("paired", paired)
-    study = StudyOptions(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
-    whole = test.design(gather([data], study, test.variance.kernel, notes, one_group=True).samples)
+    found = gather([data], study, test.variance.kernel, notes, one_group=True)
+    whole = test.design(found.samples)
     splitter = _Splitter(whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(rng))
 
     example, kernel = splitter.split(np.random.default_rng(0)), whole.variance.kernel
-    tiles = Problem(
-        test.design(example, 0, notes), np.arange(len(matrix_names(kernel, example)))
-    ).tiles
-    passes = n_splits * (test.n_resamples if test.resamples and not whole.permutes_tiles else 1)
-    tiles.require_feasible(passes)
-
-    pvalues = np.empty(n_splits)
-
-    def receive(part: tuple[list[int], list[float]]) -> None:
-        pvalues[part[0]] = part[1]
-
+    variance = (design := test.design(example, 0, notes)).variance
+    tiles = Problem(design, np.arange(len(matrix_names(kernel, example)))).tiles
+    passes = test.n_resamples if test.resamples and not whole.matrix_per_unit else 1
+    tiles.require_feasible(n_splits * passes)
     cost = passes * (tiles.cost + _OVERHEAD_NANOSECONDS)
-    job = Job("Splitting", _test_splits, splitter, range(n_splits), n_splits, cost)
-    runner.run(replace(job, thread_safe=kernel.thread_safe), receive)
-    notes.issue_warnings()
+    pvalues = repeat("Splitting", splitter, n_splits, cost, runner.run, kernel.thread_safe)
+
+    # A label that fills a quarter of the rows, as a subtype may, names no cluster.
+    tags = {k: v for k, v in found.tags.items() if v[0].value_counts(True).max() < 0.25}
+    columns = np.arange(len(example.names))
+    case = Case(replace(found, tags=tags), replace(whole, variance=variance), columns)
+    run_checks(replace(case, alpha=test.alpha, n_resamples=test.shuffles), notes)
     return Calibration(
         rejection_rate=float(np.mean(pvalues <= test.alpha)),
         alpha=test.alpha,

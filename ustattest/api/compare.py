@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ustattest.data.study.gathering import Study, StudyOptions, gather
+from ustattest.api.call import sort_out
+from ustattest.checks import Case, run_checks
+from ustattest.data.study.gathering import Study, gather
 from ustattest.data.study.matrices import gather_matrices
 from ustattest.engine.runner import Runner
 from ustattest.inference.analysis import analyse
 from ustattest.inference.designs.matrices import GivenKernel
-from ustattest.inference.options import Options, Seed, check_options, require_flag
+from ustattest.inference.options import Options, Seed, require_flag
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import Search
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
 from ustattest.results.comparison import Comparison
@@ -115,31 +119,23 @@ def compare(
     >>> result.reject, round(result.statistic, 3)
     (True, 51.448)
     """
-    options = check_options(
-        kernel=kernel,
-        variance=variance,
-        null=null,
-        alternative=alternative,
-        row=row,
-        alpha=alpha,
-        pseudo_variance=pseudo_variance,
-        n_resamples=n_resamples,
-        n_subsets=n_subsets,
-    )
-    study = StudyOptions(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
-    runner, notes = Runner(workers, executor, progress), Notes()
-    seed = options.seed(rng)
+    options, study, runner = sort_out(locals())
+    seed, notes = options.seed(rng), Notes()
     data = gather(samples, study, options.variance.kernel, notes)
     return _test(data, options, seed, runner, notes)
 
 
-def _test(data: Study, options: Options, seed: Seed, runner: Runner, notes: Notes) -> Comparison:
-    analysis = analyse(data.samples, options, seed.root, runner.run, notes)
-    problem = analysis.problem
+def case_of(data: Study, problem: Problem, options: Options, search: Search | None) -> Case:
     whole = problem.tiles.kernel.whole_rows
     variables = np.arange(len(data.samples.names)) if whole else problem.variables
-    problem.design.notice_dependence(variables, data.tags, notes)
-    notes.issue_warnings()
+    approximate = options.null(problem.groups).is_approximate and options.alternative != "dense"
+    design, alpha = problem.design, options.alpha
+    return Case(data, design, variables, True, approximate, alpha, options.shuffles, search)
+
+
+def _test(data: Study, options: Options, seed: Seed, runner: Runner, notes: Notes) -> Comparison:
+    analysis = analyse(data.samples, options, seed.root, runner.run, notes)
+    run_checks(case_of(data, analysis.problem, options, analysis.search), notes)
     return Comparison._of(analysis, options.alpha, seed.given, notes.lines, runner)
 
 
@@ -183,17 +179,8 @@ def compare_matrices(
     >>> ut.compare_matrices(matrices, groups=["control"] * 10 + ["patient"] * 10).pair
     (0, 1)
     """
-    options = check_options(
-        kernel=GivenKernel(),
-        null=null,
-        alternative=alternative,
-        row=row,
-        alpha=alpha,
-        n_resamples=n_resamples,
-    )
-    runner, notes = Runner(workers, executor, progress), Notes()
-    seed = options.seed(rng)
-    study = StudyOptions(groups, paired, covariates=covariates)
+    options, study, runner = sort_out(locals() | {"kernel": GivenKernel()})
+    seed, notes = options.seed(rng), Notes()
     return _test(gather_matrices(matrices, study, names, notes), options, seed, runner, notes)
 
 

@@ -3,19 +3,21 @@
 import os
 import shutil
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
+from ustattest.api.call import sort_out
+from ustattest.checks import Case, run_checks
 from ustattest.data.sources.frames import is_labelled
-from ustattest.data.study.gathering import StudyOptions, gather
+from ustattest.data.study.gathering import gather
 from ustattest.engine.matrices import fill_matrices
-from ustattest.engine.runner import Runner
-from ustattest.errors import InputError, a_few
+from ustattest.errors import InputError
+from ustattest.inference.admission import require_valid
 from ustattest.inference.analysis import matrix_names
-from ustattest.inference.options import Options, check_options
 from ustattest.inference.pairs.problem import Problem
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
@@ -27,24 +29,19 @@ from ustattest.results.export import whole_file
 class Matrix:
     """What `estimate` and `corr` share."""
 
-    def __init__(
-        self, x: Any, options: Options, rng: Any, study: StudyOptions, runner: Runner
-    ) -> None:
-        self.notes, self._runner = Notes(), runner
+    def __init__(self, x: Any, arguments: dict[str, Any]) -> None:
+        (options, study, self._runner), self.notes = sort_out(arguments), Notes()
         self._data = gather([x], study, options.variance.kernel, self.notes, one_group=True)
         self.samples = self._data.samples
-        self.design = options.design(self.samples, options.seed(rng).root, self.notes)
+        self.design = options.design(self.samples, options.seed(arguments["rng"]).root, self.notes)
         self.kernel = self.design.variance.kernel
         self.names: tuple[Hashable, ...] = matrix_names(self.kernel, self.samples)
         self.shape = (len(self.names), len(self.names))
         self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
         self._columns = np.arange(len(self.samples.names))
-        self.design.check(self._columns)
+        require_valid(self.design, self._columns)
         self._problem = Problem(self.design, np.arange(len(self.names)))
         self._problem.tiles.require_feasible()
-
-    def notice_dependence(self) -> None:
-        self.design.notice_dependence(self._columns, self._data.tags, self.notes)
 
     def allocate(self, count: int, cure: str) -> Floats:
         width = len(self.names)
@@ -59,11 +56,8 @@ class Matrix:
                 for row in range(len(exponents)) if field in matrices and exponents.any() else ():
                     line = matrices[field][row]
                     np.ldexp(line, power * (exponents[row] + exponents), out=line)
-        undefined = np.flatnonzero(np.isnan(np.diagonal(matrices["estimate"])))
-        if len(undefined):
-            names = a_few([self.names[at] for at in undefined])
-            self.notes.doubt(f"Constant or empty, so their entries are NaN: {names}.")
-        self.notes.issue_warnings()
+        case = Case(self._data, self.design, self._columns, infers="variance" in matrices)
+        run_checks(replace(case, diagonal=np.diagonal(matrices["estimate"]).copy()), self.notes)
 
     def whole(self, out: Any) -> Any:
         if isinstance(out, str | os.PathLike):
@@ -114,25 +108,22 @@ def estimate(
     >>> ut.estimate(probes).conf_int().shape
     (3, 6)
     """
-    options = check_options(kernel=kernel, n_subsets=n_subsets)
-    study = StudyOptions(None, False, clusters, subjects, serial, covariates, nan_policy, layer)
-    job = Matrix(x, options, rng, study, Runner(workers, executor, progress))
+    job = Matrix(x, locals())
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or corr(out=...)")
-    job.notice_dependence()
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
-    variance[nobs < min(job.design.fewest, job.kernel.order + 1)] = np.nan
+    variance[nobs < min(job.design.units.fewest, job.kernel.order + 1)] = np.nan
     return Estimate(
         matrix=job.labelled(matrix),
         variance=job.labelled(variance),
         pair_nobs=job.labelled(nobs.astype(np.int64)),
-        nobs=job.design.nobs[0],
+        nobs=job.design.units.rows[0],
         kernel=job.kernel.name,
         correlation=job.kernel.correlation,
         notes=tuple(job.notes.lines),
         design=job.samples.design,
-        n_units=job.design.n_units[0],
+        n_units=job.design.units.number[0],
         covariates=job.samples.adjusted_for,
-        degrees=float(job.design.group_degrees[0]),
+        degrees=float(job.design.units.degrees[0]),
     )
 
 
@@ -164,9 +155,7 @@ def corr(
     >>> ut.corr([[1, 1], [2, 3], [3, 2], [4, 4], [5, 6], [6, 5]]).round(3).tolist()
     [[1.0, 0.733], [0.733, 1.0]]
     """
-    options = check_options(kernel=kernel, n_subsets=n_subsets)
-    study = StudyOptions(covariates=covariates, nan_policy=nan_policy, layer=layer)
-    return Matrix(x, options, rng, study, Runner(workers, executor, progress)).whole(out)
+    return Matrix(x, locals()).whole(out)
 
 
 def _write_npy(job: Matrix, path: str | os.PathLike[str]) -> None:

@@ -4,24 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from ustattest._types import Floats, Ints
+from ustattest.checks import Case, run_checks
 from ustattest.columns import dense
 from ustattest.data.study.gathering import StudyOptions, gather
+from ustattest.data.study.samples import unit_sums
 from ustattest.errors import InputError, a_few, require_choice
-from ustattest.inference.means import METHODS, MeanTest
+from ustattest.inference.means import METHODS, TRIAL_SHUFFLES, MeanTest
 from ustattest.inference.options import Seed, check_options
 from ustattest.notes import Notes
 from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_time
 from ustattest.results.means import MeanComparison
-
-_TRIAL_SHUFFLES = 2000
-_TOLERATED = 1.3
-"""Times alpha: three standard errors of the trial's rate above 0.05."""
-
-
-def _unit_means(values: Floats, sizes: Ints) -> Floats:
-    return np.add.reduceat(values, sizes.cumsum() - sizes) / sizes[:, None]
 
 
 def compare_means(
@@ -75,7 +68,9 @@ def compare_means(
         raise InputError(f"The mean tests are for two groups, not {len(found.groups)}. Choose two.")
     values = tuple(dense(each, "A test of means") for each in found.values)
     if found.unit_sizes is not None:
-        values = tuple(map(_unit_means, values, found.unit_sizes))
+        values = tuple(
+            unit_sums(v, n) / n[:, None] for v, n in zip(values, found.unit_sizes, strict=True)
+        )
     spreads = np.array([np.ptp(each, axis=0) for each in values])
     kept = np.flatnonzero(spreads.sum(axis=0) > 0)
     if left_out := [found.names[at] for at in np.setdiff1d(range(len(found.names)), kept)]:
@@ -86,7 +81,7 @@ def compare_means(
         )
     # The scales that were changed are put back, if they matter.
     powers = (found.exponents - found.exponents[kept].max())[kept] * chosen.sees_scales
-    count = options.n_resamples if null == "permutation" else _TRIAL_SHUFFLES
+    count = options.n_resamples if null == "permutation" else TRIAL_SHUFFLES
     require_time(0.1 * count * sum(v.size for v in values), "This test", "Use fewer resamples")
 
     seed = Seed.of(rng)
@@ -94,21 +89,16 @@ def compare_means(
         first, second = (np.ldexp(each[:, kept], powers) for each in values)
         test = MeanTest(first, second, chosen)
         pvalue = test.permutation_pvalue(count, seed.root) if null == "permutation" else test.pvalue
-        if null != "permutation" and (rate := test.false_alarms(0.05, count)) > _TOLERATED * 0.05:
-            notes.doubt(
-                f"On shuffles of these data, this formula rejects {rate:.0%} of the time at "
-                "alpha = 0.05, so its p-value is too small. Use null='permutation'."
-            )
-    design.notice_dependence(kept, data.tags, notes)
-    notes.issue_warnings()
+        trial: Any = {"n_resamples": count} if null == "permutation" else {"formula": test}
+        run_checks(Case(data, design, kept, alpha=options.alpha, **trial), notes)
     return MeanComparison(
         statistic=test.statistic,
         pvalue=pvalue,
         reject=pvalue <= options.alpha,
         alpha=options.alpha,
         groups=found.groups,
-        nobs=design.nobs,
-        n_units=design.n_units,
+        nobs=design.units.rows,
+        n_units=design.units.number,
         n_variables=len(kept),
         variable=found.names[kept[np.nanargmax(np.abs(test.t))]],
         method=method,

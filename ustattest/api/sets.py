@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Ints
-from ustattest.data.study.gathering import StudyOptions, gather
+from ustattest.api.call import sort_out
+from ustattest.checks import Case, run_checks
+from ustattest.data.study.gathering import gather
 from ustattest.data.study.sets import resolve_sets
-from ustattest.engine.runner import Runner
 from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.admission import require_valid, testable
 from ustattest.inference.analysis import matrix_names
 from ustattest.inference.dense.parts import MOST_SHUFFLES, Block, rank_blocks
-from ustattest.inference.options import Seed, check_options, require_flag
+from ustattest.inference.options import Seed, require_flag
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
+from ustattest.results.description import describe, group_sizes
 from ustattest.results.sets import SetComparison
 
 
@@ -87,36 +90,33 @@ def compare_sets(
     >>> found.summary_frame().n_variables.tolist()
     [20, 20]
     """
-    options = check_options(
-        kernel=kernel, alpha=alpha, n_resamples=n_resamples, n_subsets=n_subsets
-    )
+    options, study, runner = sort_out(locals())
     if options.variance.kernel.whole_rows:
         raise InputError(
             "Sets are of variables, so they need a kernel of pairs, not a matrix_kernel."
         )
-    study = StudyOptions(groups, paired, clusters, subjects, serial, covariates, nan_policy, layer)
-    runner, notes, seed = Runner(workers, executor, progress), Notes(), Seed.of(rng)
+    notes, seed = Notes(), Seed.of(rng)
     data = gather(samples, study, options.variance.kernel, notes)
     design = options.design(data.samples, seed.root, notes)
     members = resolve_sets(sets, matrix_names(design.variance.kernel, data.samples), notes)
-    testable = np.zeros(len(data.samples.names), dtype=bool)
-    testable[design.screen(True, notes).variables] = True
-    members = {name: each[testable[each]] for name, each in members.items()}
+    usable = np.zeros(len(data.samples.names), dtype=bool)
+    usable[testable(design, True, notes).variables] = True
+    members = {name: each[usable[each]] for name, each in members.items()}
     blocks = _blocks(members, require_flag("between", between), notes)
     used = np.unique(np.concatenate(list(members.values())))
-    design.check(used)
+    require_valid(design, used)
 
     order, found = rank_blocks(
         design, [*blocks.values()], options.n_resamples, seed.root, runner.run
     )
-    design.notice_dependence(used, data.tags, notes)
-    notes.issue_warnings()
+    case = Case(data, design, used, alpha=options.alpha, n_resamples=options.n_resamples)
+    run_checks(case, notes)
     tested = list(blocks.items())
     sizes = [len(b.left) + (0 if b.right is None else len(b.right)) for _, b in tested]
     return SetComparison(
         groups=data.samples.groups,
-        nobs=design.nobs,
-        n_units=design.n_units,
+        nobs=design.units.rows,
+        n_units=design.units.number,
         design=data.samples.design,
         paired=data.samples.paired,
         kernel=design.variance.kernel.name,
@@ -126,8 +126,8 @@ def compare_sets(
         n_resamples=options.n_resamples,
         seed=seed.given,
         notes=tuple(notes.lines),
-        _sizes=tuple(map(design.describe_group, range(len(design.nobs)))),
-        _study=tuple(design.describe()[1:]),
+        _sizes=group_sizes(design),
+        _study=tuple(describe(design)[1:]),
         _blocks=tuple(tested[at][0] for at in order),
         _columns={"n_variables": np.array(sizes)[order]} | found,
     )

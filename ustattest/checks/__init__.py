@@ -1,1 +1,37 @@
-"""Checks."""
+"""Every doubt about a study. A check is a function of a `Case` that yields its doubts."""
+
+from collections.abc import Callable, Iterator
+
+from ustattest.checks import cells, dependence, sizes
+from ustattest.checks.case import Case
+from ustattest.errors import warn
+from ustattest.notes import Doubt, Notes
+
+CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
+    cells.reading,
+    cells.missing_codes,
+    cells.undefined_variables,
+    cells.heavy_tails,
+    dependence.unpaired_rows,
+    dependence.dependent_rows,
+    sizes.few_subsets,
+    sizes.few_rows,
+    sizes.few_units,
+    sizes.few_resamples,
+    sizes.pseudo_variance,
+    sizes.formula_of_means,
+]
+
+
+def doubts_about(case: Case) -> list[tuple[str, Doubt]]:
+    """Each with the name of its check."""
+    return [(check.__name__, doubt) for check in CHECKS for doubt in dict.fromkeys(check(case))]
+
+
+def run_checks(case: Case, notes: Notes) -> None:
+    for _, doubt in doubts_about(case):
+        notes.add(str(doubt))
+        warn(str(doubt))
+
+
+__all__ = ["Case", "doubts_about", "run_checks"]

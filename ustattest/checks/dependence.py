@@ -1,14 +1,20 @@
 """Notices rows that are not independent, and names the option that allows for it."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
+from ustattest.checks.case import Case
 from ustattest.columns import dense, select
+from ustattest.data.sources.names import are_words
+from ustattest.data.study.pairing import names_shared, pairing_option
+from ustattest.data.study.samples import unit_sums
+from ustattest.data.tables.alignment import TRANSPOSE
 from ustattest.data.tables.ranks import midranks
-from ustattest.notes import Notes
+from ustattest.errors import a_few
+from ustattest.notes import Doubt
 
 _VARIABLES = 20
 _ROWS = 1000
@@ -20,6 +26,7 @@ _DESIGN_EFFECT = 0.5
 _SHUFFLES = 40
 _DEVIATIONS = 4
 _SUBJECT_ROWS = 20
+_HARM = "The rows do not look independent, so the p-value may be far too small."
 
 
 def _scores(values: Floats, variables: Ints, rows: slice | Ints) -> Floats:
@@ -58,7 +65,7 @@ def _alike_within(values: Floats, variables: Ints, codes: Ints) -> bool:
     scores = _scores(values, variables, rows[np.argsort(codes[rows], kind="stable")])
 
     def excess(scores: Floats) -> float:
-        return float(np.square(np.add.reduceat(scores, sizes.cumsum() - sizes)).sum()) - 1
+        return float(np.square(unit_sums(scores, sizes)).sum()) - 1
 
     # Centring takes this share from the sums, however alike the rows are.
     lost = np.square(sizes / len(rows)).sum()
@@ -80,47 +87,56 @@ def _nested_codes(parts: list[pd.Index]) -> list[Ints] | None:
     )
 
 
-def _cure(name: Hashable, codes: list[Ints]) -> str:
+def _by_label(name: Hashable, codes: list[Ints]) -> Doubt:
     labels = [len(set(each.tolist()) - {-1}) for each in codes]
     if min(labels) < 3:
         option = "covariates"
     else:
         option = "subjects" if sum(map(len, codes)) >= _SUBJECT_ROWS * sum(labels) else "clusters"
     if name is None:
-        return f"Rows of the same name are alike. Give the names as {option}="
-    return f"Rows with the same {name!r} are alike. Use {option}={name!r} (--{option} {name})"
+        return Doubt(f"{_HARM} Rows of the same name are alike.", f"Give the names as {option}=.")
+    cure = f"Use {option}={name!r} (--{option} {name})."
+    return Doubt(f"{_HARM} Rows with the same {name!r} are alike.", cure)
 
 
-def doubt_wandering(samples: Sequence[Floats], variables: Ints, notes: Notes) -> bool:
-    if lag := _neighbours(samples, variables, _WANDERING):
-        _wanders(lag, notes)
-    return bool(lag)
-
-
-def _wanders(lag: float, notes: Notes) -> None:
-    notes.doubt(
-        f"Each row is nearly the same as the one before (autocorrelation {lag:.2f}), as prices "
-        "are. The p-value is then far too small, and serial=True is no cure. Compare the changes "
-        "from row to row, such as returns. If the rows are stacked subjects, use subjects=."
-    )
-
-
-def doubt_dependence(
-    samples: Sequence[Floats], variables: Ints, tags: dict[Hashable, list[pd.Index]], notes: Notes
-) -> None:
-    harm = "The rows do not look independent, so the p-value may be far too small."
-    for name, parts in tags.items():
+def dependent_rows(case: Case) -> Iterator[Doubt]:
+    """Clusters and subjects allow for any dependence among their rows, and a series for some."""
+    if not case.infers or case.study.samples.unit_sizes is not None:
+        return
+    samples, variables = case.design.adjustment.values, case.variables
+    serial = case.study.samples.design == "serial"
+    for name, parts in () if serial else case.study.tags.items():
         # Tables that were put one under the other repeat their row numbers.
         numbered = name is None and parts[0].dtype.kind in "iu" and parts[0].name is None
         codes = None if numbered else _nested_codes(parts)
         if codes and any(map(_alike_within, samples, [variables] * len(samples), codes)):
-            notes.doubt(f"{harm} {_cure(parts[0].name if name is None else name, codes)}.")
+            yield _by_label(parts[0].name if name is None else name, codes)
             return
-    if (lag := _neighbours(samples, variables, _ALIKE)) > _WANDERING:
-        _wanders(lag, notes)
-    elif lag:
-        notes.doubt(
-            f"{harm} Neighbouring rows are alike (autocorrelation {lag:.2f}). For a time series "
-            "use serial=True (--serial), for replicates clusters=, and for stacked scans "
-            "subjects=. If the rows were only sorted by a variable, ignore this."
+    if (lag := _neighbours(samples, variables, _WANDERING if serial else _ALIKE)) > _WANDERING:
+        yield Doubt(
+            f"Each row is nearly the same as the one before (autocorrelation {lag:.2f}), as prices "
+            "are. The p-value is then far too small, and serial=True is no cure.",
+            "Compare the changes from row to row, such as returns. If the rows are stacked "
+            "subjects, use subjects=.",
         )
+    elif lag:
+        yield Doubt(
+            f"{_HARM} Neighbouring rows are alike (autocorrelation {lag:.2f}).",
+            "For a time series use serial=True (--serial), for replicates clusters=, and for "
+            "stacked scans subjects=. If the rows were only sorted by a variable, ignore this.",
+        )
+
+
+def unpaired_rows(case: Case) -> Iterator[Doubt]:
+    samples = case.study.samples
+    if samples.paired or samples.unit_sizes is not None or len(samples.groups) < 2:
+        return
+    for name, parts in case.study.tags.items():
+        if are_words(parts[0]) and names_shared(name, parts, 0.9):
+            what = "row names" if name is None else f"values of {name!r}"
+            yield Doubt(
+                f"The {what} are the same in each group ({a_few(parts[0], 3)}).",
+                f"If they are variables, {TRANSPOSE}. If they are the same subjects, use "
+                f"{pairing_option(name)}.",
+            )
+            return

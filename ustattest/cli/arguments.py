@@ -98,13 +98,8 @@ def add_test_options(parser: argparse.ArgumentParser) -> None:
     add("--null", help=f"{', '.join(NULLS)} (sidak; gumbel for the paper's variances)")
     add("--row", metavar="VARIABLE", help="test the pairs of this variable alone")
     add("--alpha", type=float, default=0.05, help="the level of the test (0.05)")
-    add(
-        "--pseudo-variance",
-        type=_number_or_word,
-        default=4 / 9,
-        metavar="VALUE",
-        help="a number, exact or estimate (4/9)",
-    )
+    about = "a number, exact or estimate (4/9)"
+    add("--pseudo-variance", type=_number_or_word, default=4 / 9, metavar="VALUE", help=about)
     add("--n-resamples", type=int, default=999, metavar="N", help="for resampled tests (999)")
 
 
@@ -117,11 +112,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--workers", type=int, metavar="N", help="threads (all cores)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show a bar for long work (on a terminal)",
-    )
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (on a terminal)")
 
 
 @contextmanager

@@ -1,10 +1,10 @@
 """`ustattest compare` and `ustattest demo`."""
 
 import argparse
-from inspect import signature
 from typing import Any
 
 import ustattest
+from ustattest.api.call import parameters
 from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, group_names, read_groups
 from ustattest.errors import InputError, counted, require_choice
@@ -45,12 +45,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--top", type=int, metavar="N", help="how many pairs (summary: 10, report: 1,000, else 100)"
     )
-    add(
-        "--fdr",
-        type=float,
-        metavar="RATE",
-        help="report the pairs found at this false discovery rate",
-    )
+    add("--fdr", type=float, metavar="RATE", help="list the pairs at this false discovery rate")
     add("--pairs", metavar="FILE", help="write the pairs as CSV or TSV")
     add("--rows", metavar="FILE", help="write every variable's row test as CSV or TSV")
     add("--dense-rows", metavar="FILE", help="the same, with each row tested as a whole")
@@ -95,9 +90,7 @@ def _compare(args: argparse.Namespace) -> None:
 
 
 def _for_matrices(options: dict[str, Any]) -> dict[str, Any]:
-    known, usual = (
-        signature(f).parameters for f in (ustattest.compare_matrices, ustattest.compare)
-    )
+    known, usual = parameters(ustattest.compare_matrices), parameters(ustattest.compare)
     for name in options.keys() - known:
         if options[name] != usual[name].default:
             raise InputError(f"--{name.replace('_', '-')} has no meaning for ready-made matrices.")

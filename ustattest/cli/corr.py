@@ -8,9 +8,6 @@ import ustattest
 from ustattest.api.estimate import Matrix
 from ustattest.cli import arguments, outputs
 from ustattest.cli.inputs import add_input_options, read_one_group
-from ustattest.data.study.gathering import StudyOptions
-from ustattest.engine.runner import Runner
-from ustattest.inference.options import check_options
 from ustattest.results.export import with_text_cells
 
 
@@ -47,11 +44,7 @@ def _corr(args: argparse.Namespace) -> None:
         if args.pairs:
             outputs.write_table(ustattest.estimate(frame, **options).conf_int(), args.pairs)
         # Clusters and time change only the intervals.
-        study = StudyOptions(
-            subjects=args.subjects, covariates=options["covariates"], nan_policy=args.nan_policy
-        )
-        method = check_options(kernel=args.kernel, n_subsets=args.n_subsets)
-        job = Matrix(frame, method, args.rng, study, Runner(**running))
+        job = Matrix(frame, options | {"clusters": None, "serial": False})
         matrix = job.whole(mapped)
     if args.out and not mapped:
         outputs.write_table(matrix, args.out, index=True)

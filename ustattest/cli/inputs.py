@@ -39,19 +39,8 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add("--skip-rows", type=int, metavar="N", help="lines above the table")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
     add("--row-names", nargs="?", const=True, metavar="COLUMN", help="the rows' names (column 1)")
-    add(
-        "--no-row-names",
-        action="store_false",
-        dest="row_names",
-        default=None,
-        help="there are none",
-    )
-    add(
-        "--na",
-        action="append",
-        metavar="TEXT",
-        help="a word or number that marks a missing cell; may be repeated",
-    )
+    add("--no-row-names", action="store_false", dest="row_names", default=None, help="it has none")
+    add("--na", action="append", metavar="TEXT", help="a word or number that means missing")
 
 
 @dataclass(frozen=True)

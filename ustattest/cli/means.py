@@ -8,6 +8,7 @@ import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, group_names, read_groups
 from ustattest.inference.means import METHODS
+from ustattest.results.description import renamed
 from ustattest.results.plain import members
 
 
@@ -37,8 +38,7 @@ def _means(args: argparse.Namespace) -> None:
     tables, groups = read_groups(args)
     names = "method null nan_policy alpha n_resamples rng clusters subjects"
     result = ustattest.compare_means(*tables, groups=groups, **arguments.chosen(args, names))
-    if len(set(files := group_names(args))) == 2:
-        result = replace(result, groups=tuple(files))
+    result = replace(result, groups=renamed(result.groups, group_names(args)))
     if args.json:
         outputs.print_json(members(result))
     else:

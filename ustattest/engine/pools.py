@@ -80,14 +80,12 @@ class BinnedMedian:
     def result(self) -> tuple[float, ...]:
         edges = tallies.bin_edges()
         centres = np.concatenate([[0], (edges[1:-2] + edges[2:-1]) / 2, edges[-2:-1]])
-        return tuple(
-            float(
-                centres[np.searchsorted(below, [(below[-1] + 1) // 2, below[-1] // 2 + 1])].mean()
-            )
-            if below[-1]
-            else 0.0
-            for below in self._counts.cumsum(axis=1)
-        )
+
+        def median(below: Ints) -> float:
+            middle = np.searchsorted(below, [(below[-1] + 1) // 2, below[-1] // 2 + 1])
+            return float(centres[middle].mean()) if below[-1] else 0.0
+
+        return tuple(map(median, self._counts.cumsum(axis=1)))
 
 
 class Mean:

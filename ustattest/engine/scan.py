@@ -3,6 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+import numpy as np
+
+from ustattest._types import Floats
 from ustattest.engine.pairs import Tile
 from ustattest.engine.reductions import Reduction
 from ustattest.engine.runner import Job
@@ -34,6 +37,29 @@ def tile_job(
     cost = tiles.cost * (1 + extra_cost / tiles.pair_cost) * len(items) / len(tiles)
     calls, thread_safe = len(tiles.samples), tiles.kernel.thread_safe
     return Job(description, function, shared, items, len(items), cost, context, calls, thread_safe)
+
+
+def _each(function: Callable[[int], Any], items: list[int], _: None) -> dict[int, Any]:
+    found = {}
+    for item in items:
+        checkpoint()
+        found[item] = function(item)
+    return found
+
+
+def repeat(
+    what: str,
+    function: Callable[[int], Any],
+    count: int,
+    cost: float,
+    run: Run,
+    threads: bool = True,
+) -> Floats:
+    """The function's results for 0 to count − 1, in order. `cost` is the nanoseconds for one."""
+    found: dict[int, Any] = {}
+    job = Job(what, _each, function, range(count), count, count * cost, thread_safe=threads)
+    run(job, found.update)
+    return np.array([found[item] for item in range(count)])
 
 
 def _reduce_tiles(

@@ -11,7 +11,6 @@ from ustattest.columns import Values, height, is_sparse, select
 from ustattest.kernels.concordance import ConcordanceKernel
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_result
-from ustattest.kernels.moments import Moments, Projections
 from ustattest.kernels.pairwise import pairwise_moments, pairwise_projections
 from ustattest.kernels.product import ProductKernel
 from ustattest.resources.limits import require_time
@@ -137,10 +136,7 @@ class Tiles:
         self._prepared_bytes = 0
         self._latest_left: dict[int, tuple[int, Any]] = {}
 
-    def moments(self, left: int, right: int) -> list[Moments]:
-        return [self.compute(group, left, right) for group in range(len(self.samples))]
-
-    def projections(self, left: int, right: int) -> list[Projections]:
+    def each(self, left: int, right: int) -> list[Any]:
         return [self.compute(group, left, right) for group in range(len(self.samples))]
 
     def compute(self, group: int, left: int, right: int) -> Any:

@@ -12,14 +12,16 @@ import pandas as pd
 from ustattest.columns import dense, is_sparse
 from ustattest.data.sources.names import find_label
 from ustattest.data.study.samples import Samples
-from ustattest.data.study.screening import Screening, doubt_heavy_tails
+from ustattest.data.study.screening import Screening
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.admission import require_valid, testable
 from ustattest.inference.dense.whole import Dense, cauchy_combination, dense_test
 from ustattest.inference.designs import Design
-from ustattest.inference.nulls import Null, ResampledNull
+from ustattest.inference.nulls import Null
+from ustattest.inference.nulls.base import resampled_critical_value
 from ustattest.inference.options import Options
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
@@ -29,6 +31,7 @@ from ustattest.kernels.guards import blaming, check_symmetries
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
 
+Names = tuple[Hashable, ...]
 _TRIED_VARIABLES = 64
 
 
@@ -40,7 +43,7 @@ class Test(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis:
-    names: tuple[Hashable, ...]
+    names: Names
     """Of the matrix's rows: the variables, unless the kernel makes its own."""
     null: Null
     alternative: str = "sparse"
@@ -73,7 +76,8 @@ class Analysis:
         pvalue = float(self.null.pvalue(largest)[0])
         tests = {"sparse": Test(float(largest[0]), pvalue, self.null.critical_value(alpha))}
         if (dense := self.dense) is not None:
-            tests["dense"] = Test(dense.statistic, dense.pvalue, dense.critical_value(alpha))
+            critical_value = resampled_critical_value(dense.shuffled, alpha)
+            tests["dense"] = Test(dense.statistic, dense.pvalue, critical_value)
         if self.alternative == "any":
             combined = cauchy_combination(pvalue, tests["dense"].pvalue)
             tests["any"] = Test(*combined, 1 / math.tan(math.pi * alpha))
@@ -84,7 +88,7 @@ class Analysis:
         return self.tests(0.05)[self.alternative].pvalue
 
 
-def matrix_names(kernel: Kernel, samples: Samples) -> tuple[Hashable, ...]:
+def matrix_names(kernel: Kernel, samples: Samples) -> Names:
     """Tries a kernel that will be enumerated on the data, and returns the names of its rows."""
     first = samples.values[0]
     with blaming(kernel):
@@ -99,7 +103,8 @@ def matrix_names(kernel: Kernel, samples: Samples) -> tuple[Hashable, ...]:
     return names
 
 
-def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Notes) -> Analysis:
+def pose(samples: Samples, options: Options, seed: int, notes: Notes) -> tuple[Problem, Names]:
+    """What is to be tested, and the names of the matrix's rows. No pair is computed yet."""
     null_type = options.null(len(samples.groups))
     design = null_type.prepare(options.design(samples, seed, notes))
     variance, kernel = design.variance, design.variance.estimator
@@ -107,37 +112,30 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
     if kernel.whole_rows:
         screening = Screening(np.arange(len(names)), False, {})
     else:
-        screening = design.screen(null_type.is_approximate, notes)
-    design.check(screening.variables[: 0 if kernel.whole_rows else None])
+        screening = testable(design, null_type.is_approximate, notes)
+    require_valid(design, screening.variables[: 0 if kernel.whole_rows else None])
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
-    row = _find_row(options.row, names, screening)
-    problem = Problem(design, screening.variables, row)
+    return Problem(design, screening.variables, _find_row(options.row, names, screening)), names
+
+
+def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Notes) -> Analysis:
+    problem, names = pose(samples, options, seed, notes)
+    design, null_type = problem.design, options.null(len(samples.groups))
     null_type.require_feasible(problem, options.n_resamples)
     dense = None
     if options.alternative != "sparse":
-        dense = dense_test(design, screening.variables, row, options.n_resamples, seed, run)
+        dense = dense_test(design, problem.variables, problem.row, options.n_resamples, seed, run)
     found = search(problem, run)
     problem.tiles.release()
     _report_untested(found, names, design, notes)
 
     null = null_type(problem, found, options.n_resamples, seed).fit(run)
-    if null.is_approximate and options.alternative != "dense":
-        for doubt in design.doubts(int(found.census.fewest_rows), found.pooled):
-            notes.doubt(doubt)
-        if kernel.bilinear and not design.permutes_tiles:
-            doubt_heavy_tails(samples, screening.variables, notes)
-    resampled = [each for each in (null, dense) if isinstance(each, ResampledNull | Dense)]
-    if any(np.isinf(each.critical_value(options.alpha)) for each in resampled):
-        notes.doubt(
-            f"With {counted(options.n_resamples, 'resample')} the p-value cannot reach "
-            f"alpha = {options.alpha:g}. Raise n_resamples."
-        )
     return Analysis(names, null, options.alternative, dense)
 
 
-def find_variable(wanted: Any, names: tuple[Hashable, ...]) -> int:
+def find_variable(wanted: Any, names: Names) -> int:
     """A name, or else a position among the variables."""
     if isinstance(wanted, bool) or not isinstance(wanted, Hashable):
         raise InputError(f"Give one variable's name or position, not {wanted!r}.")
@@ -148,7 +146,7 @@ def find_variable(wanted: Any, names: tuple[Hashable, ...]) -> int:
     return int(wanted) % len(names)
 
 
-def _find_row(row: Any, names: tuple[Hashable, ...], screening: Screening) -> int | None:
+def _find_row(row: Any, names: Names, screening: Screening) -> int | None:
     if row is None:
         return None
     position = find_variable(row, names)
@@ -159,11 +157,10 @@ def _find_row(row: Any, names: tuple[Hashable, ...], screening: Screening) -> in
     return position
 
 
-def _report_untested(
-    found: Search, names: tuple[Hashable, ...], design: Design, notes: Notes
-) -> None:
+def _report_untested(found: Search, names: Names, design: Design, notes: Notes) -> None:
     census = found.census
-    why = f"fewer than {design.fewest} complete {design.counted}s in a group"
+    what = "subjects" if design.matrix_per_unit else "rows"
+    why = f"fewer than {design.units.fewest} complete {what} in a group"
     why += ", or no variation to estimate from"
     if not census.tested:
         raise InputError(f"Nothing can be tested: every pair has {why}.")

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from ustattest._types import Floats
+from ustattest.inference.dense.whole import reaching
 from ustattest.inference.nulls.gumbel import gumbel_pvalue
 from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 
+TRIAL_SHUFFLES = 2000
 _BATCH_VALUES = 2**21
 
 
@@ -92,13 +94,10 @@ class MeanTest:
             yield self._statistic(gaps, np.maximum(total - gaps, 1e-15 * total) / self._n)
 
     def permutation_pvalue(self, count: int, seed: int) -> float:
-        least = self.statistic - 1e-9 * abs(self.statistic) - 1e-12
-        reached = sum(
-            int((each >= least).sum()) for each in self._shuffled(self._values, count, seed)
-        )
-        return (reached + 1) / (count + 1)
+        shuffled = np.concatenate(list(self._shuffled(self._values, count, seed)))
+        return (len(reaching(shuffled, self.statistic)) + 1) / (count + 1)
 
-    def false_alarms(self, alpha: float, count: int) -> float:
+    def false_alarms(self, alpha: float) -> float:
         """How often the formula rejects on shuffles of the residuals."""
-        statistics = np.concatenate(list(self._shuffled(self._residuals, count, 0)))
+        statistics = np.concatenate(list(self._shuffled(self._residuals, TRIAL_SHUFFLES, 0)))
         return float(np.mean(self._method.pvalue(statistics, len(self.t)) <= alpha))

@@ -11,7 +11,7 @@ import numpy as np
 from ustattest.columns import height
 from ustattest.data.study.samples import Samples
 from ustattest.engine.tiles import is_sampleable
-from ustattest.errors import InputError, counted, require_choice
+from ustattest.errors import InputError, require_choice
 from ustattest.inference.designs import Design, design_of
 from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
@@ -21,7 +21,6 @@ from ustattest.kernels.registry import get_kernel
 from ustattest.kernels.sampled import SampledKernel
 from ustattest.notes import Notes
 
-_FEW_ROUNDS = 100
 ALTERNATIVES = ("sparse", "dense", "any")
 
 
@@ -86,49 +85,40 @@ class Options:
     n_subsets: int | None
 
     def design(self, samples: Samples, seed: int = 0, notes: Notes | None = None) -> Design:
-        variance = self.variance
+        variance, notes = self.variance, notes or Notes()
         if self.kernel_is_default and samples.covariates is not None and variance.allows_designs:
             variance = replace(variance, kernel=get_kernel("normal-scores"))
         design = design_of(samples, variance)
         if self.n_subsets is None:
             return design
-        kernel = _sampled(design, Sampling(self.n_subsets, seed), notes or Notes())
-        return replace(design, variance=replace(variance, kernel=kernel))
+        sampled = SampledKernel(variance.kernel, Sampling(self.n_subsets, seed))
+        rows = max(height(each) for each, _ in design.adjustment.parts)
+        if not is_sampleable(variance.kernel, "moments") or sampled.is_exact(rows):
+            notes.add("The estimates are exact, as that is no slower than n_subsets.")
+            return design
+        notes.add(f"The estimates are sampled, from {self.n_subsets:,} random subsets of the rows.")
+        return replace(design, variance=replace(variance, kernel=sampled))
 
     @property
     def resamples(self) -> bool:
         return self.null_name is not None and issubclass(NULLS[self.null_name], ResampledNull)
 
+    @property
+    def shuffles(self) -> int | None:
+        """How many resamples a p-value rests on, if any does."""
+        return self.n_resamples if self.resamples or self.alternative != "sparse" else None
+
     def seed(self, rng: Any) -> Seed:
         """A Generator is drawn from only if the test needs it."""
-        random = self.resamples or self.alternative != "sparse" or self.n_subsets
-        return Seed.of(rng) if random else Seed(None, 0)
+        return Seed.of(rng) if self.shuffles or self.n_subsets else Seed(None, 0)
 
     def null(self, groups: int) -> type[Null]:
         classical = self.variance.is_classical and groups == 2
         null = NULLS[self.null_name or ("gumbel" if classical else "sidak")]
         if null.two_groups_only and groups > 2:
-            others = ", ".join(
-                repr(name) for name, each in NULLS.items() if not each.two_groups_only
-            )
+            others = ", ".join(repr(n) for n, each in NULLS.items() if not each.two_groups_only)
             raise InputError(f"null={null.name!r} is for two groups. For {groups}, use {others}.")
         return null
-
-
-def _sampled(design: Design, sampling: Sampling, notes: Notes) -> Kernel:
-    kernel, rows = design.variance.kernel, max(height(each) for each, _ in design.parts())
-    sampled = SampledKernel(kernel, sampling)
-    if not is_sampleable(kernel, "moments") or sampled.is_exact(rows):
-        notes.add("The estimates are exact, as that is no slower than n_subsets.")
-        return kernel
-    notes.add(f"The estimates are sampled, from {sampling.count:,} random subsets of the rows.")
-    if (rounds := sampling.rounds(rows, kernel.order)) < _FEW_ROUNDS:
-        enough = _FEW_ROUNDS * math.ceil(rows / kernel.order)
-        notes.doubt(
-            f"Each row is in only {counted(rounds, 'subset')}, so the variances are too large and "
-            f"the test is weak. Raise n_subsets to {enough:,} or more."
-        )
-    return sampled
 
 
 def check_options(

@@ -87,3 +87,14 @@ def relative_change(own: Floats) -> tuple[Floats, Floats]:
     mean = own.mean(axis=-1)
     mean[~(mean > 0)] = np.nan
     return np.sqrt(mean), own / mean[:, None] - 1
+
+
+def ratio(above: Floats, below: Floats) -> Floats:
+    """0 where there is nothing to divide by."""
+    return np.divide(above, below, out=np.zeros_like(below), where=below > 0)
+
+
+def with_variance(effects: Floats, variance: Floats, scatter: Floats | None = None) -> Floats:
+    """Effects of shape (left, right, units), scaled so that their squares sum to the variance."""
+    scatter = sum_of_squares(effects) if scatter is None else scatter
+    return effects * np.sqrt(ratio(variance, scatter))[..., None]

@@ -1,19 +1,13 @@
 """How often a test raises a false alarm on the user's own data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import betaincinv
 
 from ustattest._types import Floats
 from ustattest.inference.options import require_level
-from ustattest.results.plain import facts
-
-if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
+from ustattest.results.plain import Summary, facts
 
 
 @dataclass(frozen=True, eq=False)

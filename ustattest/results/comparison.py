@@ -19,12 +19,11 @@ from ustattest.inference.options import require_count, require_flag, require_lev
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.results import storage, tables
+from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
-from ustattest.results.plain import facts
+from ustattest.results.plain import Summary, facts
 
 if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
-
     from ustattest.results.plot_data import View
 
 
@@ -84,7 +83,7 @@ class Comparison:
             reject=test.pvalue <= alpha,
             alpha=alpha,
             groups=analysis.samples.groups,
-            nobs=problem.design.nobs,
+            nobs=problem.design.units.rows,
             n_variables=len(problem.variables),
             n_pairs=analysis.search.census.tested,
             pair=(names[head.first[0]], names[head.second[0]]),
@@ -96,7 +95,7 @@ class Comparison:
             n_resamples=null.n_resamples if resampled else None,
             notes=tuple(notes),
             design=analysis.samples.design,
-            n_units=problem.design.n_units,
+            n_units=problem.design.units.number,
             covariates=analysis.samples.adjusted_for,
             alternative=analysis.alternative,
             seed=seed,
@@ -105,13 +104,11 @@ class Comparison:
         )
 
     def _with_group_names(self, names: Sequence[Hashable]) -> Comparison:
-        """Unchanged unless there is a distinct name for each group."""
-        if not len(set(names)) == len(names) == len(self.groups):
-            return self
+        groups = renamed(self.groups, names)
         null, design = self._analysis.null, self._analysis.problem.design
-        design = replace(design, samples=replace(design.samples, groups=tuple(names)))
+        design = replace(design, samples=replace(design.samples, groups=groups))
         null = replace(null, problem=replace(null.problem, design=design))
-        return replace(self, groups=tuple(names), _analysis=replace(self._analysis, null=null))
+        return replace(self, groups=groups, _analysis=replace(self._analysis, null=null))
 
     def __getstate__(self) -> dict[str, Any]:
         members = {key: value for key, value in vars(self).items() if not key.startswith("_")}
@@ -131,10 +128,9 @@ class Comparison:
     def _facts(self) -> SimpleNamespace:
         """The public members, and what else a summary needs."""
         design = self._analysis.problem.design
-        tests = self._analysis.tests(self.alpha)
-        return facts(
-            self, tests=tests, study=design.describe(), partial=bool(design.samples.covariate_names)
-        )
+        tests, partial = self._analysis.tests(self.alpha), bool(design.samples.covariate_names)
+        study = describe(design)
+        return facts(self, tests=tests, study=study, wording=design.wording, partial=partial)
 
     def _view(self) -> View:
         from ustattest.results.plot_data import View

@@ -1,10 +1,7 @@
 """One sample's matrix, with its uncertainty."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,10 +11,7 @@ from ustattest._types import Floats, Ints
 from ustattest.inference.options import require_count, require_level
 from ustattest.inference.variances.stabilized import shrinkage
 from ustattest.resources.limits import require_memory
-from ustattest.results.plain import facts
-
-if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
+from ustattest.results.plain import Summary, facts
 
 
 @dataclass(frozen=True, eq=False)

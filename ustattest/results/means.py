@@ -1,15 +1,9 @@
 """The result of a test of means."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from ustattest.results.plain import facts
-
-if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
+from ustattest.results.plain import Summary, facts
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,13 +21,6 @@ _WORKS = {
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289–300.",
 }
-_DESIGNS = {
-    "independent": "Observations were taken as independent within each group.",
-    "clusters": "Clusters of observations were the independent units.",
-    "serial": "Each group was one time series, and variances allowed for serial dependence.",
-    "subjects": "Each subject had one matrix, and subjects were the independent units.",
-    "matrices": "Each subject's matrix was given, and subjects were the independent units.",
-}
 _NULLS = {
     "sidak": "Šidák's correction (Šidák, 1967)",
     "gumbel": "its extreme-value limit",
@@ -56,7 +49,7 @@ def methods(
     sentences = [
         f"We compared {measure} between the groups {groups}, over {pairs} among "
         f"{result.n_variables:,} variables, with ustattest {version}.",
-        _DESIGNS[result.design],
+        result.wording.methods,
     ]
     if result.paired:
         sentences.append("The groups held the same units, and were compared as paired.")

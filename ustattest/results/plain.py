@@ -3,10 +3,15 @@
 import math
 from dataclasses import fields
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+
+if TYPE_CHECKING:  # statsmodels is slow to import.
+    from statsmodels.iolib.summary import Summary as Summary
+else:
+    Summary = "statsmodels.iolib.summary.Summary"
 
 
 def members(result: Any) -> dict[str, Any]:

@@ -10,11 +10,14 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
+from ustattest.columns import dense
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.reductions import Histogram
 from ustattest.engine.scan import Run, scan
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis, find_variable
+from ustattest.inference.designs import Design
+from ustattest.inference.designs.subjects import Subjects
 from ustattest.inference.options import require_count
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
@@ -123,7 +126,7 @@ def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
     largest = float(np.abs(finite).max()) or 1.0
     order = leaves_list(linkage(finite / largest, "average", optimal_ordering=True))
     groups = [short_label(group) for group in view.facts.groups]
-    counts = view.analysis.problem.design.counts
+    counts = view.analysis.problem.design.units.complete
     titles = [f"{group} (n = {n:,})" for group, n in zip(groups, counts, strict=True)]
     return Heatmap(
         labels=[short_label(view.analysis.names[at]) for at in chosen[order]],
@@ -146,10 +149,8 @@ def network(view: View, top: int | None, pair: Any) -> Network:
     edges = list(zip(first.tolist(), second.tolist(), strict=True))
     points, above = by_component(edges, label_width)
     degree = np.bincount(ends)
-    found, word = (
-        qvalues <= view.facts.alpha,
-        "higher" if len(view.facts.groups) == 2 else "highest",
-    )
+    found = qvalues <= view.facts.alpha
+    word = "higher" if len(view.facts.groups) == 2 else "highest"
     return Network(
         labels=labels,
         x=points[:, 0],
@@ -182,12 +183,30 @@ def qq(view: View, top: int | None, pair: Any) -> QQ:
         head = np.concatenate([head, bin_edges()[-2::-1][from_top]])
         ranks = np.concatenate([ranks, bulk])
     expected = analysis.null.tail.statistic((ranks - 0.5) / view.facts.n_pairs)
-    return QQ(
-        expected,
-        head,
-        view.facts.tests["sparse"].critical_value,
-        f"Statistics of {view.facts.n_pairs:,} pairs",
+    critical_value = view.facts.tests["sparse"].critical_value
+    return QQ(expected, head, critical_value, f"Statistics of {view.facts.n_pairs:,} pairs")
+
+
+def _points(design: Design, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
+    """Each group's x and y, and axis labels with {0} and {1} in them."""
+    samples = design.samples
+    if isinstance(design, Subjects):
+        # One point a subject, as their rows together would show another correlation.
+        found = design.estimates(design.tiles(pair, False, 2), 0, 0)[:, 0, 1]
+        edges = np.cumsum(samples.n_units[:-1])
+        subjects, found = (
+            np.arange(1.0, len(found) + 1),
+            np.ldexp(found, samples.exponents[pair].sum()),
+        )
+        return np.split(subjects, edges), np.split(found, edges), ["subject", "{0} with {1}"]
+    if samples.covariates is not None:
+        x, y = ([values[:, at] for values in design.adjustment.values] for at in pair)
+        return x, y, ["{0}, adjusted", "{1}, adjusted"]
+    x, y = (
+        [np.ldexp(dense(v[:, [at]])[:, 0], samples.exponents[at]) for v in samples.values]
+        for at in pair
     )
+    return x, y, ["{0}", "{1}"]
 
 
 def scatter(view: View, top: int | None, pair: Any) -> Scatter:
@@ -199,7 +218,7 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
         raise InputError(f"pair must be two names or positions, not {pair!r}.")
     chosen = np.array([find_variable(each, analysis.names) for each in pair])
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
-    x, y, labels = analysis.problem.design.points(chosen)
+    x, y, labels = _points(analysis.problem.design, chosen)
     return Scatter(
         labels=[
             each.format(*(short_label(analysis.names[at]) for at in chosen)) for each in labels

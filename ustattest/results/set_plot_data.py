@@ -38,10 +38,8 @@ def plot_data(
 ) -> SetRanking | SetGrid:
     kind = kind or ("grid" if result.between else "ranking")
     require_choice("kind", kind, ("ranking", "grid"))
-    found, measure = (
-        frame.qvalue.to_numpy() <= result.alpha,
-        f"mean absolute difference ({result.kernel})",
-    )
+    found = frame.qvalue.to_numpy() <= result.alpha
+    measure = f"mean absolute difference ({result.kernel})"
     title = f"{found.sum():,} of {len(frame):,} found at FDR {result.alpha:g}"
     if kind == "ranking":
         shown = frame[: 20 if top is None else require_count("top", top)]

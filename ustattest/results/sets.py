@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from ustattest.inference.options import require_count
-from ustattest.results.plain import facts
-
-if TYPE_CHECKING:
-    from statsmodels.iolib.summary import Summary
+from ustattest.results.description import groups_fact, renamed
+from ustattest.results.plain import Summary, facts
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +39,7 @@ class SetComparison:
     _columns: dict[str, Any] = field(repr=False)
 
     def _with_group_names(self, names: Sequence[Hashable]) -> SetComparison:
-        """Unchanged unless there is a distinct name for each group."""
-        if not len(set(names)) == len(names) == len(self.groups):
-            return self
-        return replace(self, groups=tuple(names))
+        return replace(self, groups=renamed(self.groups, names))
 
     def summary_frame(self) -> pd.DataFrame:
         """One row a set, strongest first.
@@ -64,8 +59,7 @@ class SetComparison:
         from ustattest.results.summaries import summarize_sets
 
         top = require_count("top", top, 0)
-        sizes = (f"{name} ({size})" for name, size in zip(self.groups, self._sizes, strict=True))
-        study = [("Groups", ", ".join(sizes) + ", paired" * self.paired), *self._study]
+        study = [groups_fact(self.groups, self._sizes, self.paired), *self._study]
         return summarize_sets(facts(self, study=study), self.summary_frame(), top)
 
     def _plot_data(self, kind: str | None, top: int | None) -> Any:

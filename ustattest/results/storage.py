@@ -75,11 +75,9 @@ def _restore_kernel(stored: dict[str, Any]) -> Kernel:
 
 
 def _store(values: Values) -> Any:
-    return (
-        ((values.data, values.indices, values.indptr), values.shape)
-        if is_sparse(values)
-        else values
-    )
+    if not is_sparse(values):
+        return values
+    return (values.data, values.indices, values.indptr), values.shape
 
 
 def _restore(stored: Any) -> Values:
@@ -115,19 +113,10 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     members, head = state["members"], dict(state["head"])
     names = ("estimates", "centres", "variances", "own_variances", "nobs")
     head |= zip(names, head.pop("values"), strict=True)
-    return state | {
-        "members": members
-        | {
-            "design": "independent",
-            "n_units": members["nobs"],
-            "covariates": (),
-            "alternative": "sparse",
-            "seed": None,
-        },
-        "samples": state["samples"] | {"paired": members["paired"]},
-        "head": head,
-        "dense": None,
-    }
+    members = members | {"design": "independent", "n_units": members["nobs"], "covariates": ()}
+    members |= {"alternative": "sparse", "seed": None}
+    samples = state["samples"] | {"paired": members["paired"]}
+    return state | {"members": members, "samples": samples, "head": head, "dense": None}
 
 
 def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:

@@ -10,6 +10,7 @@ from ustattest.inference.means import METHODS
 from ustattest.inference.nulls import NULLS, ResampledNull
 from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 from ustattest.inference.variances import VARIANCES
+from ustattest.results.description import groups_fact
 from ustattest.results.summary import Report
 
 _MEASURES = {
@@ -160,12 +161,13 @@ def summarize_means(result: SimpleNamespace) -> Report:
         if result.reject
         else f"no difference was found in the means {_between(result)}."
     )
-    sizes = [f"{name} (n = {n:,})" for name, n in zip(result.groups, result.n_units, strict=True)]
+    sizes = [f"n = {n:,}" for n in result.n_units]
+    _, groups = groups_fact(result.groups, sizes, False)
     null = result.null + (
         f", {counted(result.n_resamples, 'resample')}" if result.n_resamples else ""
     )
     facts = [
-        ("Groups", ", ".join(sizes) + ", after averaging" * (result.n_units != result.nobs)),
+        ("Groups", groups + ", after averaging" * (result.n_units != result.nobs)),
         ("Tested", counted(result.n_variables, "variable")),
         ("Method", f"the test of {METHODS[result.method].description}; null: {null}"),
     ]

@@ -32,13 +32,11 @@ def in_data_units(analysis: Analysis, first: Ints, second: Ints, values: Floats)
 
 def _frame(analysis: Analysis, table: PairTable, measured: dict[str, Floats]) -> pd.DataFrame:
     names = {"var1": table.first, "var2": table.second}
-    return pd.DataFrame(
-        {key: named(analysis.names, positions) for key, positions in names.items()}
-        | {
-            key: in_data_units(analysis, table.first, table.second, v)
-            for key, v in measured.items()
-        }
-    )
+    columns = {key: named(analysis.names, positions) for key, positions in names.items()}
+    in_units = {
+        k: in_data_units(analysis, table.first, table.second, v) for k, v in measured.items()
+    }
+    return pd.DataFrame(columns | in_units)
 
 
 def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
@@ -83,10 +81,8 @@ def rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
     rows = RowMaxima(problem.width)
     scan(problem, analysis.search.floors, [rows], run, "Testing rows")
     if null.problem.row is not None:
-        tested = (
-            int(rows.count.sum() + problem.variance.tests_diagonal * np.count_nonzero(rows.count))
-            // 2
-        )
+        diagonal = problem.variance.tests_diagonal * np.count_nonzero(rows.count)
+        tested = int(rows.count.sum() + diagonal) // 2
         census = replace(null.search.census, tested=tested)
         null = replace(null, problem=problem, search=replace(null.search, census=census)).fit(run)
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Floats, Ints
+from ustattest._types import Floats
 from ustattest.data.study.samples import Samples
 from ustattest.engine.pairs import Tile
 from ustattest.engine.reductions import Census
-from ustattest.engine.runner import Job, Runner
+from ustattest.engine.runner import Runner
+from ustattest.engine.scan import repeat
 from ustattest.errors import require_choice
 from ustattest.inference.options import check_options, draw_seed, require_count, require_level
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, largest_in_tile
 from ustattest.kernels.moments import Moments
-from ustattest.resources.activity import checkpoint
 from ustattest.resources.limits import require_memory, require_time
 from ustattest.simulate.design import MATRICES, MODELS, covariance, sample, sparse_alternative
 
@@ -46,7 +46,7 @@ def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
         problem = Problem(options.design(groups), np.arange(d), tile_size=d)
         key = options.variance.estimator.name, options.variance.keeps_units
         if key not in shared:
-            shared[key] = problem.tiles.moments(0, 0)
+            shared[key] = problem.tiles.each(0, 0)
         tile = Tile(problem.variables, problem.variables, options.variance.scale(shared[key]))
         problem.score(tile, problem.no_floors)
         statistic = largest_in_tile(problem, tile)
@@ -64,24 +64,14 @@ class _Design:
     d: int
     zeta: float
     tests: tuple[str, ...]
-    alpha: float
     seed: int
 
-    def draw(self, repetition: int) -> tuple[Floats, ...]:
+    def __call__(self, repetition: int) -> list[float]:
         rng = np.random.default_rng([self.seed, repetition])
         sigma = covariance(self.matrix, self.d, rng)
         populations = sparse_alternative(sigma, self.zeta, rng) if self.zeta else (sigma, sigma)
-        return tuple(
-            np.asfortranarray(sample(self.model, each, self.n, rng)) for each in populations
-        )
-
-
-def _count_rejections(design: _Design, repetitions: list[int], _: None) -> Ints:
-    rejections = np.zeros(len(design.tests), dtype=np.int64)
-    for repetition in repetitions:
-        checkpoint()
-        rejections += np.less_equal(pvalues(design.draw(repetition), design.tests), design.alpha)
-    return rejections
+        drawn = (np.asfortranarray(sample(self.model, each, self.n, rng)) for each in populations)
+        return pvalues(tuple(drawn), self.tests)
 
 
 def study(
@@ -118,14 +108,13 @@ def study(
         require_choice("test", test, TESTS)
     n, d, alpha = require_count("n", n, 6), require_count("d", d, 4), require_level("alpha", alpha)
     repetitions = require_count("repetitions", repetitions)
-    cost = repetitions * (2e6 + math.comb(d, 2) * (300 + 3.0 * n))
+    cost = 2e6 + math.comb(d, 2) * (300 + 3.0 * n)
     require_memory(400.0 * d**2, f"A study of {d:,} variables", "Use fewer")
-    require_time(cost, "This study", "Use fewer repetitions")
-    design = _Design(model, matrix, n, d, zeta, tuple(tests), alpha, draw_seed(rng))
-    job = Job("Simulating", _count_rejections, design, range(repetitions), repetitions, cost)
-    counts: list[Ints] = []
-    Runner(workers, executor, progress).run(job, counts.append)
-    return pd.Series(np.sum(counts, axis=0) / repetitions, index=list(tests), name="rejection_rate")
+    require_time(repetitions * cost, "This study", "Use fewer repetitions")
+    design = _Design(model, matrix, n, d, zeta, tuple(tests), draw_seed(rng))
+    run = Runner(workers, executor, progress).run
+    rejected = repeat("Simulating", design, repetitions, cost, run) <= alpha
+    return pd.Series(rejected.mean(axis=0), index=list(tests), name="rejection_rate")
 
 
 def published() -> pd.DataFrame:

@@ -13,7 +13,7 @@ from ustattest.data.files.options import ReadOptions
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import find_all, find_label, folded, locate
 from ustattest.errors import InputError, a_few, counted
-from ustattest.notes import Notes
+from ustattest.notes import Doubt, Notes
 
 
 class SampleSheet:
@@ -72,7 +72,8 @@ class SampleSheet:
         at = locate(samples, names[key], notes)
         if (at < 0).any():
             absent = f"{counted((at < 0).sum(), 'sample')}: {a_few(samples[at < 0])}"
-            notes.doubt(f"The sample sheet {self.path} lacks {absent}.")
+            cause = f"The sample sheet {self.path} lacks {absent}."
+            notes.doubts.append(Doubt(cause, "Add them to it, or leave them out with --exclude."))
 
         cells = {
             name: numbers.to_labels(column.to_numpy(), self._missing.words)

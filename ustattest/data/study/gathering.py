@@ -1,13 +1,13 @@
 """From the tables and the description of a study to validated samples."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Ints
+from ustattest._types import Floats, Ints
 from ustattest.columns import Values, dense, is_sparse, take_rows
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories
@@ -17,7 +17,6 @@ from ustattest.data.study.covariates import covariate_fields, read_covariates
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.tables.alignment import TRANSPOSE, stack
 from ustattest.data.tables.lookalikes import (
-    doubt_missing_codes,
     reject_correlation_matrix,
     without_annotation_rows,
 )
@@ -25,7 +24,7 @@ from ustattest.data.tables.precision import fit_to_kernel
 from ustattest.data.tables.table import Table, to_table
 from ustattest.errors import InputError, a_few, counted, did_you_mean, require_choice
 from ustattest.kernels.contract import Kernel
-from ustattest.notes import Notes
+from ustattest.notes import Doubt, Notes
 
 NAN_POLICIES = ("pairwise", "omit", "raise")
 Rows = dict[Hashable, Ints]
@@ -80,16 +79,21 @@ class StudyOptions:
 @dataclass
 class Study:
     samples: Samples
-    tags: dict[Hashable, list[pd.Index]] = field(default_factory=dict)
+    extremes: Floats
+    """Each variable's least and greatest value."""
+    tags: dict[Hashable, list[pd.Index]]
     """By group, the columns that may say whose a row is. The row names are at None."""
+    doubts: list[Doubt]
+    """Those of the readers."""
 
 
 def gather(
     data: Sequence[Any], study: StudyOptions, kernel: Kernel, notes: Notes, one_group: bool = False
 ) -> Study:
     given = Arguments.of(data, study.layer)
-    for source in given.tables:
-        notes.extend(source.notes)
+    for line in (line for source in given.tables for line in source.notes.lines):
+        notes.add(line)
+    doubts = [doubt for source in given.tables for doubt in source.notes.doubts]
     design = study.design(given.subjects is not None)
     if not one_group:
         _require_groups(max(given.arguments, default=0), study.groups)
@@ -108,8 +112,6 @@ def gather(
         raise InputError(f"paired=True needs exactly two samples, not {len(rows)}.")
     if paired:
         rows, unit = _pair(rows, labels, unit, given, tags, notes)
-    elif unit is None and not one_group:
-        pairing.doubt_unpaired(tags, list(rows.values()), notes)
 
     table = _stack(tables, kernel, notes)
     exponents = fit_to_kernel(table, kernel) if table.rows.size else np.zeros(0, np.int64)
@@ -131,7 +133,8 @@ def gather(
     samples = Samples(
         values, tuple(table.names), tuple(rows), exponents, design, paired, unit_sizes, **adjusted
     )
-    return Study(samples, {name: [c[at] for at in rows.values()] for name, c in tags.items()})
+    by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
+    return Study(samples, table.extremes, by_group, doubts)
 
 
 def _require_groups(arguments: int, groups: Any) -> None:
@@ -254,8 +257,6 @@ def _stack(tables: list[Table], kernel: Kernel, notes: Notes) -> Table:
         )
     if aside:
         notes.add(f"Set aside, as they are not numbers: {aside}.")
-    if table.rows.size:
-        doubt_missing_codes(table, notes)
     return table
 
 

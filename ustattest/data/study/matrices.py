@@ -61,7 +61,8 @@ def gather_matrices(data: Sequence[Any], study: StudyOptions, names: Any, notes:
         Source(pd.DataFrame(np.full((_STAND_IN_ROWS, 2), at + 0.5)), False)
         for at in range(len(matrices))
     ]
-    found = gather([replace(given, sources=stand_ins)], study, get_kernel("kendall"), notes).samples
+    whole = gather([replace(given, sources=stand_ins)], study, get_kernel("kendall"), notes)
+    found = whole.samples
     order = [each[::_STAND_IN_ROWS, 0].astype(int) for each in found.values]
     samples = replace(
         found,
@@ -71,4 +72,4 @@ def gather_matrices(data: Sequence[Any], study: StudyOptions, names: Any, notes:
         design="matrices",
         unit_sizes=tuple(np.full(len(each), len(matrices[0])) for each in order),
     )
-    return Study(samples)
+    return replace(whole, samples=samples, extremes=np.zeros((2, len(samples.names))))

@@ -1,6 +1,6 @@
-"""Finds each row's partner in a second sample, and notices rows that seem to have one."""
+"""Finds each row's partner in a second sample."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,6 @@ import pandas as pd
 from ustattest._types import Ints
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import are_words, is_default, is_identifier, locate
-from ustattest.data.tables.alignment import TRANSPOSE
 from ustattest.data.tables.table import Table
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
@@ -35,32 +34,17 @@ def row_tags(sources: Sequence[Source], tables: Sequence[Table]) -> Tags:
     }
 
 
-def _shared(tags: Tags, rows: Sequence[Ints], share: float) -> Iterator[tuple[Hashable, pd.Index]]:
-    """The tags that name each row of a group, with mostly the same names in every group."""
-    for name, column in tags.items():
-        first, *others = parts = [column[each] for each in rows]
-        if column.dtype.kind != "f" or is_identifier(name):
-            least = share * max(map(len, parts))
-            if all(part.is_unique for part in parts) and all(
-                first.isin(other).sum() >= least for other in others
-            ):
-                yield name, column
+def names_shared(name: Hashable, parts: Sequence[pd.Index], share: float) -> bool:
+    """Whether a tag names each row of a group, with mostly the same names in every group."""
+    return (
+        (parts[0].dtype.kind != "f" or is_identifier(name))
+        and all(part.is_unique for part in parts)
+        and all(parts[0].isin(other).sum() >= share * max(map(len, parts)) for other in parts[1:])
+    )
 
 
-def doubt_unpaired(tags: Tags, rows: Sequence[Ints], notes: Notes) -> None:
-    for name, column in _shared(tags, rows, 0.9):
-        if are_words(column):
-            what = "row names" if name is None else f"values of {name!r}"
-            option = "paired=True (--paired)" if name is None else _paired_by(name)
-            notes.doubt(
-                f"The {what} are the same in each group ({a_few(column[rows[0]], 3)}). If they "
-                f"are variables, {TRANSPOSE}. If they are the same subjects, use {option}."
-            )
-            return
-
-
-def _paired_by(name: Hashable) -> str:
-    return f"paired={name!r} (--paired-by {name})"
+def pairing_option(name: Hashable) -> str:
+    return "paired=True (--paired)" if name is None else f"paired={name!r} (--paired-by {name})"
 
 
 def pair_by_rows(tags: Tags, first: Ints, second: Ints, one_table: bool, notes: Notes) -> Ints:
@@ -77,12 +61,13 @@ def pair_by_rows(tags: Tags, first: Ints, second: Ints, one_table: bool, notes: 
             return second
     elif one_table:
         notes.add("The groups share no row labels, so their rows were paired in order.")
-    for name, column in _shared(tags, (first, second), 0.5):
-        if len(differing := np.flatnonzero(column[first] != column[second])) and name is not None:
-            one, other = column[first[differing[0]]], column[second[differing[0]]]
+    for name, column in tags.items():
+        parts = column[first], column[second]
+        if name is not None and names_shared(name, parts, 0.5) and not parts[0].equals(parts[1]):
+            one, other = (each[np.argmax(parts[0] != parts[1])] for each in parts)
             raise InputError(
                 f"The column {name!r} contradicts the order of the rows: {one} would be paired "
-                f"with {other}. Match them by it with {_paired_by(name)}, or remove that column."
+                f"with {other}. Match them with {pairing_option(name)}, or remove that column."
             )
     return second
 

@@ -46,8 +46,25 @@ class Samples:
     def adjusted_for(self) -> tuple[str, ...]:
         return self.covariate_names + self.unit_covariate_names
 
+    @property
+    def nobs(self) -> tuple[int, ...]:
+        return tuple(map(height, self.values))
+
+    @property
+    def n_units(self) -> tuple[int, ...]:
+        return tuple(map(height, self.unit_sizes or self.values))
+
+    @property
+    def unit_strata(self) -> Ints | None:
+        """A unit moves whole, so levels that vary within one restrict nothing."""
+        if self.strata is None or self.unit_sizes is None:
+            return None if self.strata is None else np.concatenate(self.strata)
+        strata, sizes = np.concatenate(self.strata), np.concatenate(self.unit_sizes)
+        first = strata[sizes.cumsum() - 1]
+        return first if np.array_equal(first.repeat(sizes), strata) else None
+
     def by_group(self, pooled: Floats) -> list[Floats]:
-        return np.split(pooled, np.cumsum(list(map(height, self.values[:-1]))))
+        return np.split(pooled, np.cumsum(self.nobs[:-1]))
 
     def take(self, units: Sequence[Ints], pooled: Floats | None = None) -> Self:
         """New groups of these units, which are numbered through the groups there are.
@@ -76,3 +93,7 @@ class Samples:
 
 def _runs(starts: Ints, lengths: Ints) -> Ints:
     return np.repeat(starts - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
+
+
+def unit_sums(rows: Any, sizes: Ints, axis: int = 0) -> Floats:
+    return np.add.reduceat(rows, sizes.cumsum() - sizes, axis, np.float64)

@@ -8,7 +8,7 @@ import numpy as np
 from ustattest._core.native import LEVELS
 from ustattest._core.tallies import count_runs
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Values, dense, height, is_sparse, select
+from ustattest.columns import Values, height, in_chunks, is_sparse
 from ustattest.data.study.samples import Samples
 from ustattest.errors import InputError, a_few
 from ustattest.kernels.forms import FEWEST_ROWS
@@ -25,10 +25,7 @@ class Screening:
     """Why each other position is left out."""
 
 
-_HEAVY_KURTOSIS = 9
-"""That of the exponential distribution; the normal has 3."""
 _HEAVY_TIES = 0.5
-_SORTED_VALUES = 2**17
 _EMPTY = "having fewer than {} values in a group"
 _CONSTANT = "constant in a group"
 _SPARSE = "too sparse for this test (null='permutation' includes them)"
@@ -51,9 +48,8 @@ def _profile(values: Values) -> Ints:
     if is_sparse(values):
         found[1] -= np.diff(values.indptr)
         wanted = np.flatnonzero(2 * found[1] < n)
-    step = _SORTED_VALUES // n + 1
-    for at in (wanted[start : start + step] for start in range(0, len(wanted), step)):
-        ordered = np.ascontiguousarray(dense(select(values, at)).T)
+    for at, columns in in_chunks(values, wanted):
+        ordered = np.ascontiguousarray(columns.T)
         ordered.sort()
         found[1:, at] = count_runs(ordered)[::2]
         if np.isnan(ordered[:, -1]).any():
@@ -120,25 +116,4 @@ def reject_heavy_ties(samples: Samples, variables: Ints, kernel: str) -> None:
             f"With covariates, the kernel {kernel!r} raises false alarms where one value fills "
             f"most of a variable, as in {a_few([samples.names[at] for at in heavy])}. Use "
             "kernel='normal-scores', which is then the default."
-        )
-
-
-def doubt_heavy_tails(samples: Samples, variables: Ints, notes: Notes) -> None:
-    """One outlier can decide a moment while its estimated variance stays small, at any n."""
-    heavy = np.zeros(len(variables), dtype=bool)
-    for values in samples.values:
-        step = _SORTED_VALUES // height(values) + 1
-        for at in (slice(start, start + step) for start in range(0, len(variables), step)):
-            # Halves, so that the range of values near the largest float is finite.
-            columns = dense(select(values, variables[at])).T / 2
-            columns -= np.fmin.reduce(columns, axis=1, keepdims=True)
-            columns /= np.fmax.reduce(columns, axis=1, keepdims=True).clip(1e-308)
-            squares = (columns - np.nanmean(columns, axis=1, keepdims=True)) ** 2
-            variance, fourth = (np.nanmean(each, axis=1) for each in (squares, squares**2))
-            heavy[at] |= fourth > _HEAVY_KURTOSIS * variance**2
-    if heavy.any():
-        names = a_few([samples.names[at] for at in np.sort(variables[heavy])])
-        notes.doubt(
-            f"There are outliers or heavy tails in {names}. With this kernel they can cause false "
-            "alarms at any sample size. Use the default kernel, or null='permutation'."
         )

@@ -80,13 +80,10 @@ def arrange(
             needs = (
                 f" of at least {least_rows} rows" * (least_rows > 1) + " with a partner" * paired
             )
+            cure = "For a few rows of each, use clusters=." if small.any() else "Check the labels."
             raise InputError(
-                f"Each group needs at least {MIN_UNITS} {kind}s{needs}, but {group!r} has {count}."
-                + (
-                    " For a few rows of each, use clusters=."
-                    if small.any()
-                    else " Check the labels."
-                )
+                f"Each group needs at least {MIN_UNITS} {kind}s{needs}, but {group!r} has {count}. "
+                + cure
             )
         at = at[own[codes[at]] > 0]
         arranged[group] = at[np.argsort(codes[at], kind="stable")]

@@ -1,24 +1,17 @@
-"""Notices numbers that are no observations: correlations, annotations and codes for missing."""
+"""Notices numbers that are no observations: correlations and annotations."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Floats
 from ustattest.columns import Values, dense, is_sparse
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import are_words
-from ustattest.data.tables.table import Table
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 
 _LARGEST_TRIANGLE = 2000
-_WHOLE_CODES = [int(digit * length) for digit in "987" for length in range(2, 8)]
-_WHOLE_CODES += [9, 97, 98, 997, 998, 9997, 9998]
-_FRACTION_CODES = [9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
-_SIZES = np.array([*_WHOLE_CODES, *_FRACTION_CODES, *np.array(_FRACTION_CODES, np.float32)])
-_CODES = np.concatenate([_SIZES, -_SIZES, [-8, -7]])
 
 
 def reject_correlation_matrix(values: Values) -> None:
@@ -77,36 +70,3 @@ def without_annotation_rows(sources: Sequence[Source], notes: Notes) -> list[Sou
         f"annotation has: {a_few(same)}."
     )
     return [source.take(~source.frame.index.isin(same)) for source in sources]
-
-
-def _occurring(values: Values, variable: int) -> Floats:
-    """Its values, with the zeros of a sparse one given once."""
-    if not is_sparse(values):
-        return values[variable]
-    stored = values.data[values.indptr[variable] : values.indptr[variable + 1]]
-    return np.append(stored, [0] * (len(stored) < values.shape[1]))
-
-
-def doubt_missing_codes(table: Table, notes: Notes) -> None:
-    """A code recurs far outside a variable's other values, and hardly ever among them."""
-    values, ends = table.values, table.extremes
-    found: dict[float, dict[int, int]] = {}
-    for at in np.flatnonzero((ends[..., None] == _CODES).any(axis=(0, 2))).tolist():
-        own = _occurring(values, at)
-        coded = np.isin(own, _CODES)
-        others = own[~coded & np.isfinite(own)]
-        if len(others) and (spread := others.max() / 2 - others.min() / 2) > 0:
-            codes, counts = np.unique(own[coded], return_counts=True)
-            far = np.maximum(others.min() - codes, codes - others.max()) / 2 >= spread
-            for code, count in zip(codes[far], counts[far], strict=True):
-                found.setdefault(code, {})[at] = count
-    for code, columns in found.items():
-        total = sum(columns.values())
-        if total >= 3 and total >= 0.8 * np.sum(
-            (values.data if is_sparse(values) else values) == code
-        ):
-            notes.doubt(
-                f"The value {code:.7g} occurs {total:,} times, far outside the other values of "
-                f"{a_few([table.names[at] for at in columns])}. If it marks a missing cell, say so "
-                f"(--na {code:.7g} on the command line), or replace it with NaN or NA."
-            )

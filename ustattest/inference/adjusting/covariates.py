@@ -1,4 +1,4 @@
-"""Takes the covariates out of the rows, and allows for that in the variance."""
+"""Takes the covariates out of the rows."""
 
 from dataclasses import replace
 
@@ -11,7 +11,6 @@ from ustattest.data.study.samples import Samples
 from ustattest.data.tables.ranks import row_keys
 from ustattest.errors import InputError
 from ustattest.kernels.contract import Kernel
-from ustattest.kernels.moments import Moments
 from ustattest.kernels.pairwise import patterns
 
 
@@ -80,16 +79,3 @@ def decorrelated(samples: Samples, pooled: Floats, kernel: Kernel) -> Samples:
         s[r.kept] for s, r in zip(samples.strata, rotations, strict=True)
     )
     return replace(samples, values=values, covariates=None, strata=strata)
-
-
-def corrected(moments: Moments, kernel: Kernel, fitted: int) -> Moments:
-    """With the variance raised for `fitted` coefficients."""
-    if not (fitted or kernel.normal_scores):
-        return moments
-    n = np.asarray(moments.nobs, dtype=np.float64)
-    variance = moments.variance * ((n - 1) / np.maximum(n - 1 - fitted, 1))
-    if kernel.normal_scores:
-        # Normal theory's variance. The jackknife often falls far below it in small samples.
-        least = (1 - moments.estimate**2) ** 2 / np.maximum(n - 3 - fitted, 1)
-        variance = np.maximum(variance, least)
-    return replace(moments, variance=variance)

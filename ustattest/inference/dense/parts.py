@@ -11,9 +11,11 @@ from ustattest._types import Bools, Floats, Ints
 from ustattest.engine.runner import Job
 from ustattest.engine.scan import Run
 from ustattest.inference.dense import whole
+from ustattest.inference.dense.scoring import Scoring, scoring_of
 from ustattest.inference.designs import Design
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.shuffling.deals import Draws
 from ustattest.resources.activity import checkpoint, unreported
 from ustattest.resources.limits import require_time
 
@@ -31,18 +33,15 @@ class Block:
 
     @property
     def pairs(self) -> int:
-        return (
-            math.comb(len(self.left), 2) if self.right is None else self.left.size * self.right.size
-        )
+        size = len(self.left)
+        return math.comb(size, 2) if self.right is None else size * len(self.right)
 
     def open(self, design: Design, with_effects: bool) -> tuple[Problem, list[tuple[int, int]]]:
         """A problem on its variables alone, and the tiles that hold its pairs."""
         if self.right is None:
             problem = Problem(design, self.left, with_effects=with_effects)
             return problem, list(problem.tiles)
-        problem = Problem(
-            design, np.concatenate([self.left, self.right]), with_effects=with_effects
-        )
+        problem = Problem(design, np.concatenate([self.left, self.right]), None, with_effects)
         cut = problem.tiles.cut_at(len(self.left))
         return problem, list(product(range(cut), range(cut, len(problem.tiles.blocks))))
 
@@ -50,11 +49,12 @@ class Block:
 @dataclass(frozen=True)
 class _Tester:
     design: Design
-    shuffles: whole.Shuffles
+    scoring: Scoring
+    shuffles: Draws
 
     def _tests(self, scores: Callable[[], Iterator[Floats]]) -> list[tuple[float, float, float]]:
         """`scores` yields tests × pairs × units. For each test: T, its p-value and its strength."""
-        scoring = self.shuffles.scoring
+        scoring = self.scoring
         if scoring.units > whole.GRAM_UNITS:
             return self._tests_without_gram(scores)
         matrices = None
@@ -72,7 +72,7 @@ class _Tester:
         self, scores: Callable[[], Iterator[Floats]]
     ) -> list[tuple[float, float, float]]:
         """Each batch of shuffles takes a pass, which the tests that still need it share."""
-        scoring, batches = self.shuffles.scoring, iter(self.shuffles)
+        scoring, batches = self.scoring, iter(self.shuffles)
 
         def one_pass(orders: Ints) -> Floats:
             parts = ([whole.by_products(scoring, each, orders) for each in p] for p in scores())
@@ -93,7 +93,7 @@ class _Tester:
         """For each tile, how far the groups' estimates lie apart, and NaN for other entries."""
         problem, tiles = block.open(self.design, False)
         for left, right in tiles:
-            estimates = np.array(problem.design.estimates_of(problem.tiles, left, right))
+            estimates = np.array([each.estimate for each in problem.moments(left, right)])
             blocks, exponents = problem.tiles.blocks, self.design.samples.exponents
             gaps = np.where(problem.wanted(left, right), np.ptp(estimates, axis=0), np.nan)
             if exponents.any() and self.design.variance.keeps_units:
@@ -101,12 +101,12 @@ class _Tester:
             yield gaps
 
     def of_block(self, block: Block) -> list[tuple[float, ...]]:
-        problem, tiles = block.open(self.shuffles.scoring.design, True)
+        problem, tiles = block.open(self.scoring.design, True)
 
         def scores() -> Iterator[Floats]:
             for left, right in tiles:
                 checkpoint()
-                found = whole.tile_scores(problem, left, right)
+                found = self.scoring.scores(problem, left, right)
                 yield found.reshape(1, -1, found.shape[-1])
 
         total, count = np.sum([[np.nansum(g), np.isfinite(g).sum()] for g in self._gaps(block)], 0)
@@ -114,7 +114,7 @@ class _Tester:
 
     def of_rows(self, block: Block) -> list[tuple[float, ...]]:
         """One test for each left variable. The right ones are all, so it is among them."""
-        problem, tiles = block.open(self.shuffles.scoring.design, True)
+        problem, tiles = block.open(self.scoring.design, True)
         blocks = problem.tiles.blocks
 
         def itself(left: int, right: int) -> Bools:
@@ -126,7 +126,7 @@ class _Tester:
             def scores(left: int = left) -> Iterator[Floats]:
                 for right in (right for each, right in tiles if each == left):
                     checkpoint()
-                    part = whole.tile_scores(problem, left, right)
+                    part = self.scoring.scores(problem, left, right)
                     part[itself(left, right)] = 0
                     yield part
 
@@ -145,13 +145,13 @@ def _run_tests(
     design: Design, blocks: Sequence[Block], by_row: bool, count: int, seed: int, run: Run
 ) -> tuple[Floats, Floats, Ints]:
     """The testers' columns, the q-values, and the order of strength."""
-    scoring = design.scoring()
+    scoring = scoring_of(design)
     tiles = Problem(scoring.design, blocks[0].left, with_effects=True).tiles
     tests = sum(len(each.left) for each in blocks) if by_row else len(blocks)
     cost = sum(each.pairs for each in blocks) * (tiles.pair_cost + whole.product_cost(scoring, 999))
     cost += tests * (1e6 + 0.03 * _EXPECTED_SHUFFLES * min(scoring.units, whole.GRAM_UNITS) ** 2)
     require_time(cost, f"This job ({tests:,} tests)", "Test fewer or smaller sets")
-    tester = _Tester(design, whole.Shuffles(scoring, seed, count))
+    tester = _Tester(design, scoring, whole.shuffles_of(scoring, seed, count))
     found: dict[int, list[tuple[float, ...]]] = {}
     job = Job("Testing", _test_blocks, tester, enumerate(blocks), len(blocks), cost, lambda: by_row)
     run(replace(job, thread_safe=tiles.kernel.thread_safe), found.update)
@@ -165,12 +165,8 @@ def rank_blocks(
 ) -> tuple[Ints, dict[str, Floats]]:
     """The blocks' positions, strongest first, and what was found for each."""
     (statistic, pvalue, _, gap), qvalue, order = _run_tests(design, blocks, False, count, seed, run)
-    return order, {
-        "statistic": statistic,
-        "mean_difference": gap,
-        "pvalue": pvalue,
-        "qvalue": qvalue,
-    }
+    columns = {"statistic": statistic, "mean_difference": gap, "pvalue": pvalue, "qvalue": qvalue}
+    return order, columns
 
 
 def rank_rows(

@@ -6,7 +6,7 @@ shuffles c, so it needs no further pass over the matrix.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +14,11 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.engine.scan import Run, tile_job
+from ustattest.inference.dense.scoring import Scoring, scoring_of
 from ustattest.inference.designs import Design
-from ustattest.inference.designs.base import Scoring
 from ustattest.inference.nulls.tilewise import pair_cost
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.shuffling.deals import Draws
 from ustattest.resources.activity import checkpoint
 from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_memory
@@ -25,45 +26,15 @@ from ustattest.resources.limits import require_memory
 GRAM_UNITS = 2000
 """Beyond this K is never formed, and each tile is multiplied by the shuffles."""
 _BATCH_VALUES = 2**19
-_KEPT_VALUES = 2**26
 _REACHED = 20
 _DENSE_WEIGHT = 0.6
 """Real differences are mostly dense. On stocks this gains more than it loses on a single pair."""
 
 
-class Shuffles:
-    """In batches that grow, each from a stream of its own. The first ones are kept."""
-
-    def __init__(self, scoring: Scoring, seed: int, count: int) -> None:
-        self.scoring, self._seed, self.count = scoring, seed, count
-        self._kept: dict[int, Ints] = {}
-
-    def __iter__(self) -> Iterator[Ints]:
-        """Arrays of shuffles × units, which index the contrasts."""
-        units, start = self.scoring.units, 0
-        while start < self.count:
-            checkpoint()
-            size = min(max(start, 128), max(_BATCH_VALUES // units, 128), self.count - start)
-            if (batch := self._kept.get(start)) is None:
-                rng = np.random.default_rng([self._seed, start, 1])
-                kind = np.min_scalar_type(len(self.scoring.contrasts))
-                batch = self.scoring.shuffle(rng, size).astype(kind)
-                if (start + size) * units <= _KEPT_VALUES:
-                    self._kept[start] = batch
-            yield batch
-            start += size
-
-
-def tile_scores(problem: Problem, left: int, right: int) -> Floats:
-    """Left × right × units, each pair's of unit length. They are 0 for a pair with no part."""
-    scores = problem.design.scores(problem.tiles, left, right)
-    squares = np.einsum("ijk,ijk->ij", scores, scores)
-    # Duplicate variables leave only rounding error.
-    usable = np.isfinite(squares) & (squares > 1e-24 * problem.variance.kernel.correlation)
-    usable &= problem.wanted(left, right)
-    scores[~usable] = 0
-    scores *= 1 / np.sqrt(np.where(usable, squares, 1))[..., None]
-    return scores
+def shuffles_of(scoring: Scoring, seed: int, count: int) -> Draws:
+    """Arrays of shuffles × units, which index the contrasts, in batches that grow."""
+    most = max(_BATCH_VALUES // scoring.units, 128)
+    return Draws(scoring.compact_shuffles, seed, scoring.units, count, (128, most), (1,))
 
 
 def _without_own_terms(scoring: Scoring, quadratic: Floats, own: Floats, orders: Ints) -> Floats:
@@ -146,26 +117,22 @@ class Dense:
     def pvalue(self) -> float:
         return (len(reaching(self.shuffled, self.statistic)) + 1) / (len(self.shuffled) + 1)
 
-    def critical_value(self, alpha: float) -> float:
-        allowed = math.floor(alpha * (len(self.shuffled) + 1) + 1e-9)
-        return float(self.shuffled[-allowed]) if allowed else math.inf
-
 
 @dataclass(frozen=True)
 class _Summer:
     problem: Problem
-    shuffles: Shuffles
+    scoring: Scoring
+    shuffles: Draws
     forms_gram: bool
 
     @property
     def bits(self) -> int:
         """Sums in fixed point are exact, so the order of the tiles cannot matter."""
-        return (
-            59 - (self.problem.matrix_pairs * len(self.shuffles.scoring.contrasts.T)).bit_length()
-        )
+        return 59 - (self.problem.matrix_pairs * len(self.scoring.contrasts.T)).bit_length()
 
     def part(self, left: int, right: int) -> Ints:
-        scores, scoring = tile_scores(self.problem, left, right), self.shuffles.scoring
+        scoring = self.scoring
+        scores = scoring.scores(self.problem, left, right)
         if self.forms_gram:
             values = gram(scores)
         else:
@@ -191,12 +158,12 @@ def product_cost(scoring: Scoring, count: int) -> float:
 def dense_test(
     design: Design, variables: Ints, row: int | None, count: int, seed: int, run: Run
 ) -> Dense:
-    scoring = design.scoring()
+    scoring = scoring_of(design)
     problem, cost = Problem(scoring.design, variables, row, True), product_cost(scoring, count)
     problem.tiles.require_feasible(extra_cost=cost)
     require_memory(24.0 * count, f"A null of {count:,} resamples", "Use fewer")
-    shuffles = Shuffles(scoring, seed, count)
-    summer = _Summer(problem, shuffles, scoring.units <= min(count, GRAM_UNITS))
+    shuffles = shuffles_of(scoring, seed, count)
+    summer = _Summer(problem, scoring, shuffles, scoring.units <= min(count, GRAM_UNITS))
     total = np.zeros((scoring.units,) * 2 if summer.forms_gram else count + 1, dtype=np.int64)
     job = tile_job(
         "Summing", _sum_tiles, summer, problem.tiles, lambda: None, row=row, extra_cost=cost

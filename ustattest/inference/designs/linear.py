@@ -11,6 +11,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.data.study.covariates import basis
+from ustattest.kernels.moments import ratio
 from ustattest.kernels.pairwise import patterns
 
 
@@ -129,6 +130,15 @@ class Model:
             return complete
         present = observed.astype(np.float64)
         return incomplete
+
+
+def swapped(z: Floats, fewest: int) -> Callable[[Floats], Floats]:
+    """From signs, partners × shuffles, to the paired t²."""
+    gaps = np.subtract(*np.split(z, 2))
+    count = np.count_nonzero(~np.isnan(gaps), axis=0)
+    gaps = np.nan_to_num(gaps) * (count >= fewest)
+    gaps *= np.sqrt(ratio(np.ones(len(count)), count * np.square(gaps).sum(axis=0)))
+    return lambda signs: explained(np.square(gaps.T @ signs), 0, count[:, None] - 1)
 
 
 def _fit_mean(z: Floats) -> Fit:

@@ -1,15 +1,14 @@
 """Subjects whose matrices are given ready-made."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ustattest._types import Floats
-from ustattest.data.study.screening import Screening
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.designs.subjects import PairedSubjects, Subjects
+from ustattest.inference.designs.subjects import Subjects
 from ustattest.kernels.contract import Kernel
-from ustattest.notes import Notes
 
 _LARGEST = 1 - 1e-7
 """A correlation of ±1 is taken as this, as there is no number of rows to shrink it by."""
@@ -32,26 +31,20 @@ class GivenKernel(Kernel):
 class Matrices(Subjects):
     """A subject's rows are those of its matrix."""
 
-    def screen(self, approximate: bool, notes: Notes) -> Screening:
-        return Screening(np.arange(len(self.samples.names)), False, {})
+    name = "matrices"
+    wording = replace(
+        Subjects.wording,
+        size="{units:,} subjects",
+        methods="Each subject's matrix was given, and subjects were the independent units.",
+    )
+    has_observations = False
 
     def estimates(self, tiles: Tiles, left: int, right: int) -> Floats:
         at = np.ix_(tiles.blocks[left], tiles.blocks[right])
-        return np.array([matrix[at] for matrix in self.adjusted])
+        return np.array([matrix[at] for matrix in tiles.samples])
 
-    def centres(self, tiles: Tiles, left: int, right: int) -> Floats:
-        return np.arctanh(self.estimates(tiles, left, right).clip(-_LARGEST, _LARGEST))
+    def scale(self, estimates: Floats) -> Floats:
+        return np.arctanh(estimates.clip(-_LARGEST, _LARGEST))
 
     def unscale(self, centres: Floats, nobs: Any) -> tuple[Floats, Floats]:
         return np.tanh(centres), 1 - np.tanh(centres) ** 2
-
-    @property
-    def nobs(self) -> tuple[int, ...]:
-        return self.n_units
-
-    def describe_group(self, group: int) -> str:
-        return f"{self.n_units[group]:,} subjects"
-
-
-class PairedMatrices(PairedSubjects, Matrices):
-    pass

@@ -74,14 +74,18 @@ class ResampledNull(Null):
 
     def critical_value(self, alpha: float) -> float:
         assert self.maxima is not None
-        allowed = math.floor(alpha * (self.n_resamples + 1) + 1e-9)
-        return float(self.maxima[-allowed]) if allowed else math.inf
+        return resampled_critical_value(self.maxima, alpha)
 
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
         nbytes = 9.0 * self.n_resamples * len(rows.statistic)
         require_memory(nbytes, "Resampling every row", "Use fewer resamples, or null='sidak'")
         reached = (self.resample(True, run) >= _counting_ties(rows.statistic)).sum(axis=0)
         return (reached + 1) / (self.n_resamples + 1)
+
+
+def resampled_critical_value(rising: Floats, alpha: float) -> float:
+    allowed = math.floor(alpha * (len(rising) + 1) + 1e-9)
+    return float(rising[-allowed]) if allowed else math.inf
 
 
 def _counting_ties(statistic: Floats) -> Floats:

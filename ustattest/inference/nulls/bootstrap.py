@@ -8,11 +8,18 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.engine.scan import Run
-from ustattest.inference.designs.base import with_variance
+from ustattest.inference.designs import Design
+from ustattest.inference.designs.pairing import paired_effects
 from ustattest.inference.nulls.base import ResampledNull
-from ustattest.inference.nulls.tilewise import Draws, pair_cost, resample_tiles
+from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.problem import Problem, floored
+from ustattest.inference.shuffling.deals import Draws
 from ustattest.inference.variances import Floors
+from ustattest.kernels.moments import with_variance
+
+
+def _independent_units(design: Design) -> int:
+    return sum(design.units.number) // (1 + design.samples.paired)
 
 
 def _multipliers(units: int, rng: np.random.Generator, count: int) -> Floats:
@@ -25,7 +32,9 @@ def _statistics(
     tile = problem.tile(left, right, floors)
     at, groups = np.flatnonzero(~np.isnan(tile.tested)), tile.groups
     shares = floored([each.variance for each in groups], [each.nobs for each in groups], floors)
-    effects, variances = zip(*problem.design.independent_parts(groups, shares), strict=True)
+    effects, variances = [each.effects for each in groups], shares
+    if problem.design.samples.paired:
+        effects, variances = [paired_effects(*groups)], [shares[0] + shares[1]]
     parts = [
         with_variance(each, variance).reshape(-1, each.shape[-1])[at]
         for each, variance in zip(effects, variances, strict=True)
@@ -51,11 +60,14 @@ class Bootstrap(ResampledNull):
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
-        extra_cost = pair_cost(problem.design.n_multipliers, n_resamples)
+        extra_cost = pair_cost(_independent_units(problem.design), n_resamples)
         replace(problem, with_effects=True).tiles.require_feasible(2, extra_cost)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
-        problem, units = replace(self.problem, with_effects=True), self.problem.design.n_multipliers
+        problem, units = (
+            replace(self.problem, with_effects=True),
+            _independent_units(self.problem.design),
+        )
         draws = Draws(partial(_multipliers, units), self.seed, units, self.n_resamples)
         statistics = partial(_statistics, problem, self.search.floors)
         maxima = resample_tiles("Bootstrapping", problem, statistics, draws, by_row, run)

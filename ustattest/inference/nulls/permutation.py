@@ -11,14 +11,17 @@ from ustattest.columns import dense
 from ustattest.data.study.samples import min_rows
 from ustattest.data.study.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import RowMaxima
-from ustattest.engine.runner import Job, run_inline
-from ustattest.engine.scan import Run, scan
+from ustattest.engine.runner import run_inline
+from ustattest.engine.scan import Run, repeat, scan
 from ustattest.inference.designs import Design
+from ustattest.inference.designs.linear import swapped
+from ustattest.inference.designs.subjects import Subjects
 from ustattest.inference.nulls.base import ResampledNull
-from ustattest.inference.nulls.tilewise import Draws, pair_cost, resample_tiles
+from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import largest_statistic, learn_floors
-from ustattest.resources.activity import checkpoint
+from ustattest.inference.shuffling.deals import Draws
+from ustattest.inference.shuffling.pooling import pool
 
 _OVERHEAD_NANOSECONDS = 2e5
 
@@ -34,10 +37,15 @@ class _Shuffler:
     def shuffled(self, resample: int) -> Problem | None:
         """None if nothing is testable. Each resample has its own stream, whoever computes it."""
         rng = np.random.default_rng([self.seed, resample])
-        design = self.problem.design.dealt(self.pooled, self.problem.design.shuffle(rng))
+        design = self.problem.design
+        dealt = design.samples.take(design.shuffling.one(rng), self.pooled)
+        if dealt.unit_sizes is None:
+            # Residuals are regressed again, on the covariates of the group that receives them.
+            dealt = replace(dealt, covariates=design.samples.covariates)
+        design = replace(design, samples=dealt, is_shuffle=True)
         samples, variables = design.samples.values, self.safe
         kernel, row = self.problem.tiles.kernel, self.problem.row
-        if min(design.nobs) < design.fewest:
+        if min(dealt.nobs) < design.units.fewest:
             return None
         if len(self.fragile):
             columns = [sample.T[self.fragile].T for sample in samples]
@@ -72,21 +80,29 @@ def _row_maxima(problem: Problem, width: int) -> Floats:
     return np.maximum(rows.statistic[:width], 0)
 
 
-def _permute(shuffler: _Shuffler, resamples: list[int], by_row: bool) -> tuple[list[int], Floats]:
+def _permute(shuffler: _Shuffler, by_row: bool, resample: int) -> Floats:
     width = shuffler.problem.width if by_row else 1
-    maxima = np.zeros((len(resamples), width))
-    for out, resample in zip(maxima, resamples, strict=True):
-        checkpoint()
-        if problem := shuffler.shuffled(resample):
-            out[:] = (
-                _row_maxima(problem, width) if by_row else largest_statistic(problem, run_inline)
-            )
-    return resamples, maxima
+    if (problem := shuffler.shuffled(resample)) is None:
+        return np.zeros(width)
+    return (
+        _row_maxima(problem, width)
+        if by_row
+        else np.array([largest_statistic(problem, run_inline)])
+    )
 
 
-def _tile_statistics(problem: Problem, left: int, right: int) -> tuple[Ints, Any]:
+def _draw_subjects(design: Design, rng: np.random.Generator, count: int) -> Any:
+    """Subjects × shuffles: signs for partners, and else orders."""
+    if design.samples.paired:
+        return rng.choice([-1.0, 1.0], (design.units.number[0], count))
+    return rng.permuted(np.tile(np.arange(sum(design.units.number))[:, None], count), axis=0)
+
+
+def _tile_statistics(problem: Problem, design: Subjects, left: int, right: int) -> tuple[Ints, Any]:
+    """The subjects' matrices are computed once, and only their labels move."""
     at = np.flatnonzero(problem.wanted(left, right))
-    return at, problem.design.permuted(problem.tiles, left, right, at)
+    permuted = swapped if design.samples.paired else design.model.permuted
+    return at, permuted(design.centres(problem.tiles, left, right)[:, at], design.units.fewest)
 
 
 class Permutation(ResampledNull):
@@ -95,12 +111,18 @@ class Permutation(ResampledNull):
 
     @classmethod
     def prepare(cls, design: Design) -> Design:
-        return design.for_permutation()
+        design.shuffling.require_possible()
+        if not isinstance(design, Subjects):
+            return design
+        variance = replace(design.variance, floored=False)
+        return replace(design, variance=variance, pools_variance=not design.samples.paired)
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
-        if problem.design.permutes_tiles:
-            problem.tiles.require_feasible(2, pair_cost(sum(problem.design.n_units), n_resamples))
+        if problem.design.matrix_per_unit:
+            problem.tiles.require_feasible(
+                2, pair_cost(sum(problem.design.units.number), n_resamples)
+            )
             return
         values = problem.design.samples.values
         pooled = np.concatenate([dense(each, "Shuffling rows") for each in values])
@@ -109,21 +131,17 @@ class Permutation(ResampledNull):
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, kernel, count = self.problem, self.problem.tiles.kernel, self.n_resamples
-        if problem.design.permutes_tiles:
+        if isinstance(design := problem.design, Subjects):
             problem = replace(problem)
             draws = Draws(
-                problem.design.draw_shuffles, self.seed, sum(problem.design.n_units), count
+                partial(_draw_subjects, design), self.seed, sum(design.units.number), count
             )
-            statistics = partial(_tile_statistics, problem)
+            statistics = partial(_tile_statistics, problem, design)
             return resample_tiles("Permuting", problem, statistics, draws, by_row, run)
-        pooled = problem.design.pool()[0]
+        pooled = pool(design.adjustment)[0]
         shuffler = _Shuffler(problem, pooled, *_safe_and_fragile(problem, pooled), self.seed)
-        maxima = np.empty((count, problem.width if by_row else 1))
-
-        def receive(part: tuple[list[int], Floats]) -> None:
-            maxima[part[0]] = part[1]
-
-        cost = count * (problem.tiles.cost + _OVERHEAD_NANOSECONDS)
-        job = Job("Permuting", _permute, shuffler, range(count), count, cost, lambda: by_row)
-        run(replace(job, thread_safe=kernel.thread_safe), receive)
-        return maxima
+        permute, cost = (
+            partial(_permute, shuffler, by_row),
+            problem.tiles.cost + _OVERHEAD_NANOSECONDS,
+        )
+        return repeat("Permuting", permute, count, cost, run, kernel.thread_safe)

@@ -42,7 +42,8 @@ class Contrast:
         if not any(self.floors):
             shares = table.variances
         of_gap = np.maximum(self._both(shares).sum(axis=0), np.finfo(np.float64).tiny)
-        one, other = np.maximum(self._both(self.problem.design.centre_variances(table, shares)), 0)
+        of_centres = table.own_variances if self.problem.design.samples.paired else shares
+        one, other = np.maximum(self._both(of_centres), 0)
         lean = (one - other) / (2 * of_gap)
         of_mean = np.maximum((one + other) / 2 - of_gap / 4 - lean**2 * of_gap, 0)
         return np.sqrt(of_gap) * np.array([lean + 0.5, lean - 0.5]), np.sqrt(of_mean)

@@ -68,7 +68,16 @@ class Problem:
         return wanted
 
     def moments(self, left: int, right: int) -> list[Moments]:
-        return self.design.moments(self.tiles, left, right)
+        """One tile of each group, on the scale of the estimates."""
+        design, tiles = self.design, self.tiles
+        if tiles.method == "moments" and not design.matrix_per_unit:
+            return design.adjustment.corrected(tiles.each(left, right))
+        measures = design.measure(tiles, left, right)
+        nobs = [each.nobs for each in measures]
+        return [
+            Moments(m.estimate, m.own_variance * design.unscale(m.centre, nobs)[1] ** 2, m.nobs)
+            for m in measures
+        ]
 
     def statistic(
         self,
@@ -85,7 +94,7 @@ class Problem:
         statistic = heterogeneity(list(centres), list(variances), least, unit)
         for n in nobs:
             if not isinstance(n, int):
-                statistic[n < self.design.fewest] = np.nan
+                statistic[n < self.design.units.fewest] = np.nan
         return statistic
 
     def rescored(self, table: PairTable, floors: Floors) -> PairTable:

@@ -12,27 +12,41 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.data.study.samples import Samples
+from ustattest.columns import dense
+from ustattest.data.study.samples import Samples, unit_sums
 from ustattest.data.tables.ranks import midranks, row_keys
+from ustattest.inference.adjusting.adjustment import Adjustment
 from ustattest.kernels.contract import Kernel
 
 _LEVEL = 0.01
 
 
+def pool(adjustment: Adjustment) -> tuple[Floats, Bools]:
+    """The rows of all groups, made alike in what may differ, and in which variables that was."""
+    samples, kernel = adjustment.samples, adjustment.kernel
+    every = np.ones(len(samples.names), dtype=bool)
+    if samples.covariates is not None:
+        return _pool_residuals(adjustment.values, adjustment.fitted, kernel), every
+    if adjustment.is_shuffle:
+        return _stacked(samples.values), every
+    values = tuple(dense(each, "Shuffling rows") for each in samples.values)
+    return pool_aligned(values, kernel, samples.unit_sizes)
+
+
+def _stacked(samples: Sequence[Floats]) -> Floats:
+    return np.concatenate([each.T for each in samples], axis=1).T
+
+
 def pool_aligned(
     samples: tuple[Floats, ...], kernel: Kernel, unit_sizes: tuple[Ints, ...] | None = None
 ) -> tuple[Floats, Bools]:
-    """Also which variables were aligned."""
-    pooled = np.concatenate([sample.T for sample in samples], axis=1).T
+    pooled = _stacked(samples)
     edges = np.cumsum([len(sample) for sample in samples])[:-1]
     if unit_sizes is None:
         shifted = _differ_in_location(pooled, edges.tolist())
     else:
         ranks, sizes = midranks(pooled), np.concatenate(unit_sizes)
-        sums, counts = (
-            np.add.reduceat(each, sizes.cumsum() - sizes, dtype=np.float64)
-            for each in (np.nan_to_num(ranks), ranks > 0)
-        )
+        sums, counts = unit_sums(np.nan_to_num(ranks), sizes), unit_sums(ranks > 0, sizes)
         means = sums / np.where(counts > 0, counts, np.nan)
         shifted = _differ_in_location(means, np.cumsum(list(map(len, unit_sizes[:-1]))).tolist())
     columns = pooled[:, shifted]
@@ -58,8 +72,7 @@ def with_chance_margins(
     """
     keys = row_keys(columns)
     if samples.unit_sizes is not None:
-        sizes = np.concatenate(samples.unit_sizes)
-        keys = np.add.reduceat(keys, sizes.cumsum() - sizes)
+        keys = unit_sums(keys, np.concatenate(samples.unit_sizes))
     parts = zip(samples.by_group(columns), samples.take(shuffle(keys), columns).values, strict=True)
     return np.vstack([_with_margins_of(*each, by_quantiles, kernel) for each in parts])
 
@@ -81,7 +94,7 @@ def _centred(columns: Floats) -> tuple[Floats, Floats]:
     return columns - centre, centre
 
 
-def pool_residuals(samples: tuple[Floats, ...], fitted: Sequence[int], kernel: Kernel) -> Floats:
+def _pool_residuals(samples: tuple[Floats, ...], fitted: Sequence[int], kernel: Kernel) -> Floats:
     """Covariates explain more in one group than in another, which a correlation ignores."""
     if kernel.correlation:
         spreads = (
@@ -89,7 +102,7 @@ def pool_residuals(samples: tuple[Floats, ...], fitted: Sequence[int], kernel: K
             for each, p in zip(samples, fitted, strict=True)
         )
         samples = tuple(each / np.fmax(s, 1e-308) for each, s in zip(samples, spreads, strict=True))
-    return np.concatenate([sample.T for sample in samples], axis=1).T
+    return _stacked(samples)
 
 
 def _count(columns: Floats) -> Floats:

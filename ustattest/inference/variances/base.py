@@ -12,7 +12,6 @@ from ustattest.engine.pools import Pool
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments
 
-_LARGE_SAMPLE = 200
 Floors = tuple[float, ...]
 """For each group, the least that n × variance may be."""
 
@@ -65,13 +64,3 @@ class Variance:
 
     def pool(self, groups: int, pairs: int) -> Pool | None:
         return None
-
-    def doubts(self, sizes: Sequence[int], fewest_rows: int, pooled: Floors) -> list[str]:
-        """Reasons to distrust an approximate null distribution here."""
-        if fewest_rows >= _LARGE_SAMPLE:
-            return []
-        return [
-            f"This test needs hundreds of observations in each group. With {fewest_rows}, false "
-            "alarms can be far more frequent than the p-value says. Confirm it with "
-            "null='permutation', or with the default kernel and variance."
-        ]

@@ -35,11 +35,8 @@ class CLX(Variance):
             n = np.maximum(each.nobs, 1.0)
             estimate = each.estimate * ((n - 1) / n)
             # The jackknife variance of a covariance is θ n² / ((n − 1)(n − 2)²).
-            scaled.append(
-                Measure(
-                    estimate, estimate, each.variance * ((n - 1) * (n - 2) ** 2 / n**3), each.nobs
-                )
-            )
+            variance = each.variance * ((n - 1) * (n - 2) ** 2 / n**3)
+            scaled.append(Measure(estimate, estimate, variance, each.nobs))
         return scaled
 
 

@@ -76,16 +76,9 @@ class Pseudo(_OnTauA):
     def pool(self, groups: int, pairs: int) -> Pool:
         return Mean(groups)
 
-    def doubts(self, sizes: Sequence[int], fewest_rows: int, pooled: Floors) -> list[str]:
+    def found_over_assumed(self, pooled: Floors, sizes: Sequence[int]) -> float:
         if self.learns_floors:
-            return []
+            return 1.0
         # The jackknife counts tau's second-order variance, 14 / (9 n (n − 2)), twice.
         found = sum((mean - 14 / (9 * (n - 2))) / n for mean, n in zip(pooled, sizes, strict=True))
-        ratio = found / sum(self._constant(n) / n for n in sizes)
-        if 0.8 < ratio < 1.1:
-            return []
-        effect = "too small" if ratio > 1 else "too large"
-        return [
-            f"The data contradict the pseudo variance: theirs is {ratio:.2f} times as large, so "
-            f"the p-value is {effect}. Use pseudo_variance='estimate', or the default variance."
-        ]
+        return float(found / sum(self._constant(n) / n for n in sizes))

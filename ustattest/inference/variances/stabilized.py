@@ -13,10 +13,8 @@ from ustattest._core.native import fisher
 from ustattest._types import Floats
 from ustattest.engine.pairs import Measure
 from ustattest.engine.pools import Pool, median_pool
-from ustattest.inference.variances.base import Floors, Variance
+from ustattest.inference.variances.base import Variance
 from ustattest.kernels.moments import Moments
-
-_SMALL_GROUP = 20
 
 
 def shrinkage(nobs: Sequence[Floats | int] | Floats, order: int = 2) -> Floats:
@@ -60,14 +58,3 @@ class Stabilized(Variance):
 
     def pool(self, groups: int, pairs: int) -> Pool | None:
         return median_pool(groups, pairs) if self.learns_floors else None
-
-    def doubts(self, sizes: Sequence[int], fewest_rows: int, pooled: Floors) -> list[str]:
-        if self.kernel.bilinear or not self.kernel.correlation:
-            return super().doubts(sizes, fewest_rows, pooled)
-        if fewest_rows >= _SMALL_GROUP:
-            return []
-        who = "A group has" if fewest_rows == min(sizes) else "Some pairs have"
-        return [
-            f"{who} only {fewest_rows} observations. Below {_SMALL_GROUP} the p-value usually "
-            "holds but can be too small. Confirm it with null='permutation'."
-        ]

@@ -1,0 +1,82 @@
+"""Doubts about the values themselves."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from ustattest._types import Floats
+from ustattest.checks.case import Case
+from ustattest.columns import Values, dense, in_chunks, is_sparse
+from ustattest.errors import a_few
+from ustattest.notes import Doubt
+
+_WHOLE_CODES = [int(digit * length) for digit in "987" for length in range(2, 8)]
+_WHOLE_CODES += [9, 97, 98, 997, 998, 9997, 9998]
+_FRACTION_CODES = [9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99]
+_SIZES = np.array([*_WHOLE_CODES, *_FRACTION_CODES, *np.array(_FRACTION_CODES, np.float32)])
+_CODES = np.concatenate([_SIZES, -_SIZES, [-8, -7]])
+_HEAVY_KURTOSIS = 9
+"""That of the exponential distribution; the normal has 3."""
+
+
+def reading(case: Case) -> Iterator[Doubt]:
+    yield from case.study.doubts
+
+
+def missing_codes(case: Case) -> Iterator[Doubt]:
+    study, samples = case.study, case.study.samples
+    yield from _codes(samples.values, samples.names, study.extremes)
+
+
+def _codes(samples: Sequence[Values], names: Sequence[Hashable], ends: Floats) -> Iterator[Doubt]:
+    """A code recurs far outside a variable's other values, and hardly ever among them."""
+    found: dict[float, dict[int, int]] = {}
+    for at in np.flatnonzero(np.isin(ends, _CODES).any(axis=0)).tolist():
+        own = np.concatenate([dense(each[:, [at]]) for each in samples])
+        coded = np.isin(own, _CODES)
+        others = own[~coded & np.isfinite(own)]
+        if len(others) and (spread := others.max() / 2 - others.min() / 2) > 0:
+            codes, counts = np.unique(own[coded], return_counts=True)
+            far = np.maximum(others.min() - codes, codes - others.max()) / 2 >= spread
+            for code, count in zip(codes[far], counts[far], strict=True):
+                found.setdefault(code, {})[at] = count
+    for code, columns in found.items():
+        total, cells = sum(columns.values()), (v.data if is_sparse(v) else v for v in samples)
+        if total >= 3 and total >= 0.8 * sum(np.sum(each == code) for each in cells):
+            yield Doubt(
+                f"The value {code:.7g} occurs {total:,} times, far outside the other values of "
+                f"{a_few([names[at] for at in columns])}.",
+                f"If it marks a missing cell, say so (--na {code:.7g} on the command line), or "
+                "replace it with NaN or NA.",
+            )
+
+
+def undefined_variables(case: Case) -> Iterator[Doubt]:
+    if case.diagonal is not None and len(undefined := np.flatnonzero(np.isnan(case.diagonal))):
+        samples = case.study.samples
+        names = case.design.variance.kernel.matrix_names(samples.values[0], samples.names)
+        listed = a_few([names[at] for at in undefined])
+        yield Doubt(f"Constant or empty, so their entries are NaN: {listed}.", "Leave them out.")
+
+
+def heavy_tails(case: Case) -> Iterator[Doubt]:
+    """One outlier can decide a moment while its estimated variance stays small, at any n."""
+    design, samples = case.design, case.study.samples
+    if not (case.approximate and design.variance.estimator.bilinear) or design.matrix_per_unit:
+        return
+    heavy = np.zeros(len(samples.names), dtype=bool)
+    for values in samples.values:
+        for at, columns in in_chunks(values, case.variables):
+            # Halves, so that the range of values near the largest float is finite.
+            columns = columns / 2 - np.fmin.reduce(columns) / 2
+            columns /= np.fmax.reduce(columns).clip(1e-308)
+            squares = (columns - np.nanmean(columns, axis=0)) ** 2
+            variance, fourth = (np.nanmean(each, axis=0) for each in (squares, squares**2))
+            heavy[at] |= fourth > _HEAVY_KURTOSIS * variance**2
+    if heavy.any():
+        names = a_few([samples.names[at] for at in np.flatnonzero(heavy)])
+        yield Doubt(
+            f"There are outliers or heavy tails in {names}. With this kernel they can cause false "
+            "alarms at any sample size.",
+            "Use the default kernel, or null='permutation'.",
+        )

@@ -1,0 +1,87 @@
+"""Doubts whether there is enough of something for the p-value to hold."""
+
+import math
+from collections.abc import Iterator
+
+from ustattest.checks.case import Case
+from ustattest.errors import counted
+from ustattest.inference.variances.kendall import Pseudo
+from ustattest.kernels.sampled import SampledKernel
+from ustattest.notes import Doubt
+
+_FEW_ROUNDS = 100
+_SMALL_GROUP = 20
+_LARGE_SAMPLE = 200
+_FEW_DEGREES = 4.5
+_TOLERATED = 0.065
+"""Three standard errors of the rate of 2,000 shuffles above 0.05."""
+
+
+def few_subsets(case: Case) -> Iterator[Doubt]:
+    if isinstance(kernel := case.design.variance.kernel, SampledKernel):
+        rows = max(values.shape[0] for values, _ in case.design.adjustment.parts)
+        if (rounds := kernel.sampling.rounds(rows, kernel.order)) < _FEW_ROUNDS:
+            yield Doubt(
+                f"Each row is in only {counted(rounds, 'subset')}, so the variances are too large "
+                "and the test is weak.",
+                f"Raise n_subsets to {_FEW_ROUNDS * math.ceil(rows / kernel.order):,} or more.",
+            )
+
+
+def few_rows(case: Case) -> Iterator[Doubt]:
+    variance, smallest = case.design.variance, min(case.design.units.complete)
+    if not case.approximate or case.design.matrix_per_unit or isinstance(variance, Pseudo):
+        return
+    fewest = int(case.search.census.fewest_rows) if case.search else smallest
+    if variance.is_classical or variance.kernel.bilinear or not variance.kernel.correlation:
+        if fewest < _LARGE_SAMPLE:
+            yield Doubt(
+                f"This test needs hundreds of observations in each group. With {fewest}, false "
+                "alarms can be far more frequent than the p-value says.",
+                "Confirm it with null='permutation', or with the default kernel and variance.",
+            )
+    elif fewest < _SMALL_GROUP:
+        yield Doubt(
+            f"{'A group has' if fewest == smallest else 'Some pairs have'} only {fewest} "
+            f"observations. Below {_SMALL_GROUP} the p-value usually holds but can be too small.",
+            "Confirm it with null='permutation'.",
+        )
+
+
+def few_units(case: Case) -> Iterator[Doubt]:
+    if case.approximate and (degrees := min(case.design.units.degrees)) < _FEW_DEGREES:
+        yield Doubt(
+            f"A group has the weight of only {degrees + 1:.1f} independent "
+            f"{case.design.wording.units}, so the p-value is rough, and the test has little power.",
+            "Only more of them will cure that.",
+        )
+
+
+def few_resamples(case: Case) -> Iterator[Doubt]:
+    if case.n_resamples and case.alpha * (case.n_resamples + 1) + 1e-9 < 1:
+        yield Doubt(
+            f"With {counted(case.n_resamples, 'resample')} the p-value cannot reach "
+            f"alpha = {case.alpha:g}.",
+            "Raise n_resamples.",
+        )
+
+
+def pseudo_variance(case: Case) -> Iterator[Doubt]:
+    variance, sizes = case.design.variance, case.design.units.complete
+    if case.approximate and case.search and isinstance(variance, Pseudo):
+        ratio = variance.found_over_assumed(case.search.pooled, sizes)
+        if not 0.8 < ratio < 1.1:
+            yield Doubt(
+                f"The data contradict the pseudo variance: theirs is {ratio:.2f} times as large, "
+                f"so the p-value is too {'small' if ratio > 1 else 'large'}.",
+                "Use pseudo_variance='estimate', or the default variance.",
+            )
+
+
+def formula_of_means(case: Case) -> Iterator[Doubt]:
+    if case.formula and (rate := case.formula.false_alarms(0.05)) > _TOLERATED:
+        yield Doubt(
+            f"On shuffles of these data, this formula rejects {rate:.0%} of the time at "
+            "alpha = 0.05, so its p-value is too small.",
+            "Use null='permutation'.",
+        )

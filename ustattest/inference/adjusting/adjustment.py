@@ -1,0 +1,73 @@
+"""The tables that the kernel gets."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ustattest._types import Floats
+from ustattest.columns import Values, dense
+from ustattest.data.study.covariates import basis
+from ustattest.data.study.samples import Samples
+from ustattest.data.tables.ranks import normal_scores
+from ustattest.inference.adjusting.covariates import residuals, with_ties_kept
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.moments import Moments
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    samples: Samples
+    kernel: Kernel
+    by_unit: bool
+    """Whether each unit has a matrix of its own, or each group."""
+    is_shuffle: bool
+
+    @cached_property
+    def parts(self) -> list[tuple[Values, Floats | None]]:
+        """The values and covariates behind each matrix."""
+        values, covariates = self.samples.values, self.samples.covariates
+        groups = list(zip(values, covariates or [None] * len(values), strict=True))
+        if not self.by_unit:
+            return groups
+        return [
+            (values[rows], None if covariates is None else covariates[rows])
+            for (values, covariates), sizes in zip(
+                groups, self.samples.unit_sizes or (), strict=True
+            )
+            for rows in map(slice, sizes.cumsum() - sizes, sizes.cumsum())
+        ]
+
+    @cached_property
+    def values(self) -> tuple[Values, ...]:
+        return tuple(self._adjusted(*part) for part in self.parts)
+
+    def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
+        kernel = self.kernel
+        if covariates is None:
+            return normal_scores(dense(values, "This kernel")) if kernel.normal_scores else values
+        values = dense(values, "Adjusting for covariates")
+        scored = kernel.ranks and not self.is_shuffle
+        rest = residuals(normal_scores(values) if scored else values, covariates)
+        return with_ties_kept(rest) if kernel.ranks and not kernel.normal_scores else rest
+
+    @cached_property
+    def fitted(self) -> tuple[int, ...]:
+        """How many coefficients the covariates of each part take."""
+        return tuple(0 if each is None else basis(each).shape[1] for _, each in self.parts)
+
+    def corrected(self, moments: list[Moments]) -> list[Moments]:
+        return [corrected(m, self.kernel, p) for m, p in zip(moments, self.fitted, strict=True)]
+
+
+def corrected(moments: Moments, kernel: Kernel, fitted: int) -> Moments:
+    """With the variance raised for `fitted` coefficients."""
+    if not (fitted or kernel.normal_scores):
+        return moments
+    n = np.asarray(moments.nobs, dtype=np.float64)
+    variance = moments.variance * ((n - 1) / np.maximum(n - 1 - fitted, 1))
+    if kernel.normal_scores:
+        # Normal theory's variance. The jackknife often falls far below it in small samples.
+        least = (1 - moments.estimate**2) ** 2 / np.maximum(n - 3 - fitted, 1)
+        variance = np.maximum(variance, least)
+    return replace(moments, variance=variance)

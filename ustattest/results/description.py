@@ -1,0 +1,34 @@
+"""A study in words."""
+
+from collections.abc import Hashable, Sequence
+
+from ustattest.errors import a_few
+from ustattest.inference.designs import Design
+
+
+def group_sizes(design: Design) -> tuple[str, ...]:
+    sizes = zip(design.units.rows, design.units.number, strict=True)
+    return tuple(design.wording.size.format(rows=rows, units=units) for rows, units in sizes)
+
+
+def groups_fact(groups: Sequence[Hashable], sizes: Sequence[str], paired: bool) -> tuple[str, str]:
+    listed = ", ".join(f"{name} ({size})" for name, size in zip(groups, sizes, strict=True))
+    return "Groups", listed + ", paired" * paired
+
+
+def describe(design: Design) -> list[tuple[str, str]]:
+    samples, summary = design.samples, design.wording.summary
+    facts = [groups_fact(samples.groups, group_sizes(design), samples.paired)]
+    if names := samples.covariate_names:
+        where = "subject" if design.matrix_per_unit else "group"
+        facts.append(("Adjusted", f"for {a_few(names, 12)}, within each {where}"))
+    if names := samples.unit_covariate_names:
+        facts.append(("Adjusted", f"for {a_few(names, 12)}, between subjects"))
+    if summary:
+        facts.append(("Design", summary.format(units=" and ".join(map(str, design.units.number)))))
+    return facts
+
+
+def renamed(groups: tuple[Hashable, ...], names: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """Unchanged unless there is a distinct name for each group."""
+    return tuple(names) if len(set(names)) == len(names) == len(groups) else groups
