@@ -66,6 +66,7 @@ install_subdir(
   exclude_files: compiled_sources,
 )
 foreach package : [
+  'plugins/ustattest_formats',
   'plugins/ustattest_kendall',
   'plugins/ustattest_pearson',
   'plugins/ustattest_spearman',

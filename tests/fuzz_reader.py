@@ -12,9 +12,10 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["ustattest.data", "ustattest.cli"]):
+with atheris.instrument_imports(include=["ustattest.data", "ustattest_formats"]):
     import ustattest as ut
-    from ustattest.data.files.binary import format_of
+    import ustattest_formats  # noqa: F401 (imported here to be instrumented)
+    from ustattest.data.files.registry import by_content
     from ustattest.data.files.sheets import with_sample_sheet
     from ustattest.data.sources.frames import as_source
     from ustattest.data.tables.table import to_table
@@ -38,7 +39,7 @@ OPTIONS = [
 
 def read(data):
     """The first byte chooses the options."""
-    if not data or format_of(data[1:]):
+    if not data or by_content(data[1:]):
         return
     PATH.write_bytes(data[1:])
     options = {

@@ -130,7 +130,8 @@ def test_corr(cli, data):
 
 def test_calibrate(cli, data):
     arguments = ["calibrate", "data.csv", "--sizes", "30", "40", "--n-splits", "50", "--rng", "1"]
-    expected = ut.calibrate(data, (30, 40), n_splits=50, rng=1)
+    arguments += ["--groups", "lineage", "--levels", "B"]
+    expected = ut.calibrate(data[data.lineage == "B"], (30, 40), n_splits=50, rng=1)
     assert json.loads(cli(*arguments, "--json")[1])["pvalues"] == list(expected.pvalues)
     assert "50, of sizes 30 + 40" in cli(*arguments)[1]
 

@@ -16,7 +16,7 @@ import layouts
 import reference
 import ustattest as ut
 from layouts import ANSWERS, GENES, SITES
-from ustattest.data.files import binary
+from ustattest.data.files import readers
 
 pytestmark = pytest.mark.filterwarnings("ignore:A group has only", "ignore:Some pairs have")
 PARTS = [GENES.loc[:, SITES.eq(site)] for site in ("gut", "skin")]
@@ -199,7 +199,7 @@ def test_a_layer_and_a_missing_extra(run, monkeypatch):
     to_h5ad(ANSWERS.assign(Q1=ANSWERS.Q1 - 3), "all")
     assert_equals(run("all --groups site --layer absolute"), ANSWERS.assign(Q1=abs(ANSWERS.Q1 - 3)))
     assert "Only an h5ad" in run("text --groups site --layer absolute", text=ANSWERS.to_csv())[1]
-    monkeypatch.setattr(binary, "find_spec", lambda name: None)
+    monkeypatch.setattr(readers, "find_spec", lambda name: None)
     assert "needs anndata. Install the extra 'h5ad'" in run("all --groups site")[1]
 
 

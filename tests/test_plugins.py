@@ -11,7 +11,7 @@ import pytest
 
 import reference
 import ustattest as ut
-from ustattest.kernels import registry
+from ustattest.hooks import loading
 
 ROOT = Path(__file__).parents[1]
 GOOD = """
@@ -34,10 +34,10 @@ def install(tmp_path, monkeypatch):
         (info / "entry_points.txt").write_text(f"[ustattest]\n{package} = {package}\n")
         (tmp_path / f"{package}.py").write_text(source)
         monkeypatch.syspath_prepend(tmp_path)
-        registry._entries.cache_clear()
+        loading._entries.cache_clear()
 
     yield install
-    registry._entries.cache_clear()
+    loading._entries.cache_clear()
 
 
 @pytest.mark.parametrize(
@@ -85,6 +85,69 @@ def test_name_clashes(install):
     with pytest.warns(ut.UStatWarning) as caught:
         ut.list_kernels()
     assert [str(each.message).split()[3] for each in caught] == ["'kendall'", "'twin'"]
+
+
+READER = """
+import pandas as pd, ustattest as ut
+
+@ut.hookimpl
+def ustattest_readers():
+    return [ut.Reader("records", {suffixes!r}, lambda path: pd.read_json(path, compression=None))]
+"""
+
+
+def test_a_reader_is_found_through_its_entry_point(install, cli, leukemia):
+    install("records", READER.format(suffixes=["rec", ".rows.csv"]))
+    cut = leukemia.iloc[:, :8].round(3)
+    cut.to_csv("plain.csv", index=False)
+    expected = json.loads(cli("compare", "plain.csv", "--groups", "lineage", "--json")[1])
+    assert "records" not in sys.modules
+    for name in ("data.v2.REC", "data.rec.gz", "data.rows.csv"):
+        cut.to_json(name, orient="records")
+        status, out, err = cli("compare", name, "--groups", "lineage", "--json")
+        assert (status, json.loads(out)["pvalue"]) == (0, expected["pvalue"])
+        assert "; records; row names from 'sample'" in err
+    assert ut.read_table("data.rec.gz").shape == (128, 7)
+    listed = json.loads(cli("info", "--json")[1])["readers"]
+    assert listed[-1] == {
+        "name": "records",
+        "suffixes": [".rec", ".rows.csv"],
+        "origin": "records (records)",
+    }
+    Path("bad.rec").write_text("a,b")
+    assert "The reader 'records' failed on it (ValueError" in cli("corr", "bad.rec")[2]
+
+
+def test_a_broken_reader_is_named_and_the_rest_works(install, cli):
+    broken = READER.format(suffixes=[".abc"]).replace("return [", "return [len, ")
+    install("half", GOOD.format(name="intact") + broken)
+    install("sound", READER.format(suffixes=[".fine"]))
+    Path("x.fine").write_text('[{"a": 1, "b": 2}]')
+    Path("x.abc").write_text("a,b\n1.5,2\n")
+    assert ut.read_table("x.fine").b.tolist() == [2]
+    assert ut.kernels.get_kernel("intact").order == 1
+    with pytest.warns(ut.UStatWarning, match="'half'.*broken.*not a Reader.*tried as text"):
+        ut.read_table("x.abc")
+    status, out, err = cli("info")
+    assert (status, "Parquet" in out, ".fine" in out, "not a Reader" in err) == (0, *[True] * 3)
+
+
+def test_clashes_of_readers(install, cli):
+    for package in ("one", "two"):
+        install(f"reader_{package}", READER.format(suffixes=[".twin", ".csv"]))
+    Path("x.csv").write_text("a,b\n1.5,2\n")
+    assert ut.read_table("x.csv").a.tolist() == [1.5]
+    with pytest.raises(ut.InputError, match=r"\.twin is claimed by reader_one .* and reader_two"):
+        ut.read_table("x.twin")
+    assert ".csv is claimed by ustattest" in cli("info")[2]
+
+
+def test_no_library_of_a_format_is_imported_for_text(tmp_path):
+    (tmp_path / "x.csv").write_text("a,b\n1.5,2\n")
+    program = "import sys, ustattest; ustattest.read_table('x.csv'); print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path).split())
+    assert b"ustattest_formats" in loaded
+    assert not loaded & {b"anndata", b"pyreadstat", b"python_calamine", b"openpyxl"}
 
 
 @pytest.mark.tooling

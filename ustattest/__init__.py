@@ -13,7 +13,8 @@ from ustattest.api.conformance import check_kernel, kernel_checks
 from ustattest.api.estimate import corr, estimate
 from ustattest.api.means import compare_means
 from ustattest.api.sets import compare_sets
-from ustattest.data.files import read_table
+from ustattest.data.files.readers import Reader
+from ustattest.data.files.reading import read_table
 from ustattest.errors import InputError, KernelError, UStatWarning
 from ustattest.kernels import (
     Kernel,
@@ -39,6 +40,7 @@ __all__ = [
     "Kernel",
     "KernelError",
     "MeanComparison",
+    "Reader",
     "SetComparison",
     "UStatWarning",
     "calibrate",

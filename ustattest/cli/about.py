@@ -8,6 +8,7 @@ from typing import Any
 import ustattest
 from ustattest._core import native
 from ustattest.cli import arguments, outputs
+from ustattest.data.files.registry import list_readers
 from ustattest.engine.runner import available_cores
 from ustattest.resources import limits
 
@@ -15,7 +16,7 @@ from ustattest.resources import limits
 def add_parser(commands: Any) -> None:
     about = "list each installed kernel with its order and origin"
     arguments.add_json(arguments.add_command(commands, "kernels", _kernels, about))
-    about = "show the instruction set in use, the limits and the versions"
+    about = "show the instruction set in use, the limits, the versions and the file formats"
     arguments.add_json(arguments.add_command(commands, "info", _info, about))
 
 
@@ -47,9 +48,13 @@ def _info(args: argparse.Namespace) -> None:
         "max_gb": round(limits.max_gigabytes(), 1),
         "max_hours": limits.max_hours(),
     } | {package: _version(package) for package in ("numpy", "scipy", "pandas", "dask", "rpy2")}
+    readers = list_readers()
     if args.json:
-        outputs.print_json(facts)
+        outputs.print_json(facts | {"readers": readers})
         return
     for name, value in facts.items():
         shown = ", ".join(value) if isinstance(value, list) else value
         print(f"{name:<15} {'not installed' if shown is None else shown}")
+    print("readers")
+    for each in readers:
+        print(f"  {each['name']:<19} {' '.join(each['suffixes']):<19} {each['origin']}")

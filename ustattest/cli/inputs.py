@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ustattest.cli.arguments import listed
-from ustattest.data.files import Reading, ReadOptions, read_file
+from ustattest.data.files.options import ReadOptions
+from ustattest.data.files.reading import Reading, read_file
 from ustattest.data.files.sheets import with_sample_sheet
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories, has_column, split_off

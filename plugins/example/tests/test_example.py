@@ -22,3 +22,8 @@ def test_similarity_is_the_mean_sine_of_twice_the_angle():
     dx, dy, _ = (SAMPLE[first] - SAMPLE[second]).T
     expected = np.sin(2 * np.arctan2(dy, dx)).mean()
     assert ut.corr(SAMPLE, kernel="similarity")[0, 1] == pytest.approx(expected)
+
+
+def test_json_lines_are_read(tmp_path):
+    (tmp_path / "data.jsonl").write_text('{"a": 1.5, "b": 2}\n{"b": 4, "a": 3}\n')
+    assert ut.read_table(tmp_path / "data.jsonl").to_dict("list") == {"a": [1.5, 3], "b": [2, 4]}

@@ -1,6 +1,9 @@
-"""Two kernels for ustattest: one in NumPy, and one compiled."""
+"""A kernel in NumPy, a compiled one and a file format, for ustattest."""
+
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import LowLevelCallable
 
@@ -23,3 +26,13 @@ similarity = ut.kernel(order=2, symmetric=True, correlation=True, name="similari
 @ut.hookimpl
 def ustattest_kernels() -> list[ut.Kernel]:
     return [gini, similarity]
+
+
+def read_json_lines(path: Path) -> pd.DataFrame:
+    """One object a line, and so one observation. A library of its own would be imported here."""
+    return pd.read_json(path, lines=True, precise_float=True)
+
+
+@ut.hookimpl
+def ustattest_readers() -> list[ut.Reader]:
+    return [ut.Reader("JSON lines", [".jsonl", ".ndjson"], read_json_lines)]

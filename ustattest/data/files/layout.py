@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Bools
-from ustattest.data.files.fields import Cut, recognise
 from ustattest.data.files.numbers import is_missing, looks_numeric
 from ustattest.data.files.options import ReadOptions
+from ustattest.data.files.readers import Cut
+from ustattest.data.files.registry import recognise
 from ustattest.data.files.text import Grid
 from ustattest.data.sources.names import as_text, find_label, folded, is_identifier
 from ustattest.errors import InputError, counted

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest.data.files import formats, layout, numbers
+from ustattest.data.files import layout, loading, numbers
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.sources.frames import Source
@@ -26,7 +26,7 @@ class SampleSheet:
 
     def _read(self, samples: pd.Index) -> pd.DataFrame:
         options = ReadOptions(header=True)
-        content = formats.load(self.path, options, [])
+        content = loading.load(self.path, options, [])
         if isinstance(content, Source):
             content = content.densified()
             named = content.frame.reset_index() if content.has_row_names else content.frame

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Ints
-from ustattest.data.files.formats import read_text
+from ustattest.data.files.loading import read_text
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories, split_off
 from ustattest.data.sources.names import locate

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ustattest.data.files.options import ReadOptions
+from ustattest.data.files.readers import Format
 from ustattest.data.files.text import Grid
 from ustattest.data.sources.frames import require_room
 from ustattest.data.sources.names import find_label
@@ -23,7 +24,7 @@ def _cell_text(cell: Any) -> str:
     return str(int(cell) if whole else cell)
 
 
-def read_workbook(path: Path, options: ReadOptions, remarks: list[str]) -> Grid:
+def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Grid:
     from python_calamine import CalamineWorkbook
 
     has_errors = _has_error_cells(path)
@@ -67,3 +68,8 @@ def _restore_error_cells(path: Path, sheet: str, rows: list[list[str]]) -> None:
             for cell in row:
                 if cell.data_type == "e":
                     rows[cell.row - 1][cell.column - 1] = str(cell.value)
+
+
+WORKBOOK = Format(
+    "workbook", (".xlsx", ".xls", ".ods"), _read, starts_with=rb"PK\x03\x04|\xd0\xcf\x11\xe0"
+)

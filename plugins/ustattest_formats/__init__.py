@@ -1,0 +1,36 @@
+"""The built-in formats, and the layouts of particular programs. Each imports its library late."""
+
+from ustattest import Reader, hookimpl
+from ustattest.data.files.readers import TEXT
+from ustattest_formats import (
+    arrays,
+    arrow,
+    gct,
+    gene_tables,
+    geo,
+    h5ad,
+    qiime,
+    qualtrics,
+    readstat,
+    workbook,
+)
+
+
+@hookimpl
+def ustattest_readers() -> list[Reader]:
+    return [
+        TEXT,
+        workbook.WORKBOOK,
+        arrow.PARQUET,
+        arrow.FEATHER,
+        arrays.NPY,
+        h5ad.H5AD,
+        readstat.SPSS,
+        readstat.STATA,
+        geo.SERIES_MATRIX,
+        gct.GCT,
+        gene_tables.FEATURE_COUNTS,
+        gene_tables.CBIOPORTAL,
+        qiime.METADATA,
+        qualtrics.EXPORT,
+    ]

@@ -1,0 +1,53 @@
+"""SPSS and Stata, through pyreadstat."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ustattest.data.files.options import ReadOptions
+from ustattest.data.files.readers import Format
+from ustattest.data.sources.frames import Source, as_source, require_room
+from ustattest.data.sources.names import find_all
+
+
+def _readstat(function: str) -> Callable[..., Source]:
+    def read(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
+        import pyreadstat
+
+        reader = getattr(pyreadstat, function)
+        about = reader(str(path), metadataonly=True)[1]
+        require_room((about.number_rows or 0, about.number_columns))
+        # The values that the file declares missing arrive as NaN.
+        frame, about = reader(str(path))
+        if options.label_column is not None:
+            for name in frame.columns[find_all(options.label_column, frame.columns)]:
+                frame[name] = _with_value_labels(frame[name], about.variable_value_labels.get(name))
+        return replace(as_source(frame), has_row_names=False)
+
+    return read
+
+
+def _with_value_labels(codes: pd.Series, labels: dict[float, str] | None) -> pd.Series:
+    """The groups' own names, in the order of their codes, if each code has one."""
+    names = [(labels or {}).get(code) for code in sorted(codes.dropna().unique())]
+    if None in names or len(set(names)) < len(names):
+        return codes
+    return codes.map(labels).astype(pd.CategoricalDtype(names))
+
+
+SPSS = Format(
+    "SPSS",
+    (".sav", ".zsav"),
+    _readstat("read_sav"),
+    starts_with=rb"\$FL[23]@",
+    needs=("pyreadstat", "spss"),
+)
+STATA = Format(
+    "Stata",
+    (".dta",),
+    _readstat("read_dta"),
+    starts_with=rb"<stata_dta>|[n-s][\x01\x02]\x01\0",
+    needs=("pyreadstat", "stata"),
+)

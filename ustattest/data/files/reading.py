@@ -1,0 +1,180 @@
+"""Reads a file into a source. Where a file is ambiguous it names the option that settles it."""
+
+import os
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest.data.files import layout, loading, numbers
+from ustattest.data.files.missing import Missing
+from ustattest.data.files.options import ReadOptions
+from ustattest.data.files.readers import Cut
+from ustattest.data.sources.frames import Source
+from ustattest.data.sources.names import folded
+from ustattest.errors import InputError, a_few
+
+
+@dataclass
+class Reading:
+    source: Source = field(init=False)
+    remarks: list[str] = field(default_factory=list)
+    """Phrases that say how the file was read."""
+    samples: list[str] = field(default_factory=list)
+    """If it was transposed: all its columns, also those that were found to be no samples."""
+
+
+def read_file(path: str | os.PathLike[str], options: ReadOptions) -> Reading:
+    reading, missing = Reading(), Missing.of(options.na)
+    try:
+        content = loading.load(path, options, reading.remarks)
+        if options.layer is not None and "h5ad" not in reading.remarks:
+            raise InputError("Only an h5ad file has layers. Leave out --layer.")
+        read = _from_typed if isinstance(content, Source) else _from_grid
+        source = read(content, options, missing, reading)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    about = missing.blank(pd.DataFrame(source.annotations, index=None), [])
+    source = source.densified() if missing.codes else source
+    frame = missing.blank(source.frame, reading.remarks)
+    reading.source = replace(source, frame=frame, annotations=dict(about.items()))
+    return reading
+
+
+def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Reading) -> Source:
+    remarks, index, index_name = reading.remarks, None, None
+    header, cells, cut = layout.find_table(grid, options, missing.words, remarks)
+    about = _annotation_rows(cut, len(cells.T)) if cut and options.transpose else {}
+    choice = cut.row_names if cut and options.row_names is None else options.row_names
+    at = layout.row_name_column(header, cells, choice, options.label_column, options.transpose)
+    kept = np.arange(cells.shape[1]) != at
+    if at is not None:
+        index, index_name = [cell.strip() for cell in cells[:, at]], header and header[at]
+        layout.reject_total_row(index)
+        remarks.append(f"row names from {repr(index_name) if index_name else 'column 1'}")
+    while options.row_names is None and header and kept.sum() >= 3:
+        if not layout.is_row_numbers(header[first := kept.argmax()], cells[:, first]):
+            break
+        remarks.append(f"ignored the row numbers in {header[first]!r}")
+        kept[first] = False
+
+    known = np.zeros_like(kept)
+    if cut and header:
+        known = np.isin([*map(folded, header)], [*map(folded, cut.annotation_columns)]) & kept
+    if options.transpose:
+        reading.samples = header or []
+        kept &= ~_ignored(header, known | (layout.annotation_columns(cells) & kept), remarks)
+        about = {name: column[kept] for name, column in about.items()}
+    elif cut and cut.variables_in_rows:
+        remarks.append("its variables are in rows, which needs --transpose")
+    elif header and known.any():
+        about = {header[at]: cells[:, at] for at in np.flatnonzero(known)}
+        remarks.append(f"took {a_few(about)} as annotations")
+        kept &= ~known
+    header = header and [name for name, keep in zip(header, kept, strict=True) if keep]
+    cells = cells[:, kept.argmax() :] if kept[kept.argmax() :].all() else cells[:, kept]
+    if options.transpose:
+        header, index, index_name, cells = index, header, None, cells.T
+        remarks.append("transposed")
+
+    frame = numbers.to_frame(cells, options.decimal, grid.separator, missing.words, remarks)
+    annotations = {name: numbers.to_labels(each, missing.words) for name, each in about.items()}
+    return _labelled(frame, header, index, index_name, annotations, options)
+
+
+def _annotation_rows(cut: Cut, width: int) -> dict[str, Any]:
+    """With a cell for each column of the table."""
+    return {
+        name: np.array(([""] * width + cells)[-width:], dtype=object)
+        for name, cells in cut.annotation_rows.items()
+    }
+
+
+def _ignored(header: list[str] | None, annotations: Any, remarks: list[str]) -> Any:
+    names = [header[at] if header else f"column {at + 1}" for at in np.flatnonzero(annotations)]
+    if names:
+        remarks.append(f"ignored the annotations in {a_few(names)}")
+    return annotations
+
+
+def _labelled(
+    frame: pd.DataFrame,
+    header: Any,
+    index: Any,
+    index_name: Any,
+    annotations: dict[Any, pd.Series],
+    options: ReadOptions,
+) -> Source:
+    """Rows and columns without names are counted from 1, as a spreadsheet shows them."""
+    if frame.empty:
+        raise InputError("It holds no table of numbers. Check the file, or set --sep.")
+    names = [""] * frame.shape[1] if header is None else header
+    frame.columns = [name or f"V{at}" for at, name in enumerate(names, 1)]
+    numbered = pd.RangeIndex(1, len(frame) + 1)
+    frame.index = numbered if index is None else pd.Index(index, name=index_name or None)
+    about = {name: column.reset_index(drop=True) for name, column in annotations.items()}
+    return Source(frame, index is not None, about, options.transpose)
+
+
+def _from_typed(source: Any, options: ReadOptions, missing: Missing, reading: Reading) -> Source:
+    if source.sparse is not None and not options.transpose and not options.row_names:
+        return source
+    source = source.densified()
+    frame, remarks, index_name = source.frame, reading.remarks, source.frame.index.name
+    header = None if isinstance(frame.columns, pd.RangeIndex) else list(map(str, frame.columns))
+    index = list(map(str, frame.index)) if source.has_row_names else None
+    if header and len(frame) and (index is None or options.row_names):
+        shown = frame if isinstance(options.row_names, str) else frame.iloc[:, :2]
+        cells = layout.as_cells(shown)
+        at = layout.row_name_column(
+            header, cells, options.row_names, options.label_column, options.transpose
+        )
+        if at is not None:
+            index, index_name = cells[:, at].tolist(), header.pop(at)
+            remarks.append(f"row names from {index_name!r}")
+            frame = frame.iloc[:, np.arange(frame.shape[1]) != at]
+    if not options.transpose:
+        return _labelled(frame, header, index, index_name, source.annotations, options)
+    reading.samples = header or []
+    text = np.array([dtype.kind not in "biuf" for dtype in frame.dtypes], dtype=bool)
+    text[text] = layout.annotation_columns(layout.as_cells(frame.iloc[-200:, text]))
+    kept = np.flatnonzero(~_ignored(header, text, remarks))
+    remarks.append("transposed")
+    samples = header and [header[at] for at in kept]
+    return _labelled(frame.iloc[:, kept].T, index, samples, None, {}, options)
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    layer: str | None = None,
+    skip_rows: int | None = None,
+    header: bool | None = None,
+    row_names: str | bool | None = None,
+    na: Collection[str | float] | str | float | None = None,
+    transpose: bool = False,
+) -> pd.DataFrame:
+    """Read delimited text (gzipped or not), xlsx, Parquet, Feather, npy, h5ad, SPSS or Stata.
+
+    Each option overrides one guess, as its namesake on the command line does. `row_names` is a
+    column's name, True for the first column, or False. ``frame.attrs["read_as"]`` says how the file
+    was read. What a file says about its samples, as GEO's characteristics and an h5ad's `obs` do,
+    comes last as categorical columns, so that it is not tested.
+    """
+    given = {name: value for name, value in locals().items() if name != "path"}
+    reading = read_file(path, ReadOptions(**given))
+    frame = reading.source.densified().frame
+    about = {
+        name: pd.Categorical(column, ordered=False)
+        for name, column in reading.source.annotations.items()
+    }
+    if about:
+        frame = pd.concat([frame, pd.DataFrame(about, index=frame.index)], axis=1)
+    frame.attrs["read_as"] = "; ".join(reading.remarks)
+    return frame

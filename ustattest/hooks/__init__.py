@@ -1,0 +1,1 @@
+"""How plugins are found. `specs` has the hooks, and `loading` calls them."""
