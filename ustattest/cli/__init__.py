@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import ustattest
-from ustattest.cli import about, calibrate, compare, corr, means, reproduce, rscript, sets
+from ustattest.cli import about, calibrate, compare, corr, inspect, means, reproduce, rscript, sets
 from ustattest.errors import InputError, UStatWarning
 
 BAD_INPUT = 2
 INTERRUPTED = 130
-_COMMANDS = (compare, sets, means, corr, calibrate, reproduce, about, rscript)
+_COMMANDS = (compare, inspect, sets, means, corr, calibrate, reproduce, about, rscript)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -31,11 +31,15 @@ def add_parser(commands: Any) -> None:
         "genes.tsv --transpose --groups samples.csv",
     )
     _add_output_options(parser)
+    add_comparison_options(parser)
+    arguments.add_run_options(parser)
+
+
+def add_comparison_options(parser: argparse.ArgumentParser) -> None:
     arguments.add_test_options(parser)
     study = arguments.add_study_options(parser, "--paired", "--paired-by")
     add_group_options(parser, study)
     study.add_argument("--matrices", action="store_true", help="the same, of correlation matrices")
-    arguments.add_run_options(parser)
 
 
 def _add_output_options(parser: argparse.ArgumentParser) -> None:

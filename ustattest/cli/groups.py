@@ -19,12 +19,13 @@ def add_group_options(parser: argparse.ArgumentParser, study: Any) -> None:
     add_input_options(parser)
 
 
-def read_groups(args: argparse.Namespace) -> tuple[list[Any], Any]:
+def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[list[Any], Any]:
     """The samples and the groups, as the functions take them."""
     if args.subject_files or getattr(args, "matrices", False):
         given, groups = read_subjects(args.files, args, arguments.label_columns(args))
         return [given], groups
-    if (len(args.files) == 1) != (args.groups is not None):
+    single, labelled = len(args.files) == 1, args.groups is not None
+    if single != labelled and not (single and one_will_do):
         raise InputError(
             "Give two or more files, or one file and --groups COLUMN. For one file a subject, add "
             "--subject-files."

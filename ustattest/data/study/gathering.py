@@ -83,6 +83,8 @@ class Study:
     """Each variable's least and greatest value."""
     tags: dict[Hashable, list[pd.Index]]
     """By group, the columns that may say whose a row is. The row names are at None."""
+    covariates: dict[str, pd.Series]
+    """As they were given, for the rows of one group after the other."""
     doubts: list[Doubt]
     """Those of the readers."""
 
@@ -134,7 +136,7 @@ def gather(
         values, tuple(table.names), tuple(rows), exponents, design, paired, unit_sizes, **adjusted
     )
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
-    return Study(samples, table.extremes, by_group, doubts)
+    return Study(samples, table.extremes, by_group, columns, doubts)
 
 
 def _require_groups(arguments: int, groups: Any) -> None:

@@ -58,8 +58,8 @@ def gather_matrices(data: Sequence[Any], study: StudyOptions, names: Any, notes:
     # Groups, partners and covariates follow the rules for tables, on small ones that hold each
     # subject's position. Those then say which matrices go where.
     stand_ins = [
-        Source(pd.DataFrame(np.full((_STAND_IN_ROWS, 2), at + 0.5)), False)
-        for at in range(len(matrices))
+        Source(pd.DataFrame(np.full((_STAND_IN_ROWS, 2), at + 0.5)), False, notes=source.notes)
+        for at, source in enumerate(given.sources)
     ]
     whole = gather([replace(given, sources=stand_ins)], study, get_kernel("kendall"), notes)
     found = whole.samples

@@ -1,0 +1,43 @@
+"""How a study would be understood, without testing it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ustattest.api.call import sort_out
+from ustattest.api.compare import case_of
+from ustattest.checks import doubts_about
+from ustattest.data.study.gathering import gather
+from ustattest.data.study.matrices import gather_matrices
+from ustattest.inference.analysis import pose
+from ustattest.inference.designs.matrices import GivenKernel
+from ustattest.notes import Notes
+from ustattest.results.description import describe, renamed
+
+
+def inspect(
+    samples: Sequence[Any], arguments: dict[str, Any], matrices: bool, names: Sequence[str]
+) -> dict[str, Any]:
+    """`arguments` are those of `compare`, and `names` may name the groups. One group will do."""
+    options, study, _ = sort_out(arguments | ({"kernel": GivenKernel()} if matrices else {}))
+    notes, alone = Notes(), len(samples) == 1 and study.groups is None
+    if matrices:
+        data = gather_matrices(samples, study, None, notes)
+    else:
+        data = gather(samples, study, options.variance.kernel, notes, one_group=alone)
+    data.samples = found = replace(data.samples, groups=renamed(data.samples.groups, names))
+    problem, variables = pose(found, options, 0, notes)
+    doubts = doubts_about(case_of(data, problem, options, None))
+    return {
+        "groups": found.groups,
+        "nobs": problem.design.units.rows,
+        "n_units": problem.design.units.number,
+        "design": found.design,
+        "paired": found.paired,
+        "covariates": found.adjusted_for,
+        "kernel": problem.variance.kernel.name,
+        "variables": [variables[at] for at in sorted(problem.variables)],
+        "notes": notes.lines,
+        "doubts": [{"check": check} | doubt._asdict() for check, doubt in doubts],
+        "facts": describe(problem.design),
+    }
