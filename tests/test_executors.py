@@ -152,11 +152,10 @@ def test_a_dask_worker_is_stopped_mid_run(client, tmp_path, workers_left):
     doomed, marks = sorted(client.run(os.getpid).values())[workers_left:], str(tmp_path)
 
     class Fatal(ut.kernels.ConcordanceKernel):
-        name, order, normalize, calls = "kendall", 2, True, 0
+        name, order, normalize = "kendall", 2, True
 
         def moments(self, left, right):
-            self.calls += 1
-            if self.calls == 2 and os.getpid() in doomed:
+            if os.getpid() in doomed:
                 Path(marks, "stopped").touch()
                 for worker in sorted(doomed, key=os.getpid().__eq__):
                     os.kill(worker, 9)
