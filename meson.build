@@ -44,6 +44,7 @@ extensions = {
     core / 'src/portable.c',
     core / 'src/variants.c',
   ],
+  'mehler': [],
   'subsets': [],
   'tallies': [],
 }

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy import stats
+from statsmodels.tsa.stattools import acf
 
 import reference
 
@@ -17,31 +18,52 @@ def effects(kernel, x, y):
     return u, n, e
 
 
+def _ranks(x):
+    ranks = stats.rankdata(x, nan_policy="omit")
+    return np.nan_to_num(ranks - np.nanmean(ranks))
+
+
 def by_cluster(labels):
     members = np.equal.outer(np.unique(labels), labels)
-    shares = members.mean(axis=1)
-    return members / np.sqrt(1 - shares)[:, None], 1 / (shares**2).sum() - 1
+    sizes, n = members.sum(axis=1), len(labels)
+
+    def icc(x):
+        means = members @ _ranks(x) / sizes
+        between = sizes @ means**2 / (len(sizes) - 1)
+        within = np.sum((_ranks(x) - means @ members) ** 2) / (n - len(sizes))
+        shared = max(between - within, 0) / ((n - sizes @ sizes / n) / (len(sizes) - 1))
+        return shared / (shared + within)
+
+    def inflation(x, y):
+        return 1 + (sizes @ sizes / n - 1) * icc(x) * icc(y)
+
+    return members / np.sqrt(1 - sizes / n)[:, None], n**2 / (sizes @ sizes) - 1, inflation
 
 
 def by_cosine(n):
     count = int(0.4 * n ** (2 / 3))
     waves = [np.cos(np.pi * j * (np.arange(n) + 0.5) / n) for j in range(1, count + 1)]
-    return np.sqrt(2 / count) * np.array(waves), count
+
+    def inflation(x, y):
+        x, y = (acf(_ranks(each), nlags=n // count)[1:] for each in (x, y))
+        return max(1 + 2 * x @ y, 1)
+
+    return np.sqrt(2 / count) * np.array(waves), count, inflation
 
 
-def finish(z, v, n, complete, degrees, paired):
+def finish(z, v, n, inflation, complete, degrees, paired):
     """Statistics and p-values, from arrays of groups × pairs."""
-    floors = np.median(n * v, axis=1)
-    v, f = np.maximum(v, floors[:, None] / n), floors / complete
+    floors = np.median(n * v / inflation, axis=1)
+    v, f = np.maximum(v, floors[:, None] * inflation / n), floors / complete
     q = ((z - (z / v).sum(axis=0) / (1 / v).sum(axis=0)) ** 2 / v).sum(axis=0)
     if np.isinf(degrees).all():
         return q, stats.chi2.sf(q, len(z) - 1)
     nu = min(degrees) if paired else f.sum() ** 2 / (f**2 / degrees).sum()
-    return q, stats.f.sf(q / (len(z) - 1), len(z) - 1, 4 * nu)
+    return q, stats.f.sf(q / (len(z) - 1), len(z) - 1, min(8, len(q) ** 0.7) * nu)
 
 
 def of_rows(samples, maps, kernel="kendall", paired=False, fitted=0, scores=False):
-    """`maps` has each group's matrix from rows' to units' effects, and its degrees of freedom."""
+    """`maps` has each group's map from rows' to units' effects, its k, and a pair's inflation."""
     found = []
     for i, j in combinations(range(samples[0].shape[1]), 2):
         u, n, e = zip(*(effects(kernel, x[:, i], x[:, j]) for x in samples), strict=True)
@@ -51,14 +73,16 @@ def of_rows(samples, maps, kernel="kendall", paired=False, fitted=0, scores=Fals
             1 - (2 if scores or kernel == "spearman" else 1) / min(n),
         )
         units = []
-        for own, r, size, (matrix, _) in zip(e, u, n, maps, strict=True):
+        for own, r, size, (matrix, *_) in zip(e, u, n, maps, strict=True):
             v = own @ own * (size - 1) / (size - 1 - fitted)
             v = max(v, (1 - r**2) ** 2 / (size - 3 - fitted)) if scores else v
             units.append(matrix @ own * np.sqrt(v / (own @ own)) * s / (1 - (s * r) ** 2))
         v = [each @ each for each in units]
+        f = [each[2](x[:, i], x[:, j]) for each, x in zip(maps, samples, strict=True)]
         if paired:
+            f = [np.mean(f)] * 2
             v, n = [np.sum((units[0] - units[1]) ** 2) / 2] * 2, [min(n)] * 2
-        found.append([np.arctanh(s * u), v, n])
+        found.append([np.arctanh(s * u), v, n, f])
     degrees = np.array([each[1] for each in maps])
     return finish(*np.transpose(found, (1, 2, 0)), list(map(len, samples)), degrees, paired)
 
@@ -79,8 +103,22 @@ def of_subjects(z, paired=False):
     v = np.array([np.nanvar(each, axis=0, ddof=1) for each in spreads]) / n
     sizes = np.array(list(map(len, z)))
     return finish(
-        np.array([np.nanmean(each, axis=0) for each in z]), v, n, sizes, sizes - 1, paired
+        np.array([np.nanmean(each, axis=0) for each in z]), v, n, 1, sizes, sizes - 1, paired
     )
+
+
+def precisions(z, covariates=()):
+    """Each subject's weight: three rounds of weighted fits to subjects × pairs, without groups."""
+    weights, seen = np.ones(len(z)), ~np.isnan(z)
+    for _ in range(3):
+        design = np.column_stack([np.ones(len(z)), *covariates]) * np.sqrt(weights)[:, None]
+        hat = design @ np.linalg.pinv(design)
+        filled = np.where(seen, z, weights @ np.nan_to_num(z) / (weights @ seen))
+        rest = (np.eye(len(z)) - hat) @ (filled * np.sqrt(weights)[:, None]) * seen
+        squares = (rest**2 / (rest**2).sum(axis=0)).sum(axis=1) / (1 - np.diag(hat)) / weights
+        usual = squares.sum() / seen.sum()
+        weights = usual * (seen.sum(axis=1) + 4) / (squares + 4 * usual)
+    return weights
 
 
 def residual_scores(x, covariates, scores=True):

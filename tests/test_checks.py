@@ -16,6 +16,7 @@ from ustattest.notes import Doubt, Notes
 
 ROWS = 96
 UNIT, GROUP = np.arange(ROWS) // 8, np.arange(ROWS) // (ROWS // 2)
+SCATTERED = np.random.default_rng(0).permutation(ROWS)
 QUICK = {"n_resamples": 39, "rng": 0}
 
 
@@ -78,6 +79,10 @@ def with_code(column="a"):
     return data
 
 
+def related():
+    return table() + np.random.default_rng(0).standard_normal((ROWS, 1))
+
+
 def with_outlier():
     data = table()
     data.loc[5, "a"] = 1e3
@@ -98,6 +103,24 @@ CASES = {
         {"kernel": "pearson"},
         "heavy tails in a",
         {"compare", "clusters", "covariates"},
+    ),
+    "unequal_margins": (
+        lambda: (related() + 2 * GROUP[:, None]).round().clip(1, 4),
+        {},
+        "values='ordinal'",
+        {"compare", "clusters", "subjects", "covariates", "sets"},
+    ),
+    "missing_by_value": (
+        lambda: related().where(lambda x: (x > 0.4) | (x.columns != "a")),
+        {},
+        "because their value is low",
+        OF_ROWS - {"means"},
+    ),
+    "curved_covariates": (
+        lambda: table() + np.linspace(-2, 2, ROWS)[SCATTERED, None] ** 2,
+        {"covariates": np.linspace(-2, 2, ROWS)[SCATTERED]},
+        "straight line does not fit",
+        {"estimate"},
     ),
     "unpaired_rows": (
         lambda: table().set_axis([f"s{at % 48}" for at in range(ROWS)]),
@@ -134,6 +157,12 @@ CASES = {
         {"n_resamples": 9},
         "cannot reach",
         ROUTES.keys() - {"estimate"},
+    ),
+    "few_shuffles": (
+        table,
+        {"count": 6, "null": "permutation"},
+        "only 10 distinct ways",
+        {"clusters", "subjects", "matrices"},
     ),
     "pseudo_variance": (
         table,

@@ -55,8 +55,15 @@ def test_the_statistic_of_each_design(both_ways):
     assert_allclose(run(POOLED[:24], POOLED[24:], paired=True).statistic, expected)
 
     scans = [reference.sample(15, 4, "mixed", at) for at in range(11)]
-    z = formulas.subject_z([scans])[0].T
-    expected = formulas.dense_statistic(stats.zscore(z, axis=1) / np.sqrt(11), np.arange(11) % 2)
+    z = formulas.subject_z([scans])[0]
+    weights = formulas.precisions(z)
+    scores, contrast = (
+        np.sqrt(weights)[:, None] * (x - weights @ x / weights.sum())
+        for x in (z, np.arange(11)[:, None] % 2)
+    )
+    terms = scores * contrast / np.linalg.norm(scores, axis=0) / np.linalg.norm(contrast)
+    own = terms**2 / (1 - weights / weights.sum())[:, None]
+    expected = np.square(terms.sum(axis=0)).sum() - own.sum()
     assert_allclose(run(scans, groups=np.arange(11) % 2).statistic, expected)
 
 

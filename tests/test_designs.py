@@ -113,7 +113,7 @@ def test_what_is_no_correlation_matrix(change, message):
 def test_covariates(design, name, count, paired):
     samples, labels = samples_of(count), [LABELS[at] + 7 * at * (not paired) for at in range(count)]
     options, maps = {
-        "independent": ({}, [(np.eye(30), np.inf)] * count),
+        "independent": ({}, [(np.eye(30), np.inf, lambda x, y: 1)] * count),
         "clusters": ({"clusters": labels}, list(map(formulas.by_cluster, labels))),
         "serial": ({"serial": True}, [formulas.by_cosine(30)] * count),
     }[design]
@@ -156,15 +156,18 @@ def test_covariates_of_subjects_are_a_linear_model():
     result = ut.compare(*groups, covariates=age)
     assert result.kernel == "kendall"
     assert_allclose(result.statistic, model.fit(cov_type="HC2").tvalues[1] ** 2)
+    weights = formulas.precisions(z[:, None], [age])
+    model = sm.WLS(z, model.exog, weights)
     permuted = ut.compare(*groups, covariates=age, null="permutation", n_resamples=3000, rng=0)
     assert_allclose(permuted.pairs().pvalue[0], model.fit().pvalues[1])
     assert permuted.pvalue == pytest.approx(model.fit().pvalues[1], abs=0.04)
     three = ut.compare(
         [*groups[0], *groups[1]], groups=np.arange(16) % 3, covariates=age, null="permutation"
     )
-    full = sm.OLS(z, np.column_stack([np.eye(3)[np.arange(16) % 3], age])).fit()
+    full = sm.WLS(z, np.column_stack([np.eye(3)[np.arange(16) % 3], age]), weights).fit()
     assert_allclose(
-        three.pairs().pvalue[0], full.compare_f_test(sm.OLS(z, sm.add_constant(age)).fit())[1]
+        three.pairs().pvalue[0],
+        full.compare_f_test(sm.WLS(z, sm.add_constant(age), weights).fit())[1],
     )
 
 
@@ -180,9 +183,12 @@ def test_permuting_subjects_approaches_the_exact_pvalue(paired, gap):
     swaps = [np.arange(6) + 6 * (bits >> np.arange(6) & 1) for bits in range(64)]
     splits = [np.array([0, *each]) for each in combinations(range(1, 12), 5)]
     first = np.array(swaps if paired else splits)
-    second = (first + 6) % 12 if paired else [np.setdiff1d(range(12), each) for each in first]
-    test = stats.ttest_rel if paired else stats.ttest_ind
-    t = test(z[first], z[np.array(second)], axis=1, nan_policy="omit").statistic
+    if paired:
+        t = stats.ttest_rel(z[first], z[(first + 6) % 12], axis=1, nan_policy="omit").statistic
+    else:
+        weights = formulas.precisions(z)
+        designs = [sm.add_constant(1.0 * np.isin(range(12), each)) for each in first]
+        t = [[sm.WLS(y, x, weights, "drop").fit().tvalues[1] for y in z.T] for x in designs]
     every = np.square(t).max(axis=1)
     result = ut.compare(*groups, paired=paired, null="permutation", n_resamples=20_000, rng=0)
     assert_allclose(result.statistic, every[0])
@@ -213,7 +219,7 @@ def test_a_permutation_keeps_to_the_batches_and_regresses_again():
         assert np.array_equal(batch[np.concatenate(rows)], batch)
         assert sorted(np.concatenate(rows)) == list(range(60)) != list(np.concatenate(rows))
         again = [formulas.residual_scores(pooled[at], batch[at], scores=False) for at in rows]
-        maps = [(np.eye(30), np.inf)] * 2
+        maps = [(np.eye(30), np.inf, lambda x, y: 1)] * 2
         expected.append(formulas.of_rows(again, maps, "pearson", False, 1, True)[0].max())
     assert_allclose(null.maxima, np.sort(expected))
 
@@ -301,7 +307,7 @@ def test_the_order_of_rows_and_columns_and_a_monotone_transform(name, rows, colu
 def test_estimate_has_the_designs():
     x = reference.sample(30, 2)
     u, _, e = formulas.effects("kendall", *x.T)
-    for options, (matrix, degrees) in (
+    for options, (matrix, degrees, _) in (
         ({"clusters": LABELS[0]}, formulas.by_cluster(LABELS[0])),
         ({"serial": True}, formulas.by_cosine(30)),
     ):

@@ -1,10 +1,12 @@
 """The layout that docs/architecture.md describes."""
 
 import ast
+from functools import partial
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import reference
 import ustattest as ut
@@ -62,6 +64,10 @@ def test_a_new_design_is_a_class_and_one_line(monkeypatch):
             return (effects[..., ::2] + effects[..., 1::2]) / np.sqrt(1 - 1 / 20)
 
     x, y = reference.sample(40, 4), reference.sample(40, 4, seed=1)
-    expected = ut.compare(x, y, clusters=np.arange(80) // 2).statistic
+    # A kernel without a floor, for which clusters know more than these.
+    test = partial(ut.compare, x, y, kernel="covariance")
+    with pytest.warns(ut.UStatWarning):
+        expected = test(clusters=np.arange(80) // 2).statistic
     monkeypatch.setattr(designs, "DESIGNS", [Twins, *designs.DESIGNS])
-    assert np.isclose(ut.compare(x, y).statistic, expected)
+    with pytest.warns(ut.UStatWarning):
+        assert np.isclose(test().statistic, expected)

@@ -235,7 +235,7 @@ def test_the_cost_model_knows_the_paths(monkeypatch):
     for cheap in (with_zeros(5000, 0.05, 150), with_levels(5000, 4, 150)):
         assert ut.corr(cheap).shape == (150, 150)
     with pytest.raises(ut.InputError, match="would take"):
-        ut.corr(reference.sample(5000, 150))
+        ut.corr(reference.sample(9000, 150))
 
 
 CELLS = with_zeros(600, 0.15, 12, step=0.5)

@@ -36,7 +36,7 @@ def dense(values: Values, purpose: str = "This") -> Floats:
     rows, variables = values.shape
     what = f"{purpose} needs a dense table. One of {rows:,} × {variables:,} values"
     require_memory(32.0 * rows * variables, what, "Select fewer rows or variables")
-    return values.toarray(order="F").astype(np.float64, copy=False)
+    return values.toarray(order="F").astype(np.result_type(values.dtype, float), copy=False)
 
 
 def in_chunks(values: Values, variables: Ints) -> Iterator[tuple[Ints, Floats]]:

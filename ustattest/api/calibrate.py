@@ -74,6 +74,7 @@ def calibrate(
     subjects: Any = None,
     serial: bool = False,
     covariates: Any = None,
+    values: str | None = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
     workers: int | None = None,
@@ -114,17 +115,20 @@ def calibrate(
     # A label that fills a quarter of the rows, as a subtype may, names no cluster.
     tags = {k: v for k, v in found.tags.items() if v[0].value_counts(True).max() < 0.25}
     columns = np.arange(len(example.names))
-    case = Case(replace(found, tags=tags), replace(whole, variance=variance), columns)
+    samples = replace(whole.samples, bent=design.samples.bent)
+    whole = replace(whole, samples=samples, variance=variance)
+    case = Case(replace(found, tags=tags), whole, columns)
     run_checks(replace(case, alpha=test.alpha, n_resamples=test.shuffles), notes)
     return Calibration(
         rejection_rate=float(np.mean(pvalues <= test.alpha)),
         alpha=test.alpha,
         n_splits=n_splits,
         sizes=splitter.sizes,
-        kernel=kernel.name,
+        kernel=whole.adjustment.name,
         variance=test.variance.name,
         null=test.null(len(splitter.sizes)).name,
         notes=tuple(notes.lines),
         pvalues=pvalues,
         alternative=test.alternative,
+        values=samples.kind,
     )

@@ -34,6 +34,7 @@ def compare(
     covariates: Any = None,
     alpha: float = 0.05,
     pseudo_variance: float | str = 4 / 9,
+    values: str | None = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
     n_resamples: int = 999,
@@ -91,8 +92,14 @@ def compare(
     pseudo_variance
         For `variance="pseudo"`: n times the variance of tau, or "exact" for its value under
         independence, or "estimate" to take it from the data.
+    values
+        "counts" for raw counts of cells, RNA or microbes: the groups are first brought to the same
+        depth and the same mean of each variable. "ordinal" for rating scales, yes or no, floors and
+        ceilings: the correlations of the normal variables behind them (polychoric) are compared.
     nan_policy
         "pairwise" uses each pair's complete rows, "omit" drops incomplete rows, "raise" refuses.
+        "lowest" is for a detection limit: a missing cell is lower than every value. It implies
+        `values="ordinal"`.
     layer
         For an AnnData: the layer to use in place of `X`, or "raw".
     n_resamples, rng
@@ -130,7 +137,8 @@ def case_of(data: Study, problem: Problem, options: Options, search: Search | No
     variables = np.arange(len(data.samples.names)) if whole else problem.variables
     approximate = options.null(problem.groups).is_approximate and options.alternative != "dense"
     design, alpha = problem.design, options.alpha
-    return Case(data, design, variables, True, approximate, alpha, options.shuffles, search)
+    shuffles = options.shuffles, options.deals_units
+    return Case(data, design, variables, True, approximate, alpha, *shuffles, search)
 
 
 def _test(data: Study, options: Options, seed: Seed, runner: Runner, notes: Notes) -> Comparison:

@@ -118,7 +118,7 @@ def check_against_definition(kernel: Kernel, data: Floats) -> None:
             exact = linearize(
                 _brute_force(kernel, x, y)[None, None], own if kernel.normalize else None
             )
-            moments = corrected(exact.moments(kernel.order), kernel, 0)
+            moments = corrected(exact.moments(kernel.order), 0, kernel.normal_scores)
             compared = [
                 (found.matrix[i, j], moments.estimate),
                 (found.variance[i, j], moments.variance),

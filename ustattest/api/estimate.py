@@ -31,6 +31,11 @@ class Matrix:
 
     def __init__(self, x: Any, arguments: dict[str, Any]) -> None:
         (options, study, self._runner), self.notes = sort_out(arguments), Notes()
+        if study.values == "counts":
+            raise InputError(
+                "values='counts' matches groups to each other, and this is one group. Leave it "
+                "out, and give the depth as a covariate if it varies."
+            )
         self._data = gather([x], study, options.variance.kernel, self.notes, one_group=True)
         self.samples = self._data.samples
         self.design = options.design(self.samples, options.seed(arguments["rng"]).root, self.notes)
@@ -91,6 +96,7 @@ def estimate(
     subjects: Any = None,
     serial: bool = False,
     covariates: Any = None,
+    values: str | None = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
     n_subsets: int | None = None,
@@ -117,7 +123,7 @@ def estimate(
         variance=job.labelled(variance),
         pair_nobs=job.labelled(nobs.astype(np.int64)),
         nobs=job.design.units.rows[0],
-        kernel=job.kernel.name,
+        kernel=job.design.adjustment.name,
         correlation=job.kernel.correlation,
         notes=tuple(job.notes.lines),
         design=job.samples.design,
@@ -132,6 +138,7 @@ def corr(
     *,
     kernel: str | Kernel | None = None,
     covariates: Any = None,
+    values: str | None = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
     n_subsets: int | None = None,

@@ -35,7 +35,7 @@ def inspect(
         "design": found.design,
         "paired": found.paired,
         "covariates": found.adjusted_for,
-        "kernel": problem.variance.kernel.name,
+        "kernel": problem.design.adjustment.name,
         "variables": [variables[at] for at in sorted(problem.variables)],
         "notes": notes.lines,
         "doubts": [{"check": check} | doubt._asdict() for check, doubt in doubts],

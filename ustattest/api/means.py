@@ -89,7 +89,9 @@ def compare_means(
         first, second = (np.ldexp(each[:, kept], powers) for each in values)
         test = MeanTest(first, second, chosen)
         pvalue = test.permutation_pvalue(count, seed.root) if null == "permutation" else test.pvalue
-        trial: Any = {"n_resamples": count} if null == "permutation" else {"formula": test}
+        trial: Any = (
+            {"n_resamples": count, "shuffles": True} if null == "permutation" else {"formula": test}
+        )
         run_checks(Case(data, design, kept, alpha=options.alpha, **trial), notes)
     return MeanComparison(
         statistic=test.statistic,

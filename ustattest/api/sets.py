@@ -12,7 +12,7 @@ from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import gather
 from ustattest.data.study.sets import resolve_sets
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.admission import require_valid, testable
+from ustattest.inference.admission import require_valid, smallest_pvalue, testable
 from ustattest.inference.analysis import matrix_names
 from ustattest.inference.dense.parts import MOST_SHUFFLES, Block, rank_blocks
 from ustattest.inference.options import Seed, require_flag
@@ -55,6 +55,7 @@ def compare_sets(
     serial: bool = False,
     covariates: Any = None,
     alpha: float = 0.05,
+    values: str | None = None,
     nan_policy: str = "pairwise",
     layer: str | None = None,
     n_resamples: int = MOST_SHUFFLES,
@@ -109,7 +110,7 @@ def compare_sets(
     order, found = rank_blocks(
         design, [*blocks.values()], options.n_resamples, seed.root, runner.run
     )
-    case = Case(data, design, used, alpha=options.alpha, n_resamples=options.n_resamples)
+    case = Case(data, design, used, True, False, options.alpha, options.n_resamples, True)
     run_checks(case, notes)
     tested = list(blocks.items())
     sizes = [len(b.left) + (0 if b.right is None else len(b.right)) for _, b in tested]
@@ -119,13 +120,15 @@ def compare_sets(
         n_units=design.units.number,
         design=data.samples.design,
         paired=data.samples.paired,
-        kernel=design.variance.kernel.name,
+        kernel=design.adjustment.name,
         sets=tuple(name for name, each in members.items() if len(each)),
         between=bool(between),
         alpha=options.alpha,
         n_resamples=options.n_resamples,
         seed=seed.given,
         notes=tuple(notes.lines),
+        values=data.samples.kind,
+        _smallest_pvalue=smallest_pvalue(design, options.n_resamples),
         _sizes=group_sizes(design),
         _study=tuple(describe(design)[1:]),
         _blocks=tuple(tested[at][0] for at in order),

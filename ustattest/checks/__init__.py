@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ustattest.checks import cells, dependence, sizes
+from ustattest.checks import cells, dependence, margins, sizes
 from ustattest.checks.case import Case
 from ustattest.errors import warn
 from ustattest.notes import Doubt, Notes
@@ -12,12 +12,16 @@ CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
     cells.missing_codes,
     cells.undefined_variables,
     cells.heavy_tails,
+    margins.unequal_margins,
+    margins.missing_by_value,
+    margins.curved_covariates,
     dependence.unpaired_rows,
     dependence.dependent_rows,
     sizes.few_subsets,
     sizes.few_rows,
     sizes.few_units,
     sizes.few_resamples,
+    sizes.few_shuffles,
     sizes.pseudo_variance,
     sizes.formula_of_means,
 ]

@@ -21,6 +21,8 @@ class Case:
     """Whether a p-value relies on large samples."""
     alpha: float = 0.05
     n_resamples: int | None = None
+    shuffles: bool = False
+    """Whether the resamples deal out the units anew."""
 
     # What some routes have computed by the time that they check.
     search: Search | None = None

@@ -32,7 +32,7 @@ _HARM = "The rows do not look independent, so the p-value may be far too small."
 def _scores(values: Floats, variables: Ints, rows: slice | Ints) -> Floats:
     """The centred ranks of some variables, scaled so that their squares sum to one in all."""
     chosen = variables[:: -(-len(variables) // _VARIABLES)]
-    ranks = midranks(dense(select(values, chosen))[rows])
+    ranks = midranks(dense(select(values, chosen))[rows].real)
     ranks -= (np.count_nonzero(ranks > 0, axis=0) + 1) / 2
     ranks[np.isnan(ranks)] = 0
     squares = np.einsum("ij,ij->j", ranks, ranks)

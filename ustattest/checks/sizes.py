@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from ustattest.checks.case import Case
 from ustattest.errors import counted
+from ustattest.inference.admission import smallest_pvalue
 from ustattest.inference.variances.kendall import Pseudo
 from ustattest.kernels.sampled import SampledKernel
 from ustattest.notes import Doubt
@@ -63,6 +64,16 @@ def few_resamples(case: Case) -> Iterator[Doubt]:
             f"With {counted(case.n_resamples, 'resample')} the p-value cannot reach "
             f"alpha = {case.alpha:g}.",
             "Raise n_resamples.",
+        )
+
+
+def few_shuffles(case: Case) -> Iterator[Doubt]:
+    if case.shuffles and (least := smallest_pvalue(case.design)) > case.alpha:
+        yield Doubt(
+            f"So few {case.design.wording.units} can be shuffled in only {1 / least:.0f} distinct "
+            f"ways, so a p-value from shuffling cannot reach alpha = {case.alpha:g}, however much "
+            "the groups differ.",
+            "The default test, without null= and alternative=, does not shuffle and can reject.",
         )
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ustattest.data.study.gathering import NAN_POLICIES
 from ustattest.errors import InputError
 from ustattest.inference.nulls import NULLS
 from ustattest.inference.variances import VARIANCES
@@ -35,7 +34,11 @@ def add_json(parser: Any) -> None:
 
 def add_kernel_options(add: Callable[..., Any]) -> None:
     add("--kernel", help="see `ustattest kernels` (kendall; normal-scores with covariates)")
-    add("--nan-policy", default="pairwise", help=f"{', '.join(NAN_POLICIES)} (pairwise)")
+    about = "what the numbers are: raw counts (counts) or answers on a scale (ordinal)"
+    add("--values", metavar="KIND", help=about)
+    about = "missing cells: use each pair's complete rows (pairwise, the default), drop the rows"
+    about += " (omit), refuse them (raise), or take them as below a detection limit (lowest)"
+    add("--nan-policy", default="pairwise", metavar="POLICY", help=about)
     add("--n-subsets", type=int, metavar="N", help="sample a kernel that has no closed form")
     add_seed(add)
 
@@ -71,7 +74,7 @@ def chosen(args: argparse.Namespace, names: str) -> dict[str, Any]:
 
 
 def study_options(args: argparse.Namespace) -> dict[str, Any]:
-    options = chosen(args, "clusters subjects serial nan_policy")
+    options = chosen(args, "clusters subjects serial values nan_policy")
     if hasattr(args, "paired"):
         options["paired"] = getattr(args, "paired_by", None) or args.paired
     return options | {"covariates": listed(args, "covariates", "factors") or None}

@@ -15,6 +15,7 @@ from ustattest.data.files.sheets import with_sample_sheet
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories, has_column, split_off
 from ustattest.data.sources.names import find_all, find_label, folded, is_identifier
+from ustattest.data.study.kinds import with_totals
 from ustattest.data.tables.table import to_table
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
@@ -171,6 +172,11 @@ def _select(
         about[labels.name] = labels
     source, unknown = _without_excluded(replace(source, annotations=about), args.exclude, reading)
     if args.columns:
+        # Only a matrix of genes is sure to hold nothing but counts.
+        if getattr(args, "values", None) == "counts" and (
+            args.transpose or source.sparse is not None
+        ):
+            source = with_totals(source)
         chosen, absent = _selected(_split_list(args.columns, order), order)
         _reject_unknown(absent, order)
         source = _with_variables(source, source.columns.isin(order[chosen]))

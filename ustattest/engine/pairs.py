@@ -22,9 +22,13 @@ class PairTable:
     variances: Floats
     own_variances: Floats
     nobs: Floats
+    inflations: Floats
 
     def __len__(self) -> int:
         return len(self.statistic)
+
+    def floors(self, least: Sequence[float]) -> list[Floats | float]:
+        return list(map(pair_floor, least, self.nobs, self.inflations))
 
     def take(self, at: Ints | slice) -> Self:
         columns = vars(self).values()
@@ -58,6 +62,8 @@ class Measure:
     variance: Floats
     """The group's share of the test's variance, before any floor."""
     nobs: Floats | int
+    inflation: Floats | int = 1
+    """How many times the usual variance a pair is expected to have. Its floor is raised as much."""
     own_variance: Floats = field(init=False)
     """The variance of the centre, if the groups depend on each other."""
     pooled: Floats = field(init=False)
@@ -70,6 +76,14 @@ class Measure:
     def __post_init__(self) -> None:
         self.own_variance = self.pooled = self.variance
         self.nobs = self.nobs if np.ndim(self.nobs) else int(self.nobs)
+
+    def floor(self, least: float) -> Floats | float:
+        return pair_floor(least, self.nobs, self.inflation)
+
+
+def pair_floor(least: float, nobs: Floats | int, inflation: Floats | int) -> Floats | float:
+    """`least` is the floor of n × variance for the usual pair."""
+    return least * inflation / np.maximum(nobs, 1) if least else 0.0
 
 
 @dataclass
@@ -93,7 +107,7 @@ class Tile:
         return np.minimum(one, other), np.maximum(one, other)
 
     def table(self, at: Ints) -> PairTable:
-        names = ("estimate", "centre", "variance", "own_variance", "nobs")
+        names = ("estimate", "centre", "variance", "own_variance", "nobs", "inflation")
         arrays = [getattr(group, name) for name in names for group in self.groups]
         found = gather([self.tested, *arrays], at)
         return PairTable(*self.positions(at), found[0], *found[1:].reshape(len(names), -1, len(at)))

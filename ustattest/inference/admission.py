@@ -40,3 +40,9 @@ def require_valid(design: Design, variables: Ints) -> None:
             )
     if kernel.ranks and not kernel.normal_scores:
         reject_heavy_ties(samples, variables, kernel.name)
+
+
+def smallest_pvalue(design: Design, n_resamples: float = np.inf) -> float:
+    """Of a test that shuffles. The residuals of subjects' covariates can move in any order."""
+    free = design.samples.unit_covariates is not None
+    return max(0 if free else design.shuffling.smallest_pvalue, 1 / (n_resamples + 1))

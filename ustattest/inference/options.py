@@ -11,7 +11,9 @@ import numpy as np
 from ustattest.columns import height
 from ustattest.data.study.samples import Samples
 from ustattest.engine.tiles import is_sampleable
-from ustattest.errors import InputError, require_choice
+from ustattest.errors import InputError, a_few, require_choice
+from ustattest.inference.adjusting import ADJUSTMENTS
+from ustattest.inference.adjusting.curves import with_curves
 from ustattest.inference.designs import Design, design_of
 from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
@@ -86,9 +88,17 @@ class Options:
 
     def design(self, samples: Samples, seed: int = 0, notes: Notes | None = None) -> Design:
         variance, notes = self.variance, notes or Notes()
-        if self.kernel_is_default and samples.covariates is not None and variance.allows_designs:
+        if own := ADJUSTMENTS[samples.kind].own_kernel():
+            self._require_defaults(samples.kind, own)
+            variance = replace(variance, kernel=own)
+        elif self.kernel_is_default and samples.covariates is not None and variance.allows_designs:
             variance = replace(variance, kernel=get_kernel("normal-scores"))
         design = design_of(samples, variance)
+        design.adjustment.require_valid()
+        if samples.measured:
+            design = replace(design, samples=with_curves(design.adjustment))
+            if curved := design.samples.curved:
+                notes.add(f"A straight line did not fit {a_few(curved)}, so a curve was used.")
         if self.n_subsets is None:
             return design
         sampled = SampledKernel(variance.kernel, Sampling(self.n_subsets, seed))
@@ -99,6 +109,12 @@ class Options:
         notes.add(f"The estimates are sampled, from {self.n_subsets:,} random subsets of the rows.")
         return replace(design, variance=replace(variance, kernel=sampled))
 
+    def _require_defaults(self, kind: str | None, own: Kernel) -> None:
+        if not (self.kernel_is_default or self.variance.kernel.name == own.name):
+            raise InputError(f"values={kind!r} has a measure of its own. Leave out kernel=.")
+        if self.variance.name != "stabilized":
+            raise InputError(f"values={kind!r} needs the default variance. Leave out variance=.")
+
     @property
     def resamples(self) -> bool:
         return self.null_name is not None and issubclass(NULLS[self.null_name], ResampledNull)
@@ -107,6 +123,10 @@ class Options:
     def shuffles(self) -> int | None:
         """How many resamples a p-value rests on, if any does."""
         return self.n_resamples if self.resamples or self.alternative != "sparse" else None
+
+    @property
+    def deals_units(self) -> bool:
+        return self.null_name == "permutation" or self.alternative != "sparse"
 
     def seed(self, rng: Any) -> Seed:
         """A Generator is drawn from only if the test needs it."""

@@ -23,6 +23,7 @@ class Calibration:
     notes: tuple[str, ...]
     pvalues: Floats = field(repr=False)
     alternative: str = "sparse"
+    values: str | None = None
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """The exact (Clopper–Pearson) interval of the rejection rate."""

@@ -13,6 +13,7 @@ import pandas as pd
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
 from ustattest.errors import require_choice
+from ustattest.inference.admission import smallest_pvalue
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.options import require_count, require_flag, require_level
@@ -66,6 +67,8 @@ class Comparison:
     alternative: str
     seed: int | None
     """The `rng` that repeats the resampling, unless there was none or a Generator was given."""
+    values: str | None
+    """One of "counts" and "ordinal", if the numbers were taken as such."""
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
 
@@ -87,7 +90,7 @@ class Comparison:
             n_variables=len(problem.variables),
             n_pairs=analysis.search.census.tested,
             pair=(names[head.first[0]], names[head.second[0]]),
-            kernel=problem.variance.kernel.name,
+            kernel=problem.design.adjustment.name,
             variance=problem.variance.name,
             null=null.name,
             row=None if problem.row is None else names[problem.row],
@@ -99,6 +102,7 @@ class Comparison:
             covariates=analysis.samples.adjusted_for,
             alternative=analysis.alternative,
             seed=seed,
+            values=analysis.samples.kind,
             _analysis=analysis,
             _runner=runner,
         )
@@ -129,8 +133,16 @@ class Comparison:
         """The public members, and what else a summary needs."""
         design = self._analysis.problem.design
         tests, partial = self._analysis.tests(self.alpha), bool(design.samples.covariate_names)
-        study = describe(design)
-        return facts(self, tests=tests, study=study, wording=design.wording, partial=partial)
+        shuffled = self.null == "permutation" or self.alternative == "dense"
+        least = smallest_pvalue(design, self.n_resamples or 0) if shuffled else 0
+        return facts(
+            self,
+            tests=tests,
+            study=describe(design),
+            wording=design.wording,
+            partial=partial,
+            smallest_pvalue=least * (design.edition > 2),
+        )
 
     def _view(self) -> View:
         from ustattest.results.plot_data import View

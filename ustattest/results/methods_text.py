@@ -1,5 +1,6 @@
 """A paragraph for the methods section of a paper, and the works that it cites."""
 
+from itertools import takewhile
 from types import SimpleNamespace
 
 from ustattest.errors import counted
@@ -51,6 +52,10 @@ def methods(
         f"{result.n_variables:,} variables, with ustattest {version}.",
         result.wording.methods,
     ]
+    if result.values:
+        facts = takewhile(lambda fact: not fact[0], result.study[2:])
+        done = "; ".join([result.study[1][1], *(text for _, text in facts)])
+        sentences.append(f"The values were taken as {done}.")
     if result.paired:
         sentences.append("The groups held the same units, and were compared as paired.")
     if subsets:

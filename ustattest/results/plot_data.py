@@ -200,7 +200,7 @@ def _points(design: Design, pair: Ints) -> tuple[list[Floats], list[Floats], lis
         )
         return np.split(subjects, edges), np.split(found, edges), ["subject", "{0} with {1}"]
     if samples.covariates is not None:
-        x, y = ([values[:, at] for values in design.adjustment.values] for at in pair)
+        x, y = ([values[:, at].real for values in design.adjustment.values] for at in pair)
         return x, y, ["{0}, adjusted", "{1}, adjusted"]
     x, y = (
         [np.ldexp(dense(v[:, [at]])[:, 0], samples.exponents[at]) for v in samples.values]

@@ -37,6 +37,9 @@ class SetComparison:
     _study: tuple[tuple[str, str], ...] = field(repr=False)
     _blocks: tuple[tuple[Hashable, Hashable], ...] = field(repr=False)
     _columns: dict[str, Any] = field(repr=False)
+    # Earlier releases stored none of these, so each has a default.
+    values: str | None = None
+    _smallest_pvalue: float = field(default=0.0, repr=False)
 
     def _with_group_names(self, names: Sequence[Hashable]) -> SetComparison:
         return replace(self, groups=renamed(self.groups, names))
@@ -60,7 +63,11 @@ class SetComparison:
 
         top = require_count("top", top, 0)
         study = [groups_fact(self.groups, self._sizes, self.paired), *self._study]
-        return summarize_sets(facts(self, study=study), self.summary_frame(), top)
+        return summarize_sets(
+            facts(self, study=study, smallest_pvalue=self._smallest_pvalue),
+            self.summary_frame(),
+            top,
+        )
 
     def _plot_data(self, kind: str | None, top: int | None) -> Any:
         from ustattest.results.set_plot_data import plot_data

@@ -7,8 +7,10 @@ and `from_state` goes on reading the earlier ones.
 import io
 import pickle
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields, replace
 from typing import Any, NoReturn
+
+import numpy as np
 
 from ustattest import kernels
 from ustattest.columns import Values, is_sparse
@@ -16,6 +18,7 @@ from ustattest.data.study.samples import Samples
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Census
 from ustattest.errors import InputError, KernelError
+from ustattest.inference.adjusting import ADJUSTMENTS
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.whole import Dense
 from ustattest.inference.designs import design_of
@@ -28,7 +31,7 @@ from ustattest.kernels import transport
 from ustattest.kernels.contract import TRAITS, Kernel
 from ustattest.kernels.registry import get_kernel, registered_name
 
-VERSION = 2
+VERSION = 3
 
 
 class _AbsentKernel(Kernel):
@@ -90,10 +93,12 @@ def _restore(stored: Any) -> Values:
 
 def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
     problem, search, null = analysis.problem, analysis.search, analysis.null
+    samples = {each.name: getattr(analysis.samples, each.name) for each in fields(Samples)}
     return {
         "version": VERSION,
         "members": members,
-        "samples": vars(analysis.samples) | {"values": tuple(map(_store, analysis.samples.values))},
+        "samples": samples | {"values": tuple(map(_store, analysis.samples.values))},
+        "edition": problem.design.edition,
         "names": analysis.names,
         "kernel": _store_kernel(problem.variance.kernel),
         "pseudo_variance": problem.variance.pseudo_variance,
@@ -119,16 +124,24 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"members": members, "samples": samples, "head": head, "dense": None}
 
 
+def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Every pair had the same floor. Its edition of the method keeps its numbers as they were."""
+    head = state["head"] | {"inflations": np.ones_like(state["head"]["nobs"])}
+    return state | {"members": state["members"] | {"values": None}, "head": head, "edition": 2}
+
+
 def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:
     if state["version"] > VERSION:
         raise InputError("This result was stored by a newer ustattest. Upgrade to open it.")
-    state = _from_version_1(state) if state["version"] == 1 else state
+    for migrate in (_from_version_1, _from_version_2)[state["version"] - 1 :]:
+        state = migrate(state)
     values = tuple(map(_restore, state["samples"]["values"]))
     members, samples = state["members"], Samples(**state["samples"] | {"values": values})
-    kernel = GivenKernel() if samples.design == "matrices" else _restore_kernel(state["kernel"])
+    own = GivenKernel() if samples.design == "matrices" else ADJUSTMENTS[samples.kind].own_kernel()
+    kernel = own or _restore_kernel(state["kernel"])
     variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])
     null_type = NULLS[members["null"]]
-    design = null_type.prepare(design_of(samples, variance))
+    design = null_type.prepare(replace(design_of(samples, variance), edition=state["edition"]))
     problem = Problem(design, state["variables"], state["row"])
     census, head = Census(**state["census"]), PairTable(**state["head"])
     search = Search(state["pooled"], state["floors"], census, head, None)

@@ -21,6 +21,7 @@ _MEASURES = {
     "pearson": "Pearson correlations",
     "covariance": "covariances",
     "normal-scores": "normal-score correlations",
+    "polychoric": "polychoric correlations",
     "given": "correlations",
 }
 _TINY = SMALLEST_PVALUE * 1e15
@@ -73,12 +74,22 @@ def _evidence(result: SimpleNamespace) -> str:
     return f"{spread}, and {stands_out}."
 
 
+def _cannot_reject(result: SimpleNamespace) -> str:
+    return (
+        "This test cannot find a difference of any size: with so few distinct shuffles its p-value "
+        f"cannot be below {result.smallest_pvalue:.2g}. The default test of compare does not "
+        "shuffle, and can."
+    )
+
+
 def verdict(result: SimpleNamespace) -> str:
     letter = {"sparse": "M", "dense": "T"}.get(result.alternative)
     figures = f"{letter} = {number_text(result.statistic)}, " if letter else "Combined "
     figures += _p_is(result.pvalue)
     what = measure_name(result.kernel, result.partial)
     what += "" if result.row is None else f" of {result.row}"
+    if result.smallest_pvalue > result.alpha:
+        return f"{figures}. {_cannot_reject(result)}"
     if result.reject:
         return f"{figures}: the {what} differ {_between(result)}. {_evidence(result)}"
     advice = " To look for many small ones too, use alternative='any' (--alternative any)."
@@ -135,7 +146,9 @@ def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Re
         f"The {measure} of {found:,} of {len(frame):,} {what} differ {_between(result)}, at a "
         f"false discovery rate of {result.alpha:g}."
     )
-    if 2 * found > len(frame) > 3:
+    if result.smallest_pvalue > result.alpha:
+        words = _cannot_reject(result)
+    elif 2 * found > len(frame) > 3:
         words += " So the whole matrix may differ: compare the sizes of the differences."
     rows = [
         [

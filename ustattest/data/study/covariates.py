@@ -130,8 +130,11 @@ def basis(matrix: Floats) -> Floats:
 
 def _design_matrix(
     columns: dict[str, pd.Series], within: Ints, notes: Notes
-) -> tuple[Floats, tuple[str, ...]]:
-    """Of the covariates that add something to the means of `within` and to those before them."""
+) -> tuple[Floats, dict[str, int]]:
+    """Of the covariates that add something to the means of `within` and to those before them.
+
+    With it comes the first column of each.
+    """
     blocks: dict[str, Floats] = {}
     centred, rank = np.empty((len(within), 0)), 0
     for name, column in columns.items():
@@ -142,7 +145,8 @@ def _design_matrix(
             notes.add(f"Left out the covariate {name!r}, which follows from those before it.")
         else:
             blocks[name], centred, rank = block, wider, new_rank
-    return np.hstack([centred[:, :0], *blocks.values()]), tuple(blocks)
+    starts = np.cumsum([0, *(each.shape[1] for each in blocks.values())]).tolist()
+    return np.hstack([centred[:, :0], *blocks.values()]), dict(zip(blocks, starts, strict=False))
 
 
 def covariate_fields(
@@ -179,7 +183,8 @@ def covariate_fields(
     if of_rows:
         edges = np.cumsum(sizes)[:-1]
         matrix, names = _design_matrix(of_rows, part, notes)
-        fields |= {"covariates": tuple(np.split(matrix, edges)), "covariate_names": names}
+        fields |= {"covariates": tuple(np.split(matrix, edges)), "covariate_names": (*names,)}
+        fields["measured"] = tuple(x for x in names.items() if not _is_categorical(of_rows[x[0]]))
         if levels := [each.cat.codes for each in of_rows.values() if _is_categorical(each)]:
             strata = np.unique(np.array(levels), axis=1, return_inverse=True)[1].ravel()
             fields["strata"] = tuple(np.split(strata, edges))
@@ -189,7 +194,7 @@ def covariate_fields(
         matrix, names = _design_matrix(one_each, 0 * first, notes)
         _require_estimable(matrix, group[first])
         parts = tuple(matrix[group[first] == each] for each in range(len(sizes)))
-        fields |= {"unit_covariates": parts, "unit_covariate_names": names}
+        fields |= {"unit_covariates": parts, "unit_covariate_names": (*names,)}
     return fields
 
 

@@ -1,7 +1,7 @@
 """From the tables and the description of a study to validated samples."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ustattest._types import Floats, Ints
 from ustattest.columns import Values, dense, is_sparse, take_rows
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories
-from ustattest.data.study import pairing, units
+from ustattest.data.study import kinds, pairing, units
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.covariates import covariate_fields, read_covariates
 from ustattest.data.study.samples import Samples, min_rows
@@ -26,7 +26,7 @@ from ustattest.errors import InputError, a_few, counted, did_you_mean, require_c
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Doubt, Notes
 
-NAN_POLICIES = ("pairwise", "omit", "raise")
+NAN_POLICIES = ("pairwise", "omit", "raise", "lowest")
 Rows = dict[Hashable, Ints]
 """Each group's rows, numbered through all tables."""
 
@@ -43,13 +43,25 @@ class StudyOptions:
     covariates: Any = None
     nan_policy: str = "pairwise"
     layer: str | None = None
+    values: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        if self.values is not None:
+            require_choice("values", self.values, kinds.KINDS)
+        if self.nan_policy == "lowest" and self.values == "counts":
+            raise InputError(
+                "nan_policy='lowest' is for a detection limit, and goes with values='ordinal'. "
+                "In counts, write 0 where nothing was counted."
+            )
         if not isinstance(self.serial, bool | np.bool_):
             raise InputError(f"serial must be True or False, not {self.serial!r}.")
         if not isinstance(self.paired, bool | np.bool_) and not hasattr(self.paired, "__len__"):
             raise InputError(f"paired must be True or False, or labels, not {self.paired!r}.")
+
+    @property
+    def kind(self) -> str | None:
+        return "ordinal" if self.nan_policy == "lowest" else self.values
 
     @property
     def pairs_by_labels(self) -> bool:
@@ -116,8 +128,15 @@ def gather(
         rows, unit = _pair(rows, labels, unit, given, tags, notes)
 
     table = _stack(tables, kernel, notes)
-    exponents = fit_to_kernel(table, kernel) if table.rows.size else np.zeros(0, np.int64)
     _require_rows(rows, table, kernel)
+    # Ranks in place of extreme values would pass for counts.
+    exponents = (
+        np.zeros(len(table.names), np.int64)
+        if study.kind == "counts"
+        else fit_to_kernel(table, kernel)
+    )
+    if study.nan_policy == "lowest":
+        kinds.fill_as_lowest(table)
     for each in rows.values() if len(tables) < len(rows) else ():
         if len(each) == len(table.names):
             reject_correlation_matrix(table.values[:, each])
@@ -135,6 +154,11 @@ def gather(
     samples = Samples(
         values, tuple(table.names), tuple(rows), exponents, design, paired, unit_sizes, **adjusted
     )
+    samples = replace(samples, kind=study.kind, missing_is_lowest=study.nan_policy == "lowest")
+    if study.kind == "counts":
+        kinds.require_counts(samples)
+        if (rest := kinds.other_counts(given.sources, table, notes)) is not None:
+            samples = replace(samples, other_counts=tuple(rest[at] for at in rows.values()))
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
     return Study(samples, table.extremes, by_group, columns, doubts)
 

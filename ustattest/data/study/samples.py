@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import Values, height, take_rows
+from ustattest.data.tables.ranks import profiles
 from ustattest.kernels.contract import Kernel
 
 _MIN_ROWS = 6
@@ -41,6 +43,21 @@ class Samples:
     """Subjects × columns."""
     covariate_names: tuple[str, ...] = ()
     unit_covariate_names: tuple[str, ...] = ()
+    kind: str | None = None
+    """What `values=` said the numbers are."""
+    other_counts: tuple[Floats, ...] | None = None
+    """For counts: each row's total in the genes that the table leaves out, if that is known."""
+    missing_is_lowest: bool = False
+    measured: tuple[tuple[str, int], ...] = ()
+    """The covariates that are measurements, each with its column of `covariates`."""
+    curved: tuple[str, ...] = ()
+    """Those of them that have further columns, for a curve."""
+    bent: tuple[str, ...] = ()
+    """Those that need a curve, and keep their straight line."""
+
+    @cached_property
+    def profile(self) -> Ints:
+        return profiles(self.values)
 
     @property
     def adjusted_for(self) -> tuple[str, ...]:
@@ -86,6 +103,7 @@ class Samples:
             groups=self.groups if len(units) == len(self.groups) else (*range(1, len(units) + 1),),
             unit_sizes=sizes,
             covariates=dealt(self.covariates, rows),
+            other_counts=dealt(self.other_counts, rows),
             strata=dealt(self.strata, rows),
             unit_covariates=dealt(self.unit_covariates, units),
         )

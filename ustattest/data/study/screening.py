@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ustattest._core.native import LEVELS
-from ustattest._core.tallies import count_runs
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Values, height, in_chunks, is_sparse
+from ustattest.columns import Values, height
 from ustattest.data.study.samples import Samples
+from ustattest.data.tables.ranks import profiles
 from ustattest.errors import InputError, a_few
 from ustattest.kernels.forms import FEWEST_ROWS
 from ustattest.notes import Notes
@@ -33,28 +33,8 @@ _SPARSE = "too sparse for this test (null='permutation' includes them)"
 
 def observed_and_unusual(samples: Sequence[Values]) -> tuple[Ints, Ints]:
     """By group and variable: the values, and those of them that are not the commonest."""
-    observed, commonest, _ = _profiles(samples)
+    observed, commonest, _ = profiles(samples)
     return observed, observed - commonest
-
-
-def _profiles(samples: Sequence[Values]) -> Ints:
-    """By group and variable: the values, the commonest one's count, and the distinct ones."""
-    return np.array(list(map(_profile, samples))).swapaxes(0, 1)
-
-
-def _profile(values: Values) -> Ints:
-    n, width = values.shape
-    found, wanted = np.full((3, width), n), np.arange(width)
-    if is_sparse(values):
-        found[1] -= np.diff(values.indptr)
-        wanted = np.flatnonzero(2 * found[1] < n)
-    for at, columns in in_chunks(values, wanted):
-        ordered = np.ascontiguousarray(columns.T)
-        ordered.sort()
-        found[1:, at] = count_runs(ordered)[::2]
-        if np.isnan(ordered[:, -1]).any():
-            found[0, at] -= np.isnan(ordered).sum(axis=1)
-    return found
 
 
 def _exclusions(
@@ -76,7 +56,7 @@ def varies_in_each(samples: Sequence[Floats], min_rows: int) -> Bools:
 
 def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> Screening:
     sizes = np.array([[height(values)] for values in samples.values])
-    observed, commonest, distinct = _profiles(samples.values)
+    observed, commonest, distinct = samples.profile
     unusual = observed - commonest
     kept = np.ones(len(samples.names), dtype=bool)
     reasons: dict[int, str] = {}
@@ -105,8 +85,8 @@ def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> 
 
 def heavily_tied(samples: Samples) -> Bools:
     """Regression turns tied values into copies of the covariate, which ranks then see."""
-    observed, unusual = (each.sum(axis=0) for each in observed_and_unusual(samples.values))
-    return np.asarray(unusual < (1 - _HEAVY_TIES) * observed)
+    observed, commonest, _ = samples.profile.sum(axis=1)
+    return np.asarray(commonest > _HEAVY_TIES * observed)
 
 
 def reject_heavy_ties(samples: Samples, variables: Ints, kernel: str) -> None:

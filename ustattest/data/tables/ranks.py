@@ -1,9 +1,13 @@
-"""Mid-ranks and normal scores, without the slow import of scipy.stats."""
+"""Mid-ranks, normal scores and counts of ties, without the slow import of scipy.stats."""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import ndtri
 
-from ustattest._types import Floats
+from ustattest._core.tallies import count_runs
+from ustattest._types import Floats, Ints
+from ustattest.columns import Values, in_chunks, is_sparse
 
 
 def midranks(columns: Floats) -> Floats:
@@ -28,3 +32,31 @@ def normal_scores(columns: Floats) -> Floats:
 def row_keys(columns: Floats) -> Floats:
     """A number for each row, which no order of rows or columns and no rising transform changes."""
     return np.nansum(midranks(columns) ** 2, axis=1)
+
+
+def profiles(samples: Sequence[Values]) -> Ints:
+    """By group and variable: the values, the commonest one's count, and the distinct ones."""
+    return np.array(list(map(_profile, samples))).swapaxes(0, 1)
+
+
+def _profile(values: Values) -> Ints:
+    n, width = values.shape
+    found, wanted = np.full((3, width), n), np.arange(width)
+    if is_sparse(values):
+        found[1] -= np.diff(values.indptr)
+        wanted = np.flatnonzero(2 * found[1] < n)
+    for at, columns in in_chunks(values, wanted):
+        ordered = np.ascontiguousarray(columns.T)
+        ordered.sort()
+        found[1:, at] = count_runs(ordered)[::2]
+        if np.isnan(ordered[:, -1]).any():
+            found[0, at] -= np.isnan(ordered).sum(axis=1)
+    return found
+
+
+def unit_ranks(values: Values) -> Iterator[Floats]:
+    """The centred ranks of a few variables at a time, each of unit length, with 0 where missing."""
+    for _, columns in in_chunks(values, np.arange(values.shape[1])):
+        ranks = midranks(columns.real)
+        ranks = np.nan_to_num(ranks - (np.count_nonzero(ranks > 0, axis=0) + 1) / 2)
+        yield ranks / np.maximum(np.linalg.norm(ranks, axis=0), 0.5)

@@ -1,15 +1,17 @@
 """The tables that the kernel gets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ustattest._types import Floats
+from ustattest._types import Floats, Ints
 from ustattest.columns import Values, dense
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.ranks import normal_scores
+from ustattest.engine.pairs import Measure
 from ustattest.inference.adjusting.covariates import residuals, with_ties_kept
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments
@@ -17,17 +19,44 @@ from ustattest.kernels.moments import Moments
 
 @dataclass(frozen=True)
 class Adjustment:
+    """For measurements. Each other kind of values overrides what differs."""
+
     samples: Samples
     kernel: Kernel
     by_unit: bool
     """Whether each unit has a matrix of its own, or each group."""
     is_shuffle: bool
 
+    @classmethod
+    def own_kernel(cls) -> Kernel | None:
+        """If it leaves the user no choice."""
+        return None
+
+    @property
+    def name(self) -> str:
+        """Of the estimates."""
+        return self.kernel.name
+
+    def require_valid(self) -> None:
+        """Refuses a study in which it could not keep the test's level."""
+
+    def facts(self) -> list[str]:
+        """What was done to the values, and what it cost."""
+        return []
+
+    def finish(self, measures: list[Measure], rows: Ints, columns: Ints) -> list[Measure]:
+        """From the kernel's scale to that of the estimates, for the tile of these variables."""
+        return measures
+
+    @property
+    def groups(self) -> Sequence[Values]:
+        return self.samples.values
+
     @cached_property
     def parts(self) -> list[tuple[Values, Floats | None]]:
         """The values and covariates behind each matrix."""
-        values, covariates = self.samples.values, self.samples.covariates
-        groups = list(zip(values, covariates or [None] * len(values), strict=True))
+        covariates = self.samples.covariates or [None] * len(self.samples.values)
+        groups = list(zip(self.groups, covariates, strict=True))
         if not self.by_unit:
             return groups
         return [
@@ -57,16 +86,17 @@ class Adjustment:
         return tuple(0 if each is None else basis(each).shape[1] for _, each in self.parts)
 
     def corrected(self, moments: list[Moments]) -> list[Moments]:
-        return [corrected(m, self.kernel, p) for m, p in zip(moments, self.fitted, strict=True)]
+        pairs = zip(moments, self.fitted, strict=True)
+        return [corrected(each, fitted, self.kernel.normal_scores) for each, fitted in pairs]
 
 
-def corrected(moments: Moments, kernel: Kernel, fitted: int) -> Moments:
+def corrected(moments: Moments, fitted: int, normal_scores: bool) -> Moments:
     """With the variance raised for `fitted` coefficients."""
-    if not (fitted or kernel.normal_scores):
+    if not (fitted or normal_scores):
         return moments
     n = np.asarray(moments.nobs, dtype=np.float64)
     variance = moments.variance * ((n - 1) / np.maximum(n - 1 - fitted, 1))
-    if kernel.normal_scores:
+    if normal_scores:
         # Normal theory's variance. The jackknife often falls far below it in small samples.
         least = (1 - moments.estimate**2) ** 2 / np.maximum(n - 3 - fitted, 1)
         variance = np.maximum(variance, least)

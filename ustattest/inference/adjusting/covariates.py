@@ -41,12 +41,13 @@ class Rotation:
     alike, as those of a batch do, the `keys` pick one as if at random.
     """
 
-    def __init__(self, covariates: Floats, keys: Floats) -> None:
+    def __init__(self, covariates: Floats, keys: Floats, level: Floats | None = None) -> None:
+        """A weighted model gives its intercept as `level`, and covariates orthonormal to it."""
         from scipy.linalg import svd
 
-        span = np.column_stack(
-            [np.full(len(covariates), len(covariates) ** -0.5), basis(covariates)]
-        )
+        if level is None:
+            level, covariates = np.full(len(covariates), len(covariates) ** -0.5), basis(covariates)
+        span = np.column_stack([level, covariates])
         self._lost, rest, lots = [], span.copy(), np.sin(keys)
         for _ in span.T:
             weights = np.einsum("ij,ij->i", rest, rest)

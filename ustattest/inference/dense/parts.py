@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
+from operator import iadd
 
 import numpy as np
 
@@ -22,6 +24,11 @@ from ustattest.resources.limits import require_time
 MOST_SHUFFLES = 100_000
 _ROWS_AT_ONCE = 16
 _EXPECTED_SHUFFLES = 2000
+
+Scores = Callable[[], Iterator[Floats]]
+"""Yields tests × pairs × units."""
+Test = tuple[float, float, float]
+"""T, its p-value and its strength."""
 
 
 @dataclass(frozen=True)
@@ -46,48 +53,49 @@ class Block:
         return problem, list(product(range(cut), range(cut, len(problem.tiles.blocks))))
 
 
+def _test_by_gram(scoring: Scoring, shuffles: Draws, matrix: Floats) -> Test:
+    quadratic = whole.Quadratic(scoring, matrix)
+    observed = float(quadratic(scoring.observed)[0])
+    return observed, *whole.sequential_pvalue(map(quadratic.near(observed), shuffles), observed)
+
+
+def _tests_by_products(scoring: Scoring, shuffles: Draws, scores: Scores) -> list[Test]:
+    """Each batch of shuffles takes a pass, which the tests that still need it share."""
+
+    def one_pass(orders: Ints) -> Floats:
+        parts = ([whole.by_products(scoring, each, orders) for each in p] for p in scores())
+        return np.asarray(sum(map(np.array, parts)))
+
+    observed, batches = one_pass(scoring.observed)[:, 0].tolist(), iter(shuffles)
+    passes: list[Floats] = []
+
+    def shuffled(test: int) -> Iterator[Floats]:
+        yield from (each[test] for each in passes[:])
+        for orders in batches:
+            passes.append(one_pass(orders))
+            yield passes[-1][test]
+
+    return [(t, *whole.sequential_pvalue(shuffled(at), t)) for at, t in enumerate(observed)]
+
+
 @dataclass(frozen=True)
 class _Tester:
     design: Design
-    scoring: Scoring
-    shuffles: Draws
+    nulls: list[tuple[Scoring, Draws]]
+    """The first is for a set, and a block between variables must pass them all."""
 
-    def _tests(self, scores: Callable[[], Iterator[Floats]]) -> list[tuple[float, float, float]]:
-        """`scores` yields tests × pairs × units. For each test: T, its p-value and its strength."""
-        scoring = self.scoring
-        if scoring.units > whole.GRAM_UNITS:
-            return self._tests_without_gram(scores)
-        matrices = None
-        for part in scores():
-            grams = np.array(list(map(whole.gram, part)))
-            matrices = grams if matrices is None else np.add(matrices, grams, out=matrices)
-        found = []
-        for quadratic in (whole.Quadratic(scoring, each) for each in np.asarray(matrices)):
-            observed = float(quadratic(scoring.observed)[0])
-            batches = map(quadratic.near(observed), self.shuffles)
-            found.append((observed, *whole.sequential_pvalue(batches, observed)))
-        return found
+    @property
+    def scoring(self) -> Scoring:
+        return self.nulls[0][0]
 
-    def _tests_without_gram(
-        self, scores: Callable[[], Iterator[Floats]]
-    ) -> list[tuple[float, float, float]]:
-        """Each batch of shuffles takes a pass, which the tests that still need it share."""
-        scoring, batches = self.scoring, iter(self.shuffles)
-
-        def one_pass(orders: Ints) -> Floats:
-            parts = ([whole.by_products(scoring, each, orders) for each in p] for p in scores())
-            return np.asarray(sum(map(np.array, parts)))
-
-        observed = one_pass(scoring.observed)[:, 0].tolist()
-        passes: list[Floats] = []
-
-        def shuffled(test: int) -> Iterator[Floats]:
-            yield from (each[test] for each in passes[:])
-            for orders in batches:
-                passes.append(one_pass(orders))
-                yield passes[-1][test]
-
-        return [(t, *whole.sequential_pvalue(shuffled(at), t)) for at, t in enumerate(observed)]
+    def _tests(self, scores: Scores, is_set: bool) -> list[Test]:
+        nulls = self.nulls[: len(self.scoring.nulls(not is_set))]
+        if self.scoring.units > whole.GRAM_UNITS:
+            found = [_tests_by_products(*null, scores) for null in nulls]
+        else:
+            matrices = reduce(iadd, (np.array(list(map(whole.gram, part))) for part in scores()))
+            found = [[_test_by_gram(*null, each) for each in matrices] for null in nulls]
+        return [max(each, key=lambda test: test[1]) for each in zip(*found, strict=True)]
 
     def _gaps(self, block: Block) -> Iterator[Floats]:
         """For each tile, how far the groups' estimates lie apart, and NaN for other entries."""
@@ -110,7 +118,7 @@ class _Tester:
                 yield found.reshape(1, -1, found.shape[-1])
 
         total, count = np.sum([[np.nansum(g), np.isfinite(g).sum()] for g in self._gaps(block)], 0)
-        return [(*self._tests(scores)[0], total / count if count else np.nan)]
+        return [(*self._tests(scores, block.right is None)[0], total / count if count else np.nan)]
 
     def of_rows(self, block: Block) -> list[tuple[float, ...]]:
         """One test for each left variable. The right ones are all, so it is among them."""
@@ -130,7 +138,7 @@ class _Tester:
                     part[itself(left, right)] = 0
                     yield part
 
-            found += self._tests(scores)
+            found += self._tests(scores, False)
         return list(found)
 
 
@@ -145,13 +153,13 @@ def _run_tests(
     design: Design, blocks: Sequence[Block], by_row: bool, count: int, seed: int, run: Run
 ) -> tuple[Floats, Floats, Ints]:
     """The testers' columns, the q-values, and the order of strength."""
-    scoring = scoring_of(design)
+    scoring = scoring_of(design, seed)
     tiles = Problem(scoring.design, blocks[0].left, with_effects=True).tiles
     tests = sum(len(each.left) for each in blocks) if by_row else len(blocks)
     cost = sum(each.pairs for each in blocks) * (tiles.pair_cost + whole.product_cost(scoring, 999))
     cost += tests * (1e6 + 0.03 * _EXPECTED_SHUFFLES * min(scoring.units, whole.GRAM_UNITS) ** 2)
     require_time(cost, f"This job ({tests:,} tests)", "Test fewer or smaller sets")
-    tester = _Tester(design, scoring, whole.shuffles_of(scoring, seed, count))
+    tester = _Tester(design, [(s, whole.shuffles_of(s, seed, count)) for s in scoring.nulls(True)])
     found: dict[int, list[tuple[float, ...]]] = {}
     job = Job("Testing", _test_blocks, tester, enumerate(blocks), len(blocks), cost, lambda: by_row)
     run(replace(job, thread_safe=tiles.kernel.thread_safe), found.update)

@@ -8,6 +8,7 @@ shuffles c, so it needs no further pass over the matrix.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,22 +38,19 @@ def shuffles_of(scoring: Scoring, seed: int, count: int) -> Draws:
     return Draws(scoring.compact_shuffles, seed, scoring.units, count, (128, most), (1,))
 
 
-def _without_own_terms(scoring: Scoring, quadratic: Floats, own: Floats, orders: Ints) -> Floats:
-    """U-centring, in the form that it takes when each pair's scores sum to zero."""
-    squares, n = np.square(scoring.contrasts).sum(axis=1), scoring.units
-    diagonal = squares[orders] @ own
-    if not scoring.centred:
-        return quadratic - diagonal
-    return quadratic - diagonal * n / (n - 2) + own.sum() * squares.sum() / ((n - 1) * (n - 2))
-
-
 def by_products(scoring: Scoring, scores: Floats, orders: Ints) -> Floats:
-    """These pairs' part of T for each shuffle."""
-    scores = scores.reshape(-1, scoring.units)
-    quadratic: Any = sum(
-        np.square(each[orders] @ scores.T).sum(axis=1) for each in scoring.contrasts.T
-    )
-    return _without_own_terms(scoring, quadratic, np.einsum("ij,ij->j", scores, scores), orders)
+    """These pairs' part of T for each shuffle, with K centred as `Quadratic` does it."""
+    scores, n = scores.reshape(-1, scoring.units), scoring.units
+    own, total = np.einsum("ij,ij->j", scores, scores), np.zeros(len(orders))
+    for each in scoring.columns(orders):
+        total += np.square(each @ scores.T).sum(axis=1)
+        if not scoring.centred:
+            total -= each**2 @ (own * scoring.own_weights)
+            continue
+        sums, squares = each.sum(axis=1), np.square(each).sum(axis=1)
+        total += (2 * sums * (each @ own) - n * (each**2 @ own)) / (n - 2)
+        total += own.sum() * (squares - sums**2) / ((n - 1) * (n - 2))
+    return total
 
 
 def gram(scores: Floats) -> Floats:
@@ -65,7 +63,7 @@ class Quadratic:
 
     def __init__(self, scoring: Scoring, kernel_matrix: Floats) -> None:
         self._scoring, n = scoring, scoring.units
-        self._matrix = kernel_matrix - np.diag(np.diagonal(kernel_matrix))
+        self._matrix = kernel_matrix - np.diag(np.diagonal(kernel_matrix) * scoring.own_weights)
         if scoring.centred:
             sums = self._matrix.sum(axis=1)
             self._matrix -= (sums[:, None] + sums) / (n - 2) - sums.sum() / ((n - 1) * (n - 2))
@@ -73,12 +71,15 @@ class Quadratic:
 
     def __call__(self, orders: Ints, kind: type = np.float64) -> Floats:
         matrix: Any = self._matrix.astype(kind, copy=False)
-        columns = (each[orders] for each in self._scoring.contrasts.T.astype(kind))
+        columns = self._scoring.columns(orders, kind)
         return np.sum([np.einsum("ij,ij->i", each @ matrix, each) for each in columns], axis=0)
 
     def near(self, observed: float) -> Callable[[Ints], Floats]:
         """At twice the speed, and in full precision only where that could matter."""
-        scale = np.linalg.norm(self._matrix) * np.square(self._scoring.contrasts).sum()
+        scale = (
+            np.linalg.norm(self._matrix)
+            * np.square(self._scoring.columns(self._scoring.observed)).sum()
+        )
 
         def statistics(orders: Ints) -> Floats:
             rough = self(orders, np.float32).astype(np.float64)
@@ -121,9 +122,16 @@ class Dense:
 @dataclass(frozen=True)
 class _Summer:
     problem: Problem
-    scoring: Scoring
-    shuffles: Draws
+    nulls: list[tuple[Scoring, Draws]]
     forms_gram: bool
+
+    @property
+    def scoring(self) -> Scoring:
+        return self.nulls[0][0]
+
+    def statistics(self, of: Callable[[Scoring], Callable[[Ints], Floats]]) -> Floats:
+        """For each null: T, and then its shuffles."""
+        return np.array([np.hstack([*map(of(s), (s.observed, *draws))]) for s, draws in self.nulls])
 
     @property
     def bits(self) -> int:
@@ -131,13 +139,11 @@ class _Summer:
         return 59 - (self.problem.matrix_pairs * len(self.scoring.contrasts.T)).bit_length()
 
     def part(self, left: int, right: int) -> Ints:
-        scoring = self.scoring
-        scores = scoring.scores(self.problem, left, right)
+        scores = self.scoring.scores(self.problem, left, right)
         if self.forms_gram:
             values = gram(scores)
         else:
-            batches = (scoring.observed, *self.shuffles)
-            values = np.concatenate([by_products(scoring, scores, each) for each in batches])
+            values = self.statistics(lambda scoring: partial(by_products, scoring, scores))
         return np.rint(np.ldexp(values, self.bits)).astype(np.int64)
 
 
@@ -158,13 +164,14 @@ def product_cost(scoring: Scoring, count: int) -> float:
 def dense_test(
     design: Design, variables: Ints, row: int | None, count: int, seed: int, run: Run
 ) -> Dense:
-    scoring = scoring_of(design)
+    scoring = scoring_of(design, seed)
     problem, cost = Problem(scoring.design, variables, row, True), product_cost(scoring, count)
     problem.tiles.require_feasible(extra_cost=cost)
     require_memory(24.0 * count, f"A null of {count:,} resamples", "Use fewer")
-    shuffles = shuffles_of(scoring, seed, count)
-    summer = _Summer(problem, scoring, shuffles, scoring.units <= min(count, GRAM_UNITS))
-    total = np.zeros((scoring.units,) * 2 if summer.forms_gram else count + 1, dtype=np.int64)
+    nulls = [(s, shuffles_of(s, seed, count)) for s in scoring.nulls(row is not None)]
+    summer = _Summer(problem, nulls, scoring.units <= min(count, GRAM_UNITS))
+    shape = (scoring.units,) * 2 if summer.forms_gram else (len(nulls), count + 1)
+    total = np.zeros(shape, dtype=np.int64)
     job = tile_job(
         "Summing", _sum_tiles, summer, problem.tiles, lambda: None, row=row, extra_cost=cost
     )
@@ -176,10 +183,9 @@ def dense_test(
     values = np.ldexp(total.astype(np.float64), -summer.bits)
     if summer.forms_gram:
         with single_threaded_blas():
-            values = np.concatenate(
-                [*map(Quadratic(scoring, values), (scoring.observed, *shuffles))]
-            )
-    return Dense(float(values[0]), np.sort(values[1:]))
+            values = summer.statistics(partial(Quadratic, kernel_matrix=values))
+    # Rank by rank the larger of two nulls gives the larger of their p-values.
+    return Dense(float(values[0, 0]), np.sort(values[:, 1:]).max(axis=0))
 
 
 def cauchy_combination(sparse: float, dense: float) -> tuple[float, float]:

@@ -12,14 +12,16 @@ from ustattest._types import Floats, Ints
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.engine.pairs import Measure
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.adjusting.adjustment import Adjustment
+from ustattest.inference.adjusting import ADJUSTMENTS, Adjustment
 from ustattest.inference.designs.pairing import as_paired
 from ustattest.inference.shuffling.deals import Deals, Swaps
 from ustattest.inference.variances import Floors, Variance
 from ustattest.kernels.moments import ratio, scatter_of, sum_of_squares
 
-_FLOOR_GAIN = 4
-"""The floor removes most of a variance's noise. Found by simulation: see docs/method.md."""
+EDITION = 3
+"""Of the method. A result that was stored under an earlier one keeps its numbers."""
+_FLOOR_GAIN = 8
+"""A floor from many pairs removes most of a variance's noise. See docs/method.md."""
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,14 @@ class Design:
     variance: Variance
     is_shuffle: bool = False
     """True if the rows come from the pooled groups."""
+    edition: int = EDITION
     adjustment: Adjustment = field(init=False)
 
     def __post_init__(self) -> None:
         kernel = self.variance.kernel
-        adjustment = Adjustment(self.samples, kernel, self.matrix_per_unit, self.is_shuffle)
+        adjustment = ADJUSTMENTS[self.samples.kind](
+            self.samples, kernel, self.matrix_per_unit, self.is_shuffle
+        )
         object.__setattr__(self, "adjustment", adjustment)
 
     @classmethod
@@ -93,20 +98,33 @@ class Design:
 
     def measure(self, tiles: Tiles, left: int, right: int) -> list[Measure]:
         """One tile of each group."""
-        if tiles.method == "moments":
-            return self.variance.scale(self.adjustment.corrected(tiles.each(left, right)))
-        projections, order = tiles.each(left, right), tiles.kernel.order
-        moments = [each.moments(order) for each in projections]
-        scatters = [scatter_of(each, order) for each in moments]
+        found, order = tiles.each(left, right), tiles.kernel.order
+        with_effects = tiles.method == "projections"
+        moments = [each.moments(order) for each in found] if with_effects else found
         measures = self.variance.scale(self.adjustment.corrected(moments))
-        for group, (measure, each) in enumerate(zip(measures, projections, strict=True)):
-            measure.effects = self.unit_effects(group, each.deviations)
-            measure.scatter = scatters[group]
-            if measure.effects is not each.deviations:
+        for group, measure in enumerate(measures if with_effects else ()):
+            measure.effects = self.unit_effects(group, found[group].deviations)
+            measure.scatter = of_rows = scatter_of(moments[group], order)
+            if measure.effects is not found[group].deviations:
                 measure.scatter = sum_of_squares(measure.effects)
-                variance = measure.variance * ratio(measure.scatter, scatters[group])
+                variance = measure.variance * ratio(measure.scatter, of_rows)
                 measure.variance = measure.own_variance = measure.pooled = variance
+        rows, columns = tiles.blocks[left], tiles.blocks[right]
+        measures = self.adjustment.finish(measures, rows, columns)
+        for measure, memory in zip(
+            measures, self.memories if self.edition > 2 else (), strict=False
+        ):
+            factor = np.maximum(1 + memory[rows] @ memory[columns].T, 1)
+            measure.inflation, measure.pooled = measure.inflation * factor, measure.pooled / factor
         return as_paired(measures) if self.samples.paired else measures
+
+    @cached_property
+    def memories(self) -> Sequence[Floats]:
+        """If rows depend on each other: for each group, a vector for each variable.
+
+        The dependence should multiply a pair's variance by 1 plus the product of its two.
+        """
+        return ()
 
     def unit_effects(self, group: int, effects: Floats) -> Floats:
         """From the rows' effects, those whose squares add up to the variance."""
@@ -125,4 +143,6 @@ class Design:
         shares = np.divide(floors, self.units.complete)
         if np.isinf(own).all() or not shares.any():
             return float(own.min())
-        return float(_FLOOR_GAIN * shares.sum() ** 2 / (shares**2 / own).sum())
+        pairs = math.comb(len(self.samples.names), 2)
+        gain = min(_FLOOR_GAIN, max(pairs, 1) ** 0.7) if self.edition > 2 else 4
+        return float(gain * shares.sum() ** 2 / (shares**2 / own).sum())

@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.columns import Values
 from ustattest.data.study.samples import unit_sums
+from ustattest.data.tables.ranks import unit_ranks
 from ustattest.inference.designs.base import Design, Units, Wording
 from ustattest.kernels.moments import weighted_sums
 
@@ -19,6 +21,17 @@ def cluster_sums(effects: Floats, sizes: Ints, weights: Floats) -> Floats:
     if len(sizes) > _MULTIPLIED_CLUSTERS or sizes.sum() > 20 * _MULTIPLIED_CLUSTERS:
         return unit_sums(effects, sizes, -1) * weights
     return weighted_sums(effects, np.repeat(np.diag(weights), sizes, axis=0))
+
+
+def _likeness(values: Values, sizes: Ints) -> Floats:
+    """Each variable's intraclass correlation of ranks, times the root of a row's partners."""
+    n, count = sizes.sum(), len(sizes)
+    if n == count:
+        return np.zeros((values.shape[1], 1))
+    between = np.hstack([(1 / sizes) @ unit_sums(each, sizes) ** 2 for each in unit_ranks(values)])
+    within, partners = (1 - between) / (n - count), sizes @ sizes / n - 1
+    shared = np.maximum(between / (count - 1) - within, 0) * (count - 1) / (n - partners - 1)
+    return (np.sqrt(partners) * shared / np.maximum(shared + within, 1e-300))[:, None]
 
 
 class Clusters(Design):
@@ -35,6 +48,10 @@ class Clusters(Design):
     def units(self) -> Units:
         shares = (each / each.sum() for each in self.samples.unit_sizes or ())
         return replace(super().units, degrees=[1 / np.square(each).sum() - 1 for each in shares])
+
+    @cached_property
+    def memories(self) -> list[Floats]:
+        return list(map(_likeness, self.adjustment.values, self.samples.unit_sizes or ()))
 
     def unit_effects(self, group: int, effects: Floats) -> Floats:
         sizes = (self.samples.unit_sizes or ())[group]

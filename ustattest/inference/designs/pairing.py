@@ -34,7 +34,10 @@ def as_paired(measures: list[Measure]) -> list[Measure]:
     half, nobs = _variance_of_difference(first, second) / 2, first.nobs
     if not (isinstance(first.nobs, int) and isinstance(second.nobs, int)):
         nobs = np.minimum(first.nobs, second.nobs)
+    inflation = first.inflation
+    if not isinstance(inflation, int):
+        inflation = (inflation + second.inflation) / 2
     for each in measures:
-        each.variance = each.pooled = half
+        each.variance, each.pooled, each.inflation = half, half / inflation, inflation
         each.nobs = nobs
     return measures

@@ -6,7 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.columns import Values
 from ustattest.data.study.samples import MIN_UNITS
+from ustattest.data.tables.ranks import unit_ranks
 from ustattest.errors import InputError
 from ustattest.inference.designs.base import Design, Units, Wording
 from ustattest.inference.shuffling.deals import Deals, Stretches
@@ -28,6 +30,13 @@ def _waves(n: int) -> Floats:
     return np.sqrt(2 / count) * np.cos(
         np.outer(np.arange(n) + 0.5, np.arange(1, count + 1)) * np.pi / n
     )
+
+
+def _autocorrelations(values: Values) -> Floats:
+    """Variables × lags, of ranks, for as many lags as lie between two turns of the last cosine."""
+    lags = range(1, values.shape[0] // cosines(values.shape[0]) + 1)
+    chunks = unit_ranks(values)
+    return np.hstack([[np.einsum("ij,ij->j", x[t:], x[:-t]) for t in lags] for x in chunks]).T
 
 
 class Serial(Design):
@@ -52,6 +61,11 @@ class Serial(Design):
     @cached_property
     def shuffling(self) -> Deals:
         return Stretches(self.samples.nobs)
+
+    @cached_property
+    def memories(self) -> list[Floats]:
+        """Bartlett's factor is 1 + 2 Σ ρᵢ(t) ρⱼ(t)."""
+        return [np.sqrt(2) * _autocorrelations(each) for each in self.adjustment.values]
 
     def unit_effects(self, group: int, effects: Floats) -> Floats:
         n = effects.shape[-1]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 from math import isqrt
 from typing import Any
 
@@ -14,12 +15,16 @@ from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs.base import Design, Units, Wording
 from ustattest.inference.designs.linear import Model
 from ustattest.inference.designs.pairing import as_paired
+from ustattest.inference.designs.weighted import WeightedModel, precisions
 from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import Moments
-from ustattest.resources.activity import checkpoint
+from ustattest.resources.activity import checkpoint, unreported
+from ustattest.resources.blas import single_threaded_blas
 
 _TILE_VALUES = 2**20
 """Of all subjects together."""
+_WEIGHING_VALUES = 2**22
+"""Subjects × variables² that the weights are found from. Beyond it, names pick the variables."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,26 @@ class Subjects(Design):
     def model(self) -> Model:
         covariates = self.samples.unit_covariates
         return Model(self.samples.n_units, covariates and np.concatenate(covariates))
+
+    @cached_property
+    def weighted(self) -> WeightedModel:
+        """Partners are swapped, which needs no weights."""
+        if self.samples.paired or self.edition < 3:
+            return WeightedModel(self.model, np.ones(sum(self.samples.n_units)))
+        chosen = np.argsort(np.array(list(map(str, self.samples.names))))
+        most = max(isqrt(_WEIGHING_VALUES // sum(self.samples.n_units)), 32)
+        if self.variance.kernel.whole_rows:
+            kernel, samples = self.variance.kernel, self.samples
+            chosen = np.arange(most := len(kernel.matrix_names(samples.values[0], samples.names)))
+        tiles = self.tiles(chosen[:: -(-len(chosen) // most)], None, None)
+
+        def pairs(left: int, right: int) -> Floats:
+            repeated = np.tri(len(tiles.blocks[left]), len(tiles.blocks[right]), dtype=bool)
+            return self.centres(tiles, left, right)[:, ~(repeated & (left == right)).ravel()]
+
+        with single_threaded_blas(), unreported():
+            weights = precisions(self.model, np.hstack(list(starmap(pairs, tiles))))
+        return WeightedModel(self.model, weights)
 
     @cached_property
     def _shortest(self) -> int:
@@ -85,7 +110,8 @@ class Subjects(Design):
 
     def measure(self, tiles: Tiles, left: int, right: int) -> list[Measure]:
         shape, measures = (len(tiles.blocks[left]), len(tiles.blocks[right])), []
-        for fit in self.model.fit(self.centres(tiles, left, right), self.pools_variance):
+        model = self.weighted if self.pools_variance else self.model
+        for fit in model.fit(self.centres(tiles, left, right)):
             centre, variance = fit.mean.reshape(shape), fit.variance.reshape(shape)
             nobs = fit.count if isinstance(fit.count, int) else fit.count.reshape(shape)
             measures.append(Measure(self.unscale(centre, None)[0], centre, variance, nobs))

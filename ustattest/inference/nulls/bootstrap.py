@@ -12,7 +12,7 @@ from ustattest.inference.designs import Design
 from ustattest.inference.designs.pairing import paired_effects
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
-from ustattest.inference.pairs.problem import Problem, floored
+from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.shuffling.deals import Draws
 from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import with_variance
@@ -31,7 +31,9 @@ def _statistics(
 ) -> tuple[Ints, Callable[[Floats], Floats]]:
     tile = problem.tile(left, right, floors)
     at, groups = np.flatnonzero(~np.isnan(tile.tested)), tile.groups
-    shares = floored([each.variance for each in groups], [each.nobs for each in groups], floors)
+    shares = [
+        np.maximum(g.variance, g.floor(least)) for g, least in zip(groups, floors, strict=True)
+    ]
     effects, variances = [each.effects for each in groups], shares
     if problem.design.samples.paired:
         effects, variances = [paired_effects(*groups)], [shares[0] + shares[1]]

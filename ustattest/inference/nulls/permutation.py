@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import dense
+from ustattest.columns import height, select
 from ustattest.data.study.samples import min_rows
 from ustattest.data.study.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import Run, repeat, scan
+from ustattest.errors import InputError
 from ustattest.inference.designs import Design
-from ustattest.inference.designs.linear import swapped
 from ustattest.inference.designs.subjects import Subjects
+from ustattest.inference.designs.weighted import swapped
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import largest_statistic, learn_floors
 from ustattest.inference.shuffling.deals import Draws
-from ustattest.inference.shuffling.pooling import pool
+from ustattest.inference.shuffling.pooling import pool, stacked
 
 _OVERHEAD_NANOSECONDS = 2e5
 
@@ -48,7 +49,7 @@ class _Shuffler:
         if min(dealt.nobs) < design.units.fewest:
             return None
         if len(self.fragile):
-            columns = [sample.T[self.fragile].T for sample in samples]
+            columns = [select(sample, self.fragile).real for sample in samples]
             testable = varies_in_each(columns, min_rows(kernel))
             variables = np.concatenate([variables, self.fragile[testable]])
         too_few = len(variables) < 2 and not kernel.whole_rows
@@ -65,10 +66,10 @@ def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
     """
     if problem.tiles.kernel.whole_rows or problem.design.samples.covariates is not None:
         return problem.variables, problem.variables[:0]
-    (observed,), (unusual,) = observed_and_unusual([pooled])
+    (observed,), (unusual,) = observed_and_unusual([pooled.real])
     sizes = problem.design.samples.unit_sizes
     smallest = np.sort(np.concatenate(sizes))[: min(map(len, sizes))].sum() if sizes else None
-    others = len(pooled) - (smallest or min(problem.tiles.sizes))
+    others = height(pooled) - (smallest or min(problem.tiles.sizes))
     safe = (unusual > others) & (observed - others >= min_rows(problem.tiles.kernel))
     possible = unusual >= problem.groups
     return problem.variables[safe[problem.variables]], np.flatnonzero(possible & ~safe)
@@ -101,7 +102,7 @@ def _draw_subjects(design: Design, rng: np.random.Generator, count: int) -> Any:
 def _tile_statistics(problem: Problem, design: Subjects, left: int, right: int) -> tuple[Ints, Any]:
     """The subjects' matrices are computed once, and only their labels move."""
     at = np.flatnonzero(problem.wanted(left, right))
-    permuted = swapped if design.samples.paired else design.model.permuted
+    permuted = swapped if design.samples.paired else design.weighted.permuted
     return at, permuted(design.centres(problem.tiles, left, right)[:, at], design.units.fewest)
 
 
@@ -112,6 +113,12 @@ class Permutation(ResampledNull):
     @classmethod
     def prepare(cls, design: Design) -> Design:
         design.shuffling.require_possible()
+        if (
+            design.samples.kind
+            and design.samples.covariates is not None
+            and not design.matrix_per_unit
+        ):
+            raise InputError("Counts with covariates cannot be permuted. Use null='bootstrap'.")
         if not isinstance(design, Subjects):
             return design
         variance = replace(design.variance, floored=False)
@@ -124,8 +131,7 @@ class Permutation(ResampledNull):
                 2, pair_cost(sum(problem.design.units.number), n_resamples)
             )
             return
-        values = problem.design.samples.values
-        pooled = np.concatenate([dense(each, "Shuffling rows") for each in values])
+        pooled = stacked(problem.design.samples.values)
         variables = np.concatenate(_safe_and_fragile(problem, pooled))
         replace(problem, variables=variables).tiles.require_feasible(passes=n_resamples + 1)
 

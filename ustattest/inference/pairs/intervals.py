@@ -10,7 +10,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import PairTable
-from ustattest.inference.pairs.problem import Problem, floored
+from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.variances import Floors
 
 _ANGLES = 32
@@ -38,7 +38,7 @@ class Contrast:
     def _axes(self) -> tuple[Floats, Floats]:
         """Two independent errors of the two centres. Only the first changes their difference."""
         table = self.table
-        shares = np.array(floored(table.variances, table.nobs, self.floors))
+        shares = np.array(list(map(np.maximum, table.variances, table.floors(self.floors))))
         if not any(self.floors):
             shares = table.variances
         of_gap = np.maximum(self._both(shares).sum(axis=0), np.finfo(np.float64).tiny)

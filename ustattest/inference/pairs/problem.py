@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ustattest._core.native import heterogeneity
 from ustattest._types import Bools, Floats, Ints
-from ustattest.engine.pairs import PairTable, Tile
+from ustattest.engine.pairs import Measure, PairTable, Tile
 from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs import Design
 from ustattest.inference.pairs.distribution import Tail
@@ -70,7 +69,7 @@ class Problem:
     def moments(self, left: int, right: int) -> list[Moments]:
         """One tile of each group, on the scale of the estimates."""
         design, tiles = self.design, self.tiles
-        if tiles.method == "moments" and not design.matrix_per_unit:
+        if tiles.method == "moments" and not (design.matrix_per_unit or design.samples.kind):
             return design.adjustment.corrected(tiles.each(left, right))
         measures = design.measure(tiles, left, right)
         nobs = [each.nobs for each in measures]
@@ -84,12 +83,8 @@ class Problem:
         centres: Sequence[Floats] | Floats,
         variances: Sequence[Floats] | Floats,
         nobs: Sequence[Floats | int] | Floats,
-        floors: Floors,
+        least: list[Floats | float],
     ) -> Floats:
-        least = [
-            floor / np.maximum(n, 1) if floor else 0.0
-            for floor, n in zip(floors, nobs, strict=True)
-        ]
         unit = float(self.variance.kernel.correlation)
         statistic = heterogeneity(list(centres), list(variances), least, unit)
         for n in nobs:
@@ -98,7 +93,7 @@ class Problem:
         return statistic
 
     def rescored(self, table: PairTable, floors: Floors) -> PairTable:
-        statistic = self.statistic(table.centres, table.variances, table.nobs, floors)
+        statistic = self.statistic(table.centres, table.variances, table.nobs, table.floors(floors))
         return replace(table, statistic=statistic)
 
     def tile(self, left: int, right: int, floors: Floors) -> Tile:
@@ -110,7 +105,8 @@ class Problem:
         centres, variances, nobs = zip(
             *((each.centre, each.variance, each.nobs) for each in tile.groups), strict=True
         )
-        tile.tested = tile.statistic = self.statistic(centres, variances, nobs, floors)
+        least = list(map(Measure.floor, tile.groups, floors))
+        tile.tested = tile.statistic = self.statistic(centres, variances, nobs, least)
         if tile.rows is tile.columns:
             tile.ignored = _lower_triangle(len(tile.rows), not self.variance.tests_diagonal)
             np.copyto(tile.statistic, np.nan, where=tile.ignored)
@@ -119,13 +115,6 @@ class Problem:
             tile.ignored = outside if tile.ignored is None else outside | tile.ignored
             tile.tested = np.where(outside, np.nan, tile.statistic)
         return tile
-
-
-def floored(variances: Sequence[Floats] | Floats, nobs: Any, floors: Floors) -> list[Floats]:
-    return [
-        np.maximum(variance, floor / np.maximum(n, 1))
-        for variance, n, floor in zip(variances, nobs, floors, strict=True)
-    ]
 
 
 @lru_cache(maxsize=8)

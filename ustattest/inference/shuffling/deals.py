@@ -1,10 +1,12 @@
 """The ways to deal out units at random. Units are numbered through all groups."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from ustattest._types import Floats, Ints
 from ustattest.errors import InputError
@@ -38,6 +40,15 @@ class Deals:
                     "and no level occurs in two groups. Use null='bootstrap'."
                 )
 
+    @property
+    def smallest_pvalue(self) -> float:
+        """One over the number of deals, of which those that only rename the groups are one."""
+        strata = np.zeros(sum(self.sizes), np.intp) if self.strata is None else self.strata
+        counts = np.array([np.bincount(s, None, strata.max() + 1) for s in self._groups(strata)])
+        alike = np.unique(counts, return_counts=True, axis=0)[1]
+        logs = gammaln(counts + 1).sum() + gammaln(alike + 1).sum()
+        return math.exp(logs - gammaln(counts.sum(axis=0) + 1).sum()) * (1 - 1e-9)
+
     def one(self, rng: Rng) -> list[Ints]:
         """The units that each group receives."""
         return self._groups(self._within_strata(rng.permutation(sum(self.sizes))))
@@ -65,6 +76,10 @@ class Deals:
 
 class Swaps(Deals):
     """A unit may change places with its partner."""
+
+    @property
+    def smallest_pvalue(self) -> float:
+        return 0.5 ** min(self.sizes[0] - 1, 1000)
 
     def one(self, rng: Rng) -> list[Ints]:
         own = self.many(rng, 1)[0]

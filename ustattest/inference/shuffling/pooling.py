@@ -12,10 +12,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import dense
+from ustattest.columns import Values, dense, is_sparse
 from ustattest.data.study.samples import Samples, unit_sums
-from ustattest.data.tables.ranks import midranks, row_keys
+from ustattest.data.tables.ranks import midranks, row_keys, unit_ranks
 from ustattest.inference.adjusting.adjustment import Adjustment
+from ustattest.inference.adjusting.counts import Counts
 from ustattest.kernels.contract import Kernel
 
 _LEVEL = 0.01
@@ -25,22 +26,28 @@ def pool(adjustment: Adjustment) -> tuple[Floats, Bools]:
     """The rows of all groups, made alike in what may differ, and in which variables that was."""
     samples, kernel = adjustment.samples, adjustment.kernel
     every = np.ones(len(samples.names), dtype=bool)
+    if isinstance(adjustment, Counts):
+        return stacked(adjustment.values), every
     if samples.covariates is not None:
         return _pool_residuals(adjustment.values, adjustment.fitted, kernel), every
     if adjustment.is_shuffle:
-        return _stacked(samples.values), every
+        return stacked(samples.values), every
     values = tuple(dense(each, "Shuffling rows") for each in samples.values)
     return pool_aligned(values, kernel, samples.unit_sizes)
 
 
-def _stacked(samples: Sequence[Floats]) -> Floats:
+def stacked(samples: Sequence[Values]) -> Values:
+    if is_sparse(samples[0]):
+        from scipy.sparse import vstack
+
+        return vstack(samples, format="csc")
     return np.concatenate([each.T for each in samples], axis=1).T
 
 
 def pool_aligned(
     samples: tuple[Floats, ...], kernel: Kernel, unit_sizes: tuple[Ints, ...] | None = None
 ) -> tuple[Floats, Bools]:
-    pooled = _stacked(samples)
+    pooled = stacked(samples)
     edges = np.cumsum([len(sample) for sample in samples])[:-1]
     if unit_sizes is None:
         shifted = _differ_in_location(pooled, edges.tolist())
@@ -55,6 +62,25 @@ def pool_aligned(
         parts = [align(part, columns) for part in np.split(columns, edges)]
         pooled[:, shifted] = np.concatenate(parts)
     return pooled, shifted
+
+
+def margins_agree(samples: Samples) -> bool:
+    """Whether no variable, nor the rows' total, clearly differs in its location or its spread."""
+    edges, width = np.cumsum(samples.n_units[:-1]).tolist(), len(samples.names)
+
+    def differ(columns: Floats, level: float) -> bool:
+        both = np.hstack([columns, columns**2])
+        if samples.unit_sizes is not None:
+            sizes = np.concatenate(samples.unit_sizes)
+            both = unit_sums(both, sizes) / sizes[:, None]
+        return bool(_differ_in_location(both, edges, level).any())
+
+    totals = np.zeros((sum(samples.nobs), 2))
+    for ranks in unit_ranks(stacked(samples.values)):
+        if differ(ranks, _LEVEL / width):
+            return False
+        totals += np.column_stack([ranks.sum(axis=1), np.square(ranks).sum(axis=1)])
+    return not differ(totals - totals.mean(axis=0), _LEVEL / 10)
 
 
 def with_chance_margins(
@@ -80,7 +106,7 @@ def with_chance_margins(
 def _with_margins_of(part: Floats, model: Floats, by_quantiles: Bools, kernel: Kernel) -> Floats:
     result = _to_quantiles(part, model)
     if not by_quantiles.all():
-        (centred, _), (deviations, centre) = _centred(part), _centred(model)
+        (centred, _), (deviations, centre) = centred_columns(part), centred_columns(model)
         if kernel.correlation:
             own, wanted = (np.nansum(x**2, axis=0) / _count(x) for x in (centred, deviations))
             centred *= np.sqrt(wanted / np.fmax(own, 1e-308))
@@ -89,7 +115,7 @@ def _with_margins_of(part: Floats, model: Floats, by_quantiles: Bools, kernel: K
     return np.where(varies, result, part)
 
 
-def _centred(columns: Floats) -> tuple[Floats, Floats]:
+def centred_columns(columns: Floats) -> tuple[Floats, Floats]:
     centre = np.nansum(columns / _count(columns), axis=0)
     return columns - centre, centre
 
@@ -102,19 +128,19 @@ def _pool_residuals(samples: tuple[Floats, ...], fitted: Sequence[int], kernel: 
             for each, p in zip(samples, fitted, strict=True)
         )
         samples = tuple(each / np.fmax(s, 1e-308) for each, s in zip(samples, spreads, strict=True))
-    return _stacked(samples)
+    return stacked(samples)
 
 
 def _count(columns: Floats) -> Floats:
     return np.maximum(np.count_nonzero(~np.isnan(columns), axis=0), 1.0)
 
 
-def _differ_in_location(pooled: Floats, edges: list[int]) -> Bools:
+def _differ_in_location(pooled: Floats, edges: list[int], level: float = _LEVEL) -> Bools:
     """The Kruskal–Wallis test, which for two groups is the rank-sum test."""
     ranks = midranks(pooled) - (_count(pooled) + 1) / 2
     between = sum(np.nansum(part, axis=0) ** 2 / _count(part) for part in np.split(ranks, edges))
     statistic = (_count(pooled) - 1) * between / np.maximum(np.nansum(ranks**2, axis=0), 0.5)
-    return np.asarray(chdtrc(len(edges), statistic) < _LEVEL)
+    return np.asarray(chdtrc(len(edges), statistic) < level)
 
 
 def _to_quantiles(part: Floats, pooled: Floats) -> Floats:
@@ -126,9 +152,9 @@ def _to_quantiles(part: Floats, pooled: Floats) -> Floats:
 
 
 def _to_common_centre(part: Floats, pooled: Floats, kernel: Kernel) -> Floats:
-    centred = _centred(part)[0]
+    centred = centred_columns(part)[0]
     if not kernel.bilinear:
-        return centred + _centred(pooled)[1]
+        return centred + centred_columns(pooled)[1]
     if kernel.normalize:
         # Such a kernel lets the groups differ in scale too.
         centred /= np.fmax(np.nansum(np.abs(centred) / _count(part), axis=0), 1e-308)

@@ -1,0 +1,109 @@
+"""Mehler's series, which links the correlation of two step functions of normal variables to theirs.
+
+With the functions' normalised Hermite coefficients a and b, it is Σ a_k b_k ρ^k, from k = 1.
+"""
+
+from libc.math cimport M_PI, NAN, exp, fabs, isnan, sqrt
+
+import numpy as np
+
+cdef enum:
+    COUNT = 64
+
+TERMS = COUNT
+
+
+def coefficients(const double[::1] cuts not None, const double[::1] jumps not None):
+    """Of the function that rises by these jumps at these cuts."""
+    if cuts.shape[0] != jumps.shape[0]:
+        raise ValueError("there must be one jump a cut")
+    cdef double[::1] out = np.zeros(COUNT)
+    cdef double[::1] roots = np.sqrt(np.arange(COUNT + 1.0))
+    cdef double[::1] inverses = 1 / np.asarray(roots)[1:]
+    cdef Py_ssize_t at, k
+    cdef double now, before
+    with nogil:
+        for at in range(cuts.shape[0]):
+            now, before = jumps[at] * exp(-cuts[at] * cuts[at] / 2) / sqrt(2 * M_PI), 0
+            for k in range(COUNT):
+                out[k] += now * inverses[k]
+                now, before = (cuts[at] * now - roots[k] * before) * inverses[k], now
+    return np.asarray(out)
+
+
+cdef inline double series(
+    const double *a, const double *b, double rho, double *slope
+) noexcept nogil:
+    cdef double value = 0, power = 1, term
+    cdef Py_ssize_t k
+    slope[0] = 0
+    for k in range(COUNT):
+        term = a[k] * b[k] * power
+        value += term
+        slope[0] += (k + 1) * term
+        power *= rho
+        if fabs(power) < 1e-13:
+            break
+    return value * rho
+
+
+cdef double solve(const double *a, const double *b, double r) noexcept nogil:
+    """By Newton's steps within a bracket. An r that the cuts cannot reach gives ±1."""
+    cdef double low = -1, high = 1, rho = r, slope, excess, step
+    cdef int _
+    if isnan(r):
+        return NAN
+    for _ in range(60):
+        excess = series(a, b, rho, &slope) - r
+        if excess > 0:
+            high = rho
+        else:
+            low = rho
+        step = rho - excess / slope
+        if not (slope > 0 and low <= step <= high):
+            step = (low + high) / 2
+        elif fabs(step - rho) < 1e-7:
+            return step
+        rho = step
+        if high - low < 1e-12:
+            break
+    return rho
+
+
+cdef require_shapes(const double[:, ::1] left, const double[:, ::1] right, const double[:, :] tile):
+    if not (left.shape[1] == right.shape[1] == COUNT):
+        raise ValueError("each variable must have TERMS coefficients")
+    if tile.shape[0] != left.shape[0] or tile.shape[1] != right.shape[0]:
+        raise ValueError("the tile must be left × right")
+
+
+def implied(
+    const double[:, ::1] left not None,
+    const double[:, ::1] right not None,
+    const double[:, :] rho not None,
+):
+    """Each pair's observed correlation, and its derivative by the latent one."""
+    require_shapes(left, right, rho)
+    cdef double[:, :, ::1] out = np.empty((2, left.shape[0], right.shape[0]))
+    cdef Py_ssize_t i, j
+    with nogil:
+        for i in range(left.shape[0]):
+            for j in range(right.shape[0]):
+                out[0, i, j] = series(&left[i, 0], &right[j, 0], rho[i, j], &out[1, i, j])
+    return np.asarray(out)
+
+
+def latent(
+    const double[:, ::1] left not None,
+    const double[:, ::1] right not None,
+    const double[:, :] observed not None,
+):
+    """The inverse of `implied`."""
+    require_shapes(left, right, observed)
+    cdef double[:, ::1] out = np.empty((left.shape[0], right.shape[0]))
+    cdef Py_ssize_t i, j
+    with nogil:
+        for i in range(left.shape[0]):
+            for j in range(right.shape[0]):
+                out[i, j] = solve(&left[i, 0], &right[j, 0], observed[i, j])
+    return np.asarray(out)

@@ -1,0 +1,212 @@
+"""Notices other differences between the groups that would pass for one in correlation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import stdtr
+
+from ustattest._core import mehler
+from ustattest._types import Floats, Ints
+from ustattest.checks.case import Case
+from ustattest.columns import is_sparse, select
+from ustattest.data.study.samples import Samples, unit_sums
+from ustattest.data.tables.ranks import normal_scores
+from ustattest.errors import a_few
+from ustattest.inference.adjusting.ordinal import step_function
+from ustattest.notes import Doubt
+
+_LEVEL = 0.01
+_VARIABLES = 40
+_TIED = 0.03
+_MISSING = 0.05
+_MATERIAL = 0.4
+"""Of a standard error. Such a bias raises the false alarms of one pair from 5% to 7%."""
+_NOISE_OVER_TIES = 3
+"""Counting noise weakens a correlation about this many times as much as its ties alone do."""
+_STRETCHES = 10
+_ROWS = 10_000
+
+
+def _columns(samples: Samples, variables: Ints) -> list[Floats]:
+    """Each group's, in evenly spaced rows of each unit if there are very many."""
+    found = []
+    for group, values in enumerate(samples.values):
+        part, step = select(values, variables), _step(samples, group)
+        if step > 1:
+            sizes = samples.unit_sizes[group] if samples.unit_sizes else samples.nobs[group:][:1]
+            part = part[np.concatenate([np.arange(n) % step == 0 for n in sizes])]
+        found.append(part.toarray() if is_sparse(part) else part)
+    return found
+
+
+def _step(samples: Samples, group: int) -> int:
+    return samples.nobs[group] // _ROWS + 1
+
+
+def _unit_means(samples: Samples, group: int, rows: Floats) -> Floats:
+    n = len(rows)
+    if samples.unit_sizes is None and samples.design != "serial":
+        return rows
+    sizes = np.bincount(np.arange(n) * _STRETCHES // n)
+    if samples.unit_sizes is not None:
+        sizes = -(-samples.unit_sizes[group] // _step(samples, group))
+    return unit_sums(rows, sizes) / sizes[:, None]
+
+
+def _differ(samples: Samples, features: list[Floats]) -> Floats:
+    """For each column, the p-value of the gap between the highest group's mean and the lowest."""
+    units = [_unit_means(samples, *each) for each in enumerate(features)]
+    sizes, means = np.array(list(map(len, units))), np.array([x.mean(axis=0) for x in units])
+    own = np.array([x.var(axis=0, ddof=1) for x in units])
+    # A small group may show no spread by chance.
+    shares = np.maximum(own, (sizes - 1) @ own / (sizes - 1).sum()) / sizes[:, None]
+    ends = np.take_along_axis(shares, np.array([means.argmin(0), means.argmax(0)]), 0)
+    t = np.ptp(means, axis=0) / np.sqrt(ends.sum(axis=0) + 1e-20)
+    return stdtr(sizes.sum() - len(sizes), -t) * len(sizes) * (len(sizes) - 1)
+
+
+def _some(candidates: Ints, priority: Floats, samples: Samples) -> Ints:
+    """Those of the highest priority. Names break ties, so the order of columns has no say."""
+    names = np.array([str(samples.names[at]) for at in candidates])
+    return candidates[np.lexsort((names, -priority[candidates]))[:_VARIABLES]]
+
+
+def _strengths(tables: list[Floats], nobs: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The groups' mean correlations, less what chance could make, and their differences' errors."""
+    scores = [np.nan_to_num(normal_scores(x)) for x in tables]
+    scores = [x - x.mean(axis=0) for x in scores]
+    products = sum(x.T @ x for x in scores)
+    lengths = np.sqrt(np.diagonal(products)).clip(1e-12)
+    r, sizes = abs(products) / np.outer(lengths, lengths), np.sort(nobs)
+    np.fill_diagonal(r, 0)
+    errors = (1 - r.clip(0, 0.95) ** 2) * np.sqrt((1 / sizes[-2:]).sum())
+    return np.sqrt(np.maximum(r**2 - 7 / sum(map(len, tables)), 0)), errors
+
+
+def _tie_shares(table: Floats) -> tuple[Floats, Floats]:
+    """The share of its variable that each cell ties with, and what the ties leave of an r."""
+    shares, kept = np.zeros(table.shape), np.ones(table.shape[1])
+    for at, column in enumerate(table.T):
+        seen = ~np.isnan(column)
+        _, codes, counts = np.unique(column[seen], False, True, True)
+        shares[:, at] = (counts @ (counts - 1)) / max(len(codes) * (len(codes) - 1), 1)
+        # Twice the deviation, as for any U-statistic of order 2.
+        shares[seen, at] = 2 * (counts[codes] - 1) / max(len(codes) - 1, 1) - shares[0, at]
+        if len(counts) <= mehler.TERMS or counts.max() > _TIED * len(codes):
+            kept[at] = step_function(counts, 0, len(counts) - 2)[1][0]
+    return shares, kept.clip(0.05)
+
+
+def _at_ends(table: Floats) -> Floats:
+    ends = np.hstack([table == np.fmin.reduce(table), table == np.fmax.reduce(table)])
+    return ends * (ends.sum(axis=0) > 1.0)
+
+
+def unequal_margins(case: Case) -> Iterator[Doubt]:
+    """Ties and counting noise weaken a correlation, and more in a group that has more of them."""
+    samples, kernel = case.study.samples, case.design.variance.kernel
+    applies = kernel.correlation and case.design.has_observations and not kernel.whole_rows
+    if samples.kind or len(samples.groups) < 2 or not applies:
+        return
+    (observed, commonest, _), (low, high) = samples.profile, case.study.extremes
+    tied, whole = (commonest - 1) / np.maximum(observed, 1), (low >= 0) & (low % 1 + high % 1 == 0)
+    candidates = case.variables[((tied.max(axis=0) > _TIED) | whole)[case.variables]]
+    if not len(candidates):
+        return
+    chosen = _some(candidates, np.ptp(tied, axis=0), samples)
+    tables = _columns(samples, chosen)
+    shares, kept = map(list, zip(*map(_tie_shares, tables), strict=True))
+    features = [np.hstack([s, _at_ends(x)]) for s, x in zip(shares, tables, strict=True)]
+    pooled = np.vstack(tables)
+    many_levels = (samples.profile[2].max(axis=0)[chosen] > 11).any()
+    is_raw = bool((low[chosen] >= 0).all() and (pooled % 1 == 0).all())
+    means, variances = pooled.mean(axis=0), pooled.var(axis=0)
+    is_raw &= bool(np.median(variances - means) > 0 and (many_levels or pooled.min() == 0))
+    is_normalised = many_levels and np.mean(low[chosen] == 0) > 0.5 and pooled.min() == 0
+    if is_raw:
+        features = [np.hstack([f, np.sqrt(x)]) for f, x in zip(features, tables, strict=True)]
+        signal = [1 - x.mean(axis=0) / x.var(axis=0).clip(1e-12) for x in tables]
+        kept = [np.minimum(k, s.clip(0.05) ** 0.5) for k, s in zip(kept, signal, strict=True)]
+    elif is_normalised:
+        kept = [each**_NOISE_OVER_TIES for each in kept]
+
+    pvalues = _differ(samples, features).reshape(-1, len(chosen))
+    pvalues = pvalues.min(axis=0) * len(pvalues) * len(candidates)
+    # Small shifts of many variables add up, unless the variables were picked for their shifts.
+    of_all = 1.0
+    if len(chosen) == len(candidates) or is_raw or is_normalised:
+        spread = case.variables[:: len(case.variables) // (5 * _VARIABLES) + 1]
+        rows = [each == low[spread] for each in _columns(samples, spread)]
+        of_all = _differ(samples, [each.mean(axis=1, keepdims=True) for each in rows])[0]
+    if min(pvalues.min(), of_all) > _LEVEL:
+        return
+
+    # A tied variable is as much weakened with a partner that has no ties.
+    others = np.setdiff1d(case.variables, chosen)
+    others = others[:: len(others) // _VARIABLES + 1]
+    r, errors = _strengths(_columns(samples, np.append(chosen, others)), samples.nobs)
+    factors = np.hstack([kept, np.ones((len(kept), len(others)))])
+    products = factors[:, :, None] * factors[:, None]
+    bias = r * np.ptp(products, axis=0) / products.mean(axis=0) / errors
+    if max(bias.max(), np.square(bias).sum() / 2 / len(r)) < _MATERIAL:
+        return
+    names = a_few([samples.names[at] for at in chosen[np.argsort(pvalues, kind="stable")][:3]])
+    harm = "That alone can pass for a difference in correlation."
+    ordinal = "values='ordinal' (--values ordinal)"
+    if is_raw or is_normalised:
+        yield Doubt(
+            "The values look like counts, and the groups differ in depth or in their share of "
+            f"zeros, most clearly in {names}. {harm}",
+            f"{'Use' if is_raw else 'Normalising is no cure: pass the raw counts, with'} "
+            f"values='counts' (--values counts). If they are no counts, use {ordinal}.",
+        )
+    else:
+        yield Doubt(
+            f"The groups differ in their ties, floors or ceilings, most clearly in {names}, as "
+            f"when one group answers higher. {harm}",
+            f"For rating scales, yes or no, and detection limits, use {ordinal}.",
+        )
+
+
+def missing_by_value(case: Case) -> Iterator[Doubt]:
+    """Whether a cell is missing should not follow from what the rest of its row predicts for it."""
+    samples = case.study.samples
+    if not (case.infers and case.design.has_observations):
+        return
+    lacking = 1 - samples.profile[0] / np.array(samples.nobs)[:, None]
+    for group, share in enumerate(lacking):
+        if not len(gappy := case.variables[share[case.variables] >= _MISSING]):
+            continue
+        chosen, others = _some(gappy, share, samples), np.setdiff1d(case.variables, gappy)
+        others = others[:: len(others) // _VARIABLES + 1]
+        table = _columns(samples, np.append(chosen, others))[group]
+        scores = np.nan_to_num(normal_scores(table))
+        weights = scores.T @ scores[:, : len(chosen)]
+        np.fill_diagonal(weights, 0)
+        expected, gaps = scores @ weights, np.isnan(table[:, : len(chosen)])
+        expected = (expected - expected.mean(axis=0)) / expected.std(axis=0).clip(1e-12)
+        links = (gaps - gaps.mean(axis=0)) * expected
+        links = _unit_means(samples, group, np.column_stack([links, links.sum(axis=1)]))
+        t = links.mean(axis=0) * np.sqrt(len(links)) / links.std(axis=0, ddof=1).clip(1e-12)
+        pvalues = 4 * len(lacking) * stdtr(len(links) - 1, -abs(t))
+        if min(pvalues[:-1].min() * len(chosen), pvalues[-1]) < _LEVEL:
+            order = np.argsort(pvalues[:-1], kind="stable")
+            where = f" in group {samples.groups[group]}" * (len(lacking) > 1)
+            yield Doubt(
+                f"Cells{where} seem to be missing because their value is "
+                f"{'high' if t[order[0]] > 0 else 'low'}, most clearly in "
+                f"{a_few([samples.names[at] for at in chosen[order[:3]]])}. Leaving them out "
+                "weakens the correlations, which can pass for a difference.",
+                "If they are below a detection limit, use nan_policy='lowest' (--nan-policy "
+                "lowest). Otherwise no option cures it, so treat those variables with caution.",
+            )
+            return
+
+
+def curved_covariates(case: Case) -> Iterator[Doubt]:
+    if bent := case.design.samples.bent:
+        yield Doubt(
+            f"A straight line does not fit the effect of {a_few(bent)}, and what it leaves makes "
+            "the variables correlate.",
+            "Transform the covariate, for example by its logarithm, or add its square.",
+        )

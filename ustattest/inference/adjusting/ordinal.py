@@ -1,0 +1,193 @@
+"""Ties weaken a correlation, so the groups are compared on the normal variables behind them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from ustattest._core import mehler
+from ustattest._types import Floats, Ints
+from ustattest.columns import Values, dense, is_sparse
+from ustattest.engine.pairs import Measure
+from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.adjusting.adjustment import Adjustment
+from ustattest.inference.variances.stabilized import shrinkage
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.registry import get_kernel
+from ustattest.resources.activity import checkpoint
+
+_STEPS = 3
+_LEAST_SLOPE = 1e-3
+
+
+def kept_cuts(counts: list[Ints]) -> list[tuple[int, int]]:
+    """For each group, the first and last boundary between categories that is not merged away.
+
+    Real data are not exactly normal behind the answers, which matters least if the groups have
+    the same share at the floor, and at the ceiling.
+    """
+    shares = [each.cumsum()[:-1] / each.sum() for each in counts]
+    tied = [each for each in counts if len(each) > 1]
+    floor = max((each[0] / each.sum() for each in tied if each[0] > 1), default=0)
+    ceiling = min((1 - each[-1] / each.sum() for each in tied if each[-1] > 1), default=1)
+    found = []
+    for own in shares:
+        first, last = (int(np.abs(own - x).argmin()) if len(own) else 0 for x in (floor, ceiling))
+        # Where one group's floor lies above another's ceiling, one cut between them stays.
+        found.append((first, last) if first <= last else ((first + last) // 2,) * 2)
+    return found
+
+
+def step_function(counts: Ints, first: int, last: int) -> tuple[Floats, Floats]:
+    """Each category's standardised mean normal score, and the Hermite coefficients of that."""
+    if len(counts) < 2:
+        return np.zeros(len(counts)), np.zeros(mehler.TERMS)
+    below = counts.cumsum()[first : last + 1] / counts.sum()
+    cuts, shares = ndtri(below), np.diff(np.concatenate([[0], below, [1]]))
+    scores = -np.diff(np.concatenate([[0], np.exp(-(cuts**2) / 2), [0]])) / shares
+    scores /= np.sqrt(shares @ scores**2)
+    merged = np.clip(np.arange(len(counts)), first, last + 1) - first
+    return scores[merged], mehler.coefficients(cuts, np.diff(scores))
+
+
+@dataclass(frozen=True)
+class _Scored:
+    values: list[Values]
+    coefficients: Floats
+    """Groups × variables × terms."""
+    merged: list[int]
+
+
+class Ordinal(Adjustment):
+    @property
+    def name(self) -> str:
+        return "polychoric"
+
+    @classmethod
+    def own_kernel(cls) -> Kernel:
+        return get_kernel("normal-scores")
+
+    def require_valid(self) -> None:
+        if self.by_unit:
+            raise InputError(
+                "values='ordinal' cannot fit a matrix to each subject. Give the subjects as "
+                "clusters=, which compares each group's matrix over all its rows."
+            )
+        if self.samples.covariates is not None:
+            raise InputError(
+                "values='ordinal' cannot adjust for covariates. Compare the groups within one "
+                "level of the covariate, such as one site, or leave it out."
+            )
+
+    @cached_property
+    def _scored(self) -> _Scored:
+        tables, width = self.samples.values, len(self.samples.names)
+        coefficients = np.empty((len(tables), width, mehler.TERMS))
+        scored: list[Values] = [
+            x.copy() if is_sparse(x) else np.full(x.shape, np.nan, order="F") for x in tables
+        ]
+        merged = []
+        for at in range(width):
+            checkpoint()
+            columns = [dense(x[:, [at]])[:, 0] if is_sparse(x) else x[:, at] for x in tables]
+            levels, counts = zip(
+                *(np.unique(x[x == x], False, False, True) for x in columns), strict=True
+            )
+            cuts = kept_cuts(list(counts))
+            if any(
+                2 + last - first < len(n) for (first, last), n in zip(cuts, counts, strict=True)
+            ):
+                merged.append(at)
+            for group, out in enumerate(scored):
+                scores, coefficients[group, at] = step_function(counts[group], *cuts[group])
+                if is_sparse(out):
+                    # A zero keeps the score 0, which changes no correlation.
+                    cells = out.data[out.indptr[at] : out.indptr[at + 1]]
+                    cells[:] = (
+                        scores[np.searchsorted(levels[group], cells)]
+                        - scores[levels[group] == 0].sum()
+                    )
+                else:
+                    out[:, at] = np.append(scores, np.nan)[
+                        np.searchsorted(levels[group], columns[group])
+                    ]
+        return _Scored(scored, coefficients, merged)
+
+    @property
+    def groups(self) -> list[Values]:
+        return self._scored.values
+
+    def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
+        return values
+
+    def facts(self) -> list[str]:
+        found = ["ordinal, as cuts of normal variables, with each group's own cuts"]
+        if self.samples.missing_is_lowest:
+            found.append("a missing cell is lower than every value")
+        if merged := [self.samples.names[at] for at in self._scored.merged]:
+            found.append(
+                f"end categories were merged in {counted(len(merged), 'variable')}, to give the "
+                f"groups the same floor and ceiling: {a_few(merged)}"
+            )
+        return found
+
+    def _fit(self, measures: list[Measure], rows: Ints, columns: Ints) -> "_Fit":
+        return _Fit(measures, [(each[rows], each[columns]) for each in self._scored.coefficients])
+
+    def finish(self, measures: list[Measure], rows: Ints, columns: Ints) -> list[Measure]:
+        """Each variance is scaled by the secant from the common value to the group's own.
+
+        The usual statistic of the latent values is then the misfit of the observed ones, which
+        holds also where a cell of the pair's table is empty.
+        """
+        fit = self._fit(measures, rows, columns)
+        implied, slopes = fit.implied(fit.common)
+        for at, measure in enumerate(measures):
+            moved = fit.own[at] - fit.common
+            with np.errstate(divide="ignore", invalid="ignore"):
+                secant = np.where(
+                    abs(moved) > 1e-4, (measure.centre - implied[at]) / moved, slopes[at]
+                )
+            measure.inflation = 1 / np.maximum(abs(secant), _LEAST_SLOPE) ** 2
+            measure.estimate, measure.centre = fit.latent[at], fit.own[at]
+            measure.variance = measure.own_variance = measure.variance * measure.inflation
+        return measures
+
+    def expected(self, measures: list[Measure], rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
+        """Each group's correlation of scores if the latent ones are the same, and its slope."""
+        fit = self._fit(measures, rows, columns)
+        centres, slopes = fit.implied(fit.common)
+        return np.tanh(centres) / fit.shrink, slopes / np.cosh(centres) ** 2
+
+
+class _Fit:
+    """Each group's latent correlation, and the one that fits all best, on the scale of the test."""
+
+    def __init__(self, measures: list[Measure], coefficients: list[tuple[Floats, Floats]]) -> None:
+        self._coefficients = coefficients
+        self.shrink = shrinkage([each.nobs for each in measures], 3)
+        pairs = zip(coefficients, measures, strict=True)
+        self.latent = np.array([mehler.latent(*own, each.estimate) for own, each in pairs])
+        self.own = np.arctanh(self.shrink * self.latent)
+        observed = np.array([each.centre for each in measures])
+        weights = 1 / np.maximum([each.variance for each in measures], 1e-30)
+        low, high = self.own.min(axis=0), self.own.max(axis=0)
+        self.common = (weights * observed).sum(axis=0) / weights.sum(axis=0)
+        for _ in range(_STEPS * (len(measures) > 1)):
+            implied, slopes = self.implied(self.common.clip(low, high))
+            step = (weights * slopes * (observed - implied)).sum(axis=0) / (
+                weights * slopes**2
+            ).sum(axis=0)
+            self.common = self.common.clip(low, high) + step.clip(-1, 1)
+        self.common = self.common.clip(low, high)
+
+    def implied(self, centre: Floats) -> tuple[Floats, Floats]:
+        """Each group's observed centre for this latent one, and its derivative."""
+        shrunk = np.tanh(centre)
+        found = np.array(
+            [mehler.implied(*each, shrunk / self.shrink) for each in self._coefficients]
+        )
+        observed = self.shrink * found[:, 0].clip(-1, 1)
+        slopes = found[:, 1] * (1 - shrunk**2) / (1 - observed**2)
+        return np.arctanh(observed), np.maximum(slopes, _LEAST_SLOPE)
