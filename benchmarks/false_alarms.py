@@ -3,7 +3,9 @@
     python benchmarks/false_alarms.py [--data FOLDER] [--scans FOLDER] [SECTION ...]
 
 Without --data, the real data sets are cut from their R packages by real_data.R. The cases
-with brain scans run only with --scans, a folder with fmri_series.npz and fmri_alff.csv.
+with brain scans run only with --scans, a folder with fmri_series.npz and fmri_alff.csv. Those with
+blood cells need blood_cells.csv in --data: muscat's example_sce, one row a cell, after the columns
+condition, donor and type.
 """
 
 import argparse
@@ -19,7 +21,7 @@ import pandas as pd
 
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
-from validity import alternatives, designs
+from validity import alternatives, designs, overview
 
 REPETITIONS = 1000
 # The level is exact whenever 0.05 (B + 1) is whole, so a few permutations will do.
@@ -42,6 +44,9 @@ def load(folder: Path, scans: Path | None) -> Data:
     }
     data = {name: table.to_numpy(float) for name, table in tables.items()}
     data["patients"] = read("leukemia")
+    if any(folder.glob("blood_cells.csv*")):
+        cells = read("blood_cells").query("condition == 'ctrl'").iloc[:, 3:]
+        data["cells"] = cells.loc[:, (cells > 0).mean() > 0.3].to_numpy(float)
     if scans is not None:
         children = pd.read_csv(scans / "fmri_alff.csv", index_col="subject")
         series = np.load(scans / "fmri_series.npz")
@@ -186,6 +191,8 @@ def discoveries(data: Data, pool: Any) -> None:
 SECTIONS = {
     each.__name__: each
     for each in (
+        overview.overview,
+        overview.cost_of_values,
         approximations,
         more_groups,
         resampling,
@@ -196,7 +203,7 @@ SECTIONS = {
         designs.dependent_rows,
         designs.subjects,
         designs.covariates,
-        designs.the_warning,
+        designs.the_warnings,
         alternatives.dense_power,
         alternatives.dense_levels,
         alternatives.dense_wide,

@@ -46,14 +46,14 @@ def expression(folder: Path, rng: Rng) -> None:
 
 
 def single_cells(folder: Path, rng: Rng) -> None:
-    """The first five genes act together in patients. Donors differ, and so do the cells' depths."""
+    """The first five genes act together in patients. Their cells were sequenced half as deeply."""
     from anndata import AnnData
 
     strengths = rng.normal(0.2, 0.05, (16, 8))
     strengths[8:, 0] += 0.5
     activity = np.vstack([in_blocks(rng, 300, each, 5) for each in strengths])
-    depth = rng.lognormal(8, 0.4, len(activity)).round()
-    counts = rng.poisson(np.exp(activity - 9) * depth[:, None])
+    depth = (rng.lognormal(8, 0.4, len(activity)) * np.repeat([1, 0.5], 2400)).round()
+    counts = rng.poisson(np.exp(activity - 8) * depth[:, None])
     cells = pd.DataFrame(
         {
             "donor": pd.Categorical(np.repeat(numbered("D", 16), 300)),
@@ -87,10 +87,14 @@ def brain(folder: Path, rng: Rng) -> None:
 
 
 def survey(folder: Path, rng: Rng) -> None:
-    """Pupils of a school answer alike, and the translation of item Q03 has lost its meaning."""
+    """Pupils of a school answer alike, and the translation of item Q03 has lost its meaning.
+
+    In Spanish the pupils also answer higher, and many reach the top of the scale.
+    """
     opinions = in_blocks(rng, 1200, [0.5] * 3, 4)
     opinions += 0.4 * in_blocks(rng, 60, [0.5] * 3, 4).repeat(20, axis=0)
     opinions[600:, 2] = rng.permutation(opinions[600:, 2])
+    opinions[600:] += 1.5
     answers = np.digitize(opinions, [-1.3, -0.5, 0.4, 1.2]) + 1
     answers[rng.random(answers.shape) < 0.03] = -99
     table = pd.DataFrame(answers, columns=numbered("Q", 12))

@@ -161,7 +161,10 @@ def covariates(data: dict[str, Any], pool: Any) -> None:
     _table(COVARIATES, _NULLS | {"`kendall`": {"kernel": "kendall"}}, data, pool)
 
 
-def _is_warned(values: Any, repetition: int) -> bool:
+_WARNINGS = {"Dependent rows": "autocorrelation", "Margins": "That alone", "Missing": "be missing"}
+
+
+def _is_warned(values: Any, repetition: int) -> list[bool]:
     """The rows keep the order of their file, as they do in a real split."""
     warnings.simplefilter("ignore", ut.UStatWarning)
     rng = np.random.default_rng(repetition)
@@ -169,12 +172,13 @@ def _is_warned(values: Any, repetition: int) -> bool:
     rows = np.sort(rng.permutation(len(values))[:size])
     table = values[rows][:, rng.permutation(values.shape[1])[:50]]
     notes = ut.compare(table, groups=rng.permutation(size) < size // 3, workers=1).notes
-    return any("autocorrelation" in note for note in notes)
+    return [any(words in note for note in notes) for words in _WARNINGS.values()]
 
 
-def the_warning(data: dict[str, Any], pool: Any) -> None:
+def the_warnings(data: dict[str, Any], pool: Any) -> None:
     def row(name: str) -> list[str]:
         fired = pool.map(partial(_is_warned, data[name]), range(REPETITIONS), chunksize=125)
-        return [name, f"{np.mean(list(fired)):.3f}"]
+        return [name, *map("{:.3f}".format, np.mean(list(fired), axis=0))]
 
-    print_table(["Data", "Warned"], map(row, ("leukemia", "stocks", "personality", "myoblasts")))
+    names = ("leukemia", "stocks", "personality", "myoblasts", "cells")
+    print_table(["Data", *_WARNINGS], (row(each) for each in names if each in data))

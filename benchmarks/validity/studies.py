@@ -134,14 +134,14 @@ def scans_with_motion(scans: Any, sizes: tuple[int, ...], rng: Rng, strength: fl
     return np.split(moved, edges), options | {"covariates": of_rows}
 
 
-def donors(_: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:
+def donors(_: Any, sizes: tuple[int, ...], rng: Rng, strength: float, level: float = -1.9) -> Study:
     """20 to 500 cells each, with about 80% zeros. Donors differ in their means and loadings."""
-    level, loadings = rng.normal(-1.9, 0.7, WIDTH), rng.normal(0, 0.4, (3, WIDTH))
+    levels, loadings = rng.normal(level, 0.7, WIDTH), rng.normal(0, 0.4, (3, WIDTH))
     counts = [np.rint(20 * 25 ** rng.random(size)).astype(int) for size in sizes]
 
     def cells(count: int, changed: bool) -> Any:
         own = loadings + rng.normal(0, 0.15, loadings.shape)
-        rates = level + rng.normal(0, 0.3, WIDTH) + rng.standard_normal((count, 3)) @ own
+        rates = levels + rng.normal(0, 0.3, WIDTH) + rng.standard_normal((count, 3)) @ own
         if strength:
             # Both groups have the extra variation, but only the last has it in common.
             shocks = rng.standard_normal((count, 2))

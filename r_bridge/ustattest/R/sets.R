@@ -1,13 +1,14 @@
 ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, kernel = NULL,
                        paired = FALSE, clusters = NULL, subjects = NULL, covariates = NULL,
                        alpha = 0.05, nan_policy = "pairwise", n_resamples = 100000,
-                       workers = NULL, progress = NULL, layer = NULL, n_subsets = NULL) {
+                       workers = NULL, progress = NULL, layer = NULL, n_subsets = NULL,
+                       values = NULL) {
   reject_unknown(...)
   if (missing(sets)) input_error("Give the sets of variables as sets.")
   samples <- list_samples(x, y, list(...), groups)
   options <- list(
     between = between, alpha = alpha, nan_policy = nan_policy, n_resamples = n_resamples,
-    n_subsets = n_subsets, rng = draw_seed()
+    n_subsets = n_subsets, values = values, rng = draw_seed()
   )
   found <- ask_python(
     "compare_sets",

@@ -5,13 +5,14 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
                                alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
                                n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
-                               alternative = "sparse", n_subsets = NULL) {
+                               alternative = "sparse", n_subsets = NULL, values = NULL) {
   reject_unknown(...)
   samples <- list_samples(x, y, list(...), groups)
   options <- list(
     variance = variance, null = null, row = row, serial = serial, alpha = alpha,
     pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
-    alternative = alternative, n_subsets = n_subsets, rng = seed_for(null, alternative, n_subsets)
+    alternative = alternative, n_subsets = n_subsets, values = values,
+    rng = seed_for(null, alternative, n_subsets)
   )
   fields <- ask_python(
     "compare",
@@ -88,9 +89,9 @@ ustat_clx <- function(x, ..., standardize = FALSE) {
 }
 
 ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL, progress = NULL,
-                      layer = NULL, covariates = NULL, n_subsets = NULL) {
+                      layer = NULL, covariates = NULL, n_subsets = NULL, values = NULL) {
   rng <- seed_for(NULL, n_subsets = n_subsets)
-  options <- list(nan_policy = nan_policy, n_subsets = n_subsets, rng = rng)
+  options <- list(nan_policy = nan_policy, n_subsets = n_subsets, values = values, rng = rng)
   options <- c(options, shared_options(kernel, workers, progress))
   study <- as_study(list(x), layer, covariates = covariates)
   found <- ask_python("corr", study = study, options = options, kernel = kernel)

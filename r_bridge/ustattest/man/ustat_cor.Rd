@@ -5,10 +5,11 @@
 With \code{covariates} the correlations are partial.}
 \usage{
 ustat_cor(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
-  progress = NULL, layer = NULL, covariates = NULL, n_subsets = NULL)
+  progress = NULL, layer = NULL, covariates = NULL, n_subsets = NULL,
+  values = NULL)
 }
 \arguments{
-\item{x, kernel, nan_policy, workers, progress, layer, covariates, n_subsets}{As in \code{\link{ustat_test}}.}
+\item{x, kernel, nan_policy, workers, progress, layer, covariates, n_subsets, values}{As in \code{\link{ustat_test}}.}
 }
 \value{A matrix.}
 \examples{

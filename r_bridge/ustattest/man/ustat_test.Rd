@@ -19,7 +19,7 @@ ustat_test(x, ...)
   clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
-  alternative = "sparse", n_subsets = NULL)
+  alternative = "sparse", n_subsets = NULL, values = NULL)
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL)
 
@@ -68,7 +68,11 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{pseudo_variance}{For \code{variance = "pseudo"}: a number, \code{"exact"} or
   \code{"estimate"}.}
 \item{nan_policy}{\code{"pairwise"} uses each pair's complete rows, \code{"omit"} drops rows with
-  \code{NA}, and \code{"raise"} refuses them.}
+  \code{NA}, and \code{"raise"} refuses them. \code{"lowest"} is for a detection limit: \code{NA}
+  is lower than every value. It implies \code{values = "ordinal"}.}
+\item{values}{\code{"counts"} for raw counts: the groups are first brought to the same depth and the
+  same mean of each variable. \code{"ordinal"} for rating scales, yes or no, floors and ceilings:
+  the polychoric correlations are compared.}
 \item{n_resamples}{For the permutation and bootstrap nulls, and the dense test.}
 \item{n_subsets}{Evaluates a kernel without a closed form on that many random subsets of the rows.}
 \item{workers}{Threads; by default one a core. No result depends on it.}

@@ -43,3 +43,13 @@ test_that("partial correlations are those of the residuals of lm", {
   expect_equal(ustat_cor(data.frame(x, batch), covariates = c("e", "batch")), expected)
   expect_error(ustat_cor(x, covariates = ~ log(e)), "only add up columns")
 })
+
+test_that("ordinal answers give psych's polychoric correlations", {
+  skip_if_not_installed("psych")
+  items <- stats::na.omit(psych::bfi[1:800, 1:6])
+  expected <- psych::polychoric(items, correct = 0, progress = FALSE)$rho
+  expect_lt(max(abs(ustat_cor(items, values = "ordinal") - expected)), 0.035)
+  halves <- seq_len(nrow(items)) %% 2
+  expect_match(ustat_test(items, groups = halves, values = "ordinal")$method, "polychoric")
+  expect_error(ustat_test(items / 3, groups = halves, values = "counts"), "no whole count")
+})
