@@ -66,6 +66,7 @@ install_subdir(
   exclude_directories: '_core/src',
   exclude_files: compiled_sources,
 )
+py.install_sources('ustattest_start.py')
 foreach package : [
   'plugins/ustattest_formats',
   'plugins/ustattest_kendall',

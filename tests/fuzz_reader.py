@@ -16,8 +16,9 @@ with atheris.instrument_imports(include=["ustattest.data", "ustattest_formats"])
     import ustattest as ut
     import ustattest_formats  # noqa: F401 (imported here to be instrumented)
     from ustattest.data.files.registry import by_content
-    from ustattest.data.files.sheets import with_sample_sheet
+    from ustattest.data.files.sheets import SampleSheet, with_sample_sheet
     from ustattest.data.sources.frames import as_source
+    from ustattest.data.tables.footers import summary_rows
     from ustattest.data.tables.table import to_table
     from ustattest.notes import Notes
 
@@ -47,15 +48,15 @@ def read(data):
     }
     with contextlib.suppress(ut.InputError):
         if data[0] >> 6 == 3:
-            with_sample_sheet(
-                SAMPLES, str(PATH), "site" if data[0] & 1 else None, [], None, Notes()
-            )
+            sheet = SampleSheet(str(PATH), SAMPLES.frame.index, None)
+            with_sample_sheet(SAMPLES, sheet, "site" if data[0] & 1 else None, [], Notes())
         else:
-            to_table(as_source(ut.read_table(PATH, **options)))
+            summary_rows(to_table(as_source(ut.read_table(PATH, **options))))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("error")
+    warnings.simplefilter("ignore", ut.UStatWarning)
     folder = Path(sys.argv[1])
     folder.mkdir(exist_ok=True)
     for name, text in layouts.seeds().items():

@@ -9,9 +9,11 @@ from ustattest_formats import (
     gene_tables,
     geo,
     h5ad,
+    matrix_market,
     qiime,
     qualtrics,
     readstat,
+    unsupported,
     workbook,
 )
 
@@ -20,10 +22,13 @@ from ustattest_formats import (
 def ustattest_readers() -> list[Reader]:
     return [
         TEXT,
+        arrays.NPZ,
         workbook.WORKBOOK,
         arrow.PARQUET,
         arrow.FEATHER,
         arrays.NPY,
+        arrays.MATLAB,
+        matrix_market.MATRIX_MARKET,
         h5ad.H5AD,
         readstat.SPSS,
         readstat.STATA,
@@ -33,4 +38,5 @@ def ustattest_readers() -> list[Reader]:
         gene_tables.CBIOPORTAL,
         qiime.METADATA,
         qualtrics.EXPORT,
+        *unsupported.FORMATS,
     ]

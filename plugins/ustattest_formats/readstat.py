@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Format
 from ustattest.data.sources.frames import Source, as_source, require_room
+from ustattest.data.sources.labels import with_value_labels
 from ustattest.data.sources.names import find_all
 
 
@@ -21,20 +20,18 @@ def _readstat(function: str) -> Callable[..., Source]:
         require_room((about.number_rows or 0, about.number_columns))
         # The values that the file declares missing arrive as NaN.
         frame, about = reader(str(path))
-        if options.label_column is not None:
-            for name in frame.columns[find_all(options.label_column, frame.columns)]:
-                frame[name] = _with_value_labels(frame[name], about.variable_value_labels.get(name))
-        return replace(as_source(frame), has_row_names=False)
+        declared = {
+            name: {
+                "factor": about.variable_measure.get(name) == "nominal",
+                "labels": list(about.variable_value_labels.get(name, {}).items()),
+            }
+            for name in frame.columns
+        }
+        for name in frame.columns[find_all(options.label_column, frame.columns)]:
+            frame[name] = with_value_labels(frame[name], declared[name])
+        return replace(as_source(frame), has_row_names=False, declared=declared)
 
     return read
-
-
-def _with_value_labels(codes: pd.Series, labels: dict[float, str] | None) -> pd.Series:
-    """The groups' own names, in the order of their codes, if each code has one."""
-    names = [(labels or {}).get(code) for code in sorted(codes.dropna().unique())]
-    if None in names or len(set(names)) < len(names):
-        return codes
-    return codes.map(labels).astype(pd.CategoricalDtype(names))
 
 
 SPSS = Format(

@@ -71,5 +71,9 @@ def _restore_error_cells(path: Path, sheet: str, rows: list[list[str]]) -> None:
 
 
 WORKBOOK = Format(
-    "workbook", (".xlsx", ".xls", ".ods"), _read, starts_with=rb"PK\x03\x04|\xd0\xcf\x11\xe0"
+    "workbook",
+    (".xlsx", ".xls", ".ods"),
+    _read,
+    starts_with=rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    takes=("sheet", "decimal", "skip_rows", "header"),
 )

@@ -132,6 +132,7 @@ def comparison(result: ustattest.Comparison) -> dict[str, Any]:
         "groups": list(map(str, result.groups)),
         "pair": list(map(str, result.pair)),
         "row": None if result.row is None else str(result.row),
+        "dropped": for_r(pd.DataFrame(result.dropped.items(), columns=["variable", "reason"])),
         "nobs": np.array(result.nobs),
         "n_units": np.array(result.n_units),
         "tests": result.tests.reset_index(),

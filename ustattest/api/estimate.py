@@ -166,7 +166,7 @@ def corr(
 
 
 def _write_npy(job: Matrix, path: str | os.PathLike[str]) -> None:
-    with whole_file(path) as draft:
+    with whole_file(path, at_once=True) as draft:
         # A full disk would end the process with a bus error in the middle of the mapped file.
         needed, free = 8 * job.shape[0] ** 2, shutil.disk_usage(draft.parent).free
         if needed > free:

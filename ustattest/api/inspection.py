@@ -1,6 +1,6 @@
 """How a study would be understood, without testing it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,7 @@ from ustattest.results.description import describe, renamed
 
 
 def inspect(
-    samples: Sequence[Any], arguments: dict[str, Any], matrices: bool, names: Sequence[str]
+    samples: Sequence[Any], arguments: dict[str, Any], matrices: bool, names: Sequence[Hashable]
 ) -> dict[str, Any]:
     """`arguments` are those of `compare`, and `names` may name the groups. One group will do."""
     options, study, _ = sort_out(arguments | ({"kernel": GivenKernel()} if matrices else {}))
@@ -26,7 +26,7 @@ def inspect(
     else:
         data = gather(samples, study, options.variance.kernel, notes, one_group=alone)
     data.samples = found = replace(data.samples, groups=renamed(data.samples.groups, names))
-    problem, variables = pose(found, options, 0, notes)
+    problem, variables, _ = pose(found, options, 0, notes)
     doubts = doubts_about(case_of(data, problem, options, None))
     return {
         "groups": found.groups,

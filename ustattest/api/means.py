@@ -13,7 +13,7 @@ from ustattest.inference.means import METHODS, TRIAL_SHUFFLES, MeanTest
 from ustattest.inference.options import Seed, check_options
 from ustattest.notes import Notes
 from ustattest.resources.blas import single_threaded_blas
-from ustattest.resources.limits import require_time
+from ustattest.resources.limits import require_memory, require_time
 from ustattest.results.means import MeanComparison
 
 
@@ -82,7 +82,10 @@ def compare_means(
     # The scales that were changed are put back, if they matter.
     powers = (found.exponents - found.exponents[kept].max())[kept] * chosen.sees_scales
     count = options.n_resamples if null == "permutation" else TRIAL_SHUFFLES
-    require_time(0.1 * count * sum(v.size for v in values), "This test", "Use fewer resamples")
+    rows = sum(map(len, values))
+    require_memory(24.0 * count, f"Keeping {count:,} resamples", "Use fewer")
+    each = 20 * rows + (8 + 0.1 * rows) * len(kept)
+    require_time(count * each, "This test", "Use fewer resamples")
 
     seed = Seed.of(rng)
     with single_threaded_blas(), np.errstate(under="ignore", invalid="ignore", divide="ignore"):

@@ -1,5 +1,6 @@
 """Which sets of variables changed."""
 
+import math
 from collections.abc import Hashable
 from itertools import combinations
 from typing import Any
@@ -14,11 +15,11 @@ from ustattest.data.study.sets import resolve_sets
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.admission import require_valid, smallest_pvalue, testable
 from ustattest.inference.analysis import matrix_names
-from ustattest.inference.dense.parts import MOST_SHUFFLES, Block, rank_blocks
+from ustattest.inference.dense.parts import LEAST_TEST_COST, MOST_SHUFFLES, Block, rank_blocks
 from ustattest.inference.options import Seed, require_flag
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
-from ustattest.resources.limits import require_memory
+from ustattest.resources.limits import require_memory, require_time
 from ustattest.results.description import describe, group_sizes
 from ustattest.results.sets import SetComparison
 
@@ -30,9 +31,10 @@ def _blocks(
     if small := [name for name, each in sets.items() if len(each) < 2]:
         notes.add(f"Found no pair within {counted(len(small), 'set')}: {a_few(small)}.")
     if between:
-        require_memory(
-            8.0 * len(sets) * sum(map(len, sets.values())), "Every block", "Use fewer sets"
-        )
+        count, members = math.comb(len(sets), 2), sum(map(len, sets.values()))
+        what = f"Testing the {count:,} blocks between {len(sets):,} sets"
+        require_memory(8.0 * len(sets) * members + 1200.0 * count, what, "Use fewer sets")
+        require_time(LEAST_TEST_COST * count, what, "Use fewer sets")
         for (one, left), (other, right) in combinations(sets.items(), 2):
             # A variable that both hold would bring in pairs within the sets.
             block = Block(left[~np.isin(left, right)], right[~np.isin(right, left)])
@@ -101,7 +103,8 @@ def compare_sets(
     design = options.design(data.samples, seed.root, notes)
     members = resolve_sets(sets, matrix_names(design.variance.kernel, data.samples), notes)
     usable = np.zeros(len(data.samples.names), dtype=bool)
-    usable[testable(design, True, notes).variables] = True
+    screening = testable(design, True, notes, False)
+    usable[screening.variables] = True
     members = {name: each[usable[each]] for name, each in members.items()}
     blocks = _blocks(members, require_flag("between", between), notes)
     used = np.unique(np.concatenate(list(members.values())))
@@ -127,6 +130,7 @@ def compare_sets(
         n_resamples=options.n_resamples,
         seed=seed.given,
         notes=tuple(notes.lines),
+        dropped={data.samples.names[at]: why for at, why in sorted(screening.reasons.items())},
         values=data.samples.kind,
         _smallest_pvalue=smallest_pvalue(design, options.n_resamples),
         _sizes=group_sizes(design),

@@ -2,14 +2,20 @@
 
 from collections.abc import Callable, Iterator
 
-from ustattest.checks import cells, dependence, margins, sizes
+from ustattest.checks import cells, copies, dependence, margins, shapes, sizes
 from ustattest.checks.case import Case
 from ustattest.errors import warn
 from ustattest.notes import Doubt, Notes
 
 CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
     cells.reading,
+    shapes.long_table,
+    shapes.time_in_columns,
+    shapes.design_columns,
+    copies.duplicate_rows,
+    copies.flat_rows,
     cells.missing_codes,
+    cells.labelled_codes,
     cells.undefined_variables,
     cells.heavy_tails,
     margins.unequal_margins,

@@ -7,6 +7,7 @@ import numpy as np
 from ustattest._types import Floats
 from ustattest.checks.case import Case
 from ustattest.columns import Values, dense, in_chunks, is_sparse
+from ustattest.data.sources.names import NO_ANSWER, folded
 from ustattest.errors import a_few
 from ustattest.notes import Doubt
 
@@ -52,6 +53,22 @@ def _codes(samples: Sequence[Values], names: Sequence[Hashable], ends: Floats) -
                 f"If it marks a missing cell, say so (--na {code:.7g} on the command line), or "
                 "replace it with NaN or NA.",
             )
+
+
+def labelled_codes(case: Case) -> Iterator[Doubt]:
+    """A file may label a code "Refused", and yet not declare it missing."""
+    samples, found = case.study.samples, dict[tuple[float, str], list[Hashable]]()
+    for at, name in enumerate(samples.names) if case.study.declared else ():
+        for code, label in case.study.declared.get(name, {}).get("labels", ()):
+            if NO_ANSWER.fullmatch(folded(label)) and any(
+                (dense(x[:, [at]]) == code).any() for x in samples.values
+            ):
+                found.setdefault((code, label), []).append(name)
+    for (code, label), names in found.items():
+        yield Doubt(
+            f"The code {code:g} is labelled {label!r} in {a_few(names)}, but counts as an answer.",
+            f"Make it missing: --na {code:g} on the command line, or replace it with NaN or NA.",
+        )
 
 
 def undefined_variables(case: Case) -> Iterator[Doubt]:

@@ -3,14 +3,19 @@
 import argparse
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 import ustattest
 from ustattest.cli import about, calibrate, compare, corr, inspect, means, reproduce, rscript, sets
+from ustattest.cli.arguments import warn_of_idle_options
 from ustattest.errors import InputError, UStatWarning
+from ustattest.results.export import all_or_none
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -35,25 +40,50 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def _terminated(number: int, frame: object) -> NoReturn:
+    raise SystemExit(128 + number)
+
+
+@contextmanager
+def _leaving_no_drafts() -> Iterator[None]:
+    """Also when the process is told to end."""
+    in_main = threading.current_thread() is threading.main_thread()
+    usual = signal.signal(signal.SIGTERM, _terminated) if in_main else None
+    try:
+        with all_or_none():
+            yield
+    finally:
+        if usual is not None:
+            signal.signal(signal.SIGTERM, usual)
+
+
+def _run(args: argparse.Namespace) -> int:
+    try:
+        status = args.run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has seen enough. Python must not try to flush the rest at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return int(status or 0)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status is 0 whatever the verdict, and 2 for bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _leaving_no_drafts():
             warnings.simplefilter("always", UStatWarning)
             warnings.showwarning = _show_warning
-            status = args.run(args)
-        sys.stdout.flush()
+            warn_of_idle_options(args)
+            return _run(args)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
-        return BAD_INPUT
+    except MemoryError:
+        print("Error: The memory ran out. Use fewer rows or variables.", file=sys.stderr)
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:
-        # The reader has seen enough. Python must not try to flush the rest at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    return int(status or 0)
+    return BAD_INPUT

@@ -2,11 +2,12 @@
 
 import argparse
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ustattest.errors import InputError
+from ustattest.data.sources.names import folded
+from ustattest.errors import InputError, warn
 from ustattest.inference.nulls import NULLS
 from ustattest.inference.variances import VARIANCES
 
@@ -66,7 +67,34 @@ def add_study_options(parser: argparse.ArgumentParser, *pairing: str) -> Any:
 def listed(args: argparse.Namespace, *options: str) -> list[str]:
     """The names that these options give, if the command has them."""
     values = [each for option in options for each in getattr(args, option, None) or ()]
-    return [*dict.fromkeys(name for each in values for name in each.split(","))]
+    return [*dict.fromkeys(split_list(values, getattr(args, "known_names", ())))]
+
+
+def split_list(values: list[str] | None, known: Iterable[Hashable]) -> list[str]:
+    """A name that holds a comma itself is not split."""
+    names = {folded(name) for name in known} if any("," in each for each in values or ()) else ()
+    return [
+        item
+        for value in values or ()
+        for item in ([value] if folded(value) in names else value.split(","))
+    ]
+
+
+def learn_names(args: argparse.Namespace, names: Iterable[Hashable]) -> None:
+    """Those with a comma in them, which `listed` then leaves whole."""
+    args.known_names = [*getattr(args, "known_names", ()), *(n for n in names if "," in str(n))]
+
+
+def warn_of_idle_options(args: argparse.Namespace) -> None:
+    given = vars(args)
+    if given.get("plot_kind") and not given["plot"]:
+        warn("--plot-kind does nothing without --plot FILE.")
+    resamples = (
+        given.get("null") in ("permutation", "bootstrap")
+        or given.get("alternative", "sparse") != "sparse"
+    )
+    if "null" in given and given["n_resamples"] != 999 and not resamples:
+        warn("--n-resamples does nothing, as this test draws no resamples. See --null.")
 
 
 def chosen(args: argparse.Namespace, names: str) -> dict[str, Any]:

@@ -31,7 +31,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _calibrate(args: argparse.Namespace) -> None:
-    frame = read_one_group(args.file, args, arguments.label_columns(args))
+    frame = read_one_group(args.file, args)
     with arguments.run_options(args) as running:
         options = arguments.test_options(args) | running
         result = ustattest.calibrate(frame, args.sizes, n_splits=args.n_splits, **options)

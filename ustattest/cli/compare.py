@@ -55,7 +55,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add("--dense-rows", metavar="FILE", help="the same, with each row tested as a whole")
     add("--report", metavar="FILE", help="write it all as one HTML file, to send to a colleague")
     add("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
-    add("--plot-kind", default="heatmap", metavar="KIND", help="heatmap, network, qq or scatter")
+    add("--plot-kind", metavar="KIND", help="heatmap (the default), network, qq or scatter")
 
 
 def _check_output_options(args: argparse.Namespace, inputs: list[str | None]) -> None:
@@ -69,7 +69,7 @@ def _check_output_options(args: argparse.Namespace, inputs: list[str | None]) ->
     if args.plot:
         from ustattest.results.plot_data import KINDS
 
-        require_choice("--plot-kind", args.plot_kind, KINDS)
+        require_choice("--plot-kind", args.plot_kind or "heatmap", KINDS)
         outputs.require_picture_name(args.plot)
 
 
@@ -111,7 +111,7 @@ def _report(result: Comparison, args: argparse.Namespace) -> None:
     if args.dense_rows:
         outputs.write_table(result.rows("dense"), args.dense_rows)
     if args.plot:
-        outputs.write_plot(lambda: result.plot(args.plot_kind), args.plot)
+        outputs.write_plot(lambda: result.plot(args.plot_kind or "heatmap"), args.plot)
     if args.report:
         result.report(args.report, **({} if args.top is None else {"top": args.top}))
     if args.json:

@@ -8,7 +8,7 @@ import ustattest
 from ustattest.api.estimate import Matrix
 from ustattest.cli import arguments, outputs
 from ustattest.cli.inputs import add_input_options, read_one_group
-from ustattest.results.export import with_text_cells
+from ustattest.results.export import write_csv
 
 
 def add_parser(commands: Any) -> None:
@@ -35,7 +35,7 @@ def _corr(args: argparse.Namespace) -> None:
     outputs.check_outputs([args.out, args.pairs], [args.file, args.groups])
     outputs.require_table_name(args.out)
     outputs.require_table_name(args.pairs)
-    frame = read_one_group(args.file, args, arguments.label_columns(args))
+    frame = read_one_group(args.file, args)
     mapped = args.out if args.out and args.out.lower().endswith(".npy") else None
     with arguments.run_options(args) as running:
         options = (
@@ -52,4 +52,4 @@ def _corr(args: argparse.Namespace) -> None:
         facts = {"kernel": job.design.adjustment.name, "variables": list(matrix.columns)}
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
     elif not args.out and not args.pairs:
-        with_text_cells(matrix).to_csv(sys.stdout)
+        write_csv(matrix, sys.stdout)

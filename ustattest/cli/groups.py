@@ -1,11 +1,12 @@
 """The files of a command that compares groups."""
 
 import argparse
+import re
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
-from ustattest.cli import arguments
-from ustattest.cli.inputs import add_input_options, read_inputs
+from ustattest.cli.inputs import add_input_options, new_names, read_inputs
 from ustattest.cli.subjects import read_subjects
 from ustattest.errors import InputError
 
@@ -22,7 +23,7 @@ def add_group_options(parser: argparse.ArgumentParser, study: Any) -> None:
 def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[list[Any], Any]:
     """The samples and the groups, as the functions take them."""
     if args.subject_files or getattr(args, "matrices", False):
-        given, groups = read_subjects(args.files, args, arguments.label_columns(args))
+        given, groups = read_subjects(args.files, args)
         return [given], groups
     single, labelled = len(args.files) == 1, args.groups is not None
     if single != labelled and not (single and one_will_do):
@@ -30,10 +31,17 @@ def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[li
             "Give two or more files, or one file and --groups COLUMN. For one file a subject, add "
             "--subject-files."
         )
-    inputs = read_inputs(args.files, args, arguments.label_columns(args))
+    group_names(args)  # refuses a wrong name before the work
+    inputs = read_inputs(args.files, args)
     return [each.source for each in inputs], inputs[0].groups
 
 
-def group_names(args: argparse.Namespace) -> list[str]:
+def group_names(args: argparse.Namespace) -> list[Hashable]:
     """With one file a group, those of the files."""
-    return [] if args.groups else [Path(file.removesuffix(".gz")).stem for file in args.files]
+    names = [Path(re.sub(r"\.(gz|zip|bz2|xz)$", "", file)).stem for file in args.files]
+    names = (
+        names
+        if len(set(names)) == len(names)
+        else [*map(str, range(1, len(names) + 1))] * bool(args.group_names)
+    )
+    return [] if args.groups else new_names(args, names)

@@ -8,16 +8,18 @@ from typing import Any
 
 import pandas as pd
 
-from ustattest.cli.arguments import listed
+from ustattest.cli.arguments import label_columns, learn_names, listed, split_list
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.reading import Reading, read_file
-from ustattest.data.files.sheets import with_sample_sheet
+from ustattest.data.files.sheets import SampleSheet, with_sample_sheet
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories, has_column, split_off
 from ustattest.data.sources.names import find_all, find_label, folded, is_identifier
+from ustattest.data.sources.reshaping import pivoted, rows_named_like, rows_where
 from ustattest.data.study.kinds import with_totals
+from ustattest.data.tables.lookalikes import without_counters
 from ustattest.data.tables.table import to_table
-from ustattest.errors import InputError, a_few, counted
+from ustattest.errors import InputError, a_few, counted, warn
 from ustattest.notes import Notes
 from ustattest.results.export import resolved
 
@@ -30,13 +32,25 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add("--levels", help="use these groups alone, in this order", **lists)
     add("--columns", help="use these variables alone; FIRST:LAST is a range", **lists)
     add("--exclude", help="leave out these variables or samples; FIRST:LAST is a range", **lists)
-    add("--transpose", action="store_true", help="the file has its variables in rows")
+    about = "keep the rows with this value, such as one cell type; it can be repeated"
+    add("--where", action="append", metavar="COLUMN=VALUE", help=about)
+    add("--group-names", action="append", metavar="OLD=NEW", help="name a group in every output")
+    about = "keep the samples whose names fit, as in 'LFQ intensity *', and call them by the *"
+    add("--sample-names", metavar="PATTERN", help=about)
+    about = "the file has its variables in rows (the default only for Matrix Market)"
+    add("--transpose", action=argparse.BooleanOptionalAction, help=about)
+    about = "make a long table wide: the columns of the variables' names, and of their values"
+    add("--pivot", nargs=2, metavar=("NAMES", "VALUES"), help=about)
 
     add = parser.add_argument_group("overriding the reader's guesses").add_argument
     add("--sep", metavar="CHAR", help="the separator: one character, tab or space")
     add("--decimal", metavar="CHAR", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="such as utf-8, utf-16 or cp1252")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add(
+        "--sheet",
+        metavar="NAME",
+        help="the sheet of a workbook, or the array of an npz or mat file",
+    )
     add("--layer", metavar="NAME", help="the layer of an h5ad file, or raw (X)")
     add("--skip-rows", type=int, metavar="N", help="lines above the table")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
@@ -57,16 +71,6 @@ class Input:
     def describe_groups(self) -> str:
         sizes = self.categories(Notes()).value_counts()
         return "groups " + a_few([f"{group} ({size:,})" for group, size in sizes.items()])
-
-
-def _split_list(values: list[str] | None, known: Sequence[Hashable]) -> list[str]:
-    """A name that holds a comma itself is not split."""
-    names = {folded(name) for name in known} if any("," in each for each in values or ()) else ()
-    return [
-        item
-        for value in values or ()
-        for item in ([value] if folded(value) in names else value.split(","))
-    ]
 
 
 def _selected(items: list[str], names: Any) -> tuple[Any, list[str]]:
@@ -95,7 +99,7 @@ def _without_excluded(
 ) -> tuple[Source, list[str]]:
     """Also the items that name nothing here."""
     frame, samples = source.frame, reading.samples or source.frame.index.tolist()
-    variables, unknown = _selected(_split_list(exclude, source.columns), source.columns)
+    variables, unknown = _selected(split_list(exclude, source.columns), source.columns)
     unknown = _selected(unknown, list(source.annotations))[1]
     if unknown and source.has_row_names:
         chosen, unknown = _selected(unknown, samples)
@@ -130,15 +134,31 @@ def with_factors(source: Source, args: argparse.Namespace) -> Source:
     return replace(source, annotations=source.annotations | factors)
 
 
-def select_levels(data: Input, levels: list[str], notes: Notes) -> Input:
+def new_names(args: argparse.Namespace, groups: Sequence[Hashable]) -> list[Hashable]:
+    """With those of --group-names in place of the old."""
+    names = list(groups)
+    for old, new in assignments(args.group_names, "--group-names"):
+        names[find_label(old, pd.Index(groups, dtype=object), "group")] = new
+    if args.group_names and len(set(map(folded, names))) < len(names):
+        raise InputError(
+            f"--group-names gives two groups one name: {a_few(names)}. Make them distinct."
+        )
+    return names
+
+
+def select_groups(data: Input, args: argparse.Namespace, notes: Notes) -> Input:
+    """By --levels, which takes the old names or the new."""
+    if data.groups is None or not (args.levels or args.group_names):
+        return data
     groups = data.categories(notes)
-    known = groups.categories
-    chosen = dict.fromkeys(find_label(each, known, "group") for each in _split_list(levels, known))
-    groups = groups.set_categories(known[list(chosen)])
-    annotations = data.source.annotations | {data.groups: pd.Series(groups)}
-    return replace(
-        data, source=replace(data.source, annotations=annotations).take(groups.codes >= 0)
-    )
+    old, new = groups.categories, pd.Index(new_names(args, groups.categories), dtype=object)
+    groups, source = groups.rename_categories(new), data.source
+    if args.levels:
+        levels = split_list(args.levels, old)
+        chosen = (find_label(x, new if find_all(x, new) else old, "group") for x in levels)
+        groups = groups.set_categories(new[list(dict.fromkeys(chosen))])
+    source = replace(source, annotations=source.annotations | {data.groups: pd.Series(groups)})
+    return replace(data, source=source.take(groups.codes >= 0) if args.levels else source)
 
 
 def _describe(data: Input) -> list[str]:
@@ -153,61 +173,113 @@ def _describe(data: Input) -> list[str]:
     return parts
 
 
+def assignments(items: list[str] | None, option: str) -> list[tuple[str, str]]:
+    for item in items or ():
+        if not all(map(str.strip, item.partition("="))):
+            raise InputError(f"{option} takes two names with = between them, not {item!r}.")
+    return [
+        (left.strip(), right.strip()) for left, _, right in (x.partition("=") for x in items or ())
+    ]
+
+
+def conditions(args: argparse.Namespace) -> dict[str, list[str]]:
+    """The values of --where, by column."""
+    found: dict[str, list[str]] = {}
+    for column, value in assignments(args.where, "--where"):
+        found.setdefault(column, []).append(value)
+    return found
+
+
+def where(source: Source, wanted: dict[str, list[str]], remarks: list[str]) -> Source:
+    """Applies the conditions whose columns it has, and takes them out of `wanted`."""
+    for column in [each for each in wanted if has_column(source, each)]:
+        source = rows_where(source, column, wanted.pop(column), remarks)
+    return source
+
+
+def _reshaped(reading: Reading, args: argparse.Namespace, wanted: dict[str, list[str]]) -> Source:
+    source = reading.source
+    if args.sample_names:
+        source = rows_named_like(source, args.sample_names)
+    source = where(source, wanted, reading.remarks)
+    if args.pivot:
+        named = (args.groups, args.clusters, args.subjects, getattr(args, "paired_by", None))
+        labels = [each for each in named if each and has_column(source, each)]
+        source = pivoted(source, args.pivot[0], args.pivot[1], labels, reading.remarks)
+    return source
+
+
 def _select(
-    reading: Reading, args: argparse.Namespace, label_columns: Sequence[str], notes: Notes
+    reading: Reading, args: argparse.Namespace, skip: Source | None
 ) -> tuple[Input, list[str]]:
-    """Also the items of --exclude that name nothing here."""
-    source, groups = reading.source, None
+    """Also the items of --exclude that name nothing here. `skip` has the subjects' own columns."""
+    wanted, groups, sheet = conditions(args), None, None
+    wanted = {k: v for k, v in wanted.items() if skip is None or not has_column(skip, k)}
+    source, notes = _reshaped(reading, args, wanted), reading.notes
     order = source.columns
-    is_sheet = (
-        bool(args.groups)
-        and not has_column(source, args.groups)
-        and resolved(args.groups).is_file()
-    )
-    wanted = [*label_columns, *([] if args.groups is None or is_sheet else [args.groups])]
+    if args.groups and not has_column(source, args.groups) and resolved(args.groups).is_file():
+        sheet = SampleSheet(
+            args.groups, source.frame.index if source.has_row_names else [], args.na
+        )
+    elif args.label_column and skip is None:
+        warn("--label-column does nothing, as --groups names no sample sheet.")
+    learn_names(args, [*order, *source.annotations, *(sheet.cells if sheet else ())])
+    others = [x for x in label_columns(args) if skip is None or not has_column(skip, x)]
+
     # The labels are taken first, so that no selection of the variables loses them.
     about = dict(source.annotations)
-    for name in filter(lambda name: has_column(source, name), wanted):
-        labels = split_off(source, name, name, Notes())[1]
-        about[labels.name] = labels
+    for name in [*others, *([] if args.groups is None or sheet else [args.groups])]:
+        if has_column(source, name):
+            labels = split_off(source, name, name, Notes())[1]
+            about[labels.name] = labels
     source, unknown = _without_excluded(replace(source, annotations=about), args.exclude, reading)
     if args.columns:
         # Only a matrix of genes is sure to hold nothing but counts.
-        if getattr(args, "values", None) == "counts" and (
-            args.transpose or source.sparse is not None
-        ):
-            source = with_totals(source)
-        chosen, absent = _selected(_split_list(args.columns, order), order)
+        of_genes = source.transposed or source.sparse is not None
+        if getattr(args, "values", None) == "counts" and of_genes:
+            source = with_totals(without_counters(source, notes))
+        chosen, absent = _selected(split_list(args.columns, order), order)
         _reject_unknown(absent, order)
         source = _with_variables(source, source.columns.isin(order[chosen]))
-    if is_sheet:
+    if sheet:
         source, groups = with_sample_sheet(
-            source, args.groups, args.label_column, label_columns, args.na, notes
+            source, sheet, args.label_column, [*others, *wanted], notes
         )
     elif args.groups is not None:
         source, groups = _as_annotation(source, args.groups)
     elif args.levels:
         raise InputError("--levels chooses among groups, so it needs --groups.")
-    for name in label_columns:
+    for column, values in wanted.items():
+        source = rows_where(source, column, values, reading.remarks)
+    for name in others:
         source = _as_annotation(source, name)[0]
-    data = Input(with_factors(source, args), groups)
-    return select_levels(data, args.levels, notes) if args.levels else data, unknown
+    return select_groups(Input(with_factors(source, args), groups), args, notes), unknown
 
 
 def read_inputs(
     paths: Sequence[str],
     args: argparse.Namespace,
-    label_columns: Sequence[str],
+    subjects: Source | None = None,
     say: Callable[[str], None] = lambda line: print(line, file=sys.stderr),
 ) -> list[Input]:
-    """`label_columns` are those that options other than --groups name."""
-    options = ReadOptions(**{each.name: getattr(args, each.name) for each in fields(ReadOptions)})
+    """`subjects` is what a sheet says of them, if each file is one subject's."""
+    named = [
+        args.clusters,
+        args.subjects,
+        getattr(args, "paired_by", None),
+        *listed(args, "factors"),
+    ]
+    given: dict[str, Any] = vars(args) | {
+        "label_column": args.pivot[0] if args.pivot else args.groups,
+        "other_labels": [*filter(None, [args.groups, *named]), *conditions(args)],
+    }
+    options = ReadOptions(**{each.name: given[each.name] for each in fields(ReadOptions)})
     inputs: list[Input] = []
     unknown = None
     for path in paths:
-        reading, notes = read_file(path, replace(options, label_column=args.groups)), Notes()
+        reading = read_file(path, options)
         try:
-            data, absent = _select(reading, args, label_columns, notes)
+            data, absent = _select(reading, args, subjects)
             # An excluded sample need be in one file only.
             unknown = [each for each in absent if unknown is None or each in unknown]
             if len(inputs) == len(paths) - 1:
@@ -216,12 +288,12 @@ def read_inputs(
         except InputError as error:
             raise InputError(f"{path} ({'; '.join(reading.remarks)}): {error}") from error
         say(f"Read {path}: {line}.")
-        inputs.append(replace(data, source=replace(data.source, notes=notes)))
+        inputs.append(data)
     return inputs
 
 
-def read_one_group(path: str, args: argparse.Namespace, label_columns: Sequence[str]) -> Source:
-    (data,) = read_inputs([path], args, label_columns)
+def read_one_group(path: str, args: argparse.Namespace) -> Source:
+    (data,) = read_inputs([path], args)
     if data.groups is None:
         return data.source
     groups = data.categories(Notes())

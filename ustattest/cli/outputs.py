@@ -8,7 +8,12 @@ from typing import Any
 import pandas as pd
 
 from ustattest.errors import InputError, require_choice
-from ustattest.results.export import require_writable, resolved, whole_file, with_text_cells
+from ustattest.results.export import (
+    require_writable,
+    resolved,
+    whole_file,
+    write_csv,
+)
 from ustattest.results.plain import for_json
 
 
@@ -35,7 +40,7 @@ def require_table_name(path: str | None) -> None:
 def write_table(frame: pd.DataFrame, path: str, index: bool = False) -> None:
     separator = "\t" if ".tsv" in Path(path.lower()).suffixes else ","
     with whole_file(path) as draft:
-        with_text_cells(frame).to_csv(draft, sep=separator, index=index)
+        write_csv(frame, draft, sep=separator, index=index)
 
 
 def require_picture_name(path: str | None) -> None:

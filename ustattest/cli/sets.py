@@ -37,10 +37,12 @@ def add_parser(commands: Any) -> None:
     arguments.add_run_options(parser)
 
 
-def _read_sets(path: str) -> Any:
+def _read_sets(path: str, table: Any) -> Any:
     if ".gmt" in Path(path.lower()).suffixes:
         return path
-    table = SampleSheet(path, [], None).cells
+    # The first line is no header if it names a variable.
+    variables = getattr(table, "sources", [table])[0].columns
+    table = SampleSheet(path, variables, None).cells
     if table.shape[1] != 2:
         raise InputError(f"{path} must be named .gmt, or have two columns: a variable and its set.")
     variables, sets = (column.str.strip() for _, column in table.items())
@@ -52,7 +54,8 @@ def _sets(args: argparse.Namespace) -> None:
     outputs.require_table_name(args.out)
     outputs.require_picture_name(args.plot)
     require_count("--top", args.top, 0)
-    sets, (tables, groups) = _read_sets(args.sets), read_groups(args)
+    tables, groups = read_groups(args)
+    sets = _read_sets(args.sets, tables[0])
     options = arguments.chosen(args, "between kernel alpha n_resamples n_subsets rng")
     with arguments.run_options(args) as running:
         options |= arguments.study_options(args) | running

@@ -8,25 +8,29 @@ from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
-from ustattest.cli.inputs import Input, read_inputs, select_levels, with_factors
+from ustattest.cli.arguments import label_columns, learn_names
+from ustattest.cli.inputs import Input, conditions, read_inputs, select_groups, where, with_factors
 from ustattest.data.files.sheets import SampleSheet
 from ustattest.data.sources.frames import Source
-from ustattest.data.sources.labels import has_column
-from ustattest.data.sources.names import folded
+from ustattest.data.sources.names import folded, unpadded
 from ustattest.data.study.arguments import Arguments
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 
 
+def _has(text: str, name: str) -> bool:
+    """As a whole word or number, so that sub-1 is not found in sub-10."""
+    if not name or name not in text:
+        return False
+    before = r"(?<!\d)" if name[0].isdigit() else r"(?<![^\W_])"
+    return re.search(rf"{before}{re.escape(name)}(?![^\W_])", text) is not None
+
+
 def _subjects_in(path: str, names: pd.Index) -> list[str]:
-    """As whole words or numbers, so that sub-1 is not found in sub-10."""
-
-    def stands_alone(name: str) -> bool:
-        before = r"(?<!\d)" if name[0].isdigit() else r"(?<![^\W_])"
-        return re.search(rf"{before}{re.escape(name)}(?![^\W_])", text) is not None
-
-    text = folded(path)
-    found = [name for name in names if name and folded(name) in text and stands_alone(folded(name))]
+    for key in (folded, unpadded):
+        text = key(path)
+        if found := [name for name in names if _has(text, key(name))]:
+            break
     return [name for name in found if not any(name in other != name for other in found)]
 
 
@@ -51,28 +55,35 @@ def _match(paths: Sequence[str], sheet: SampleSheet) -> tuple[pd.Index, int]:
     return subjects, key
 
 
-def read_subjects(
-    paths: Sequence[str], args: argparse.Namespace, label_columns: Sequence[str]
-) -> tuple[Arguments, Hashable]:
+def read_subjects(paths: Sequence[str], args: argparse.Namespace) -> tuple[Arguments, Hashable]:
     """Also the name of the annotation that holds the groups."""
     if args.groups is None:
         raise InputError("One file a subject needs a sample sheet: --groups SHEET.")
-    sheet, notes = SampleSheet(args.groups, [], args.na), Notes()
+    sheet, notes, wanted = SampleSheet(args.groups, [], args.na), Notes(), conditions(args)
+    learn_names(args, sheet.cells)
     subjects, key = _match(paths, sheet)
-    about, groups = sheet.about(subjects, args.label_column, label_columns, notes, key)
+    if padded := [
+        f"{x} with {n!r}"
+        for x, n in zip(paths, subjects, strict=True)
+        if not _has(folded(x), folded(n))
+    ]:
+        notes.add(
+            f"Matched {counted(len(padded), 'file')} despite leading zeros: {a_few(padded, 3)}."
+        )
+    about, groups = sheet.about(
+        subjects, args.label_column, [*label_columns(args), *wanted], notes, key
+    )
     if len(absent := sheet.names()[key].difference([*subjects, ""])):
         notes.add(f"No file was given for {counted(len(absent), 'subject')}: {a_few(absent)}.")
-    data = Input(
-        with_factors(Source(pd.DataFrame(index=subjects), True, about, notes=notes), args), groups
-    )
-    data = select_levels(data, args.levels, notes) if args.levels else data
+    source = Source(pd.DataFrame(index=subjects), True, about, notes=notes, declared=sheet.declared)
+    data = Input(with_factors(where(source, wanted, []), args), groups)
+    data = select_groups(data, args, notes)
     paths = [paths[at] for at in subjects.get_indexer(data.source.frame.index)]
 
     lines: list[str] = []
-    of_rows = [name for name in label_columns if not has_column(data.source, name)]
     plain = argparse.Namespace(**vars(args) | {"groups": None, "levels": None})
-    sources = [each.source for each in read_inputs(paths, plain, of_rows, lines.append)]
-    lengths = sorted(map(len, sources))
+    sources = [each.source for each in read_inputs(paths, plain, data.source, lines.append)]
+    args.known_names, lengths = plain.known_names, sorted(map(len, sources))
     print(
         f"{lines[0]}\nRead {counted(len(paths), 'file')} in all, of {lengths[0]:,} to "
         f"{lengths[-1]:,} rows: {data.describe_groups()}.",

@@ -11,6 +11,7 @@ from ustattest.engine.reductions import Reduction
 from ustattest.engine.runner import Job
 from ustattest.engine.tiles import Tiles
 from ustattest.resources.activity import checkpoint
+from ustattest.resources.limits import require_memory
 
 Run = Callable[[Job, Callable[[Any], None]], None]
 
@@ -56,6 +57,7 @@ def repeat(
     threads: bool = True,
 ) -> Floats:
     """The function's results for 0 to count − 1, in order. `cost` is the nanoseconds for one."""
+    require_memory(200.0 * count, f"{what} {count:,} times", "Ask for fewer")
     found: dict[int, Any] = {}
     job = Job(what, _each, function, range(count), count, count * cost, thread_safe=threads)
     run(job, found.update)

@@ -12,12 +12,14 @@ from ustattest.inference.variances import VARIANCES
 from ustattest.notes import Notes
 
 
-def testable(design: Design, approximate: bool, notes: Notes) -> Screening:
+def testable(design: Design, approximate: bool, notes: Notes, may_permute: bool) -> Screening:
     samples, variance = design.samples, design.variance
     if not design.has_observations:
         return Screening(np.arange(len(samples.names)), False, {})
     drop_sparse = (variance.drops_sparse and approximate) or samples.covariates is not None
-    return screen(samples, min_rows(variance.kernel), drop_sparse, notes)
+    may_permute &= samples.covariates is None and samples.design != "serial"
+    cure = "null='permutation' would include them." * may_permute
+    return screen(samples, min_rows(variance.kernel), drop_sparse, notes, cure)
 
 
 def require_valid(design: Design, variables: Ints) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
 
 Names = tuple[Hashable, ...]
+Dropped = dict[Hashable, str]
 _TRIED_VARIABLES = 64
 
 
@@ -48,6 +49,7 @@ class Analysis:
     null: Null
     alternative: str = "sparse"
     dense: Dense | None = None
+    dropped: Dropped = field(default_factory=dict)
 
     @property
     def problem(self) -> Problem:
@@ -103,8 +105,10 @@ def matrix_names(kernel: Kernel, samples: Samples) -> Names:
     return names
 
 
-def pose(samples: Samples, options: Options, seed: int, notes: Notes) -> tuple[Problem, Names]:
-    """What is to be tested, and the names of the matrix's rows. No pair is computed yet."""
+def pose(
+    samples: Samples, options: Options, seed: int, notes: Notes
+) -> tuple[Problem, Names, Dropped]:
+    """What is to be tested, the names of the matrix's rows, and those that are left out."""
     null_type = options.null(len(samples.groups))
     design = null_type.prepare(options.design(samples, seed, notes))
     variance, kernel = design.variance, design.variance.estimator
@@ -112,17 +116,21 @@ def pose(samples: Samples, options: Options, seed: int, notes: Notes) -> tuple[P
     if kernel.whole_rows:
         screening = Screening(np.arange(len(names)), False, {})
     else:
-        screening = testable(design, null_type.is_approximate, notes)
+        screening = testable(design, null_type.is_approximate, notes, True)
     require_valid(design, screening.variables[: 0 if kernel.whole_rows else None])
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
-    return Problem(design, screening.variables, _find_row(options.row, names, screening)), names
+    problem = Problem(design, screening.variables, _find_row(options.row, names, screening))
+    return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
 
 
 def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Notes) -> Analysis:
-    problem, names = pose(samples, options, seed, notes)
+    problem, names, dropped = pose(samples, options, seed, notes)
     design, null_type = problem.design, options.null(len(samples.groups))
+    require_memory(
+        32.0 * (options.shuffles or 0), f"Keeping {options.n_resamples:,} resamples", "Use fewer"
+    )
     null_type.require_feasible(problem, options.n_resamples)
     dense = None
     if options.alternative != "sparse":
@@ -132,7 +140,7 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
     _report_untested(found, names, design, notes)
 
     null = null_type(problem, found, options.n_resamples, seed).fit(run)
-    return Analysis(names, null, options.alternative, dense)
+    return Analysis(names, null, options.alternative, dense, dropped)
 
 
 def find_variable(wanted: Any, names: Names) -> int:

@@ -69,6 +69,8 @@ class Comparison:
     """The `rng` that repeats the resampling, unless there was none or a Generator was given."""
     values: str | None
     """One of "counts" and "ordinal", if the numbers were taken as such."""
+    dropped: dict[Hashable, str] = field(repr=False)
+    """Every variable that was left out, with the reason."""
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
 
@@ -103,6 +105,7 @@ class Comparison:
             alternative=analysis.alternative,
             seed=seed,
             values=analysis.samples.kind,
+            dropped=analysis.dropped,
             _analysis=analysis,
             _runner=runner,
         )

@@ -1,10 +1,13 @@
 """Writes files whole or not at all, with names that stay text."""
 
+import csv
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,7 @@ import pandas as pd
 
 from ustattest.errors import InputError
 
+_DRAFTS: ContextVar[dict[Path, Path]] = ContextVar("drafts")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -32,17 +36,35 @@ def require_writable(path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+def all_or_none() -> Iterator[None]:
+    """The files that are written within it replace earlier ones together, if it succeeds."""
+    drafts: dict[Path, Path] = {}
+    token = _DRAFTS.set(drafts)
+    try:
+        yield
+        for draft, target in drafts.items():
+            draft.replace(target)
+    finally:
+        _DRAFTS.reset(token)
+        for draft in drafts:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def whole_file(path: str | os.PathLike[str], at_once: bool = False) -> Iterator[Path]:
     """A temporary path with the same ending, which replaces `path` if the block succeeds."""
     target = require_writable(path)
     draft = target.with_name(f".{secrets.token_hex(4)}-{target.name}")
     try:
-        yield draft
-        draft.replace(target)
+        with all_or_none() if at_once or _DRAFTS.get(None) is None else nullcontext():
+            _DRAFTS.get()[draft] = target
+            if exists := target.exists():
+                draft.touch(0o600)
+            yield draft
+            if exists:
+                shutil.copymode(target, draft)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def as_text_cell(cell: Any) -> Any:
@@ -51,9 +73,12 @@ def as_text_cell(cell: Any) -> Any:
     return f"'{cell}" if is_formula and not _NUMBER.fullmatch(cell) else cell
 
 
-def with_text_cells(frame: pd.DataFrame) -> pd.DataFrame:
+def write_csv(frame: pd.DataFrame, target: Any, **options: Any) -> None:
     frame = frame.rename(index=as_text_cell, columns=as_text_cell)
     for at, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biuf":
             frame.isetitem(at, frame.iloc[:, at].map(as_text_cell))
-    return frame
+    # The csv module leaves a bare carriage return unquoted, where it would start a row.
+    texts = (frame.index, frame.columns, frame.select_dtypes(exclude="number").to_numpy().flat)
+    has_return = any(isinstance(cell, str) and "\r" in cell for each in texts for cell in each)
+    frame.to_csv(target, quoting=csv.QUOTE_NONNUMERIC if has_return else None, **options)

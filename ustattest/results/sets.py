@@ -39,6 +39,8 @@ class SetComparison:
     _columns: dict[str, Any] = field(repr=False)
     # Earlier releases stored none of these, so each has a default.
     values: str | None = None
+    dropped: dict[Hashable, str] | None = None
+    """Every variable that was left out, with the reason."""
     _smallest_pvalue: float = field(default=0.0, repr=False)
 
     def _with_group_names(self, names: Sequence[Hashable]) -> SetComparison:

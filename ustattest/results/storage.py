@@ -127,7 +127,10 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
 def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     """Every pair had the same floor. Its edition of the method keeps its numbers as they were."""
     head = state["head"] | {"inflations": np.ones_like(state["head"]["nobs"])}
-    return state | {"members": state["members"] | {"values": None}, "head": head, "edition": 2}
+    left_out = np.setdiff1d(range(len(state["names"])), state["variables"])
+    dropped = {state["names"][at]: "not testable" for at in left_out}
+    members = state["members"] | {"values": None, "dropped": dropped}
+    return state | {"members": members, "head": head, "edition": 2}
 
 
 def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:

@@ -26,6 +26,7 @@ as_htest <- function(fields, data_name, kernel = NULL) {
     n.units = stats::setNames(fields$n_units, fields$groups),
     tests = fields$tests,
     notes = fields$notes,
+    dropped = fields$dropped,
     # What later questions need: Python's versioned form of the result, and any kernel in R.
     stored = list(result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel)
   )

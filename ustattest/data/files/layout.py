@@ -14,6 +14,7 @@ from ustattest.data.files.numbers import is_missing, looks_numeric
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Cut
 from ustattest.data.files.registry import recognise
+from ustattest.data.files.stacked import first_table, without_repeats
 from ustattest.data.files.text import Grid
 from ustattest.data.sources.names import as_text, find_label, folded, is_identifier
 from ustattest.errors import InputError, counted
@@ -55,6 +56,7 @@ def find_table(
     cut = None if options.header is False else recognise([row for _, row in numbered], remarks)
     if cut:
         return *_split_header([numbered[at] for at in cut.rows], 0, True, remarks), cut
+    numbered = first_table(numbered, remarks)
     header, cells = _split_header(numbered, options.skip_rows, options.header, remarks)
     # With samples in columns, a row of words gives their groups.
     if header and not options.transpose:
@@ -115,6 +117,7 @@ def _split_header(
     kept = [(line, row) for line, row in rest if not (_is_comment(row) and _is_title(row, width))]
     if len(kept) < len(rest):
         remarks.append(f"skipped {counted(len(rest) - len(kept), 'comment line')}")
+    kept = without_repeats(first, kept, remarks)
     if not kept:
         raise InputError("It has only one row. Check the file, or set --sep or --skip-rows.")
 
@@ -288,10 +291,11 @@ def is_row_numbers(name: str, column: Any) -> bool:
 
 
 def reject_total_row(row_names: list[str]) -> None:
+    """Where the rows are variables."""
     if _TOTAL.fullmatch(folded(row_names[-1])):
         raise InputError(
             f"The last row, {row_names[-1]!r}, looks like a summary of the others. Remove it, or "
-            "rename it if it is an observation."
+            "rename it if it is a variable."
         )
 
 

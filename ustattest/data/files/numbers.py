@@ -130,8 +130,28 @@ def to_labels(cells: Any, missing: Collection[str]) -> pd.Series:
         [None if each.casefold() in missing else each for each in cleaned], dtype=object
     )
     numbers = pd.to_numeric(text, errors="coerce")
-    lossless = numbers.count() == text.count() and numbers.nunique() == text.nunique()
+    lossless = (
+        numbers.count() == text.count()
+        and numbers.nunique() == text.str.replace(r"\.0+$", "", regex=True).nunique()
+    )
     return numbers if lossless else text
+
+
+def dots_that_may_group(cells: Any, frame: pd.DataFrame) -> str | None:
+    """An example, if every dot has three digits after it, and 987 stands beside such as 1.234."""
+    grouped = re.compile(r"\s*[-+−]?[1-9]\d{0,2}\.\d{3}\s*")
+    numeric = np.flatnonzero([dtype.kind == "f" for dtype in frame.dtypes])[:_CHUNK]
+    example = None
+    for column in cells[:2000, numeric].T:
+        dotted = [cell for cell in column if "." in cell and not is_missing(cell)]
+        if not all(map(grouped.fullmatch, dotted)):
+            return None
+        hundreds = (
+            cell for cell in column if re.fullmatch(r"\s*[1-9]\d\d?\d?\s*", cell) and int(cell) > 9
+        )
+        if dotted and not example and (whole := next(hundreds, None)):
+            example = f"{whole.strip()} beside {dotted[0].strip()}"
+    return example
 
 
 def to_frame(

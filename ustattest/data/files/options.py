@@ -17,6 +17,8 @@ class ReadOptions:
     header: bool | None = None
     row_names: str | bool | None = None
     na: Collection[str | float] | str | float | None = None
-    transpose: bool = False
+    transpose: bool | None = None
     label_column: str | None = None
     """A column of group labels, which is never taken for the row names."""
+    other_labels: Collection[str] = ()
+    """Further columns of labels, such as subjects. There 1.1 is not 1.10."""

@@ -1,5 +1,6 @@
 """What a file format has to supply."""
 
+import errno
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from importlib.util import find_spec
@@ -61,6 +62,11 @@ class Format(Reader):
     """A pattern for the first bytes, which decide whatever the file is named."""
     needs: tuple[str, str] | None = None
     """An optional library, and the extra that installs it."""
+    takes: Collection[str] = ()
+    """The options that it uses, of those that only some formats have."""
+    variables_in_rows: bool = False
+    in_folder: str | None = None
+    """If it is several files in a folder: a pattern for the main one. It unpacks them itself."""
 
     def _open(self, path: Path, options: ReadOptions, remarks: list[str]) -> Source | Grid:
         if self.needs and find_spec(self.needs[0]) is None:
@@ -71,10 +77,12 @@ class Format(Reader):
             )
         try:
             return self.read(path, options, remarks)
-        except (InputError, MemoryError, KeyboardInterrupt):
+        except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
             raise
         # A library written in Rust reports some damage as a panic, which is no Exception.
         except BaseException as error:
+            if getattr(error, "errno", None) == errno.ENOMEM:
+                raise MemoryError from error
             raise InputError(
                 f"The file is damaged, or not a table ({error}). Save it again."
             ) from error
@@ -101,6 +109,8 @@ class Cut:
     """The columns that hold no measurements."""
     annotation_rows: dict[str, list[str]] = field(default_factory=dict)
     """What is known of the samples: a cell for each column, from the last one backwards."""
+    factors: Collection[str] = ()
+    """The columns that are declared to hold labels."""
 
 
 def first_row(rows: Rows, *start: str) -> int | None:

@@ -12,9 +12,11 @@ from ustattest.data.files import layout, loading, numbers
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Cut
-from ustattest.data.sources.frames import Source
-from ustattest.data.sources.names import folded
-from ustattest.errors import InputError, a_few
+from ustattest.data.files.stacked import LEFT_OUT
+from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, from_sparse
+from ustattest.data.sources.names import describes_design, folded
+from ustattest.errors import InputError, a_few, warn
+from ustattest.notes import Doubt, Notes
 
 
 @dataclass
@@ -24,22 +26,33 @@ class Reading:
     """Phrases that say how the file was read."""
     samples: list[str] = field(default_factory=list)
     """If it was transposed: all its columns, also those that were found to be no samples."""
+    notes: Notes = field(default_factory=Notes)
 
 
 def read_file(path: str | os.PathLike[str], options: ReadOptions) -> Reading:
     reading, missing = Reading(), Missing.of(options.na)
     try:
-        content = loading.load(path, options, reading.remarks)
-        if options.layer is not None and "h5ad" not in reading.remarks:
-            raise InputError("Only an h5ad file has layers. Leave out --layer.")
+        content, variables_in_rows = loading.load(path, options, reading.remarks)
+        if options.transpose is None:
+            options = replace(options, transpose=variables_in_rows)
         read = _from_typed if isinstance(content, Source) else _from_grid
         source = read(content, options, missing, reading)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    except MemoryError as error:
+        raise InputError(f"{path}: There is too little memory to read it. Save a part.") from error
+    for remark in (each for each in reading.remarks if each.startswith(LEFT_OUT)):
+        reading.notes.add(f"In {path}, {remark}.")
     about = missing.blank(pd.DataFrame(source.annotations, index=None), [])
     source = source.densified() if missing.codes else source
     frame = missing.blank(source.frame, reading.remarks)
-    reading.source = replace(source, frame=frame, annotations=dict(about.items()))
+    reading.source = replace(
+        source,
+        frame=frame,
+        annotations=dict(about.items()),
+        notes=reading.notes,
+        origin=os.fspath(path),
+    )
     return reading
 
 
@@ -48,11 +61,14 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
     header, cells, cut = layout.find_table(grid, options, missing.words, remarks)
     about = _annotation_rows(cut, len(cells.T)) if cut and options.transpose else {}
     choice = cut.row_names if cut and options.row_names is None else options.row_names
-    at = layout.row_name_column(header, cells, choice, options.label_column, options.transpose)
+    at = layout.row_name_column(
+        header, cells, choice, options.label_column, bool(options.transpose)
+    )
     kept = np.arange(cells.shape[1]) != at
     if at is not None:
         index, index_name = [cell.strip() for cell in cells[:, at]], header and header[at]
-        layout.reject_total_row(index)
+        if options.transpose:
+            layout.reject_total_row(index)
         remarks.append(f"row names from {repr(index_name) if index_name else 'column 1'}")
     while options.row_names is None and header and kept.sum() >= 3:
         if not layout.is_row_numbers(header[first := kept.argmax()], cells[:, first]):
@@ -80,8 +96,38 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
         remarks.append("transposed")
 
     frame = numbers.to_frame(cells, options.decimal, grid.separator, missing.words, remarks)
+    if (
+        options.decimal is None
+        and "decimal commas" not in remarks
+        and (example := numbers.dots_that_may_group(cells, frame))
+    ):
+        cause = (
+            f"The dots may group thousands, as the file has {example}. They were read as decimal "
+            "points."
+        )
+        reading.notes.doubts.append(
+            Doubt(cause, "If they group, set --decimal , and else --decimal .")
+        )
+    _keep_labels_apart(frame, header or [], cells, options, missing)
     annotations = {name: numbers.to_labels(each, missing.words) for name, each in about.items()}
-    return _labelled(frame, header, index, index_name, annotations, options)
+    source = _labelled(frame, header, index, index_name, annotations, options)
+    return replace(
+        source, declared={name: {"factor": True} for name in (cut.factors if cut else ())}
+    )
+
+
+def _keep_labels_apart(
+    frame: pd.DataFrame, header: list[str], cells: Any, options: ReadOptions, missing: Missing
+) -> None:
+    """As numbers, the subjects 1.1 and 1.10 would be one."""
+    named = {folded(name) for name in (options.label_column or "", *options.other_labels)}
+    for at, name in enumerate(header):
+        if (describes_design(name) or name.strip().casefold() in named) and frame.dtypes.iloc[
+            at
+        ].kind == "f":
+            labels = numbers.to_labels(cells[:, at], missing.words)
+            if labels.dtype == object and labels.nunique() > frame.iloc[:, at].nunique():
+                frame.isetitem(at, labels.astype("category"))
 
 
 def _annotation_rows(cut: Cut, width: int) -> dict[str, Any]:
@@ -115,13 +161,23 @@ def _labelled(
     numbered = pd.RangeIndex(1, len(frame) + 1)
     frame.index = numbered if index is None else pd.Index(index, name=index_name or None)
     about = {name: column.reset_index(drop=True) for name, column in annotations.items()}
-    return Source(frame, index is not None, about, options.transpose)
+    return Source(frame, index is not None, about, bool(options.transpose))
 
 
 def _from_typed(source: Any, options: ReadOptions, missing: Missing, reading: Reading) -> Source:
-    if source.sparse is not None and not options.transpose and not options.row_names:
-        return source
+    if source.sparse is not None and not options.row_names:
+        if not options.transpose:
+            return source
+        reading.remarks.append("transposed")
+        turned = from_sparse(source.sparse.T, source.columns, source.frame.index)
+        return replace(turned, has_row_names=source.columns.dtype.kind == "O", transposed=True)
     source = source.densified()
+    if (levels := source.frame.index).nlevels > 1:
+        about = {
+            name or f"level {at}": levels.get_level_values(at).to_series()
+            for at, name in enumerate(levels.names)
+        }
+        source = Source(source.frame.reset_index(drop=True), False, about)
     frame, remarks, index_name = source.frame, reading.remarks, source.frame.index.name
     header = None if isinstance(frame.columns, pd.RangeIndex) else list(map(str, frame.columns))
     index = list(map(str, frame.index)) if source.has_row_names else None
@@ -129,14 +185,15 @@ def _from_typed(source: Any, options: ReadOptions, missing: Missing, reading: Re
         shown = frame if isinstance(options.row_names, str) else frame.iloc[:, :2]
         cells = layout.as_cells(shown)
         at = layout.row_name_column(
-            header, cells, options.row_names, options.label_column, options.transpose
+            header, cells, options.row_names, options.label_column, bool(options.transpose)
         )
         if at is not None:
             index, index_name = cells[:, at].tolist(), header.pop(at)
             remarks.append(f"row names from {index_name!r}")
             frame = frame.iloc[:, np.arange(frame.shape[1]) != at]
     if not options.transpose:
-        return _labelled(frame, header, index, index_name, source.annotations, options)
+        labelled = _labelled(frame, header, index, index_name, source.annotations, options)
+        return replace(labelled, declared=source.declared)
     reading.samples = header or []
     text = np.array([dtype.kind not in "biuf" for dtype in frame.dtypes], dtype=bool)
     text[text] = layout.annotation_columns(layout.as_cells(frame.iloc[-200:, text]))
@@ -158,9 +215,9 @@ def read_table(
     header: bool | None = None,
     row_names: str | bool | None = None,
     na: Collection[str | float] | str | float | None = None,
-    transpose: bool = False,
+    transpose: bool | None = None,
 ) -> pd.DataFrame:
-    """Read delimited text (gzipped or not), xlsx, Parquet, Feather, npy, h5ad, SPSS or Stata.
+    """Read delimited text, a workbook, or a file of any format that `ustattest info` lists.
 
     Each option overrides one guess, as its namesake on the command line does. `row_names` is a
     column's name, True for the first column, or False. ``frame.attrs["read_as"]`` says how the file
@@ -170,11 +227,19 @@ def read_table(
     given = {name: value for name, value in locals().items() if name != "path"}
     reading = read_file(path, ReadOptions(**given))
     frame = reading.source.densified().frame
-    about = {
-        name: pd.Categorical(column, ordered=False)
-        for name, column in reading.source.annotations.items()
-    }
+    about = {name: _as_annotation(column) for name, column in reading.source.annotations.items()}
     if about:
         frame = pd.concat([frame, pd.DataFrame(about, index=frame.index)], axis=1)
     frame.attrs["read_as"] = "; ".join(reading.remarks)
+    if reading.source.declared:
+        frame.attrs["declared"] = reading.source.declared
+    for doubt in reading.notes.doubts:
+        warn(str(doubt))
     return frame
+
+
+def _as_annotation(column: pd.Series) -> pd.Categorical:
+    """Its categories' name remembers that it was a measurement, for use as a covariate."""
+    found = pd.Categorical(column, ordered=False)
+    name = MEASURED if column.dtype.kind in "iuf" else ANNOTATION
+    return pd.Categorical.from_codes(found.codes, found.categories.rename(name))

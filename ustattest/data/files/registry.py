@@ -1,11 +1,11 @@
 """Finds the reader of a file."""
 
 import re
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 from ustattest.data.files.readers import Cut, Format, Layout, Reader, Rows
-from ustattest.errors import InputError, warn
+from ustattest.errors import InputError, counted, warn
 from ustattest.hooks.loading import Hook, clash
 
 
@@ -15,6 +15,8 @@ def _as_reader(given: Any) -> Reader:
     return given
 
 
+START = 272
+"""The bytes that a format is known by."""
 _HOOK = Hook("ustattest_readers", _as_reader)
 
 
@@ -51,7 +53,20 @@ def by_name(name: str) -> tuple[Reader | None, list[str]]:
 
 def by_content(content: bytes) -> Reader | None:
     formats = (each for each in _built_in() if isinstance(each, Format))
-    return next((f for f in formats if re.match(f.starts_with, content[:64], re.DOTALL)), None)
+    return next((f for f in formats if re.match(f.starts_with, content[:START], re.DOTALL)), None)
+
+
+def in_folder(folder: Path) -> Path:
+    patterns = [
+        each.in_folder for each in _built_in() if isinstance(each, Format) and each.in_folder
+    ]
+    found = [file for pattern in patterns for file in sorted(folder.glob(pattern))]
+    if len(found) != 1:
+        raise InputError(
+            f"This folder holds {counted(len(found), 'file')} named like {' or '.join(patterns)}. "
+            "Give the file itself."
+        )
+    return found[0]
 
 
 def recognise(rows: Rows, remarks: list[str]) -> Cut | None:
@@ -68,4 +83,8 @@ def list_readers() -> list[dict[str, Any]]:
     for suffix in dict.fromkeys(suffix for _, each in found for suffix in each.suffixes):
         if len(origins := [origin for origin, each in found if suffix in each.suffixes]) > 1:
             warn(clash(f"ending {suffix}", origins))
-    return [{"name": r.name, "suffixes": r.suffixes, "origin": origin} for origin, r in found]
+    return [
+        {"name": r.name, "suffixes": r.suffixes, "origin": origin}
+        for origin, r in found
+        if r.suffixes or isinstance(r, Layout)
+    ]

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -12,6 +11,7 @@ from typing import Any
 
 from ustattest.data.files.numbers import looks_numeric
 from ustattest.errors import InputError
+from ustattest.resources.limits import require_memory
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
@@ -22,6 +22,8 @@ _MARKS = {
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _SAMPLE_LINES = 20
 _SAMPLE_CELLS = 40
+_SHORT = 5
+_BYTES_A_CELL = 48
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,13 @@ def _guess_separator(text: str) -> str:
     return max(fits, key=lambda each: fits[each][0] * (0.01 + fits[each][1]))
 
 
+def _are_rows(lines: list[str], separator: str, usual: list[str]) -> bool:
+    """Whether a stray quote, as in 5" end, has joined lines that are each a whole row."""
+    return len(usual) > 2 and all(
+        line.count(separator) == len(usual) - 1 for line in lines if line.strip()
+    )
+
+
 def split_cells(text: str, sep: str | None, remarks: list[str]) -> Grid:
     if declared := re.match(r'"?sep=(.)"?\r?\n', text):
         sep, text = sep or declared[1], text[declared.end() - 1 :]
@@ -111,12 +120,27 @@ def split_cells(text: str, sep: str | None, remarks: list[str]) -> Grid:
         raise InputError(f"--sep takes one character, 'tab' or 'space', not {sep!r}.")
     remarks.append(f"{_SEPARATORS.get(separator, repr(separator))}-separated")
 
-    grid = Grid([], [], separator)
-    reader = _reader(io.StringIO(text, newline=""), separator)
+    cells = text.count(separator) + text.count("\n")
+    # Short cells repeat, so one string serves for all that are the same.
+    known: dict[str, str] | None = {} if len(text) < _SHORT * cells else None
+    nbytes = 4.0 * len(text) + (_BYTES_A_CELL + 56 * (known is None)) * cells
+    require_memory(nbytes, "Reading this text", "Save it as Parquet or npy")
+
+    grid, lines = Grid([], [], separator), re.findall(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text)
+    reader, done = _reader(lines, separator), 0
     try:
         for row in reader:
-            grid.rows.append(row)
-            grid.lines.append(reader.line_num)
+            start, done = done, reader.line_num
+            if (
+                done - start > 1
+                and grid.rows
+                and _are_rows(lines[start:done], separator, grid.rows[-1])
+            ):
+                grid.rows.extend(line.rstrip("\r\n").split(separator) for line in lines[start:done])
+                grid.lines.extend(range(start + 1, done + 1))
+                continue
+            grid.rows.append(row if known is None else list(map(known.setdefault, row, row)))
+            grid.lines.append(done)
     except csv.Error as error:
         raise InputError(
             f"Line {reader.line_num} cannot be split into cells ({error}). Look for an unclosed "

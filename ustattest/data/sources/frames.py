@@ -15,6 +15,8 @@ from ustattest.errors import InputError
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
 
+ANNOTATION, MEASURED = "annotation", "measured annotation"
+"""The names of the categories that `read_table` gives to columns that are no variables."""
 _SMALLEST = 2.0**-60
 _COPIES = 4
 """The input layer holds the values this many times at its peak."""
@@ -37,6 +39,10 @@ class Source:
     sparse_names: Any = None
     dtype: Any = None
     """That of all columns, if it is known. Asking a frame for them is slow."""
+    declared: dict[Any, Any] = field(default_factory=dict)
+    """By column, what its file declares: whether it is a "factor", and its values' "labels"."""
+    origin: str | None = None
+    """Its file, for messages."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -115,7 +121,8 @@ def as_source(data: Any, layer: str | None = None) -> Source:
         # With neither kind of name, it is an array that has been wrapped.
         named = not (is_default(data.columns) and is_default(data.index))
         transposed = "transposed" in str(data.attrs.get("read_as", ""))
-        return Source(_in_numpy_types(data), named, transposed=transposed)
+        declared = data.attrs.get("declared", {})
+        return Source(_in_numpy_types(data), named, transposed=transposed, declared=declared)
     frame = _as_frame(data)
     require_room(frame.shape)
     plain = type(data) is np.ndarray and data.dtype == np.float64
@@ -152,7 +159,9 @@ def _from_anndata(data: Any, layer: str | None) -> Source:
             return _from_anndata(data.raw, None)
     values = data.X if layer is None else data.layers[layer]
     if values is None:
-        raise InputError(f"This AnnData has no X. Choose one of its layers with layer=: {layers}.")
+        raise InputError(
+            f"This AnnData has no X. Choose one of its layers with layer= (--layer): {layers}."
+        )
     # `.raw` has no public way to the observations' columns that also works for a backed file.
     obs = data.obs if hasattr(data, "obs") else data._adata.obs
     obs = obs.to_memory() if hasattr(obs, "to_memory") else obs
@@ -160,6 +169,11 @@ def _from_anndata(data: Any, layer: str | None) -> Source:
     if not (hasattr(values, "format") or is_sparse(getattr(values, "_meta", None))):
         require_room(data.shape)
     values = _loaded(values)
+    if values.shape != (len(data.obs_names), len(data.var_names)):
+        raise InputError(
+            "This subset of a backed AnnData has a matrix that does not match its names. Load it "
+            "before you take the subset: cells.to_memory().raw[:, genes]."
+        )
     if is_sparse(values):
         source = from_sparse(values, data.obs_names, data.var_names)
     else:
@@ -204,6 +218,10 @@ def as_column(values: Any) -> pd.Series:
 
         return pa.array(column.array).to_pandas().set_axis(column.index).rename(column.name)
     return column.astype(column.dtype.newbyteorder()) if _is_swapped(column.dtype) else column
+
+
+def marked_as(column: Any) -> Any:
+    return getattr(getattr(column.dtype, "categories", None), "name", None)
 
 
 def _is_swapped(dtype: Any) -> bool:

@@ -167,3 +167,12 @@ def as_categories(labels: pd.Series, kind: str, notes: Notes) -> pd.Categorical:
         recode[merged[name]] = position
     categories = pd.Index(order, dtype=object, tupleize_cols=False)
     return pd.Categorical.from_codes(recode[found.codes], categories)
+
+
+def with_value_labels(codes: pd.Series, declared: dict[str, Any]) -> pd.Series:
+    """The names that a file gives to the codes, in their order, if each code has one."""
+    labels = dict(declared.get("labels", ()))
+    names = [labels.get(code) for code in sorted(codes.dropna().unique())]
+    if None in names or len(set(names)) < len(names):
+        return codes
+    return codes.map(labels).astype(pd.CategoricalDtype(names))

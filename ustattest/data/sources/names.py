@@ -16,11 +16,28 @@ _IDENTIFIER = re.compile(
     r"(sample|subject|patient|participant|respondent|case|row|gene|probe|entrez)"
     r"[ ._-]?(id|name|no\.?|number)?|id|index|name|.*[ ._-]id"
 )
+_DESIGN = re.compile(
+    r"(donor|subject|patient|participant|respondent|person|individual|animal|mouse|sample|family"
+    r"|litter|cage|household|school|cluster|batch|site|cent(er|re)|plate|well|lane|run|replicate"
+    r"|session|visit|wave|cohort|condition|group|timepoint)[ ._-]?(id|no\.?|nr|num|number)?"
+    r"|[sp]?id|index|.*[ ._-]id|unnamed: \d+"
+)
+NO_ANSWER = re.compile(
+    r".*\b(do ?n[o'’]?t know|refus(ed|al)|no (answer|response)|not (applicable|asked|answered)"
+    r"|prefer not to|ca(nno|n[o'’]?)t (say|choose)|missing|declined|skipped|inapplicable)\b.*"
+    r"|dk|n/?a|iap|unknown"
+)
+"""For folded labels."""
 _FILE_PARTS = re.compile(r"^.*[/\\](?=.*\.(bam|sam|cel)\b)|\.(bam|sam|cel)(\.gz)?$")
 
 
 def is_identifier(name: object) -> bool:
     return _IDENTIFIER.fullmatch(str(name).strip().casefold()) is not None
+
+
+def describes_design(name: object) -> bool:
+    """Whether a column of this name says whose a row is, or where it comes from."""
+    return _DESIGN.fullmatch(str(name).strip().casefold()) is not None
 
 
 def is_default(labels: pd.Index) -> bool:
@@ -54,6 +71,11 @@ def _unmangled(label: object) -> str:
     return re.sub(r"^x(?=[\d.])", "", re.sub(r"[\W_]", ".", _FILE_PARTS.sub("", folded(label))))
 
 
+def unpadded(label: object) -> str:
+    """A spreadsheet turns 007 into 7. After a point, zeros matter."""
+    return re.sub(r"(?<!\d)(?<!\d\.)0+(?=\d)", "", folded(label))
+
+
 def _unique_keys(
     names: Iterable[tuple[int, object]], key: Callable[[object], str]
 ) -> dict[str, int]:
@@ -71,7 +93,7 @@ def locate(wanted: pd.Index, names: pd.Index, notes: Notes) -> Ints:
     names = names.to_flat_index()
     found: Ints = names.astype(object).get_indexer(distinct.astype(object))
     loose = []
-    for key in (folded, _unmangled):
+    for key in (folded, _unmangled, lambda label: _unmangled(unpadded(label))):
         if (found >= 0).all():
             break
         free = np.setdiff1d(np.arange(len(names)), found)

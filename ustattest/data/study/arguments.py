@@ -60,6 +60,10 @@ class Arguments:
     def tables(self) -> list[Source]:
         return self.sources + ([] if self.subjects is None else [self.subjects])
 
+    @property
+    def declared(self) -> dict[Any, Any]:
+        return {name: each for table in self.tables for name, each in table.declared.items()}
+
     def by_row(self, of_tables: Any) -> pd.Series:
         """One label a table as one a row."""
         labels = pd.Series(of_tables)

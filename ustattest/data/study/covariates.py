@@ -8,7 +8,7 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.data.sources.cells import read_cells
-from ustattest.data.sources.frames import Source, as_source
+from ustattest.data.sources.frames import MEASURED, Source, as_source, marked_as
 from ustattest.data.sources.labels import as_categories
 from ustattest.data.study.arguments import Arguments
 from ustattest.errors import InputError
@@ -58,7 +58,13 @@ def read_covariates(covariates: Any, given: Arguments, notes: Notes) -> dict[str
     found = {}
     for name, each in listed:
         name = f"covariate {name + 1}" if isinstance(name, int) else str(name)
-        found[name] = _typed(given.labels(each, f"the covariate {name!r}", notes), name, notes)
+        column = given.labels(each, f"the covariate {name!r}", notes)
+        if marked_as(column) == MEASURED:
+            column = column.astype(float)
+        elif given.declared.get(column.name, {}).get("factor") and column.dtype.kind in "iuf":
+            notes.add(f"The covariate {name!r} was taken as labels, as its file declares.")
+            column = column.astype("category")
+        found[name] = _typed(column, name, notes)
     return found
 
 

@@ -9,16 +9,18 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import Values, dense, is_sparse, take_rows
-from ustattest.data.sources.frames import Source
+from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.sources.labels import as_categories
 from ustattest.data.study import kinds, pairing, units
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.covariates import covariate_fields, read_covariates
 from ustattest.data.study.samples import Samples, min_rows
-from ustattest.data.tables.alignment import TRANSPOSE, stack
+from ustattest.data.tables.alignment import PIVOT, TRANSPOSE, stack
+from ustattest.data.tables.footers import is_summary_name, summary_rows
 from ustattest.data.tables.lookalikes import (
     reject_correlation_matrix,
     without_annotation_rows,
+    without_counters,
 )
 from ustattest.data.tables.precision import fit_to_kernel
 from ustattest.data.tables.table import Table, to_table
@@ -98,7 +100,9 @@ class Study:
     covariates: dict[str, pd.Series]
     """As they were given, for the rows of one group after the other."""
     doubts: list[Doubt]
-    """Those of the readers."""
+    """Those that arose while the tables were read."""
+    declared: dict[Hashable, Any]
+    """What the files declare of their columns."""
 
 
 def gather(
@@ -113,6 +117,7 @@ def gather(
         _require_groups(max(given.arguments, default=0), study.groups)
     if len(given.sources) > 1 and given.subjects is None:
         given.sources = without_annotation_rows(given.sources, notes)
+    given.sources = [without_counters(source, notes) for source in given.sources]
     labels = _read_labels(given, study, design, notes)
     covariates = read_covariates(study.covariates, given, notes)
     kept = given.keep(_complete(labels, covariates, notes), labels["group"].codes)
@@ -120,6 +125,8 @@ def gather(
     rows = _group_rows(labels["group"], study.groups is not None, kernel)
 
     tables = [_checked_table(source, study.nan_policy) for source in given.sources]
+    rows = _without_footers(rows, tables, notes, doubts)
+    doubts += _about_words(given.sources[0], tables[0], notes)
     tags = pairing.row_tags(given.sources, tables) if given.subjects is None else {}
     unit, paired = labels.get(design.removesuffix("s")), study.is_paired and not one_group
     if paired and len(rows) != 2:
@@ -127,7 +134,7 @@ def gather(
     if paired:
         rows, unit = _pair(rows, labels, unit, given, tags, notes)
 
-    table = _stack(tables, kernel, notes)
+    table = _stack(tables, kernel, notes, given.subjects is not None)
     _require_rows(rows, table, kernel)
     # Ranks in place of extreme values would pass for counts.
     exponents = (
@@ -146,6 +153,8 @@ def gather(
     if unit is not None:
         least = min_rows(kernel) if design == "subjects" else 1
         rows, unit_sizes = units.arrange(rows, unit, design.removesuffix("s"), least, paired, notes)
+        if len(first := next(iter(rows.values()))[: unit_sizes[0][0]]) == len(table.names) > 5:
+            reject_correlation_matrix(table.values[:, first])
     in_order, sizes = kept[np.concatenate(list(rows.values()))], list(map(len, rows.values()))
     of_subjects = np.concatenate(unit_sizes or ()) if design == "subjects" else None
     columns = {name: column.iloc[in_order] for name, column in covariates.items()}
@@ -160,7 +169,7 @@ def gather(
         if (rest := kinds.other_counts(given.sources, table, notes)) is not None:
             samples = replace(samples, other_counts=tuple(rest[at] for at in rows.values()))
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
-    return Study(samples, table.extremes, by_group, columns, doubts)
+    return Study(samples, table.extremes, by_group, columns, doubts, given.declared)
 
 
 def _require_groups(arguments: int, groups: Any) -> None:
@@ -270,8 +279,33 @@ def _checked_table(source: Source, nan_policy: str) -> Table:
     return table
 
 
-def _stack(tables: list[Table], kernel: Kernel, notes: Notes) -> Table:
-    table = stack(tables, notes)
+def _without_footers(rows: Rows, tables: list[Table], notes: Notes, doubts: list[Doubt]) -> Rows:
+    footers = list(map(summary_rows, tables))
+    for table, footer in zip(tables, footers, strict=True):
+        if footer.any():
+            names = a_few(table.rows[footer], 8)
+            notes.add(f"Left out the last rows, which sum up those above: {names}.")
+        elif len(table.rows) and is_summary_name(last := table.rows[-1]) and len(last) > 2:
+            cause = f"The last row is named {last!r}, like a summary of the others."
+            doubts.append(Doubt(cause, "Remove it, or rename it if it is an observation."))
+    is_footer = np.concatenate(footers)
+    return {group: at[~is_footer[at]] for group, at in rows.items()}
+
+
+def _about_words(source: Source, table: Table, notes: Notes) -> list[Doubt]:
+    if table.worded:
+        notes.add(f"Put the answers in the order of their scale, in {a_few(table.worded)}.")
+    if len(table.set_aside) <= len(table.names):
+        return []
+    columns = (source.frame[name] for name in table.set_aside if source.frame.columns.is_unique)
+    words = [each.name for each in columns if marked_as(each) not in (ANNOTATION, MEASURED)]
+    cause = f"Most columns are words, and only these are tested: {a_few(table.names)}."
+    cure = "If the words are answers, replace them with numbers, or make them ordered categories."
+    return [Doubt(cause, cure)] * (len(words) > len(table.names))
+
+
+def _stack(tables: list[Table], kernel: Kernel, notes: Notes, of_subjects: bool) -> Table:
+    table = stack(tables, notes, of_subjects)
     if kernel.whole_rows:
         table.values = dense(table.values.T, "A matrix_kernel").T
     tables[:] = [table] * len(tables)  # frees any copies
@@ -280,6 +314,7 @@ def _stack(tables: list[Table], kernel: Kernel, notes: Notes) -> Table:
         raise InputError(
             f"A correlation needs at least 2 numeric variables, but there are {len(table.names)}."
             + (f" These columns are not numbers: {aside}." if aside else "")
+            + f" If one of them names the variables, the table is long: {PIVOT}." * bool(aside)
         )
     if aside:
         notes.add(f"Set aside, as they are not numbers: {aside}.")

@@ -1,5 +1,6 @@
 """From ready-made correlation matrices, one a subject, to samples."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,25 +11,27 @@ import pandas as pd
 from ustattest.data.sources.frames import Source
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.gathering import Study, StudyOptions, gather
-from ustattest.data.tables.table import to_table
-from ustattest.errors import InputError
+from ustattest.data.tables.alignment import all_names
+from ustattest.data.tables.table import Table, to_table
+from ustattest.errors import InputError, a_few, counted
 from ustattest.kernels.registry import get_kernel
 from ustattest.notes import Notes
 
 _STAND_IN_ROWS = 6
 
 
-def _checked(source: Source, subject: Any, names: list[Any] | None) -> pd.DataFrame:
+def _checked(table: Table, who: str, names: list[Any] | None, may_lack: bool) -> pd.DataFrame:
     """With its rows and columns in the order of `names`."""
-    table, who = to_table(source.densified()), f"The matrix of subject {subject!r}"
     if table.values.shape[0] != table.values.shape[1] or len(table.values) < 2:
         raise InputError(
             f"{who} has {len(table.rows):,} rows and {len(table.names):,} numeric columns, and "
             "must be square. For tables of observations, use compare."
         )
     matrix = pd.DataFrame(table.values.T.copy(), table.names, table.names)
-    if source.has_row_names and set(table.rows) == set(table.names):
+    if table.named and set(table.rows) == set(table.names):
         matrix = matrix.set_axis(table.rows).loc[table.names]
+    if may_lack:
+        matrix = matrix.reindex(index=names, columns=names)
     if names is not None and (len(names) != len(matrix) or (table.named and {*names} != {*matrix})):
         raise InputError(f"{who} has other variables than the first, or than names=. Correct it.")
     values = (matrix.loc[names, names] if names and table.named else matrix).to_numpy(copy=True)
@@ -44,6 +47,23 @@ def _checked(source: Source, subject: Any, names: list[Any] | None) -> pd.DataFr
     return pd.DataFrame(values, columns=names or table.names)
 
 
+def _without_empty_regions(matrices: list[pd.DataFrame], notes: Notes) -> None:
+    """Some pipelines write zeros for a region that a scan does not cover."""
+    counts: Counter[Any] = Counter()
+    for matrix in matrices:
+        is_zero = matrix.to_numpy() == 0
+        empty = is_zero.any(axis=0) & (
+            (is_zero | matrix.isna().to_numpy()).sum(axis=0) == len(matrix) - 1
+        )
+        # In a thresholded matrix, zeros are everywhere.
+        if empty.any() and (~empty).sum() > 1 and is_zero[~empty][:, ~empty].mean() < 0.1:
+            matrix.iloc[empty] = matrix.iloc[:, empty] = np.nan
+            counts.update(matrix.columns[empty])
+    if counts:
+        listed = a_few([f"{name} in {counted(n, 'subject')}" for name, n in counts.items()])
+        notes.add(f"Took a variable as missing where all its correlations are 0: {listed}.")
+
+
 def gather_matrices(data: Sequence[Any], study: StudyOptions, names: Any, notes: Notes) -> Study:
     given = Arguments.of(data, None)
     if given.subjects is None:
@@ -51,9 +71,14 @@ def gather_matrices(data: Sequence[Any], study: StudyOptions, names: Any, notes:
     names, matrices = None if names is None else list(names), []
     if names is not None and len(set(names)) < len(names):
         raise InputError("Some names are repeated. Give each variable its own.")
-    for source, subject in zip(given.sources, given.subjects.frame.index, strict=True):
-        matrices.append(_checked(source, subject, names))
+    tables = [to_table(source.densified()) for source in given.sources]
+    every = None if names else all_names([table.names for table in tables], notes)
+    names = names or every
+    for table, subject in zip(tables, given.subjects.frame.index, strict=True):
+        who = f"The matrix of subject {subject!r}" + f" ({table.origin})" * bool(table.origin)
+        matrices.append(_checked(table, who, names, every is not None))
         names = list(matrices[0].columns)
+    _without_empty_regions(matrices, notes)
 
     # Groups, partners and covariates follow the rules for tables, on small ones that hold each
     # subject's position. Those then say which matrices go where.

@@ -28,7 +28,7 @@ class Screening:
 _HEAVY_TIES = 0.5
 _EMPTY = "having fewer than {} values in a group"
 _CONSTANT = "constant in a group"
-_SPARSE = "too sparse for this test (null='permutation' includes them)"
+_SPARSE = "nearly constant in a group"
 
 
 def observed_and_unusual(samples: Sequence[Values]) -> tuple[Ints, Ints]:
@@ -54,7 +54,10 @@ def varies_in_each(samples: Sequence[Floats], min_rows: int) -> Bools:
     return np.asarray(~np.any(list(exclusions.values()), axis=(0, 1)))
 
 
-def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> Screening:
+def screen(
+    samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes, cure: str
+) -> Screening:
+    """`cure` says how to keep the nearly constant ones, if there is a way."""
     sizes = np.array([[height(values)] for values in samples.values])
     observed, commonest, distinct = samples.profile
     unusual = observed - commonest
@@ -67,6 +70,7 @@ def screen(samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes) -> 
             kept[left_out] = False
             reasons |= dict.fromkeys(left_out, reason)
             lines.append(f"Left out as {reason}: {a_few([samples.names[at] for at in left_out])}.")
+            lines[-1] += f" {cure}" * bool(cure and reason == _SPARSE)
     if kept.sum() < 2:
         raise InputError(
             " ".join(["Nothing can be tested: fewer than 2 variables remain.", *lines])

@@ -1,6 +1,7 @@
 """From `sets=` to the positions of each set's variables."""
 
 import os
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
@@ -21,13 +22,13 @@ from ustattest.notes import Notes
 def read_gmt(path: str | os.PathLike[str]) -> dict[Hashable, list[str]]:
     """A line has a set's name, a description and its members, with tabs between them."""
     try:
-        lines = read_text(Path(path)).splitlines()
+        lines = re.split("\r\n?|\n", read_text(Path(path)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     sets: dict[Hashable, list[str]] = {}
     for number, line in enumerate(lines, 1):
         name, *rest = (cell.strip().strip('"') for cell in line.split("\t"))
-        if not line.strip() or name.startswith("#"):
+        if not line.strip() or (name.startswith("#") and not any(rest[1:])):
             continue
         if not rest or name in sets:
             problem = f"repeats the set {name!r}" if rest else "has no tabs"

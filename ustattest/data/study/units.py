@@ -56,6 +56,14 @@ def arrange(
     """The rows with those of a unit together and in their order, and how many each unit has."""
     codes, names = unit.codes, unit.categories
     sizes = np.array([np.bincount(codes[at], minlength=len(names)) for at in rows.values()])
+    few = (
+        f"With so few, give them as a covariate of labels (covariates=, or --factors), and not as "
+        f"{kind}s. The result then holds for these {kind}s alone, and says nothing of others."
+    )
+    if 1 < np.count_nonzero(sizes.sum(axis=0)) < MIN_UNITS:
+        raise InputError(
+            f"A test needs at least {MIN_UNITS} {kind}s in each group, and there are 2. {few}"
+        )
     if not paired and len(shared := names[np.count_nonzero(sizes, axis=0) > 1]):
         raise InputError(
             f"Some {kind}s occur in more than one group: {a_few(shared)}. If they are the same "
@@ -80,7 +88,13 @@ def arrange(
             needs = (
                 f" of at least {least_rows} rows" * (least_rows > 1) + " with a partner" * paired
             )
-            cure = "For a few rows of each, use clusters=." if small.any() else "Check the labels."
+            cure = (
+                "For a few rows of each, use clusters=."
+                if small.any()
+                else few
+                if count > 1
+                else "Check the labels."
+            )
             raise InputError(
                 f"Each group needs at least {MIN_UNITS} {kind}s{needs}, but {group!r} has {count}. "
                 + cure

@@ -1,6 +1,7 @@
 """Stacks tables, matching their columns by name."""
 
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,13 +17,44 @@ from ustattest.errors import InputError, a_few
 from ustattest.notes import Notes
 
 TRANSPOSE = "transpose the data (.T in Python, t() in R, --transpose on the command line)"
+PIVOT = "make it wide (pivot in pandas, pivot_wider in R, --pivot NAMES VALUES on the command line)"
 
 _COPIED_ROWS = 256
 
 
-def stack(tables: list[Table], notes: Notes) -> Table:
+def has_own_names(names: Sequence[Hashable]) -> bool:
+    """Files and R call the columns V1, V2 and so on if they have no names."""
+    return any(name not in (at, f"V{at + 1}") for at, name in enumerate(names))
+
+
+def all_names(lists: Sequence[Sequence[Hashable]], notes: Notes) -> list[Hashable] | None:
+    """Those of all subjects, if some lack a few, as where a scan did not cover a region."""
+    widest = max(lists, key=len)
+    if min(map(len, lists)) == len(widest) and all(set(each) == set(widest) for each in lists):
+        return None
+    counts = Counter(name for each in (widest, *lists) for name in each)
+    lacking = [name for name, count in counts.items() if count - (name in widest) < len(lists)]
+    # A name that most subjects lack is rather misspelt, or no variable.
+    usual = all(2 * (counts[name] - (name in widest)) > len(lists) for name in lacking)
+    if not (usual and all(map(has_own_names, lists)) and 2 * min(map(len, lists)) > len(counts)):
+        return None
+    notes.add(f"Some subjects lack {a_few(lacking)}, and are left out of those pairs alone.")
+    return list(counts)
+
+
+def _widened(table: Table, names: list[Hashable]) -> Table:
+    absent = [name for name in names if name not in table.names and name not in table.set_aside]
+    gaps = np.full((len(absent), len(table.rows)), np.nan)
+    return replace(table, values=np.vstack([dense(table.values), gaps]), names=table.names + absent)
+
+
+def stack(tables: list[Table], notes: Notes, of_subjects: bool = False) -> Table:
     """One table with the rows of all, in new memory."""
-    reference = next((table for table in tables if table.named), tables[0])
+    if of_subjects and (every := all_names([table.names for table in tables], notes)):
+        tables = [_widened(table, every) for table in tables]
+    width = Counter(len(table.names) for table in tables).most_common(1)[0][0]
+    usual = [table for table in tables if len(table.names) == width]
+    reference = next((table for table in usual if table.named), usual[0])
     tables = [_aligned(table, reference, notes) for table in tables]
     names = reference.names
     height = sum(len(table.rows) for table in tables)
@@ -95,24 +127,31 @@ def _aligned(table: Table, reference: Table, notes: Notes) -> Table:
 
 def _mismatch(one: Table, other: Table) -> str:
     message = "The samples must have the same variables, but "
-    if one.named and other.named:
+    called = (one.origin or "one", other.origin or "another")
+    if one.named and other.named and (has_own_names(one.names) or has_own_names(other.names)):
         only = [
             pd.Index(a.names).difference(b.names, sort=False)
             for a, b in ((one, other), (other, one))
         ]
-        sides = zip(("one", "another"), only, strict=True)
+        sides = zip(called, only, strict=True)
         message += ", and ".join(
             f"only {side} has {a_few(names)}" for side, names in sides if len(names)
         )
     else:
-        message += f"one has {len(one.names):,} numeric columns and another {len(other.names):,}"
+        message += (
+            f"{called[0]} has {len(one.names):,} numeric columns and {called[1]} "
+            f"{len(other.names):,}"
+        )
     text = [
         name for a, b in ((one, other), (other, one)) for name in a.set_aside if name in b.names
     ]
     if text:
         return f"{message}. In the other sample, {a_few(text)} holds text. Correct or remove it."
     if len(one.rows) == len(other.rows) and set(one.rows) == set(other.rows):
-        return f"{message}. Their rows match, so if the rows are the variables, {TRANSPOSE}."
+        return (
+            f"{message}. Give each the same columns, with names. Their rows match, so if the rows "
+            f"are the variables, {TRANSPOSE}."
+        )
     return f"{message}. Select the same columns in each."
 
 

@@ -1,4 +1,4 @@
-"""Notices numbers that are no observations: correlations and annotations."""
+"""Notices numbers that are no observations: correlations, annotations and counters."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,14 @@ from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 
 _LARGEST_TRIANGLE = 2000
+_HTSEQ = ("no_feature", "too_low_aQual", "not_aligned", "alignment_not_unique")
+_STAR = ("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous")
+_COUNTERS = {
+    *_HTSEQ,
+    *_STAR,
+    # R puts an X before an underscore.
+    *(f"{start}__{name}" for start in ("", "X") for name in (*_HTSEQ, "ambiguous")),
+}
 
 
 def reject_correlation_matrix(values: Values) -> None:
@@ -22,23 +30,28 @@ def reject_correlation_matrix(values: Values) -> None:
         if values.shape[0] > _LARGEST_TRIANGLE and (values != values.T).nnz:
             return
         values = dense(values)
-    diagonal = np.diagonal(values)
-    symmetric = (
-        not (diagonal <= 0).all()
-        and len(np.unique(values[:8])) > 1
-        and np.allclose(values, values.T, rtol=1e-6, atol=0, equal_nan=True)
-    )
+    # The diagonal may hold anything: 1, 0, or the infinite z of 1.
     below = np.tri(len(values), k=-1, dtype=bool)
+    lower, upper = values[below], values.T[below]
+    symmetric = (
+        np.count_nonzero(lower != np.append(lower[1:], lower[0])) > min(len(values) // 2, 1)
+        and np.isfinite(lower).any()
+        and np.allclose(lower, upper, rtol=1e-6, atol=0, equal_nan=True)
+    )
+    is_unit = (np.diagonal(values) == 1).all()
     triangle = len(values) > 2 and any(
         not np.isnan(full).all()
-        and (np.isnan(empty).all() or ((diagonal == 1).all() and full.any() and not empty.any()))
-        for full, empty in ((values[below], values.T[below]), (values.T[below], values[below]))
+        and (
+            np.isnan(empty).all() or (not empty.any() and np.mean(full != 0) > 0.5 * (not is_unit))
+        )
+        for full, empty in ((lower, upper), (upper, lower))
     )
     if symmetric or triangle:
         raise InputError(
             f"This table is square and {'symmetric' if symmetric else 'half empty'}, like a "
             "correlation or covariance matrix. The test needs the observations that it was "
-            "computed from, one to a row. For one such matrix a subject, use compare_matrices."
+            "computed from, one to a row. For one such matrix a subject, use compare_matrices "
+            "(--matrices)."
         )
 
 
@@ -70,3 +83,14 @@ def without_annotation_rows(sources: Sequence[Source], notes: Notes) -> list[Sou
         f"annotation has: {a_few(same)}."
     )
     return [source.take(~source.frame.index.isin(same)) for source in sources]
+
+
+def without_counters(source: Source, notes: Notes) -> Source:
+    """HTSeq and STAR list the reads that they could not assign among the genes."""
+    if _COUNTERS.isdisjoint(names := source.columns.tolist()):
+        return source
+    counters = np.array([name in _COUNTERS or name == "ambiguous" for name in names])
+    notes.add(
+        f"Left out the aligner's counters, which are no genes: {a_few(source.columns[counters])}."
+    )
+    return source.with_variables(~counters)

@@ -11,8 +11,9 @@ import pandas as pd
 from ustattest._types import Floats
 from ustattest.columns import Values, is_sparse
 from ustattest.data.sources.cells import EXACT_INTEGERS, Number, read_cells
-from ustattest.data.sources.frames import Source
+from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.sources.names import is_default
+from ustattest.data.tables.scales import worded_answers
 from ustattest.errors import InputError, a_few
 
 
@@ -29,6 +30,9 @@ class Table:
     """The variables that `values` holds only rounded."""
     levels: dict[Hashable, list[Any]] = field(default_factory=dict)
     """The categories of the ordered categorical variables, whose values are their codes."""
+    worded: list[Hashable] = field(default_factory=list)
+    """The variables whose answers were words on a scale."""
+    origin: str | None = None
 
     @cached_property
     def extremes(self) -> Floats:
@@ -52,8 +56,9 @@ def to_table(source: Source) -> Table:
     frame = source.frame
     if source.sparse is not None:
         _reject_repeats(source.columns)
+        named = not is_default(source.columns)
         return Table(
-            source.sparse.T, source.columns.tolist(), frame.index, not is_default(source.columns)
+            source.sparse.T, source.columns.tolist(), frame.index, named, origin=source.origin
         )
     names = frame.columns.tolist()
     dtypes = frame.dtypes.tolist() if source.dtype is None else [source.dtype] * len(names)
@@ -64,7 +69,7 @@ def to_table(source: Source) -> Table:
     else:
         values = np.empty(frame.shape[::-1])
         values[plain] = frame.iloc[:, plain].to_numpy(np.float64).T
-    table = Table(values, names, frame.index, not is_default(frame.columns))
+    table = Table(values, names, frame.index, not is_default(frame.columns), origin=source.origin)
 
     if any(is_plain and dtype.kind in "iu" for dtype, is_plain in kinds.items()):
         integers = np.flatnonzero(plain & [dtype.kind in "iu" for dtype in dtypes])
@@ -72,8 +77,11 @@ def to_table(source: Source) -> Table:
             table.exact[names[at]] = frame.iloc[:, at].tolist()
 
     kept = plain.copy()
-    for at in np.flatnonzero(~plain):
-        column = _read_column(frame.iloc[:, at], names[at], table)
+    others = {at: frame.iloc[:, at] for at in np.flatnonzero(~plain).tolist()}
+    worded = worded_answers({at: x for at, x in others.items() if _may_be_words(x)}, plain.sum())
+    table.worded = [names[at] for at in others if at in worded]
+    for at, given in others.items():
+        column = worded[at] if at in worded else _read_column(given, names[at], table)
         if column is None:
             table.set_aside.append(names[at])
         else:
@@ -82,6 +90,15 @@ def to_table(source: Source) -> Table:
         table.values, table.names = values[kept], [names[at] for at in np.flatnonzero(kept)]
     _reject_repeats(frame.columns if kept.all() else frame.columns[kept])
     return table
+
+
+def _may_be_words(column: pd.Series) -> bool:
+    ordered = getattr(column.dtype, "ordered", False)
+    return (
+        column.dtype.kind in "OU"
+        and not ordered
+        and marked_as(column) not in (ANNOTATION, MEASURED)
+    )
 
 
 def _reject_repeats(names: pd.Index) -> None:

@@ -22,6 +22,7 @@ from ustattest.resources.activity import checkpoint, unreported
 from ustattest.resources.limits import require_time
 
 MOST_SHUFFLES = 100_000
+LEAST_TEST_COST = 1e6
 _ROWS_AT_ONCE = 16
 _EXPECTED_SHUFFLES = 2000
 
@@ -157,7 +158,9 @@ def _run_tests(
     tiles = Problem(scoring.design, blocks[0].left, with_effects=True).tiles
     tests = sum(len(each.left) for each in blocks) if by_row else len(blocks)
     cost = sum(each.pairs for each in blocks) * (tiles.pair_cost + whole.product_cost(scoring, 999))
-    cost += tests * (1e6 + 0.03 * _EXPECTED_SHUFFLES * min(scoring.units, whole.GRAM_UNITS) ** 2)
+    cost += tests * (
+        LEAST_TEST_COST + 0.03 * _EXPECTED_SHUFFLES * min(scoring.units, whole.GRAM_UNITS) ** 2
+    )
     require_time(cost, f"This job ({tests:,} tests)", "Test fewer or smaller sets")
     tester = _Tester(design, [(s, whole.shuffles_of(s, seed, count)) for s in scoring.nulls(True)])
     found: dict[int, list[tuple[float, ...]]] = {}

@@ -22,7 +22,6 @@ from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.shuffling.deals import Draws
 from ustattest.resources.activity import checkpoint
 from ustattest.resources.blas import single_threaded_blas
-from ustattest.resources.limits import require_memory
 
 GRAM_UNITS = 2000
 """Beyond this K is never formed, and each tile is multiplied by the shuffles."""
@@ -167,7 +166,6 @@ def dense_test(
     scoring = scoring_of(design, seed)
     problem, cost = Problem(scoring.design, variables, row, True), product_cost(scoring, count)
     problem.tiles.require_feasible(extra_cost=cost)
-    require_memory(24.0 * count, f"A null of {count:,} resamples", "Use fewer")
     nulls = [(s, shuffles_of(s, seed, count)) for s in scoring.nulls(row is not None)]
     summer = _Summer(problem, nulls, scoring.units <= min(count, GRAM_UNITS))
     shape = (scoring.units,) * 2 if summer.forms_gram else (len(nulls), count + 1)

@@ -1,0 +1,131 @@
+"""Notices rows that are copies of each other, or that hold one value throughout."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ustattest._types import Bools, Floats, Ints
+from ustattest.checks.case import Case
+from ustattest.columns import Values, in_chunks, is_sparse, select
+from ustattest.errors import counted
+from ustattest.notes import Doubt
+
+_GLANCE = 6
+_PATTERNS = 12
+_CELLS = 2**21
+_ODDS = 1000
+"""Against a row's recurring by chance, if its variables were independent."""
+
+
+def _hashes(values: Values, variables: Ints) -> Any:
+    """The same for rows that are the same."""
+    if is_sparse(values):
+        return values @ np.sin(np.arange(1, values.shape[1] + 1))
+    found = np.zeros(len(values), np.uint64)
+    for at, columns in in_chunks(values, variables):
+        bits, odd = (columns + 0.0).view(np.uint64), 2 * at.astype(np.uint64) + np.uint64(1)
+        bits = (bits ^ (bits >> np.uint64(31))) * (odd * np.uint64(0x9E3779B97F4A7C15))
+        found += (bits ^ (bits >> np.uint64(29))).sum(axis=1)
+    return found
+
+
+def _is_flat(values: Values, variables: Ints) -> Bools:
+    """The rows whose cells are all the same, or missing."""
+    if is_sparse(values):
+        return np.asarray(np.bincount(values.indices, minlength=values.shape[0]) == 0)
+    first = select(values, variables[:_GLANCE])
+    flat = ~(np.fmax.reduce(first, axis=1) > np.fmin.reduce(first, axis=1))
+    if flat.any():
+        rows = values[np.ix_(flat, variables)]
+        flat[flat] = ~(np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1))
+    return np.asarray(flat)
+
+
+def _table(values: Values, variables: Ints, rows: Ints) -> Floats:
+    """Of these rows, with as many variables as is cheap. A missing cell equals another."""
+    part = select(values, variables[:: len(variables) * len(rows) // _CELLS + 1])[rows]
+    return np.nan_to_num(part.toarray() if is_sparse(part) else part, nan=np.pi)
+
+
+def _is_no_chance(distinct: Floats, repeated: Ints, n: int) -> bool:
+    """Whether a repeated row is improbable, and lacks the near copies that chance would make."""
+    ordered = np.sort(distinct, axis=0)
+    ties = (np.count_nonzero(ordered[1:] == ordered[:-1], axis=0) + 0.5) / len(distinct)
+    for row in repeated[:: len(repeated) // _PATTERNS + 1]:
+        same = distinct == distinct[row]
+        chances = np.maximum(same.sum(axis=0) - 1, ties) / len(distinct)
+        nearest = np.partition((~same).sum(axis=1), 1)[1]
+        if nearest >= min(4, same.shape[1]) and np.log(chances).sum() < -np.log(_ODDS * n**2):
+            return True
+    return False
+
+
+def _copies(values: Values, variables: Ints, sizes: Ints | None) -> int:
+    n = values.shape[0]
+    if len(np.unique(hashes := _hashes(values, variables[:_GLANCE]))) == n:
+        return 0
+    hashes, rows = _hashes(values, variables), np.flatnonzero(~_is_flat(values, variables))
+    if sizes is not None:
+        # Within a cluster or a subject, rows may be as alike as they like.
+        units = np.repeat(np.arange(len(sizes)), sizes)[rows]
+        codes = np.unique(hashes[rows], return_inverse=True)[1]
+        rows = rows[np.unique(units * n + codes, return_index=True)[1]]
+    _, first, counts = np.unique(hashes[rows], return_index=True, return_counts=True)
+    if len(first) in (len(rows), 1):
+        return 0
+    all_repeated = len(first) >= 10 and np.gcd.reduce(counts) > 1
+    if all_repeated or _is_no_chance(
+        _table(values, variables, rows[first]), np.flatnonzero(counts > 1), n
+    ):
+        return len(rows) - len(first)
+    return 0
+
+
+def duplicate_rows(case: Case) -> Iterator[Doubt]:
+    samples = case.study.samples
+    sizes = samples.unit_sizes or [None] * len(samples.values)
+    counts = map(_copies, samples.values, [case.variables] * len(sizes), sizes)
+    if case.infers and (count := sum(counts)):
+        yield Doubt(
+            f"{count:,} of the {sum(samples.nobs):,} rows "
+            f"{'are duplicates' if count > 1 else 'is a duplicate'} "
+            "of other rows, as after a merge or an append. That makes the p-value too small.",
+            "Remove them (drop_duplicates() in pandas, unique() in R).",
+        )
+
+
+def _blank(values: Values, variables: Ints) -> Iterator[tuple[float, int]]:
+    """Each value that fills too many whole rows, and how many."""
+    flat, n = _is_flat(values, variables), values.shape[0]
+    if flat.sum() < (least := max(2, n / 100)):
+        return
+    table = _table(values, variables, np.arange(0, n, n // 20_000 + 1))
+    filled = (
+        np.zeros(flat.sum())
+        if is_sparse(values)
+        else np.fmax.reduce(values[np.ix_(flat, variables)], 1)
+    )
+    for value, count in zip(*np.unique(filled[filled == filled], False, False, True), strict=True):
+        if count >= least:
+            same = table == value
+            others = np.count_nonzero(~same & (table != np.pi), axis=1)
+            nearly = np.mean((others > 0) & (others <= max(table.shape[1] / 3, 1)))
+            if count / n > max(4 * nearly, 3 * same.mean(axis=0).prod()):
+                yield value, count
+
+
+def flat_rows(case: Case) -> Iterator[Doubt]:
+    """Chance would also leave rows that are nearly flat."""
+    if len(case.variables) < 3 or not case.design.has_observations:
+        return
+    found = [x for each in case.study.samples.values for x in _blank(each, case.variables)]
+    if found:
+        value = max(found, key=lambda each: each[1])[0]
+        yield Doubt(
+            f"{counted(sum(count for _, count in found), 'row')} hold one value, such as "
+            f"{value:g}, "
+            "in every variable, as censored volumes and blank forms do. They make all variables "
+            "correlate.",
+            f"Remove them. If {value:g} is never a real value, --na {value:g} will do.",
+        )

@@ -1,0 +1,123 @@
+"""Notices a table that is not one row an observation and one column a variable."""
+
+import re
+from collections.abc import Hashable, Iterator
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats, Ints
+from ustattest.checks.case import Case
+from ustattest.columns import dense, is_sparse, select
+from ustattest.data.sources.names import describes_design, folded
+from ustattest.data.tables.alignment import PIVOT, TRANSPOSE
+from ustattest.errors import a_few
+from ustattest.inference.shuffling.pooling import centred_columns
+from ustattest.notes import Doubt
+
+_NARROW = 15
+_ROWS = 400
+_NAMES_VARIABLES = re.compile(
+    r"(assay|analyte|gene|protein|metabolite|compound|feature|variable|measure|marker|item|question"
+    r"|ticker|symbol|region|roi|taxon|otu|key|parameter|probe|target)([ ._-]?(id|name))?"
+)
+
+
+def _whole_variables(case: Case) -> Ints:
+    low, high = case.study.extremes[:, case.variables]
+    with np.errstate(invalid="ignore"):
+        return case.variables[(low % 1 == 0) & (high % 1 == 0)]
+
+
+def _is_constant_within(column: Floats, codes: Ints) -> bool:
+    last = np.zeros(codes.max() + 1)
+    last[codes] = column
+    return bool(np.ptp(column) > 0) and np.array_equal(last[codes], column)
+
+
+def long_table(case: Case) -> Iterator[Doubt]:
+    """Two columns of labels that cross, with one row for each of their combinations."""
+    samples = case.study.samples
+    if len(samples.names) > _NARROW or is_sparse(values := samples.values[0]):
+        return
+    labels: dict[Hashable, object] = {name: parts[0] for name, parts in case.study.tags.items()}
+    labels |= {samples.names[at]: values[:, at] for at in _whole_variables(case)}
+    codes = {name: pd.factorize(each, use_na_sentinel=False)[0] for name, each in labels.items()}
+    codes = {name: each for name, each in codes.items() if 2 < each.max() + 1 <= len(each) / 3}
+    found = []
+    for (_, rows), (name, columns) in permutations(codes.items(), 2):
+        cells, levels = (rows.max() + 1) * (columns.max() + 1), columns.max() + 1
+        if not len(rows) <= cells <= 2 * len(rows) or len(rows) < 24:
+            continue
+        if len(np.unique(rows * levels + columns)) < len(rows) or describes_design(name):
+            continue
+        # Subjects cross with their visits too, so something else must tell.
+        others = [x for x, own in zip(values.T, samples.names, strict=True) if own != name]
+        named = bool(_NAMES_VARIABLES.fullmatch(folded(name)))
+        described = any(_is_constant_within(each, columns) for each in others)
+        if name is not None and (
+            named or (samples.design == "independent" and (described or levels > len(others)))
+        ):
+            found.append((named, described, -levels, str(name)))
+    if found:
+        yield Doubt(
+            f"The table looks long: it has one row for each observation and {max(found)[-1]!r}. "
+            f"As it is, these columns are tested against each other: {a_few(samples.names)}.",
+            f"If {max(found)[-1]!r} names the variables, {PIVOT}.",
+        )
+
+
+def _likeness(table: Floats) -> float:
+    """How much more alike neighbouring rows are than those further apart."""
+    table = centred_columns(table)[0]
+    table = np.where(np.isfinite(table), table, 0)
+    table = table / np.linalg.norm(table, axis=0).clip(1e-150)
+    far = max(len(table) // 4, 2)
+    return (
+        float(np.sum(table[1:] * table[:-1]) - np.sum(table[far:] * table[:-far])) / table.shape[1]
+    )
+
+
+def time_in_columns(case: Case) -> Iterator[Doubt]:
+    samples = case.study.samples
+    if samples.design not in ("subjects", "serial") or len(case.variables) < 20:
+        return
+    chosen = np.sort(case.variables)[:_ROWS]
+    heights = [each[0] for each in samples.unit_sizes] if samples.unit_sizes else samples.nobs
+    parts = zip(samples.values, heights, strict=True)
+    tables = [dense(select(x, chosen)[: min(n, _ROWS)]) for x, n in parts]
+    with np.errstate(all="ignore"):
+        of_rows, of_columns = (
+            np.mean([_likeness(turn(x)) for x in tables]) for turn in (np.asarray, np.transpose)
+        )
+    if len(tables[0]) < len(samples.names) and of_columns > np.maximum(of_rows, 0) + 0.2:
+        yield Doubt(
+            "Neighbouring columns are alike and neighbouring rows are not, as if the time points "
+            "were in the columns.",
+            f"If each row is a region, {TRANSPOSE}.",
+        )
+
+
+def design_columns(case: Case) -> Iterator[Doubt]:
+    samples = case.study.samples
+    if not len(whole := _whole_variables(case)) or not case.design.has_observations:
+        return
+    found = {at for at in whole.tolist() if describes_design(samples.names[at])}
+    if not is_sparse(samples.values[0]) and min(samples.nobs) >= 12:
+        rising = np.all(
+            [(np.diff(x[:12, whole], axis=0) > 0).all(axis=0) for x in samples.values], 0
+        )
+        found |= {
+            at
+            for at in whole[rising].tolist()
+            if all((np.diff(x[:, at]) > 0).all() for x in samples.values)
+        }
+    if found and len(found) < len(case.variables):
+        names = [samples.names[at] for at in sorted(found)]
+        yield Doubt(
+            "These columns are tested as variables, but look like labels or row numbers: "
+            f"{a_few(names)}.",
+            f"Leave them out (--exclude {names[0]}), or give them as subjects=, clusters= or "
+            "covariates=.",
+        )

@@ -1,0 +1,100 @@
+"""Puts answers in order that are words, such as "Agree" or "1 - Never"."""
+
+import re
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ustattest._types import Floats
+from ustattest.data.sources.cells import MISSING_WORDS
+from ustattest.data.sources.names import NO_ANSWER, folded
+
+Scale = dict[str, float]
+
+_MOST_ANSWERS = 14
+_NUMBERED = re.compile(r"\(?([-+]?\d{1,2})(?:$|\s*[-–=:.)(]\s*[^\W\d]| +[^\W\d]{3})")
+_DEGREES = {
+    **dict.fromkeys(("strongly", "very", "highly"), 2.0),
+    **dict.fromkeys(("completely", "totally", "extremely"), 3.0),
+    **dict.fromkeys(("somewhat", "moderately", "fairly", "rather", "tend to"), 0.5),
+    **dict.fromkeys(("slightly", "a little"), 0.25),
+    "": 1.0,
+}
+
+
+def _opposed(low: str, high: str) -> Scale:
+    middle = ("neutral", "neither", "undecided", "not sure", "unsure", f"neither {high} nor {low}")
+    scale = dict.fromkeys((*middle, f"neither {low} nor {high}", f"neither {high} or {low}"), 0.0)
+    for word, sign in ((low, -1), (high, 1)):
+        for degree, size in _DEGREES.items():
+            scale[f"{degree} {word}".strip()] = scale[f"{word} {degree}".strip()] = sign * size
+    return scale
+
+
+def _rising(words: str) -> Scale:
+    return {word: at for at, step in enumerate(words.split(" < ")) for word in step.split("|")}
+
+
+_ANSWERS = [
+    _opposed("disagree", "agree"),
+    _opposed("dissatisfied", "satisfied"),
+    _opposed("unlikely", "likely"),
+    _opposed("unimportant", "important"),
+    _opposed("inaccurate", "accurate"),
+    _rising(
+        "never < almost never|very rarely < rarely|seldom < occasionally < sometimes < about half "
+        "the time|fairly often < often|frequently < very often|usually|most of the time < almost "
+        "always < always"
+    ),
+    _rising(
+        "none of the time < a little of the time < some of the time < most of the time < all of "
+        "the time"
+    ),
+    _rising("not at all < several days < more than half the days < nearly every day"),
+    _rising(
+        "not at all < a little|a little bit|slightly < somewhat < moderately < quite a bit < a "
+        "lot|very|very much < extremely"
+    ),
+    _rising("very poor < poor < fair < good < very good < excellent"),
+]
+_COULD_BE_LABELS = [
+    _rising("no < yes"),
+    _rising("none < mild < moderate < severe < very severe"),
+    _rising("very low < low < medium|moderate < high < very high"),
+]
+
+
+def _coded(words: set[str], scales: list[Scale]) -> Scale | None:
+    return next((scale for scale in scales if words <= scale.keys()), None)
+
+
+def _numbered(words: set[str]) -> Scale | None:
+    found = {word: float(match[1]) for word in words if (match := _NUMBERED.match(word))}
+    distinct = len(found) == len(words) == len(set(found.values()))
+    return found if distinct and not all(word.lstrip("+-").isdigit() for word in words) else None
+
+
+def worded_answers(columns: dict[Hashable, pd.Series], numeric: int) -> dict[Hashable, Floats]:
+    """The columns that are on a known scale, as numbers, with NaN for no answer.
+
+    A lone one describes the rows, and so do a few of "yes" or "mild" among many measurements.
+    """
+    answers: dict[Hashable, Floats] = {}
+    labels: dict[Hashable, Floats] = {}
+    for name, column in columns.items() if len(columns) > 1 else ():
+        try:
+            codes, distinct = pd.factorize(column)
+        except TypeError:
+            continue
+        if len(distinct) > 3 * _MOST_ANSWERS:
+            continue
+        cells = [" ".join(folded(each).split()) for each in distinct]
+        words = {x for x in cells if x not in MISSING_WORDS and not NO_ANSWER.fullmatch(x)}
+        scale, found = _coded(words, _ANSWERS) or _numbered(words), answers
+        if scale is None:
+            scale, found = _coded(words, _COULD_BE_LABELS), labels
+        if scale and words:
+            found[name] = np.array([*(scale.get(each, np.nan) for each in cells), np.nan])[codes]
+    answers = answers if len(answers) > 1 else {}
+    return answers | labels if len(labels) > max(numeric, 2) else answers
