@@ -96,7 +96,47 @@ def doubted_by_reader():
 # For each check: data and options that deserve it, words of its doubt, and its routes.
 CASES = {
     "reading": (doubted_by_reader, {}, "It is odd. Mend it.", ROUTES.keys()),
+    "long_table": (
+        lambda: table().assign(
+            sample=[f"s{at // 8}" for at in range(ROWS)], gene=list("stuvwxyz") * 12
+        ),
+        {},
+        "looks long",
+        OF_ROWS,
+    ),
+    "time_in_columns": (
+        lambda: pd.DataFrame(np.random.default_rng(0).normal(size=(ROWS, 40)).cumsum(axis=1)),
+        {},
+        "time points were in the columns",
+        {"subjects"},
+    ),
+    "design_columns": (
+        lambda: table().assign(donor=SCATTERED % 4),
+        {},
+        "labels or row numbers: donor",
+        ROUTES.keys() - {"matrices", "sets"},
+    ),
+    "duplicate_rows": (
+        lambda: table().iloc[SCATTERED % 40].reset_index(drop=True),
+        {},
+        "duplicates of other rows",
+        ROUTES.keys() - {"matrices"},
+    ),
+    "flat_rows": (
+        lambda: table().mul(SCATTERED > 11, axis=0),
+        {},
+        "12 rows hold one value",
+        ROUTES.keys() - {"matrices"},
+    ),
     "missing_codes": (with_code, {}, "-999 occurs 11 times", ROUTES.keys() - {"matrices"}),
+    "labelled_codes": (
+        lambda: replace(
+            as_source(table().assign(a=SCATTERED % 5)), declared={"a": {"labels": [(4, "Refused")]}}
+        ),
+        {},
+        "4 is labelled 'Refused' in a",
+        ROUTES.keys() - {"matrices"},
+    ),
     "undefined_variables": (lambda: table().assign(c=1.0), {}, "NaN: c", {"estimate"}),
     "heavy_tails": (
         with_outlier,

@@ -139,7 +139,9 @@ def test_the_sparseness_rule(n, unusual, sparse):
     x[unusual:, 2] = 0
     result = ut.compare(x, Y)
     assert result.n_pairs == (10 if sparse else 15)
-    assert any("sparse" in note and "permutation" in note for note in result.notes) == sparse
+    assert (
+        any("nearly constant" in note and "permutation" in note for note in result.notes) == sparse
+    )
     assert ut.compare(x, Y, null="permutation", n_resamples=19).n_pairs == 15
     assert ut.compare(x, Y, variance="jackknife").n_pairs == 15
 

@@ -224,7 +224,6 @@ def test_an_option_settles_what_is_ambiguous(run, content, message, cure):
         (with_cell(expression(), "n.d."), "'größe' holds numbers, but row 'P.*' has 'n.d.'"),
         (with_cell(expression(), "1_0"), "has '1_0'"),
         (csv(expression())[:-30], "Line 56 has . cells, but most lines have 7"),
-        (csv(expression()) + "Total,,1,2,3,4,5\n", "looks like a summary"),
         (csv(expression()).replace("größe", "38355_at"), "repeated: 38355_at"),
         (gzip.compress(csv(expression()).encode())[:-40], "cut short"),
         (b"PK\x03\x04 not a workbook", "damaged"),

@@ -35,12 +35,16 @@ def test_an_absurd_job_is_refused_with_its_cost():
 
 
 @pytest.mark.parametrize("null", ["permutation", "bootstrap"])
-def test_resamples_count_towards_the_limit(null):
+def test_resamples_count_towards_the_limit(null, monkeypatch):
+    with pytest.raises(ut.InputError, match="resamples needs about"):
+        ut.compare(X[:, :2], X[:, :2], null=null, n_resamples=10**12)
+    monkeypatch.setenv("USTATTEST_MAX_GB", "inf")
     with pytest.raises(ut.InputError, match="fewer variables, rows or resamples"):
         ut.compare(X, X, null=null, n_resamples=10**11)
 
 
-def test_variables_that_only_a_shuffle_can_test_count_towards_the_limit():
+def test_variables_that_only_a_shuffle_can_test_count_towards_the_limit(monkeypatch):
+    monkeypatch.setenv("USTATTEST_MAX_GB", "inf")
     silent = np.where(np.arange(300) < 10, X, 0)
     with pytest.raises(ut.InputError, match="45,150 pairs"):
         ut.compare(X, silent, null="permutation", n_resamples=10**11)

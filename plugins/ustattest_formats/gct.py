@@ -19,8 +19,7 @@ def _gct(rows: Rows) -> Cut | None:
     if (found := len(rows) - 3 - lines) < counts[0]:
         raise InputError(
             f"This GCT file declares {counts[0]:,} rows of values, and has {max(found, 0):,}. If "
-            "it "
-            "was cut short, copy it again. If you removed rows, correct its second line."
+            "it was cut short, copy it again. If you removed rows, correct its second line."
         )
     about = {
         row[0]: ["" if _NULL.fullmatch(cell) else cell for cell in row[1 + columns : len(rows[2])]]

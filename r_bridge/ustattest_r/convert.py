@@ -13,6 +13,7 @@ import pandas as pd
 import ustattest
 from ustattest._types import Floats
 from ustattest.data.sources.frames import Source, from_sparse
+from ustattest.notes import Notes
 from ustattest.results.plain import members
 from ustattest.results.tables import in_data_units
 from ustattest_r import wire
@@ -63,7 +64,14 @@ def source(table: dict[str, Any], default_names: list[str] | None = None) -> Sou
         found = Source(_values(table, rows, width))
         found.frame.index, found.frame.columns = index, columns
     about = {} if table["about"] is None else dict(frame(table["about"]).items())
-    return replace(found, has_row_names=table["rows"] is not None, annotations=about)
+    labels = zip(columns, table["labels"] or (), strict=False)
+    return replace(
+        found,
+        has_row_names=table["rows"] is not None,
+        annotations=about,
+        notes=Notes(table["notes"] or []),
+        declared={name: {"labels": list(zip(*x, strict=True))} for name, x in labels if x},
+    )
 
 
 def _values(table: dict[str, Any], rows: int, width: int) -> pd.DataFrame:

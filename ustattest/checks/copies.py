@@ -124,8 +124,7 @@ def flat_rows(case: Case) -> Iterator[Doubt]:
         value = max(found, key=lambda each: each[1])[0]
         yield Doubt(
             f"{counted(sum(count for _, count in found), 'row')} hold one value, such as "
-            f"{value:g}, "
-            "in every variable, as censored volumes and blank forms do. They make all variables "
-            "correlate.",
+            f"{value:g}, in every variable, as censored volumes and blank forms do. They make all "
+            "variables correlate.",
             f"Remove them. If {value:g} is never a real value, --na {value:g} will do.",
         )

@@ -9,6 +9,7 @@ from ustattest._core import mehler
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.columns import is_sparse, select
+from ustattest.data.sources.cells import EXACT_INTEGERS
 from ustattest.data.study.samples import Samples, unit_sums
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
@@ -109,7 +110,8 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
     if samples.kind or len(samples.groups) < 2 or not applies:
         return
     (observed, commonest, _), (low, high) = samples.profile, case.study.extremes
-    tied, whole = (commonest - 1) / np.maximum(observed, 1), (low >= 0) & (low % 1 + high % 1 == 0)
+    tied = (commonest - 1) / np.maximum(observed, 1)
+    whole = (low >= 0) & (high < EXACT_INTEGERS) & (low == low.round()) & (high == high.round())
     candidates = case.variables[((tied.max(axis=0) > _TIED) | whole)[case.variables]]
     if not len(candidates):
         return
@@ -119,9 +121,10 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
     features = [np.hstack([s, _at_ends(x)]) for s, x in zip(shares, tables, strict=True)]
     pooled = np.vstack(tables)
     many_levels = (samples.profile[2].max(axis=0)[chosen] > 11).any()
-    is_raw = bool((low[chosen] >= 0).all() and (pooled % 1 == 0).all())
-    means, variances = pooled.mean(axis=0), pooled.var(axis=0)
-    is_raw &= bool(np.median(variances - means) > 0 and (many_levels or pooled.min() == 0))
+    is_raw = bool(whole[chosen].all() and (pooled >= 0).all() and (pooled == pooled.round()).all())
+    if is_raw:
+        excess = np.median(pooled.var(axis=0) - pooled.mean(axis=0))
+        is_raw = bool(excess > 0 and (many_levels or pooled.min() == 0))
     is_normalised = many_levels and np.mean(low[chosen] == 0) > 0.5 and pooled.min() == 0
     if is_raw:
         features = [np.hstack([f, np.sqrt(x)]) for f, x in zip(features, tables, strict=True)]

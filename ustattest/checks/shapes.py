@@ -104,7 +104,7 @@ def design_columns(case: Case) -> Iterator[Doubt]:
     if not len(whole := _whole_variables(case)) or not case.design.has_observations:
         return
     found = {at for at in whole.tolist() if describes_design(samples.names[at])}
-    if not is_sparse(samples.values[0]) and min(samples.nobs) >= 12:
+    if samples.names[0] != 0 and not is_sparse(samples.values[0]) and min(samples.nobs) >= 12:
         rising = np.all(
             [(np.diff(x[:12, whole], axis=0) > 0).all(axis=0) for x in samples.values], 0
         )

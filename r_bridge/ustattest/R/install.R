@@ -12,12 +12,13 @@ install_ustattest <- function(source, python = Sys.which("python3")) {
   require_recent(python)
   home <- python_home()
   make_environment(python, home)
-  pip <- c("-m", "pip", "install", "--quiet", "--upgrade", requirement)
+  pip <- c("-m", "pip", "install", "--upgrade", requirement)
   what <- if (endsWith(requirement, ".whl")) {
     "Installing the wheel, which must be for this system and this version of Python,"
   } else {
     "Installing the Python package, which needs a C compiler,"
   }
+  message("Installing into ", home, ". From a clone, compiling takes a few minutes.")
   run_step(python_in(home), pip, what)
   # pip skips a wheel whose version is installed, even if it is another build.
   if (endsWith(requirement, ".whl")) {

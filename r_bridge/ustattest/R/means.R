@@ -1,6 +1,7 @@
 ustat_means <- function(x, y = NULL, groups = NULL, method = "clx", null = NULL, clusters = NULL,
-                        subjects = NULL, nan_policy = "omit", n_resamples = 999, layer = NULL) {
-  samples <- list_samples(x, y, list(), groups)
+                        subjects = NULL, nan_policy = "omit", n_resamples = 999, layer = NULL,
+                        assay = NULL) {
+  samples <- with_assay(list_samples(x, y, list(), groups), assay)
   options <- list(
     method = method, null = null, nan_policy = nan_policy, n_resamples = n_resamples,
     rng = seed_for(null)

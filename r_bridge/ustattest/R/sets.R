@@ -2,10 +2,10 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
                        paired = FALSE, clusters = NULL, subjects = NULL, covariates = NULL,
                        alpha = 0.05, nan_policy = "pairwise", n_resamples = 100000,
                        workers = NULL, progress = NULL, layer = NULL, n_subsets = NULL,
-                       values = NULL) {
+                       values = NULL, assay = NULL) {
   reject_unknown(...)
   if (missing(sets)) input_error("Give the sets of variables as sets.")
-  samples <- list_samples(x, y, list(...), groups)
+  samples <- with_assay(list_samples(x, y, list(...), groups), assay)
   options <- list(
     between = between, alpha = alpha, nan_policy = nan_policy, n_resamples = n_resamples,
     n_subsets = n_subsets, values = values, rng = draw_seed()

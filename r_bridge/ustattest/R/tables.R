@@ -10,7 +10,7 @@ observations_of <- function(x, layer = NULL) {
     assay <- choose_layer(layer, SummarizedExperiment::assayNames(x), 1L)
     transposed(SummarizedExperiment::assay(x, assay))
   } else if (inherits(x, "Seurat")) {
-    transposed(seurat_layer(x, layer))
+    seurat_layer(x, layer)$table
   } else if (!is.null(layer)) {
     input_error("layer is for Bioconductor and Seurat objects, and a ", class(x)[1], " has none.")
   } else if (inherits(x, "DataFrame")) {
@@ -32,26 +32,57 @@ compressed_columns <- function(x) {
   list(sparse = list(values = x@x, rows = x@i, starts = x@p))
 }
 
-choose_layer <- function(layer, known, default) {
+choose_layer <- function(layer, known, default, kind = "layer") {
   if (is.null(layer)) {
     return(default)
   }
   if (length(layer) != 1 || !layer %in% known) {
-    input_error("There is no layer '", toString(layer), "'. The layers are: ", toString(known), ".")
+    input_error(
+      "There is no ", kind, " '", toString(layer), "'. The ", kind, "s are: ", toString(known), "."
+    )
   }
   layer
 }
 
-# Version 5 has layers, and has none named data until the counts are normalised.
+# With assay, a Seurat object's other assays are out of sight, and Bioconductor's is its layer.
+with_assay <- function(x, assay) {
+  if (is.null(assay)) {
+    return(x)
+  }
+  if (is_plain_list(x)) {
+    return(lapply(x, with_assay, assay))
+  }
+  if (!inherits(x, "Seurat")) {
+    input_error("assay is for Seurat objects. For Bioconductor's assays, use layer.")
+  }
+  SeuratObject::DefaultAssay(x) <- choose_layer(assay, names(x@assays), kind = "assay")
+  x
+}
+
+# Version 5 has none named data until the counts are normalised, and may split each by sample.
 seurat_layer <- function(x, layer) {
   api <- asNamespace("SeuratObject")
-  if (is.null(api$Layers)) {
-    slot <- choose_layer(layer, c("counts", "data", "scale.data"), "data")
-    return(api$GetAssayData(x, slot = slot))
+  name <- api$DefaultAssay(x)
+  assay <- x[[name]]
+  known <- if (is.null(api$Layers)) c("counts", "data", "scale.data") else api$Layers(assay)
+  whole <- unique(sub("^(counts|data|scale[.]data)[.].+", "\\1", known))
+  usual <- if ("data" %in% whole) "data" else "counts"
+  layer <- choose_layer(if (is.null(layer)) usual else layer, union(whole, known))
+  note <- paste0("Used the layer '", layer, "' of the assay '", name, "'")
+  if (!layer %in% known) {
+    assay <- api$JoinLayers(assay, layers = layer, new = layer)
+    note <- paste0(note, ", joined from ", toString(known[startsWith(known, paste0(layer, "."))]))
   }
-  known <- api$Layers(x)
-  usual <- if ("data" %in% known) "data" else "counts"
-  api$LayerData(x, layer = choose_layer(if (is.null(layer)) usual else layer, known))
+  values <- if (is.null(api$Layers)) {
+    api$GetAssayData(assay, slot = layer)
+  } else {
+    api$LayerData(assay, layer = layer)
+  }
+  annotated(transposed(values), x[[]], paste0(note, "."))
+}
+
+annotated <- function(table, about, notes = NULL) {
+  structure(list(table = table, about = about, notes = notes), class = "ustat_annotated")
 }
 
 sample_data_of <- function(x) {
@@ -78,6 +109,11 @@ without_declared_missing <- function(x) {
   if (is.factor(x)) x else replace(values, which(declared), NA)
 }
 
+value_labels <- function(x) {
+  labels <- attr(x, "labels", exact = TRUE)
+  if (is.numeric(labels) && !is.null(names(labels))) list(as.double(labels), names(labels))
+}
+
 is_plain_number <- function(x) {
   (is.numeric(x) || is.logical(x)) && !inherits(x, "integer64")
 }
@@ -97,6 +133,8 @@ as_column <- function(x) {
 }
 
 as_table <- function(x, layer = NULL) {
+  if (inherits(x, "Seurat")) x <- seurat_layer(x, layer)
+  notes <- if (inherits(x, "ustat_annotated")) x$notes
   about <- sample_data_of(x)
   x <- observations_of(x, layer)
   if (!is.data.frame(x) && !is.matrix(x) && !is_sparse(x)) {
@@ -114,6 +152,7 @@ as_table <- function(x, layer = NULL) {
   }
   c(parts, list(
     dim = dim(x), names = colnames(x), rows = row_names_of(x), is_matrix = !is.data.frame(x),
+    notes = notes, labels = if (is.data.frame(x)) lapply(unname(as.list(x)), value_labels),
     about = if (length(about)) as_table(as_annotations(about, rownames(x)))
   ))
 }

@@ -5,9 +5,10 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
                                alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
                                n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
-                               alternative = "sparse", n_subsets = NULL, values = NULL) {
+                               alternative = "sparse", n_subsets = NULL, values = NULL,
+                               assay = NULL) {
   reject_unknown(...)
-  samples <- list_samples(x, y, list(...), groups)
+  samples <- with_assay(list_samples(x, y, list(...), groups), assay)
   options <- list(
     variance = variance, null = null, row = row, serial = serial, alpha = alpha,
     pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
@@ -54,10 +55,14 @@ name_data <- function(samples, groups) {
   if (is.null(groups)) name else paste(name, "by", short_name(groups))
 }
 
-ustat_test.formula <- function(formula, data, ..., layer = NULL) {
+ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL) {
   if (length(formula) != 3 || missing(data)) {
     input_error("Use a formula with both sides, and give its data: ustat_test(. ~ group, data).")
   }
+  data_name <- short_name(substitute(data))
+  data <- with_assay(data, assay)
+  if (inherits(data, "Seurat")) data <- seurat_layer(data, layer)
+  notes <- if (inherits(data, "ustat_annotated")) data$notes
   table <- observations_of(data, layer)
   if (!is.data.frame(table) && is.null(sample_data_of(data))) {
     table <- as.data.frame(as.matrix(table))
@@ -77,9 +82,8 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL) {
   # Other options may name a column that the formula leaves out.
   named <- unlist(lapply(list(...), column_names_in))
   if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
-  annotated <- structure(list(table = table, about = about_rows), class = "ustat_annotated")
-  result <- ustat_test.default(annotated, groups = groups, ...)
-  result$data.name <- paste(short_name(substitute(data)), "by", deparse1(formula[[3]]))
+  result <- ustat_test.default(annotated(table, about_rows, notes), groups = groups, ...)
+  result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
   result
 }
 
@@ -89,7 +93,9 @@ ustat_clx <- function(x, ..., standardize = FALSE) {
 }
 
 ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL, progress = NULL,
-                      layer = NULL, covariates = NULL, n_subsets = NULL, values = NULL) {
+                      layer = NULL, covariates = NULL, n_subsets = NULL, values = NULL,
+                      assay = NULL) {
+  x <- with_assay(x, assay)
   rng <- seed_for(NULL, n_subsets = n_subsets)
   options <- list(nan_policy = nan_policy, n_subsets = n_subsets, values = values, rng = rng)
   options <- c(options, shared_options(kernel, workers, progress))
@@ -101,7 +107,8 @@ ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
 
 ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clusters = NULL,
                             subjects = NULL, covariates = NULL, workers = NULL, progress = NULL,
-                            layer = NULL) {
+                            layer = NULL, assay = NULL) {
+  x <- with_assay(x, assay)
   options <- list(..., n_splits = n_splits, rng = draw_seed())
   options <- c(options, shared_options(kernel, workers, progress))
   study <- as_study(list(x), layer, NULL, FALSE, clusters, subjects, covariates)

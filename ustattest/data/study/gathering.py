@@ -298,7 +298,8 @@ def _about_words(source: Source, table: Table, notes: Notes) -> list[Doubt]:
     if len(table.set_aside) <= len(table.names):
         return []
     columns = (source.frame[name] for name in table.set_aside if source.frame.columns.is_unique)
-    words = [each.name for each in columns if marked_as(each) not in (ANNOTATION, MEASURED)]
+    texts = (each for each in columns if each.dtype.kind in "OU" and each.astype(str).nunique() > 1)
+    words = [each.name for each in texts if marked_as(each) not in (ANNOTATION, MEASURED)]
     cause = f"Most columns are words, and only these are tested: {a_few(table.names)}."
     cure = "If the words are answers, replace them with numbers, or make them ordered categories."
     return [Doubt(cause, cure)] * (len(words) > len(table.names))

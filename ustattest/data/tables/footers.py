@@ -12,6 +12,7 @@ from ustattest.data.tables.table import Table
 _MOST_ROWS = 14
 _COLUMNS = 12
 _FEWEST_ABOVE = 5
+_LARGEST = 1e100
 _NAMES = re.compile(
     r"((grand|overall) )?(total|sum|mean|average|avg|median|s\.?d\.?|st(an)?d(ard)?\.? ?"
     r"(dev(iation)?|err(or)?)?|s\.?e\.?m?\.?|var(iance)?|%?cv%?|min(imum)?|max(imum)?|range|count"
@@ -25,21 +26,25 @@ def is_summary_name(name: object) -> bool:
 
 def _close(row: Floats, stats: Floats, spread: Floats) -> Bools:
     """In every column, as far as a summary is usually rounded."""
-    return np.asarray(~(abs(row - stats) > 0.02 * spread + 0.001 * abs(stats)).any(axis=-1))
+    allowed = np.minimum(0.02 * spread + 0.001 * abs(stats), 0.1 * spread)
+    agrees, blank = abs(row - stats) <= allowed, np.isnan(row)
+    return np.asarray((agrees | blank).all(axis=-1) & agrees.any(axis=-1))
 
 
 def _first_summary(values: Floats, named: Bools) -> int | None:
     """The first of the last rows that is the mean or the sum of all before it."""
     n = len(values)
     at = np.arange(max(n - _MOST_ROWS, _FEWEST_ABOVE), n)
-    seen, known = values == values, np.where(values == values, values, 0)
+    seen = values == values
+    origin = np.fmin.reduce(values)
+    known = np.where(seen, values - origin, 0)
     count, total, squares = (
         each[: at[0] - 1].sum(axis=0) + each[at[0] - 1 : -1].cumsum(axis=0)
         for each in (seen, known, known * known)
     )
-    mean = total / count
-    spread = np.sqrt(np.maximum(squares / count - mean**2, 0))
-    fits = _close(values[at], np.array([mean, total]), spread).any(axis=0)
+    spread = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))
+    mean = origin + total / count
+    fits = _close(values[at], np.array([mean, mean * count]), spread).any(axis=0)
     for row in at[fits & seen[at].all(axis=1)]:
         # Without a name, it must also be unlike what a row could hold by chance.
         is_new = (values[:row] != values[row]).all(axis=0)
@@ -64,7 +69,9 @@ def summary_rows(table: Table) -> Bools:
         return found
     # The last columns, as the first may number the rows.
     values = table.values[-_COLUMNS:].T
-    values = values[:, values[-_MOST_ROWS:].max(axis=0) != values[-_MOST_ROWS:].min(axis=0)]
+    above = values[: max(n - _MOST_ROWS, _FEWEST_ABOVE)]
+    low, high = np.fmin.reduce(above), np.fmax.reduce(above)
+    values = values[:, (low < high) & (np.fmax(-low, high) < _LARGEST)]
     values = values[:, ~np.isnan(values[-1])] if not np.isnan(values[-1]).all() else values
     named = np.array(list(map(is_summary_name, table.rows[-_MOST_ROWS:].tolist())))
     with np.errstate(all="ignore"):
