@@ -1,7 +1,6 @@
 project(
   'ustattest',
   'c',
-  'cython',
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
@@ -26,12 +25,10 @@ if on_win64 and cc.get_id() == 'gcc'
   endif
 endif
 
-add_project_arguments(
-  '-Xboundscheck=False',
-  '-Xwraparound=False',
-  '-Xcdivision=True',
-  language: 'cython',
-)
+# Meson's own support for Cython tries the compiler on the headers that pkg-config names. In a conda
+# environment those are the system Python's, and the trial fails.
+cython = [py, '-m', 'cython', '--fast-fail', '-3', '--depfile']
+cython += ['-Xboundscheck=False', '-Xwraparound=False', '-Xcdivision=True']
 
 core = 'ustattest/_core'
 extensions = {
@@ -50,9 +47,15 @@ extensions = {
 }
 compiled_sources = []
 foreach name, c_sources : extensions
+  translated = custom_target(
+    input: core / name + '.pyx',
+    output: name + '.c',
+    depfile: name + '.c.dep',
+    command: [cython, '@INPUT@', '-o', '@OUTPUT@'],
+  )
   py.extension_module(
     name,
-    [core / name + '.pyx', c_sources],
+    [translated, c_sources],
     include_directories: core,
     install: true,
     subdir: core,

@@ -64,12 +64,12 @@ def source(table: dict[str, Any], default_names: list[str] | None = None) -> Sou
         found = Source(_values(table, rows, width))
         found.frame.index, found.frame.columns = index, columns
     about = {} if table["about"] is None else dict(frame(table["about"]).items())
-    labels = zip(columns, table["labels"] or (), strict=False)
+    labels = zip(columns, table.get("labels") or (), strict=False)
     return replace(
         found,
         has_row_names=table["rows"] is not None,
         annotations=about,
-        notes=Notes(table["notes"] or []),
+        notes=Notes(table.get("notes") or []),
         declared={name: {"labels": list(zip(*x, strict=True))} for name, x in labels if x},
     )
 

@@ -5,13 +5,13 @@
 \usage{
 ustat_calibrate(x, sizes, ..., n_splits = 1000, kernel = NULL,
   clusters = NULL, subjects = NULL, covariates = NULL,
-  workers = NULL, progress = NULL, layer = NULL)
+  workers = NULL, progress = NULL, layer = NULL, assay = NULL)
 }
 \arguments{
 \item{x}{One group's table.}
 \item{sizes}{The sizes of the parts: in clusters or subjects if there are any, and else in rows.}
 \item{n_splits}{How many splits. \code{\link{set.seed}} governs them.}
-\item{..., kernel, clusters, subjects, covariates, workers, progress, layer}{Options of \code{\link{ustat_test}}.}
+\item{..., kernel, clusters, subjects, covariates, workers, progress, layer, assay}{Options of \code{\link{ustat_test}}.}
 }
 \value{A list of the \code{rejection.rate}, its 95\% \code{conf.int}, and all the \code{p.values}.}
 \examples{

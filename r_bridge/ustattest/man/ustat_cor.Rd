@@ -6,10 +6,10 @@ With \code{covariates} the correlations are partial.}
 \usage{
 ustat_cor(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
   progress = NULL, layer = NULL, covariates = NULL, n_subsets = NULL,
-  values = NULL)
+  values = NULL, assay = NULL)
 }
 \arguments{
-\item{x, kernel, nan_policy, workers, progress, layer, covariates, n_subsets, values}{As in \code{\link{ustat_test}}.}
+\item{x, kernel, nan_policy, workers, progress, layer, covariates, n_subsets, values, assay}{As in \code{\link{ustat_test}}.}
 }
 \value{A matrix.}
 \examples{

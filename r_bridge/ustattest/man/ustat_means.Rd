@@ -5,10 +5,10 @@
 \usage{
 ustat_means(x, y = NULL, groups = NULL, method = "clx", null = NULL,
   clusters = NULL, subjects = NULL, nan_policy = "omit", n_resamples = 999,
-  layer = NULL)
+  layer = NULL, assay = NULL)
 }
 \arguments{
-\item{x, y, groups, n_resamples, layer}{As in \code{\link{ustat_test}}.}
+\item{x, y, groups, n_resamples, layer, assay}{As in \code{\link{ustat_test}}.}
 \item{method}{\code{"clx"}, \code{"bai-saranadasa"} or \code{"srivastava-du"}.}
 \item{null}{\code{"permutation"}, or by default the method's formula.}
 \item{clusters, subjects}{The rows of each are averaged first.}

@@ -10,7 +10,7 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
   kernel = NULL, paired = FALSE, clusters = NULL, subjects = NULL,
   covariates = NULL, alpha = 0.05, nan_policy = "pairwise",
   n_resamples = 100000, workers = NULL, progress = NULL, layer = NULL,
-  n_subsets = NULL, values = NULL)
+  n_subsets = NULL, values = NULL, assay = NULL)
 
 \method{print}{ustat_sets}(x, top = 10, ...)
 
@@ -19,7 +19,7 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
 \method{as.data.frame}{ustat_sets}(x, row.names = NULL, optional = FALSE, ...)
 }
 \arguments{
-\item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer, n_subsets, values}{
+\item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer, n_subsets, values, assay}{
   As in \code{\link{ustat_test}}. For the methods, \code{x} is the result.}
 \item{sets}{A named list of variables' names or positions, one label a variable, or the path of a
   GMT file.}

@@ -19,9 +19,9 @@ ustat_test(x, ...)
   clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
-  alternative = "sparse", n_subsets = NULL, values = NULL)
+  alternative = "sparse", n_subsets = NULL, values = NULL, assay = NULL)
 
-\method{ustat_test}{formula}(formula, data, ..., layer = NULL)
+\method{ustat_test}{formula}(formula, data, ..., layer = NULL, assay = NULL)
 
 ustat_clx(x, ..., standardize = FALSE)
 
@@ -62,8 +62,9 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{serial}{Whether each group is one time series.}
 \item{covariates}{Columns' names, a formula such as \code{~ age + batch}, or a table, to compare
   partial correlations.}
-\item{layer}{The assay or layer of a Bioconductor or Seurat object. By default the first assay,
-  or Seurat's \code{"data"}.}
+\item{layer}{The assay of a Bioconductor object, by default the first, or the layer of a Seurat
+  object, by default \code{"data"}. Layers that Seurat has split by sample are joined.}
+\item{assay}{The assay of a Seurat object, such as \code{"ADT"}; by default its default assay.}
 \item{alpha}{The level of \code{reject} and \code{critical.value}.}
 \item{pseudo_variance}{For \code{variance = "pseudo"}: a number, \code{"exact"} or
   \code{"estimate"}.}
