@@ -10,6 +10,7 @@ install_ustattest <- function(source, python = Sys.which("python3")) {
   }
   requirement <- as_requirement(source)
   require_recent(python)
+  require_library(python)
   home <- python_home()
   make_environment(python, home)
   pip <- c("-m", "pip", "install", "--upgrade", requirement)
@@ -51,6 +52,24 @@ require_recent <- function(python) {
     setup_error(
       python, if (is.null(version)) " does not run as Python" else paste(" is Python", version),
       ". Give the path of version 3.11 or later as python."
+    )
+  }
+}
+
+# reticulate loads Python as a library, which conda ships as a package of its own.
+require_library <- function(python) {
+  program <- paste(
+    "import glob, sys, sysconfig",
+    "folders = map(sysconfig.get_config_var, ['LIBDIR', 'LIBPL'])",
+    "found = [glob.glob('%s/libpython3.%d*.so*' % (f, sys.version_info[1])) for f in folders]",
+    "sys.exit(sys.platform == 'linux' and not any(found))",
+    sep = "; "
+  )
+  if (run_program(python, c("-c", program)) != 0) {
+    setup_error(
+      python, " has no shared library, which R needs in order to load it. With conda, run ",
+      "conda install libpython. On Debian and Ubuntu, install python3-dev. Or give the path of ",
+      "another Python as python."
     )
   }
 }

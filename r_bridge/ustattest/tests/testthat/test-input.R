@@ -144,3 +144,23 @@ test_that("a sparse matrix stays sparse", {
   expect_lt(sum(lengths(encode(as_table(cells)))), 1e6)
   expect_equal(ustat_cor(cells[1:900, ] > 0), ustat_cor(as.matrix(cells[1:900, ] > 0)))
 })
+
+test_that("a Seurat object's assay is chosen, and its layer named", {
+  skip_if_not_installed("SeuratObject")
+  genes <- t(rbind(x, y))
+  colnames(genes) <- paste0("cell", 1:70)
+  cells <- data.frame(group = labels, row.names = colnames(genes))
+  seurat <- suppressWarnings(SeuratObject::CreateSeuratObject(abs(genes), meta.data = cells))
+  seurat[["ADT"]] <- SeuratObject::CreateAssayObject(data = genes)
+  result <- ustat_test(seurat, groups = "group", assay = "ADT")
+  expect_same_test(result)
+  expect_match(result$notes, "layer 'data' of the assay 'ADT'")
+  expect_same_test(ustat_test(. ~ group, seurat, assay = "ADT"))
+  expect_error(ustat_cor(seurat, assay = "RNB"), "assays are: RNA, ADT")
+})
+
+test_that("a value label that says 'Refused' is doubted", {
+  answers <- as.data.frame(round(pmin(pmax(rbind(x, y) + 3, 1), 5)))
+  answers$a <- structure(replace(answers$a, 1:3, 6), labels = c(Never = 1, Refused = 6))
+  expect_warning(ustat_test(answers, groups = labels), "Refused")
+})

@@ -53,3 +53,9 @@ test_that("an environment is made anew for another Python, and kept for the same
   make_environment(python, home, "--without-pip")
   expect_true(file.exists(file.path(home, "installed")))
 })
+
+test_that("a Python without its library is refused with the cure", {
+  skip_on_os("windows")
+  expect_error(require_library("false"), "conda install libpython")
+  expect_silent(require_library(Sys.getenv("RETICULATE_PYTHON", Sys.which("python3"))))
+})
