@@ -53,6 +53,8 @@ def _is_no_chance(distinct: Floats, repeated: Ints, n: int) -> bool:
     ordered = np.sort(distinct, axis=0)
     ties = (np.count_nonzero(ordered[1:] == ordered[:-1], axis=0) + 0.5) / len(distinct)
     for row in repeated[:: len(repeated) // _PATTERNS + 1]:
+        if (usual := np.median(distinct[row])) and np.mean(distinct[row] == usual) > 0.8:
+            continue  # Several people may tick the same box throughout.
         same = distinct == distinct[row]
         chances = np.maximum(same.sum(axis=0) - 1, ties) / len(distinct)
         nearest = np.partition((~same).sum(axis=1), 1)[1]

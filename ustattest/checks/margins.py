@@ -98,9 +98,9 @@ def _tie_shares(table: Floats) -> tuple[Floats, Floats]:
     return shares, kept.clip(0.05)
 
 
-def _at_ends(table: Floats) -> Floats:
-    ends = np.hstack([table == np.fmin.reduce(table), table == np.fmax.reduce(table)])
-    return ends * (ends.sum(axis=0) > 1.0)
+def _tied_at(table: Floats, end: np.ufunc) -> Floats:
+    there = table == end.reduce(table)
+    return there * (there.sum(axis=0) > 1.0)
 
 
 def unequal_margins(case: Case) -> Iterator[Doubt]:
@@ -118,7 +118,6 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
     chosen = _some(candidates, np.ptp(tied, axis=0), samples)
     tables = _columns(samples, chosen)
     shares, kept = map(list, zip(*map(_tie_shares, tables), strict=True))
-    features = [np.hstack([s, _at_ends(x)]) for s, x in zip(shares, tables, strict=True)]
     pooled = np.vstack(tables)
     many_levels = (samples.profile[2].max(axis=0)[chosen] > 11).any()
     is_raw = bool(whole[chosen].all() and (pooled >= 0).all() and (pooled == pooled.round()).all())
@@ -126,6 +125,12 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
         excess = np.median(pooled.var(axis=0) - pooled.mean(axis=0))
         is_raw = bool(excess > 0 and (many_levels or pooled.min() == 0))
     is_normalised = many_levels and np.mean(low[chosen] == 0) > 0.5 and pooled.min() == 0
+    # Counts have no ceiling: their largest value is tied or not by chance.
+    ends = [np.fmin] if is_raw or is_normalised else [np.fmin, np.fmax]
+    features = [
+        np.hstack([own, *(_tied_at(x, end) for end in ends)])
+        for own, x in zip(shares, tables, strict=True)
+    ]
     if is_raw:
         features = [np.hstack([f, np.sqrt(x)]) for f, x in zip(features, tables, strict=True)]
         signal = [1 - x.mean(axis=0) / x.var(axis=0).clip(1e-12) for x in tables]
