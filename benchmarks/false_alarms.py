@@ -21,7 +21,7 @@ import pandas as pd
 
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
-from validity import alternatives, designs, overview
+from validity import alternatives, designs, findings, overview
 
 REPETITIONS = 1000
 # The level is exact whenever 0.05 (B + 1) is whole, so a few permutations will do.
@@ -209,6 +209,10 @@ SECTIONS = {
         alternatives.dense_wide,
         alternatives.dense_designs,
         alternatives.sets,
+        findings.finding_levels,
+        findings.module_power,
+        findings.sizes,
+        findings.planned_power,
         alternatives.means,
         alternatives.sampled_kernel,
     )

@@ -15,8 +15,8 @@ from ustattest.inference import designs
 PACKAGE = Path(__file__).parents[1] / "ustattest"
 LAYERS = """_types errors notes resources columns _core hooks kernels data.sources data.files
 data.tables data.study engine inference.variances inference.adjusting inference.shuffling
-inference.designs inference.pairs inference.nulls inference.dense inference checks results api
-datasets simulate cli""".split()  # noqa: SIM905
+inference.designs inference.pairs inference.nulls inference.dense inference.findings inference
+checks results api datasets simulate cli""".split()  # noqa: SIM905
 
 
 def imports():

@@ -168,6 +168,16 @@ def test_the_network_keeps_its_parts_apart_and_marks_its_hubs(result):
     for each in range(count):
         own, others = points[part == each], points[part != each]
         assert not ((others >= own.min(axis=0)) & (others <= own.max(axis=0))).all(axis=1).any()
-    counts = result.pairs(top=40)[["var1", "var2"]].stack().value_counts()
+    counts = result.pairs(top=40, fdr=0.05)[["var1", "var2"]].stack().value_counts()
     assert list(data.degree) == list(counts[data.labels])
     assert set(np.array(data.labels)[data.hub]) == set(counts.index[counts >= 3])
+
+
+def test_no_hub_without_a_found_pair_and_counts_for_answers():
+    x, y = np.random.default_rng(0).integers(1, 6, (2, 200, 12))
+    result = ut.compare(x, y)
+    assert not result._plot_data("network", None, None).hub.any()
+    assert result._plot_data("heatmap", None, None).labels == list(map(str, range(12)))
+    points = result._plot_data("scatter", None, (0, 1))
+    assert list(points.counts[1]) == list(pd.crosstab(y[:, 0], y[:, 1]).to_numpy().flat)
+    assert len(result.plot("scatter").texts) == 50

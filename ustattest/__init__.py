@@ -12,6 +12,7 @@ from ustattest.api.compare import clx, compare, compare_matrices
 from ustattest.api.conformance import check_kernel, kernel_checks
 from ustattest.api.estimate import corr, estimate
 from ustattest.api.means import compare_means
+from ustattest.api.power import solve_power
 from ustattest.api.sets import compare_sets
 from ustattest.data.files.readers import Reader
 from ustattest.data.files.reading import read_table
@@ -61,4 +62,5 @@ __all__ = [
     "product_kernel",
     "read_table",
     "simulate",
+    "solve_power",
 ]

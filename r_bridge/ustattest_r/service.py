@@ -3,6 +3,7 @@
 import pickle
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -37,11 +38,40 @@ def _compare(function: Callable[..., Any], request: Request) -> dict[str, Any]:
     return convert.comparison(_call(function, request)._with_group_names(names))
 
 
-def _compare_sets(request: Request) -> dict[str, Any]:
-    result = _call(ustattest.compare_sets, request, sets=study.sets(request["sets"]))
-    result = result._with_group_names(request["study"]["names"] or ())
+def _sets_for_r(result: ustattest.SetComparison) -> dict[str, Any]:
     table, stored = for_r(result.summary_frame()), pickle.dumps(result, protocol=5)
     return {"table": table, "notes": result.notes, "stored": stored}
+
+
+def _compare_sets(request: Request) -> dict[str, Any]:
+    result = _call(ustattest.compare_sets, request, sets=study.sets(request["sets"]))
+    return _sets_for_r(result._with_group_names(request["study"]["names"] or ()))
+
+
+def _ask(method: str, request: Request, *arguments: Any, **named: Any) -> Any:
+    """R knows the groups by their names as text."""
+    result = _restored(request)
+    if (groups := request.get("groups")) is not None:
+        known = {str(each): each for each in result.groups}
+        named["groups"] = [known.get(each, each) for each in groups]
+    return getattr(result, method)(*arguments, **named, **_options(request))
+
+
+def _modules(request: Request) -> dict[str, Any]:
+    frame, lists = _ask("modules", request), ["variables", "reversed"]
+    names = {name: [np.array(list(map(str, x)), object) for x in frame[name]] for name in lists}
+    return {"table": frame.drop(columns=lists)} | names
+
+
+def _report(request: Request) -> None:
+    # The call in Python would mean nothing to the reader.
+    result = replace(_restored(request), _call=scalar(request.get("call")))
+    result.report(**_options(request))
+
+
+def _solve_power(request: Request) -> float:
+    pilot = request["study"] and study.arguments(request["study"])[0][0]
+    return ustattest.solve_power(pilot=pilot, **_options(request))
 
 
 def _compare_means(request: Request) -> dict[str, Any]:
@@ -64,7 +94,7 @@ def _plot(request: Request) -> dict[str, Any]:
     pair = request["pair"]
     if pair is not None:
         pair = [position(pair[at : at + 1]) for at in range(len(pair))]
-    return vars(_restored(request)._plot_data(pair=pair, **_options(request)))
+    return vars(_ask("_plot_data", request, pair=pair))
 
 
 _HANDLERS: dict[str, Callable[[Request], Any]] = {
@@ -72,16 +102,21 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "compare_matrices": partial(_compare, ustattest.compare_matrices),
     "compare_sets": _compare_sets,
     "compare_means": _compare_means,
-    "plot_sets": lambda request: vars(_restored(request)._plot_data(**_options(request))),
+    "plot_sets": lambda request: vars(_ask("_plot_data", request)),
     "corr": _corr,
     "calibrate": _calibrate,
     "plot": _plot,
     "kernels": lambda request: ustattest.list_kernels(),
-    "pairs": lambda request: for_r(_restored(request).pairs(**_options(request))),
-    "rows": lambda request: for_r(_restored(request).rows(**_options(request))),
-    "conf_int": lambda request: for_r(_restored(request).conf_int(**_options(request))),
-    "report": lambda request: _restored(request).report(**_options(request)),
-    "summary": lambda request: _restored(request).summary(**_options(request)).as_text(),
+    "pairs": lambda request: for_r(_ask("pairs", request)),
+    "rows": lambda request: for_r(_ask("rows", request)),
+    "conf_int": lambda request: for_r(_ask("conf_int", request)),
+    "bound": partial(_ask, "bound"),
+    "overall": lambda request: _ask("overall", request).reset_index(),
+    "modules": _modules,
+    "sets": lambda request: _sets_for_r(_ask("sets", request, study.sets(request["sets"]))),
+    "solve_power": _solve_power,
+    "report": _report,
+    "summary": lambda request: _ask("summary", request).as_text(),
 }
 
 

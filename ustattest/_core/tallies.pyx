@@ -1,6 +1,6 @@
 """Single passes over a tile or a column that NumPy would need several for."""
 
-from libc.math cimport NAN, isnan
+from libc.math cimport NAN, fabs, isnan, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
@@ -71,6 +71,31 @@ def indices_reaching(const double[::1] values not None, double threshold):
                 out[found] = at
                 found += 1
     return result[:found]
+
+
+def far_ends(list arrays not None, double radius, double unit, double threshold):
+    """Where |one − other| plus `radius` standard errors reaches the threshold, and that sum.
+
+    The variances are of Fisher's z if `unit` is 1, and of the estimates themselves if it is 0.
+    """
+    cdef const double[::1] statistic, one, other, of_one, of_other
+    statistic, one, other, of_one, of_other = arrays
+    cdef Py_ssize_t at, found = 0, size = statistic.shape[0]
+    cdef double a, b, gap, square, short_by
+    if not size == one.shape[0] == other.shape[0] == of_one.shape[0] == of_other.shape[0]:
+        raise ValueError("the arrays do not match")
+    cdef int64_t[::1] places = np.empty(size, dtype=np.int64)
+    cdef double[::1] ends = np.empty(size)
+    with nogil:
+        for at in range(size):
+            a, b = 1 - unit * one[at] * one[at], 1 - unit * other[at] * other[at]
+            square = radius * radius * (a * a * of_one[at] + b * b * of_other[at])
+            gap = fabs(one[at] - other[at])
+            short_by = threshold - gap
+            if unlikely(square >= short_by * fabs(short_by)) and not isnan(statistic[at]):
+                places[found], ends[found] = at, gap + sqrt(fabs(square))
+                found += 1
+    return np.asarray(places)[:found], np.asarray(ends)[:found]
 
 
 def gather(list arrays, const int64_t[::1] indices not None):

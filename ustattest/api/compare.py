@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ustattest.api.call import sort_out
+from ustattest.api.call import as_code, sort_out
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import Study, gather
 from ustattest.data.study.matrices import gather_matrices
@@ -126,10 +126,11 @@ def compare(
     >>> result.reject, round(result.statistic, 3)
     (True, 51.448)
     """
-    options, study, runner = sort_out(locals())
+    arguments = dict(locals())
+    options, study, runner = sort_out(arguments)
     seed, notes = options.seed(rng), Notes()
     data = gather(samples, study, options.variance.kernel, notes)
-    return _test(data, options, seed, runner, notes)
+    return _test(data, options, seed, runner, notes, as_code(compare, arguments, seed))
 
 
 def case_of(data: Study, problem: Problem, options: Options, search: Search | None) -> Case:
@@ -141,10 +142,12 @@ def case_of(data: Study, problem: Problem, options: Options, search: Search | No
     return Case(data, design, variables, True, approximate, alpha, *shuffles, search)
 
 
-def _test(data: Study, options: Options, seed: Seed, runner: Runner, notes: Notes) -> Comparison:
+def _test(
+    data: Study, options: Options, seed: Seed, runner: Runner, notes: Notes, call: str
+) -> Comparison:
     analysis = analyse(data.samples, options, seed.root, runner.run, notes)
     run_checks(case_of(data, analysis.problem, options, analysis.search), notes)
-    return Comparison._of(analysis, options.alpha, seed.given, notes.lines, runner)
+    return Comparison._of(analysis, options.alpha, seed.given, notes.lines, runner, call)
 
 
 def compare_matrices(
@@ -187,9 +190,11 @@ def compare_matrices(
     >>> ut.compare_matrices(matrices, groups=["control"] * 10 + ["patient"] * 10).pair
     (0, 1)
     """
-    options, study, runner = sort_out(locals() | {"kernel": GivenKernel()})
+    arguments = dict(locals())
+    options, study, runner = sort_out(arguments | {"kernel": GivenKernel()})
     seed, notes = options.seed(rng), Notes()
-    return _test(gather_matrices(matrices, study, names, notes), options, seed, runner, notes)
+    data = gather_matrices(matrices, study, names, notes)
+    return _test(data, options, seed, runner, notes, as_code(compare_matrices, arguments, seed))
 
 
 def clx(*samples: Any, standardize: bool = False, **options: Any) -> Comparison:

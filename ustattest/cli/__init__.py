@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import shlex
 import signal
 import sys
 import threading
@@ -12,14 +13,25 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import ustattest
-from ustattest.cli import about, calibrate, compare, corr, inspect, means, reproduce, rscript, sets
+from ustattest.cli import (
+    about,
+    calibrate,
+    compare,
+    corr,
+    inspect,
+    means,
+    power,
+    reproduce,
+    rscript,
+    sets,
+)
 from ustattest.cli.arguments import warn_of_idle_options
 from ustattest.errors import InputError, UStatWarning
 from ustattest.results.export import all_or_none
 
 BAD_INPUT = 2
 INTERRUPTED = 130
-_COMMANDS = (compare, inspect, sets, means, corr, calibrate, reproduce, about, rscript)
+_COMMANDS = (compare, inspect, sets, means, corr, power, calibrate, reproduce, about, rscript)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -73,6 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(arguments)
+    args.command = shlex.join(["ustattest", *(sys.argv[1:] if arguments is None else arguments)])
     try:
         with warnings.catch_warnings(), _leaving_no_drafts():
             warnings.simplefilter("always", UStatWarning)

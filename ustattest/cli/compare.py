@@ -1,15 +1,18 @@
 """`ustattest compare` and `ustattest demo`."""
 
 import argparse
+import textwrap
 from typing import Any
 
+import pandas as pd
+
 import ustattest
-from ustattest.api.call import parameters
 from ustattest.cli import arguments, outputs
-from ustattest.cli.groups import add_group_options, group_names, read_groups
-from ustattest.errors import InputError, counted, require_choice
+from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
+from ustattest.errors import counted, require_choice
 from ustattest.inference.options import require_count, require_level
 from ustattest.results.comparison import Comparison
+from ustattest.results.findings import find_two
 from ustattest.results.plain import members
 
 _SHOWN_PAIRS = 10
@@ -38,29 +41,43 @@ def add_parser(commands: Any) -> None:
 def add_comparison_options(parser: argparse.ArgumentParser) -> None:
     arguments.add_test_options(parser)
     study = arguments.add_study_options(parser, "--paired", "--paired-by")
-    add_group_options(parser, study)
-    study.add_argument("--matrices", action="store_true", help="the same, of correlation matrices")
+    add_group_options(parser, study, matrices=True)
 
 
 def _add_output_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     arguments.add_json(group)
     add = group.add_argument
-    add(
-        "--top", type=int, metavar="N", help="how many pairs (summary: 10, report: 1,000, else 100)"
-    )
-    add("--fdr", type=float, metavar="RATE", help="list the pairs at this false discovery rate")
+    about = "how many pairs to list; default: 10 in the summary, 1,000 in the report, else 100"
+    add("--top", type=int, metavar="N", help=about)
+    about = "list the pairs that are found at this false discovery rate"
+    add("--fdr", type=float, metavar="RATE", help=about)
+    about = "test each pair for a difference larger than this, and not only larger than 0"
+    add("--min-difference", type=float, default=0.0, metavar="SIZE", help=about)
+    about = "also say whether one group's correlations are higher or stronger on the whole"
+    add("--overall", action="store_true", help=about)
+    about = "with more than two groups: the two that --overall, --modules and the pairs compare"
+    add("--contrast", metavar="A,B", help=about)
     add("--pairs", metavar="FILE", help="write the pairs as CSV or TSV")
-    add("--rows", metavar="FILE", help="write every variable's row test as CSV or TSV")
-    add("--dense-rows", metavar="FILE", help="the same, with each row tested as a whole")
+    add("--modules", metavar="FILE", help="write the groups of variables that changed together")
+    add(
+        "--rows",
+        metavar="FILE",
+        help="write a test for each variable: does any of its pairs differ?",
+    )
+    about = "write a test for each variable: do its pairs differ as a whole?"
+    add("--dense-rows", metavar="FILE", help=about)
     add("--report", metavar="FILE", help="write it all as one HTML file, to send to a colleague")
     add("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
-    add("--plot-kind", metavar="KIND", help="heatmap (the default), network, qq or scatter")
+    add(
+        "--plot-kind", metavar="KIND", help="heatmap (the default), modules, network, qq or scatter"
+    )
 
 
 def _check_output_options(args: argparse.Namespace, inputs: list[str | None]) -> None:
-    outputs.check_outputs([args.pairs, args.rows, args.dense_rows, args.plot, args.report], inputs)
-    for path in (args.pairs, args.rows, args.dense_rows):
+    tables = [args.pairs, args.rows, args.dense_rows, args.modules]
+    outputs.check_outputs([*tables, args.plot, args.report], inputs)
+    for path in tables:
         outputs.require_table_name(path)
     if args.top is not None:
         require_count("--top", args.top, 0)
@@ -87,37 +104,68 @@ def _compare(args: argparse.Namespace) -> None:
     with arguments.run_options(args) as running:
         options = arguments.test_options(args) | running | {"groups": groups}
         if args.matrices:
-            result = ustattest.compare_matrices(*tables, **_for_matrices(options))
+            result = ustattest.compare_matrices(*tables, **for_matrices(options))
         else:
             result = ustattest.compare(*tables, **options)
         _report(result._with_group_names(group_names(args)), args)
 
 
-def _for_matrices(options: dict[str, Any]) -> dict[str, Any]:
-    known, usual = parameters(ustattest.compare_matrices), parameters(ustattest.compare)
-    for name in options.keys() - known:
-        if options[name] != usual[name].default:
-            raise InputError(f"--{name.replace('_', '-')} has no meaning for ready-made matrices.")
-    return {name: value for name, value in options.items() if name in known}
+def _further(result: Comparison, two: Any, args: argparse.Namespace) -> dict[str, pd.DataFrame]:
+    found = {"overall": result.overall(groups=two)} if args.overall else {}
+    return found | ({"modules": result.modules(groups=two)} if args.modules else {})
 
 
-def _report(result: Comparison, args: argparse.Namespace) -> None:
-    pairs = result.pairs(args.top, args.fdr) if args.json or args.pairs or args.fdr else None
-    # Files come first: a reader of standard output may close it early.
+def _write_files(
+    result: Comparison, two: Any, tables: dict[str, pd.DataFrame], args: argparse.Namespace
+) -> None:
     if args.pairs:
-        outputs.write_table(pairs, args.pairs)
+        outputs.write_table(tables["pairs"], args.pairs)
+    if args.modules:
+        lists = tables["modules"][["variables", "reversed"]].map(lambda x: "; ".join(map(str, x)))
+        outputs.write_table(tables["modules"].assign(**lists), args.modules)
     if args.rows:
         outputs.write_table(result.rows(), args.rows)
     if args.dense_rows:
         outputs.write_table(result.rows("dense"), args.dense_rows)
     if args.plot:
-        outputs.write_plot(lambda: result.plot(args.plot_kind or "heatmap"), args.plot)
+        outputs.write_plot(lambda: result.plot(args.plot_kind or "heatmap", groups=two), args.plot)
     if args.report:
-        result.report(args.report, **({} if args.top is None else {"top": args.top}))
-    if args.json:
-        outputs.print_json(members(result) | {"tests": result.tests.reset_index(), "pairs": pairs})
+        top = 1000 if args.top is None else args.top
+        outputs.with_command(result, args).report(args.report, top, fdr=args.fdr)
+
+
+def _print(
+    result: Comparison, two: Any, tables: dict[str, pd.DataFrame], args: argparse.Namespace
+) -> None:
+    from ustattest.results import opening, summaries
+
+    top, least = _SHOWN_PAIRS if args.top is None else args.top, args.min_difference
+    groups = [result.groups[at] for at in find_two(result.groups, two)] if two else result.groups
+    print(result._summary(0 if least or two else top, args.fdr))
+    if least or two:
+        pairs = result.pairs(top, min_difference=least, groups=two)
+        print("", summaries.pairs_as_text(groups, pairs, args.fdr, least), sep="\n")
+    words = {"overall": opening.of_overall, "modules": opening.of_modules}
+    for name in filter(tables.__contains__, words):
+        print("", textwrap.fill(words[name](tables[name], groups, result.alpha), 78), sep="\n")
+    if args.fdr:
+        count = len(tables["pairs"])
+        found = "At least " * (count == args.top) + counted(count, "pair")
+        found += f" found to differ by more than {least:g}," if least else " found"
+        print(f"\n{found} at a false discovery rate of {args.fdr:g}.")
+
+
+def _report(result: Comparison, args: argparse.Namespace) -> None:
+    two = args.contrast and arguments.split_list([args.contrast], result.groups)
+    tables = _further(result, two, args)
+    if args.json or args.pairs or args.fdr:
+        asked = {"min_difference": args.min_difference, "groups": two}
+        tables["pairs"] = result.pairs(args.top, args.fdr, **asked)
+    # Files come first: a reader of standard output may close it early.
+    _write_files(result, two, tables, args)
+    if not args.json:
+        _print(result, two, tables, args)
         return
-    print(result.summary(_SHOWN_PAIRS if args.top is None else args.top))
-    if pairs is not None and args.fdr:
-        found = ("At least " if len(pairs) == args.top else "") + counted(len(pairs), "pair")
-        print(f"\n{found} found at a false discovery rate of {args.fdr:g}.")
+    tables["tests"] = result.tests
+    tables = {name: each.reset_index(drop=not each.index.name) for name, each in tables.items()}
+    outputs.print_json(members(result) | {"bound": result.bound(groups=two)} | tables)

@@ -6,17 +6,22 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
+import ustattest
+from ustattest.api.call import parameters
 from ustattest.cli.inputs import add_input_options, new_names, read_inputs
 from ustattest.cli.subjects import read_subjects
 from ustattest.errors import InputError
 
 
-def add_group_options(parser: argparse.ArgumentParser, study: Any) -> None:
+def add_group_options(parser: argparse.ArgumentParser, study: Any, matrices: bool = False) -> None:
     """`study` is the parser's group of options on how the study was made."""
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help="one a group, or one with --groups")
+    add("files", nargs="+", metavar="FILE", help="one file per group, or one file and --groups")
     add = study.add_argument
-    add("--subject-files", action="store_true", help="one file a subject, named as in --groups")
+    about = "each file is one subject's table; --groups names a sheet that lists the subjects"
+    add("--subject-files", action="store_true", help=about)
+    if matrices:
+        add("--matrices", action="store_true", help="each file is one subject's correlation matrix")
     add_input_options(parser)
 
 
@@ -45,3 +50,11 @@ def group_names(args: argparse.Namespace) -> list[Hashable]:
         else [*map(str, range(1, len(names) + 1))] * bool(args.group_names)
     )
     return [] if args.groups else new_names(args, names)
+
+
+def for_matrices(options: dict[str, Any]) -> dict[str, Any]:
+    known, usual = parameters(ustattest.compare_matrices), parameters(ustattest.compare)
+    for name in options.keys() - known:
+        if options[name] != usual[name].default:
+            raise InputError(f"--{name.replace('_', '-')} has no meaning for ready-made matrices.")
+    return {name: value for name, value in options.items() if name in known}

@@ -1,7 +1,9 @@
 """What the commands print and write."""
 
+import argparse
 import json
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -58,3 +60,9 @@ def write_plot(plot: Callable[[], object], path: str) -> None:
     with whole_file(path) as draft:
         plt.savefig(draft, dpi=130)
     plt.close()
+
+
+def with_command(result: Any, args: argparse.Namespace) -> Any:
+    """For its report, with the seed if one was drawn."""
+    drawn = result.seed is not None and getattr(args, "rng", None) is None
+    return replace(result, _call=args.command + f" --rng {result.seed}" * drawn)

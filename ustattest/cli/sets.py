@@ -6,7 +6,7 @@ from typing import Any
 
 import ustattest
 from ustattest.cli import arguments, outputs
-from ustattest.cli.groups import add_group_options, group_names, read_groups
+from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
 from ustattest.data.files.sheets import SampleSheet
 from ustattest.errors import InputError
 from ustattest.inference.dense.parts import MOST_SHUFFLES
@@ -32,8 +32,10 @@ def add_parser(commands: Any) -> None:
     arguments.add_json(group)
     group.add_argument("--top", type=int, default=10, metavar="N", help="in the summary (10)")
     group.add_argument("--out", metavar="FILE", help="write every set's result as CSV or TSV")
+    group.add_argument("--report", metavar="FILE", help="write it all as one HTML file")
     group.add_argument("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
-    add_group_options(parser, arguments.add_study_options(parser, "--paired", "--paired-by"))
+    study = arguments.add_study_options(parser, "--paired", "--paired-by")
+    add_group_options(parser, study, matrices=True)
     arguments.add_run_options(parser)
 
 
@@ -50,7 +52,7 @@ def _read_sets(path: str, table: Any) -> Any:
 
 
 def _sets(args: argparse.Namespace) -> None:
-    outputs.check_outputs([args.out, args.plot], [*args.files, args.groups, args.sets])
+    outputs.check_outputs([args.out, args.plot, args.report], [*args.files, args.groups, args.sets])
     outputs.require_table_name(args.out)
     outputs.require_picture_name(args.plot)
     require_count("--top", args.top, 0)
@@ -59,12 +61,19 @@ def _sets(args: argparse.Namespace) -> None:
     options = arguments.chosen(args, "between kernel alpha n_resamples n_subsets rng")
     with arguments.run_options(args) as running:
         options |= arguments.study_options(args) | running
-        result = ustattest.compare_sets(*tables, groups=groups, sets=sets, **options)
+        if args.matrices:
+            asked = {name: options.pop(name) for name in ("between", "n_resamples", "rng")}
+            whole = ustattest.compare_matrices(*tables, groups=groups, **for_matrices(options))
+            result = whole.sets(sets, **asked)
+        else:
+            result = ustattest.compare_sets(*tables, groups=groups, sets=sets, **options)
     result = result._with_group_names(group_names(args))
     if args.out:
         outputs.write_table(result.summary_frame(), args.out)
     if args.plot:
         outputs.write_plot(result.plot, args.plot)
+    if args.report:
+        outputs.with_command(result, args).report(args.report)
     if args.json:
         outputs.print_json(members(result) | {"results": result.summary_frame()})
     else:

@@ -1,7 +1,8 @@
 """What a scan keeps of the tiles. Each reduction gives the same answer for any order of tiles."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Protocol, Self
 
 import numpy as np
@@ -96,6 +97,39 @@ class Strongest:
             return None
         table = PairTable.concatenate(self._tables)
         return table.strongest(self.size) if len(table) > self.size else table
+
+
+class Widest(Strongest):
+    """The pairs whose intervals reach farthest from 0, with roughly that reach as their statistic.
+
+    With more than two groups, a pair may be held once for every two of them.
+    """
+
+    def __init__(self, size: int, radius: float, unit: float, exponents: Ints | None) -> None:
+        """`exponents` are those of `Samples`, if the estimates have units."""
+        super().__init__(size)
+        self._setting = radius, unit, exponents
+
+    def spawn(self) -> Self:
+        spawned = type(self)(self.size, *self._setting)
+        spawned.threshold = self.threshold
+        return spawned
+
+    def add(self, tile: Tile) -> None:
+        radius, unit, exponents = self._setting
+        for one, other in combinations(tile.groups, 2):
+            arrays = tile.tested, one.estimate, other.estimate, one.variance, other.variance
+            flat = [np.ascontiguousarray(each, np.float64).reshape(-1) for each in arrays]
+            least = self.threshold if exponents is None else 0
+            at, ends = tallies.far_ends(flat, radius, unit, least)
+            if exponents is not None:
+                with np.errstate(over="ignore"):
+                    ends = np.ldexp(ends, exponents[np.array(tile.positions(at))].sum(axis=0))
+            if len(at) > self.size:
+                # A little less, so that the rounding of the test above loses no tie.
+                self.threshold = max(self.threshold, _kth_largest(ends, self.size) * (1 - 1e-12))
+            if (kept := ends >= self.threshold).any():
+                self._hold([replace(tile.table(at[kept]), statistic=ends[kept])])
 
 
 def _kth_largest(values: Floats, k: int) -> float:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from numbers import Real
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -12,17 +15,23 @@ import pandas as pd
 
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
-from ustattest.errors import require_choice
+from ustattest.errors import InputError, require_choice, warn
 from ustattest.inference.admission import smallest_pvalue
 from ustattest.inference.analysis import Analysis
+from ustattest.inference.dense.parts import MOST_SHUFFLES
+from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
+from ustattest.inference.findings.sizes import bound
 from ustattest.inference.nulls import ResampledNull
-from ustattest.inference.options import require_count, require_flag, require_level
+from ustattest.inference.options import Seed, draw_seed, require_count, require_flag, require_level
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.search import DEFAULT_TOP
-from ustattest.results import storage, tables
+from ustattest.inference.sets import Sets
+from ustattest.notes import Notes
+from ustattest.results import findings, storage, tables
 from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
 from ustattest.results.plain import Summary, facts
+from ustattest.results.sets import SetComparison
 
 if TYPE_CHECKING:
     from ustattest.results.plot_data import View
@@ -73,10 +82,19 @@ class Comparison:
     """Every variable that was left out, with the reason."""
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
+    _call: str | None = field(default=None, repr=False)
+    _modules: dict[Any, list[Module]] = field(default_factory=dict, repr=False)
+    """Those found so far, so that the table and the plot share a search."""
 
     @classmethod
     def _of(
-        cls, analysis: Analysis, alpha: float, seed: int | None, notes: list[str], runner: Runner
+        cls,
+        analysis: Analysis,
+        alpha: float,
+        seed: int | None,
+        notes: list[str],
+        runner: Runner,
+        call: str,
     ) -> Comparison:
         problem, null, head, names = analysis.problem, analysis.null, analysis.head, analysis.names
         test = analysis.tests(alpha)[analysis.alternative]
@@ -108,6 +126,7 @@ class Comparison:
             dropped=analysis.dropped,
             _analysis=analysis,
             _runner=runner,
+            _call=call,
         )
 
     def _with_group_names(self, names: Sequence[Hashable]) -> Comparison:
@@ -119,11 +138,12 @@ class Comparison:
 
     def __getstate__(self) -> dict[str, Any]:
         members = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        return storage.to_state(members, self._analysis)
+        return storage.to_state(members, self._analysis) | {"call": self._call}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         members, analysis = storage.from_state(state)
-        vars(self).update(members, _analysis=analysis, _runner=Runner())
+        vars(self).update(members, _analysis=analysis, _runner=Runner(), _modules={})
+        vars(self).update(_call=state.get("call"))
 
     @property
     def _run(self) -> Run:
@@ -135,30 +155,70 @@ class Comparison:
     def _facts(self) -> SimpleNamespace:
         """The public members, and what else a summary needs."""
         design = self._analysis.problem.design
-        tests, partial = self._analysis.tests(self.alpha), bool(design.samples.covariate_names)
+        tests = self._analysis.tests(self.alpha)
         shuffled = self.null == "permutation" or self.alternative == "dense"
         least = smallest_pvalue(design, self.n_resamples or 0) if shuffled else 0
         return facts(
             self,
             tests=tests,
             study=describe(design),
-            wording=design.wording,
-            partial=partial,
+            call=self._call,
+            partial=bool(design.samples.covariate_names),
             smallest_pvalue=least * (design.edition > 2),
         )
 
-    def _view(self) -> View:
+    def _view(self, groups: Any = None) -> View:
         from ustattest.results.plot_data import View
 
-        return View(self._facts(), self._analysis, self._run)
+        return View(self._facts(), self._analysis, self._run, partial(self._find_modules, groups))
 
-    def _plot_data(self, kind: str, top: int | None, pair: Any) -> Any:
+    def _plot_data(self, kind: str, top: int | None, pair: Any, groups: Any = None) -> Any:
         from ustattest.results.plot_data import plot_data
 
-        return plot_data(self._view(), kind, top, pair)
+        return plot_data(self._view(groups), kind, top, pair)
 
-    def _top_pairs(self, top: int) -> pd.DataFrame:
-        return tables.pairs_frame(self._analysis, self._ranking().top(require_count("top", top, 0)))
+    def _find_modules(
+        self, groups: Any, alpha: float | None = None, count: int = SHUFFLES, rng: Any = None
+    ) -> tuple[tuple[int, ...], list[Module]]:
+        analysis, two = self._analysis, findings.find_two(self.groups, groups)
+        seed = analysis.null.seed if rng is None else draw_seed(rng)
+        key = two, self._level(alpha), require_count("n_resamples", count), seed
+        if key not in self._modules:
+            design, variables = findings.plain_design(analysis, two), analysis.problem.variables
+            self._modules[key] = find_modules(design, variables, *key[1:], self._run)
+            least = smallest_pvalue(design, count)
+            if least > key[1]:
+                warn(
+                    f"No module can be found: with so few distinct shuffles no p-value can be "
+                    f"below {least:.2g}. Use pairs() and overall(), which do not shuffle."
+                )
+        return two, self._modules[key]
+
+    def _level(self, alpha: float | None) -> float:
+        return self.alpha if alpha is None else require_level("alpha", alpha)
+
+    def _asked(self, groups: Any, min_difference: Any) -> Analysis:
+        """The analysis that a table of pairs comes from."""
+        if not isinstance(min_difference, Real) or not 0 <= float(min_difference) < math.inf:
+            raise InputError(
+                f"min_difference must be a number, 0 or more, such as 0.1, not {min_difference!r}."
+            )
+        analysis, least = self._analysis, float(min_difference)
+        if groups is not None or least:
+            two = findings.find_two(self.groups, groups)
+            analysis = findings.of_two(analysis, two, self._run, True)
+        return findings.beyond(analysis, least, self._run) if least else analysis
+
+    def _summary(self, top: int, fdr: float | None) -> Summary:
+        """With `fdr`, the table marks those that were found."""
+        from ustattest.results.opening import opening
+        from ustattest.results.summaries import summarize_comparison
+
+        top, facts = require_count("top", top, 0), self._facts()
+        analysis = self._analysis
+        pairs = self.pairs(top) if fdr else tables.pairs_frame(analysis, self._ranking().top(top))
+        sentences = opening(facts, analysis, fdr or self.alpha, self._run)
+        return summarize_comparison(facts, sentences, pairs, fdr)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -168,12 +228,17 @@ class Comparison:
         return frame.assign(reject=frame.pvalue <= self.alpha)
 
     def summary(self, top: int = 10) -> Summary:
-        """The verdict, the `top` pairs and the notes, as text, HTML or LaTeX."""
-        from ustattest.results.summaries import summarize_comparison
+        """The finding in words, the `top` pairs and the notes, as text, HTML or LaTeX."""
+        return self._summary(top, None)
 
-        return summarize_comparison(self._facts(), self._top_pairs(top))
-
-    def pairs(self, top: int | None = None, fdr: float | None = None) -> pd.DataFrame:
+    def pairs(
+        self,
+        top: int | None = None,
+        fdr: float | None = None,
+        *,
+        min_difference: float = 0.0,
+        groups: Any = None,
+    ) -> pd.DataFrame:
         """The pairs, strongest first: the `top` ones, or all found at a false discovery rate.
 
         With neither argument, the top 100. With both, the top ones among those found.
@@ -181,11 +246,86 @@ class Comparison:
         `difference` is first minus second; for more than two groups, highest minus lowest.
         `pvalue` is the pair's own p-value, `pvalue_fwer` is adjusted by the null
         distribution of the whole test, and `qvalue` is Benjamini–Hochberg's over all tested pairs.
+
+        With `min_difference=0.1`, each pair is tested for a difference larger than 0.1, and not
+        only larger than 0. A pair whose estimate lies within it has a p-value of 1.
+        `groups` are the two to contrast, which a minimum difference needs if there are more.
         """
-        table, qvalues = self._ranking().with_qvalues(*_selection(top, fdr))
-        return tables.pairs_frame(self._analysis, table).assign(qvalue=qvalues)
+        selection, analysis = _selection(top, fdr), self._asked(groups, min_difference)
+        table, qvalues = analysis.ranking(self._run).with_qvalues(*selection)
+        return tables.pairs_frame(analysis, table).assign(qvalue=qvalues)
 
     summary_frame = pairs
+
+    def bound(self, alpha: float = 0.05, *, groups: Any = None) -> float:
+        """A size that no pair's true difference exceeds, with a confidence of 1 − `alpha`.
+
+        It is what "no difference was found" may claim. It holds for any two groups, unless `groups`
+        names two.
+        """
+        analysis, alpha = self._analysis, require_level("alpha", alpha)
+        if alpha >= 0.5:
+            raise InputError(f"alpha must be below 0.5 for a bound, such as 0.05, not {alpha:g}.")
+        if groups is not None:
+            two = findings.find_two(self.groups, groups)
+            analysis = findings.of_two(analysis, two, self._run, False)
+        return bound(analysis.problem, analysis.search, alpha, self._run)
+
+    def overall(self, alpha: float | None = None, *, groups: Any = None) -> pd.DataFrame:
+        """Whether one group's correlations are higher, or stronger, on the whole.
+
+        The row "mean" is the mean over all pairs. The row "strength" is their root mean square with
+        the noise taken out, in which negative correlations count as much as positive ones. `lower`
+        and `upper` are the interval of the `difference`, by default at the result's `alpha`. With
+        more than two groups, `groups` names the two to contrast.
+        """
+        two = findings.find_two(self.groups, groups)
+        return findings.overall_frame(self._analysis, two, self._level(alpha), self._run)
+
+    def modules(
+        self,
+        alpha: float | None = None,
+        *,
+        groups: Any = None,
+        n_resamples: int = SHUFFLES,
+        rng: Any = None,
+    ) -> pd.DataFrame:
+        """Groups of variables, found from the data, whose correlations rose or fell together.
+
+        They are disjoint, and the strongest is first. `pvalue_fwer` allows for the search. The
+        table holds those at `alpha`, by default the result's. If there is none, it holds the best
+        candidate, with its larger p-value.
+
+        `variables` has the most central first. `reversed` lists those that move against the others,
+        and `estimate_<group>` is the mean over the module's pairs with those turned round. The
+        module was picked for its `difference`, which is therefore rather too large.
+
+        With more than two groups, `groups` names the two to contrast. Without `rng`, the same
+        result always gives the same table.
+        """
+        two, found = self._find_modules(groups, alpha, n_resamples, rng)
+        names = tuple(self.groups[at] for at in two)
+        return findings.modules_frame(self._analysis.names, names, found)
+
+    def sets(
+        self,
+        sets: Any,
+        between: bool = False,
+        *,
+        groups: Any = None,
+        n_resamples: int = MOST_SHUFFLES,
+        rng: Any = None,
+    ) -> SetComparison:
+        """`compare_sets` on this result's own study, or on the two `groups` of it."""
+        two = None if groups is None else findings.find_two(self.groups, groups)
+        notes, seed = Notes(list(self.notes)), Seed.of(self.seed if rng is None else rng)
+        chosen = Sets.of(findings.plain_design(self._analysis, two), sets, between, notes)
+        count = require_count("n_resamples", n_resamples)
+        found = SetComparison._of(chosen, self.alpha, count, seed, self._run)
+        given = ", between=True" * chosen.between + f", groups={groups!r}" * (two is not None)
+        given += f", n_resamples={count}" * (count != MOST_SHUFFLES)
+        call = self._call and f"{self._call}.sets(sets{given}, rng={seed.given})"
+        return replace(found, notes=tuple(notes.lines), _call=call)
 
     def rows(self, alternative: str = "sparse") -> pd.DataFrame:
         """The row test of every variable, strongest first.
@@ -227,16 +367,25 @@ class Comparison:
         return tables.intervals_frame(self._analysis, table, critical_value)
 
     def plot(
-        self, kind: str = "heatmap", *, ax: Any = None, top: int | None = None, pair: Any = None
+        self,
+        kind: str = "heatmap",
+        *,
+        ax: Any = None,
+        top: int | None = None,
+        pair: Any = None,
+        groups: Any = None,
     ) -> Any:
         """Draw with matplotlib, on `ax` if given, and return the axes.
 
         ``"heatmap"``
             Each group's matrix and their difference, for the `top` (30) variables of the strongest
-            pairs, in one clustered order. It takes and returns one axes more than there are groups.
+            pairs in one clustered order, or for all in their own order if they fit. It takes and
+            returns one axes more than there are groups.
+        ``"modules"``
+            The same for the `top` (60) most central variables of `modules`, for its two `groups`.
         ``"network"``
             The `top` (40) pairs, solid where they are found at a false discovery rate of `alpha`.
-            Each connected part stands by itself, and a variable in more pairs is drawn larger.
+            Each connected part stands by itself, and a variable in more found pairs is larger.
         ``"qq"``
             The statistics of all pairs against their distribution under the hypothesis.
         ``"scatter"``
@@ -245,18 +394,22 @@ class Comparison:
         """
         from ustattest.results.plots import draw
 
-        return draw(self._plot_data(kind, top, pair), ax)
+        return draw(self._plot_data(kind, top, pair, groups), ax)
 
-    def report(self, path: str | os.PathLike[str], top: int = 1000) -> None:
+    def report(
+        self, path: str | os.PathLike[str], top: int = 1000, *, fdr: float | None = None
+    ) -> None:
         """Write one HTML file that opens anywhere and loads nothing from the network.
 
-        It has the verdict, the notes, the plots, the `top` pairs in a table that can be sorted and
-        searched, a paragraph for a methods section, and the versions and seed.
+        It has the finding in words, the overall differences, the modules, the plots, the `top`
+        pairs and variables in tables that can be sorted, searched and downloaded, a paragraph for a
+        methods section, and the call. Pairs count as found at the rate `fdr`, by default `alpha`.
         """
         from ustattest.results.report import write_report
 
         require_writable(path)
-        write_report(self._view(), self.pairs(top), path)
+        rate = self.alpha if fdr is None else require_level("fdr", fdr)
+        write_report(self, require_count("top", top, 0), rate, path)
 
 
 def _selection(top: int | None, fdr: float | None) -> tuple[int | None, float | None]:

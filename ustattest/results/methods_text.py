@@ -1,10 +1,21 @@
 """A paragraph for the methods section of a paper, and the works that it cites."""
 
-from itertools import takewhile
+import math
+import re
+from collections import Counter
+from collections.abc import Collection
+from importlib.metadata import version
 from types import SimpleNamespace
 
+import numpy as np
+
+from ustattest.columns import is_sparse
 from ustattest.errors import counted
+from ustattest.inference.designs import Design
+from ustattest.inference.findings.modules import SHUFFLES
 from ustattest.inference.variances import VARIANCES
+from ustattest.kernels.sampled import SampledKernel
+from ustattest.results.phrases import listed
 
 _WORKS = {
     "Zhou et al., 2019": "Zhou, C., Han, F., Zhang, X.-S. and Liu, H. (2019). An extreme-value "
@@ -18,10 +29,18 @@ _WORKS = {
     "Liu and Xie, 2020": "Liu, Y. and Xie, J. (2020). Cauchy combination test: a powerful test "
     "with analytic p-value calculation under arbitrary dependency structures. Journal of the "
     "American Statistical Association 115, 393–402.",
+    "Besag and Clifford, 1991": "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo "
+    "p-values. Biometrika 78, 301–304.",
     "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289–300.",
 }
+_FURTHER = {
+    "overall": "The mean and the root mean square over all pairs were compared by t-tests.",
+    "modules": "Modules were found by a search for the variables whose correlations changed most "
+    f"together, and their p-values came from the same search on {SHUFFLES} shuffles.",
+}
+_ROWS_OR_PAIRS_LEFT_OUT = re.compile(r"(Left out|Dropped) [\d,]+ (row|pair|subject|cluster)")
 _NULLS = {
     "sidak": "Šidák's correction (Šidák, 1967)",
     "gumbel": "its extreme-value limit",
@@ -30,10 +49,50 @@ _NULLS = {
 }
 
 
-def _largest(result: SimpleNamespace) -> str:
-    form = VARIANCES[result.variance].description.replace("the paper's", "their")
-    if result.variance == "stabilized":
-        form = "with stabilized jackknife variances"
+def _missing(design: Design) -> list[str]:
+    values = design.samples.values
+    gaps = sum(int(np.isnan(each).sum()) for each in values if not is_sparse(each))
+    if not gaps or design.samples.missing_is_lowest or not design.has_observations:
+        return []
+    share = gaps / sum(math.prod(each.shape) for each in values)
+    return [
+        f"{counted(gaps, 'cell').capitalize()} ({100 * share:.2g}%) had no value, and each pair "
+        "used the rows that had both of its own."
+    ]
+
+
+def about_the_study(design: Design) -> list[str]:
+    samples, kernel, sentences = design.samples, design.variance.kernel, [design.wording.methods]
+    if done := design.adjustment.facts():
+        sentences.append(f"The values were taken as {'; '.join(done)}.")
+    if samples.paired:
+        sentences.append("The groups held the same units, and were compared as paired.")
+    if isinstance(kernel, SampledKernel):
+        count = kernel.sampling.count
+        sentences.append(f"Estimates were means over {count:,} random subsets of the rows.")
+    if samples.adjusted_for:
+        curves = f", with a curve for {listed(list(samples.curved))}" if samples.curved else ""
+        sentences.append(f"We adjusted for {listed(list(samples.adjusted_for))}{curves}.")
+    return sentences + _missing(design)
+
+
+def _left_out(result: SimpleNamespace) -> list[str]:
+    reasons = Counter((result.dropped or {}).values())
+    parts = [f"{counted(count, 'variable')} as {why}" for why, count in reasons.items()]
+    sentences = [f"We left out {listed(parts)}."] if parts else []
+    return sentences + [line for line in result.notes if _ROWS_OR_PAIRS_LEFT_OUT.match(line)]
+
+
+def _largest(result: SimpleNamespace, design: Design) -> str:
+    form = "in the form of " + VARIANCES[result.variance].description
+    if design.matrix_per_unit:
+        form = "with variances from the spread between subjects"
+    elif result.variance == "stabilized":
+        form = "with jackknife variances"
+    if design.variance.uses_fisher:
+        form = f"on Fisher's z scale and {form}"
+    if design.variance.learns_floors:
+        form += " that were raised to their median where they lay below it"
     null = _NULLS.get(result.null, f"the {result.null} null").format(result.n_resamples)
     source = "; Cai et al., 2013" * result.variance.startswith("clx")
     return (
@@ -42,38 +101,52 @@ def _largest(result: SimpleNamespace) -> str:
     )
 
 
-def methods(
-    result: SimpleNamespace, measure: str, subsets: int | None, version: str
-) -> tuple[str, list[str]]:
+def _with_works(sentences: list[str]) -> tuple[str, list[str]]:
+    paragraph = " ".join(sentences)
+    return paragraph, sorted(work for key, work in _WORKS.items() if key in paragraph)
+
+
+def _compared(result: SimpleNamespace, measure: str, over: str) -> str:
     groups = dict(result.study)["Groups"]
+    return (
+        f"We compared {measure} between the groups {groups}, {over}, with ustattest "
+        f"{version('ustattest')}."
+    )
+
+
+def methods(
+    result: SimpleNamespace, design: Design, measure: str, fdr: float, further: Collection[str]
+) -> tuple[str, list[str]]:
+    """`further` names the other questions that were answered."""
     pairs = counted(result.n_pairs, "pair") + ("" if result.row is None else f" of {result.row}")
-    sentences = [
-        f"We compared {measure} between the groups {groups}, over {pairs} among "
-        f"{result.n_variables:,} variables, with ustattest {version}.",
-        result.wording.methods,
-    ]
-    if result.values:
-        facts = takewhile(lambda fact: not fact[0], result.study[2:])
-        done = "; ".join([result.study[1][1], *(text for _, text in facts)])
-        sentences.append(f"The values were taken as {done}.")
-    if result.paired:
-        sentences.append("The groups held the same units, and were compared as paired.")
-    if subsets:
-        sentences.append(f"Estimates were means over {subsets:,} random subsets of the rows.")
-    if result.covariates:
-        sentences.append(f"We adjusted for {', '.join(result.covariates)}.")
+    sentences = [_compared(result, measure, f"over {pairs} among {result.n_variables:,} variables")]
+    sentences += about_the_study(design) + _left_out(result)
     if result.alternative != "dense":
-        sentences.append(_largest(result))
+        sentences.append(_largest(result, design))
     if result.alternative != "sparse":
         sentences.append(
-            "We tested the sum of squared differences over all pairs, built on the jackknife of "
-            f"Zhou et al., 2019, with {result.n_resamples:,} random shuffles."
+            "We tested the sum of squared differences over all pairs with "
+            f"{result.n_resamples:,} random shuffles of the {design.wording.units}."
         )
     if result.alternative == "any":
         sentences.append("The two p-values were joined by the Cauchy method (Liu and Xie, 2020).")
     sentences.append(
-        f"Single pairs were called different at a false discovery rate of {result.alpha:g} "
-        "(Benjamini and Hochberg, 1995)."
+        f"Single pairs were called different at a false discovery rate of {fdr:g} (Benjamini and "
+        "Hochberg, 1995). The bound on all differences is the farthest end of any pair's 90% "
+        "interval."
     )
-    paragraph = " ".join(sentences)
-    return paragraph, sorted(work for key, work in _WORKS.items() if key in paragraph)
+    return _with_works(sentences + [text for name, text in _FURTHER.items() if name in further])
+
+
+def methods_of_sets(result: SimpleNamespace, measure: str) -> tuple[str, list[str]]:
+    over = (
+        f"within{' and between' * result.between} {counted(len(result.sets), 'set')} of variables"
+    )
+    tested = (
+        "For each we tested the sum of squared differences over its pairs, with up to "
+        f"{result.n_resamples:,} random shuffles (Besag and Clifford, 1991), and called it "
+        f"different at a false discovery rate of {result.alpha:g} (Benjamini and Hochberg, "
+        "1995)."
+    )
+    study = result.methods or [f"{name}: {fact}." for name, fact in result.study[1:]]
+    return _with_works([_compared(result, measure, over), *study, *_left_out(result), tested])

@@ -1,6 +1,6 @@
 """What each plot shows, apart from the drawing, which matplotlib and R each do for themselves."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
@@ -18,6 +18,7 @@ from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis, find_variable
 from ustattest.inference.designs import Design
 from ustattest.inference.designs.subjects import Subjects
+from ustattest.inference.findings.modules import Module
 from ustattest.inference.options import require_count
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
@@ -40,6 +41,10 @@ class View:
     """Its public members."""
     analysis: Analysis
     run: Run
+    modules: Callable[[], tuple[tuple[int, ...], list[Module]]]
+    """Also gives the positions of their two groups."""
+    fdr: float | None = None
+    """By default `alpha`."""
 
     def ranking(self) -> Ranking:
         return self.analysis.ranking(self.run)
@@ -53,6 +58,10 @@ class Heatmap:
     """One a group, and last their difference or range."""
     limit: float
     measure: str
+    legend: str
+    """Of the last matrix."""
+    boxes: Ints
+    """The edges of the modules."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,7 @@ class Network:
     above: Bools
     """Where each label goes."""
     degree: Ints
+    """In the pairs that were found."""
     hub: Bools
     margin: float
     """The room for labels at the sides."""
@@ -91,6 +101,10 @@ class Scatter:
     titles: list[str]
     x: list[Floats]
     y: list[Floats]
+    counts: list[Ints] | None = None
+    """If each point stands for many rows."""
+    sizes: list[Floats] | None = None
+    """Then, their shares of the group, with 1 for the largest."""
 
 
 def _matrices(view: View, chosen: Ints) -> list[Floats]:
@@ -117,24 +131,57 @@ def _most_changed(view: View, count: int) -> Ints:
     return np.array(list(in_order)[:count])
 
 
-def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
-    chosen = _most_changed(view, 30 if top is None else require_count("top", top, 2))
-    matrices = _matrices(view, chosen)
-    two = len(matrices) == 2
-    matrices.append(matrices[0] - matrices[1] if two else np.ptp(matrices, axis=0))
-    finite = np.nan_to_num(np.hstack(matrices), posinf=0, neginf=0)
-    largest = float(np.abs(finite).max()) or 1.0
-    order = leaves_list(linkage(finite / largest, "average", optimal_ordering=True))
-    groups = [short_label(group) for group in view.facts.groups]
+def _heatmap(
+    view: View, groups: Sequence[int], matrices: list[Floats], labels: list[str], boxes: Any = ()
+) -> Heatmap:
+    names = [short_label(view.facts.groups[at]) for at in groups]
     counts = view.analysis.problem.design.units.complete
-    titles = [f"{group} (n = {n:,})" for group, n in zip(groups, counts, strict=True)]
+    titles = [f"{name}\n(n = {counts[at]:,})" for name, at in zip(names, groups, strict=True)]
+    two = len(groups) == 2
+    matrices = [*matrices, matrices[0] - matrices[1] if two else np.ptp(matrices, axis=0)]
+    largest = float(np.abs(np.nan_to_num(matrices, posinf=0, neginf=0)).max()) or 1.0
     return Heatmap(
-        labels=[short_label(view.analysis.names[at]) for at in chosen[order]],
-        titles=[*titles, " minus ".join(groups) if two else "highest minus lowest"],
-        matrices=[matrix[np.ix_(order, order)] for matrix in matrices],
+        labels=labels,
+        titles=[*titles, "\nminus ".join(names) if two else "highest\nminus lowest"],
+        matrices=matrices,
         limit=1.0 if view.analysis.problem.variance.kernel.correlation else largest,
         measure=view.facts.kernel,
+        legend=f"orange: higher in {names[0]}" if two else "difference",
+        boxes=np.array(boxes, dtype=int),
     )
+
+
+def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
+    chosen = _most_changed(view, 30 if top is None else require_count("top", top, 2))
+    matrices = np.array(_matrices(view, chosen))
+    if len(chosen) < len(view.analysis.problem.variables):
+        gaps = np.subtract(*matrices) if len(matrices) == 2 else np.ptp(matrices, axis=0)
+        finite = np.nan_to_num(np.hstack([*matrices, gaps]), posinf=0, neginf=0)
+        tree = linkage(finite / (abs(finite).max() or 1), "average", optimal_ordering=True)
+        chosen, matrices = chosen[order := leaves_list(tree)], matrices[:, order][..., order]
+    labels = [short_label(view.analysis.names[at]) for at in chosen]
+    return _heatmap(view, range(len(matrices)), list(matrices), labels)
+
+
+def modules(view: View, top: int | None, pair: Any) -> Heatmap:
+    room, (two, found) = 60 if top is None else require_count("top", top, 2), view.modules()
+    if not found:
+        raise InputError("The groups' correlations are the same, so there is no module to draw.")
+    found, counts = (
+        found[: room // 2],
+        np.array([len(each.variables) for each in found[: room // 2]]),
+    )
+    # Small modules are shown whole, and the others share the rest.
+    most = max(size for size in range(room + 1) if np.minimum(counts, size).sum() <= room)
+    chosen = np.concatenate([each.variables[:most] for each in found])
+    signs = np.concatenate([each.signs[:most] for each in found])
+    matrices = np.array(_matrices(view, chosen))[list(two)] * np.outer(signs, signs)
+    names = (short_label(view.analysis.names[at]) for at in chosen)
+    labels = [name + " (reversed)" * int(sign < 0) for name, sign in zip(names, signs, strict=True)]
+    drawn = _heatmap(view, two, list(matrices), labels, [0, *np.minimum(counts, most).cumsum()])
+    if found[0].pvalue <= view.facts.alpha:
+        return drawn
+    return replace(drawn, legend=f"{drawn.legend}\nno module was found (p = {found[0].pvalue:.2g})")
 
 
 def network(view: View, top: int | None, pair: Any) -> Network:
@@ -148,8 +195,9 @@ def network(view: View, top: int | None, pair: Any) -> Network:
     label_width = 0.25 + 0.09 * max(map(len, labels))
     edges = list(zip(first.tolist(), second.tolist(), strict=True))
     points, above = by_component(edges, label_width)
-    degree = np.bincount(ends)
-    found = qvalues <= view.facts.alpha
+    fdr = view.fdr or view.facts.alpha
+    found = qvalues <= fdr
+    degree = np.bincount(ends[np.tile(found, 2)], minlength=len(nodes))
     word = "higher" if len(view.facts.groups) == 2 else "highest"
     return Network(
         labels=labels,
@@ -165,7 +213,7 @@ def network(view: View, top: int | None, pair: Any) -> Network:
         strength=table.statistic / (table.statistic[0] or 1),
         found=found,
         legend=[f"{word} in {short_label(group)}" for group in view.facts.groups],
-        title=f"Top {len(table)} pairs; {found.sum()} found at FDR {view.facts.alpha:g} (solid)",
+        title=f"Top {len(table)} pairs; {found.sum()} found at FDR {fdr:g} (solid)",
     )
 
 
@@ -209,6 +257,25 @@ def _points(design: Design, pair: Ints) -> tuple[list[Floats], list[Floats], lis
     return x, y, ["{0}", "{1}"]
 
 
+def _counted(drawn: Scatter) -> Scatter:
+    """Answers on a scale fall on a few points. The groups' then stand side by side."""
+    points = [np.column_stack(each) for each in zip(drawn.x, drawn.y, strict=True)]
+    cells = [np.unique(p[~np.isnan(p).any(axis=1)], return_counts=True, axis=0) for p in points]
+    places, counts = zip(*cells, strict=True)
+    if 2 * sum(map(len, counts)) > sum(map(np.sum, counts)) or not all(map(len, counts)):
+        return drawn
+    step = np.diff(np.unique(np.concatenate(places)[:, 0]))
+    shifts = np.linspace(-0.5, 0.5, 2 * len(places) + 1)[1::2] * (step.min() if len(step) else 1)
+    shares = [each / each.sum() for each in counts]
+    return replace(
+        drawn,
+        x=[each[:, 0] + 0.8 * shift for each, shift in zip(places, shifts, strict=True)],
+        y=[each[:, 1] for each in places],
+        counts=list(counts),
+        sizes=[each / max(map(np.max, shares)) for each in shares],
+    )
+
+
 def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     analysis = view.analysis
     if analysis.problem.tiles.kernel.whole_rows:
@@ -219,7 +286,7 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     chosen = np.array([find_variable(each, analysis.names) for each in pair])
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
     x, y, labels = _points(analysis.problem.design, chosen)
-    return Scatter(
+    drawn = Scatter(
         labels=[
             each.format(*(short_label(analysis.names[at]) for at in chosen)) for each in labels
         ],
@@ -230,9 +297,10 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
         x=x,
         y=y,
     )
+    return _counted(drawn)
 
 
-KINDS = {each.__name__: each for each in (heatmap, network, qq, scatter)}
+KINDS = {each.__name__: each for each in (heatmap, modules, network, qq, scatter)}
 
 
 def plot_data(view: View, kind: str, top: int | None, pair: Any) -> Any:

@@ -1,7 +1,7 @@
 """Draws a comparison with matplotlib."""
 
 from functools import singledispatch
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
@@ -17,8 +17,11 @@ from ustattest.errors import InputError
 from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter
 from ustattest.results.set_plot_data import SetGrid, SetRanking
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Readers with any common colour blindness can tell these apart. The first two are the ends of the
+# heat map of differences, so that orange is the first group in every plot.
+_COLOURS = ("#D55E00", "#5E3C99", "#009E73", "#56B4E9", "#CC79A7", "#E69F00", "#000000")
+_PLAIN = "#0072B2"
+_MOST_WRITTEN_COUNTS = 150
 _MARKERS = "o^sDvPX"
 _MOST_TICK_LABELS = 80
 OFFSCREEN = object()
@@ -53,8 +56,9 @@ def draw(data: Any, ax: Any) -> Any:
 @draw.register
 def _heatmap(data: Heatmap, ax: Any) -> Any:
     panels, width = len(data.matrices), len(data.labels)
-    side = float(np.clip(0.135 * width, 3.2, 9))
-    axes = np.ravel(_given_or_new(ax, (side * panels + 1, side + 2.1), panels))
+    side = float(np.clip(0.135 * min(width, 30) + 0.07 * max(width - 30, 0), 3.2, 9))
+    names = 0.055 * max(map(len, data.labels)) * (width <= _MOST_TICK_LABELS)
+    axes = np.ravel(_given_or_new(ax, (side * panels + 0.5 + names, side + 1.7 + names), panels))
     if len(axes) != panels:
         raise InputError(
             f"This heat map needs {panels} axes: one a group, and one for the difference."
@@ -71,6 +75,8 @@ def _heatmap(data: Heatmap, ax: Any) -> Any:
             each.imshow(matrix, colours, vmin=scale[1], vmax=scale[2], interpolation="none")
         )
         each.set_title(_literal(title))
+        for start, end in pairwise(data.boxes):
+            each.add_patch(Rectangle((start - 0.5,) * 2, end - start, end - start, fill=False))
         each.set_xticks(range(len(labels)), labels, rotation=90, fontsize=7)
         each.set_yticks(
             range(len(labels)), labels if each is axes[0] else [""] * len(labels), fontsize=7
@@ -81,7 +87,7 @@ def _heatmap(data: Heatmap, ax: Any) -> Any:
     figure.colorbar(
         images[0], ax=list(axes[:-1]), label=_literal(data.measure), shrink=shrink, **bar
     )
-    figure.colorbar(images[-1], ax=axes[-1], label="difference", shrink=0.8, **bar)
+    figure.colorbar(images[-1], ax=axes[-1], label=_literal(data.legend), shrink=0.8, **bar)
     return axes
 
 
@@ -98,7 +104,7 @@ def _network(data: Network, ax: Any) -> Axes:
         path = Path.circle(start, 0.14) if np.array_equal(start, end) else Path([start, end])
         colour, style = _COLOURS[side % len(_COLOURS)], "-" if found else ":"
         axes.add_patch(PathPatch(path, fill=False, color=colour, lw=0.6 + 2.4 * strength, ls=style))
-    areas = 30 * inches * np.minimum(data.degree, 12)
+    areas = 30 * inches * np.clip(data.degree, 0.6, 12)
     axes.scatter(data.x, data.y, s=areas, c=np.where(data.hub, "black", "grey"), zorder=3)
     nodes = zip(data.labels, points, areas, data.above, data.hub, strict=True)
     for label, point, area, above, hub in nodes:
@@ -129,8 +135,8 @@ def _qq(data: QQ, ax: Any) -> Axes:
     axes = _one_axes(ax, (5.5, 5))
     axes.axline((0, 0), slope=1, color="0.5", lw=1, label="no difference")
     if np.isfinite(data.critical_value):
-        axes.axhline(data.critical_value, color=_COLOURS[1], ls="--", lw=1, label="critical value")
-    axes.scatter(data.expected, data.observed, s=10, color=_COLOURS[0], zorder=3)
+        axes.axhline(data.critical_value, color="black", ls="--", lw=1, label="critical value")
+    axes.scatter(data.expected, data.observed, s=10, color=_PLAIN, zorder=3)
     axes.set(xlabel="expected statistic", ylabel="observed statistic", title=data.title)
     axes.legend(frameon=False, loc="lower right")
     return axes
@@ -139,24 +145,34 @@ def _qq(data: QQ, ax: Any) -> Axes:
 @draw.register
 def _scatter(data: Scatter, ax: Any) -> Axes:
     axes = _one_axes(ax, (5.5, 5))
-    styles = zip(cycle(_COLOURS), cycle(_MARKERS))
-    handles = [
-        axes.scatter(x, y, s=22, color=colour, marker=marker, alpha=0.75, linewidths=0)
-        for x, y, (colour, marker) in zip(data.x, data.y, styles, strict=False)
-    ]
+    handles = []
+    for at, (x, y) in enumerate(zip(data.x, data.y, strict=True)):
+        style: Any = {"color": _COLOURS[at % len(_COLOURS)], "alpha": 0.75, "linewidths": 0}
+        style["marker"] = "o" if data.sizes else _MARKERS[at % len(_MARKERS)]
+        axes.scatter(x, y, s=4 + 800 / len(data.x) * data.sizes[at] if data.sizes else 22, **style)
+        handles.append(Line2D([], [], color=style["color"], marker=style["marker"], ls=""))
+        if data.counts and data.sizes and sum(map(len, data.x)) <= _MOST_WRITTEN_COUNTS:
+            for across, up, count, size in zip(x, y, data.counts[at], data.sizes[at], strict=True):
+                above = 0, 2 + np.sqrt(200 / len(data.x) * size)
+                axes.annotate(
+                    count, (across, up), above, textcoords="offset points", ha="center", size=6.5
+                )
+    axes.margins(0.09 if data.sizes else 0.05)
     axes.set(xlabel=_literal(data.labels[0]), ylabel=_literal(data.labels[1]))
-    axes.legend(handles, map(_literal, data.titles))
+    title = "area: share of the group" if data.sizes else None
+    on_top: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+    axes.legend(handles, map(_literal, data.titles), title=title, **on_top)
     return axes
 
 
 @draw.register
 def _set_ranking(data: SetRanking, ax: Any) -> Axes:
     axes, at = _one_axes(ax, (8, 1.4 + 0.26 * len(data.labels))), np.arange(len(data.labels))
-    fills = [_COLOURS[0] if each else "white" for each in data.found]
-    bars = axes.barh(at, data.differences, 0.7, color=fills, edgecolor=_COLOURS[0])
+    fills = [_PLAIN if each else "white" for each in data.found]
+    bars = axes.barh(at, data.differences, 0.7, color=fills, edgecolor=_PLAIN)
     axes.bar_label(bars, data.remarks, padding=4, fontsize=8)
     axes.set_yticks(at, list(map(_literal, data.labels)), fontsize=9)
-    axes.margins(x=0.18)
+    axes.margins(x=0.02 * max(map(len, data.remarks)))
     axes.set(xlabel=_literal(data.measure), title=data.title, ylim=(len(at) - 0.4, -0.6))
     axes.spines[["top", "right"]].set_visible(False)
     return axes

@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ustattest.inference.options import require_count
-from ustattest.results.description import groups_fact, renamed
+from ustattest._types import Floats
+from ustattest.engine.scan import Run
+from ustattest.inference.admission import smallest_pvalue
+from ustattest.inference.dense.parts import rank_blocks
+from ustattest.inference.options import Seed, require_count
+from ustattest.inference.sets import Sets
+from ustattest.results.description import describe, group_sizes, groups_fact, renamed
+from ustattest.results.export import require_writable
+from ustattest.results.methods_text import about_the_study
 from ustattest.results.plain import Summary, facts
+from ustattest.results.tables import by_group
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +53,45 @@ class SetComparison:
     dropped: dict[Hashable, str] | None = None
     """Every variable that was left out, with the reason."""
     _smallest_pvalue: float = field(default=0.0, repr=False)
+    _estimates: Floats | None = field(default=None, repr=False)
+    _methods: tuple[str, ...] = field(default=(), repr=False)
+    _call: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def _of(cls, sets: Sets, alpha: float, count: int, seed: Seed, run: Run) -> SetComparison:
+        design, tested = sets.design, list(sets.blocks.items())
+        order, found, estimates = rank_blocks(
+            design, [*sets.blocks.values()], count, seed.root, run
+        )
+        sizes = [len(b.left) + (0 if b.right is None else len(b.right)) for _, b in tested]
+        return cls(
+            groups=design.samples.groups,
+            nobs=design.units.rows,
+            n_units=design.units.number,
+            design=design.samples.design,
+            paired=design.samples.paired,
+            kernel=design.adjustment.name,
+            sets=tuple(name for name, each in sets.members.items() if len(each)),
+            between=sets.between,
+            alpha=alpha,
+            n_resamples=count,
+            seed=seed.given,
+            notes=(),
+            dropped=sets.dropped,
+            values=design.samples.kind,
+            _smallest_pvalue=smallest_pvalue(design, count),
+            _sizes=group_sizes(design),
+            _study=tuple(describe(design)[1:]),
+            _blocks=tuple(tested[at][0] for at in order),
+            _columns={"n_variables": np.array(sizes)[order]} | found,
+            _estimates=estimates,
+            _methods=tuple(about_the_study(design)),
+        )
+
+    def _facts(self) -> SimpleNamespace:
+        study = [groups_fact(self.groups, self._sizes, self.paired), *self._study]
+        more = {"methods": self._methods, "call": self._call}
+        return facts(self, study=study, smallest_pvalue=self._smallest_pvalue, **more)
 
     def _with_group_names(self, names: Sequence[Hashable]) -> SetComparison:
         return replace(self, groups=renamed(self.groups, names))
@@ -49,27 +99,32 @@ class SetComparison:
     def summary_frame(self) -> pd.DataFrame:
         """One row a set, strongest first.
 
-        `statistic` is the dense test's, and grows with a set's size. `mean_difference` is the mean
-        absolute difference of its pairs, of which noise alone makes a part. `qvalue` is Benjamini
-        and Hochberg's. With `between`, a block is named "A × B", and `set1` and `set2` follow.
+        `statistic` is the dense test's, and grows with a set's size. `qvalue` is Benjamini and
+        Hochberg's. `estimate_<group>` is the mean over the set's pairs, and `difference` is first
+        minus second, or for more groups highest minus lowest. `mean_difference` is the mean of the
+        pairs' absolute differences, so it is never negative, and noise alone makes a part of it.
+        With `between`, a block is named "A × B", and `set1` and `set2` name its sets.
         """
         names = [one if one == other else f"{one} × {other}" for one, other in self._blocks]
         frame = pd.DataFrame({"set": names} | self._columns)
         if self.between:
             frame["set1"], frame["set2"] = (list(each) for each in zip(*self._blocks, strict=True))
-        return frame
+        if self._estimates is None:
+            return frame
+        return frame.assign(**by_group(self.groups, self._estimates))
 
     def summary(self, top: int = 10) -> Summary:
         """The verdict, the `top` sets and the notes, as text, HTML or LaTeX."""
         from ustattest.results.summaries import summarize_sets
 
-        top = require_count("top", top, 0)
-        study = [groups_fact(self.groups, self._sizes, self.paired), *self._study]
-        return summarize_sets(
-            facts(self, study=study, smallest_pvalue=self._smallest_pvalue),
-            self.summary_frame(),
-            top,
-        )
+        return summarize_sets(self._facts(), self.summary_frame(), require_count("top", top, 0))
+
+    def report(self, path: str | os.PathLike[str], top: int = 1000) -> None:
+        """Write one HTML file with the finding, the plots, the `top` sets and the methods."""
+        from ustattest.results.report import write_set_report
+
+        require_writable(path)
+        write_set_report(self._facts(), self.summary_frame(), require_count("top", top, 0), path)
 
     def _plot_data(self, kind: str | None, top: int | None) -> Any:
         from ustattest.results.set_plot_data import plot_data

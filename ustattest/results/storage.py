@@ -108,6 +108,7 @@ def to_state(members: dict[str, Any], analysis: Analysis) -> dict[str, Any]:
         "floors": search.floors,
         "census": asdict(search.census),
         "head": vars(analysis.head),
+        "widest": search.widest and vars(search.widest),
         "resampling": (null.n_resamples, null.seed, null.maxima),
         "dense": analysis.dense and vars(analysis.dense),
     }
@@ -130,7 +131,7 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     left_out = np.setdiff1d(range(len(state["names"])), state["variables"])
     dropped = {state["names"][at]: "not testable" for at in left_out}
     members = state["members"] | {"values": None, "dropped": dropped}
-    return state | {"members": members, "head": head, "edition": 2}
+    return state | {"members": members, "head": head, "edition": 2, "widest": None}
 
 
 def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:
@@ -147,7 +148,10 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis]:
     design = null_type.prepare(replace(design_of(samples, variance), edition=state["edition"]))
     problem = Problem(design, state["variables"], state["row"])
     census, head = Census(**state["census"]), PairTable(**state["head"])
-    search = Search(state["pooled"], state["floors"], census, head, None)
+    widest = state["widest"] and PairTable(**state["widest"])
+    search = Search(state["pooled"], state["floors"], census, head, None, widest)
     null = null_type(problem, search, *state["resampling"])
     dense = state["dense"] and Dense(**state["dense"])
-    return members, Analysis(state["names"], null, members["alternative"], dense)
+    return members, Analysis(
+        state["names"], null, members["alternative"], dense, members["dropped"]
+    )

@@ -8,69 +8,37 @@ import pandas as pd
 from ustattest.errors import a_few, counted
 from ustattest.inference.means import METHODS
 from ustattest.inference.nulls import NULLS, ResampledNull
-from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 from ustattest.inference.variances import VARIANCES
 from ustattest.results.description import groups_fact
-from ustattest.results.summary import Report
-
-_MEASURES = {
-    "kendall": "Kendall correlations",
-    "kendall-a": "Kendall (tau-a) correlations",
-    "spearman": "Spearman correlations",
-    "spearman-a": "Spearman (rho-a) correlations",
-    "pearson": "Pearson correlations",
-    "covariance": "covariances",
-    "normal-scores": "normal-score correlations",
-    "polychoric": "polychoric correlations",
-    "given": "correlations",
-}
-_TINY = SMALLEST_PVALUE * 1e15
-
-
-def number_headings(groups: Sequence[Hashable]) -> dict[str, str]:
-    """For the columns of a table of pairs, up to its p-values."""
-    headings = {f"estimate_{group}": f"in {group}" for group in groups}
-    gap = "difference" if len(groups) == 2 else "range"
-    return headings | {"difference": gap, "statistic": "statistic"}
-
-
-def measure_name(kernel: str, partial: bool = False) -> str:
-    return "partial " * partial + _MEASURES.get(kernel, f"{kernel} values")
-
-
-def pvalue_text(pvalue: float) -> str:
-    return f"< {_TINY:g}" if pvalue < _TINY else f"{pvalue:.3g}"
-
-
-def number_text(value: float) -> str:
-    return f"{value:.3f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.2e}"
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join([", ".join(items[:-1]), items[-1]])
-
-
-def _p_is(pvalue: float) -> str:
-    text = pvalue_text(pvalue)
-    return f"p {text if text[0] == '<' else '= ' + text}"
+from ustattest.results.phrases import (
+    in_groups,
+    listed,
+    measure_name,
+    number_headings,
+    number_text,
+    p_is,
+    pvalue_text,
+    which_way,
+)
+from ustattest.results.summary import Report, Table
 
 
 def _between(result: SimpleNamespace) -> str:
-    return f"between groups {_listed([str(group) for group in result.groups])}"
+    return f"between groups {listed([str(group) for group in result.groups])}"
 
 
-def _evidence(result: SimpleNamespace) -> str:
+def _evidence(result: SimpleNamespace, estimates: str) -> str:
     first, second = result.pair
-    where = f"for {first} with {'itself' if first == second else second}"
+    where = f"for {first} with {'itself' if first == second else second}: {estimates}"
     if result.alternative == "sparse":
         return f"The evidence is strongest {where}."
     sparse, dense = (result.tests[each].pvalue for each in ("sparse", "dense"))
-    spread = f"Many pairs differ a little ({_p_is(dense)})"
-    stands_out = f"single pairs stand out ({_p_is(sparse)}), most of all {where}"
+    spread = f"Many pairs differ a little ({p_is(dense)})"
+    stands_out = f"single pairs stand out ({p_is(sparse)}), most of all {where}"
     if dense > result.alpha:
-        return f"The difference is not widespread ({_p_is(dense)}), but {stands_out}."
+        return f"The difference is not widespread ({p_is(dense)}), but {stands_out}."
     if sparse > result.alpha:
-        return f"{spread}, and no single pair stands out ({_p_is(sparse)})."
+        return f"{spread}, and no single pair stands out ({p_is(sparse)})."
     return f"{spread}, and {stands_out}."
 
 
@@ -82,16 +50,17 @@ def _cannot_reject(result: SimpleNamespace) -> str:
     )
 
 
-def verdict(result: SimpleNamespace) -> str:
+def verdict(result: SimpleNamespace, estimates: str) -> str:
+    """`estimates` are those of the strongest pair."""
     letter = {"sparse": "M", "dense": "T"}.get(result.alternative)
     figures = f"{letter} = {number_text(result.statistic)}, " if letter else "Combined "
-    figures += _p_is(result.pvalue)
+    figures += p_is(result.pvalue)
     what = measure_name(result.kernel, result.partial)
     what += "" if result.row is None else f" of {result.row}"
     if result.smallest_pvalue > result.alpha:
         return f"{figures}. {_cannot_reject(result)}"
     if result.reject:
-        return f"{figures}: the {what} differ {_between(result)}. {_evidence(result)}"
+        return f"{figures}: the {what} differ {_between(result)}. {_evidence(result, estimates)}"
     advice = " To look for many small ones too, use alternative='any' (--alternative any)."
     return (
         f"{figures}: no difference was found in the {what} {_between(result)}. That does not show "
@@ -115,61 +84,90 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
         ),
     ]
     if dense:
-        facts.append(("Sparse", f"M = {number_text(sparse.statistic)}, {_p_is(sparse.pvalue)}"))
+        facts.append(("Sparse", f"M = {number_text(sparse.statistic)}, {p_is(sparse.pvalue)}"))
         shuffles = counted(result.n_resamples, "shuffle")
         facts.append(
-            ("Dense", f"T = {number_text(dense.statistic)}, {_p_is(dense.pvalue)}; {shuffles}")
+            ("Dense", f"T = {number_text(dense.statistic)}, {p_is(dense.pvalue)}; {shuffles}")
         )
     return facts
 
 
-def summarize_comparison(result: SimpleNamespace, pairs: pd.DataFrame) -> Report:
-    figures = number_headings(result.groups)
-    rows = [
-        [first, second, *map(number_text, numbers), pvalue_text(adjusted)]
-        for first, second, *numbers, adjusted in pairs[["var1", "var2", *figures, "pvalue_fwer"]]
-        .astype(object)
-        .to_numpy()
-    ]
+def _pairs_table(groups: Sequence[Hashable], pairs: pd.DataFrame, fdr: float | None) -> Table:
+    figures = number_headings(groups)
+    columns = [pairs.var1, pairs.var2, *(map(number_text, pairs[name]) for name in figures)]
+    columns.append(map(pvalue_text, pairs.pvalue_fwer))
     header = ["variable", "with", *figures.values(), "adjusted p"]
     caption = "Strongest pairs (p is adjusted for the number of pairs tested)"
-    title = f"Comparison of {measure_name(result.kernel, result.partial)}"
+    if fdr is not None:
+        columns.append(pvalue_text(q) + " *"[int(q <= fdr)] for q in pairs.qvalue)
+        header.append("q ")
+        caption += f"\n* found at a false discovery rate of {fdr:g}"
+    return caption, header, list(zip(*columns, strict=True))
+
+
+def pairs_as_text(
+    groups: Sequence[Hashable], pairs: pd.DataFrame, fdr: float | None, least: float
+) -> str:
+    title = f"{groups[0]} against {groups[1]}"
+    words = f"Each pair is tested for a difference larger than {least:g}."
     return Report(
-        title, verdict(result), method_facts(result), (caption, header, rows), result.notes
-    )
+        title,
+        words,
+        [("Difference", f"{groups[0]} minus {groups[1]}")],
+        _pairs_table(groups, pairs, fdr),
+        (),
+    ).as_text()
 
 
-def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Report:
-    found, measure = int((frame.qvalue <= result.alpha).sum()), measure_name(result.kernel)
-    what = "sets and blocks" if result.between else "sets"
-    words = (
-        f"The {measure} of {found:,} of {len(frame):,} {what} differ {_between(result)}, at a "
-        f"false discovery rate of {result.alpha:g}."
-    )
+def summarize_comparison(
+    result: SimpleNamespace, sentences: list[str], pairs: pd.DataFrame, fdr: float | None
+) -> Report:
+    title = f"Comparison of {measure_name(result.kernel, result.partial)}"
+    table = _pairs_table(result.groups, pairs, fdr)
+    return Report(title, " ".join(sentences), method_facts(result), table, result.notes)
+
+
+def sets_verdict(result: SimpleNamespace, frame: pd.DataFrame) -> str:
     if result.smallest_pvalue > result.alpha:
-        words = _cannot_reject(result)
-    elif 2 * found > len(frame) > 3:
-        words += " So the whole matrix may differ: compare the sizes of the differences."
-    rows = [
-        [
-            row.set,
-            row.n_variables,
-            number_text(row.mean_difference),
-            *map(pvalue_text, (row.pvalue, row.qvalue)),
-        ]
-        for row in frame[:top].itertuples()
-    ]
-    header = ["set", "variables", "mean |difference|", "p", "q"]
-    facts = [
+        return _cannot_reject(result)
+    found = frame[frame.qvalue <= result.alpha]
+    words = (
+        f"The {measure_name(result.kernel)} of {len(found):,} of {len(frame):,} "
+        f"{'sets and blocks' if result.between else 'sets'} differ {_between(result)}, at a false "
+        f"discovery rate of {result.alpha:g}."
+    )
+    if len(found) and "difference" in frame:
+        estimates = found[[f"estimate_{group}" for group in result.groups]].to_numpy().T
+        words += f" {counted(len(found), 'set')} changed{which_way(result.groups, estimates)}"
+        words += f" on average. The evidence is strongest for {found.set.iloc[0]}, with a mean of "
+        words += f"{in_groups(result.groups, estimates[:, 0])}."
+    if 2 * len(found) > len(frame) > 3:
+        words += " So many differ that the whole matrix may: compare the sizes of the differences."
+    return words
+
+
+def set_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
+    return [
         *result.study,
         ("Method", f"the dense test, with up to {result.n_resamples:,} shuffles"),
     ]
-    table = (f"Strongest {what}", header, rows)
-    return Report(f"Comparison of {measure} by set", words, facts, table, result.notes)
+
+
+def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Report:
+    shown, gap = frame[:top], number_headings(result.groups)["difference"]
+    figures = {"difference": gap} if "difference" in frame else {}
+    figures["mean_difference"] = "mean |difference|"
+    columns = [shown.set, shown.n_variables, *(map(number_text, shown[each]) for each in figures)]
+    columns += [map(pvalue_text, shown.pvalue), map(pvalue_text, shown.qvalue)]
+    header = ["set", "variables", *figures.values(), "p", "q"]
+    what = "sets and blocks" if result.between else "sets"
+    table = f"Strongest {what}", header, list(zip(*columns, strict=True))
+    title = f"Comparison of {measure_name(result.kernel)} by set"
+    return Report(title, sets_verdict(result, frame), set_facts(result), table, result.notes)
 
 
 def summarize_means(result: SimpleNamespace) -> Report:
-    words = f"Statistic = {number_text(result.statistic)}, {_p_is(result.pvalue)}: " + (
+    words = f"Statistic = {number_text(result.statistic)}, {p_is(result.pvalue)}: " + (
         f"the means differ {_between(result)}. The evidence is strongest for {result.variable}."
         if result.reject
         else f"no difference was found in the means {_between(result)}."

@@ -11,6 +11,8 @@ from statsmodels.iolib.table import SimpleTable
 
 from ustattest.results.export import as_text_cell
 
+Table = tuple[str, Sequence[str], Sequence[Sequence[object]]]
+"""A caption, a header and rows."""
 _WIDTH = 78
 _LATEX = str.maketrans(
     {char: "\\" + char for char in "&%$#_{}"}
@@ -31,10 +33,9 @@ class Report(Summary):  # type: ignore[misc]
         title: str,
         verdict: str,
         facts: Sequence[tuple[str, str]],
-        table: tuple[str, Sequence[str], Sequence[Sequence[object]]] | None,
+        table: Table | None,
         notes: Sequence[str],
     ) -> None:
-        """`table` is a caption, a header and rows."""
         super().__init__()
         self._title, self._verdict, self._facts = title, _one_line(verdict), facts
         self._table = table if table and len(table[2]) else None

@@ -23,11 +23,14 @@ def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
 
 
 def in_data_units(analysis: Analysis, first: Ints, second: Ints, values: Floats) -> Floats:
-    exponents = analysis.samples.exponents
-    if not (exponents.any() and analysis.problem.variance.keeps_units):
-        return values
-    with np.errstate(over="ignore"):
-        return np.ldexp(values, exponents[first] + exponents[second])
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(values == 0, values, values * analysis.problem.data_units(first, second))
+
+
+def by_group(groups: tuple[Hashable, ...], estimates: Floats) -> dict[str, Floats]:
+    columns = {f"estimate_{group}": row for group, row in zip(groups, estimates, strict=True)}
+    gap = np.subtract(*estimates) if len(groups) == 2 else np.ptp(estimates, axis=0)
+    return columns | {"difference": gap}
 
 
 def _frame(analysis: Analysis, table: PairTable, measured: dict[str, Floats]) -> pd.DataFrame:
@@ -39,14 +42,23 @@ def _frame(analysis: Analysis, table: PairTable, measured: dict[str, Floats]) ->
     return pd.DataFrame(columns | in_units)
 
 
-def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
-    """Every column but `qvalue`, which may take another pass over the matrix."""
+def _widest_apart(analysis: Analysis, table: PairTable) -> Contrast:
     problem, estimates = analysis.problem, table.estimates
     first, second = (0, 1) if problem.groups == 2 else (estimates.argmax(0), estimates.argmin(0))
-    contrast = Contrast(problem, analysis.search.floors, table, first, second)
-    groups = analysis.samples.groups
-    measured = {f"estimate_{group}": row for group, row in zip(groups, estimates, strict=True)}
-    measured |= {"difference": contrast.difference, "std_err": contrast.std_err}
+    return Contrast(problem, analysis.search.floors, table, first, second)
+
+
+def interval_columns(analysis: Analysis, table: PairTable, alpha: float) -> dict[str, Floats]:
+    """Of the `difference` in `pairs_frame`."""
+    ends = _widest_apart(analysis, table).interval(float(analysis.null.tail.statistic(alpha)))
+    lower, upper = in_data_units(analysis, table.first, table.second, np.array(ends))
+    return {"lower": lower, "upper": upper}
+
+
+def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
+    """Every column but `qvalue`, which may take another pass over the matrix."""
+    estimates, contrast = table.estimates, _widest_apart(analysis, table)
+    measured = by_group(analysis.samples.groups, estimates) | {"std_err": contrast.std_err}
     return _frame(analysis, table, measured).assign(
         statistic=table.statistic,
         pvalue=analysis.null.tail.pvalue(table.statistic),

@@ -68,8 +68,8 @@ require_library <- function(python) {
   if (run_program(python, c("-c", program)) != 0) {
     setup_error(
       python, " has no shared library, which R needs in order to load it. With conda, run ",
-      "conda install libpython. On Debian and Ubuntu, install python3-dev. Or give the path of ",
-      "another Python as python."
+      "conda install libpython, and pick a version of Python that has it, such as 3.14. On Debian ",
+      "and Ubuntu, install python3-dev. Or give the path of another Python as python."
     )
   }
 }

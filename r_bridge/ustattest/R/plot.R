@@ -1,16 +1,21 @@
 # Python says what each plot shows, and these functions draw it on R's own device.
 
-plot.ustattest <- function(x, kind = "heatmap", top = NULL, pair = NULL, ...) {
-  data <- ask_about(x, "plot", options = list(kind = kind, top = top), pair = pair)
-  draw <- list(heatmap = draw_heatmap, network = draw_network, qq = draw_qq, scatter = draw_scatter)
+plot.ustattest <- function(x, kind = "heatmap", top = NULL, pair = NULL, groups = NULL, ...) {
+  options <- list(kind = kind, top = top)
+  data <- ask_about(x, "plot", options = options, pair = pair, groups = as_two(groups))
+  draw <- list(
+    heatmap = draw_heatmap, modules = draw_heatmap, network = draw_network, qq = draw_qq,
+    scatter = draw_scatter
+  )
   draw[[kind]](data)
   invisible(x)
 }
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+# Readers with any common colour blindness can tell these apart. Orange is always the first group.
 group_colours <- function(count) {
-  rep_len(c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"), count)
+  rep_len(c("#D55E00", "#5E3C99", "#009E73", "#56B4E9", "#CC79A7", "#E69F00", "#000000"), count)
 }
+plain_colour <- "#0072B2"
 
 draw_heatmap <- function(data) {
   panels <- length(data$matrices)
@@ -23,13 +28,18 @@ draw_heatmap <- function(data) {
   cells <- matrix(aperm(cells, c(1, 3, 2)), 2 * rows)
   graphics::layout(cells, heights = rep(c(1, graphics::lcm(1.6)), rows))
   gap <- max(abs(Filter(is.finite, data$matrices[[panels]])), .Machine$double.xmin)
+  boxes <- function() {
+    from <- data$boxes[-length(data$boxes)] + 0.5
+    to <- data$boxes[-1] + 0.5
+    graphics::rect(from, length(data$labels) + 1 - from, to, length(data$labels) + 1 - to)
+  }
   for (panel in seq_len(panels - 1)) {
-    draw_panel(data, panel, "RdBu", c(-1, 1) * data$limit, data$measure)
+    draw_panel(data, panel, "RdBu", c(-1, 1) * data$limit, data$measure, boxes)
   }
   if (panels == 3) {
-    draw_panel(data, panels, "PuOr", c(-gap, gap), "difference")
+    draw_panel(data, panels, "PuOr", c(-gap, gap), data$legend, boxes)
   } else {
-    draw_panel(data, panels, "Oranges", c(0, gap), "difference")
+    draw_panel(data, panels, "Oranges", c(0, gap), data$legend)
   }
 }
 
@@ -73,7 +83,7 @@ draw_network <- function(data) {
     )
   }
   inches <- min(0.9, 1 / graphics::xinch())
-  sizes <- sqrt(inches * pmin(data$degree, 12))
+  sizes <- sqrt(inches * pmin(pmax(data$degree, 0.6), 12))
   graphics::points(x, y, pch = 16, cex = sizes, col = ifelse(data$hub, "black", "grey50"))
   graphics::text(
     x, y + ifelse(data$above, 1, -1) * graphics::yinch(0.06 + 0.04 * sizes), data$labels,
@@ -86,7 +96,7 @@ draw_network <- function(data) {
 }
 
 draw_qq <- function(data) {
-  colours <- group_colours(2)
+  colours <- c(plain_colour, "black")
   graphics::plot(
     data$expected, data$observed,
     ylim = range(0, data$observed, data$critical_value, finite = TRUE), pch = 20, col = colours[1],
@@ -103,10 +113,19 @@ draw_qq <- function(data) {
 draw_scatter <- function(data) {
   group <- rep(seq_along(data$x), lengths(data$x))
   colours <- group_colours(length(data$x))
-  shapes <- rep_len(c(16, 17, 15, 18), length(data$x))
+  counted <- !is.null(data$counts)
+  shapes <- rep_len(if (counted) 16 else c(16, 17, 15, 18), length(data$x))
+  sizes <- if (counted) 0.2 + 3 * sqrt(unlist(data$sizes)) else 1
   graphics::plot(
     unlist(data$x), unlist(data$y),
-    col = colours[group], pch = shapes[group], xlab = data$labels[1], ylab = data$labels[2]
+    col = colours[group], pch = shapes[group], cex = sizes,
+    xlab = data$labels[1], ylab = data$labels[2]
   )
-  graphics::legend("topleft", data$titles, col = colours, pch = shapes, bty = "n")
+  if (counted && length(group) <= 150) {
+    graphics::text(unlist(data$x), unlist(data$y), unlist(data$counts), pos = 3, cex = 0.6)
+  }
+  graphics::legend(
+    "bottom", data$titles,
+    col = colours, pch = shapes, bty = "n", inset = 1, xpd = TRUE, ncol = 2
+  )
 }

@@ -1,4 +1,4 @@
-as_htest <- function(fields, data_name, kernel = NULL) {
+as_htest <- function(fields, data_name, call, kernel = NULL) {
   method <- paste0(
     if (fields$paired) "Paired test" else "Test", " of equal ", fields$kernel, " matrices (",
     if (fields$design != "independent") paste0(fields$design, ", "),
@@ -28,7 +28,9 @@ as_htest <- function(fields, data_name, kernel = NULL) {
     notes = fields$notes,
     dropped = fields$dropped,
     # What later questions need: Python's versioned form of the result, and any kernel in R.
-    stored = list(result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel)
+    stored = list(
+      result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel, call = call
+    )
   )
   result$alternative <- trimws(result$alternative)
   structure(result, class = c("ustattest", "htest"))
@@ -41,19 +43,27 @@ ask_about <- function(x, action, ...) {
   ask_python(action, stored = x$stored$result, kernel = x$stored$kernel, ...)
 }
 
-ustat_pairs <- function(x, top = NULL, fdr = NULL) {
-  ask_about(x, "pairs", options = list(top = top, fdr = fdr))
+ustat_pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL) {
+  options <- list(top = top, fdr = fdr, min_difference = min_difference)
+  ask_about(x, "pairs", options = options, groups = as_two(groups))
 }
 
 ustat_rows <- function(x, alternative = "sparse") {
   ask_about(x, "rows", options = list(alternative = alternative))
 }
 
-ustat_report <- function(x, file, top = 1000) {
+ustat_report <- function(x, file, top = 1000, fdr = NULL) {
   if (missing(file) || !is.character(file) || length(file) != 1 || is.na(file)) {
     input_error("file must be one name to write to, such as \"report.html\".")
   }
-  ask_about(x, "report", options = list(path = path.expand(file), top = top))
+  options <- list(path = path.expand(file), top = top)
+  if (inherits(x, "ustat_sets")) {
+    if (!is.null(fdr)) input_error("For sets, give the false discovery rate as ustat_sets's alpha.")
+    ask_python("report", stored = x$stored, call = x$call, options = options)
+  } else {
+    call <- if (inherits(x, "ustattest")) x$stored$call
+    ask_about(x, "report", call = call, options = c(options, list(fdr = fdr)))
+  }
   invisible(file)
 }
 

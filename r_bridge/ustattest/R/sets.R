@@ -5,6 +5,15 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
                        values = NULL, assay = NULL) {
   reject_unknown(...)
   if (missing(sets)) input_error("Give the sets of variables as sets.")
+  call <- list(call = call_text("ustat_sets", sys.call()))
+  if (inherits(x, "ustattest")) {
+    if (!all(names(match.call())[-1] %in% c("x", "sets", "between", "groups", "n_resamples"))) {
+      input_error("A result has its study already. Give only sets, between, groups, n_resamples.")
+    }
+    options <- list(between = between, n_resamples = n_resamples, rng = draw_seed())
+    found <- ask_about(x, "sets", sets = as_sets(sets), groups = as_two(groups), options = options)
+    return(structure(c(found, call), class = "ustat_sets"))
+  }
   samples <- with_assay(list_samples(x, y, list(...), groups), assay)
   options <- list(
     between = between, alpha = alpha, nan_policy = nan_policy, n_resamples = n_resamples,
@@ -17,7 +26,7 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel
   )
-  structure(found, class = "ustat_sets")
+  structure(c(found, call), class = "ustat_sets")
 }
 
 as_sets <- function(sets) {
@@ -49,12 +58,12 @@ plot.ustat_sets <- function(x, kind = NULL, top = NULL, ...) {
 draw_set_ranking <- function(data) {
   old <- graphics::par(mar = c(4.5, 1.5 + 0.4 * max(nchar(data$labels)), 2.5, 1))
   on.exit(graphics::par(old))
-  colour <- group_colours(1)
+  colour <- plain_colour
   at <- graphics::barplot(
     rev(data$differences),
     names.arg = rev(data$labels), horiz = TRUE, las = 1, cex.names = 0.8, border = colour,
     col = ifelse(rev(data$found), colour, "white"), xlab = data$measure, main = data$title,
-    xlim = c(0, 1.25 * max(data$differences, na.rm = TRUE))
+    xlim = c(0, (1 + 0.025 * max(nchar(data$remarks))) * max(data$differences, na.rm = TRUE))
   )
   graphics::text(rev(data$differences), at, rev(data$remarks), pos = 4, cex = 0.7)
 }

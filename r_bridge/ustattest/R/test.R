@@ -22,7 +22,8 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
     kernel = kernel
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
-  as_htest(fields, name_data(given, if (!is.null(groups)) substitute(groups)), kernel)
+  data_name <- name_data(given, if (!is.null(groups)) substitute(groups))
+  as_htest(fields, data_name, call_text("ustat_test", sys.call()), kernel)
 }
 
 ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, covariates = NULL,
@@ -40,7 +41,8 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
     options = c(options, shared_options(NULL, workers, progress)[-1])
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
-  as_htest(fields, name_data(given, if (!is.null(groups)) substitute(groups)))
+  data_name <- name_data(given, if (!is.null(groups)) substitute(groups))
+  as_htest(fields, data_name, call_text("ustat_matrices", sys.call()))
 }
 
 reject_unknown <- function(...) {
@@ -84,12 +86,15 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL) {
   if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
   result <- ustat_test.default(annotated(table, about_rows, notes), groups = groups, ...)
   result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
+  result$stored$call <- call_text("ustat_test", sys.call())
   result
 }
 
 ustat_clx <- function(x, ..., standardize = FALSE) {
   variance <- if (standardize) "clx-standardized" else "clx"
-  ustat_test(x, ..., kernel = "covariance", variance = variance)
+  result <- ustat_test(x, ..., kernel = "covariance", variance = variance)
+  result$stored$call <- call_text("ustat_clx", sys.call())
+  result
 }
 
 ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL, progress = NULL,
@@ -138,4 +143,10 @@ seed_for <- function(null, alternative = "sparse", n_subsets = NULL) {
 # With do.call the expression is the data themselves, so only its first line is deparsed.
 short_name <- function(expression) {
   if (is.character(expression)) expression[1] else deparse(expression, 60L, nlines = 1L)
+}
+
+# For the report. With do.call the data stand in the call, and are left out here.
+call_text <- function(name, call) {
+  shown <- function(x) if (is.language(x) || (is.atomic(x) && length(x) < 13)) x else quote(data)
+  deparse1(as.call(c(as.name(name), lapply(as.list(call)[-1], shown))))
 }

@@ -7,7 +7,7 @@
 \title{Where the groups differ}
 \description{The pairs and the variables whose correlations differ most, strongest first.}
 \usage{
-ustat_pairs(x, top = NULL, fdr = NULL)
+ustat_pairs(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL)
 
 ustat_rows(x, alternative = "sparse")
 
@@ -22,6 +22,8 @@ ustat_rows(x, alternative = "sparse")
 \item{x, object}{A result of \code{\link{ustat_test}}.}
 \item{top}{How many pairs; 100 if neither this nor \code{fdr} is given.}
 \item{fdr}{A false discovery rate, to get all the pairs found at it.}
+\item{min_difference}{Tests each pair for a difference larger than this, and not only than 0.}
+\item{groups}{With more than two groups, the names of the two to contrast.}
 \item{alternative}{\code{"dense"} tests each variable's pairs as a whole.}
 \item{level}{The confidence level.}
 \item{simultaneous}{Whether the intervals are to hold all together. Only then do they allow for the

@@ -2,17 +2,18 @@
 \alias{ustat_report}
 \title{A report to send to a colleague}
 \description{
-Writes one HTML file that opens anywhere and loads nothing from the network. It has the verdict, the
-notes, the plots, a table of pairs that can be sorted and searched, a paragraph for a methods
-section, and the versions and seed.
+Writes one HTML file that opens anywhere and loads nothing from the network. It has the finding in
+words, the modules, the plots, tables of pairs and variables that can be sorted, searched and
+downloaded, a paragraph for a methods section, and the call.
 }
 \usage{
-ustat_report(x, file, top = 1000)
+ustat_report(x, file, top = 1000, fdr = NULL)
 }
 \arguments{
-\item{x}{A result of \code{\link{ustat_test}}.}
+\item{x}{A result of \code{\link{ustat_test}} or \code{\link{ustat_sets}}.}
 \item{file}{The file to write.}
-\item{top}{How many pairs the table has.}
+\item{top}{How many rows each table has.}
+\item{fdr}{The false discovery rate at which pairs count as found; by default the test's alpha.}
 }
 \value{\code{file}, invisibly.}
 \examples{

@@ -20,7 +20,9 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
 }
 \arguments{
 \item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer, n_subsets, values, assay}{
-  As in \code{\link{ustat_test}}. For the methods, \code{x} is the result.}
+  As in \code{\link{ustat_test}}. \code{x} may also be a result of that or of
+  \code{\link{ustat_matrices}}, whose study is then used; \code{groups} may then name two of its
+  groups. For the methods, \code{x} is the result.}
 \item{sets}{A named list of variables' names or positions, one label a variable, or the path of a
   GMT file.}
 \item{between}{Whether to test the block between every two sets too.}
@@ -32,7 +34,8 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
 }
 \value{
 A list whose \code{table} has each \code{set}, strongest first, with its \code{n_variables},
-\code{statistic}, mean absolute \code{mean_difference}, \code{pvalue} and \code{qvalue}.
+\code{statistic}, \code{pvalue}, \code{qvalue}, each group's mean correlation and their signed
+\code{difference}. \code{mean_difference} is the mean absolute difference of its pairs.
 }
 \examples{
 if (ustat_available()) {

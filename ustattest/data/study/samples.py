@@ -83,6 +83,13 @@ class Samples:
     def by_group(self, pooled: Floats) -> list[Floats]:
         return np.split(pooled, np.cumsum(self.nobs[:-1]))
 
+    def of_groups(self, chosen: Sequence[int]) -> Self:
+        """These groups alone, in this order."""
+        names = "values groups unit_sizes covariates strata unit_covariates other_counts"
+        parts: Any = {name: getattr(self, name) for name in names.split()}
+        parts = {name: each and tuple(each[at] for at in chosen) for name, each in parts.items()}
+        return replace(self, **parts)
+
     def take(self, units: Sequence[Ints], pooled: Floats | None = None) -> Self:
         """New groups of these units, which are numbered through the groups there are.
 
@@ -92,7 +99,7 @@ class Samples:
         if self.unit_sizes is not None:
             every = np.concatenate(self.unit_sizes)
             sizes = tuple(every[each] for each in units)
-            rows = [_runs((every.cumsum() - every)[each], every[each]) for each in units]
+            rows = [runs((every.cumsum() - every)[each], every[each]) for each in units]
 
         def dealt(parts: Any, chosen: Sequence[Ints]) -> Any:
             return parts and tuple(np.concatenate(parts)[each] for each in chosen)
@@ -109,7 +116,7 @@ class Samples:
         )
 
 
-def _runs(starts: Ints, lengths: Ints) -> Ints:
+def runs(starts: Ints, lengths: Ints) -> Ints:
     return np.repeat(starts - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
 
 

@@ -54,6 +54,25 @@ class Block:
         return problem, list(product(range(cut), range(cut, len(problem.tiles.blocks))))
 
 
+def block_means(design: Design, block: Block, signs: Floats | None = None) -> Floats:
+    """Over its pairs: how far the groups' estimates lie apart, and then each group's estimate.
+
+    `signs` has −1 for each variable that is to be turned round.
+    """
+    problem, tiles = block.open(design, False)
+    totals, count, blocks = np.zeros(1 + problem.groups), 0, problem.tiles.blocks
+    for left, right in tiles:
+        checkpoint()
+        estimates = np.array([each.estimate for each in problem.moments(left, right)])
+        estimates *= problem.data_units(blocks[left][:, None], blocks[right])
+        if signs is not None:
+            estimates *= np.outer(signs[blocks[left]], signs[blocks[right]])
+        known = estimates[:, problem.wanted(left, right) & ~np.isnan(estimates).any(axis=0)]
+        totals += np.ptp(known, axis=0).sum(), *known.sum(axis=1)
+        count += known.shape[1]
+    return totals / (count or np.nan)
+
+
 def _test_by_gram(scoring: Scoring, shuffles: Draws, matrix: Floats) -> Test:
     quadratic = whole.Quadratic(scoring, matrix)
     observed = float(quadratic(scoring.observed)[0])
@@ -98,17 +117,6 @@ class _Tester:
             found = [[_test_by_gram(*null, each) for each in matrices] for null in nulls]
         return [max(each, key=lambda test: test[1]) for each in zip(*found, strict=True)]
 
-    def _gaps(self, block: Block) -> Iterator[Floats]:
-        """For each tile, how far the groups' estimates lie apart, and NaN for other entries."""
-        problem, tiles = block.open(self.design, False)
-        for left, right in tiles:
-            estimates = np.array([each.estimate for each in problem.moments(left, right)])
-            blocks, exponents = problem.tiles.blocks, self.design.samples.exponents
-            gaps = np.where(problem.wanted(left, right), np.ptp(estimates, axis=0), np.nan)
-            if exponents.any() and self.design.variance.keeps_units:
-                gaps = np.ldexp(gaps, exponents[blocks[left], None] + exponents[blocks[right]])
-            yield gaps
-
     def of_block(self, block: Block) -> list[tuple[float, ...]]:
         problem, tiles = block.open(self.scoring.design, True)
 
@@ -118,8 +126,7 @@ class _Tester:
                 found = self.scoring.scores(problem, left, right)
                 yield found.reshape(1, -1, found.shape[-1])
 
-        total, count = np.sum([[np.nansum(g), np.isfinite(g).sum()] for g in self._gaps(block)], 0)
-        return [(*self._tests(scores, block.right is None)[0], total / count if count else np.nan)]
+        return [(*self._tests(scores, block.right is None)[0], *block_means(self.design, block))]
 
     def of_rows(self, block: Block) -> list[tuple[float, ...]]:
         """One test for each left variable. The right ones are all, so it is among them."""
@@ -173,11 +180,12 @@ def _run_tests(
 
 def rank_blocks(
     design: Design, blocks: Sequence[Block], count: int, seed: int, run: Run
-) -> tuple[Ints, dict[str, Floats]]:
-    """The blocks' positions, strongest first, and what was found for each."""
-    (statistic, pvalue, _, gap), qvalue, order = _run_tests(design, blocks, False, count, seed, run)
+) -> tuple[Ints, dict[str, Floats], Floats]:
+    """The blocks' positions, strongest first, what was found for each, and the groups' means."""
+    found, qvalue, order = _run_tests(design, blocks, False, count, seed, run)
+    statistic, pvalue, _, gap = found[:4]
     columns = {"statistic": statistic, "mean_difference": gap, "pvalue": pvalue, "qvalue": qvalue}
-    return order, columns
+    return order, columns, found[4:]
 
 
 def rank_rows(

@@ -12,9 +12,11 @@ from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import PairTable
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.variances import Floors
+from ustattest.kernels.moments import ratio
 
 _ANGLES = 32
 _REFINEMENTS = 24
+_PROJECTIONS = 12
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,38 @@ class Contrast:
             return np.full(len(self.table), -np.inf), np.full(len(self.table), np.inf)
         radius = np.sqrt(max(critical_value, 0))
         return -self._extreme(radius, -1), self._extreme(radius, 1)
+
+    def rough_reach(self, radius: float) -> Floats:
+        """How far from 0 the interval reaches, by the delta method."""
+        return abs(self.difference) + radius * self.std_err
+
+    def reach(self, radius: float) -> Floats:
+        """The same exactly, for a few pairs."""
+        centres, (apart, together) = self._both(self.table.centres)[:, None], self._axes()
+        angles, step = np.zeros(len(self.table)), 2 * np.pi
+        for _ in range(3):
+            step /= 2 * _ANGLES
+            tried = angles + step * np.arange(-_ANGLES, _ANGLES + 1)[:, None]
+            moved = centres + radius * (np.cos(tried) * apart[:, None] + np.sin(tried) * together)
+            found = abs(np.subtract(*self.problem.design.unscale(moved, self.table.nobs)[0]))
+            angles, step = np.take_along_axis(tried, found.argmax(axis=0)[None], 0)[0], 2 * step
+        return found.max(axis=0)
+
+    def radius_to(self, difference: Floats) -> Floats:
+        """The radius of the smallest ellipse that holds this difference."""
+        centres, (apart, together) = self._both(self.table.centres), self._axes()
+        point = np.zeros((2, len(self.table)))
+        for step in range(_PROJECTIONS):
+            moved = centres + point[0] * apart + point[1] * together
+            values, slopes = self.problem.design.unscale(moved, self.table.nobs)
+            normal = np.array([np.subtract(*slopes * apart), np.subtract(*slopes) * together])
+            needed = difference - np.subtract(*values) + (normal * point).sum(axis=0)
+            # The nearest point of the tangent. Fisher's z is flat far out, so steps are bounded.
+            change = normal * ratio(needed, np.square(normal).sum(axis=0)) - point
+            longest = np.maximum(abs(change[0] * apart + change[1] * together).max(axis=0), 1)
+            longest = longest if self.problem.variance.uses_fisher else 1
+            point += change / longest * (1 if step < 4 else 0.6)
+        return np.hypot(*point)
 
     def _extreme(self, radius: float, sign: int) -> Floats:
         centres, (apart, together) = self._both(self.table.centres), self._axes()

@@ -56,6 +56,14 @@ class Problem:
     def tail(self, floors: Floors) -> Tail:
         return Tail(self.groups, self.design.degrees(floors))
 
+    def data_units(self, first: Ints, second: Ints) -> Floats | float:
+        """What the estimates of these pairs are multiplied by, to be in the units of the data."""
+        exponents = self.design.samples.exponents
+        if not (exponents.any() and self.variance.keeps_units):
+            return 1.0
+        with np.errstate(over="ignore"):
+            return np.ldexp(1.0, exponents[first] + exponents[second])
+
     def wanted(self, left: int, right: int) -> Bools:
         """The pairs of a tile that the hypothesis is about, testable or not."""
         rows, columns = self.tiles.blocks[left], self.tiles.blocks[right]

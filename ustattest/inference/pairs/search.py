@@ -13,12 +13,15 @@ import numpy as np
 from ustattest._types import Ints
 from ustattest.engine.pairs import PairTable, Tile
 from ustattest.engine.pools import EXACT_MEDIAN_PAIRS
-from ustattest.engine.reductions import Census, Histogram, Reduction, Strongest
+from ustattest.engine.reductions import Census, Histogram, Reduction, Strongest, Widest
 from ustattest.engine.scan import Run, scan
+from ustattest.inference.pairs.distribution import Tail
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.variances import Floors
 
 DEFAULT_TOP = 100
+BOUND_LEVEL = 0.05
+_WIDEST = 64
 _KEPT = 2_000
 _MOST_KEPT = 20_000
 _PILOT_OVERHEAD = 6_000
@@ -34,6 +37,15 @@ class Search:
     """The strongest pairs, in order. None if no pair is testable."""
     upper_bins: Ints | None
     """For a large matrix, a histogram of upper bounds on the statistics."""
+    widest: PairTable | None = None
+    """The pairs whose intervals reach farthest at `BOUND_LEVEL`, if they were kept."""
+
+
+def widest_of(problem: Problem, alpha: float) -> Widest:
+    exponents, variance = problem.design.samples.exponents, problem.variance
+    radius = math.sqrt(Tail(2, min(problem.design.units.degrees) * 2).statistic(2 * alpha))
+    in_units = exponents if exponents.any() and variance.keeps_units else None
+    return Widest(_WIDEST, radius, float(variance.uses_fisher), in_units)
 
 
 def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
@@ -51,7 +63,8 @@ def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
     kept = max(problem.matrix_pairs, size) if learns and keeps_all else size
     census, strongest, histogram = Census(), Strongest(kept), Histogram() if many else None
     pool = problem.variance.pool(problem.groups, problem.matrix_pairs)
-    reductions: list[Reduction | None] = [census, strongest, histogram, pool]
+    widest = widest_of(problem, BOUND_LEVEL) if wanted > 1 and problem.matrix_pairs > size else None
+    reductions: list[Reduction | None] = [census, strongest, histogram, pool, widest]
     row = problem.row if pool is None else None
     scan(problem, guess, [each for each in reductions if each], run, "Comparing", row)
     pooled = pool.result() if pool else problem.no_floors
@@ -67,7 +80,8 @@ def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
             head = strongest_pairs(problem, floors, size, run)
     elif head is not None:
         head = head.strongest(size)
-    return Search(pooled, floors, census, head, histogram.counts if histogram and bounded else None)
+    bins = histogram.counts if histogram and bounded else None
+    return Search(pooled, floors, census, head, bins, widest.table() if widest else None)
 
 
 def strongest_pairs(problem: Problem, floors: Floors, count: int, run: Run) -> PairTable:

@@ -52,6 +52,10 @@ class Variance:
         """Whether the pool's result is the floor of n × variance."""
         return False
 
+    @property
+    def uses_fisher(self) -> bool:
+        return False
+
     def transform(self, sample: Floats) -> Floats:
         return sample
 

@@ -37,12 +37,16 @@ class Stabilized(Variance):
         return self.kernel.correlation and self.floored
 
     @property
+    def uses_fisher(self) -> bool:
+        return self.kernel.correlation
+
+    @property
     def _order(self) -> int:
         """Normal scores are shrunk as Spearman's rho is."""
         return 3 if self.kernel.normal_scores else self.kernel.order
 
     def scale(self, moments: Sequence[Moments]) -> list[Measure]:
-        if not self.kernel.correlation:
+        if not self.uses_fisher:
             return super().scale(moments)
         shrink = shrinkage([each.nobs for each in moments], self._order)
         return [
@@ -51,7 +55,7 @@ class Stabilized(Variance):
         ]
 
     def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
-        if not self.kernel.correlation:
+        if not self.uses_fisher:
             return super().unscale(centres, nobs)
         shrunk, shrink = np.tanh(centres), shrinkage(nobs, self._order)
         return shrunk / shrink, (1 - shrunk**2) / shrink

@@ -1,0 +1,30 @@
+as_two <- function(groups) if (!is.null(groups)) as.character(groups)
+
+ustat_overall <- function(x, alpha = NULL, groups = NULL) {
+  found <- ask_about(x, "overall", options = list(alpha = alpha), groups = as_two(groups))
+  rownames(found) <- found$measure
+  found[-1]
+}
+
+ustat_modules <- function(x, alpha = NULL, groups = NULL, n_resamples = 199, seed = NULL) {
+  options <- list(alpha = alpha, n_resamples = n_resamples, rng = seed)
+  found <- ask_about(x, "modules", options = options, groups = as_two(groups))
+  table <- found$table
+  table$variables <- I(as.list(found$variables))
+  table$reversed <- I(as.list(found$reversed))
+  table
+}
+
+ustat_bound <- function(x, alpha = 0.05, groups = NULL) {
+  ask_about(x, "bound", options = list(alpha = alpha), groups = as_two(groups))
+}
+
+ustat_power <- function(difference = NULL, n_variables = NULL, nobs = NULL, power = NULL,
+                        baseline = 0, ratio = 1, alpha = 0.05, pilot = NULL) {
+  options <- list(
+    difference = difference, n_variables = n_variables, nobs = nobs, power = power,
+    baseline = baseline, ratio = ratio, alpha = alpha
+  )
+  study <- if (!is.null(pilot)) as_study(list(pilot), NULL)
+  ask_python("solve_power", study = study, options = options)
+}

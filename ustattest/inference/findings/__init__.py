@@ -1,0 +1,1 @@
+"""What a difference is like: its direction, its modules, its size, and the chance to find it."""

@@ -1,0 +1,80 @@
+"""The further questions about two of a comparison's groups, and their tables."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ustattest.data.sources.names import find_label
+from ustattest.engine.scan import Run
+from ustattest.errors import InputError, a_few
+from ustattest.inference.analysis import Analysis, Names
+from ustattest.inference.designs import Design, design_of
+from ustattest.inference.findings import sizes
+from ustattest.inference.findings.modules import Module
+from ustattest.inference.findings.overall import overall
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import search
+from ustattest.inference.variances.stabilized import Stabilized
+from ustattest.kernels.registry import get_kernel
+from ustattest.results.tables import by_group
+
+
+def find_two(groups: tuple[Hashable, ...], wanted: Any) -> tuple[int, ...]:
+    if wanted is None and len(groups) == 2:
+        return 0, 1
+    if isinstance(wanted, tuple | list | np.ndarray | pd.Index) and len(wanted) == 2:
+        known = pd.Index(groups, dtype=object, tupleize_cols=False)
+        found = tuple(find_label(each, known, "group") for each in wanted)
+        if found[0] != found[1]:
+            return found
+    raise InputError(
+        f"Name the two groups to contrast, as in groups={groups[:2]!r} (--contrast "
+        f"{groups[0]},{groups[1]}). The groups are: {a_few(groups, 8)}."
+    )
+
+
+def plain_design(analysis: Analysis, chosen: tuple[int, ...] | None) -> Design:
+    """The study of these groups, without what the first test's variance and null put into it."""
+    variance, samples = analysis.problem.variance, analysis.samples
+    kernel = variance.kernel if variance.keeps_units else get_kernel("pearson")
+    return design_of(samples if chosen is None else samples.of_groups(chosen), Stabilized(kernel))
+
+
+def of_two(analysis: Analysis, chosen: tuple[int, ...], run: Run, with_null: bool) -> Analysis:
+    """The same test on these two groups."""
+    problem = analysis.problem
+    if problem.groups == 2 and chosen == (0, 1):
+        return analysis
+    design = replace(problem.design, samples=analysis.samples.of_groups(chosen))
+    problem = replace(problem, design=design)
+    null = replace(analysis.null, problem=problem, search=search(problem, run))
+    return Analysis(analysis.names, null.fit(run) if with_null else null)
+
+
+def beyond(analysis: Analysis, least: float, run: Run) -> Analysis:
+    problem, found = sizes.beyond(analysis.problem, analysis.search, least, run)
+    return replace(analysis, null=replace(analysis.null, problem=problem, search=found))
+
+
+def overall_frame(analysis: Analysis, two: tuple[int, ...], alpha: float, run: Run) -> pd.DataFrame:
+    design, problem = plain_design(analysis, two), analysis.problem
+    found = overall(Problem(design, problem.variables, problem.row), alpha, run)
+    frame = pd.DataFrame(found.values(), pd.Index(list(found), name="measure"))
+    first, second = (f"estimate_{group}" for group in design.samples.groups)
+    return frame.rename(columns={"first": first, "second": second})
+
+
+def modules_frame(names: Names, groups: tuple[Hashable, ...], found: list[Module]) -> pd.DataFrame:
+    estimates = np.array([each.estimates for each in found]).reshape(-1, 2).T
+    columns: dict[str, Any] = {
+        "module": np.arange(1, len(found) + 1),
+        "n_variables": np.array([len(each.variables) for each in found], dtype=int),
+        "variables": [[names[at] for at in each.variables] for each in found],
+        **by_group(groups, estimates),
+        "pvalue_fwer": [each.pvalue for each in found],
+        "reversed": [[names[at] for at in each.variables[each.signs < 0]] for each in found],
+    }
+    return pd.DataFrame(columns)

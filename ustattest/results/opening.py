@@ -1,0 +1,99 @@
+"""The sentences that a summary and a report open with: which way, where, and how large at most."""
+
+import math
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+from ustattest.engine.pairs import PairTable
+from ustattest.engine.scan import Run
+from ustattest.errors import KernelError, a_few, counted
+from ustattest.inference.analysis import Analysis
+from ustattest.inference.findings.sizes import bound
+from ustattest.inference.pairs.multiplicity import benjamini_hochberg
+from ustattest.results.phrases import in_groups, listed, p_is, which_way
+from ustattest.results.summaries import verdict
+from ustattest.results.tables import in_data_units
+
+
+def _held(analysis: Analysis, fdr: float) -> tuple[PairTable, bool]:
+    """The pairs found, as far as that is known without a pass, and whether that is all."""
+    head, tested = analysis.head, analysis.search.census.tested
+    pvalues = analysis.null.tail.pvalue(head.statistic)
+    count = np.count_nonzero(benjamini_hochberg(pvalues, tested) <= fdr)
+    return head.take(slice(count)), len(head) == tested or pvalues[-1] > fdr
+
+
+def _of_pairs(analysis: Analysis, found: PairTable, is_all: bool, fdr: float) -> list[str]:
+    count = "At least " * (not is_all) + counted(len(found), "pair")
+    verb, ways = (
+        "differs" if len(found) == 1 else "differ",
+        which_way(analysis.samples.groups, found.estimates),
+    )
+    sentences = [f"{count} {verb} at a false discovery rate of {fdr:g}{ways}."]
+    degrees = np.bincount(np.concatenate([found.first, found.second]))
+    if hubs := [at for at in np.argsort(-degrees, kind="stable")[:3] if degrees[at] > 2]:
+        named = listed([f"{analysis.names[at]} (in {degrees[at]:,})" for at in hubs])
+        sentences.append(f"The most involved {'is' if len(hubs) == 1 else 'are'} {named}.")
+    return sentences
+
+
+def _of_size(result: SimpleNamespace, analysis: Analysis, run: Run) -> list[str]:
+    with suppress(KernelError):
+        size = bound(analysis.problem, analysis.search, 0.05, run)
+        if 0 < size < math.inf:
+            step = 10.0 ** (math.floor(math.log10(size)) - 1 - (1 <= size < 2))
+            size = math.ceil(size / step) * step
+        pair = "pair" if result.row is None else f"pair of {result.row}"
+        return [f"With 95% confidence, no {pair} differs by more than {size:.3g}."]
+    return []
+
+
+def opening(
+    result: SimpleNamespace,
+    analysis: Analysis,
+    fdr: float,
+    run: Run,
+    found: tuple[PairTable, bool] | None = None,
+) -> list[str]:
+    """`found` is as `_held` gives it, if more is known."""
+    (pairs, is_all), head = found or _held(analysis, fdr), analysis.head
+    estimates = in_data_units(analysis, head.first[0], head.second[0], head.estimates[:, 0])
+    sentences = [verdict(result, in_groups(result.groups, estimates))]
+    if len(pairs):
+        sentences += _of_pairs(analysis, pairs, is_all, fdr)
+    sentences += _of_size(result, analysis, run)
+    if analysis.names == (*range(len(analysis.names)),):
+        sentences.append("The variables have no names, so they are numbered from 0.")
+    return sentences
+
+
+def of_overall(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> str:
+    def part(name: str, more: str, alike: str) -> str:
+        row = frame.loc[name]
+        figures = f"{in_groups(groups, row.to_numpy()[:2])}; {p_is(row.pvalue)}"
+        if not row.pvalue <= alpha:
+            return f"not clearly {alike} ({figures})"
+        return f"{more} in {groups[int(row.difference < 0)]} ({figures})"
+
+    if frame.pvalue.isna().all():
+        return ""
+    mean, strength = part("mean", "higher", "different"), part("strength", "greater", "different")
+    return f"The mean over all pairs is {mean}. Their strength, whatever the sign, is {strength}."
+
+
+def of_modules(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> str:
+    found = frame[frame.pvalue_fwer <= alpha]
+    if not len(found):
+        return "No module, a group of variables that changed together, was found."
+    best = found.iloc[0]
+    estimates = np.array([best[f"estimate_{group}"] for group in groups])
+    return (
+        f"{counted(len(found), 'module')} of variables changed together. "
+        f"{'It' if len(found) == 1 else 'The strongest'} has {best.n_variables:,} variables "
+        f"({a_few(best.variables, 4)}), whose mean correlation is {in_groups(groups, estimates)} "
+        f"(adjusted {p_is(best.pvalue_fwer)})."
+    )

@@ -1,0 +1,109 @@
+"""The tables of a report."""
+
+import base64
+import io
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ustattest.results.export import write_csv
+from ustattest.results.phrases import number_headings, number_text, pvalue_text
+
+
+class Column(NamedTuple):
+    name: str
+    heading: str
+    show: Callable[[Any], str] | None = None
+    """None for text."""
+    minor: bool = False
+    """Whether a narrow screen leaves it out."""
+
+
+def _count(value: int) -> str:
+    return f"{value:,}"
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    frame: pd.DataFrame
+    """The download holds all of it."""
+    columns: Sequence[Column]
+    top: int | None = None
+    marked: Any = False
+    """For each row, whether it was found."""
+
+    @property
+    def rows(self) -> list[tuple[bool, list[tuple[Column, Any]]]]:
+        cells = zip(*(self.frame[each.name][: self.top] for each in self.columns), strict=True)
+        marks = np.broadcast_to(self.marked, len(self.frame))
+        return [
+            (mark, list(zip(self.columns, row, strict=True)))
+            for mark, row in zip(marks, cells, strict=False)
+        ]
+
+    @property
+    def csv(self) -> str:
+        write_csv(self.frame, text := io.StringIO(), index=False)
+        return base64.b64encode(text.getvalue().encode(errors="replace")).decode()
+
+
+def _estimates(groups: Sequence[Hashable], frame: pd.DataFrame) -> list[Column]:
+    headings = number_headings(groups) | {"lower": "from", "upper": "to"}
+    del headings["statistic"]
+    return [
+        Column(name, heading, number_text, name != "difference")
+        for name, heading in headings.items()
+        if name in frame
+    ]
+
+
+_P = Column("pvalue", "p", pvalue_text)
+_ADJUSTED = Column("pvalue_fwer", "adjusted p", pvalue_text)
+_PVALUES = [_P._replace(minor=True), _ADJUSTED, Column("qvalue", "q", pvalue_text)]
+
+
+def of_pairs(frame: pd.DataFrame, groups: Sequence[Hashable], top: int, fdr: float) -> Table:
+    columns = [Column("var1", "variable"), Column("var2", "with"), *_estimates(groups, frame)]
+    return Table("pairs", frame, columns + _PVALUES, top, frame.qvalue <= fdr)
+
+
+def of_variables(frame: pd.DataFrame, top: int, fdr: float) -> Table:
+    columns = [Column("variable", "variable"), Column("partner", "strongest with", minor=True)]
+    columns.append(Column("n_found", "pairs found", _count))
+    return Table("variables", frame, columns + _PVALUES, top, frame.qvalue <= fdr)
+
+
+def of_overall(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> Table:
+    columns = [Column("measure", "measure"), *_estimates(groups, frame), _P]
+    return Table("overall", frame.reset_index(), columns, None, frame.pvalue <= alpha)
+
+
+def of_modules(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> Table:
+    members = [
+        ", ".join(f"{name}{' (reversed)' * (name in turned)}" for name in names)
+        for names, turned in zip(frame.variables, map(set, frame.reversed), strict=True)
+    ]
+    frame = frame.assign(variables=members).drop(columns="reversed")
+    columns = [Column("module", "module", _count), Column("n_variables", "size", _count)]
+    columns += [*_estimates(groups, frame), _ADJUSTED]
+    return Table("modules", frame, columns, None, frame.pvalue_fwer <= alpha)
+
+
+def of_sets(frame: pd.DataFrame, groups: Sequence[Hashable], top: int, fdr: float) -> Table:
+    columns = [Column("set", "set"), Column("n_variables", "variables", _count, True)]
+    columns += _estimates(groups, frame)
+    columns.append(
+        Column("mean_difference", "mean |difference|", number_text, "difference" in frame)
+    )
+    return Table("sets", frame, [*columns, _P, _PVALUES[-1]], top, frame.qvalue <= fdr)
+
+
+def of_dropped(dropped: dict[Hashable, str]) -> Table:
+    frame = pd.DataFrame(dropped.items(), columns=["variable", "reason"])
+    return Table(
+        "left-out", frame, [Column("variable", "variable"), Column("reason", "left out as")]
+    )
