@@ -187,7 +187,7 @@ def test_the_summary_says_which_way_where_and_how_large(monkeypatch):
     text = " ".join(str(result.summary()).split())
     lower, higher = np.bincount(found.difference > 0)
     assert f"{len(found)} pairs differ at a false discovery rate of 0.05" in text
-    assert f"{lower} are higher in 2 and {higher} in 1" in text
+    assert f"{lower} are higher in group 2 and {higher} in group 1" in text
     assert bound <= float(text.split("by more than ")[1].split(". ")[0]) < bound + 0.01
     assert "numbered from 0" in text
 

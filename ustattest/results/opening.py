@@ -14,7 +14,7 @@ from ustattest.errors import KernelError, a_few, counted
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.findings.sizes import bound
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
-from ustattest.results.phrases import in_groups, listed, p_is, which_way
+from ustattest.results.phrases import group_text, in_groups, listed, p_is, which_way
 from ustattest.results.summaries import verdict
 from ustattest.results.tables import in_data_units
 
@@ -36,8 +36,9 @@ def _of_pairs(analysis: Analysis, found: PairTable, is_all: bool, fdr: float) ->
     sentences = [f"{count} {verb} at a false discovery rate of {fdr:g}{ways}."]
     degrees = np.bincount(np.concatenate([found.first, found.second]))
     if hubs := [at for at in np.argsort(-degrees, kind="stable")[:3] if degrees[at] > 2]:
-        named = listed([f"{analysis.names[at]} (in {degrees[at]:,})" for at in hubs])
-        sentences.append(f"The most involved {'is' if len(hubs) == 1 else 'are'} {named}.")
+        named = listed([f"{analysis.names[at]} ({degrees[at]:,} pairs)" for at in hubs])
+        subject = "variable is" if len(hubs) == 1 else "variables are"
+        sentences.append(f"The most involved {subject} {named}.")
     return sentences
 
 
@@ -72,16 +73,16 @@ def opening(
 
 
 def of_overall(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> str:
-    def part(name: str, more: str, alike: str) -> str:
+    def part(name: str, more: str) -> str:
         row = frame.loc[name]
         figures = f"{in_groups(groups, row.to_numpy()[:2])}; {p_is(row.pvalue)}"
         if not row.pvalue <= alpha:
-            return f"not clearly {alike} ({figures})"
-        return f"{more} in {groups[int(row.difference < 0)]} ({figures})"
+            return f"not clearly different ({figures})"
+        return f"{more} in {group_text(groups[int(row.difference < 0)])} ({figures})"
 
     if frame.pvalue.isna().all():
         return ""
-    mean, strength = part("mean", "higher", "different"), part("strength", "greater", "different")
+    mean, strength = part("mean", "higher"), part("strength", "greater")
     return f"The mean over all pairs is {mean}. Their strength, whatever the sign, is {strength}."
 
 

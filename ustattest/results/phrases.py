@@ -53,8 +53,14 @@ def rough_text(value: float) -> str:
     return f"{value:.2f}" if 0.1 <= abs(value) < 1e3 else f"{value:.2g}"
 
 
+def group_text(group: Hashable) -> str:
+    """A bare number would be read as a figure."""
+    return f"group {group}" if str(group).replace(".", "").lstrip("-").isdigit() else str(group)
+
+
 def which_way(groups: Sequence[Hashable], estimates: Floats) -> str:
     """The end of a sentence on some findings, whose estimates have one row a group."""
+    groups = list(map(group_text, groups))
     word, counts = (
         "higher" if len(groups) == 2 else "highest",
         np.bincount(estimates.argmax(axis=0)),
@@ -69,4 +75,9 @@ def which_way(groups: Sequence[Hashable], estimates: Floats) -> str:
 
 
 def in_groups(groups: Sequence[Hashable], estimates: Floats) -> str:
-    return listed([f"{rough_text(x)} in {name}" for name, x in zip(groups, estimates, strict=True)])
+    return listed(
+        [
+            f"{rough_text(x)} in {group_text(name)}"
+            for name, x in zip(groups, estimates, strict=True)
+        ]
+    )

@@ -134,13 +134,13 @@ def sets_verdict(result: SimpleNamespace, frame: pd.DataFrame) -> str:
     words = (
         f"The {measure_name(result.kernel)} of {len(found):,} of {len(frame):,} "
         f"{'sets and blocks' if result.between else 'sets'} differ {_between(result)}, at a false "
-        f"discovery rate of {result.alpha:g}."
+        f"discovery rate of {result.alpha:g}"
     )
     if len(found) and "difference" in frame:
         estimates = found[[f"estimate_{group}" for group in result.groups]].to_numpy().T
-        words += f" {counted(len(found), 'set')} changed{which_way(result.groups, estimates)}"
-        words += f" on average. The evidence is strongest for {found.set.iloc[0]}, with a mean of "
-        words += f"{in_groups(result.groups, estimates[:, 0])}."
+        words += f"{which_way(result.groups, estimates)} on average. The evidence is strongest for "
+        words += f"{found.set.iloc[0]}, with a mean of {in_groups(result.groups, estimates[:, 0])}"
+    words += "."
     if 2 * len(found) > len(frame) > 3:
         words += " So many differ that the whole matrix may: compare the sizes of the differences."
     return words

@@ -29,6 +29,7 @@ from ustattest.resources.limits import require_time
 
 SHUFFLES = 199
 _MOST_MODULES = 20
+_JOINED = 0.75
 _BATCH_VALUES = 2**16
 
 
@@ -75,10 +76,59 @@ def _best(values: Floats, shuffled: Floats) -> tuple[float, tuple[int, ...]]:
     return pvalue, (view, side, int(excess[0, view, side].argmax()))
 
 
-def _among(differences: Differences, free: Singles) -> Product:
-    """The groups' own D, for the variables that are 1 in `free` at the time."""
-    whole = differences.times(differences.observed)
-    return lambda vectors: whole(vectors * free) * free
+def _among(whole: Product, free: Singles, vectors: Singles) -> Singles:
+    return whole(vectors * free) * free
+
+
+@dataclass
+class _Found:
+    signs: Singles
+    times: Product
+    pvalue: float
+
+    def mean_with(self, signs: Singles) -> float:
+        """The mean of D between its members and these."""
+        pairs = np.count_nonzero(signs) * (np.count_nonzero(self.signs) - (signs is self.signs))
+        return float(self.times(self.signs[None, None])[0, 0] @ signs) / pairs
+
+    def joins(self, other: "_Found") -> bool:
+        """The search can stop at a module's core, and then find the rest of it as another."""
+        own, between = self.mean_with(self.signs), self.mean_with(other.signs)
+        if own * other.mean_with(other.signs) <= 0 or abs(between) < _JOINED * abs(own):
+            return False
+        other.signs = other.signs + math.copysign(1, between * own) * self.signs
+        return True
+
+    def described(self, design: Design, variables: Ints) -> Module:
+        at = np.flatnonzero(self.signs)
+        at = at[np.argsort(-abs(self.times(self.signs[None, None])[0, 0, at]), kind="stable")]
+        signs = self.signs[at] * np.sign(self.signs.sum() or self.signs[at[0]])
+        turned = np.ones(len(design.samples.names))
+        turned[variables[at]] = signs
+        means = block_means(design, Block(variables[at]), turned)[1:]
+        return Module(variables[at], signs, means, self.pvalue)
+
+
+def _one_by_one(
+    views: list[Differences], shuffled: list[Floats], sizes: Ints, alpha: float
+) -> list[_Found]:
+    free, pvalue, found = np.ones(len(views[0].start), np.float32), 0.0, list[_Found]()
+    products = [each.times(each.observed) for each in views]
+    while free.sum() >= SMALLEST and len(found) < _MOST_MODULES:
+        searches = [
+            climb(partial(_among, times, free), (each.start * free)[None, None], sizes)
+            for times, each in zip(products, views, strict=True)
+        ]
+        tests = [_best(np.concatenate([values for values, _ in searches]), x) for x in shuffled]
+        pvalue, (view, side, size) = max(pvalue, *(each for each, _ in tests)), tests[0][1]
+        times, members = partial(_among, products[view], free), searches[view][1]
+        signs = settled(times, members[size][side], 1 - 2 * side)
+        if (found and pvalue > alpha) or np.count_nonzero(signs) < 2:
+            break
+        free[signs != 0], new = 0, _Found(signs, products[view], pvalue)
+        if not any(map(new.joins, found)):
+            found.append(new)
+    return found
 
 
 def find_modules(
@@ -99,25 +149,6 @@ def find_modules(
     shuffled = [
         np.stack([_shuffled(each, sizes, count, seed, run) for each in views], 1) for views in nulls
     ]
-    free, pvalue, found = np.ones(len(variables), np.float32), 0.0, list[Module]()
     with single_threaded_blas():
-        views = [(_among(each, free), each.start[None, None]) for each in nulls[0]]
-        while free.sum() >= SMALLEST and len(found) < _MOST_MODULES:
-            values, members = zip(
-                *(climb(x, start * free, sizes) for x, start in views), strict=True
-            )
-            tests = [_best(np.concatenate(values), each) for each in shuffled]
-            pvalue, (view, side, size) = max(pvalue, *(each for each, _ in tests)), tests[0][1]
-            times = views[view][0]
-            signs = settled(times, members[view][size][side], 1 - 2 * side)
-            if (found and pvalue > alpha) or np.count_nonzero(signs) < 2:
-                break
-            at = np.flatnonzero(signs)
-            at = at[np.argsort(-abs(times(signs[None, None])[0, 0, at]), kind="stable")]
-            own = signs[at] * np.sign(signs.sum() or signs[at[0]])
-            turned = np.ones(len(design.samples.names))
-            turned[variables[at]] = own
-            means = block_means(design, Block(variables[at]), turned)[1:]
-            found.append(Module(variables[at], own, means, pvalue))
-            free[at] = 0
-    return found
+        found = _one_by_one(nulls[0], shuffled, sizes, alpha)
+        return [each.described(design, variables) for each in found]
