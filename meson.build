@@ -43,6 +43,7 @@ extensions = {
   ],
   'mehler': [],
   'subsets': [],
+  'sums': [],
   'tallies': [],
 }
 compiled_sources = []

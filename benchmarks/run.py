@@ -3,7 +3,8 @@
     python benchmarks/run.py [SECTION ...]
 
 It needs a C compiler, and R with pcaPP (Debian: r-cran-pcapp). The section `r` also needs
-reticulate, and `nilearn` that package. The exit status is 1 if a target is missed.
+reticulate, `polychoric` psych, `donors` anndata, and `nilearn` that package.
+The exit status is 1 if a target is missed.
 """
 
 import platform
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import ustattest as ut
 from harness import Report
-from speed import bridge, default, dense, kernels, scale, shapes, subjects
+from speed import bridge, default, dense, kernels, recommended, scale, shapes, subjects
 from ustattest._core import native
 from ustattest.engine.runner import available_cores
 
@@ -21,6 +22,9 @@ SECTIONS = {
     "peers": default.against_peers,
     "shapes": shapes.against_cor_fk,
     "atlas": shapes.atlas,
+    "calls": recommended.calls,
+    "polychoric": recommended.against_polychoric,
+    "donors": recommended.donors,
     "designs": shapes.designs,
     "sampled": kernels.sampled,
     "flaws": default.ties_and_missing,

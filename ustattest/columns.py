@@ -1,6 +1,7 @@
-"""A sample's values, rows × variables: an array, or a finite and complete SciPy CSC array."""
+"""A sample's values, rows × variables: an array, a finite SciPy CSC array, or `Derived`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,29 @@ from ustattest._types import Floats, Ints
 from ustattest.resources.limits import require_memory
 
 Values = Any
+
+
+@dataclass(frozen=True)
+class Derived:
+    """Dense columns that are made from sparse ones, a few at a time, when they are asked for."""
+
+    cells: Any
+    bases: Floats
+    """What stands in each variable where no cell is stored."""
+    function: Callable[[Floats], Floats] = np.asarray
+    """It must treat each column by itself."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.cells.shape[0], self.cells.shape[1]
+
+    def columns(self, variables: Ints) -> Floats:
+        cells, n = self.cells[:, variables], self.shape[0]
+        values = self.bases[variables].astype(np.result_type(cells.dtype, float)).repeat(n)
+        values[cells.indices + n * np.arange(len(variables)).repeat(np.diff(cells.indptr))] = (
+            cells.data
+        )
+        return self.function(values.reshape(-1, n).T)
 
 
 def is_sparse(values: Any) -> bool:
@@ -22,6 +46,8 @@ def height(values: Values) -> int:
 
 def select(values: Values, variables: Ints) -> Values:
     """Some variables, each contiguous."""
+    if isinstance(values, Derived):
+        return values.columns(variables)
     return values[:, variables] if is_sparse(values) else values.T[variables].T
 
 
@@ -31,11 +57,13 @@ def take_rows(values: Values, rows: Any) -> Values:
 
 
 def dense(values: Values, purpose: str = "This") -> Floats:
-    if not is_sparse(values):
+    if not (is_sparse(values) or isinstance(values, Derived)):
         return values
     rows, variables = values.shape
     what = f"{purpose} needs a dense table. One of {rows:,} × {variables:,} values"
     require_memory(32.0 * rows * variables, what, "Select fewer rows or variables")
+    if isinstance(values, Derived):
+        return values.columns(np.arange(variables))
     return values.toarray(order="F").astype(np.result_type(values.dtype, float), copy=False)
 
 
@@ -44,3 +72,10 @@ def in_chunks(values: Values, variables: Ints) -> Iterator[tuple[Ints, Floats]]:
     step = 2**17 // height(values) + 1
     for start in range(0, len(variables), step):
         yield (at := variables[start : start + step]), dense(select(values, at))
+
+
+def mapped(values: Values, function: Callable[[Floats], Floats]) -> Values:
+    """For a function that treats each column by itself. A sparse table stays as small as it is."""
+    if is_sparse(values):
+        values = Derived(values, np.zeros(values.shape[1]))
+    return replace(values, function=function) if isinstance(values, Derived) else function(values)

@@ -55,6 +55,7 @@ def ties_and_missing(report: Report) -> None:
     print_table(["clean", "every column tied", "5% missing", "both"], [map("{:.3g}".format, times)])
     report.at_most("every column tied ÷ clean", times[1] / times[0], 3)
     report.at_most("5% missing ÷ clean", times[2] / times[0], 3)
+    report.at_most("ties with 5% missing ÷ clean", times[3] / times[0], 4)
     times = seconds(*(partial(ut.compare, *each, kernel="spearman") for each in (clean, missing)))
     report.at_most("`spearman`, 5% missing ÷ clean", times[1] / times[0], 5)
 

@@ -61,4 +61,5 @@ def designs(report: Report) -> None:
     plain, *others = seconds(*works, repeats=9)
     print_table(["plain", *options], [map("{:.3g}".format, (plain, *others))])
     for name, taken in zip(options, others, strict=True):
-        report.at_most(f"{name} ÷ plain, n = 100, d = 1,000", taken / plain, 5)
+        most = 4 if name == "clusters" else 5
+        report.at_most(f"{name} ÷ plain, n = 100, d = 1,000", taken / plain, most)

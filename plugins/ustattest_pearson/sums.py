@@ -10,19 +10,28 @@ Floats = NDArray[np.float64]
 
 def _scaled(values: Floats) -> tuple[Floats, NDArray[np.intc]]:
     """Scaled exactly, by a power of two, to a largest size near 1."""
-    _, exponent = np.frexp(np.abs(values).max(axis=-1, keepdims=True, initial=0))
-    return np.ldexp(values, -exponent), exponent
+    ends = (each(values, -1, keepdims=True, initial=0) for each in (np.max, np.min))
+    largest = np.maximum(*map(np.abs, ends))
+    _, exponent = np.frexp(largest)
+    if exponent.min(initial=0) < -1000:
+        return np.ldexp(values, -exponent), exponent
+    return values * np.ldexp(1.0, -exponent), exponent
 
 
 def centre(variables: Floats) -> tuple[Floats, Floats]:
     """Centred along the last axis, with 0 where missing, and the scale that was divided out."""
     observed = ~np.isnan(variables)
-    values, first_exponent = _scaled(np.where(observed, variables, 0))
+    complete = observed.all()
+    values, first_exponent = _scaled(variables if complete else np.where(observed, variables, 0))
     # Subtracting a value of the data first is exact for a large mean, and makes a constant 0.
     values -= np.take_along_axis(values, observed.argmax(axis=-1, keepdims=True), axis=-1)
-    values *= observed
-    values -= values.sum(axis=-1, keepdims=True) / observed.sum(axis=-1, keepdims=True).clip(1)
-    values, second_exponent = _scaled(values * observed)
+    if complete:
+        values -= values.sum(axis=-1, keepdims=True) / values.shape[-1]
+    else:
+        values *= observed
+        values -= values.sum(axis=-1, keepdims=True) / observed.sum(axis=-1, keepdims=True).clip(1)
+        values *= observed
+    values, second_exponent = _scaled(values)
     with np.errstate(over="ignore"):
         return values, np.ldexp(1.0, first_exponent + second_exponent)
 
@@ -36,8 +45,15 @@ class Block:
         self.has_missing = not observed.all()
         values, self.scale = centre(self.variables)
         squares = values**2
-        self.powers = [observed.astype(np.float64), values, squares, squares * values, squares**2]
-        self.nbytes = 6 * values.nbytes
+        self._observed, self._powers = observed, {1: values, 2: squares, 3: squares * values}
+        self.sums = {2: squares.sum(axis=1), 4: np.square(squares).sum(axis=1)}
+        self.nbytes = (6 if self.has_missing else 4) * values.nbytes
+
+    def power(self, p: int) -> Floats:
+        """Only missing cells need the powers 0 and 4."""
+        if p not in self._powers:
+            self._powers[p] = self._powers[2] ** 2 if p else self._observed.astype(np.float64)
+        return self._powers[p]
 
 
 class CentralSums:
@@ -63,9 +79,9 @@ class CentralSums:
             )
             return np.asarray(sum(terms))
         if q == 0:
-            return self._left.powers[p].sum(axis=1)[:, None]
+            return self._left.sums[p][:, None]
         if p == 0:
-            return self._right.powers[q].sum(axis=1)[None]
+            return self._right.sums[q][None]
         return self._raw(p, q)
 
     def cancelled(self) -> NDArray[np.intp]:
@@ -77,5 +93,5 @@ class CentralSums:
 
     def _raw(self, p: int, q: int) -> Floats:
         if (p, q) not in self._products:
-            self._products[p, q] = self._left.powers[p] @ self._right.powers[q].T
+            self._products[p, q] = self._left.power(p) @ self._right.power(q).T
         return self._products[p, q]

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +41,8 @@ def count_tile(
     normalize: bool,
     with_mean_square: bool = ...,
     with_projection: bool = ...,
+    single: bool = ...,
+    runs: Any = ...,
 ) -> tuple[Floats, Floats, Floats | int, Floats | None, Floats | None]: ...
 def fisher(estimate: Floats, variance: Floats, shrink: Floats | float) -> tuple[Floats, Floats]: ...
 def heterogeneity(

@@ -59,6 +59,9 @@ cdef extern from "src/core.h" nogil:
         double *mean_square
         double *projection
         Py_ssize_t row_stride
+        int single
+        Py_ssize_t runs
+        const int64_t *run_ends
 
     ctypedef struct Operand:
         const double *values
@@ -330,11 +333,13 @@ cdef double *output(array) except? NULL:
 
 def count_tile(
     Block left not None, Block right not None, int order, bint normalize,
-    bint with_mean_square=False, bint with_projection=False,
+    bint with_mean_square=False, bint with_projection=False, bint single=False, runs=None,
 ):
     """Estimate, variance, nobs, mean square and projection of all pairs of two blocks of one kind.
 
-    When the blocks are one, entries below the diagonal may be left at zero.
+    When the blocks are one, entries below the diagonal may be left at zero. With `single`, the
+    projection may be in single precision, and each pair's then has unit length. Given the lengths
+    of `runs` of rows, it may be their sums.
     """
     if left.n != right.n or type(left) is not type(right) or order not in (2, 3):
         raise ValueError("the blocks must have the same kind and rows, and the order be 2 or 3")
@@ -360,13 +365,26 @@ def count_tile(
     mean_square = new(shape) if with_mean_square and order == 2 else None
     projection = None
     # An odd number of cache lines, or all rows of a pair would compete for one cache set.
-    cdef Py_ssize_t pairs = left.width * right.width, row_stride = ((pairs + 7) // 8 | 1) * 8
-    if with_projection:
-        projection = new((left.n, row_stride)) if bitsets else np.zeros((*shape, left.n))
+    cdef const int64_t[::1] ends = None
+    if runs is not None and bitsets:
+        if np.min(runs) < 1 or np.max(runs) > left.n or np.sum(runs) != left.n:
+            raise ValueError("the runs must fill the rows")
+        ends = np.cumsum(runs, dtype=np.int64)
+    cdef Py_ssize_t height = left.n if ends is None else ends.shape[0]
+    single = single and bitsets and order == 2 and not missing and ends is None
+    cdef Py_ssize_t pairs = left.width * right.width, line = 16 if single else 8
+    cdef Py_ssize_t row_stride = ((pairs + line - 1) // line | 1) * line
+    if with_projection and bitsets:
+        projection = new((height, row_stride * 8 // line))
+    elif with_projection:
+        projection = np.zeros((*shape, left.n))
     cdef TileRequest request = TileRequest(
         order, normalize, left is right, output(estimate), output(variance), output(nobs),
-        output(mean_square), output(projection), row_stride,
+        output(mean_square), output(projection), row_stride, single, 0, NULL,
     )
+    if ends is not None:
+        request.runs = height
+        request.run_ends = &ends[0]
     cdef int status
     with nogil:
         if levels:
@@ -380,7 +398,8 @@ def count_tile(
     if status:
         raise MemoryError()
     if with_projection and bitsets:
-        projection = projection[:, :pairs].T.reshape(*shape, left.n)
+        projection = projection.view(np.float32) if single else projection
+        projection = projection[:, :pairs].T.reshape(*shape, height)
     return estimate, variance, nobs if missing else left.n, mean_square, projection
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ustattest._types import Ints
 from ustattest.columns import Values, height, is_sparse, select
-from ustattest.kernels.concordance import ConcordanceKernel
+from ustattest.kernels.concordance import ConcordanceKernel, Economy, projections_of
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_result
 from ustattest.kernels.pairwise import pairwise_moments, pairwise_projections
@@ -33,8 +33,15 @@ def is_sampleable(kernel: Kernel, method: str) -> bool:
     return kernel.is_enumerated(method) or isinstance(kernel, ProductKernel)
 
 
-def tile_size(kernel: Kernel, sizes: list[int], cost: float, width: int, method: str) -> int:
-    """Variables in a block, given the nanoseconds for a pair.
+def tile_size(
+    kernel: Kernel,
+    sizes: list[int],
+    cost: float,
+    width: int,
+    method: str,
+    effects: int | None = None,
+) -> int:
+    """Variables in a block, given the nanoseconds for a pair, and its `effects` if not one a row.
 
     It must not depend on the workers, as BLAS rounds by shape.
     """
@@ -53,7 +60,7 @@ def tile_size(kernel: Kernel, sizes: list[int], cost: float, width: int, method:
             if cost < _FULL_LANES_NANOSECONDS:
                 size = max(size, _LANES)
     if enumerated or method == "projections" or not kernel.overrides("moments"):
-        size = min(size, math.isqrt(_PROJECTION_VALUES // max(sizes)))
+        size = min(size, math.isqrt(_PROJECTION_VALUES // (effects or max(sizes))))
     # A block of a sparse table may be made dense.
     size = max(min(size, max(_BLOCK_VALUES // max(sizes), _LANES)), 1)
     step = _LANES if size >= _LANES else 1
@@ -77,6 +84,7 @@ class Tiles:
         method: str = "moments",
         size: int | None = None,
         most: int | None = None,
+        effects: int | None = None,
     ) -> None:
         self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
         self.sizes = list(map(height, samples))
@@ -85,7 +93,9 @@ class Tiles:
         whole = kernel.whole_rows
         width = len(variables)
         if not (size or whole):
-            size = tile_size(kernel, self.sizes, max(costs) if most else sum(costs), width, method)
+            size = tile_size(
+                kernel, self.sizes, max(costs) if most else sum(costs), width, method, effects
+            )
             size = min(size, max(most // _LANES, 1) * _LANES) if most else size
         self.size = size or width
         self.blocks = [variables[at : at + self.size] for at in range(0, width, self.size)]
@@ -139,18 +149,25 @@ class Tiles:
     def each(self, left: int, right: int) -> list[Any]:
         return [self.compute(group, left, right) for group in range(len(self.samples))]
 
-    def compute(self, group: int, left: int, right: int) -> Any:
+    def operands(self, group: int, left: int, right: int) -> tuple[Any, Any]:
+        """The two blocks, as the kernel prepared them."""
+        x = self._block(group, left, is_left=True)
+        return x, x if left == right else self._block(group, right, is_left=False)
+
+    def compute(self, group: int, left: int, right: int, economy: Economy | None = None) -> Any:
         """One sample's moments or projections."""
         kernel = self.kernel
         with blaming(kernel):
-            x = self._block(group, left, is_left=True)
-            y = x if left == right else self._block(group, right, is_left=False)
+            x, y = self.operands(group, left, right)
             if isinstance(x, _Incomplete) or isinstance(y, _Incomplete):
                 x = self._columns(group, left)
                 y = x if left == right else self._columns(group, right)
                 pairwise = pairwise_moments if self.method == "moments" else pairwise_projections
                 return pairwise(kernel, x, y)
-            result = getattr(kernel, self.method)(x, y)
+            if self.method == "moments":
+                result: Any = kernel.moments(x, y)
+            else:
+                result = projections_of(kernel, x, y, economy or Economy())
             if not isinstance(kernel, ConcordanceKernel):
                 shape = len(self.blocks[left]), len(self.blocks[right]), self.sizes[group]
                 check_result(kernel, result, shape, upper=left == right)

@@ -18,6 +18,7 @@ from ustattest.engine.scan import Run
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.admission import require_valid, testable
+from ustattest.inference.dense.batches import batch_note
 from ustattest.inference.dense.whole import Dense, cauchy_combination, dense_test
 from ustattest.inference.designs import Design
 from ustattest.inference.nulls import Null
@@ -135,6 +136,7 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
     dense = None
     if options.alternative != "sparse":
         dense = dense_test(design, problem.variables, problem.row, options.n_resamples, seed, run)
+        notes.lines += batch_note(design)
     found = search(problem, run)
     problem.tiles.release()
     _report_untested(found, names, design, notes)

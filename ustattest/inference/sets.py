@@ -13,6 +13,7 @@ from ustattest.data.study.sets import resolve_sets
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.admission import require_valid, testable
 from ustattest.inference.analysis import Dropped, matrix_names
+from ustattest.inference.dense.batches import batch_note
 from ustattest.inference.dense.parts import LEAST_TEST_COST, Block
 from ustattest.inference.designs import Design
 from ustattest.inference.options import require_flag
@@ -68,5 +69,6 @@ class Sets:
         members = {name: each[usable[each]] for name, each in members.items()}
         blocks = _blocks(members, between, notes)
         require_valid(design, used := np.unique(np.concatenate(list(members.values()))))
+        notes.lines += [each for each in batch_note(design) if each not in notes.lines]
         dropped = {names[at]: why for at, why in sorted(screening.reasons.items())}
         return cls(design, members, between, blocks, used, dropped)

@@ -1,7 +1,7 @@
 """Closed forms on the compiled concordance counts, open to every plugin."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ustattest._core import native
 from ustattest._types import Floats, Ints
@@ -10,6 +10,15 @@ from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 
 _EFFECT_NANOSECONDS = 2.0
+
+
+class Economy(NamedTuple):
+    """What a caller would accept in place of each row's exact effect. The core may ignore it."""
+
+    single: bool = False
+    """Single precision. Each pair's effects then come scaled to unit length."""
+    runs: Ints | None = None
+    """The sums over runs of rows of these lengths."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +55,7 @@ class ConcordanceKernel(Kernel):
         return Moments(estimate, variance, nobs, mean_square)
 
     def projections(self, left: native.Block, right: native.Block) -> Projections:
-        left, right = forms.alike(left, right, False)
-        estimate, variance, nobs, mean_square, deviations = native.count_tile(
-            left, right, self.order, self.normalize, not self.normalize, with_projection=True
-        )
-        assert deviations is not None
-        return _Counted(estimate, deviations, nobs, mean_square, variance=variance)
+        return _projections(self, left, right, Economy())
 
     def cost(self, nobs: int) -> float:
         return forms.rank_cost(nobs, self.order)
@@ -61,3 +65,24 @@ class ConcordanceKernel(Kernel):
             return super().cost_on(sample, variables, method)
         cost = forms.cost_on(sample, variables, self.order, self.order == 2 and method == "moments")
         return cost + (method == "projections") * _EFFECT_NANOSECONDS * sample.shape[0]
+
+
+def _projections(
+    kernel: Kernel, left: native.Block, right: native.Block, economy: Economy
+) -> Projections:
+    left, right = forms.alike(left, right, False)
+    estimate, variance, nobs, mean_square, deviations = native.count_tile(
+        left, right, kernel.order, kernel.normalize, not kernel.normalize, True, *economy
+    )
+    assert deviations is not None
+    return _Counted(estimate, deviations, nobs, mean_square, variance=variance)
+
+
+def can_economise(kernel: Kernel) -> bool:
+    return type(kernel).projections is ConcordanceKernel.projections
+
+
+def projections_of(kernel: Kernel, left: Any, right: Any, economy: Economy) -> Projections:
+    if can_economise(kernel):
+        return _projections(kernel, left, right, economy)
+    return kernel.projections(left, right)

@@ -4,14 +4,19 @@ A cell is a complex number: the mean of its score, plus i times the variance. So
 stacks or shuffles cells carries both, also in a sparse table.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ustattest._types import Floats
+from ustattest._core.sums import Rows
+from ustattest._types import Floats, Ints
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections, jackknife_variance
+
+_SPARSE_PRODUCT, _DENSE_PRODUCT = 2.0, 0.1
+"""Nanoseconds for a row."""
 
 
 class Scores:
@@ -70,3 +75,35 @@ class ThinnedScores(Kernel):
         r = self._estimate(left, right)
         effects = left.a[:, None] * right.a - r[..., None] / 2 * (left.b[:, None] + right.b)
         return Projections(r, effects / 2, left.a.shape[1])
+
+
+class _SparseScores:
+    def __init__(self, columns: Any) -> None:
+        n, real = columns.shape[0], columns.real
+        self.table, self.mean = real.tocsr(), real.sum(axis=0) / n
+        spread = ((real**2).sum(axis=0) + columns.imag.sum(axis=0)) / n - self.mean**2
+        self.root = np.sqrt(np.where(spread > 1e-12 * self.mean**2 + 1e-20, spread, np.nan))
+        self.rows, self.share = Rows(self.table), real.nnz / (n * columns.shape[1])
+        self.nbytes = 12 * (real.nnz + n)
+
+
+class ThinnedEstimates(ThinnedScores):
+    """Gives no variance, and so needs only the rows in which both variables have a count."""
+
+    def cost_on(self, sample: Any, variables: Ints, method: str) -> float:
+        n, share = sample.shape[0], sample.nnz / math.prod(sample.shape)
+        return 30 + n * min(_SPARSE_PRODUCT * share**2, _DENSE_PRODUCT)
+
+    def block_of(self, columns: Any, method: str) -> _SparseScores:
+        return _SparseScores(columns)
+
+    def moments(self, left: Any, right: Any) -> Moments:
+        if _SPARSE_PRODUCT * left.share * right.share < _DENSE_PRODUCT:
+            products = left.rows.products(right.rows)
+        else:
+            products = left.table.toarray().T @ right.table.toarray()
+        covariance = products / left.rows.n - np.outer(left.mean, right.mean)
+        r = np.clip(covariance / np.outer(left.root, right.root), -1, 1)
+        if left is right:
+            np.fill_diagonal(r, np.diagonal(r) * 0 + 1)
+        return Moments(r, np.zeros(r.shape), left.rows.n)

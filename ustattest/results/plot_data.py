@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import dense
+from ustattest.columns import dense, select
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.reductions import Histogram
 from ustattest.engine.scan import Run, scan
@@ -248,7 +248,9 @@ def _points(design: Design, pair: Ints) -> tuple[list[Floats], list[Floats], lis
         )
         return np.split(subjects, edges), np.split(found, edges), ["subject", "{0} with {1}"]
     if samples.covariates is not None:
-        x, y = ([values[:, at].real for values in design.adjustment.values] for at in pair)
+        x, y = map(
+            list, zip(*(select(v, pair).real.T for v in design.adjustment.values), strict=True)
+        )
         return x, y, ["{0}, adjusted", "{1}, adjusted"]
     x, y = (
         [np.ldexp(dense(v[:, [at]])[:, 0], samples.exponents[at]) for v in samples.values]

@@ -19,6 +19,7 @@ import pandas as pd
 
 from ustattest.engine.pairs import PairTable
 from ustattest.errors import InputError, UStatWarning, counted
+from ustattest.resources.limits import only_if_short
 from ustattest.results import opening, report_tables, set_plot_data, summaries, tables
 from ustattest.results.export import whole_file
 from ustattest.results.methods_text import methods, methods_of_sets
@@ -101,9 +102,10 @@ def _contrasts(result: Any) -> Iterator[tuple[str, Section]]:
     for two in combinations(result.groups, 2):
         for name, question in (("overall", _overall), ("modules", _modules)):
             try:
-                section = question(result, two)
+                with only_if_short():
+                    section = question(result, two)
             except InputError as error:
-                section = Section(name.capitalize(), f"Not worked out here. {error}")
+                section = Section(name.capitalize(), f"Left out here; see {name}(). {error}")
             if len(result.groups) > 2:
                 which = f"{two[0]} against {two[1]}"
                 section.title += f": {which}"

@@ -33,13 +33,15 @@ def by_group(groups: tuple[Hashable, ...], estimates: Floats) -> dict[str, Float
     return columns | {"difference": gap}
 
 
-def _frame(analysis: Analysis, table: PairTable, measured: dict[str, Floats]) -> pd.DataFrame:
+def _frame(
+    analysis: Analysis, table: PairTable, measured: dict[str, Floats], **more: Floats
+) -> pd.DataFrame:
     names = {"var1": table.first, "var2": table.second}
     columns = {key: named(analysis.names, positions) for key, positions in names.items()}
     in_units = {
         k: in_data_units(analysis, table.first, table.second, v) for k, v in measured.items()
     }
-    return pd.DataFrame(columns | in_units)
+    return pd.DataFrame(columns | in_units | more)
 
 
 def _widest_apart(analysis: Analysis, table: PairTable) -> Contrast:
@@ -59,7 +61,10 @@ def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
     """Every column but `qvalue`, which may take another pass over the matrix."""
     estimates, contrast = table.estimates, _widest_apart(analysis, table)
     measured = by_group(analysis.samples.groups, estimates) | {"std_err": contrast.std_err}
-    return _frame(analysis, table, measured).assign(
+    return _frame(
+        analysis,
+        table,
+        measured,
         statistic=table.statistic,
         pvalue=analysis.null.tail.pvalue(table.statistic),
         pvalue_fwer=analysis.null.pvalue(table.statistic),

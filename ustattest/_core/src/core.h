@@ -65,6 +65,10 @@ typedef struct {
     /* Centred and linearised: [left][right][n], but from the bit sets [n][left][right]. */
     double *projection;
     ptrdiff_t row_stride; /* of the second form */
+    int single;           /* floats of unit length a pair; only for Kendall with no missing cell */
+    /* Or else, if there are runs, it has the sum over each of these runs of rows in place of a row. */
+    ptrdiff_t runs;
+    const int64_t *run_ends;
 } TileRequest;
 
 /* One value per pair, or (varies = 0) one for all. */

@@ -37,6 +37,8 @@ typedef struct {
     ptrdiff_t n, band, bands, length, stride;
     uint16_t missing;  /* -1; GCC compares with that constant in two steps */
     uint16_t *tallies; /* [variable][stride]: for each row, a lane for each partner */
+    /* For ties with missing cells, each pair's own: of one left variable, and of the right ones. */
+    uint16_t *left_ties, *right_ties;
 } Grid;
 
 typedef uint16_t Line[WIDE];
@@ -47,7 +49,7 @@ INLINE Grid grid_of(ptrdiff_t n)
     const ptrdiff_t bands = 1 + COUNTERS * (ptrdiff_t)(sqrt((double)n) / (2 * COUNTERS) + 0.5);
     const ptrdiff_t band = (n + bands * STEP - 1) / (bands * STEP) * STEP;
     /* An odd number of cache lines, so that the variables of one row don't share a cache set. */
-    return (Grid){n, band, bands, band * bands, ((n / 2 + 1) | 1) * 2 * BUNDLE, UINT16_MAX, NULL};
+    return (Grid){n, band, bands, band * bands, ((n / 2 + 1) | 1) * 2 * BUNDLE, UINT16_MAX, NULL, NULL, NULL};
 }
 
 INLINE narrow load_narrow(const void *source)
@@ -205,8 +207,24 @@ static TARGET APART void walk_ties(const Grid *grid, const uint16_t *order, cons
     }
 }
 
+/* For each row: the other rows of its run of ties that each variable of the other bundle has. */
+static TARGET APART void walk_runs(const Grid *grid, const uint16_t *order, const uint16_t *ties,
+                                   const uint16_t *place, uint16_t *others)
+{
+    for (ptrdiff_t first = 0, size; first < grid->n; first += size) {
+        size = ties[order[first] * BUNDLE] + 1;
+        UNROLLED for (int lane = 0; lane < BUNDLE; lane += NARROW) {
+            narrow count = (narrow){0} + (uint16_t)(size - 1);
+            for (ptrdiff_t p = first; p < first + size; p++)
+                count -= load_narrow(place + order[p] * BUNDLE + lane) >> 15;
+            for (ptrdiff_t p = first; p < first + size; p++)
+                memcpy(others + order[p] * BUNDLE + lane, &count, sizeof count);
+        }
+    }
+}
+
 /* From [right][row][left] to [left][row][right]. Each 16 bytes of a vector are turned by themselves. */
-static TARGET APART void turn_tallies(const Grid *shared)
+static TARGET APART void turn_tallies(const Grid *shared, uint16_t *tallies)
 {
     enum { SIDE = 8 };
     const Grid grid = *shared;
@@ -216,7 +234,7 @@ static TARGET APART void turn_tallies(const Grid *shared)
             UNROLLED for (int lane = 0; lane < WIDE; lane += SHORTS) {
                 shorts square[SIDE], zipped[SIDE];
                 UNROLLED for (int j = 0; j < SIDE; j++)
-                    square[j] = load_shorts(grid.tallies + (half + j) * grid.stride + at + lane);
+                    square[j] = load_shorts(tallies + (half + j) * grid.stride + at + lane);
                 UNROLLED for (int round = 1; round < SIDE; round *= 2) {
                     UNROLLED for (int j = 0; j < SIDE / 2; j++) {
                         zipped[2 * j] = zip_low_shorts(square[j], square[j + SIDE / 2]);
@@ -230,7 +248,7 @@ static TARGET APART void turn_tallies(const Grid *shared)
             }
         UNROLLED for (int i = 0; i < BUNDLE; i++)
             UNROLLED for (int lane = 0; lane < WIDE; lane += SIDE)
-                memcpy(grid.tallies + i * grid.stride + at + lane,
+                memcpy(tallies + i * grid.stride + at + lane,
                        lines[lane % BUNDLE + i % SIDE] + lane / BUNDLE * BUNDLE + i / SIDE * SIDE,
                        SIDE * sizeof(uint16_t));
     }

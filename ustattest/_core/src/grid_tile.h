@@ -81,16 +81,25 @@ INLINE void sum_tallies(BundlePair *pair, const Grid *grid, const GridBundle *le
                 const ptrdiff_t at = row * BUNDLE + j;
                 const vec found = widen_shorts(tallies + at);
                 vec c = flaws & TIED ? start - found : start - found - found;
+                const vec complete = (vec)((widen_shorts(right->up.place + at) |
+                                            (int16_t)left->up.place[row * BUNDLE + i]) >= 0);
                 if (flaws & MISSING)
-                    c &= (vec)((widen_shorts(right->up.place + at) |
-                                (int16_t)left->up.place[row * BUNDLE + i]) >= 0);
+                    c &= complete;
                 if (use != SUMMED)
                     store(terms + at, use == FOR_SPEARMAN ? load(terms + at) + c + c + c : c);
                 sum[SUM_C] += c;
                 sum[SUM_CC] += c * c;
                 if (!(flaws & TIED))
                     continue;
-                const vec a = splat(left->ties[row * BUNDLE + i]), b = widen_shorts(right->ties + at);
+                vec a = splat(left->ties[row * BUNDLE + i]), b = widen_shorts(right->ties + at);
+                if (flaws & MISSING && use != FOR_SPEARMAN) {
+                    a = widen_shorts(grid->left_ties + at) & complete;
+                    b = widen_shorts(grid->right_ties + i * grid->stride + at) & complete;
+                    if (use == SUMMED_AND_KEPT) {
+                        store(pair->left_ties + i * terms_stride(n) + at, a);
+                        store(pair->right_ties + i * terms_stride(n) + at, b);
+                    }
+                }
                 sum[SUM_A] += a;
                 sum[SUM_B] += b;
                 sum[SUM_CA] += small_product(c, a);
@@ -132,7 +141,9 @@ INLINE void sum_flawless_tallies(BundlePair *pair, const Grid *grid, int i)
 INLINE void sum_any_tallies(BundlePair *pair, const Grid *grid, const GridBundle *left,
                             const GridBundle *right, int i, int flaws, int use)
 {
-    if (flaws & TIED)
+    if (flaws == (TIED | MISSING))
+        sum_tallies(pair, grid, left, right, i, TIED | MISSING, use);
+    else if (flaws & TIED)
         sum_tallies(pair, grid, left, right, i, TIED, use);
     else if (flaws)
         sum_tallies(pair, grid, left, right, i, MISSING, use);
@@ -142,7 +153,7 @@ INLINE void sum_any_tallies(BundlePair *pair, const Grid *grid, const GridBundle
         sum_tallies(pair, grid, left, right, i, 0, use);
 }
 
-/* For ties or missing cells, but not both. It leaves SUM_H out. */
+/* It leaves SUM_H out. */
 static TARGET void count_by_grid(BundlePair *pair, const Grid *grid, const GridBundle *left,
                                  const GridBundle *right, int height, int width, int flaws, int use)
 {
@@ -155,7 +166,14 @@ static TARGET void count_by_grid(BundlePair *pair, const Grid *grid, const GridB
             for (int lane = 0; lane < BUNDLE; lane += NARROW)
                 walk_down(grid, y[way].order + j * grid->length, x[way].place + lane, tallies + lane);
     }
-    turn_tallies(grid);
+    turn_tallies(grid, grid->tallies);
+    const int own_ties = flaws == (TIED | MISSING) && use != FOR_SPEARMAN;
+    if (own_ties) {
+        for (int j = 0; j < width; j++)
+            walk_runs(grid, right->up.order + j * grid->length, right->ties + j, left->up.place,
+                      grid->right_ties + j * grid->stride);
+        turn_tallies(grid, grid->right_ties);
+    }
     for (int i = 0; i < height; i += ABREAST) {
         uint16_t *tallies = grid->tallies + i * grid->stride;
         Line complete;
@@ -169,6 +187,9 @@ static TARGET void count_by_grid(BundlePair *pair, const Grid *grid, const GridB
             if (left->low != left->up.place && right->low != right->up.place)
                 walk_ties(grid, left->up.order + own * grid->length, left->ties + own, right->low,
                           grid->tallies + own * grid->stride);
+            if (own_ties)
+                walk_runs(grid, left->up.order + own * grid->length, left->ties + own,
+                          right->up.place, grid->left_ties);
             switch (use) {
             case SUMMED: sum_any_tallies(pair, grid, left, right, own, flaws, SUMMED); break;
             case FOR_SPEARMAN: sum_any_tallies(pair, grid, left, right, own, flaws, FOR_SPEARMAN); break;

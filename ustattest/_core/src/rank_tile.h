@@ -79,11 +79,15 @@ INLINE int open_rank_tile(RankTile *tile)
     if (tile->has_grid) {
         const ptrdiff_t bundles = tile->right->width / BUNDLE + 2;
         tile->grid = grid_of(n);
-        const ptrdiff_t size = BUNDLE * tile->grid.stride + bundles * grid_bundle_size(&tile->grid);
+        const ptrdiff_t stride = tile->grid.stride;
+        const ptrdiff_t used = BUNDLE * stride + bundles * grid_bundle_size(&tile->grid);
+        const ptrdiff_t size = used + (BUNDLE + 1) * stride;
         tile->laid_out = calloc(bundles, sizeof *tile->laid_out);
         if (!tile->laid_out || !(tile->grid_memory = malloc(size * sizeof(uint16_t) + 64)))
             return -1;
         tile->grid.tallies = on_cache_line(tile->grid_memory);
+        tile->grid.left_ties = tile->grid.tallies + used;
+        tile->grid.right_ties = tile->grid.left_ties + stride;
     }
     return 0;
 }
@@ -100,7 +104,7 @@ INLINE const GridBundle *laid_out(RankTile *tile, ptrdiff_t slot, const RankBloc
 
 INLINE int suits_grid(const RankTile *tile, int height, int width, int flaws)
 {
-    if (flaws & TIED && (flaws & MISSING || tile->request->mean_square))
+    if (flaws & TIED && tile->request->mean_square)
         return 0;
     /* The grid pays for whole vectors, and the sweep about 40 operations a row for each pair. */
     const ptrdiff_t walk = 4 * tile->grid.bands + tile->grid.band + 25;

@@ -1,13 +1,14 @@
 """Mid-ranks, normal scores and counts of ties, without the slow import of scipy.stats."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from ustattest._core.tallies import count_runs
 from ustattest._types import Floats, Ints
-from ustattest.columns import Values, in_chunks, is_sparse
+from ustattest.columns import Derived, Values, in_chunks, is_sparse
 
 
 def midranks(columns: Floats) -> Floats:
@@ -27,6 +28,26 @@ def midranks(columns: Floats) -> Floats:
 
 def normal_scores(columns: Floats) -> Floats:
     return ndtri(midranks(columns) / (np.count_nonzero(~np.isnan(columns), axis=0) + 1))
+
+
+def _sparse_midranks(values: Any) -> Derived:
+    ranks, zeros = np.empty(values.nnz), np.empty(values.shape[1])
+    for at, cells in enumerate(map(slice, values.indptr[:-1], values.indptr[1:])):
+        _, codes, counts = np.unique(np.append(values.data[cells], 0), False, True, True)
+        counts[codes[-1]] += values.shape[0] - len(codes)
+        found = (counts.cumsum() - (counts - 1) / 2)[codes]
+        ranks[cells], zeros[at] = found[:-1], found[-1]
+    return Derived(type(values)((ranks, values.indices, values.indptr), values.shape), zeros)
+
+
+def scored(values: Values, normal: bool = True) -> Values:
+    """Normal scores or mid-ranks, in no more memory than the table takes."""
+    if not is_sparse(values):
+        return normal_scores(values) if normal else midranks(values)
+    ranks = _sparse_midranks(values)
+    for each in (ranks.cells.data, ranks.bases) * normal:
+        ndtri(each / (values.shape[0] + 1), out=each)
+    return ranks
 
 
 def row_keys(columns: Floats) -> Floats:

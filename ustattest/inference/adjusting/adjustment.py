@@ -1,16 +1,16 @@
 """The tables that the kernel gets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import Values, dense
+from ustattest.columns import Values, dense, mapped
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples
-from ustattest.data.tables.ranks import normal_scores
+from ustattest.data.tables.ranks import scored
 from ustattest.engine.pairs import Measure
 from ustattest.inference.adjusting.covariates import residuals, with_ties_kept
 from ustattest.kernels.contract import Kernel
@@ -49,16 +49,16 @@ class Adjustment:
         return measures
 
     @property
-    def groups(self) -> Sequence[Values]:
+    def groups(self) -> Iterable[Values]:
         return self.samples.values
 
     @cached_property
     def parts(self) -> list[tuple[Values, Floats | None]]:
         """The values and covariates behind each matrix."""
         covariates = self.samples.covariates or [None] * len(self.samples.values)
-        groups = list(zip(self.groups, covariates, strict=True))
+        groups = zip(self.groups, covariates, strict=True)
         if not self.by_unit:
-            return groups
+            return list(groups)
         return [
             (values[rows], None if covariates is None else covariates[rows])
             for (values, covariates), sizes in zip(
@@ -74,11 +74,20 @@ class Adjustment:
     def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
         kernel = self.kernel
         if covariates is None:
-            return normal_scores(dense(values, "This kernel")) if kernel.normal_scores else values
-        values = dense(values, "Adjusting for covariates")
-        scored = kernel.ranks and not self.is_shuffle
-        rest = residuals(normal_scores(values) if scored else values, covariates)
-        return with_ties_kept(rest) if kernel.ranks and not kernel.normal_scores else rest
+            return (
+                scored(dense(values) if kernel.whole_rows else values)
+                if kernel.normal_scores
+                else values
+            )
+        values = scored(values) if kernel.ranks and not self.is_shuffle else values
+        rest = mapped(values, partial(residuals, covariates=covariates))
+        if kernel.ranks and not kernel.normal_scores:
+            return with_ties_kept(dense(rest, "Adjusting for covariates"))
+        return dense(rest, "This kernel") if kernel.whole_rows else rest
+
+    def without_variance(self, kernel: Kernel) -> Kernel:
+        """A faster one, if only the estimates are needed."""
+        return kernel
 
     @cached_property
     def fitted(self) -> tuple[int, ...]:

@@ -1,19 +1,30 @@
 """Counting noise weakens a correlation, so the groups are first given the same amount of it."""
 
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import Values, dense
+from ustattest.columns import Derived, Values, in_chunks, mapped
 from ustattest.engine.pairs import Measure
 from ustattest.inference.adjusting.adjustment import Adjustment, corrected
 from ustattest.inference.adjusting.covariates import residuals
 from ustattest.inference.adjusting.thinning import Chances, expected_scores, matching_chances
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, ratio
-from ustattest.kernels.thinned import ThinnedScores
+from ustattest.kernels.thinned import ThinnedEstimates, ThinnedScores
+
+
+def _residuals(covariates: Floats, scores: Floats) -> Floats:
+    return residuals(scores.real, covariates) + 1j * scores.imag
+
+
+def _certain_share(values: Values) -> Floats:
+    mean, spread = values.real.mean(axis=0), (values.real**2).mean(axis=0)
+    spread -= mean**2
+    return ratio(spread, spread + values.imag.mean(axis=0)).clip(1e-6, 1)
 
 
 class Counts(Adjustment):
@@ -34,17 +45,20 @@ class Counts(Adjustment):
         units = (self.by_unit and samples.unit_sizes) or [np.array([n]) for n in samples.nobs]
         return matching_chances(self.counts, others, units)
 
-    @cached_property
-    def groups(self) -> list[Values]:
-        if self.is_shuffle:
-            return list(self.samples.values)
-        return list(map(expected_scores, self.counts, self.chances))
+    @property
+    def groups(self) -> Iterable[Values]:
+        """One at a time, as they take more memory than the counts."""
+        return (
+            self.samples.values
+            if self.is_shuffle
+            else map(expected_scores, self.counts, self.chances)
+        )
 
     def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
-        if covariates is None:
-            return values
-        values = dense(values, "Adjusting for covariates")
-        return residuals(values.real, covariates) + 1j * values.imag
+        return values if covariates is None else mapped(values, partial(_residuals, covariates))
+
+    def without_variance(self, kernel: Kernel) -> Kernel:
+        return ThinnedEstimates() if self.samples.covariates is None else kernel
 
     def corrected(self, moments: list[Moments]) -> list[Moments]:
         pairs = zip(moments, self.fitted, strict=True)
@@ -53,12 +67,13 @@ class Counts(Adjustment):
     @cached_property
     def _certain(self) -> list[Floats]:
         """The share of each variable's variance that does not depend on the thinning."""
-        shares = []
-        for values in self.values:
-            mean, spread = values.real.mean(axis=0), (values.real**2).mean(axis=0)
-            spread -= mean**2
-            shares.append(ratio(spread, spread + values.imag.mean(axis=0)).clip(1e-6, 1))
-        return shares
+        every = np.arange(len(self.samples.names))
+        return [
+            np.hstack([_certain_share(part) for _, part in in_chunks(values, every)])
+            if isinstance(values, Derived)
+            else _certain_share(values)
+            for values in self.values
+        ]
 
     def finish(self, measures: list[Measure], rows: Ints, columns: Ints) -> list[Measure]:
         """The mean over all thinnings varies less than one would, and so both floors are lower."""

@@ -1,6 +1,7 @@
 """Takes the covariates out of the rows."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,24 @@ from ustattest.kernels.contract import Kernel
 from ustattest.kernels.pairwise import patterns
 
 
+def _rest(values: Floats, covariates: Floats) -> Floats:
+    span, part = basis(covariates), np.subtract(values, values[0], order="F")
+    part -= part.mean(axis=0)
+    sizes = np.maximum(part.max(axis=0), -part.min(axis=0))
+    part -= (part.T @ span @ span.T).T
+    part[:, np.maximum(part.max(axis=0), -part.min(axis=0)) <= 1e-9 * sizes] = 0
+    return part
+
+
 def residuals(values: Floats, covariates: Floats) -> Floats:
     """Each variable is fitted on its own observed rows. One that the fit explains becomes 0."""
+    if not np.isnan(values).any():
+        return _rest(values, covariates)
     result = np.full(values.shape, np.nan, order="F")
-    whole = [(np.ones(len(values), dtype=bool), np.arange(values.shape[1]))]
-    for observed, variables in patterns(values) if np.isnan(values).any() else whole:
+    for observed, variables in patterns(values):
         if observed.any():
-            at = np.ix_(observed, variables)
-            part, span = values[at], basis(covariates[observed])
-            part -= part[0]
-            part -= part.mean(axis=0)
-            rest = part - span @ (span.T @ part)
-            result[at] = rest * (np.abs(rest).max(axis=0) > 1e-9 * np.abs(part).max(axis=0))
+            at: Any = np.ix_(observed, variables)
+            result[at] = _rest(values[at], covariates[observed])
     return result
 
 

@@ -10,7 +10,7 @@ from ustattest._types import Floats, Ints
 from ustattest.columns import Values, in_chunks
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples, min_rows
-from ustattest.data.tables.ranks import normal_scores
+from ustattest.data.tables.ranks import normal_scores, scored
 from ustattest.inference.adjusting.adjustment import Adjustment
 
 _LEVEL = 0.002
@@ -23,14 +23,16 @@ def _terms(covariate: Floats) -> Floats:
     return normal_scores(covariate[:, None]) ** [1, 2, 3]
 
 
-def _rests(values: Values, variables: Ints, span: Floats, ranks: bool) -> Iterator[Floats]:
+def _rests(values: Values, variables: Ints, span: Floats) -> Iterator[Floats]:
     """What the line leaves of some variables at a time, at unit length. A gap leaves nothing."""
     for _, columns in in_chunks(values, variables):
-        columns = normal_scores(columns) if ranks else columns
         seen = ~np.isnan(columns)
-        centre = np.nansum(columns, axis=0) / np.maximum(seen.sum(axis=0), 1)
-        centred = np.where(seen, columns - centre, 0)
-        rest = (centred - span @ (span.T @ centred)) * seen
+        if seen.all():
+            centred = columns - columns.mean(axis=0)
+        else:
+            centre = np.nansum(columns, axis=0) / np.maximum(seen.sum(axis=0), 1)
+            centred = np.where(seen, columns - centre, 0)
+        rest = (centred - (centred.T @ span @ span.T).T) * seen
         lengths = np.linalg.norm(rest, axis=0)
         varies = lengths > 1e-9 * np.abs(centred).max(axis=0)
         yield rest[:, varies] / lengths[varies]
@@ -39,6 +41,7 @@ def _rests(values: Values, variables: Ints, span: Floats, ranks: bool) -> Iterat
 def _evidence(values: Values, line: Floats, columns: list[int], ranks: bool) -> Floats:
     """For each covariate: the least p-value of a variable, times their number; and the sum over
     the variables of what the curve explains, with its mean and variance if there is none."""
+    values = scored(values) if ranks else values
     span, (n, width) = basis(line), values.shape
     free, curves = n - 1 - span.shape[1], []
     for terms in (_terms(line[:, at]) for at in columns):
@@ -46,13 +49,13 @@ def _evidence(values: Values, line: Floats, columns: list[int], ranks: bool) -> 
     shares = np.hstack(
         [
             [np.square(each.T @ rest).sum(axis=0) for each in curves]
-            for rest in _rests(values, np.arange(width), span, ranks)
+            for rest in _rests(values, np.arange(width), span)
         ]
     )
     found, count = np.tile([1.0, 0, 0, 0], (len(columns), 1)), shares.shape[1]
     if count and free > 3 + _SPARE_ROWS:
         chosen = np.arange(width)[:: width // _RELATED_VARIABLES + 1]
-        some = np.hstack(list(_rests(values, chosen, span, ranks)))
+        some = np.hstack(list(_rests(values, chosen, span)))
         known = some.shape[1]
         related = (np.square(some.T @ some).sum() - known) / max(known * (known - 1), 1)
         squares = count + count * (count - 1) * related

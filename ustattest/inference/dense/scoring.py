@@ -1,23 +1,27 @@
 """Each unit's score on each pair, and the shuffles that go with them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import dense, select
 from ustattest.data.tables.ranks import row_keys
+from ustattest.engine.tiles import Tiles
 from ustattest.inference.adjusting import Adjustment
 from ustattest.inference.adjusting.covariates import Rotation
 from ustattest.inference.adjusting.ordinal import Ordinal
+from ustattest.inference.dense.batches import Batches, batch_size, dealt_rows, has_products
 from ustattest.inference.dense.exchange import as_measured, exchangeable
 from ustattest.inference.designs import Design, linear
 from ustattest.inference.designs.clusters import cluster_sums
 from ustattest.inference.designs.subjects import Subjects
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.shuffling.deals import Swaps, random_orders
+from ustattest.inference.shuffling.deals import Deals, Swaps, random_orders
+from ustattest.kernels.concordance import Economy, can_economise
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,10 @@ class Scoring:
     """Of each unit's product with itself, where the scores' fit leaves less of it in others'."""
     latent: Design | None = None
     """For ordinal values: the design that knows how far the groups' cuts set their scores apart."""
+    batch_rows: Ints | None = None
+    """If the rows' effects are summed in batches: batches × rows."""
+    single: bool = False
+    """Whether single precision will do."""
 
     @property
     def observed(self) -> Ints:
@@ -71,27 +79,46 @@ class Scoring:
     def scores(self, problem: Problem, left: int, right: int) -> Floats:
         """Left × right × units, each pair's of unit length. They are 0 for a pair with no part."""
         design, tiles, usable = self.design, problem.tiles, problem.wanted(left, right)
+        squares = None
         if isinstance(design, Subjects):
             scores = design.weighted.standardized(design.centres(tiles, left, right))
             scores = scores if self.rotation is None else self.rotation.apply(scores)
             scores = np.ascontiguousarray(scores.T).reshape(*usable.shape, -1)
+        elif isinstance(design, Batches):
+            scores = design.scores(tiles, left, right)
         else:
-            scores = np.require(tiles.compute(0, left, right).deviations, np.float64, "W")
-            if self.latent is not None:
-                usual = _to_latent_scale(
-                    scores, self.latent, tiles.blocks[left], tiles.blocks[right]
-                )
-            for sizes in design.samples.unit_sizes or ():
-                scores = cluster_sums(scores, sizes, np.ones(len(sizes)))
+            scores, squares = self._of_rows(tiles, left, right)
+            if scores.dtype == np.float32:
+                if not usable.all():
+                    scores[~usable] = 0
+                return scores
         if design.samples.paired:
             scores = np.subtract(*np.split(scores, 2, axis=-1))
-        squares = np.einsum("ijk,ijk->ij", scores, scores)
+        own = np.einsum("ijk,ijk->ij", scores, scores)
         # Duplicate variables leave only rounding error.
-        usable &= np.isfinite(squares) & (squares > 1e-24 * problem.variance.kernel.correlation)
-        scores[~usable] = 0
-        squares = squares if self.latent is None else usual
-        scores *= 1 / np.sqrt(np.where(usable, squares, 1))[..., None]
-        return scores
+        rounding = 1e-24 if scores.dtype == np.float64 else 1e-10
+        usable &= np.isfinite(own) & (own > rounding * problem.variance.kernel.correlation)
+        if not usable.all():
+            scores[~usable] = 0
+        scores *= 1 / np.sqrt(np.where(usable, own if squares is None else squares, 1))[..., None]
+        return scores.astype(np.float32 if self.single else np.float64, copy=False)
+
+    def _of_rows(self, tiles: Tiles, left: int, right: int) -> tuple[Floats, Floats | None]:
+        """For ordinal values, also the sum of squares that each pair should have."""
+        sizes = self.design.samples.unit_sizes
+        runs = sizes[0] if sizes and self.latent is None else None
+        as_they_are = self.batch_rows is None and not (self.latent or self.design.samples.paired)
+        single = self.single and as_they_are and can_economise(tiles.kernel)
+        effects, usual = tiles.compute(0, left, right, Economy(single, runs)).deviations, None
+        effects = np.require(effects, None if single else np.float64, "W")
+        if self.latent is not None:
+            usual = _to_latent_scale(effects, self.latent, tiles.blocks[left], tiles.blocks[right])
+        if sizes:
+            effects = cluster_sums(effects, sizes[0], np.ones(len(sizes[0])))
+        if self.batch_rows is not None:
+            effects = effects[..., self.batch_rows].sum(axis=-1)
+            effects -= effects.mean(axis=-1, keepdims=True)
+        return effects, usual
 
 
 def _to_latent_scale(effects: Floats, design: Design, rows: Ints, columns: Ints) -> Floats:
@@ -117,10 +144,24 @@ def _to_latent_scale(effects: Floats, design: Design, rows: Ints, columns: Ints)
     return usual
 
 
+def _of_units(design: Design, sizes: Sequence[int], deals: Deals, **more: Any) -> Scoring:
+    # The units of a paired design are the partners together, and a swap turns their score's sign.
+    paired = design.samples.paired
+    units = sizes[0] if paired else sum(sizes)
+    return Scoring(design, units, linear.contrasts(sizes), deals.many, not paired, **more)
+
+
+def _of_batches(design: Design, rows: Sequence[int], size: int, **more: Any) -> Scoring:
+    sizes = tuple(n // size for n in rows)
+    return _of_units(design, sizes, (Swaps if design.samples.paired else Deals)(sizes), **more)
+
+
 def scoring_of(design: Design, seed: int) -> Scoring:
     design.shuffling.require_possible()
     if isinstance(design, Subjects) and not design.samples.paired:
         return _of_subjects(design)
+    if (size := batch_size(design)) and has_products(design):
+        return _of_batches(Batches.of(design, size, seed), design.samples.nobs, size)
     whole = design = as_measured(design)
     latent = design if isinstance(design.adjustment, Ordinal) else None
     if not design.matrix_per_unit:
@@ -128,10 +169,11 @@ def scoring_of(design: Design, seed: int) -> Scoring:
         whole = replace(
             design, samples=design.samples.take([np.arange(sum(design.units.number))], pooled)
         )
-    sizes, shuffle, paired = design.units.number, design.shuffling.many, design.samples.paired
-    # The units of a paired design are the partners together, and a swap turns their score's sign.
-    units = sizes[0] if paired else sum(sizes)
-    return Scoring(whole, units, linear.contrasts(sizes), shuffle, not paired, latent=latent)
+    if not size:
+        return _of_units(whole, design.units.number, design.shuffling, latent=latent)
+    rows = design.samples.nobs
+    order = np.hstack(list(map(np.add, dealt_rows(design, size, seed), np.cumsum([0, *rows[:-1]]))))
+    return _of_batches(whole, rows, size, latent=latent, batch_rows=order.reshape(-1, size))
 
 
 def _of_subjects(design: Subjects) -> Scoring:

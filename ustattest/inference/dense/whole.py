@@ -7,7 +7,7 @@ shuffles c, so it needs no further pass over the matrix.
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +26,8 @@ from ustattest.resources.blas import single_threaded_blas
 GRAM_UNITS = 2000
 """Beyond this K is never formed, and each tile is multiplied by the shuffles."""
 _BATCH_VALUES = 2**19
+_WORTH_ROUNDING = 2.5e9
+"""Pairs × units², beyond which a tile is summed in single precision."""
 _REACHED = 20
 _DENSE_WEIGHT = 0.6
 """Real differences are mostly dense. On stocks this gains more than it loses on a single pair."""
@@ -39,7 +41,7 @@ def shuffles_of(scoring: Scoring, seed: int, count: int) -> Draws:
 
 def by_products(scoring: Scoring, scores: Floats, orders: Ints) -> Floats:
     """These pairs' part of T for each shuffle, with K centred as `Quadratic` does it."""
-    scores, n = scores.reshape(-1, scoring.units), scoring.units
+    scores, n = np.asarray(scores.reshape(-1, scoring.units), np.float64), scoring.units
     own, total = np.einsum("ij,ij->j", scores, scores), np.zeros(len(orders))
     for each in scoring.columns(orders):
         total += np.square(each @ scores.T).sum(axis=1)
@@ -143,7 +145,7 @@ class _Summer:
             values = gram(scores)
         else:
             values = self.statistics(lambda scoring: partial(by_products, scoring, scores))
-        return np.rint(np.ldexp(values, self.bits)).astype(np.int64)
+        return np.rint(np.multiply(values, 2.0**self.bits, dtype=np.float64)).astype(np.int64)
 
 
 def _sum_tiles(summer: _Summer, tiles: list[tuple[int, int]], _: None) -> Ints:
@@ -157,13 +159,21 @@ def _sum_tiles(summer: _Summer, tiles: list[tuple[int, int]], _: None) -> Ints:
 def product_cost(scoring: Scoring, count: int) -> float:
     """Nanoseconds a pair."""
     forms_gram = scoring.units <= min(count, GRAM_UNITS)
-    return pair_cost(scoring.units, scoring.units // 2 if forms_gram else count)
+    return pair_cost(
+        scoring.units, scoring.units // (2 + 2 * scoring.single) if forms_gram else count
+    )
 
 
 def dense_test(
     design: Design, variables: Ints, row: int | None, count: int, seed: int, run: Run
 ) -> Dense:
     scoring = scoring_of(design, seed)
+    if row is None and math.comb(len(variables), 2) * scoring.units**2 > _WORTH_ROUNDING:
+        scoring = replace(scoring, single=True)
+        if len(scoring.design.samples.values) == 1 and design.samples.kind is None:
+            # Pooling has given some variables ties, which should slow only their own tiles.
+            tied = scoring.design.samples.profile[1, 0, variables] > 1
+            variables = variables[np.argsort(tied, kind="stable")]
     problem, cost = Problem(scoring.design, variables, row, True), product_cost(scoring, count)
     problem.tiles.require_feasible(extra_cost=cost)
     nulls = [(s, shuffles_of(s, seed, count)) for s in scoring.nulls(row is not None)]

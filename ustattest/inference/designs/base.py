@@ -16,6 +16,8 @@ from ustattest.inference.adjusting import ADJUSTMENTS, Adjustment
 from ustattest.inference.designs.pairing import as_paired
 from ustattest.inference.shuffling.deals import Deals, Swaps
 from ustattest.inference.variances import Floors, Variance
+from ustattest.kernels.concordance import Economy, can_economise
+from ustattest.kernels.forms import FEWEST_ROWS
 from ustattest.kernels.moments import ratio, scatter_of, sum_of_squares
 
 EDITION = 3
@@ -94,11 +96,19 @@ class Design:
             with_effects = self.needs_effects or self.samples.paired
         values = tuple(map(self.variance.transform, self.adjustment.values))
         method = "projections" if with_effects else "moments"
-        return Tiles(self.variance.estimator, values, variables, method, size)
+        kernel, effects = self.variance.estimator, None
+        if (
+            self.samples.unit_sizes
+            and can_economise(kernel)
+            and max(self.samples.nobs) < FEWEST_ROWS
+        ):
+            effects = max(self.samples.n_units)
+        return Tiles(kernel, values, variables, method, size, effects=effects)
 
     def measure(self, tiles: Tiles, left: int, right: int) -> list[Measure]:
         """One tile of each group."""
-        found, order = tiles.each(left, right), tiles.kernel.order
+        runs, order = self.samples.unit_sizes or [None] * len(tiles.samples), tiles.kernel.order
+        found = [tiles.compute(at, left, right, Economy(runs=each)) for at, each in enumerate(runs)]
         with_effects = tiles.method == "projections"
         moments = [each.moments(order) for each in found] if with_effects else found
         measures = self.variance.scale(self.adjustment.corrected(moments))
@@ -127,7 +137,10 @@ class Design:
         return ()
 
     def unit_effects(self, group: int, effects: Floats) -> Floats:
-        """From the rows' effects, those whose squares add up to the variance."""
+        """From the rows' effects, those whose squares add up to the variance.
+
+        With `unit_sizes`, the core may have summed them by unit already.
+        """
         return effects
 
     def unscale(self, centres: Floats, nobs: Any) -> tuple[Floats, Floats]:

@@ -17,7 +17,9 @@ _MULTIPLIED_CLUSTERS = 100
 
 
 def cluster_sums(effects: Floats, sizes: Ints, weights: Floats) -> Floats:
-    """Weighted sums over runs of the last axis."""
+    """Weighted sums over runs of the last axis, unless it holds their sums already."""
+    if effects.shape[-1] == len(sizes):
+        return effects * weights
     if len(sizes) > _MULTIPLIED_CLUSTERS or sizes.sum() > 20 * _MULTIPLIED_CLUSTERS:
         return unit_sums(effects, sizes, -1) * weights
     return weighted_sums(effects, np.repeat(np.diag(weights), sizes, axis=0))

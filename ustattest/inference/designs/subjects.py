@@ -80,7 +80,8 @@ class Subjects(Design):
     def tiles(self, variables: Ints, with_effects: bool | None, size: int | None) -> Tiles:
         values = self.adjustment.values
         most = isqrt(_TILE_VALUES // len(values))
-        return Tiles(self.variance.estimator, values, variables, "moments", size, most)
+        kernel = self.adjustment.without_variance(self.variance.estimator)
+        return Tiles(kernel, values, variables, "moments", size, most)
 
     def estimates(self, tiles: Tiles, left: int, right: int) -> Floats:
         """Subjects × left × right, and NaN where a subject has too little to go by."""

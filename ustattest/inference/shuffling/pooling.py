@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Values, dense, is_sparse
+from ustattest.columns import Derived, Values, dense, is_sparse
 from ustattest.data.study.samples import Samples, unit_sums
 from ustattest.data.tables.ranks import midranks, row_keys, unit_ranks
 from ustattest.inference.adjusting.adjustment import Adjustment
@@ -27,9 +27,12 @@ def pool(adjustment: Adjustment) -> tuple[Floats, Bools]:
     samples, kernel = adjustment.samples, adjustment.kernel
     every = np.ones(len(samples.names), dtype=bool)
     if isinstance(adjustment, Counts):
-        return stacked(adjustment.values), every
+        return stacked(
+            [dense(x) if isinstance(x, Derived) else x for x in adjustment.values]
+        ), every
     if samples.covariates is not None:
-        return _pool_residuals(adjustment.values, adjustment.fitted, kernel), every
+        rests = tuple(dense(each, "Shuffling rows") for each in adjustment.values)
+        return _pool_residuals(rests, adjustment.fitted, kernel), every
     if adjustment.is_shuffle:
         return stacked(samples.values), every
     values = tuple(dense(each, "Shuffling rows") for each in samples.values)
