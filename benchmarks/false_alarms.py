@@ -208,6 +208,7 @@ SECTIONS = {
         alternatives.dense_levels,
         alternatives.dense_wide,
         alternatives.dense_designs,
+        alternatives.dense_many_rows,
         alternatives.sets,
         findings.finding_levels,
         findings.module_power,

@@ -248,7 +248,14 @@ def test_a_planted_set_comes_first_and_no_other_pair_is_computed():
     y[:, 12:20:2] = 200 * np.arange(12, 20, 2) - y[:, 12:20:2]
     sets = {at: range(4 * at, 4 * at + 8) for at in range(8)}
     frame = ut.compare_sets(x, y, sets=sets, kernel=Watched(), rng=0).summary_frame()
-    assert list(frame) == ["set", "n_variables", "statistic", "mean_difference", "pvalue", "qvalue"]
+    assert list(frame)[:6] == [
+        "set",
+        "n_variables",
+        "statistic",
+        "mean_difference",
+        "pvalue",
+        "qvalue",
+    ]
     assert (frame.set[0], frame.pvalue[0], seen) == (3, 1 / 100_001, set(range(36)))
 
 

@@ -253,3 +253,10 @@ def test_on_the_command_line(cli):
     assert plan["difference"] == ut.solve_power(nobs=50, power=0.8, n_variables=9)
     piloted = cli(*["power", "--difference", "0.3", "--power", "0.8", "--pilot", "data.csv"])
     assert "is found with a chance of 80%" in piloted[1]
+
+
+def test_a_report_leaves_out_what_would_take_long(tmp_path, monkeypatch):
+    result = ut.compare(*planted())
+    monkeypatch.setattr("ustattest.resources.limits._LONG_MINUTES", 0)
+    result.report(tmp_path / "report.html")
+    assert "Left out here; see modules(). It would take" in (tmp_path / "report.html").read_text()

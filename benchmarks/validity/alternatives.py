@@ -9,7 +9,7 @@ import numpy as np
 import ustattest as ut
 from harness import print_table
 from validity import designs, studies
-from validity.designs import REPETITIONS, Case
+from validity.designs import REPETITIONS, Case, draws, rates
 
 Data = dict[str, Any]
 _SIZES = {"leukemia": 90, "stocks": 120, "personality": 120, "myoblasts": 150, "amplitudes": 120}
@@ -236,3 +236,36 @@ def means(data: Data, pool: Any) -> None:
     print_table(
         ["Data", "Sizes", "CLX", "Bai–Saranadasa", "Srivastava–Du"], (row(*c) for c in cases)
     )
+
+
+def _tall(how: str, values: Any, sizes: tuple[int, ...], rng: Any, strength: float) -> Any:
+    """Rows of real data, drawn with replacement. Some of the last group's trade half their cells."""
+    columns = values[:, rng.permutation(values.shape[1])[:40]]
+    *others, last = (rng.choice(columns, n) for n in sizes)
+    rows = np.flatnonzero(rng.random(len(last)) < strength)
+    last[rows, ::2], options = last[np.roll(rows, 1), ::2], dict[str, Any]()
+    if how == "shifted":
+        last = np.exp(last / last.std(axis=0) / 3) + rng.standard_normal(last.shape[1])
+    if how == "shallower":
+        last, options = rng.binomial(last.astype(int), 0.4), {"values": "counts"}
+    if how == "covariate":
+        own = rng.standard_normal((sum(sizes), 1)) * np.repeat([0.5, 1.5], sizes)[:, None]
+        both = np.vstack([*others, last]) + own * columns.std(axis=0)
+        return np.split(both, sizes[:1]), {"covariates": own}
+    return [*others, last], options
+
+
+def dense_many_rows(data: Data, pool: Any) -> None:
+    cases = [
+        Case("Stocks, one group transformed", partial(_tall, "shifted"), "stocks", (1000, 3500)),
+        Case("Myoblasts, three groups", partial(_tall, ""), "myoblasts", (800, 1500, 2200)),
+        Case("Personality, missing cells", partial(_tall, ""), "personality", (1500, 3000)),
+        Case("Blood cells at 40% of the depth", partial(_tall, "shallower"), "cells", (1500, 3000)),
+        Case("Leukemia with a covariate", partial(_tall, "covariate"), "leukemia", (1500, 3000)),
+    ]
+    dense = [{"alternative": "dense", "n_resamples": 99}]
+    rows = (
+        [*names, *rates(draw, dense, 0, REPETITIONS, pool), *rates(draw, dense, 0.15, 200, pool)]
+        for _, names, draw in draws(cases, data)
+    )
+    print_table(["Study", "Sizes", "False alarms", "Power"], rows)

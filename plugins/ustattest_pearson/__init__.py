@@ -19,7 +19,7 @@ class Covariance(Kernel):
         return (x[0] - x[1]) * (y[0] - y[1]) / 2
 
     def cost(self, nobs: int) -> float:
-        return 20 + 0.15 * nobs
+        return 20 + 0.45 * nobs
 
     def prepare(self, columns: Floats) -> Block:
         return Block(columns)

@@ -33,7 +33,10 @@ def _hashes(values: Values, variables: Ints) -> Any:
 def _is_flat(values: Values, variables: Ints) -> Bools:
     """The rows whose cells are all the same, or missing."""
     if is_sparse(values):
-        return np.asarray(np.bincount(values.indices, minlength=values.shape[0]) == 0)
+        empty = np.ones(values.shape[0], dtype=bool)
+        for rows in np.array_split(values.indices, values.nnz // _CELLS + 1):
+            empty[rows] = False
+        return empty
     first = select(values, variables[:_GLANCE])
     flat = ~(np.fmax.reduce(first, axis=1) > np.fmin.reduce(first, axis=1))
     if flat.any():

@@ -50,7 +50,7 @@ class ThinnedScores(Kernel):
     symmetric = correlation = normalize = ranks = normal_scores = True
 
     def cost(self, nobs: int) -> float:
-        return 20 + 0.2 * nobs
+        return 20 + 0.55 * nobs
 
     def prepare(self, columns: Floats) -> Scores:
         return Scores(columns)

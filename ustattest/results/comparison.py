@@ -131,8 +131,10 @@ class Comparison:
 
     def _with_group_names(self, names: Sequence[Hashable]) -> Comparison:
         groups = renamed(self.groups, names)
-        null, design = self._analysis.null, self._analysis.problem.design
-        design = replace(design, samples=replace(design.samples, groups=groups))
+        null, before = self._analysis.null, self._analysis.problem.design
+        design = replace(before, samples=replace(before.samples, groups=groups))
+        # What has been worked out from the values holds under any names.
+        vars(design.adjustment).update(vars(before.adjustment), samples=design.samples)
         null = replace(null, problem=replace(null.problem, design=design))
         return replace(self, groups=groups, _analysis=replace(self._analysis, null=null))
 

@@ -1,0 +1,129 @@
+"""The faster ways for large studies, against the plain ways and the definitions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.stats import rankdata
+
+import reference
+import ustattest as ut
+from ustattest._core import native
+from ustattest._core.sums import Rows
+from ustattest.inference.dense import batches, whole
+from ustattest.inference.dense.scoring import scoring_of
+from ustattest.inference.pairs.problem import Problem
+
+pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
+
+
+def counts(n, d, seed=0, level=-1.5):
+    rng = np.random.default_rng(seed)
+    return rng.poisson(np.exp(level + 0.7 * rng.standard_normal((n, 1)) + np.zeros(d))) * 1.0
+
+
+@pytest.mark.parametrize("flaw", ["clean", "tied", "missing", "both"])
+@pytest.mark.parametrize("order", [2, 3])
+def test_the_core_sums_by_cluster_and_rounds_as_numpy_would(variant, flaw, order):
+    left, right = (native.RankBlock(reference.sample(40, d, flaw, seed=d)) for d in (19, 21))
+    runs = np.array([1, 7, 2, 30])
+    exact, single, summed = (
+        native.count_tile(left, right, order, True, False, True, *economy)[4]
+        for economy in ((), (True,), (False, runs))
+    )
+    assert_allclose(summed, np.add.reduceat(exact, [0, 1, 8, 10], axis=-1), atol=1e-12)
+    assert (single.dtype == np.float32) == (order == 2 and flaw in ("clean", "tied"))
+    if single.dtype == np.float32:
+        exact = exact / np.linalg.norm(exact, axis=-1, keepdims=True)
+    assert_allclose(single, exact, atol=1e-6)
+    with pytest.raises(ValueError, match="fill the rows"):
+        native.count_tile(left, right, order, True, False, True, False, runs[1:])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"paired": True}, {"kernel": "spearman"}, {"clusters": np.arange(80) // 2}]
+)
+def test_single_precision_changes_no_pvalue(options, monkeypatch):
+    x, y = reference.sample(40, 50), reference.sample(40, 50, "tied", seed=1)
+    exact = ut.compare(x, y, alternative="dense", rng=0, **options)
+    monkeypatch.setattr(whole, "_WORTH_ROUNDING", 0)
+    one, two = (ut.compare(x, y, alternative="dense", rng=0, workers=w, **options) for w in (1, 2))
+    assert one.statistic == two.statistic != exact.statistic
+    assert np.isclose(one.statistic, exact.statistic, rtol=1e-4)
+    assert one.pvalue == exact.pvalue
+
+
+def test_a_batchs_score_is_its_linearised_correlation_of_ranks():
+    tables = [counts(n, 3, n) for n in (2100, 2500)]
+    design = ut.compare(*map(sparse.csr_array, tables))._analysis.problem.design
+    size, scoring = batches.batch_size(design), scoring_of(design, 5)
+    covariances = []
+    for table, rows in zip(tables, batches.dealt_rows(design, size, 5), strict=True):
+        own = np.array([np.cov(x.T) for x in rankdata(table[rows], axis=0).reshape(-1, size, 3)])
+        spreads = np.sqrt(own.mean(axis=0).diagonal())
+        covariances += list(own / np.outer(spreads, spreads))
+    (xx, _, xy), _, (_, _, yy) = np.transpose(covariances, (1, 2, 0))
+    expected = xy - xy.mean() / 2 * (xx + yy)
+    found = scoring.scores(Problem(scoring.design, np.arange(3)), 0, 0)[0, 2]
+    assert_allclose(
+        found, (expected - expected.mean()) / expected.std() / len(xy) ** 0.5, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"paired": True},
+        {"kernel": "pearson"},
+        {"kernel": "covariance"},
+        {"values": "counts"},
+        {"values": "ordinal"},
+        {"covariates": np.sin(np.arange(4200.0))},
+    ],
+    ids=str,
+)
+def test_many_rows_are_shuffled_in_batches(options):
+    x, y = counts(2100, 8), counts(2100, 8, 1)
+    apart = y + 0
+    apart[:900, 1] = y[:900, 0]
+    same, other, again = (
+        ut.compare(x, each, alternative="dense", n_resamples=199, rng=1, workers=w, **options)
+        for each, w in ((y, 1), (apart, 1), (apart, 2))
+    )
+    assert any("random batches of 16 rows" in note for note in same.notes)
+    assert other.pvalue == 1 / 200 < 0.05 < same.pvalue
+    assert other.statistic == again.statistic
+
+
+def test_the_product_of_sparse_tables():
+    x, y = counts(50, 7), counts(50, 4, 1)
+    left, right = (Rows(sparse.csr_array(each)) for each in (x, y))
+    assert_allclose(left.products(right), x.T @ y)
+    with pytest.raises(ValueError, match="same rows"):
+        left.products(Rows(sparse.csr_array(y[1:])))
+
+
+@pytest.mark.parametrize("level", [-2.5, 1])
+def test_donors_counts_need_no_variance(level, monkeypatch):
+    study = {"groups": np.arange(1200) // 600, "subjects": np.arange(1200) // 200}
+    fast = ut.compare(counts(1200, 9, 0, level), values="counts", **study).pairs()
+    monkeypatch.setattr("ustattest.inference.adjusting.Counts.without_variance", lambda _, k: k)
+    assert_allclose(fast, ut.compare(counts(1200, 9, 0, level), values="counts", **study).pairs())
+
+
+@pytest.mark.parametrize("options", [{}, {"values": "counts"}, {"kernel": "pearson"}], ids=str)
+def test_covariates_keep_a_table_sparse(options, monkeypatch):
+    monkeypatch.setattr("ustattest.engine.tiles.CACHE_BYTES", 0)
+    monkeypatch.setattr("ustattest.engine.tiles._BLOCK_VALUES", 2**15)
+    table = counts(4000, 600, level=-3.5)
+    cells, study = sparse.csr_array(table), options | {"groups": np.arange(4000) % 2, "workers": 1}
+    study["covariates"] = np.sin(np.arange(4000.0))
+    expected = ut.compare(table[:, :20], **study).pairs()
+    assert_allclose(ut.compare(cells[:, :20], **study).pairs(), expected, rtol=1e-6)
+    sizes = []
+    monkeypatch.setattr(
+        "ustattest.columns.require_memory", lambda size, *_: sizes.append(size / 32)
+    )
+    ut.compare(cells, **study)
+    assert max(sizes, default=0) < table.size / 4
