@@ -134,7 +134,7 @@ def test_wrong_shapes(kernel, samples, message):
         ("aa", "no column 'aa'.*Did you mean 'a'"),
         (LABELS[:9], "9 labels, but the table has 70 rows"),
         (list("wxyz"), "transpose"),
-        (np.ones((70, 2)), "one label a row"),
+        (np.ones((70, 2)), "one label per row"),
         (pd.Series(LABELS, [f"t{at}" for at in range(70)]), "lacks s0"),
     ],
 )

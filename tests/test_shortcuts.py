@@ -86,7 +86,7 @@ def test_a_batchs_score_is_its_linearised_correlation_of_ranks():
 def test_many_rows_are_shuffled_in_batches(options):
     x, y = counts(2100, 8), counts(2100, 8, 1)
     apart = y + 0
-    apart[:900, 1] = y[:900, 0]
+    apart[:1500, 1:3] = y[:1500, :1]
     same, other, again = (
         ut.compare(x, each, alternative="dense", n_resamples=199, rng=1, workers=w, **options)
         for each, w in ((y, 1), (apart, 1), (apart, 2))

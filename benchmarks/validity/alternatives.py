@@ -239,7 +239,7 @@ def means(data: Data, pool: Any) -> None:
 
 
 def _tall(how: str, values: Any, sizes: tuple[int, ...], rng: Any, strength: float) -> Any:
-    """Rows of real data, drawn with replacement. Some of the last group's trade half their cells."""
+    """Rows of real data, drawn with replacement. Some in the last group trade half their cells."""
     columns = values[:, rng.permutation(values.shape[1])[:40]]
     *others, last = (rng.choice(columns, n) for n in sizes)
     rows = np.flatnonzero(rng.random(len(last)) < strength)
@@ -248,10 +248,10 @@ def _tall(how: str, values: Any, sizes: tuple[int, ...], rng: Any, strength: flo
         last = np.exp(last / last.std(axis=0) / 3) + rng.standard_normal(last.shape[1])
     if how == "shallower":
         last, options = rng.binomial(last.astype(int), 0.4), {"values": "counts"}
-    if how == "covariate":
+    if how in ("normal-scores", "pearson"):
         own = rng.standard_normal((sum(sizes), 1)) * np.repeat([0.5, 1.5], sizes)[:, None]
         both = np.vstack([*others, last]) + own * columns.std(axis=0)
-        return np.split(both, sizes[:1]), {"covariates": own}
+        return np.split(both, sizes[:1]), {"covariates": own, "kernel": how}
     return [*others, last], options
 
 
@@ -261,7 +261,10 @@ def dense_many_rows(data: Data, pool: Any) -> None:
         Case("Myoblasts, three groups", partial(_tall, ""), "myoblasts", (800, 1500, 2200)),
         Case("Personality, missing cells", partial(_tall, ""), "personality", (1500, 3000)),
         Case("Blood cells at 40% of the depth", partial(_tall, "shallower"), "cells", (1500, 3000)),
-        Case("Leukemia with a covariate", partial(_tall, "covariate"), "leukemia", (1500, 3000)),
+        Case(
+            "Leukemia with a covariate", partial(_tall, "normal-scores"), "leukemia", (1500, 3000)
+        ),
+        Case("The same with `pearson`", partial(_tall, "pearson"), "leukemia", (1500, 3000)),
     ]
     dense = [{"alternative": "dense", "n_resamples": 99}]
     rows = (

@@ -53,10 +53,10 @@ def compare(
     ----------
     *samples
         Two or more tables with observations in rows, or one table together with `groups`. A list, a
-        dict or a 3-D array of tables is one table a subject; `groups`, `paired` and `covariates`
-        then have one entry a subject.
+        dict or a 3-D array of tables is one table per subject; `groups`, `paired` and `covariates`
+        then have one entry per subject.
     groups
-        A column name, or one label a row. Groups keep a categorical's order, and else are sorted.
+        A column name, or one label per row. Groups keep a categorical's order, and else are sorted.
     kernel
         "kendall", "spearman", "normal-scores", "pearson", "covariance", another name from
         `list_kernels`, or a `Kernel`. By default "kendall", or "normal-scores" when rows are
@@ -74,10 +74,10 @@ def compare(
         A variable's name or position, to test its pairs alone.
     paired
         Whether two samples hold the same subjects. With True, rows are matched by their names, or
-        else in order. A column name or one label a row says which subject each row is.
+        else in order. A column name or one label per row says which subject each row is.
         With `clusters` or `subjects`, it is those that are matched, by their labels.
     clusters
-        A column name or one label a row, for replicates, families or repeated visits. Each group
+        A column name or one label per row, for replicates, families or repeated visits. Each group
         has one matrix over all its rows, and the clusters are what is independent.
     subjects
         The same for brain scans or the cells of donors. Each subject has a matrix of its own, and
@@ -166,7 +166,7 @@ def compare_matrices(
     executor: Any = None,
     progress: bool | None = None,
 ) -> Comparison:
-    """Compare the groups' mean correlation matrices, from one ready-made matrix a subject.
+    """Compare the groups' mean correlation matrices, from one ready-made matrix per subject.
 
     The diagonal is ignored, and NaN marks a pair that a subject lacks. The options that are not
     listed here are those of `compare`.
@@ -177,7 +177,7 @@ def compare_matrices(
         A list, a dict or an array of shape (subjects, d, d) together with `groups`, or one such a
         group.
     groups, paired, covariates
-        One entry a subject.
+        One entry per subject.
     names
         The variables' names, if the matrices are no DataFrames.
 

@@ -1,4 +1,4 @@
-"""Notices a table that is not one row an observation and one column a variable."""
+"""Notices a table that is not one row per observation and one column per variable."""
 
 import re
 from collections.abc import Hashable, Iterator
@@ -17,6 +17,8 @@ from ustattest.inference.shuffling.pooling import centred_columns
 from ustattest.notes import Doubt
 
 _NARROW = 15
+_FEW = 3
+"""With more columns of values, it may as well be one row for each month and day."""
 _ROWS = 400
 _NAMES_VARIABLES = re.compile(
     r"(assay|analyte|gene|protein|metabolite|compound|feature|variable|measure|marker|item|question"
@@ -57,7 +59,8 @@ def long_table(case: Case) -> Iterator[Doubt]:
         named = bool(_NAMES_VARIABLES.fullmatch(folded(name)))
         described = any(_is_constant_within(each, columns) for each in others)
         if name is not None and (
-            named or (samples.design == "independent" and (described or levels > len(others)))
+            named
+            or (samples.design == "independent" and (described or _FEW >= len(others) < levels))
         ):
             found.append((named, described, -levels, str(name)))
     if found:

@@ -9,7 +9,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, NoReturn
 
 import ustattest
@@ -87,7 +87,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(arguments)
     args.command = shlex.join(["ustattest", *(sys.argv[1:] if arguments is None else arguments)])
     try:
-        with warnings.catch_warnings(), _leaving_no_drafts():
+        # A script may read a file that it has just written.
+        staging = nullcontext() if hasattr(args, "script") else _leaving_no_drafts()
+        with warnings.catch_warnings(), staging:
             warnings.simplefilter("always", UStatWarning)
             warnings.showwarning = _show_warning
             warn_of_idle_options(args)

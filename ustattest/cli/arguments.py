@@ -34,13 +34,19 @@ def add_json(parser: Any) -> None:
 
 
 def add_kernel_options(add: Callable[..., Any]) -> None:
-    add("--kernel", help="see `ustattest kernels` (kendall; normal-scores with covariates)")
+    about = "the kind of correlation, from `ustattest kernels`; default: kendall, or normal-scores"
+    add("--kernel", help=f"{about} with covariates")
     about = "what the numbers are: raw counts (counts) or answers on a scale (ordinal)"
     add("--values", metavar="KIND", help=about)
     about = "missing cells: use each pair's complete rows (pairwise, the default), drop the rows"
     about += " (omit), refuse them (raise), or take them as below a detection limit (lowest)"
     add("--nan-policy", default="pairwise", metavar="POLICY", help=about)
-    add("--n-subsets", type=int, metavar="N", help="sample a kernel that has no closed form")
+    add(
+        "--n-subsets",
+        type=int,
+        metavar="N",
+        help="speed up a slow kernel with N random subsets of the rows",
+    )
     add_seed(add)
 
 
@@ -52,15 +58,19 @@ def add_study_options(parser: argparse.ArgumentParser, *pairing: str) -> Any:
     """`pairing` are those of --paired and --paired-by that the command has."""
     group = parser.add_argument_group("how the study was made")
     add = group.add_argument
-    add("--clusters", metavar="COLUMN", help="rows with one label are replicates or relatives")
-    add("--subjects", metavar="COLUMN", help="each of these has a matrix of its own")
+    about = "rows with the same label here belong together, as replicates or relatives do"
+    add("--clusters", metavar="COLUMN", help=about)
+    about = "compute one matrix per subject in this column, and compare those"
+    add("--subjects", metavar="COLUMN", help=about)
     add("--serial", action="store_true", help="each group is a time series")
     add("--covariates", action="append", metavar="A,B", help="columns to adjust for")
-    add("--factors", action="append", metavar="A,B", help="the same, with numbers taken as labels")
+    about = "columns to adjust for whose numbers are labels, such as batch 1, 2 and 3"
+    add("--factors", action="append", metavar="A,B", help=about)
     if "--paired" in pairing:
-        add("--paired", action="store_true", help="two samples hold the same subjects")
+        add("--paired", action="store_true", help="the two groups hold the same subjects")
     if "--paired-by" in pairing:
-        add("--paired-by", metavar="COLUMN", help="the same, with the rows matched by this column")
+        about = "the two groups hold the same subjects, and this column names them"
+        add("--paired-by", metavar="COLUMN", help=about)
     return group
 
 
@@ -124,14 +134,18 @@ def _number_or_word(text: str) -> float | str:
 def add_test_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("method").add_argument
     add_kernel_options(add)
-    add("--alternative", default="sparse", help="sparse, dense or any difference (sparse)")
-    add("--variance", default="stabilized", help=f"{', '.join(VARIANCES)} (stabilized)")
-    add("--null", help=f"{', '.join(NULLS)} (sidak; gumbel for the paper's variances)")
-    add("--row", metavar="VARIABLE", help="test the pairs of this variable alone")
-    add("--alpha", type=float, default=0.05, help="the level of the test (0.05)")
-    about = "a number, exact or estimate (4/9)"
+    about = "look for a few large differences (sparse), many small ones (dense) or both (any)"
+    add("--alternative", default="sparse", help=f"{about}; default: sparse")
+    about = f"how each pair's uncertainty is estimated: {', '.join(VARIANCES)}"
+    add("--variance", default="stabilized", help=f"{about}; default: stabilized")
+    about = f"where the p-value comes from: {', '.join(NULLS)}; default: sidak"
+    add("--null", help=f"{about}, or gumbel for the paper's variances")
+    add("--row", metavar="VARIABLE", help="test only the pairs of this variable")
+    add("--alpha", type=float, default=0.05, help="the significance level; default: 0.05")
+    about = "for --variance pseudo: a number, exact or estimate; default: 4/9"
     add("--pseudo-variance", type=_number_or_word, default=4 / 9, metavar="VALUE", help=about)
-    add("--n-resamples", type=int, default=999, metavar="N", help="for resampled tests (999)")
+    about = "how many shuffles or bootstrap draws; default: 999"
+    add("--n-resamples", type=int, default=999, metavar="N", help=about)
 
 
 def test_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -141,9 +155,13 @@ def test_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
-    add("--workers", type=int, metavar="N", help="threads (all cores)")
+    add("--workers", type=int, metavar="N", help="how many threads; default: one per core")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
-    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (on a terminal)")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a bar; default: on a terminal",
+    )
 
 
 @contextmanager

@@ -20,9 +20,20 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument("file", metavar="FILE")
     parser.add_argument(
-        "--sizes", type=int, nargs="+", required=True, metavar="N", help="of the groups"
+        "--sizes",
+        type=int,
+        nargs="+",
+        required=True,
+        metavar="N",
+        help="the rows of each random group",
     )
-    parser.add_argument("--n-splits", type=int, default=1000, metavar="N", help="(1000)")
+    parser.add_argument(
+        "--n-splits",
+        type=int,
+        default=1000,
+        metavar="N",
+        help="how many random splits; default: 1000",
+    )
     arguments.add_json(parser)
     arguments.add_test_options(parser)
     arguments.add_study_options(parser, "--paired")

@@ -33,7 +33,7 @@ def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[li
     single, labelled = len(args.files) == 1, args.groups is not None
     if single != labelled and not (single and one_will_do):
         raise InputError(
-            "Give two or more files, or one file and --groups COLUMN. For one file a subject, add "
+            "Give two or more files, or one file and --groups COLUMN. For one file per subject, add "
             "--subject-files."
         )
     group_names(args)  # refuses a wrong name before the work
@@ -42,7 +42,7 @@ def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[li
 
 
 def group_names(args: argparse.Namespace) -> list[Hashable]:
-    """With one file a group, those of the files."""
+    """With one file per group, those of the files."""
     names = [Path(re.sub(r"\.(gz|zip|bz2|xz)$", "", file)).stem for file in args.files]
     names = (
         names

@@ -51,11 +51,23 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="the sheet of a workbook, or the array of an npz or mat file",
     )
-    add("--layer", metavar="NAME", help="the layer of an h5ad file, or raw (X)")
+    add("--layer", metavar="NAME", help="the layer of an h5ad file, or raw; default: X")
     add("--skip-rows", type=int, metavar="N", help="lines above the table")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
-    add("--row-names", nargs="?", const=True, metavar="COLUMN", help="the rows' names (column 1)")
-    add("--no-row-names", action="store_false", dest="row_names", default=None, help="it has none")
+    add(
+        "--row-names",
+        nargs="?",
+        const=True,
+        metavar="COLUMN",
+        help="the column of row names; default: the first",
+    )
+    add(
+        "--no-row-names",
+        action="store_false",
+        dest="row_names",
+        default=None,
+        help="the file has no row names",
+    )
     add("--na", action="append", metavar="TEXT", help="a word or number that means missing")
 
 

@@ -22,11 +22,17 @@ def add_parser(commands: Any) -> None:
     )
     arguments.add_json(parser)
     add = parser.add_argument_group("method").add_argument
-    add("--method", default="clx", help=f"{', '.join(METHODS)} (clx)")
-    add("--null", help="permutation (the method's formula)")
-    add("--nan-policy", default="omit", help="omit, raise (omit)")
+    add("--method", default="clx", help=f"{', '.join(METHODS)}; default: clx")
+    add("--null", help="permutation takes the p-value from shuffles; default: the method's formula")
+    add("--nan-policy", default="omit", help="omit, raise; default: omit")
     add("--alpha", type=float, default=0.05, help="the level of the test (0.05)")
-    add("--n-resamples", type=int, default=999, metavar="N", help="for permutations (999)")
+    add(
+        "--n-resamples",
+        type=int,
+        default=999,
+        metavar="N",
+        help="how many permutations; default: 999",
+    )
     arguments.add_seed(add)
     study = parser.add_argument_group("how the study was made")
     for option in ("--clusters", "--subjects"):

@@ -27,12 +27,25 @@ def add_parser(commands: Any) -> None:
     )
     add = parser.add_argument
     add("--full", action="store_true", help="the paper's whole grid, which takes many hours")
-    add("--d", type=int, nargs="+", help="numbers of variables (50 100)")
-    add("--n", type=int, nargs="+", choices=_ZETA, default=list(_ZETA), help="rows a group (both)")
-    add("--model", nargs="+", choices=simulate.MODELS, default=simulate.MODELS, help="(all)")
-    add("--matrix", nargs="+", choices=simulate.MATRICES, help="(block)")
-    add("--repetitions", type=int, metavar="N", help="for each figure (500)")
-    add("--rng", "--seed", type=int, default=0, metavar="SEED", help="(0)")
+    add("--d", type=int, nargs="+", help="numbers of variables; default: 50 100")
+    add(
+        "--n",
+        type=int,
+        nargs="+",
+        choices=_ZETA,
+        default=list(_ZETA),
+        help="rows per group; default: both",
+    )
+    add(
+        "--model",
+        nargs="+",
+        choices=simulate.MODELS,
+        default=simulate.MODELS,
+        help="the distributions; default: all",
+    )
+    add("--matrix", nargs="+", choices=simulate.MATRICES, help="the matrices; default: block")
+    add("--repetitions", type=int, metavar="N", help="for each figure; default: 500")
+    add("--rng", "--seed", type=int, default=0, metavar="SEED", help="default: 0")
     add("--out", metavar="FILE", help="write the figures as CSV or TSV")
     arguments.add_json(parser)
     arguments.add_run_options(parser)

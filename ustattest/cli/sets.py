@@ -23,14 +23,31 @@ def add_parser(commands: Any) -> None:
         "leukemia.csv --groups lineage --sets pathways.gmt --out sets.csv --plot sets.png",
     )
     add = parser.add_argument_group("method").add_argument
-    add("--sets", required=True, metavar="FILE", help="GMT, or a table of variables and their sets")
-    add("--between", action="store_true", help="also test the block between every two sets")
-    add("--alpha", type=float, default=0.05, help="the false discovery rate (0.05)")
-    add("--n-resamples", type=int, default=MOST_SHUFFLES, metavar="N", help="at most (100000)")
+    add(
+        "--sets",
+        required=True,
+        metavar="FILE",
+        help="a GMT file, or a table of variables and their sets",
+    )
+    add("--between", action="store_true", help="also test the pairs between every two sets")
+    add("--alpha", type=float, default=0.05, help="the false discovery rate; default: 0.05")
+    add(
+        "--n-resamples",
+        type=int,
+        default=MOST_SHUFFLES,
+        metavar="N",
+        help="the most shuffles for one set; default: 100000",
+    )
     arguments.add_kernel_options(add)
     group = parser.add_argument_group("output")
     arguments.add_json(group)
-    group.add_argument("--top", type=int, default=10, metavar="N", help="in the summary (10)")
+    group.add_argument(
+        "--top",
+        type=int,
+        default=10,
+        metavar="N",
+        help="how many sets the summary lists; default: 10",
+    )
     group.add_argument("--out", metavar="FILE", help="write every set's result as CSV or TSV")
     group.add_argument("--report", metavar="FILE", help="write it all as one HTML file")
     group.add_argument("--plot", metavar="FILE", help="write a picture: png, pdf or svg")

@@ -1,4 +1,4 @@
-"""Reads one file a subject, and finds each in a sample sheet."""
+"""Reads one file per subject, and finds each in a sample sheet."""
 
 import argparse
 import re
@@ -58,7 +58,7 @@ def _match(paths: Sequence[str], sheet: SampleSheet) -> tuple[pd.Index, int]:
 def read_subjects(paths: Sequence[str], args: argparse.Namespace) -> tuple[Arguments, Hashable]:
     """Also the name of the annotation that holds the groups."""
     if args.groups is None:
-        raise InputError("One file a subject needs a sample sheet: --groups SHEET.")
+        raise InputError("One file per subject needs a sample sheet: --groups SHEET.")
     sheet, notes, wanted = SampleSheet(args.groups, [], args.na), Notes(), conditions(args)
     learn_names(args, sheet.cells)
     subjects, key = _match(paths, sheet)

@@ -12,7 +12,7 @@ from ustattest._types import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class PairTable:
-    """Some pairs. The fields after `statistic` are those of `Measure`, with one row a group."""
+    """Some pairs. The fields after `statistic` are those of `Measure`, with one row per group."""
 
     first: Ints
     second: Ints

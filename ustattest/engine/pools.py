@@ -1,4 +1,4 @@
-"""Reductions of n × variance over the whole matrix to one number a group."""
+"""Reductions of n × variance over the whole matrix to one number per group."""
 
 import math
 from typing import Protocol, Self
@@ -15,7 +15,7 @@ EXACT_MEDIAN_PAIRS = 1_000_000
 
 class Pool(Reduction, Protocol):
     def result(self) -> tuple[float, ...]:
-        """One number a group; 0 if no pair was testable."""
+        """One number per group; 0 if no pair was testable."""
 
 
 def median_pool(groups: int, pairs: int) -> Pool:

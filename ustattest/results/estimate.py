@@ -61,7 +61,7 @@ class Estimate:
         return pd.DataFrame({"var1": names[first], "var2": names[second]} | columns)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Pointwise intervals, one row a pair. Those of a correlation use Fisher's z."""
+        """Pointwise intervals, one row per pair. Those of a correlation use Fisher's z."""
         return self._intervals(*self._pairs(), alpha)
 
     def summary(self, top: int = 10, alpha: float = 0.05) -> Summary:

@@ -59,7 +59,7 @@ def group_text(group: Hashable) -> str:
 
 
 def which_way(groups: Sequence[Hashable], estimates: Floats) -> str:
-    """The end of a sentence on some findings, whose estimates have one row a group."""
+    """The end of a sentence on some findings, whose estimates have one row per group."""
     groups = list(map(group_text, groups))
     word, counts = (
         "higher" if len(groups) == 2 else "highest",

@@ -97,7 +97,7 @@ class SetComparison:
         return replace(self, groups=renamed(self.groups, names))
 
     def summary_frame(self) -> pd.DataFrame:
-        """One row a set, strongest first.
+        """One row per set, strongest first.
 
         `statistic` is the dense test's, and grows with a set's size. `qvalue` is Benjamini and
         Hochberg's. `estimate_<group>` is the mean over the set's pairs, and `difference` is first

@@ -1,4 +1,4 @@
-as_htest <- function(fields, data_name, call, kernel = NULL) {
+as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
   method <- paste0(
     if (fields$paired) "Paired test" else "Test", " of equal ", fields$kernel, " matrices (",
     if (fields$design != "independent") paste0(fields$design, ", "),

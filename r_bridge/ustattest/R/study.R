@@ -69,7 +69,7 @@ as_labels <- function(labels, option) {
   }
   if (!is.atomic(labels)) {
     input_error(
-      option, " must be a column's name or one label a row, not a ", class(labels)[1], "."
+      option, " must be a column's name or one label per row, not a ", class(labels)[1], "."
     )
   }
   names <- if (is.matrix(labels)) rownames(labels) else names(labels)

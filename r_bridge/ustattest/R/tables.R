@@ -143,18 +143,21 @@ as_table <- function(x, layer = NULL) {
       class(x)[1], "."
     )
   }
-  if (is_sparse(x)) {
-    parts <- compressed_columns(x)
-  } else if (is.matrix(x) && is_plain_number(x)) {
-    parts <- list(numbers = as.double(x), others = list(), other_at = integer())
-  } else {
-    parts <- split_columns(if (is.matrix(x)) as.data.frame(x) else x)
-  }
-  c(parts, list(
+  c(cells_of(x), list(
     dim = dim(x), names = colnames(x), rows = row_names_of(x), is_matrix = !is.data.frame(x),
     notes = notes, labels = if (is.data.frame(x)) lapply(unname(as.list(x)), value_labels),
     about = if (length(about)) as_table(as_annotations(about, rownames(x)))
   ))
+}
+
+cells_of <- function(x) {
+  if (is_sparse(x)) {
+    compressed_columns(x)
+  } else if (is.matrix(x) && is_plain_number(x)) {
+    list(numbers = as.double(x), others = list(), other_at = integer())
+  } else {
+    split_columns(if (is.matrix(x)) as.data.frame(x) else x)
+  }
 }
 
 row_names_of <- function(x) {

@@ -23,7 +23,7 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
   As in \code{\link{ustat_test}}. \code{x} may also be a result of that or of
   \code{\link{ustat_matrices}}, whose study is then used; \code{groups} may then name two of its
   groups. For the methods, \code{x} is the result.}
-\item{sets}{A named list of variables' names or positions, one label a variable, or the path of a
+\item{sets}{A named list of variables' names or positions, one label per variable, or the path of a
   GMT file.}
 \item{between}{Whether to test the block between every two sets too.}
 \item{alpha}{The false discovery rate of the summary and the plot.}

@@ -36,11 +36,11 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   matched by name. Ordered factors are ranked by their levels, and other factors, text and dates
   are set aside.
 
-  With \code{groups}, a list or an array with the subjects last is one table a subject, and
-  \code{groups}, \code{paired} and \code{covariates} have one entry a subject. Two such lists are
+  With \code{groups}, a list or an array with the subjects last is one table per subject, and
+  \code{groups}, \code{paired} and \code{covariates} have one entry per subject. Two such lists are
   two groups.}
 \item{...}{Further samples. For the formula method and \code{ustat_clx}, the other arguments.}
-\item{groups}{With one table: one label a row, or the name of a column of it or of its sample data.
+\item{groups}{With one table: one label per row, or the name of a column of it or of its sample data.
   Labels are matched by name if they and the rows both have names, and else by position.}
 \item{kernel}{A name from \code{\link{ustat_kernels}}, or a \code{\link{ustat_kernel}}.
   By default \code{"kendall"}, or \code{"normal-scores"} when rows are adjusted for covariates.}
@@ -53,7 +53,7 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   and \code{"any"} both. The result's \code{tests} lists those that ran.}
 \item{row}{A variable's name, or its position among the variables, to test its pairs alone.}
 \item{paired}{Whether two samples hold the same subjects. With \code{TRUE}, rows are matched by
-  their names, or taken in order if they have none. A column's name or one label a row says which
+  their names, or taken in order if they have none. A column's name or one label per row says which
   subject each row is.}
 \item{clusters}{As \code{groups}, for replicates, families or repeated visits. Each group has one
   matrix over all its rows, and the clusters are what is independent.}

@@ -1,4 +1,4 @@
-"""From `groups=`, or any option like it, to one label a row.
+"""From `groups=`, or any option like it, to one label per row.
 
 There is one rule. Labels are matched by name when both they and the rows have names, and by
 position when either has none. Names that conflict are an error.
@@ -82,7 +82,9 @@ def _as_series(given: Any, option: str) -> pd.Series:
     try:
         return as_column(dict(given) if isinstance(given, Mapping) else given)
     except (ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"{option} must be a column name or one label a row: {error}.") from error
+        raise InputError(
+            f"{option} must be a column name or one label per row: {error}."
+        ) from error
 
 
 def _same_labels(one: pd.Series, other: pd.Series) -> bool:
@@ -130,7 +132,7 @@ def _require_one_a_row(labels: pd.Series, source: Source, option: str) -> None:
         turned = len(labels) == len(source.columns)
         raise InputError(
             f"{option} has {len(labels):,} labels, but the table has {len(source):,} rows. Give "
-            "one label a row, or a column name."
+            "one label per row, or a column name."
             + (" They match the columns, so transpose the table." if turned else "")
         )
 

@@ -33,7 +33,7 @@ class Subjects(Design):
     wording = Wording(
         "subjects",
         "{units:,} subjects, {rows:,} rows",
-        "the groups' mean matrices are compared, from one matrix a subject",
+        "the groups' mean matrices are compared, from one matrix per subject",
         "Each subject had one matrix, and subjects were the independent units.",
     )
     matrix_per_unit = True

@@ -62,7 +62,7 @@ class Null(ABC):
 class ResampledNull(Null):
     @abstractmethod
     def resample(self, by_row: bool, run: Run) -> Floats:
-        """Each resample's largest statistic: shape (resamples, 1), or one column a variable."""
+        """Each resample's largest statistic: shape (resamples, 1), or one column per variable."""
 
     def fit(self, run: Run) -> Self:
         return replace(self, maxima=np.sort(self.resample(False, run)[:, 0]))

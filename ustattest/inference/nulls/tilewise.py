@@ -51,7 +51,7 @@ def _resample(source: _Resampler, tiles: list[tuple[int, int]], by_row: bool) ->
 def resample_tiles(
     description: str, problem: Problem, statistics: Statistics, draws: Draws, by_row: bool, run: Run
 ) -> Floats:
-    """Each resample's largest statistic: shape (resamples, 1), or one column a variable."""
+    """Each resample's largest statistic: shape (resamples, 1), or one column per variable."""
     maxima = np.zeros((problem.width if by_row else 1, draws.count))
 
     def receive(parts: list[_Part]) -> None:

@@ -19,12 +19,15 @@ test_that("a list, an array, two lists and a long table of subjects agree", {
   )
 })
 
-test_that("permuting ready-made matrices uses the t of t.test", {
+test_that("swapping paired matrices uses the t of t.test", {
   matrices <- lapply(scans, cor)
-  z <- vapply(matrices, function(r) atanh(r["a", "b"]), 0)
-  result <- ustat_matrices(matrices, groups = diagnosis, null = "permutation", n_resamples = 99)
+  z <- split(vapply(matrices, function(r) atanh(r["a", "b"]), 0), diagnosis)
+  sides <- unname(split(unname(matrices), diagnosis))
+  result <- suppressWarnings(
+    ustat_matrices(sides[[1]], sides[[2]], paired = TRUE, null = "permutation", n_resamples = 99)
+  )
   found <- subset(ustat_pairs(result), var1 == "a" & var2 == "b")
-  expect_equal(found$pvalue, t.test(z ~ diagnosis, var.equal = TRUE)$p.value)
+  expect_equal(found$pvalue, t.test(z[[1]], z[[2]], paired = TRUE)$p.value)
 })
 
 test_that("clusters and time series are passed on", {

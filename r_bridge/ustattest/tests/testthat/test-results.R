@@ -78,7 +78,7 @@ test_that("a report is one file with the verdict", {
   file <- tempfile(fileext = ".html")
   result <- ustat_test(. ~ Species, iris)
   expect_identical(ustat_report(result, file, top = 3), file)
-  expect_length(grep("^<tr><td>", readLines(file)), 3)
+  expect_match(readLines(file), "The 3 strongest of 6.", all = FALSE)
   expect_match(readLines(file), "differ between groups setosa", all = FALSE)
   expect_error(ustat_report(result), "one name to write to", class = "ustattest_error")
 })
