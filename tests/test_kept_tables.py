@@ -295,3 +295,16 @@ def test_no_warning_of_numpy_leaks():
     one, other = (each.mask(rng.random(each.shape) < 0.45).to_numpy() for each in HALVES)
     options = {"clusters": [np.arange(30) // 5] * 2, "paired": True, "null": "permutation"}
     assert ut.compare(one, other, kernel="pearson", n_resamples=50, rng=0, **options).pvalue > 0
+
+
+def test_a_matrix_market_file_with_old_line_ends(tmp_path):
+    io.mmwrite(path := tmp_path / "m.mtx", sparse.coo_array(COUNTS.T))
+    expected = ut.corr(ut.read_table(path))
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r"))
+    assert ut.corr(ut.read_table(path)).equals(expected)
+
+
+def test_one_column_of_decimal_commas_is_no_separator(run):
+    long = TABLE.assign(group=GROUPS).rename_axis("id").reset_index().melt(["id", "group"])
+    long.to_csv("t.csv", sep=";", decimal=",", index=False)
+    assert is_right(run("t.csv --groups group --pivot variable value --row-names id"), TABLE)

@@ -41,8 +41,8 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
 
     # SciPy unpacks these two itself, without holding the text.
     with path.open("rb") as file:
-        plain = path.suffix in (".gz", ".bz2") or file.read(2) == b"%%"
-    content = None if plain else read_text(path).encode()
+        plain = path.suffix in (".gz", ".bz2") or re.match(rb"%%[^\r\n]*\r?\n", file.read(200))
+    content = None if plain else re.sub("\r\n?", "\n", read_text(path)).encode()
     height, width, entries, form, *_ = mminfo(path if content is None else io.BytesIO(content))
     require_memory(48.0 * entries + 100.0 * (height + width), "This matrix", "Save a part of it")
     if form == "array":

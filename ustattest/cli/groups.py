@@ -33,8 +33,8 @@ def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[li
     single, labelled = len(args.files) == 1, args.groups is not None
     if single != labelled and not (single and one_will_do):
         raise InputError(
-            "Give two or more files, or one file and --groups COLUMN. For one file per subject, add "
-            "--subject-files."
+            "Give two or more files, or one file and --groups COLUMN. For one file per subject, "
+            "add --subject-files."
         )
     group_names(args)  # refuses a wrong name before the work
     inputs = read_inputs(args.files, args)

@@ -99,8 +99,10 @@ def _guess_separator(text: str) -> str:
     fits = {
         each: _fit(lines, each) for each in _SEPARATORS if each == " " or each in "".join(lines)
     }
-    if fits.get("\t", (0, 0))[0] > 0.9 and fits["\t"][1] > 0:
-        return "\t"
+    # These are rare within a cell, whereas a comma may be a decimal mark.
+    for each in "\t;":
+        if fits.get(each, (0, 0))[0] > 0.9 and fits[each][1] > 0:
+            return each
     return max(fits, key=lambda each: fits[each][0] * (0.01 + fits[each][1]))
 
 
