@@ -94,6 +94,21 @@ def test_an_executor_gives_the_bits_of_threads(executor, width, options):
     assert found.rows().equals(expected.rows())
 
 
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [(200, {}), (200, {"subjects": np.arange(200) // 20}), (4400, {"values": "counts"})],
+    ids=["rows", "subjects", "batches"],
+)
+def test_findings_have_the_bits_of_threads(client, rows, options):
+    cells = sparse.csr_array(np.random.default_rng(0).poisson(1.0, (rows, 24)))
+    study = options | {"groups": np.arange(rows) < rows / 2, "alternative": "any", "rng": 1}
+    found, expected = (ut.compare(cells, executor=each, **study) for each in (client, None))
+    assert_same_bits(found, expected)
+    assert found.modules(n_resamples=60).equals(expected.modules(n_resamples=60))
+    assert found.overall().equals(expected.overall())
+    assert found.pairs(min_difference=0.01).equals(expected.pairs(min_difference=0.01))
+
+
 def test_the_dask_example_in_the_manual(client):
     (example,) = blocks(ROOT / "docs/scaling.md", "py")
     names = {}

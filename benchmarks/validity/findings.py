@@ -54,6 +54,7 @@ _DESIGNS = [
     Case("Two covariates", partial(studies.measured, 2), "leukemia", (30, 65), 0),
     Case("Counts at 40% of the depth", partial(like.cells, "shallower"), "cells", (200, 300), 0),
     Case("Donors, one group at 40%", partial(like.donors, "shallower", False), 0, (8, 8), 0),
+    Case("Donors, depth that varies more", partial(like.donors, "uneven", False), 0, (8, 8), 0),
     Case("Patients answer higher", partial(like.answers, (0, 0.8, 1.4)), 0.8, (300, 600), 0),
 ]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from ustattest.kernels.moments import Moments
 @dataclass(frozen=True)
 class Adjustment:
     """For measurements. Each other kind of values overrides what differs."""
+
+    rival: ClassVar[str | None] = None
+    """Another way to adjust. A mean over all pairs sees the least error, so it must pass both."""
 
     samples: Samples
     kernel: Kernel

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,8 @@ def _certain_share(values: Values) -> Floats:
 
 
 class Counts(Adjustment):
+    rival: ClassVar[str | None] = "counts by variable"
+
     @classmethod
     def own_kernel(cls) -> Kernel:
         return ThinnedScores()
@@ -43,7 +45,7 @@ class Counts(Adjustment):
         samples = self.samples
         others = samples.other_counts or list(map(np.zeros, samples.nobs))
         units = (self.by_unit and samples.unit_sizes) or [np.array([n]) for n in samples.nobs]
-        return matching_chances(self.counts, others, units)
+        return matching_chances(self.counts, others, units, self.rival is not None)
 
     @property
     def groups(self) -> Iterable[Values]:
@@ -94,3 +96,9 @@ class Counts(Adjustment):
             "counts, thinned to the same depth and the same mean of each variable in every group",
             f"of the counts, this kept {', '.join(kept)}",
         ]
+
+
+class CountsByVariable(Counts):
+    """Leaves the spread of depth alone, as thinning a row by its own total has a small bias."""
+
+    rival = None

@@ -104,7 +104,7 @@ def _of_rows(groups: Sequence[Any], found: list[_Depths], units: Sequence[Ints])
 
 
 def matching_chances(
-    groups: Sequence[Any], others: Sequence[Floats], units: Sequence[Ints]
+    groups: Sequence[Any], others: Sequence[Floats], units: Sequence[Ints], by_row: bool = True
 ) -> list[Chances]:
     """Those that give the groups the same spread of depth, and the same mean of each variable.
 
@@ -115,7 +115,7 @@ def matching_chances(
     # Depth is measured as if the means were equal, so that no induced gene passes for it.
     means = [np.append(w @ x, w @ o) for x, o, w in zip(groups, others, weights, strict=True)]
     depths = list(map(_Depths, groups, others, to_lowest(np.array(means)), units))
-    of_rows = _of_rows(groups, depths, units)
+    of_rows = _of_rows(groups, depths, units) if by_row else list(map(np.ones_like, weights))
     means = [(w * p) @ x for x, w, p in zip(groups, weights, of_rows, strict=True)]
     return list(map(Chances, of_rows, to_lowest(np.array(means))))
 

@@ -176,12 +176,24 @@ def _of_strength(problem: Problem, groups: list[_Means], alpha: float, run: Run)
     return Difference(first, second, first - second, apart(gap - reach), apart(gap + reach), pvalue)
 
 
+def _passing_both(one: Difference, other: Difference) -> Difference:
+    pvalue = max(one.pvalue, other.pvalue) if one.difference * other.difference > 0 else 1.0
+    ends = {"lower": min(one.lower, other.lower), "upper": max(one.upper, other.upper)}
+    return one._replace(pvalue=pvalue, **ends)
+
+
 def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
     """For two groups."""
-    problem = replace(problem, with_effects=True)
+    design, problem = problem.design, replace(problem, with_effects=True)
     problem.tiles.require_feasible()
     groups = _means(problem, run)
-    return {
+    problem.tiles.release()
+    found = {
         "mean": _of_mean(problem, groups, alpha),
         "strength": _of_strength(problem, groups, alpha, run),
     }
+    if kind := design.adjustment.rival:
+        rival = replace(design, samples=replace(design.samples, kind=kind))
+        others = overall(replace(problem, design=rival), alpha, run)
+        return {name: _passing_both(each, others[name]) for name, each in found.items()}
+    return found
