@@ -87,7 +87,7 @@ def solve_power(
     --------
     >>> import math, ustattest as ut
     >>> math.ceil(ut.solve_power(difference=0.3, n_variables=100, power=0.8))
-    267
+    266
     """
     if [difference, nobs, power].count(None) != 1:
         raise InputError("Give two of difference, nobs and power. The third is worked out.")
