@@ -112,6 +112,15 @@ def test_the_mean_is_welchs_test_on_the_jackknife():
     assert np.isclose(found.pvalue, expected.pvalue, atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_uneven_depth_does_not_raise_the_mean_correlation_of_counts(seed):
+    rng = np.random.default_rng(seed)
+    x, y = rng.poisson(np.exp(rng.normal(0, 0.5, (2, 6000, 3)) @ rng.standard_normal((3, 12))))
+    y, donors = rng.binomial(y, rng.uniform(0.1, 1, (6000, 1))), np.arange(12_000) // 500
+    assert ut.compare(x, y, subjects=donors).overall().pvalue["mean"] < 1e-6
+    assert ut.compare(x, y, subjects=donors, values="counts").overall().pvalue["mean"] > 0.05
+
+
 def test_the_strength_has_the_noise_taken_out():
     rng = np.random.default_rng(0)
     small, large = (rng.standard_normal((n, 60)) for n in (25, 400))

@@ -27,6 +27,8 @@ _SHARES = 16
 _FEW_UNITS = 400
 """Up to here a group's terms of second order are worth their cost."""
 _UNRELATED_VARIABLES = 250
+_ERROR_OF_ADJUSTING = 0.25
+"""As a share of what it changes. Unequal spread of depth was seen to leave from 0.1 to this."""
 
 
 class Difference(NamedTuple):
@@ -123,9 +125,14 @@ def _noise_factors(problem: Problem, run: Run) -> tuple[Floats, float]:
 
 
 def _welch(
-    problem: Problem, gap: float, effects: list[Floats], variances: Floats, alpha: float
+    problem: Problem,
+    gap: float,
+    effects: list[Floats],
+    variances: Floats,
+    alpha: float,
+    error: float = 0,
 ) -> tuple[float, float]:
-    """The p-value, and half the width of the interval."""
+    """The p-value, and half the width of the interval. `error` comes on top of sampling."""
     units = problem.design.units
     degrees = np.minimum(units.degrees, np.array(units.number) - (problem.design.name != "serial"))
     total = variances.sum()
@@ -138,15 +145,17 @@ def _welch(
         df = total**2 / (variances**2 / degrees).sum() if total else 1
     if not total > 0:
         return math.nan, math.nan
-    return 2 * stdtr(df, -abs(gap) / math.sqrt(total)), stdtrit(df, 1 - alpha / 2) * math.sqrt(
-        total
-    )
+    error = math.sqrt(total + error**2)
+    return 2 * stdtr(df, -abs(gap) / error), stdtrit(df, 1 - alpha / 2) * error
 
 
-def _of_mean(problem: Problem, groups: list[_Means], alpha: float) -> Difference:
+def _of_mean(
+    problem: Problem, groups: list[_Means], alpha: float, rival: Difference | None
+) -> Difference:
     first, second = (each.estimate for each in groups)
     effects, gap = [each.effects[0] for each in groups], first - second
-    pvalue, reach = _welch(problem, gap, effects, np.array([x @ x for x in effects]), alpha)
+    error = _ERROR_OF_ADJUSTING * (gap - rival.difference) if rival else 0
+    pvalue, reach = _welch(problem, gap, effects, np.array([x @ x for x in effects]), alpha, error)
     return Difference(first, second, gap, gap - reach, gap + reach, pvalue)
 
 
@@ -186,14 +195,14 @@ def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
     """For two groups."""
     design, problem = problem.design, replace(problem, with_effects=True)
     problem.tiles.require_feasible()
+    rivals = {}
+    if kind := design.adjustment.rival:
+        rival = replace(design, samples=replace(design.samples, kind=kind))
+        rivals = overall(replace(problem, design=rival), alpha, run)
     groups = _means(problem, run)
     problem.tiles.release()
     found = {
-        "mean": _of_mean(problem, groups, alpha),
+        "mean": _of_mean(problem, groups, alpha, rivals.get("mean")),
         "strength": _of_strength(problem, groups, alpha, run),
     }
-    if kind := design.adjustment.rival:
-        rival = replace(design, samples=replace(design.samples, kind=kind))
-        others = overall(replace(problem, design=rival), alpha, run)
-        return {name: _passing_both(each, others[name]) for name, each in found.items()}
-    return found
+    return found | {name: _passing_both(found[name], each) for name, each in rivals.items()}
