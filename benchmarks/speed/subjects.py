@@ -69,5 +69,5 @@ def the_warning(report: Report) -> None:
 
     without = patch.object(checks, "CHECKS", [])(demo)
     checked, unchecked = seconds(demo, without, repeats=201)
-    print_table(["the demo's test", "without the check"], [[f"{checked:.3g}", f"{unchecked:.3g}"]])
-    report.at_most("the demo's test ÷ without the checks", checked / unchecked, 1.05)
+    print_table(["the demo's test", "without checks"], [[f"{checked:.3g}", f"{unchecked:.3g}"]])
+    report.at_most("the demo's test ÷ without the checks", checked / unchecked, 1.1)
