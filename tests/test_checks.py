@@ -162,6 +162,12 @@ CASES = {
         "straight line does not fit",
         {"estimate"},
     ),
+    "unequal_covariates": (
+        lambda: table(600).add(np.sin(np.arange(600) ** 2) * halves(range(600)), axis=0),
+        {},
+        "of the variance in one group",
+        {"covariates"},
+    ),
     "unpaired_rows": (
         lambda: table().set_axis([f"s{at % 48}" for at in range(ROWS)]),
         {},

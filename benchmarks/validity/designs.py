@@ -161,7 +161,12 @@ def covariates(data: dict[str, Any], pool: Any) -> None:
     _table(COVARIATES, _NULLS | {"`kendall`": {"kernel": "kendall"}}, data, pool)
 
 
-_WARNINGS = {"Dependent rows": "autocorrelation", "Margins": "That alone", "Missing": "be missing"}
+_WARNINGS = {
+    "Dependent rows": "autocorrelation",
+    "Margins": "That alone",
+    "Missing": "be missing",
+    "Covariates": "covariates explain",
+}
 
 
 def _is_warned(values: Any, repetition: int) -> list[bool]:
@@ -171,7 +176,9 @@ def _is_warned(values: Any, repetition: int) -> list[bool]:
     size = min(len(values), 300)
     rows = np.sort(rng.permutation(len(values))[:size])
     table = values[rows][:, rng.permutation(values.shape[1])[:50]]
-    notes = ut.compare(table, groups=rng.permutation(size) < size // 3, workers=1).notes
+    compare = partial(ut.compare, table, groups=rng.permutation(size) < size // 3, workers=1)
+    adjusted = compare(covariates=np.nanmean(table, axis=1)).notes
+    notes = [*compare().notes, *(each for each in adjusted if "covariates" in each)]
     return [any(words in note for note in notes) for words in _WARNINGS.values()]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ustattest.checks import cells, copies, dependence, margins, shapes, sizes
+from ustattest.checks import cells, copies, covariates, dependence, margins, shapes, sizes
 from ustattest.checks.case import Case
 from ustattest.errors import warn
 from ustattest.notes import Doubt, Notes
@@ -20,7 +20,8 @@ CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
     cells.heavy_tails,
     margins.unequal_margins,
     margins.missing_by_value,
-    margins.curved_covariates,
+    covariates.curved_covariates,
+    covariates.unequal_covariates,
     dependence.unpaired_rows,
     dependence.dependent_rows,
     sizes.few_subsets,

@@ -209,12 +209,3 @@ def missing_by_value(case: Case) -> Iterator[Doubt]:
                 "lowest). Otherwise no option cures it, so treat those variables with caution.",
             )
             return
-
-
-def curved_covariates(case: Case) -> Iterator[Doubt]:
-    if bent := case.design.samples.bent:
-        yield Doubt(
-            f"A straight line does not fit the effect of {a_few(bent)}, and what it leaves makes "
-            "the variables correlate.",
-            "Transform the covariate, for example by its logarithm, or add its square.",
-        )

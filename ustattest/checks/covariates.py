@@ -1,0 +1,57 @@
+"""Notices covariates that adjusting does not take out in full."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ustattest._types import Floats
+from ustattest.checks.case import Case
+from ustattest.columns import dense, select
+from ustattest.data.tables.ranks import normal_scores
+from ustattest.errors import a_few
+from ustattest.inference.adjusting.covariates import residuals
+from ustattest.notes import Doubt
+
+_VARIABLES = 20
+_MATERIAL = 30
+"""Effective rows × (gap in explained variance)². Beyond it, real data raise false alarms."""
+
+
+def curved_covariates(case: Case) -> Iterator[Doubt]:
+    if bent := case.design.samples.bent:
+        yield Doubt(
+            f"A straight line does not fit the effect of {a_few(bent)}, and what it leaves makes "
+            "the variables correlate.",
+            "Transform the covariate, for example by its logarithm, or add its square.",
+        )
+
+
+def _explained(columns: Floats, covariates: Floats) -> float:
+    scores = normal_scores(columns)
+    left, whole = (np.nansum(each**2) for each in (residuals(scores, covariates), scores))
+    return float(1 - left / whole) if whole else 0
+
+
+def unequal_covariates(case: Case) -> Iterator[Doubt]:
+    """Ranks bend a variable otherwise where a covariate spreads it, which many rows can show."""
+    samples, design = case.design.samples, case.design
+    applies = design.variance.kernel.ranks and not (samples.kind or design.matrix_per_unit)
+    if samples.covariates is None or len(samples.groups) < 2 or not applies:
+        return
+    rows = 1 / (1 / np.sort(samples.n_units)[-2:]).sum()
+    if rows < _MATERIAL:
+        return
+    by_name = sorted(case.variables, key=lambda at: str(samples.names[at]))
+    chosen = np.sort(by_name[:: len(by_name) // _VARIABLES + 1])
+    shares = [
+        _explained(dense(select(values, chosen)), covariates)
+        for values, covariates in zip(samples.values, samples.covariates, strict=True)
+    ]
+    if rows * np.ptp(shares) ** 2 > _MATERIAL:
+        yield Doubt(
+            f"The covariates explain {max(shares):.0%} of the variance in one group and "
+            f"{min(shares):.0%} in another. With this many rows, what adjusting the ranks leaves "
+            "of them can pass for a difference in correlation.",
+            "Compare rows with a similar range of the covariates, or use kernel='pearson' "
+            "(--kernel pearson) if the data have no outliers.",
+        )
