@@ -150,7 +150,7 @@ def test_the_command_lines_report_is_complete(leukemia, cli, no_pictures):
     assert list(download(text, "left-out").variable) == [f"flat{at}" for at in range(9)]
 
 
-@pytest.mark.parametrize("file", ["version-1", "version-2", "version-2-designs"])
+@pytest.mark.parametrize("file", ["version-1", "version-2", "version-2-designs", "version-3"])
 def test_stored_results_make_a_report(file, tmp_path, no_pictures):
     stored = pickle.loads((Path(__file__).with_name("stored") / f"{file}.pickle").read_bytes())
     for result in (each[0] if isinstance(each, tuple) else each for each in stored.values()):

@@ -135,7 +135,7 @@ def test_a_result_does_not_grow_with_the_square_of_the_variables():
     assert len(pickle.dumps(ut.compare(*samples))) < 2 * sum(each.nbytes for each in samples)
 
 
-@pytest.mark.parametrize("file", ["version-1", "version-2", "version-2-designs"])
+@pytest.mark.parametrize("file", ["version-1", "version-2", "version-2-designs", "version-3"])
 def test_stored_results_show_what_they_showed(file):
     """Never write these files again. A new version of the format adds one.
 
