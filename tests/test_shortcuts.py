@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.stats import rankdata
 
@@ -10,6 +10,7 @@ import reference
 import ustattest as ut
 from ustattest._core import native
 from ustattest._core.sums import Rows
+from ustattest._core.tallies import count_ties
 from ustattest.inference.dense import batches, whole
 from ustattest.inference.dense.scoring import scoring_of
 from ustattest.inference.pairs.problem import Problem
@@ -127,3 +128,10 @@ def test_covariates_keep_a_table_sparse(options, monkeypatch):
     )
     ut.compare(cells, **study)
     assert max(sizes, default=0) < table.size / 4
+
+
+def test_ties_are_counted_as_by_comparing_every_two_cells():
+    x = np.vstack([reference.sample(70, 4, flaw).T for flaw in ("clean", "tied", "both")])
+    x[-1, :2] = 0.0, -0.0
+    expected = (x[:, :, None] == x[:, None]).sum(axis=2) - ~np.isnan(x)
+    assert_array_equal(count_ties(np.ascontiguousarray(x)), expected)

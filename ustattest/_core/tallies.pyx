@@ -156,6 +156,37 @@ def count_runs(const double[:, ::1] ordered not None):
     return np.asarray(out)
 
 
+def count_ties(const double[:, ::1] values not None):
+    """For each cell, how many others in its row equal it."""
+    cdef Py_ssize_t row, at, size = values.shape[1]
+    cdef int width = int(2 * size + 1).bit_length()
+    cdef uint64_t bits, slot, mask = (<uint64_t>1 << width) - 1
+    cdef double value
+    # A hash table, where each slot has a value and its count. A spare slot stands for NaN.
+    cdef double[::1] keys = np.empty(mask + 1)
+    cdef int64_t[::1] counts = np.zeros(mask + 2, dtype=np.int64)
+    cdef uint64_t[::1] slots = np.empty(size, dtype=np.uint64)
+    cdef double[:, ::1] out = np.empty((values.shape[0], size))
+    with nogil:
+        for row in range(values.shape[0]):
+            for at in range(size):
+                value = values[row, at] + 0.0
+                if isnan(value):
+                    slots[at], counts[mask + 1] = mask + 1, 1
+                    continue
+                memcpy(&bits, &value, sizeof(bits))
+                slot = (bits ^ bits >> 32) * 0x9E3779B97F4A7C15ULL >> (64 - width)
+                while counts[slot] and keys[slot] != value:
+                    slot = (slot + 1) & mask
+                keys[slot], slots[at] = value, slot
+                counts[slot] += 1
+            for at in range(size):
+                out[row, at] = counts[slots[at]] - 1
+            for at in range(size):
+                counts[slots[at]] = 0
+    return np.asarray(out)
+
+
 def number_levels(const double[:, ::1] values not None, int most):
     """Each row's values as the ranks of its distinct ones, with `most` for NaN.
 

@@ -1,6 +1,6 @@
 """Notices rows that are copies of each other, or that hold one value throughout."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ustattest.errors import counted
 from ustattest.notes import Doubt
 
 _GLANCE = 6
+_LONG_LOOK = 384
 _PATTERNS = 12
 _CELLS = 2**21
 _ODDS = 1000
@@ -30,6 +31,20 @@ def _hashes(values: Values, variables: Ints) -> Any:
     return found
 
 
+def _rows_that_stay(values: Floats, variables: Ints, keeps: Callable[[Floats], Bools]) -> Ints:
+    """It looks at ever more variables, since a few of them rule out most rows."""
+    rows, width = np.flatnonzero(keeps(select(values, variables[:_GLANCE]))), _GLANCE
+    while len(rows) and width < len(variables):
+        width *= 4
+        rows = rows[keeps(values.T[np.ix_(variables[:width], rows)].T)]
+    return rows
+
+
+def _recurs(table: Floats) -> Bools:
+    _, codes, counts = np.unique(_hashes(table, np.arange(table.shape[1])), False, True, True)
+    return counts[codes] > 1
+
+
 def _is_flat(values: Values, variables: Ints) -> Bools:
     """The rows whose cells are all the same, or missing."""
     if is_sparse(values):
@@ -37,12 +52,11 @@ def _is_flat(values: Values, variables: Ints) -> Bools:
         for rows in np.array_split(values.indices, values.nnz // _CELLS + 1):
             empty[rows] = False
         return empty
-    first = select(values, variables[:_GLANCE])
-    flat = ~(np.fmax.reduce(first, axis=1) > np.fmin.reduce(first, axis=1))
-    if flat.any():
-        rows = values[np.ix_(flat, variables)]
-        flat[flat] = ~(np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1))
-    return np.asarray(flat)
+    flat = np.zeros(len(values), dtype=bool)
+    flat[
+        _rows_that_stay(values, variables, lambda x: ~(np.fmax.reduce(x, 1) > np.fmin.reduce(x, 1)))
+    ] = True
+    return flat
 
 
 def _table(values: Values, variables: Ints, rows: Ints) -> Floats:
@@ -68,7 +82,7 @@ def _is_no_chance(distinct: Floats, repeated: Ints, n: int) -> bool:
 
 def _copies(values: Values, variables: Ints, sizes: Ints | None) -> int:
     n = values.shape[0]
-    if len(np.unique(hashes := _hashes(values, variables[:_GLANCE]))) == n:
+    if not (is_sparse(values) or len(_rows_that_stay(values, variables[:_LONG_LOOK], _recurs))):
         return 0
     hashes, rows = _hashes(values, variables), np.flatnonzero(~_is_flat(values, variables))
     if sizes is not None:

@@ -1,11 +1,13 @@
 """Notices other differences between the groups that would pass for one in correlation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtr
 
 from ustattest._core import mehler
+from ustattest._core.tallies import count_ties
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.columns import is_sparse, select
@@ -84,23 +86,34 @@ def _strengths(tables: list[Floats], nobs: tuple[int, ...]) -> tuple[Floats, Flo
     return np.sqrt(np.maximum(r**2 - 7 / sum(map(len, tables)), 0)), errors
 
 
-def _tie_shares(table: Floats) -> tuple[Floats, Floats]:
-    """The share of its variable that each cell ties with, and what the ties leave of an r."""
-    shares, kept = np.zeros(table.shape), np.ones(table.shape[1])
+def _tie_shares(table: Floats) -> Floats:
+    """The share of its variable that each cell ties with."""
+    shares = count_ties(np.ascontiguousarray(table.T)).T
+    gaps = np.isnan(table)
+    seen = len(table) - gaps.sum(axis=0)
+    others = np.maximum(seen - 1, 1)
+    mean = shares.sum(axis=0) / np.maximum(seen, 1) / others
+    # Twice the deviation, as for any U-statistic of order 2.
+    shares *= 2 / others
+    shares -= mean
+    np.copyto(shares, mean, where=gaps)
+    return shares
+
+
+def _left_by_ties(table: Floats) -> Floats:
+    """The factor by which each variable's ties weaken a correlation."""
+    kept = np.ones(table.shape[1])
     for at, column in enumerate(table.T):
-        seen = ~np.isnan(column)
-        _, codes, counts = np.unique(column[seen], False, True, True)
-        shares[:, at] = (counts @ (counts - 1)) / max(len(codes) * (len(codes) - 1), 1)
-        # Twice the deviation, as for any U-statistic of order 2.
-        shares[seen, at] = 2 * (counts[codes] - 1) / max(len(codes) - 1, 1) - shares[0, at]
-        if len(counts) <= mehler.TERMS or counts.max() > _TIED * len(codes):
+        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
+        if len(counts) <= mehler.TERMS or counts.max() > _TIED * counts.sum():
             kept[at] = step_function(counts, 0, len(counts) - 2)[1][0]
-    return shares, kept.clip(0.05)
+    return kept.clip(0.05)
 
 
 def _tied_at(table: Floats, end: np.ufunc) -> Floats:
     there = table == end.reduce(table)
-    return there * (there.sum(axis=0) > 1.0)
+    there &= np.count_nonzero(there, axis=0) > 1
+    return there.astype(float)
 
 
 def unequal_margins(case: Case) -> Iterator[Doubt]:
@@ -117,28 +130,22 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
         return
     chosen = _some(candidates, np.ptp(tied, axis=0), samples)
     tables = _columns(samples, chosen)
-    shares, kept = map(list, zip(*map(_tie_shares, tables), strict=True))
-    pooled = np.vstack(tables)
+    lowest = np.min([x.min() for x in tables])
     many_levels = (samples.profile[2].max(axis=0)[chosen] > 11).any()
-    is_raw = bool(whole[chosen].all() and (pooled >= 0).all() and (pooled == pooled.round()).all())
+    is_raw = bool(whole[chosen].all() and lowest >= 0 and (many_levels or lowest == 0))
     if is_raw:
+        pooled = np.vstack(tables)
         excess = np.median(pooled.var(axis=0) - pooled.mean(axis=0))
-        is_raw = bool(excess > 0 and (many_levels or pooled.min() == 0))
-    is_normalised = many_levels and np.mean(low[chosen] == 0) > 0.5 and pooled.min() == 0
-    # Counts have no ceiling: their largest value is tied or not by chance.
-    ends = [np.fmin] if is_raw or is_normalised else [np.fmin, np.fmax]
-    features = [
-        np.hstack([own, *(_tied_at(x, end) for end in ends)])
-        for own, x in zip(shares, tables, strict=True)
-    ]
+        is_raw = bool(excess > 0 and (pooled == pooled.round()).all())
+    is_normalised = many_levels and np.mean(low[chosen] == 0) > 0.5 and lowest == 0
+    features: list[Callable[[Floats], Floats]] = [_tie_shares, partial(_tied_at, end=np.fmin)]
     if is_raw:
-        features = [np.hstack([f, np.sqrt(x)]) for f, x in zip(features, tables, strict=True)]
-        signal = [1 - x.mean(axis=0) / x.var(axis=0).clip(1e-12) for x in tables]
-        kept = [np.minimum(k, s.clip(0.05) ** 0.5) for k, s in zip(kept, signal, strict=True)]
-    elif is_normalised:
-        kept = [each**_NOISE_OVER_TIES for each in kept]
+        features.append(np.sqrt)
+    elif not is_normalised:
+        # Counts have no ceiling: their largest value is tied or not by chance.
+        features.append(partial(_tied_at, end=np.fmax))
 
-    pvalues = _differ(samples, features).reshape(-1, len(chosen))
+    pvalues = np.array([_differ(samples, list(map(each, tables))) for each in features])
     pvalues = pvalues.min(axis=0) * len(pvalues) * len(candidates)
     # Small shifts of many variables add up, unless the variables were picked for their shifts.
     of_all = 1.0
@@ -149,6 +156,12 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
     if min(pvalues.min(), of_all) > _LEVEL:
         return
 
+    kept = list(map(_left_by_ties, tables))
+    if is_raw:
+        signal = [1 - x.mean(axis=0) / x.var(axis=0).clip(1e-12) for x in tables]
+        kept = [np.minimum(k, s.clip(0.05) ** 0.5) for k, s in zip(kept, signal, strict=True)]
+    elif is_normalised:
+        kept = [each**_NOISE_OVER_TIES for each in kept]
     # A tied variable is as much weakened with a partner that has no ties.
     others = np.setdiff1d(case.variables, chosen)
     others = others[:: len(others) // _VARIABLES + 1]
