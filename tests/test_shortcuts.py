@@ -41,16 +41,26 @@ def test_the_core_sums_by_cluster_and_rounds_as_numpy_would(variant, flaw, order
         native.count_tile(left, right, order, True, False, True, False, runs[1:])
 
 
+@pytest.mark.parametrize("pairs", [0, 1, 31, 32, 33, 2048, 4097])
+@pytest.mark.parametrize("units", [1, 7, 16, 33, 128])
+def test_rounded_scores_are_multiplied_exactly(variant, units, pairs):
+    scores = np.random.default_rng(0).uniform(-1, 1, (units, pairs)).astype(np.float32)
+    scores[0], scores[units // 2] = 1, -1
+    whole_numbers = np.rint(scores * 2048).astype(np.int64)
+    for each in (scores, np.asfortranarray(scores), np.hstack([scores, scores])[:, :pairs]):
+        assert_array_equal(native.rounded_gram(each) * 2048**2, whole_numbers @ whole_numbers.T)
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"paired": True}, {"kernel": "spearman"}, {"clusters": np.arange(80) // 2}]
 )
-def test_single_precision_changes_no_pvalue(options, monkeypatch):
+def test_rounding_changes_no_pvalue(options, monkeypatch):
     x, y = reference.sample(40, 50), reference.sample(40, 50, "tied", seed=1)
     exact = ut.compare(x, y, alternative="dense", rng=0, **options)
     monkeypatch.setattr(whole, "_WORTH_ROUNDING", 0)
     one, two = (ut.compare(x, y, alternative="dense", rng=0, workers=w, **options) for w in (1, 2))
     assert one.statistic == two.statistic != exact.statistic
-    assert np.isclose(one.statistic, exact.statistic, rtol=1e-4)
+    assert abs(one.statistic - exact.statistic) < 1e-3 * exact.critical_value
     assert one.pvalue == exact.pvalue
 
 

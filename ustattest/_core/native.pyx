@@ -18,6 +18,8 @@ cdef extern from "src/core.h" nogil:
         MISSING
         MAX_LEVELS
         MOST_GRID_ROWS
+        GRAM_SCALE
+        GRAM_BLOCK
 
     ctypedef struct Ranks "RankBlock":
         Py_ssize_t n, width, words
@@ -79,6 +81,8 @@ cdef extern from "src/core.h" nogil:
         void heterogeneity(
             Py_ssize_t, Py_ssize_t, const double **, const double **, const Operand *,
             double, double *) nogil
+        int rounded_gram(
+            const float *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double *, Py_ssize_t) nogil
 
     const Variant **ustat_variants
     void ustat_rank(Ranks *, const double *, const intptr_t *)
@@ -449,3 +453,24 @@ def heterogeneity(centres, variances, floors, double unit):
         free(inputs)
         free(least)
     return statistic
+
+
+def rounded_gram(const float[:, :] scores not None):
+    """Exactly s sᵀ, for units × pairs of scores within ±1 that are rounded to 1 / 2,048."""
+    cdef const Variant *core = variant()
+    cdef Py_ssize_t units = scores.shape[0], pairs = scores.shape[1]
+    cdef Py_ssize_t side = (units + GRAM_BLOCK - 1) // GRAM_BLOCK * GRAM_BLOCK
+    cdef double scale = GRAM_SCALE
+    cdef int status
+    if core.rounded_gram == NULL or not units * pairs:
+        whole = np.rint(np.multiply(scores, scale, dtype=np.float64))
+        return whole @ whole.T / (scale * scale)
+    if scores.strides[1] != 4 or scores.strides[0] % 4:
+        scores = np.array(scores, order="C")
+    sums = np.zeros((side, side))
+    cdef double *out = output(sums)
+    with nogil:
+        status = core.rounded_gram(&scores[0, 0], units, pairs, scores.strides[0] // 4, out, side)
+    if status:
+        raise MemoryError()
+    return sums[:units, :units] / (scale * scale)

@@ -35,6 +35,17 @@ INLINE vec total(vec acc)
 
 INLINE vec small_product(vec a, vec b) { return (vec)_mm256_madd_epi16((__m256i)a, (__m256i)b); }
 
+#define sum_of_two_products small_product
+
+INLINE int64_t sum_of_lanes(vec a)
+{
+    const __m128i half =
+        _mm_add_epi32(_mm256_castsi256_si128((__m256i)a), _mm256_extracti128_si256((__m256i)a, 1));
+    const __m256i wide = _mm256_cvtepi32_epi64(half);
+    const __m128i two = _mm256_castsi256_si128(wide) + _mm256_extracti128_si256(wide, 1);
+    return two[0] + two[1];
+}
+
 #define ZIP(a, b, halves)                                                                          \
     (vec) _mm256_permute2x128_si256(_mm256_unpacklo_epi32((__m256i)a, (__m256i)b),                 \
                                     _mm256_unpackhi_epi32((__m256i)a, (__m256i)b), halves)

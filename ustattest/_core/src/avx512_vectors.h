@@ -16,6 +16,15 @@ static int has_avx512bw(void)
 
 INLINE vec small_product(vec a, vec b) { return (vec)_mm512_madd_epi16((__m512i)a, (__m512i)b); }
 
+#define sum_of_two_products small_product
+
+INLINE int64_t sum_of_lanes(vec a)
+{
+    const __m256i half =
+        _mm256_add_epi32(_mm512_castsi512_si256((__m512i)a), _mm512_extracti64x4_epi64((__m512i)a, 1));
+    return _mm512_reduce_add_epi64(_mm512_cvtepi32_epi64(half));
+}
+
 #define masked_xor(a, b, mask)                                                                     \
     (vec) _mm512_ternarylogic_epi32((__m512i)(a), (__m512i)(b), (__m512i)(mask), 0x28)
 

@@ -71,6 +71,8 @@ typedef struct {
     const int64_t *run_ends;
 } TileRequest;
 
+enum { GRAM_SCALE = 2048, GRAM_BLOCK = 4 };
+
 /* One value per pair, or (varies = 0) one for all. */
 typedef struct {
     const double *values;
@@ -94,6 +96,10 @@ typedef struct {
     void (*heterogeneity)(ptrdiff_t size, ptrdiff_t groups, const double *const *centre,
                           const double *const *variance, const Operand *floor, double unit,
                           double *statistic);
+    /* NULL if BLAS is faster. The scores are [units][stride], within [-1, 1]. `out` is a square of
+     * zeros, whose side is a multiple of GRAM_BLOCK. */
+    int (*rounded_gram)(const float *scores, ptrdiff_t units, ptrdiff_t pairs, ptrdiff_t stride,
+                        double *out, ptrdiff_t side);
 } Variant;
 
 /* The variants compiled in, fastest first, ending in NULL. */

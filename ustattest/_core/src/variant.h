@@ -8,6 +8,8 @@
  *   tally(acc, bits)     adds the set bits of each lane to acc, in any form
  *   total(acc)           that form as one count a lane; CROSSOVER bounds the tallies before it
  *   small_product(a, b)  a * b for |a| < 2^15 and 0 <= b < 2^15
+ *   sum_of_two_products  optional: of the signed 16-bit halves of each lane, for gram.h
+ *   sum_of_lanes(a)      with it: in 64 bits, of lanes that are at most 2^29
  *   masked_xor(a, b, m)  optional: (a ^ b) & m, where that is one instruction
  *   zip_low, zip_high    the interleaved lanes of the lower and upper halves of two vectors
  *   SHORT_INTRINSICS     optional: set if it has its own form of what shorts.h offers
@@ -55,8 +57,9 @@ INLINE vec splat(int32_t value) { return (vec){0} + value; }
 #include "rank_tile.h"
 #include "levels.h"
 #include "sparse.h"
+#include "gram.h"
 
 const Variant VARIANT = {
     VARIANT_NAME, runs_here,   CROSSOVER, FEWEST_GRID_ROWS, rank_tile,
-    level_tile,   sparse_tile, fisher,    heterogeneity,
+    level_tile,   sparse_tile, fisher,    heterogeneity,    rounded_gram,
 };

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ustattest._core import native
 from ustattest._types import Floats, Ints
 from ustattest.engine.scan import Run, tile_job
 from ustattest.inference.dense.scoring import Scoring, scoring_of
@@ -27,7 +28,7 @@ GRAM_UNITS = 2000
 """Beyond this K is never formed, and each tile is multiplied by the shuffles."""
 _BATCH_VALUES = 2**19
 _WORTH_ROUNDING = 2.5e9
-"""Pairs × units², beyond which a tile is summed in single precision."""
+"""Pairs × units², beyond which the scores are rounded."""
 _REACHED = 20
 _DENSE_WEIGHT = 0.6
 """Real differences are mostly dense. On stocks this gains more than it loses on a single pair."""
@@ -141,7 +142,11 @@ class _Summer:
 
     def part(self, left: int, right: int) -> Ints:
         scores = self.scoring.scores(self.problem, left, right)
-        if self.forms_gram:
+        if self.forms_gram and self.scoring.single and self.scoring.latent is None:
+            # Not for ordinal scores, whose few values would round differently in each group.
+            by_unit = scores.reshape(-1, self.scoring.units).T
+            values = native.rounded_gram(np.asarray(by_unit, np.float32))
+        elif self.forms_gram:
             values = gram(scores)
         else:
             values = self.statistics(lambda scoring: partial(by_products, scoring, scores))
@@ -160,7 +165,7 @@ def product_cost(scoring: Scoring, count: int) -> float:
     """Nanoseconds a pair."""
     forms_gram = scoring.units <= min(count, GRAM_UNITS)
     return pair_cost(
-        scoring.units, scoring.units // (2 + 2 * scoring.single) if forms_gram else count
+        scoring.units, scoring.units // (8 if scoring.single else 2) if forms_gram else count
     )
 
 
