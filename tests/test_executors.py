@@ -8,11 +8,15 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from itertools import chain, repeat
 from pathlib import Path
+from unittest.mock import DEFAULT, patch
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from distributed.comm import CommClosedError
 from scipy import sparse
 
 import reference
@@ -35,6 +39,8 @@ LOOPBACK = {
 @pytest.fixture(scope="module")
 def client():
     with (
+        # Or the cluster gives up for good a worker that is slow to start again.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1 hour"}),
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -179,6 +185,17 @@ def test_a_dask_worker_is_stopped_mid_run(client, tmp_path, workers_left):
     x, y = np.tile(X, 2) + np.arange(1200) * X[:, :1] / 900, np.tile(Y, 2)
     assert_same_bits(ut.compare(x, y, kernel=Fatal(), executor=client), ut.compare(x, y))
     assert (tmp_path / "stopped").exists()
+
+
+def test_a_dask_worker_leaves_while_the_data_travel(client):
+    x, y = X[:, :20], Y[:, :20]
+    with patch.object(client, "scatter", wraps=client.scatter) as scatter:
+        scatter.side_effect = chain([CommClosedError], repeat(DEFAULT))
+        assert_same_bits(ut.compare(x, y, executor=client), ut.compare(x, y))
+        assert scatter.call_count > 1
+        scatter.side_effect = CommClosedError
+        with pytest.raises(CommClosedError):
+            ut.compare(x, y, executor=client)
 
 
 def test_an_adaptive_cluster_starts_from_no_workers(empty_cluster):

@@ -118,6 +118,7 @@ class DaskLink(Link):
         return sum(self._executor.nthreads().values())
 
     def _publish(self) -> Any:
+        failures = 0
         while True:
             # Scattering neither waits long for workers nor makes a cluster grow. A task does both.
             summons = None if self.workers() else self._executor.submit(int, pure=False)
@@ -126,9 +127,10 @@ class DaskLink(Link):
                     self._pending.add(summons)
                     summons.result()
                 return self._executor.scatter([self._payload], hash=False)[0]
-            except TimeoutError:
-                # Try again only if the last worker left in between.
-                if self.workers():
+            except OSError:
+                # The worker that was to get the data has left. If it was the last, wait for more.
+                failures += bool(self.workers())
+                if failures == _ATTEMPTS:
                     raise
             finally:
                 if summons is not None:
