@@ -109,9 +109,10 @@ class Tiles:
         return math.comb(len(self.blocks) + 1, 2)
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
-        # Diagonal tiles go first: each prepares a block that no other task is preparing.
+        # Diagonal tiles go first: each prepares a block that no other task is preparing. They go
+        # backwards to fill the cache with the last blocks, which nearly every row of tiles needs.
         count = len(self.blocks)
-        yield from ((block, block) for block in range(count))
+        yield from ((block, block) for block in reversed(range(count)))
         yield from ((left, right) for left in range(count) for right in range(left + 1, count))
 
     def cut_at(self, count: int) -> int:
