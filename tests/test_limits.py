@@ -34,6 +34,14 @@ def test_an_absurd_job_is_refused_with_its_cost():
         ut.corr(x, kernel=kernel)
 
 
+def test_fitting_ordinal_pairs_counts_towards_the_limit(monkeypatch):
+    x, y = np.random.default_rng(0).integers(0, 4, (2, 30, 300))
+    monkeypatch.setenv("USTATTEST_MAX_HOURS", str(0.03 / 3600))
+    assert 0 < ut.compare(x, y, kernel="normal-scores").pvalue <= 1
+    with pytest.raises(ut.InputError, match="USTATTEST_MAX_HOURS"):
+        ut.compare(x, y, values="ordinal")
+
+
 @pytest.mark.parametrize("null", ["permutation", "bootstrap"])
 def test_resamples_count_towards_the_limit(null, monkeypatch):
     with pytest.raises(ut.InputError, match="resamples needs about"):

@@ -42,14 +42,12 @@ def _counts(n: int, d: int, share: float) -> tuple[Any, Any]:
     return sparse.vstack(tables, format="csr"), np.log(depths)
 
 
-def _answers() -> list[Any]:
-    common = 0.6 * np.random.default_rng(0).standard_normal((5000, 1))
-    return [
-        np.digitize(x + common, [-1.2, -0.4, 0.4, 1.2]) * 1.0 for x in normal_samples(5000, 300)
-    ]
+def _answers(n: int = 5000, d: int = 300) -> list[Any]:
+    common = 0.6 * np.random.default_rng(0).standard_normal((n, 1))
+    return [np.digitize(x + common, [-1.2, -0.4, 0.4, 1.2]) * 1.0 for x in normal_samples(n, d)]
 
 
-def _calls() -> Iterator[tuple[str, Work, Work, float]]:
+def _calls() -> Iterator[tuple[str, Work, Work, float | None]]:
     """A name, the plain test, the call and its target."""
     groups = np.arange(20_000) % 2
     plain = partial(ut.compare, _counts(20_000, 300, 0.08)[0], groups=groups)
@@ -62,6 +60,8 @@ def _calls() -> Iterator[tuple[str, Work, Work, float]]:
     yield "A covariate; the same cells", plain, partial(plain, covariates=depths), 3
     plain = partial(ut.compare, *_answers())
     yield '`values="ordinal"`; n = 5,000, d = 300', plain, partial(plain, values="ordinal"), 5
+    plain = partial(ut.compare, *_answers(200, 1000))
+    yield '`values="ordinal"`; n = 200, d = 1,000', plain, partial(plain, values="ordinal"), None
     wide = partial(ut.compare, *normal_samples(64, 6000))
     yield "The test and `modules()`; n = 64, d = 6,000", wide, lambda: wide().modules(), 30
 
@@ -85,7 +85,8 @@ def calls(report: Report) -> None:
         usual, taken = seconds(plain, call, repeats=3)
         estimate = _estimate_over_time(call)
         rows.append([name, *map("{:.3g}".format, (usual, taken, taken / usual, estimate))])
-        report.at_most(f"{name} ÷ plain", taken / usual, target)
+        if target:
+            report.at_most(f"{name} ÷ plain", taken / usual, target)
         report.at_most(f"{name}: error of the estimate", max(estimate, 1 / estimate), 3)
     print_table(["Call", "Plain, s", "Call, s", "Ratio", "Estimated ÷ measured time"], rows)
 

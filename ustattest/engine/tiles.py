@@ -74,6 +74,7 @@ class Tiles:
     `samples` are rows × variables arrays, and `variables` the positions to use, in any order.
     `method` is the kernel's method to call: "moments" or "projections". With many samples, `most`
     bounds a tile that is sized for one of them, as a call on a small one is all overhead.
+    `finishing` is the nanoseconds that the caller will spend on each pair of each sample.
     """
 
     def __init__(
@@ -85,11 +86,12 @@ class Tiles:
         size: int | None = None,
         most: int | None = None,
         effects: int | None = None,
+        finishing: float = 0.0,
     ) -> None:
         self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
         self.sizes = list(map(height, samples))
         costs = [kernel.cost_on(each, variables, method) + _PAIR_NANOSECONDS for each in samples]
-        self.pair_cost = sum(costs)
+        self.pair_cost = sum(costs) + finishing * len(samples)
         whole = kernel.whole_rows
         width = len(variables)
         if not (size or whole):

@@ -24,6 +24,8 @@ class Adjustment:
 
     rival: ClassVar[str | None] = None
     """Another way to adjust. A mean over all pairs sees the least error, so it must pass both."""
+    finish_nanoseconds: ClassVar[float] = 0.0
+    """What `finish` takes for one pair in one group."""
 
     samples: Samples
     kernel: Kernel

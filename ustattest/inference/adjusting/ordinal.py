@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -60,6 +61,8 @@ class _Scored:
 
 
 class Ordinal(Adjustment):
+    finish_nanoseconds: ClassVar[float] = 1200.0
+
     @property
     def name(self) -> str:
         return "polychoric"

@@ -103,7 +103,8 @@ class Design:
             and max(self.samples.nobs) < FEWEST_ROWS
         ):
             effects = max(self.samples.n_units)
-        return Tiles(kernel, values, variables, method, size, effects=effects)
+        finishing = self.adjustment.finish_nanoseconds
+        return Tiles(kernel, values, variables, method, size, effects=effects, finishing=finishing)
 
     def measure(self, tiles: Tiles, left: int, right: int) -> list[Measure]:
         """One tile of each group."""
