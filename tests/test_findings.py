@@ -16,6 +16,7 @@ from scipy import stats
 
 import reference
 import ustattest as ut
+from tiny_studies import SETS, Study
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 
@@ -269,3 +270,13 @@ def test_a_report_leaves_out_what_would_take_long(tmp_path, monkeypatch):
     monkeypatch.setattr("ustattest.resources.limits._LONG_MINUTES", 0)
     result.report(tmp_path / "report.html")
     assert "Left out here; see modules(). It would take" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
+@pytest.mark.parametrize("values", ["counts", "ordinal", "lowest"])
+def test_paired_counts_and_answers_have_modules_and_sets(values):
+    result = Study(paired=True, values=values).compare()
+    pairs, found = result.pairs(), result.sets(SETS).summary_frame().set_index("set")
+    within = pairs[(pairs.var1 < 3) & (pairs.var2 < 3)]
+    assert np.isclose(found.difference["first"], within.difference.mean())
+    assert np.isfinite(result.modules().difference).all()

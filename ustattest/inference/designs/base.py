@@ -127,7 +127,7 @@ class Design:
         ):
             factor = np.maximum(1 + memory[rows] @ memory[columns].T, 1)
             measure.inflation, measure.pooled = measure.inflation * factor, measure.pooled / factor
-        return as_paired(measures) if self.samples.paired else measures
+        return as_paired(measures) if self.samples.paired and with_effects else measures
 
     @cached_property
     def memories(self) -> Sequence[Floats]:

@@ -1,0 +1,113 @@
+"""Tiny studies of every kind, and every question that a result answers."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+import ustattest as ut
+
+WIDTH = 6
+SETS = {"first": [0, 1, 2], "last": [3, 4, 5]}
+# Units in a group, and rows in a unit.
+SIZES = {
+    "independent": (24, 1),
+    "clusters": (8, 3),
+    "serial": (30, 1),
+    "subjects": (7, 16),
+    "matrices": (7, 16),
+}
+VALUES = {
+    "measured": {},
+    "counts": {"values": "counts"},
+    "ordinal": {"values": "ordinal"},
+    "lowest": {"nan_policy": "lowest"},
+}
+COVARIATES = ("none", "of rows", "batch", "of subjects")
+NULLS = ("sidak", "gumbel", "permutation", "bootstrap")
+ALTERNATIVES = ("sparse", "dense", "any")
+
+
+class Study(NamedTuple):
+    design: str = "independent"
+    paired: bool = False
+    values: str = "measured"
+    covariates: str = "none"
+    groups: int = 2
+
+    def __str__(self):
+        return "-".join(map(str, self._replace(paired="paired" if self.paired else "unpaired")))
+
+    def arguments(self, seed=0, width=WIDTH):
+        """The function, its table and its options. The last group has other margins."""
+        rng, (units, rows) = np.random.default_rng(seed), SIZES[self.design]
+        unit = np.arange(self.groups * units * rows) // rows
+        group, labels = unit // units, unit % units if self.paired else unit
+        table = rng.normal(size=(len(unit), width)) + 0.7 * rng.normal(size=(len(unit), 1))
+        table += 0.6 * (group == self.groups - 1)[:, None]
+        covariate = {
+            "none": None,
+            "of rows": rng.normal(size=len(unit)),
+            "batch": np.array(["a", "b"])[np.arange(len(unit)) % 2],
+            "of subjects": rng.normal(size=unit.max() + 1)[labels],
+        }[self.covariates]
+        if self.design == "matrices":
+            matrices = [np.corrcoef(each.T) for each in table.reshape(-1, rows, width)]
+            given = None if covariate is None else covariate[::rows]
+            options = {"groups": group[::rows], "paired": self.paired, "covariates": given}
+            return ut.compare_matrices, matrices, options
+        if self.values == "counts":
+            table = rng.poisson(np.exp(0.8 + 0.6 * table))
+        elif self.values == "ordinal":
+            table = np.digitize(table, (-0.6, 0.3, 1.2))
+        elif self.values == "lowest":
+            table = np.where(table < -0.6, np.nan, table)
+        options = {"groups": group, "paired": self.paired, "covariates": covariate}
+        options |= {"serial": True} if self.design == "serial" else {}
+        options |= {self.design: labels} if rows > 1 else {}
+        return ut.compare, table, options | VALUES[self.values]
+
+    def compare(self, **more):
+        function, table, options = self.arguments()
+        return function(table, **{"n_resamples": 19, "rng": 1, "workers": 1} | options | more)
+
+
+def studies():
+    """Those that can be written down. The package may still refuse one."""
+    for fields in product(SIZES, (False, True), VALUES, COVARIATES, (2, 3)):
+        study = Study(*fields)
+        of_subjects = study.design in ("subjects", "matrices")
+        if (study.paired and study.groups > 2) or (
+            study.covariates == "of subjects" and not of_subjects
+        ):
+            continue
+        if study.design != "matrices" or (
+            study.values == "measured" and study.covariates in ("none", "of subjects")
+        ):
+            yield study
+
+
+def questions_of_the_test(result):
+    """Those whose answers depend on the null or the alternative, by name."""
+    return {
+        "tests": lambda: result.tests,
+        "summary": lambda: str(result.summary()),
+        "pairs": result.pairs,
+        "simultaneous": lambda: result.conf_int(0.2, simultaneous=True),
+        "rows": result.rows,
+    }
+
+
+def questions_of_the_study(result):
+    """The others."""
+    two = result.groups[::-1][:2]
+    return {
+        "conf_int": result.conf_int,
+        "discoveries": lambda: result.pairs(fdr=0.5),
+        "min_difference": lambda: result.pairs(min_difference=0.1, groups=two),
+        "bound": result.bound,
+        "overall": lambda: result.overall(groups=two),
+        "modules": lambda: result.modules(groups=two, n_resamples=19),
+        "sets": lambda: result.sets(SETS, True, n_resamples=39, rng=1).summary_frame(),
+        "dense rows": lambda: result.rows("dense"),
+    }
