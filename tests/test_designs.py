@@ -16,6 +16,7 @@ from scipy import stats
 import reference
 import reference_designs as formulas
 import ustattest as ut
+from tiny_studies import Study
 from ustattest.engine import runner, tiles
 from ustattest.inference.designs import clusters, serial
 
@@ -334,3 +335,11 @@ def test_calibrate_splits_whole_units():
     assert ut.calibrate(scans_of([14])[0], (7, 7), n_splits=20, rng=0).rejection_rate < 0.2
     with pytest.raises(ut.InputError, match="have 40 clusters"):
         ut.calibrate(patients, (80, 80), clusters=labels)
+
+
+@pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
+@pytest.mark.parametrize("design", ["clusters", "serial", "subjects"])
+def test_variables_that_are_left_out_change_no_pvalue(design):
+    _, table, options = Study(design).arguments(width=2)
+    padded = np.hstack([table, np.ones((len(table), 5))])
+    assert ut.compare(padded, **options).pvalue == ut.compare(table, **options).pvalue

@@ -148,7 +148,7 @@ class Design:
         """The estimates that belong to some centres, and their derivatives by them."""
         return self.variance.unscale(centres, nobs)
 
-    def degrees(self, floors: Floors) -> float:
+    def degrees(self, floors: Floors, variables: int) -> float:
         """Of the test's variance: one number for the whole matrix."""
         own = np.array(self.units.degrees)
         if self.samples.paired:
@@ -157,6 +157,6 @@ class Design:
         shares = np.divide(floors, self.units.complete)
         if np.isinf(own).all() or not shares.any():
             return float(own.min())
-        pairs = math.comb(len(self.samples.names), 2)
+        pairs = math.comb(variables, 2)
         gain = min(_FLOOR_GAIN, max(pairs, 1) ** 0.7) if self.edition > 2 else 4
         return float(gain * shares.sum() ** 2 / (shares**2 / own).sum())

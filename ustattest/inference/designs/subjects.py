@@ -119,5 +119,7 @@ class Subjects(Design):
             measures[-1].effects, measures[-1].scatter = fit.effects.T.reshape(*shape, -1), variance
         return as_paired(measures) if self.samples.paired else measures
 
-    def degrees(self, floors: Floors) -> float:
-        return self.model.residual_degrees if self.pools_variance else super().degrees(floors)
+    def degrees(self, floors: Floors, variables: int) -> float:
+        if self.pools_variance:
+            return self.model.residual_degrees
+        return super().degrees(floors, variables)

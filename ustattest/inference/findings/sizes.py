@@ -39,7 +39,7 @@ def bound(problem: Problem, search: Search, alpha: float, run: Run) -> float:
             scan(problem, search.floors, [kept], run, "Bounding", problem.row)
             widest = kept.table()
         table = PairTable.concatenate([table.take(slice(500)), *filter(None, [widest])])
-    radius = math.sqrt(Tail(2, problem.design.degrees(search.floors)).statistic(2 * alpha))
+    radius = math.sqrt(Tail(2, problem.tail(search.floors).degrees).statistic(2 * alpha))
 
     def farthest(first: int, second: int) -> float:
         every = Contrast(problem, search.floors, table, first, second)

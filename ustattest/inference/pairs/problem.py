@@ -54,7 +54,7 @@ class Problem:
         return (0.0,) * self.groups
 
     def tail(self, floors: Floors) -> Tail:
-        return Tail(self.groups, self.design.degrees(floors))
+        return Tail(self.groups, self.design.degrees(floors, len(self.variables)))
 
     def data_units(self, first: Ints, second: Ints) -> Floats | float:
         """What the estimates of these pairs are multiplied by, to be in the units of the data."""
