@@ -342,4 +342,4 @@ def test_calibrate_splits_whole_units():
 def test_variables_that_are_left_out_change_no_pvalue(design):
     _, table, options = Study(design).arguments(width=2)
     padded = np.hstack([table, np.ones((len(table), 5))])
-    assert ut.compare(padded, **options).pvalue == ut.compare(table, **options).pvalue
+    assert_allclose(ut.compare(padded, **options).pvalue, ut.compare(table, **options).pvalue)

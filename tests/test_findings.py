@@ -280,3 +280,14 @@ def test_paired_counts_and_answers_have_modules_and_sets(values):
     within = pairs[(pairs.var1 < 3) & (pairs.var2 < 3)]
     assert np.isclose(found.difference["first"], within.difference.mean())
     assert np.isfinite(result.modules().difference).all()
+
+
+@pytest.mark.parametrize("rng", [None, 1, np.random.default_rng(1)])
+def test_the_sets_of_a_result_are_the_same_at_each_call(rng):
+    _, table, options = Study().arguments()
+    result = ut.compare(table, rng=rng, **options)
+    first, second = (result.sets(SETS) for _ in range(2))
+    again = ut.compare_sets(table, sets=SETS, rng=first.seed, **options)
+    assert first.summary_frame().equals(second.summary_frame())
+    assert first.summary_frame().equals(again.summary_frame())
+    assert rng != 1 or first.seed == result.seed == 1

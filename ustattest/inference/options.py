@@ -129,8 +129,10 @@ class Options:
         return self.null_name == "permutation" or self.alternative != "sparse"
 
     def seed(self, rng: Any) -> Seed:
-        """A Generator is drawn from only if the test needs it."""
-        return Seed.of(rng) if self.shuffles or self.n_subsets else Seed(None, 0)
+        """A Generator is drawn from only if the test needs it. A number is kept in any case."""
+        if self.shuffles or self.n_subsets:
+            return Seed.of(rng)
+        return Seed(Seed.of(rng).given if isinstance(rng, Integral) else None, 0)
 
     def null(self, groups: int) -> type[Null]:
         classical = self.variance.is_classical and groups == 2

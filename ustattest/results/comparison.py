@@ -75,7 +75,7 @@ class Comparison:
     """Those that were adjusted for."""
     alternative: str
     seed: int | None
-    """The `rng` that repeats the resampling, unless there was none or a Generator was given."""
+    """The `rng` that repeats the call, if it was a number or the test drew one."""
     values: str | None
     """One of "counts" and "ordinal", if the numbers were taken as such."""
     dropped: dict[Hashable, str] = field(repr=False)
@@ -318,9 +318,13 @@ class Comparison:
         n_resamples: int = MOST_SHUFFLES,
         rng: Any = None,
     ) -> SetComparison:
-        """`compare_sets` on this result's own study, or on the two `groups` of it."""
+        """`compare_sets` on this result's own study, or on the two `groups` of it.
+
+        Without `rng`, the same result always gives the same table.
+        """
         two = None if groups is None else findings.find_two(self.groups, groups)
-        notes, seed = Notes(list(self.notes)), Seed.of(self.seed if rng is None else rng)
+        own = self._analysis.null.seed % 2**31 if self.seed is None else self.seed
+        notes, seed = Notes(list(self.notes)), Seed.of(own if rng is None else rng)
         chosen = Sets.of(findings.plain_design(self._analysis, two), sets, between, notes)
         count = require_count("n_resamples", n_resamples)
         found = SetComparison._of(chosen, self.alpha, count, seed, self._run)

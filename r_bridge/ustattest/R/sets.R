@@ -10,7 +10,7 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
     if (!all(names(match.call())[-1] %in% c("x", "sets", "between", "groups", "n_resamples"))) {
       input_error("A result has its study already. Give only sets, between, groups, n_resamples.")
     }
-    options <- list(between = between, n_resamples = n_resamples, rng = draw_seed())
+    options <- list(between = between, n_resamples = n_resamples)
     found <- ask_about(x, "sets", sets = as_sets(sets), groups = as_two(groups), options = options)
     return(structure(c(found, call), class = "ustat_sets"))
   }

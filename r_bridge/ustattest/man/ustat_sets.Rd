@@ -27,7 +27,8 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
   GMT file.}
 \item{between}{Whether to test the block between every two sets too.}
 \item{alpha}{The false discovery rate of the summary and the plot.}
-\item{n_resamples}{The most shuffles for one set. \code{\link{set.seed}} governs them.}
+\item{n_resamples}{The most shuffles for one set. \code{\link{set.seed}} governs them, but
+  the same result of \code{\link{ustat_test}} always gives the same table.}
 \item{top}{How many sets to show.}
 \item{kind}{\code{"ranking"}, or \code{"grid"}, which is the default with \code{between}.}
 \item{row.names, optional}{Not used.}
