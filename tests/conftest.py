@@ -1,5 +1,6 @@
 import gc
 import os
+from collections import defaultdict
 
 import matplotlib
 import pytest
@@ -58,3 +59,9 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """They are slow."""
+    monkeypatch.setattr("ustattest.results.report._picture", lambda kind, data: defaultdict(str))

@@ -18,8 +18,8 @@ import reference
 import reference_designs as formulas
 import ustattest as ut
 from ustattest.engine import runner, tiles
-from ustattest.inference.adjusting.covariates import Rotation, residuals
 from ustattest.inference.dense import whole
+from ustattest.inference.estimators.covariates import BLUS, residuals
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 POOLED = reference.sample(48, 6, "mixed", 2)  # no variable of it is aligned
@@ -78,7 +78,7 @@ def test_the_pvalue_approaches_that_of_all_splits(both_ways):
 
 def test_rotated_residuals_are_uncorrelated_and_near_their_rows():
     covariates = np.random.default_rng(0).standard_normal((30, 3))
-    rotation = Rotation(covariates, np.arange(30.0))
+    rotation = BLUS(covariates, np.arange(30.0))
     matrix = rotation.apply(residuals(np.eye(30), covariates))
     assert_allclose(matrix @ matrix.T, np.eye(26), atol=1e-12)
     assert np.diagonal(matrix[:, rotation.kept]).min() > 0.8

@@ -216,7 +216,7 @@ def test_a_permutation_keeps_to_the_batches_and_regresses_again():
     parts = list(map(formulas.residual_scores, samples, np.split(batch, 2)))
     pooled, expected = np.vstack([each / each.std(axis=0) for each in parts]), []
     for resample in range(5):
-        rows = null.problem.design.shuffling.one(np.random.default_rng([null.seed, resample]))
+        rows = null.problem.design.permutations.one(np.random.default_rng([null.seed, resample]))
         assert np.array_equal(batch[np.concatenate(rows)], batch)
         assert sorted(np.concatenate(rows)) == list(range(60)) != list(np.concatenate(rows))
         again = [formulas.residual_scores(pooled[at], batch[at], scores=False) for at in rows]

@@ -15,7 +15,7 @@ from scipy import optimize, sparse, stats
 
 import reference
 import ustattest as ut
-from ustattest.inference.adjusting import thinning
+from ustattest.inference.estimators import thinning
 
 RNG = np.random.default_rng(0)
 GROUPS = np.arange(600) // 300

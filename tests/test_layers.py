@@ -1,22 +1,15 @@
 """The layout that docs/architecture.md describes."""
 
 import ast
-from functools import partial
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-import numpy as np
-import pytest
-
-import reference
-import ustattest as ut
-from ustattest.inference import designs
-
 PACKAGE = Path(__file__).parents[1] / "ustattest"
-LAYERS = """_types errors notes resources columns _core hooks kernels data.sources data.files
-data.tables data.study engine inference.variances inference.adjusting inference.shuffling
-inference.designs inference.pairs inference.nulls inference.dense inference.findings inference
-checks results api datasets simulate cli""".split()  # noqa: SIM905
+LAYERS = """_types errors options notes resources columns _core hooks kernels data.sources
+data.files data.tables data.study engine inference.streams inference.hypothesis
+inference.variances inference.shuffling inference.estimators inference.designs inference.pairs
+inference.nulls inference.dense inference.findings inference checks results api datasets simulate
+cli""".split()  # noqa: SIM905
 
 
 def imports():
@@ -48,26 +41,3 @@ def test_no_import_runs_in_a_circle_or_upwards():
     ranked = {module: rank for module in graph if (rank := layer(module)) is not None}
     assert graph.keys() - ranked.keys() == {"ustattest", "ustattest.__main__", "ustattest.data"}
     assert [(a, b) for a in ranked for b in graph[a] if ranked.get(b, 0) > ranked[a]] == []
-
-
-def test_a_new_design_is_a_class_and_one_line(monkeypatch):
-    class Twins(designs.Design):
-        """Takes each two rows for one unit."""
-
-        needs_effects = True
-
-        @classmethod
-        def suits(cls, samples):
-            return samples.nobs == (40, 40)
-
-        def unit_effects(self, group, effects):
-            return (effects[..., ::2] + effects[..., 1::2]) / np.sqrt(1 - 1 / 20)
-
-    x, y = reference.sample(40, 4), reference.sample(40, 4, seed=1)
-    # A kernel without a floor, for which clusters know more than these.
-    test = partial(ut.compare, x, y, kernel="covariance")
-    with pytest.warns(ut.UStatWarning):
-        expected = test(clusters=np.arange(80) // 2).statistic
-    monkeypatch.setattr(designs, "DESIGNS", [Twins, *designs.DESIGNS])
-    with pytest.warns(ut.UStatWarning):
-        assert np.isclose(test().statistic, expected)

@@ -8,7 +8,7 @@ from scipy.stats import chi2, false_discovery_control, norm
 
 import reference
 import ustattest as ut
-from ustattest.engine import pools
+from ustattest.engine import floors
 from ustattest.inference.pairs import multiplicity, search
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
@@ -59,7 +59,7 @@ def test_beyond_a_million_pairs_the_floor_is_close_and_free_of_order(monkeypatch
     x, y = planted(1, d=1450, n=24)
     result = ut.compare(x, y)
     assert ut.compare(x[::-1, ::-1], y[:, ::-1]).statistic == result.statistic
-    monkeypatch.setattr(pools, "EXACT_MEDIAN_PAIRS", 10**7)
+    monkeypatch.setattr(floors, "EXACT_MEDIAN_PAIRS", 10**7)
     exact = ut.compare(x, y)._analysis.search.floors
     assert exact != result._analysis.search.floors
     assert_allclose(result._analysis.search.floors, exact, rtol=1e-3)

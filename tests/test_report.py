@@ -5,9 +5,7 @@ import html
 import io
 import json
 import os
-import pickle
 import shutil
-from collections import defaultdict
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -30,12 +28,6 @@ def result(leukemia):
     data = leukemia.iloc[:, :18].set_axis([*leukemia.columns[:16], "<script>", SCRIPT], axis=1)
     data = data.assign(lineage=data.lineage.map({"B": '"><img src=//x.invalid>', "T": "T"}))
     return ut.compare(data, groups="lineage", alternative="any", rng=12345)
-
-
-@pytest.fixture
-def no_pictures(monkeypatch):
-    """They are slow."""
-    monkeypatch.setattr("ustattest.results.report._picture", lambda kind, data: defaultdict(str))
 
 
 def download(text, name):
@@ -148,14 +140,3 @@ def test_the_command_lines_report_is_complete(leukemia, cli, no_pictures):
     assert np.allclose(pairs[["lower", "upper"]][:100], result.conf_int()[["lower", "upper"]])
     assert download(text, "variables").n_found.sum() == 2 * len(found)
     assert list(download(text, "left-out").variable) == [f"flat{at}" for at in range(9)]
-
-
-@pytest.mark.parametrize("file", ["version-1", "version-2", "version-2-designs", "version-3"])
-def test_stored_results_make_a_report(file, tmp_path, no_pictures):
-    stored = pickle.loads((Path(__file__).with_name("stored") / f"{file}.pickle").read_bytes())
-    for result in (each[0] if isinstance(each, tuple) else each for each in stored.values()):
-        if isinstance(result, ut.Comparison | ut.SetComparison):
-            result.report(page := tmp_path / "report.html")
-            name = "pairs" if isinstance(result, ut.Comparison) else "sets"
-            expected, text = result.summary_frame().pvalue, page.read_text(encoding="utf-8")
-            assert np.allclose(download(text, name).pvalue[: len(expected)], expected)

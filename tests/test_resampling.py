@@ -44,7 +44,7 @@ def test_each_permutation_is_a_test_of_the_shuffled_rows(monkeypatch, paired):
     assert_array_equal(pool_aligned((x, y), KENDALL)[0], pooled)
     result = ut.compare(x, y, null="permutation", paired=paired, n_resamples=20, rng=5)
     for resample in range(20):
-        rng = np.random.default_rng([result._analysis.null.seed, resample])
+        rng = np.random.default_rng([result._analysis.seed, resample])
         if paired:
             swap = rng.integers(2, size=25)[:, None]
             groups = np.where(swap, y, x), np.where(swap, x, y)
@@ -66,7 +66,7 @@ def test_each_permutation_leaves_out_the_variables_that_its_own_groups_cannot_te
     result = ut.compare(pooled[:10], pooled[10:], n_resamples=30, rng=5, **options)
     expected = []
     for resample in range(30):
-        order = np.random.default_rng([result._analysis.null.seed, resample]).permutation(20)
+        order = np.random.default_rng([result._analysis.seed, resample]).permutation(20)
         expected.append(ut.compare(*np.split(pooled[order], 2), n_resamples=1, **options))
     assert min(each.n_pairs for each in expected) <= result.n_pairs
     assert max(each.n_pairs for each in expected) > result.n_pairs

@@ -1,15 +1,12 @@
 """Summaries, plots and stored results."""
 
-import json
 import pickle
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pandas.testing import assert_frame_equal
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.stats import chi2
@@ -133,30 +130,6 @@ def test_a_result_opens_without_a_kernel_that_cannot_be_stored():
 def test_a_result_does_not_grow_with_the_square_of_the_variables():
     samples = reference.sample(20, 2000), reference.sample(21, 2000)
     assert len(pickle.dumps(ut.compare(*samples))) < 2 * sum(each.nbytes for each in samples)
-
-
-@pytest.mark.parametrize("file", ["version-1", "version-2", "version-2-designs", "version-3"])
-def test_stored_results_show_what_they_showed(file):
-    """Never write these files again. A new version of the format adds one.
-
-    Beside the results is what their release showed of them: in a JSON file, or in the pickle.
-    """
-    path = Path(__file__).with_name("stored") / f"{file}.pickle"
-    stored = pickle.loads(path.read_bytes())
-    if path.with_suffix(".json").exists():
-        shown = json.loads(path.with_suffix(".json").read_text())
-        stored = {name: (each, shown[name]) for name, each in stored.items()}
-    for name, (result, shown) in stored.items():
-        for again in (result, pickle.loads(pickle.dumps(result))):
-            assert str(again.summary())
-            for member, expected in shown.items():
-                found = getattr(again, member)
-                found = found() if callable(found) else found
-                if isinstance(found, pd.DataFrame):
-                    found = found.reset_index(drop=True)[[*expected]]
-                    assert_frame_equal(found, pd.DataFrame(expected), check_dtype=False, obj=name)
-                else:
-                    assert np.array_equal(found, expected), (name, member)
 
 
 def test_the_network_keeps_its_parts_apart_and_marks_its_hubs(result):

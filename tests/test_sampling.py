@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import reference
 import ustattest as ut
 from test_kernels import compiled
-from ustattest.inference.options import draw_seed
+from ustattest.inference.method import draw_seed
 from ustattest.kernels.enumeration import Sampling
 from ustattest.resources import limits
 

@@ -12,8 +12,7 @@ from ustattest._core import native
 from ustattest._core.sums import Rows
 from ustattest._core.tallies import count_ties
 from ustattest.inference.dense import batches, whole
-from ustattest.inference.dense.scoring import scoring_of
-from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.dense.scoring import unit_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 
@@ -66,8 +65,9 @@ def test_rounding_changes_no_pvalue(options, monkeypatch):
 
 def test_a_batchs_score_is_its_linearised_correlation_of_ranks():
     tables = [counts(n, 3, n) for n in (2100, 2500)]
-    design = ut.compare(*map(sparse.csr_array, tables))._analysis.problem.design
-    size, scoring = batches.batch_size(design), scoring_of(design, 5)
+    problem = ut.compare(*map(sparse.csr_array, tables))._analysis.problem
+    design, scores = problem.design, unit_scores(problem, 5)
+    size = batches.batch_size(design)
     covariances = []
     for table, rows in zip(tables, batches.dealt_rows(design, size, 5), strict=True):
         own = np.array([np.cov(x.T) for x in rankdata(table[rows], axis=0).reshape(-1, size, 3)])
@@ -75,7 +75,7 @@ def test_a_batchs_score_is_its_linearised_correlation_of_ranks():
         covariances += list(own / np.outer(spreads, spreads))
     (xx, _, xy), _, (_, _, yy) = np.transpose(covariances, (1, 2, 0))
     expected = xy - xy.mean() / 2 * (xx + yy)
-    found = scoring.scores(Problem(scoring.design, np.arange(3)), 0, 0)[0, 2]
+    found = scores.of_tile(scores.problem(problem.pairs), 0, 0)[0, 2]
     assert_allclose(
         found, (expected - expected.mean()) / expected.std() / len(xy) ** 0.5, atol=1e-5
     )
@@ -119,7 +119,7 @@ def test_the_product_of_sparse_tables():
 def test_donors_counts_need_no_variance(level, monkeypatch):
     study = {"groups": np.arange(1200) // 600, "subjects": np.arange(1200) // 200}
     fast = ut.compare(counts(1200, 9, 0, level), values="counts", **study).pairs()
-    monkeypatch.setattr("ustattest.inference.adjusting.Counts.without_variance", lambda _, k: k)
+    monkeypatch.setattr("ustattest.inference.estimators.Counts.without_variance", lambda _, k: k)
     assert_allclose(fast, ut.compare(counts(1200, 9, 0, level), values="counts", **study).pairs())
 
 

@@ -56,7 +56,7 @@ def take_rows(values: Values, rows: Any) -> Values:
     return values[rows] if is_sparse(values) else np.take(values.T, rows, axis=1).T
 
 
-def dense(values: Values, purpose: str = "This") -> Floats:
+def as_array(values: Values, purpose: str = "This") -> Floats:
     if not (is_sparse(values) or isinstance(values, Derived)):
         return values
     rows, variables = values.shape
@@ -71,7 +71,7 @@ def in_chunks(values: Values, variables: Ints) -> Iterator[tuple[Ints, Floats]]:
     """A few of the variables at a time, each time with a dense copy of their columns."""
     step = 2**17 // height(values) + 1
     for start in range(0, len(variables), step):
-        yield (at := variables[start : start + step]), dense(select(values, at))
+        yield (at := variables[start : start + step]), as_array(select(values, at))
 
 
 def mapped(values: Values, function: Callable[[Floats], Floats]) -> Values:

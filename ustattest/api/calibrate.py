@@ -15,14 +15,14 @@ from ustattest.engine.scan import repeat
 from ustattest.errors import InputError, counted, require_choice
 from ustattest.inference.analysis import analyse, matrix_names
 from ustattest.inference.designs import Design
-from ustattest.inference.options import (
+from ustattest.inference.method import (
     Options,
     check_options,
     draw_seed,
     require_count,
     require_flag,
 )
-from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.streams import Stream, fixed_rng
 from ustattest.notes import Notes
 from ustattest.results.calibration import Calibration
 
@@ -38,11 +38,11 @@ class _Splitter:
     seed: int
 
     def split(self, rng: np.random.Generator) -> Samples:
-        units = self.whole.shuffling.split(self.sizes, rng)
+        units = self.whole.permutations.split(self.sizes, rng)
         return replace(self.whole.samples.take(units), paired=self.paired)
 
     def __call__(self, split: int) -> float:
-        samples = self.split(rng := np.random.default_rng([self.seed, split]))
+        samples = self.split(rng := Stream.RESAMPLES.rng(self.seed, split))
         return analyse(samples, self.options, draw_seed(rng), run_inline, Notes()).pvalue
 
 
@@ -104,10 +104,10 @@ def calibrate(
     whole = test.design(found.samples)
     splitter = _Splitter(whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(rng))
 
-    example, kernel = splitter.split(np.random.default_rng(0)), whole.variance.kernel
+    example, kernel = splitter.split(fixed_rng()), whole.variance.kernel
     variance = (design := test.design(example, 0, notes)).variance
-    tiles = Problem(design, np.arange(len(matrix_names(kernel, example)))).tiles
-    passes = test.n_resamples if test.resamples and not whole.matrix_per_unit else 1
+    tiles = design.tiles(np.arange(len(matrix_names(kernel, example))), None, None)
+    passes = test.n_resamples if test.resamples and not whole.relabelling else 1
     tiles.require_feasible(n_splits * passes)
     cost = passes * (tiles.cost + _OVERHEAD_NANOSECONDS)
     pvalues = repeat("Splitting", splitter, n_splits, cost, runner.run, kernel.thread_safe)
@@ -116,7 +116,7 @@ def calibrate(
     tags = {k: v for k, v in found.tags.items() if v[0].value_counts(True).max() < 0.25}
     columns = np.arange(len(example.names))
     samples = replace(whole.samples, bent=design.samples.bent)
-    whole = replace(whole, samples=samples, variance=variance)
+    whole = whole.changed(samples=samples, variance=variance)
     case = Case(replace(found, tags=tags), whole, columns)
     run_checks(replace(case, alpha=test.alpha, n_resamples=test.shuffles), notes)
     return Calibration(
@@ -124,7 +124,7 @@ def calibrate(
         alpha=test.alpha,
         n_splits=n_splits,
         sizes=splitter.sizes,
-        kernel=whole.adjustment.name,
+        kernel=whole.estimator.name,
         variance=test.variance.name,
         null=test.null(len(splitter.sizes)).name,
         notes=tuple(notes.lines),

@@ -9,7 +9,7 @@ import numpy as np
 
 from ustattest.data.study.gathering import StudyOptions
 from ustattest.engine.runner import Runner
-from ustattest.inference.options import Options, Seed, check_options
+from ustattest.inference.method import Options, Seed, check_options
 
 _LONGEST_LIST = 12
 parameters = cache(lambda function: signature(function).parameters)

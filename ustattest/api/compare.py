@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ustattest.api.call import as_code, sort_out
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import Study, gather
@@ -11,7 +9,7 @@ from ustattest.data.study.matrices import gather_matrices
 from ustattest.engine.runner import Runner
 from ustattest.inference.analysis import analyse
 from ustattest.inference.designs.matrices import GivenKernel
-from ustattest.inference.options import Options, Seed, require_flag
+from ustattest.inference.method import Options, Seed, require_flag
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
 from ustattest.kernels.contract import Kernel
@@ -134,9 +132,8 @@ def compare(
 
 
 def case_of(data: Study, problem: Problem, options: Options, search: Search | None) -> Case:
-    whole = problem.tiles.kernel.whole_rows
-    variables = np.arange(len(data.samples.names)) if whole else problem.variables
-    approximate = options.null(problem.groups).is_approximate and options.alternative != "dense"
+    variables = problem.design.estimator.data_columns(problem.variables)
+    approximate = options.null(problem.n_groups).is_approximate and options.alternative != "dense"
     design, alpha = problem.design, options.alpha
     shuffles = options.shuffles, options.deals_units
     return Case(data, design, variables, True, approximate, alpha, *shuffles, search)

@@ -10,7 +10,7 @@ from ustattest._types import Floats
 from ustattest.api.estimate import estimate
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import KernelError, warn
-from ustattest.inference.adjusting.adjustment import corrected
+from ustattest.inference.estimators.base import corrected
 from ustattest.kernels import enumeration
 from ustattest.kernels.contract import Call, Kernel
 from ustattest.kernels.guards import blaming, check_symmetries, some_subsets

@@ -16,9 +16,9 @@ from ustattest.data.sources.frames import is_labelled
 from ustattest.data.study.gathering import gather
 from ustattest.engine.matrices import fill_matrices
 from ustattest.errors import InputError
-from ustattest.inference.admission import require_valid
-from ustattest.inference.analysis import matrix_names
+from ustattest.inference.analysis import matrix_names, require_valid
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.selection import Pairs
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
@@ -45,7 +45,7 @@ class Matrix:
         self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
         self._columns = np.arange(len(self.samples.names))
         require_valid(self.design, self._columns)
-        self._problem = Problem(self.design, np.arange(len(self.names)))
+        self._problem = Problem(self.design, Pairs(np.arange(len(self.names))))
         self._problem.tiles.require_feasible()
 
     def allocate(self, count: int, cure: str) -> Floats:
@@ -123,13 +123,13 @@ def estimate(
         variance=job.labelled(variance),
         pair_nobs=job.labelled(nobs.astype(np.int64)),
         nobs=job.design.units.rows[0],
-        kernel=job.design.adjustment.name,
+        kernel=job.design.estimator.name,
         correlation=job.kernel.correlation,
         notes=tuple(job.notes.lines),
         design=job.samples.design,
         n_units=job.design.units.number[0],
         covariates=job.samples.adjusted_for,
-        degrees=float(job.design.units.degrees[0]),
+        degrees=float(job.design.units.df[0]),
     )
 
 

@@ -35,7 +35,7 @@ def inspect(
         "design": found.design,
         "paired": found.paired,
         "covariates": found.adjusted_for,
-        "kernel": problem.design.adjustment.name,
+        "kernel": problem.design.estimator.name,
         "variables": [variables[at] for at in sorted(problem.variables)],
         "notes": notes.lines,
         "doubts": [{"check": check} | doubt._asdict() for check, doubt in doubts],

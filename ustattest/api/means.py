@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ustattest.checks import Case, run_checks
-from ustattest.columns import dense
+from ustattest.columns import as_array
 from ustattest.data.study.gathering import StudyOptions, gather
 from ustattest.data.study.samples import unit_sums
 from ustattest.errors import InputError, a_few, require_choice
 from ustattest.inference.means import METHODS, TRIAL_SHUFFLES, MeanTest
-from ustattest.inference.options import Seed, check_options
+from ustattest.inference.method import Seed, check_options
 from ustattest.notes import Notes
 from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_memory, require_time
@@ -66,7 +66,7 @@ def compare_means(
     found, design = data.samples, options.design(data.samples)
     if len(found.groups) != 2:
         raise InputError(f"The mean tests are for two groups, not {len(found.groups)}. Choose two.")
-    values = tuple(dense(each, "A test of means") for each in found.values)
+    values = tuple(as_array(each, "A test of means") for each in found.values)
     if found.unit_sizes is not None:
         values = tuple(
             unit_sums(v, n) / n[:, None] for v, n in zip(values, found.unit_sizes, strict=True)

@@ -9,7 +9,7 @@ from ustattest.data.study.gathering import gather
 from ustattest.errors import InputError
 from ustattest.inference.analysis import pose
 from ustattest.inference.findings.power import Plan, usual_variance
-from ustattest.inference.options import require_count, require_level
+from ustattest.inference.method import require_count, require_level
 from ustattest.inference.pairs.search import learn_floors
 from ustattest.inference.variances.stabilized import shrinkage
 from ustattest.notes import Notes

@@ -7,8 +7,8 @@ from ustattest.api.call import as_code, sort_out
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import gather
 from ustattest.inference.dense.parts import MOST_SHUFFLES
-from ustattest.inference.options import Seed
-from ustattest.inference.sets import Sets, require_pairwise
+from ustattest.inference.method import Seed
+from ustattest.inference.sets import Sets
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
 from ustattest.results.sets import SetComparison
@@ -64,11 +64,15 @@ def compare_sets(
     """
     arguments = dict(locals())
     options, study, runner = sort_out(arguments)
-    require_pairwise(options.variance.kernel)
     notes, seed = Notes(), Seed.of(rng)
     data = gather(samples, study, options.variance.kernel, notes)
     chosen = Sets.of(options.design(data.samples, seed.root, notes), sets, between, notes)
     alpha, count = options.alpha, options.n_resamples
     result = SetComparison._of(chosen, alpha, count, seed, runner.run)
-    run_checks(Case(data, chosen.design, chosen.variables, True, False, alpha, count, True), notes)
+    run_checks(
+        Case(
+            data, chosen.problem.design, chosen.problem.variables, True, False, alpha, count, True
+        ),
+        notes,
+    )
     return replace(result, notes=tuple(notes.lines), _call=as_code(compare_sets, arguments, seed))

@@ -28,3 +28,8 @@ class Case:
     search: Search | None = None
     diagonal: Floats | None = None
     formula: MeanTest | None = None
+
+    @property
+    def relies_on_rows(self) -> bool:
+        """Whether a p-value relies on a large sample of rows, and not on one of subjects."""
+        return self.approximate and self.design.wording.nobs == "rows"

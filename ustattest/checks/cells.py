@@ -6,7 +6,7 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.checks.case import Case
-from ustattest.columns import Values, dense, in_chunks, is_sparse
+from ustattest.columns import Values, as_array, in_chunks, is_sparse
 from ustattest.data.sources.names import NO_ANSWER, folded
 from ustattest.errors import a_few
 from ustattest.notes import Doubt
@@ -36,7 +36,7 @@ def _codes(samples: Sequence[Values], names: Sequence[Hashable], ends: Floats) -
     """A code recurs far outside a variable's other values, and hardly ever among them."""
     found: dict[float, dict[int, int]] = {}
     for at in np.flatnonzero(np.isin(ends, _CODES).any(axis=0)).tolist():
-        own = np.concatenate([dense(each[:, [at]]) for each in samples])
+        own = np.concatenate([as_array(each[:, [at]]) for each in samples])
         coded = np.isin(own, _CODES)
         others = own[~coded & np.isfinite(own)]
         if len(others) and (spread := others.max() / 2 - others.min() / 2) > 0:
@@ -61,7 +61,7 @@ def labelled_codes(case: Case) -> Iterator[Doubt]:
     for at, name in enumerate(samples.names) if case.study.declared else ():
         for code, label in case.study.declared.get(name, {}).get("labels", ()):
             if NO_ANSWER.fullmatch(folded(label)) and any(
-                (dense(x[:, [at]]) == code).any() for x in samples.values
+                (as_array(x[:, [at]]) == code).any() for x in samples.values
             ):
                 found.setdefault((code, label), []).append(name)
     for (code, label), names in found.items():
@@ -82,7 +82,7 @@ def undefined_variables(case: Case) -> Iterator[Doubt]:
 def heavy_tails(case: Case) -> Iterator[Doubt]:
     """One outlier can decide a moment while its estimated variance stays small, at any n."""
     design, samples = case.design, case.study.samples
-    if not (case.approximate and design.variance.estimator.bilinear) or design.matrix_per_unit:
+    if not (case.relies_on_rows and design.variance.computed_kernel.bilinear):
         return
     heavy = np.zeros(len(samples.names), dtype=bool)
     for values in samples.values:

@@ -6,10 +6,10 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.checks.case import Case
-from ustattest.columns import dense, select
+from ustattest.columns import as_array, select
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
-from ustattest.inference.adjusting.covariates import residuals
+from ustattest.inference.estimators.covariates import residuals
 from ustattest.notes import Doubt
 
 _VARIABLES = 20
@@ -35,7 +35,7 @@ def _explained(columns: Floats, covariates: Floats) -> float:
 def unequal_covariates(case: Case) -> Iterator[Doubt]:
     """Ranks bend a variable otherwise where a covariate spreads it, which many rows can show."""
     samples, design = case.design.samples, case.design
-    applies = design.variance.kernel.ranks and not (samples.kind or design.matrix_per_unit)
+    applies = design.variance.kernel.ranks and not (samples.kind or design.estimator.per_unit)
     if samples.covariates is None or len(samples.groups) < 2 or not applies:
         return
     rows = 1 / (1 / np.sort(samples.n_units)[-2:]).sum()
@@ -44,7 +44,7 @@ def unequal_covariates(case: Case) -> Iterator[Doubt]:
     by_name = sorted(case.variables, key=lambda at: str(samples.names[at]))
     chosen = np.sort(by_name[:: len(by_name) // _VARIABLES + 1])
     shares = [
-        _explained(dense(select(values, chosen)), covariates)
+        _explained(as_array(select(values, chosen)), covariates)
         for values, covariates in zip(samples.values, samples.covariates, strict=True)
     ]
     if rows * np.ptp(shares) ** 2 > _MATERIAL:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
-from ustattest.columns import dense, select
+from ustattest.columns import as_array, select
 from ustattest.data.sources.names import are_words
 from ustattest.data.study.pairing import names_shared, pairing_option
 from ustattest.data.study.samples import unit_sums
 from ustattest.data.tables.alignment import TRANSPOSE
 from ustattest.data.tables.ranks import midranks
 from ustattest.errors import a_few
+from ustattest.inference.streams import fixed_rng
 from ustattest.notes import Doubt
 
 _VARIABLES = 20
@@ -32,7 +33,7 @@ _HARM = "The rows do not look independent, so the p-value may be far too small."
 def _scores(values: Floats, variables: Ints, rows: slice | Ints) -> Floats:
     """The centred ranks of some variables, scaled so that their squares sum to one in all."""
     chosen = variables[:: -(-len(variables) // _VARIABLES)]
-    ranks = midranks(dense(select(values, chosen))[rows].real)
+    ranks = midranks(as_array(select(values, chosen))[rows].real)
     ranks -= (np.count_nonzero(ranks > 0, axis=0) + 1) / 2
     ranks[np.isnan(ranks)] = 0
     squares = np.einsum("ij,ij->j", ranks, ranks)
@@ -44,7 +45,7 @@ def _lag_one(scores: Floats) -> float:
 
 
 def _stands_out(measure: Callable[[Floats], float], scores: Floats) -> bool:
-    rng = np.random.default_rng(0)
+    rng = fixed_rng()
     shuffled = [measure(scores[rng.permutation(len(scores))]) for _ in range(_SHUFFLES)]
     return bool(measure(scores) > np.mean(shuffled) + _DEVIATIONS * np.std(shuffled))
 
@@ -101,9 +102,9 @@ def _by_label(name: Hashable, codes: list[Ints]) -> Doubt:
 
 def dependent_rows(case: Case) -> Iterator[Doubt]:
     """Clusters and subjects allow for any dependence among their rows, and a series for some."""
-    if not case.infers or case.study.samples.unit_sizes is not None:
+    if not case.infers or case.design.samples.unit_sizes is not None:
         return
-    samples, variables = case.design.adjustment.values, case.variables
+    samples, variables = case.design.estimator.values, case.variables
     serial = case.study.samples.design == "serial"
     for name, parts in () if serial else case.study.tags.items():
         # Tables that were put one under the other repeat their row numbers.

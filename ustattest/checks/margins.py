@@ -15,7 +15,7 @@ from ustattest.data.sources.cells import EXACT_INTEGERS
 from ustattest.data.study.samples import Samples, unit_sums
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
-from ustattest.inference.adjusting.ordinal import step_function
+from ustattest.inference.estimators.ordinal import step_function
 from ustattest.notes import Doubt
 
 _LEVEL = 0.01
@@ -119,7 +119,9 @@ def _tied_at(table: Floats, end: np.ufunc) -> Floats:
 def unequal_margins(case: Case) -> Iterator[Doubt]:
     """Ties and counting noise weaken a correlation, and more in a group that has more of them."""
     samples, kernel = case.study.samples, case.design.variance.kernel
-    applies = kernel.correlation and case.design.has_observations and not kernel.whole_rows
+    applies = (
+        kernel.correlation and case.design.has_observations and case.design.estimator.is_pairwise
+    )
     if samples.kind or len(samples.groups) < 2 or not applies:
         return
     (observed, commonest, _), (low, high) = samples.profile, case.study.extremes

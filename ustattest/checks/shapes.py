@@ -9,7 +9,7 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
-from ustattest.columns import dense, is_sparse, select
+from ustattest.columns import as_array, is_sparse, select
 from ustattest.data.sources.names import describes_design, folded
 from ustattest.data.tables.alignment import PIVOT, TRANSPOSE
 from ustattest.errors import a_few
@@ -89,7 +89,7 @@ def time_in_columns(case: Case) -> Iterator[Doubt]:
     chosen = np.sort(case.variables)[:_ROWS]
     heights = [each[0] for each in samples.unit_sizes] if samples.unit_sizes else samples.nobs
     parts = zip(samples.values, heights, strict=True)
-    tables = [dense(select(x, chosen)[: min(n, _ROWS)]) for x, n in parts]
+    tables = [as_array(select(x, chosen)[: min(n, _ROWS)]) for x, n in parts]
     with np.errstate(all="ignore"):
         of_rows, of_columns = (
             np.mean([_likeness(turn(x)) for x in tables]) for turn in (np.asarray, np.transpose)

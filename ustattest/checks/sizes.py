@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from ustattest.checks.case import Case
 from ustattest.errors import counted
-from ustattest.inference.admission import smallest_pvalue
 from ustattest.inference.variances.kendall import Pseudo
 from ustattest.kernels.sampled import SampledKernel
 from ustattest.notes import Doubt
@@ -20,7 +19,7 @@ _TOLERATED = 0.065
 
 def few_subsets(case: Case) -> Iterator[Doubt]:
     if isinstance(kernel := case.design.variance.kernel, SampledKernel):
-        rows = max(values.shape[0] for values, _ in case.design.adjustment.parts)
+        rows = max(values.shape[0] for values, _ in case.design.estimator.parts)
         if (rounds := kernel.sampling.rounds(rows, kernel.order)) < _FEW_ROUNDS:
             yield Doubt(
                 f"Each row is in only {counted(rounds, 'subset')}, so the variances are too large "
@@ -31,7 +30,7 @@ def few_subsets(case: Case) -> Iterator[Doubt]:
 
 def few_rows(case: Case) -> Iterator[Doubt]:
     variance, smallest = case.design.variance, min(case.design.units.complete)
-    if not case.approximate or case.design.matrix_per_unit or isinstance(variance, Pseudo):
+    if not case.relies_on_rows or isinstance(variance, Pseudo):
         return
     fewest = int(case.search.census.fewest_rows) if case.search else smallest
     if variance.is_classical or variance.kernel.bilinear or not variance.kernel.correlation:
@@ -50,9 +49,9 @@ def few_rows(case: Case) -> Iterator[Doubt]:
 
 
 def few_units(case: Case) -> Iterator[Doubt]:
-    if case.approximate and (degrees := min(case.design.units.degrees)) < _FEW_DEGREES:
+    if case.approximate and (df := min(case.design.units.df)) < _FEW_DEGREES:
         yield Doubt(
-            f"A group has the weight of only {degrees + 1:.1f} independent "
+            f"A group has the weight of only {df + 1:.1f} independent "
             f"{case.design.wording.units}, so the p-value is rough, and the test has little power.",
             "Only more of them will cure that.",
         )
@@ -68,7 +67,7 @@ def few_resamples(case: Case) -> Iterator[Doubt]:
 
 
 def few_shuffles(case: Case) -> Iterator[Doubt]:
-    if case.shuffles and (least := smallest_pvalue(case.design)) > case.alpha:
+    if case.shuffles and (least := case.design.smallest_pvalue()) > case.alpha:
         yield Doubt(
             f"So few {case.design.wording.units} can be shuffled in only {1 / least:.0f} distinct "
             f"ways, so a p-value from shuffling cannot reach alpha = {case.alpha:g}, however much "
@@ -80,7 +79,7 @@ def few_shuffles(case: Case) -> Iterator[Doubt]:
 def pseudo_variance(case: Case) -> Iterator[Doubt]:
     variance, sizes = case.design.variance, case.design.units.complete
     if case.approximate and case.search and isinstance(variance, Pseudo):
-        ratio = variance.found_over_assumed(case.search.pooled, sizes)
+        ratio = variance.found_over_assumed(case.search.typical_variances, sizes)
         if not 0.8 < ratio < 1.1:
             yield Doubt(
                 f"The data contradict the pseudo variance: theirs is {ratio:.2f} times as large, "

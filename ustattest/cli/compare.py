@@ -10,7 +10,7 @@ import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
 from ustattest.errors import counted, require_choice
-from ustattest.inference.options import require_count, require_level
+from ustattest.inference.method import require_count, require_level
 from ustattest.results.comparison import Comparison
 from ustattest.results.findings import find_two
 from ustattest.results.plain import members

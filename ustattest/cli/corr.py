@@ -49,7 +49,7 @@ def _corr(args: argparse.Namespace) -> None:
     if args.out and not mapped:
         outputs.write_table(matrix, args.out, index=True)
     if args.json:
-        facts = {"kernel": job.design.adjustment.name, "variables": list(matrix.columns)}
+        facts = {"kernel": job.design.estimator.name, "variables": list(matrix.columns)}
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
     elif not args.out and not args.pairs:
         write_csv(matrix, sys.stdout)

@@ -10,7 +10,7 @@ from ustattest.cli.groups import add_group_options, for_matrices, group_names, r
 from ustattest.data.files.sheets import SampleSheet
 from ustattest.errors import InputError
 from ustattest.inference.dense.parts import MOST_SHUFFLES
-from ustattest.inference.options import require_count
+from ustattest.inference.method import require_count
 from ustattest.results.plain import members
 
 

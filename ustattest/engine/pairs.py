@@ -12,7 +12,7 @@ from ustattest._types import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class PairTable:
-    """Some pairs. The fields after `statistic` are those of `Measure`, with one row per group."""
+    """Some pairs. The fields after `statistic` are those of `Estimates`, with one row per group."""
 
     first: Ints
     second: Ints
@@ -53,8 +53,8 @@ class PairTable:
 
 
 @dataclass
-class Measure:
-    """One group's part of a tile. Arrays have the shape (rows, columns)."""
+class Estimates:
+    """One group's part of a tile. Arrays have the shape (left variables, right variables)."""
 
     estimate: Floats
     centre: Floats
@@ -65,16 +65,16 @@ class Measure:
     inflation: Floats | int = 1
     """How many times the usual variance a pair is expected to have. Its floor is raised as much."""
     own_variance: Floats = field(init=False)
-    """The variance of the centre, if the groups depend on each other."""
-    pooled: Floats = field(init=False)
-    """What a pool learns from."""
-    effects: Floats = field(init=False, repr=False)
-    """If they were asked for: each independent unit's effect, up to a factor a pair."""
-    scatter: Floats = field(init=False, repr=False)
-    """The sum of their squares."""
+    """The variance of the group's own centre. It differs from `variance` if groups are paired."""
+    floor_variance: Floats = field(init=False)
+    """The variance from which the median floor is estimated."""
+    influence: Floats = field(init=False, repr=False)
+    """If it was asked for: each independent unit's influence, up to a factor for each pair."""
+    sum_of_squares: Floats = field(init=False, repr=False)
+    """The sum of the squared influence values."""
 
     def __post_init__(self) -> None:
-        self.own_variance = self.pooled = self.variance
+        self.own_variance = self.floor_variance = self.variance
         self.nobs = self.nobs if np.ndim(self.nobs) else int(self.nobs)
 
     def floor(self, least: float) -> Floats | float:
@@ -90,9 +90,9 @@ def pair_floor(least: float, nobs: Floats | int, inflation: Floats | int) -> Flo
 class Tile:
     """The pairs of two blocks of variables."""
 
-    rows: Ints
-    columns: Ints
-    groups: list[Measure]
+    left: Ints
+    right: Ints
+    groups: list[Estimates]
     statistic: Floats = field(init=False)
     """NaN for a pair that is untestable, or counted in another tile."""
     tested: Floats = field(init=False)
@@ -102,8 +102,8 @@ class Tile:
 
     def positions(self, at: Ints) -> tuple[Ints, Ints]:
         """The two variables at these flat indices, the earlier first."""
-        row, column = np.divmod(at, len(self.columns))
-        one, other = self.rows[row], self.columns[column]
+        row, column = np.divmod(at, len(self.right))
+        one, other = self.left[row], self.right[column]
         return np.minimum(one, other), np.maximum(one, other)
 
     def table(self, at: Ints) -> PairTable:

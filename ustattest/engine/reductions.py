@@ -192,13 +192,23 @@ class RowMaxima:
     def add(self, tile: Tile) -> None:
         tested = ~np.isnan(tile.tested)
         statistic = np.where(tested, tile.tested, -np.inf)
-        if tile.rows is tile.columns:
+        if tile.left is tile.right:
             self._add_rows(
-                tile.rows, tile.rows, np.maximum(statistic, statistic.T), tested | tested.T
+                tile.left, tile.left, np.maximum(statistic, statistic.T), tested | tested.T
             )
         else:
-            self._add_rows(tile.rows, tile.columns, statistic, tested)
-            self._add_rows(tile.columns, tile.rows, statistic.T, tested.T)
+            self._add_rows(tile.left, tile.right, statistic, tested)
+            self._add_rows(tile.right, tile.left, statistic.T, tested.T)
+
+    def add_table(self, table: PairTable) -> None:
+        """The same from a table of pairs, in place of their tiles."""
+        mirrored = table.first != table.second
+        own = np.append(table.first, table.second[mirrored])
+        partner = np.append(table.second, table.first[mirrored])
+        statistic = np.append(table.statistic, table.statistic[mirrored])
+        order = np.lexsort((partner, -statistic, own))
+        rows, first, count = np.unique(own[order], return_index=True, return_counts=True)
+        self._update(rows, statistic[order[first]], partner[order[first]], count)
 
     def _add_rows(self, rows: Ints, columns: Ints, statistic: Floats, tested: Bools) -> None:
         largest = statistic.max(axis=1)

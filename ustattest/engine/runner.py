@@ -101,7 +101,7 @@ class Runner:
             return self
         return replace(self, executor=None)
 
-    def run(self, job: Job, receive: Callable[[Any], None]) -> None:
+    def run(self, job: Job, receive: Callable[[Any], object]) -> None:
         """Hand each batch's result to `receive`, on this thread and in any order."""
         if job.local and self.executor is not None:
             replace(self, executor=None).run(job, receive)
@@ -116,7 +116,7 @@ class Runner:
                 self._run_remotely(job, receive, progress)
 
     def _run_here(
-        self, job: Job, receive: Callable[[Any], None], progress: Progress, stack: ExitStack
+        self, job: Job, receive: Callable[[Any], object], progress: Progress, stack: ExitStack
     ) -> None:
         workers = int(self.workers or available_cores()) if job.thread_safe else 1
         stop = threading.Event()
@@ -149,7 +149,7 @@ class Runner:
         else:
             _keep_busy(tasks, lambda task: pool.submit(perform, task), lambda: 2 * workers, receive)
 
-    def _run_remotely(self, job: Job, receive: Callable[[Any], None], progress: Progress) -> None:
+    def _run_remotely(self, job: Job, receive: Callable[[Any], object], progress: Progress) -> None:
         if not job.thread_safe:
             raise InputError(
                 "This kernel must run on the thread that called it, so it cannot use an executor. "
@@ -172,7 +172,7 @@ class Runner:
             link.close()
 
 
-def run_inline(job: Job, receive: Callable[[Any], None]) -> None:
+def run_inline(job: Job, receive: Callable[[Any], object]) -> None:
     """For a job within a task, which has its thread, its stop signal and its bar already."""
     checkpoint()
     receive(job.function(job.shared, list(job.items), job.context()))
@@ -193,7 +193,7 @@ def _keep_busy(
     tasks: Iterator[Task],
     submit: Callable[[Task], Future[Any]],
     depth: Callable[[], int],
-    receive: Callable[[Any], None],
+    receive: Callable[[Any], object],
 ) -> None:
     """Only a few tasks are pending at a time, which bounds the memory of their results."""
     pending = {submit(task) for task in islice(tasks, depth())}

@@ -1,6 +1,6 @@
 """The one loop over tiles."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +13,7 @@ from ustattest.engine.tiles import Tiles
 from ustattest.resources.activity import checkpoint
 from ustattest.resources.limits import require_memory
 
-Run = Callable[[Job, Callable[[Any], None]], None]
+Run = Callable[[Job, Callable[[Any], object]], None]
 
 
 class Scannable(Protocol):
@@ -30,11 +30,11 @@ def tile_job(
     tiles: Tiles,
     context: Callable[[], Any],
     *,
-    row: int | None = None,
+    chosen: Collection[tuple[int, int]] | None = None,
     extra_cost: float = 0.0,
 ) -> Job:
-    """A job over all tiles, or over those of one row. `extra_cost` is nanoseconds a pair."""
-    items = tiles if row is None else tiles.crossing(row)
+    """A job over all tiles, or over the `chosen` ones. `extra_cost` is nanoseconds a pair."""
+    items = tiles if chosen is None else chosen
     cost = tiles.cost * (1 + extra_cost / tiles.pair_cost) * len(items) / len(tiles)
     calls, thread_safe = len(tiles.samples), tiles.kernel.thread_safe
     return Job(description, function, shared, items, len(items), cost, context, calls, thread_safe)
@@ -82,9 +82,9 @@ def scan(
     reductions: Sequence[Reduction],
     run: Run,
     description: str,
-    row: int | None = None,
+    chosen: Collection[tuple[int, int]] | None = None,
 ) -> None:
-    """Add every tile, or those of one row, to the reductions. The source gets `setting` back."""
+    """Add every tile, or the chosen ones, to the reductions. The source gets `setting` back."""
 
     def context() -> tuple[Any, list[Reduction]]:
         return setting, [reduction.spawn() for reduction in reductions]
@@ -93,4 +93,4 @@ def scan(
         for reduction, part in zip(reductions, parts, strict=True):
             reduction.merge(part)
 
-    run(tile_job(description, _reduce_tiles, source, source.tiles, context, row=row), receive)
+    run(tile_job(description, _reduce_tiles, source, source.tiles, context, chosen=chosen), receive)

@@ -18,15 +18,23 @@ from ustattest.resources.limits import require_time
 CACHE_BYTES = 400_000_000
 """Prepared blocks are kept up to this size, and made again for each tile beyond it."""
 _TILE_NANOSECONDS = 1e7
+"""Work for a tile: long beside Python's overhead, and short enough to stop or share out."""
 _WIDE_TILE_NANOSECONDS = 1e8
+"""The same with many rows, where preparing a block costs more."""
 _BLOCK_VALUES = 2**23
+"""Rows × variables in a block, which holds its dense copy to 64 MB."""
 _WORTH_SPLITTING_NANOSECONDS = 2e6
+"""Less work than this does not repay a second thread."""
 _FULL_LANES_NANOSECONDS = 2e5
+"""A pair that costs more is slow with or without a full vector."""
 _PAIR_NANOSECONDS = 5.0
+"""What a pair's statistic costs, on top of its kernel."""
 _PROJECTION_VALUES = 2**19
+"""Pairs × units in a tile of influence values, which keeps it within the processor's cache."""
 _WIDE_TILE = 64
 _LARGEST_TILE = 256
 _LANES = 16
+"""The variables in one vector of the core."""
 
 
 def is_sampleable(kernel: Kernel, method: str) -> bool:
@@ -39,9 +47,9 @@ def tile_size(
     cost: float,
     width: int,
     method: str,
-    effects: int | None = None,
+    units: int | None = None,
 ) -> int:
-    """Variables in a block, given the nanoseconds for a pair, and its `effects` if not one a row.
+    """Variables in a block, given the nanoseconds for a pair, and its `units` if they are not rows.
 
     It must not depend on the workers, as BLAS rounds by shape.
     """
@@ -60,7 +68,7 @@ def tile_size(
             if cost < _FULL_LANES_NANOSECONDS:
                 size = max(size, _LANES)
     if enumerated or method == "projections" or not kernel.overrides("moments"):
-        size = min(size, math.isqrt(_PROJECTION_VALUES // (effects or max(sizes))))
+        size = min(size, math.isqrt(_PROJECTION_VALUES // (units or max(sizes))))
     # A block of a sparse table may be made dense.
     size = max(min(size, max(_BLOCK_VALUES // max(sizes), _LANES)), 1)
     step = _LANES if size >= _LANES else 1
@@ -74,7 +82,7 @@ class Tiles:
     `samples` are rows × variables arrays, and `variables` the positions to use, in any order.
     `method` is the kernel's method to call: "moments" or "projections". With many samples, `most`
     bounds a tile that is sized for one of them, as a call on a small one is all overhead.
-    `finishing` is the nanoseconds that the caller will spend on each pair of each sample.
+    `extra_cost` is the nanoseconds that the caller will spend on each pair of each sample.
     """
 
     def __init__(
@@ -85,18 +93,18 @@ class Tiles:
         method: str = "moments",
         size: int | None = None,
         most: int | None = None,
-        effects: int | None = None,
-        finishing: float = 0.0,
+        units: int | None = None,
+        extra_cost: float = 0.0,
     ) -> None:
         self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
         self.sizes = list(map(height, samples))
         costs = [kernel.cost_on(each, variables, method) + _PAIR_NANOSECONDS for each in samples]
-        self.pair_cost = sum(costs) + finishing * len(samples)
+        self.pair_cost = sum(costs) + extra_cost * len(samples)
         whole = kernel.whole_rows
         width = len(variables)
         if not (size or whole):
             size = tile_size(
-                kernel, self.sizes, max(costs) if most else sum(costs), width, method, effects
+                kernel, self.sizes, max(costs) if most else sum(costs), width, method, units
             )
             size = min(size, max(most // _LANES, 1) * _LANES) if most else size
         self.size = size or width
@@ -116,6 +124,9 @@ class Tiles:
         count = len(self.blocks)
         yield from ((block, block) for block in reversed(range(count)))
         yield from ((left, right) for left in range(count) for right in range(left + 1, count))
+
+    def __contains__(self, tile: object) -> bool:
+        return any(tile == each for each in self)
 
     def cut_at(self, count: int) -> int:
         """Start a new block after so many variables, and return its number."""

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ustattest.columns import dense, is_sparse
+from ustattest._types import Floats, Ints
+from ustattest.columns import as_array, is_sparse
 from ustattest.data.sources.names import find_label
 from ustattest.data.study.samples import Samples
 from ustattest.data.study.screening import Screening
@@ -17,16 +18,18 @@ from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.admission import require_valid, testable
 from ustattest.inference.dense.batches import batch_note
 from ustattest.inference.dense.whole import Dense, cauchy_combination, dense_test
 from ustattest.inference.designs import Design
+from ustattest.inference.method import Options
 from ustattest.inference.nulls import Null
 from ustattest.inference.nulls.base import resampled_critical_value
-from ustattest.inference.options import Options
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, search
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.shuffling.permutations import TimeOrder
+from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_symmetries
 from ustattest.notes import Notes
@@ -35,6 +38,7 @@ from ustattest.resources.limits import require_memory
 Names = tuple[Hashable, ...]
 Dropped = dict[Hashable, str]
 _TRIED_VARIABLES = 64
+"""Of a sparse table, only so many are made dense to try a kernel on."""
 
 
 class Test(NamedTuple):
@@ -45,24 +49,39 @@ class Test(NamedTuple):
 
 @dataclass(frozen=True)
 class Analysis:
+    """A problem, and all that its test has found."""
+
+    problem: Problem
+    search: Search
     names: Names
-    """Of the matrix's rows: the variables, unless the kernel makes its own."""
-    null: Null
+    """The names of the matrix's rows: the variables, unless the kernel makes its own."""
+    null_type: type[Null]
+    n_resamples: int
+    seed: int
+    maxima: Floats | None = None
+    """The largest statistic of each resample, in rising order, if the null resamples."""
     alternative: str = "sparse"
     dense: Dense | None = None
     dropped: Dropped = field(default_factory=dict)
 
     @property
-    def problem(self) -> Problem:
-        return self.null.problem
+    def design(self) -> Design:
+        return self.problem.design
 
     @property
     def samples(self) -> Samples:
-        return self.problem.design.samples
+        return self.design.samples
 
     @property
-    def search(self) -> Search:
-        return self.null.search
+    def null(self) -> Null:
+        return self.null_type(self.problem, self.search, self.n_resamples, self.seed, self.maxima)
+
+    def resampled(self, run: Run) -> "Analysis":
+        return replace(self, maxima=self.null.resampled_maxima(run))
+
+    def of(self, problem: Problem, run: Run) -> "Analysis":
+        """The same search on another problem. Its null is yet to be `resampled`."""
+        return replace(self, problem=problem, search=search(problem, run), maxima=None)
 
     @property
     def head(self) -> PairTable:
@@ -97,7 +116,7 @@ def matrix_names(kernel: Kernel, samples: Samples) -> Names:
     with blaming(kernel):
         if is_sampleable(kernel, "moments"):
             check_symmetries(
-                kernel, dense(first[:, :_TRIED_VARIABLES]) if is_sparse(first) else first
+                kernel, as_array(first[:, :_TRIED_VARIABLES]) if is_sparse(first) else first
             )
         names = kernel.matrix_names(first, samples.names)
     if kernel.whole_rows:
@@ -106,23 +125,45 @@ def matrix_names(kernel: Kernel, samples: Samples) -> Names:
     return names
 
 
+def testable(design: Design, approximate: bool, notes: Notes, may_permute: bool) -> Screening:
+    """The variables that a test takes. An `approximate` one cannot take nearly constant ones."""
+    samples = design.samples
+    if not design.has_observations:
+        return Screening(np.arange(len(samples.names)), False, {})
+    adjusted = samples.covariates is not None
+    drops = (design.variance.drops_nearly_constant and approximate) or adjusted
+    may_permute &= not (adjusted or isinstance(design.permutations, TimeOrder))
+    cure = "null='permutation' would include them." if may_permute else ""
+    return design.estimator.screen(drops, notes, cure)
+
+
+def require_valid(design: Design, variables: Ints) -> None:
+    """Refuses what has no meaning here, or cannot keep its level."""
+    variance, samples = design.variance, design.samples
+    plain = design.rows_are_units and not (samples.paired or samples.covariates)
+    if not (plain or variance.allows_designs):
+        others = " or ".join(repr(n) for n, each in VARIANCES.items() if each.allows_designs)
+        raise InputError(
+            f"variance={variance.name!r} is for independent samples of independent rows, "
+            f"without covariates. Use {others}."
+        )
+    design.estimator.require_valid(variables)
+
+
 def pose(
     samples: Samples, options: Options, seed: int, notes: Notes
 ) -> tuple[Problem, Names, Dropped]:
     """What is to be tested, the names of the matrix's rows, and those that are left out."""
     null_type = options.null(len(samples.groups))
     design = null_type.prepare(options.design(samples, seed, notes))
-    variance, kernel = design.variance, design.variance.estimator
+    variance, kernel = design.variance, design.variance.computed_kernel
     names = matrix_names(kernel, samples)
-    if kernel.whole_rows:
-        screening = Screening(np.arange(len(names)), False, {})
-    else:
-        screening = testable(design, null_type.is_approximate, notes, True)
-    require_valid(design, screening.variables[: 0 if kernel.whole_rows else None])
+    screening = testable(design, null_type.is_approximate, notes, True)
+    require_valid(design, screening.variables)
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
-    problem = Problem(design, screening.variables, _find_row(options.row, names, screening))
+    problem = Problem(design, Pairs(screening.variables, _find_row(options.row, names, screening)))
     return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
 
 
@@ -135,14 +176,14 @@ def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Note
     null_type.require_feasible(problem, options.n_resamples)
     dense = None
     if options.alternative != "sparse":
-        dense = dense_test(design, problem.variables, problem.row, options.n_resamples, seed, run)
+        dense = dense_test(problem, options.n_resamples, seed, run)
         notes.lines += batch_note(design)
     found = search(problem, run)
     problem.tiles.release()
     _report_untested(found, names, design, notes)
 
-    null = null_type(problem, found, options.n_resamples, seed).fit(run)
-    return Analysis(names, null, options.alternative, dense, dropped)
+    test = null_type, options.n_resamples, seed, None, options.alternative
+    return Analysis(problem, found, names, *test, dense, dropped).resampled(run)
 
 
 def find_variable(wanted: Any, names: Names) -> int:
@@ -169,8 +210,7 @@ def _find_row(row: Any, names: Names, screening: Screening) -> int | None:
 
 def _report_untested(found: Search, names: Names, design: Design, notes: Notes) -> None:
     census = found.census
-    what = "subjects" if design.matrix_per_unit else "rows"
-    why = f"fewer than {design.units.fewest} complete {what} in a group"
+    why = f"fewer than {design.units.fewest} complete {design.wording.nobs} in a group"
     why += ", or no variation to estimate from"
     if not census.tested:
         raise InputError(f"Nothing can be tested: every pair has {why}.")

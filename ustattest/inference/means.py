@@ -13,7 +13,9 @@ from ustattest.inference.nulls.gumbel import gumbel_pvalue
 from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 
 TRIAL_SHUFFLES = 2000
+"""Enough to tell a false-alarm rate of 6.5% from 5%."""
 _BATCH_VALUES = 2**21
+"""Shuffles × rows or variables at once, which holds a batch to 16 MB."""
 
 
 def _squared_trace(residuals: Floats, n: int) -> float:

@@ -11,21 +11,21 @@ import numpy as np
 from ustattest._types import Ints
 from ustattest.data.study.sets import resolve_sets
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.admission import require_valid, testable
-from ustattest.inference.analysis import Dropped, matrix_names
+from ustattest.inference.analysis import Dropped, matrix_names, require_valid, testable
 from ustattest.inference.dense.batches import batch_note
-from ustattest.inference.dense.parts import LEAST_TEST_COST, Block
+from ustattest.inference.dense.parts import LEAST_TEST_COST
 from ustattest.inference.designs import Design
-from ustattest.inference.options import require_flag
-from ustattest.kernels.contract import Kernel
+from ustattest.inference.method import require_flag
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.selection import Pairs, PairsBetween
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory, require_time
 
 
 def _blocks(
     sets: dict[Hashable, Ints], between: bool, notes: Notes
-) -> dict[tuple[Hashable, Hashable], Block]:
-    blocks = {(name, name): Block(each) for name, each in sets.items() if len(each) > 1}
+) -> dict[tuple[Hashable, Hashable], Pairs]:
+    blocks = {(name, name): Pairs(each) for name, each in sets.items() if len(each) > 1}
     if small := [name for name, each in sets.items() if len(each) < 2]:
         notes.add(f"Found no pair within {counted(len(small), 'set')}: {a_few(small)}.")
     if between:
@@ -35,33 +35,29 @@ def _blocks(
         require_time(LEAST_TEST_COST * count, what, "Use fewer sets")
         for (one, left), (other, right) in combinations(sets.items(), 2):
             # A variable that both hold would bring in pairs within the sets.
-            block = Block(left[~np.isin(left, right)], right[~np.isin(right, left)])
-            if block.pairs:
+            block = PairsBetween.of(left[~np.isin(left, right)], right[~np.isin(right, left)])
+            if block.count:
                 blocks[one, other] = block
     if not blocks:
         raise InputError(" ".join(["No set has 2 variables that can be tested.", *notes.lines]))
     return blocks
 
 
-def require_pairwise(kernel: Kernel) -> None:
-    if kernel.whole_rows:
-        raise InputError(
-            "Sets are of variables, so they need a kernel of pairs, not a matrix_kernel."
-        )
-
-
 @dataclass(frozen=True)
 class Sets:
-    design: Design
+    problem: Problem
+    """Of all the variables that the sets hold."""
     members: dict[Hashable, Ints]
     between: bool
-    blocks: dict[tuple[Hashable, Hashable], Block]
-    variables: Ints
+    blocks: dict[tuple[Hashable, Hashable], Pairs]
     dropped: Dropped
 
     @classmethod
     def of(cls, design: Design, sets: Any, between: Any, notes: Notes) -> "Sets":
-        require_pairwise(design.variance.kernel)
+        if not design.estimator.is_pairwise:
+            raise InputError(
+                "Sets are of variables, so they need a kernel of pairs, not a matrix_kernel."
+            )
         names, between = design.samples.names, require_flag("between", between)
         members = resolve_sets(sets, matrix_names(design.variance.kernel, design.samples), notes)
         usable, screening = np.zeros(len(names), dtype=bool), testable(design, True, notes, False)
@@ -71,4 +67,4 @@ class Sets:
         require_valid(design, used := np.unique(np.concatenate(list(members.values()))))
         notes.lines += [each for each in batch_note(design) if each not in notes.lines]
         dropped = {names[at]: why for at, why in sorted(screening.reasons.items())}
-        return cls(design, members, between, blocks, used, dropped)
+        return cls(Problem(design, Pairs(used)), members, between, blocks, dropped)

@@ -9,14 +9,14 @@ from ustattest.kernels import forms
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 
-_EFFECT_NANOSECONDS = 2.0
+_INFLUENCE_NANOSECONDS = 2.0
 
 
 class Economy(NamedTuple):
-    """What a caller would accept in place of each row's exact effect. The core may ignore it."""
+    """What a caller would accept in place of each row's exact influence. The core may ignore it."""
 
     single: bool = False
-    """Single precision. Each pair's effects then come scaled to unit length."""
+    """Single precision. Each pair's influence values then come scaled to unit length."""
     runs: Ints | None = None
     """The sums over runs of rows of these lengths."""
 
@@ -64,7 +64,7 @@ class ConcordanceKernel(Kernel):
         if type(self).cost is not ConcordanceKernel.cost:
             return super().cost_on(sample, variables, method)
         cost = forms.cost_on(sample, variables, self.order, self.order == 2 and method == "moments")
-        return cost + (method == "projections") * _EFFECT_NANOSECONDS * sample.shape[0]
+        return cost + (method == "projections") * _INFLUENCE_NANOSECONDS * sample.shape[0]
 
 
 def _projections(

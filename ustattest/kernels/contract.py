@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import dense, height
+from ustattest.columns import as_array, height
 from ustattest.errors import KernelError
 from ustattest.kernels import enumeration
 from ustattest.kernels.enumeration import Sampling
@@ -92,7 +92,7 @@ class Kernel:
 
     def block_of(self, columns: Any, method: str) -> Any:
         """What the method takes. Without projections of its own, those need the plain columns."""
-        columns = dense(columns)
+        columns = as_array(columns)
         columns.flags.writeable = False
         plain = method == "projections" and not self.overrides(method)
         return columns if plain else self.prepare(columns)

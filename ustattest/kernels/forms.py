@@ -10,7 +10,7 @@ import numpy as np
 from ustattest._core import native
 from ustattest._core.tallies import count_runs, number_levels, unusual_cells
 from ustattest._types import Floats
-from ustattest.columns import Values, dense, height, is_sparse, select
+from ustattest.columns import Values, as_array, height, is_sparse, select
 
 FEWEST_ROWS = 128
 """Below this the bit sets are fastest for any data."""
@@ -89,17 +89,17 @@ def as_sparse(columns: Values, bases: Floats) -> native.SparseBlock | None:
 def prepare(columns: Values, may_be_sparse: bool) -> native.Block:
     n = height(columns)
     if n < FEWEST_ROWS:
-        return native.RankBlock(dense(columns))
+        return native.RankBlock(as_array(columns))
     if is_sparse(columns) and not (may_be_sparse and columns.nnz < n * columns.shape[1] / 4):
-        columns = dense(columns)
+        columns = as_array(columns)
     levels, bases, shares = _probe(columns)
     kind, _ = _plan(n, levels.max(), shares.mean(), may_be_sparse)
     block: native.Block | None = None
     if kind is native.SparseBlock:
         block = as_sparse(columns, bases)
     if block is None and _plan(n, levels.max(), 1, False)[0] is native.LevelBlock:
-        block = as_levels(dense(columns))
-    return block or native.RankBlock(dense(columns))
+        block = as_levels(as_array(columns))
+    return block or native.RankBlock(as_array(columns))
 
 
 def _columns_of(block: native.Block) -> Floats:

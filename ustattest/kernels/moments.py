@@ -49,7 +49,7 @@ def jackknife_variance(scatter: Floats, nobs: Floats | int, order: int) -> Float
         return np.maximum(scatter, 0) * (order**2 * (n - 1) / (n * (n - order) ** 2))
 
 
-def scatter_of(moments: Moments, order: int) -> Floats:
+def sum_of_squares_behind(moments: Moments, order: int) -> Floats:
     """The sum of squared deviations behind a jackknife variance, and 0 where there is none."""
     scatter = moments.variance / jackknife_variance(
         np.ones(1), np.maximum(moments.nobs, order + 1), order
@@ -94,7 +94,7 @@ def ratio(above: Floats, below: Floats) -> Floats:
     return np.divide(above, below, out=np.zeros_like(below), where=below > 0)
 
 
-def with_variance(effects: Floats, variance: Floats, scatter: Floats | None = None) -> Floats:
-    """Effects of shape (left, right, units), scaled so that their squares sum to the variance."""
-    scatter = sum_of_squares(effects) if scatter is None else scatter
-    return effects * np.sqrt(ratio(variance, scatter))[..., None]
+def with_variance(influence: Floats, variance: Floats, squares: Floats | None = None) -> Floats:
+    """Influence values, (left, right, units), scaled so that their squares sum to the variance."""
+    squares = sum_of_squares(influence) if squares is None else squares
+    return influence * np.sqrt(ratio(variance, squares))[..., None]

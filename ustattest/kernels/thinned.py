@@ -44,7 +44,7 @@ class Scores:
 
 
 class ThinnedScores(Kernel):
-    """A row's effect on r = mean(aᵢ aⱼ) is aᵢ aⱼ − r (bᵢ + bⱼ) / 2."""
+    """A row's influence on r = mean(aᵢ aⱼ) is aᵢ aⱼ − r (bᵢ + bⱼ) / 2."""
 
     name, order = "normal-scores", 2
     symmetric = correlation = normalize = ranks = normal_scores = True
@@ -73,8 +73,8 @@ class ThinnedScores(Kernel):
 
     def projections(self, left: Scores, right: Scores) -> Projections:
         r = self._estimate(left, right)
-        effects = left.a[:, None] * right.a - r[..., None] / 2 * (left.b[:, None] + right.b)
-        return Projections(r, effects / 2, left.a.shape[1])
+        influence = left.a[:, None] * right.a - r[..., None] / 2 * (left.b[:, None] + right.b)
+        return Projections(r, influence / 2, left.a.shape[1])
 
 
 class _SparseScores:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from ustattest._types import Floats
-from ustattest.inference.options import require_level
+from ustattest.inference.method import require_level
 from ustattest.results.plain import Summary, facts
 
 

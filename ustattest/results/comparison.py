@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -16,18 +16,16 @@ import pandas as pd
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice, warn
-from ustattest.inference.admission import smallest_pvalue
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
 from ustattest.inference.findings.sizes import bound
+from ustattest.inference.method import Seed, draw_seed, require_count, require_flag, require_level
 from ustattest.inference.nulls import ResampledNull
-from ustattest.inference.options import Seed, draw_seed, require_count, require_flag, require_level
-from ustattest.inference.pairs.multiplicity import Ranking
-from ustattest.inference.pairs.search import DEFAULT_TOP
+from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
 from ustattest.inference.sets import Sets
 from ustattest.notes import Notes
-from ustattest.results import findings, storage, tables
+from ustattest.results import findings, releases, storage, tables
 from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
 from ustattest.results.plain import Summary, facts
@@ -85,6 +83,8 @@ class Comparison:
     _call: str | None = field(default=None, repr=False)
     _modules: dict[Any, list[Module]] = field(default_factory=dict, repr=False)
     """Those found so far, so that the table and the plot share a search."""
+    _corrections: tuple[str, ...] = field(default=(), repr=False)
+    """For a stored result: what has been corrected in its method since."""
 
     @classmethod
     def _of(
@@ -110,10 +110,10 @@ class Comparison:
             n_variables=len(problem.variables),
             n_pairs=analysis.search.census.tested,
             pair=(names[head.first[0]], names[head.second[0]]),
-            kernel=problem.design.adjustment.name,
+            kernel=problem.design.estimator.name,
             variance=problem.variance.name,
             null=null.name,
-            row=None if problem.row is None else names[problem.row],
+            row=None if problem.pairs.row is None else names[problem.pairs.row],
             paired=analysis.samples.paired,
             n_resamples=null.n_resamples if resampled else None,
             notes=tuple(notes),
@@ -131,48 +131,64 @@ class Comparison:
 
     def _with_group_names(self, names: Sequence[Hashable]) -> Comparison:
         groups = renamed(self.groups, names)
-        null, before = self._analysis.null, self._analysis.problem.design
-        design = replace(before, samples=replace(before.samples, groups=groups))
+        design = self._analysis.design.changed(
+            samples=replace(self._analysis.samples, groups=groups)
+        )
         # What has been worked out from the values holds under any names.
-        vars(design.adjustment).update(vars(before.adjustment), samples=design.samples)
-        null = replace(null, problem=replace(null.problem, design=design))
-        return replace(self, groups=groups, _analysis=replace(self._analysis, null=null))
+        vars(design.estimator).update(vars(self._analysis.design.estimator), samples=design.samples)
+        problem = replace(self._analysis.problem, design=design)
+        return replace(self, groups=groups, _analysis=replace(self._analysis, problem=problem))
 
     def __getstate__(self) -> dict[str, Any]:
         members = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        return storage.to_state(members, self._analysis) | {"call": self._call}
+        return storage.to_state(members, self._analysis, self._corrections) | {"call": self._call}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        members, analysis = storage.from_state(state)
+        members, analysis, corrections = storage.from_state(state)
         vars(self).update(members, _analysis=analysis, _runner=Runner(), _modules={})
-        vars(self).update(_call=state.get("call"))
+        vars(self).update(_call=state.get("call"), _corrections=corrections)
+        if corrections:
+            warn(releases.warning_of(corrections, self._call))
 
     @property
     def _run(self) -> Run:
         return self._runner.still_usable().run
 
-    def _ranking(self) -> Ranking:
-        return self._analysis.ranking(self._run)
+    @cached_property
+    def _current(self) -> Analysis:
+        """The analysis that a new pass goes on from, which must be of today's method."""
+        stored, run = self._analysis, self._run
+        return (
+            stored.of(replace(stored.problem), run).resampled(run) if self._corrections else stored
+        )
+
+    def _holding(self, count: int | None) -> Analysis:
+        """The stored analysis if it holds so many pairs, or all for None, and else `_current`."""
+        wanted = self.n_pairs if count is None else min(count, self.n_pairs)
+        return self._analysis if wanted <= len(self._analysis.head) else self._current
 
     def _facts(self) -> SimpleNamespace:
         """The public members, and what else a summary needs."""
-        design = self._analysis.problem.design
-        tests = self._analysis.tests(self.alpha)
+        design = self._analysis.design
         shuffled = self.null == "permutation" or self.alternative == "dense"
-        least = smallest_pvalue(design, self.n_resamples or 0) if shuffled else 0
-        return facts(
+        found = facts(
             self,
-            tests=tests,
+            tests=self._analysis.tests(self.alpha),
             study=describe(design),
             call=self._call,
             partial=bool(design.samples.covariate_names),
-            smallest_pvalue=least * (design.edition > 2),
+            smallest_pvalue=design.smallest_pvalue(self.n_resamples or 0) if shuffled else 0,
         )
+        if self._corrections:
+            found.notes = (*self.notes, releases.warning_of(self._corrections, self._call))
+        return found
 
     def _view(self, groups: Any = None) -> View:
         from ustattest.results.plot_data import View
 
-        return View(self._facts(), self._analysis, self._run, partial(self._find_modules, groups))
+        return View(
+            self._facts(), self._holding(None), self._run, partial(self._find_modules, groups)
+        )
 
     def _plot_data(self, kind: str, top: int | None, pair: Any, groups: Any = None) -> Any:
         from ustattest.results.plot_data import plot_data
@@ -183,12 +199,12 @@ class Comparison:
         self, groups: Any, alpha: float | None = None, count: int = SHUFFLES, rng: Any = None
     ) -> tuple[tuple[int, ...], list[Module]]:
         analysis, two = self._analysis, findings.find_two(self.groups, groups)
-        seed = analysis.null.seed if rng is None else draw_seed(rng)
+        seed = analysis.seed if rng is None else draw_seed(rng)
         key = two, self._level(alpha), require_count("n_resamples", count), seed
         if key not in self._modules:
-            design, variables = findings.plain_design(analysis, two), analysis.problem.variables
-            self._modules[key] = find_modules(design, variables, *key[1:], self._run)
-            least = smallest_pvalue(design, count)
+            problem = findings.plain_problem(analysis, two)
+            self._modules[key] = find_modules(problem, *key[1:], self._run)
+            least = problem.design.smallest_pvalue(count)
             if least > key[1]:
                 warn(
                     f"No module can be found: with so few distinct shuffles no p-value can be "
@@ -199,16 +215,16 @@ class Comparison:
     def _level(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else require_level("alpha", alpha)
 
-    def _asked(self, groups: Any, min_difference: Any) -> Analysis:
+    def _asked(self, top: int | None, groups: Any, min_difference: Any) -> Analysis:
         """The analysis that a table of pairs comes from."""
         if not isinstance(min_difference, Real) or not 0 <= float(min_difference) < math.inf:
             raise InputError(
                 f"min_difference must be a number, 0 or more, such as 0.1, not {min_difference!r}."
             )
-        analysis, least = self._analysis, float(min_difference)
-        if groups is not None or least:
-            two = findings.find_two(self.groups, groups)
-            analysis = findings.of_two(analysis, two, self._run, True)
+        if groups is None and not min_difference:
+            return self._holding(top)
+        two, least = findings.find_two(self.groups, groups), float(min_difference)
+        analysis = findings.of_two(self._current, two, self._run, True)
         return findings.beyond(analysis, least, self._run) if least else analysis
 
     def _summary(self, top: int, fdr: float | None) -> Summary:
@@ -217,9 +233,10 @@ class Comparison:
         from ustattest.results.summaries import summarize_comparison
 
         top, facts = require_count("top", top, 0), self._facts()
-        analysis = self._analysis
-        pairs = self.pairs(top) if fdr else tables.pairs_frame(analysis, self._ranking().top(top))
-        sentences = opening(facts, analysis, fdr or self.alpha, self._run)
+        analysis = self._holding(top)
+        table = analysis.ranking(self._run).top(top)
+        pairs = self.pairs(top) if fdr else tables.pairs_frame(analysis, table)
+        sentences = opening(facts, self._analysis, fdr or self.alpha, self.bound)
         return summarize_comparison(facts, sentences, pairs, fdr)
 
     @property
@@ -253,8 +270,9 @@ class Comparison:
         only larger than 0. A pair whose estimate lies within it has a p-value of 1.
         `groups` are the two to contrast, which a minimum difference needs if there are more.
         """
-        selection, analysis = _selection(top, fdr), self._asked(groups, min_difference)
-        table, qvalues = analysis.ranking(self._run).with_qvalues(*selection)
+        top, fdr = _selection(top, fdr)
+        analysis = self._asked(top, groups, min_difference)
+        table, qvalues = analysis.ranking(self._run).with_qvalues(top, fdr)
         return tables.pairs_frame(analysis, table).assign(qvalue=qvalues)
 
     summary_frame = pairs
@@ -265,12 +283,16 @@ class Comparison:
         It is what "no difference was found" may claim. It holds for any two groups, unless `groups`
         names two.
         """
-        analysis, alpha = self._analysis, require_level("alpha", alpha)
+        alpha = require_level("alpha", alpha)
         if alpha >= 0.5:
             raise InputError(f"alpha must be below 0.5 for a bound, such as 0.05, not {alpha:g}.")
         if groups is not None:
             two = findings.find_two(self.groups, groups)
-            analysis = findings.of_two(analysis, two, self._run, False)
+            analysis = findings.of_two(self._current, two, self._run, False)
+        elif alpha == BOUND_LEVEL and self._analysis.search.widest:
+            analysis = self._analysis
+        else:
+            analysis = self._holding(None)
         return bound(analysis.problem, analysis.search, alpha, self._run)
 
     def overall(self, alpha: float | None = None, *, groups: Any = None) -> pd.DataFrame:
@@ -323,13 +345,16 @@ class Comparison:
         Without `rng`, the same result always gives the same table.
         """
         two = None if groups is None else findings.find_two(self.groups, groups)
-        own = self._analysis.null.seed % 2**31 if self.seed is None else self.seed
+        own = self._analysis.seed % 2**31 if self.seed is None else self.seed
         notes, seed = Notes(list(self.notes)), Seed.of(own if rng is None else rng)
         chosen = Sets.of(findings.plain_design(self._analysis, two), sets, between, notes)
         count = require_count("n_resamples", n_resamples)
         found = SetComparison._of(chosen, self.alpha, count, seed, self._run)
-        given = ", between=True" * chosen.between + f", groups={groups!r}" * (two is not None)
-        given += f", n_resamples={count}" * (count != MOST_SHUFFLES)
+        given = ", between=True" if chosen.between else ""
+        if two is not None:
+            given += f", groups={groups!r}"
+        if count != MOST_SHUFFLES:
+            given += f", n_resamples={count}"
         call = self._call and f"{self._call}.sets(sets{given}, rng={seed.given})"
         return replace(found, notes=tuple(notes.lines), _call=call)
 
@@ -345,7 +370,8 @@ class Comparison:
         require_choice("alternative", alternative, ("sparse", "dense"))
         if alternative == "dense":
             return tables.dense_rows_frame(self._analysis, self._run)
-        return tables.rows_frame(self._analysis, self._run)
+        resamples = issubclass(self._analysis.null_type, ResampledNull) or self.row is not None
+        return tables.rows_frame(self._current if resamples else self._holding(None), self._run)
 
     def conf_int(
         self,
@@ -364,13 +390,14 @@ class Comparison:
         With more than two groups there is an interval for every two of them, by Scheffé's method.
         """
         alpha, (top, fdr) = require_level("alpha", alpha), _selection(top, fdr)
+        analysis = self._holding(top)
         if require_flag("simultaneous", simultaneous):
-            critical_value = self._analysis.null.critical_value(alpha)
+            critical_value = analysis.null.critical_value(alpha)
         else:
-            critical_value = float(self._analysis.null.tail.statistic(alpha))
-        ranking = self._ranking()
+            critical_value = float(analysis.search.distribution.statistic(alpha))
+        ranking = analysis.ranking(self._run)
         table = ranking.top(top or 0) if fdr is None else ranking.with_qvalues(top, fdr)[0]
-        return tables.intervals_frame(self._analysis, table, critical_value)
+        return tables.intervals_frame(analysis, table, critical_value)
 
     def plot(
         self,

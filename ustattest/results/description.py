@@ -19,10 +19,11 @@ def groups_fact(groups: Sequence[Hashable], sizes: Sequence[str], paired: bool) 
 def describe(design: Design) -> list[tuple[str, str]]:
     samples, summary = design.samples, design.wording.summary
     facts = [groups_fact(samples.groups, group_sizes(design), samples.paired)]
-    facts += [("" if at else "Values", fact) for at, fact in enumerate(design.adjustment.facts())]
+    facts += [("" if at else "Values", fact) for at, fact in enumerate(design.estimator.facts())]
     if names := samples.covariate_names:
-        where = "subject" if design.matrix_per_unit else "group"
-        facts.append(("Adjusted", f"for {a_few(names, 12)}, within each {where}"))
+        facts.append(
+            ("Adjusted", f"for {a_few(names, 12)}, within each {design.wording.matrix_of}")
+        )
     if names := samples.unit_covariate_names:
         facts.append(("Adjusted", f"for {a_few(names, 12)}, between subjects"))
     if summary:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from ustattest._types import Floats, Ints
-from ustattest.inference.options import require_count, require_level
+from ustattest.inference.method import require_count, require_level
 from ustattest.inference.variances.stabilized import shrinkage
 from ustattest.resources.limits import require_memory
 from ustattest.results.plain import Summary, facts

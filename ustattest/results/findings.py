@@ -15,11 +15,10 @@ from ustattest.inference.designs import Design, design_of
 from ustattest.inference.findings import sizes
 from ustattest.inference.findings.modules import Module
 from ustattest.inference.findings.overall import overall
+from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.search import search
 from ustattest.inference.variances.stabilized import Stabilized
 from ustattest.kernels.registry import get_kernel
-from ustattest.results.tables import by_group
 
 
 def find_two(groups: tuple[Hashable, ...], wanted: Any) -> tuple[int, ...]:
@@ -43,27 +42,28 @@ def plain_design(analysis: Analysis, chosen: tuple[int, ...] | None) -> Design:
     return design_of(samples if chosen is None else samples.of_groups(chosen), Stabilized(kernel))
 
 
+def plain_problem(analysis: Analysis, two: tuple[int, ...]) -> Problem:
+    return Problem(plain_design(analysis, two), analysis.problem.pairs)
+
+
 def of_two(analysis: Analysis, chosen: tuple[int, ...], run: Run, with_null: bool) -> Analysis:
     """The same test on these two groups."""
-    problem = analysis.problem
-    if problem.groups == 2 and chosen == (0, 1):
+    if analysis.problem.n_groups == 2 and chosen == (0, 1):
         return analysis
-    design = replace(problem.design, samples=analysis.samples.of_groups(chosen))
-    problem = replace(problem, design=design)
-    null = replace(analysis.null, problem=problem, search=search(problem, run))
-    return Analysis(analysis.names, null.fit(run) if with_null else null)
+    design = analysis.design.changed(samples=analysis.samples.of_groups(chosen))
+    analysis = analysis.of(replace(analysis.problem, design=design), run)
+    return analysis.resampled(run) if with_null else analysis
 
 
 def beyond(analysis: Analysis, least: float, run: Run) -> Analysis:
     problem, found = sizes.beyond(analysis.problem, analysis.search, least, run)
-    return replace(analysis, null=replace(analysis.null, problem=problem, search=found))
+    return replace(analysis, problem=problem, search=found)
 
 
 def overall_frame(analysis: Analysis, two: tuple[int, ...], alpha: float, run: Run) -> pd.DataFrame:
-    design, problem = plain_design(analysis, two), analysis.problem
-    found = overall(Problem(design, problem.variables, problem.row), alpha, run)
+    found = overall(problem := plain_problem(analysis, two), alpha, run)
     frame = pd.DataFrame(found.values(), pd.Index(list(found), name="measure"))
-    first, second = (f"estimate_{group}" for group in design.samples.groups)
+    first, second = (f"estimate_{group}" for group in problem.hypothesis.groups)
     return frame.rename(columns={"first": first, "second": second})
 
 
@@ -73,7 +73,7 @@ def modules_frame(names: Names, groups: tuple[Hashable, ...], found: list[Module
         "module": np.arange(1, len(found) + 1),
         "n_variables": np.array([len(each.variables) for each in found], dtype=int),
         "variables": [[names[at] for at in each.variables] for each in found],
-        **by_group(groups, estimates),
+        **Hypothesis(groups).columns(estimates),
         "pvalue_fwer": [each.pvalue for each in found],
         "reversed": [[names[at] for at in each.variables[each.signs < 0]] for each in found],
     }

@@ -63,7 +63,7 @@ def _missing(design: Design) -> list[str]:
 
 def about_the_study(design: Design) -> list[str]:
     samples, kernel, sentences = design.samples, design.variance.kernel, [design.wording.methods]
-    if done := design.adjustment.facts():
+    if done := design.estimator.facts():
         sentences.append(f"The values were taken as {'; '.join(done)}.")
     if samples.paired:
         sentences.append("The groups held the same units, and were compared as paired.")
@@ -85,10 +85,8 @@ def _left_out(result: SimpleNamespace) -> list[str]:
 
 def _largest(result: SimpleNamespace, design: Design) -> str:
     form = "in the form of " + VARIANCES[result.variance].description
-    if design.matrix_per_unit:
-        form = "with variances from the spread between subjects"
-    elif result.variance == "stabilized":
-        form = "with jackknife variances"
+    if result.variance == "stabilized" or design.wording.matrix_of != "group":
+        form = f"with {design.wording.variances}"
     if design.variance.uses_fisher:
         form = f"on Fisher's z scale and {form}"
     if design.variance.learns_floors:

@@ -1,7 +1,7 @@
 """The sentences that a summary and a report open with: which way, where, and how large at most."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ustattest.engine.pairs import PairTable
-from ustattest.engine.scan import Run
 from ustattest.errors import KernelError, a_few, counted
 from ustattest.inference.analysis import Analysis
-from ustattest.inference.findings.sizes import bound
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 from ustattest.results.phrases import group_text, in_groups, listed, p_is, which_way
 from ustattest.results.summaries import verdict
@@ -22,7 +20,7 @@ from ustattest.results.tables import in_data_units
 def _held(analysis: Analysis, fdr: float) -> tuple[PairTable, bool]:
     """The pairs found, as far as that is known without a pass, and whether that is all."""
     head, tested = analysis.head, analysis.search.census.tested
-    pvalues = analysis.null.tail.pvalue(head.statistic)
+    pvalues = analysis.search.distribution.pvalue(head.statistic)
     count = np.count_nonzero(benjamini_hochberg(pvalues, tested) <= fdr)
     return head.take(slice(count)), len(head) == tested or pvalues[-1] > fdr
 
@@ -42,9 +40,9 @@ def _of_pairs(analysis: Analysis, found: PairTable, is_all: bool, fdr: float) ->
     return sentences
 
 
-def _of_size(result: SimpleNamespace, analysis: Analysis, run: Run) -> list[str]:
+def _of_size(result: SimpleNamespace, bound: Callable[[], float]) -> list[str]:
     with suppress(KernelError):
-        size = bound(analysis.problem, analysis.search, 0.05, run)
+        size = bound()
         if 0 < size < math.inf:
             step = 10.0 ** (math.floor(math.log10(size)) - 1 - (1 <= size < 2))
             size = math.ceil(size / step) * step
@@ -57,7 +55,7 @@ def opening(
     result: SimpleNamespace,
     analysis: Analysis,
     fdr: float,
-    run: Run,
+    bound: Callable[[], float],
     found: tuple[PairTable, bool] | None = None,
 ) -> list[str]:
     """`found` is as `_held` gives it, if more is known."""
@@ -66,7 +64,7 @@ def opening(
     sentences = [verdict(result, in_groups(result.groups, estimates))]
     if len(pairs):
         sentences += _of_pairs(analysis, pairs, is_all, fdr)
-    sentences += _of_size(result, analysis, run)
+    sentences += _of_size(result, bound)
     if analysis.names == (*range(len(analysis.names)),):
         sentences.append("The variables have no names, so they are numbered from 0.")
     return sentences

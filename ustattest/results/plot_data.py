@@ -10,18 +10,16 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import dense, select
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.reductions import Histogram
-from ustattest.engine.scan import Run, scan
+from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis, find_variable
-from ustattest.inference.designs import Design
-from ustattest.inference.designs.subjects import Subjects
 from ustattest.inference.findings.modules import Module
-from ustattest.inference.options import require_count
+from ustattest.inference.method import require_count
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.selection import Pairs
 from ustattest.results.tables import in_data_units
 
 _LABEL_LENGTH = 24
@@ -109,10 +107,10 @@ class Scatter:
 
 def _matrices(view: View, chosen: Ints) -> list[Floats]:
     analysis = view.analysis
-    whole = analysis.problem.tiles.kernel.whole_rows
+    whole = not analysis.design.estimator.is_pairwise
     variables = analysis.problem.variables if whole else chosen
-    matrices = np.empty((analysis.problem.groups, len(variables), len(variables)))
-    problem = Problem(analysis.problem.design, variables)
+    matrices = np.empty((analysis.problem.n_groups, len(variables), len(variables)))
+    problem = Problem(analysis.design, Pairs(variables))
     fill_matrices(problem, [{"estimate": each} for each in matrices], view.run)
     matrices = matrices[:, chosen][..., chosen] if whole else matrices
     return list(in_data_units(analysis, chosen[:, None], chosen, matrices))
@@ -135,7 +133,7 @@ def _heatmap(
     view: View, groups: Sequence[int], matrices: list[Floats], labels: list[str], boxes: Any = ()
 ) -> Heatmap:
     names = [short_label(view.facts.groups[at]) for at in groups]
-    counts = view.analysis.problem.design.units.complete
+    counts = view.analysis.design.units.complete
     titles = [f"{name}\n(n = {counts[at]:,})" for name, at in zip(names, groups, strict=True)]
     two = len(groups) == 2
     matrices = [*matrices, matrices[0] - matrices[1] if two else np.ptp(matrices, axis=0)]
@@ -223,40 +221,16 @@ def qq(view: View, top: int | None, pair: Any) -> QQ:
     ranks = np.arange(1, len(head) + 1)
     if len(head) < view.facts.n_pairs:
         # The bulk comes from a histogram, at ranks that thin out evenly on the plot.
-        scan(problem, analysis.search.floors, [histogram], view.run, "Counting", problem.row)
+        problem.scan(analysis.search.floors, [histogram], view.run, "Counting")
         bulk = np.unique(
             np.geomspace(len(head) + 1, view.facts.n_pairs, _QQ_POINTS).astype(np.int64)
         )
         from_top = np.searchsorted(histogram.counts[::-1].cumsum(), bulk)
         head = np.concatenate([head, bin_edges()[-2::-1][from_top]])
         ranks = np.concatenate([ranks, bulk])
-    expected = analysis.null.tail.statistic((ranks - 0.5) / view.facts.n_pairs)
+    expected = analysis.search.distribution.statistic((ranks - 0.5) / view.facts.n_pairs)
     critical_value = view.facts.tests["sparse"].critical_value
     return QQ(expected, head, critical_value, f"Statistics of {view.facts.n_pairs:,} pairs")
-
-
-def _points(design: Design, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
-    """Each group's x and y, and axis labels with {0} and {1} in them."""
-    samples = design.samples
-    if isinstance(design, Subjects):
-        # One point a subject, as their rows together would show another correlation.
-        found = design.estimates(design.tiles(pair, False, 2), 0, 0)[:, 0, 1]
-        edges = np.cumsum(samples.n_units[:-1])
-        subjects, found = (
-            np.arange(1.0, len(found) + 1),
-            np.ldexp(found, samples.exponents[pair].sum()),
-        )
-        return np.split(subjects, edges), np.split(found, edges), ["subject", "{0} with {1}"]
-    if samples.covariates is not None:
-        x, y = map(
-            list, zip(*(select(v, pair).real.T for v in design.adjustment.values), strict=True)
-        )
-        return x, y, ["{0}, adjusted", "{1}, adjusted"]
-    x, y = (
-        [np.ldexp(dense(v[:, [at]])[:, 0], samples.exponents[at]) for v in samples.values]
-        for at in pair
-    )
-    return x, y, ["{0}", "{1}"]
 
 
 def _counted(drawn: Scatter) -> Scatter:
@@ -280,14 +254,14 @@ def _counted(drawn: Scatter) -> Scatter:
 
 def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     analysis = view.analysis
-    if analysis.problem.tiles.kernel.whole_rows:
+    if not analysis.design.estimator.is_pairwise:
         raise InputError("The rows of a matrix kernel are not variables, so they have no scatter.")
     pair = view.facts.pair if pair is None else pair
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise InputError(f"pair must be two names or positions, not {pair!r}.")
     chosen = np.array([find_variable(each, analysis.names) for each in pair])
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
-    x, y, labels = _points(analysis.problem.design, chosen)
+    x, y, labels = analysis.design.points(chosen)
     drawn = Scatter(
         labels=[
             each.format(*(short_label(analysis.names[at]) for at in chosen)) for each in labels

@@ -130,12 +130,12 @@ def _pairs(view: View, top: int, fdr: float) -> tuple[Section, PairTable]:
     return Section("Pairs", text, shown, aside), found
 
 
-def _variables(view: View, found: PairTable, top: int, fdr: float) -> Section:
+def _variables(result: Any, found: PairTable, top: int, fdr: float) -> Section:
     try:
-        frame = tables.rows_frame(view.analysis, view.run)
+        frame = result.rows()
     except InputError as error:
         return Section("Variables", f"Not worked out here. {error}")
-    names = view.analysis.names
+    names = result._analysis.names
     counts = np.bincount(np.concatenate([found.first, found.second]), minlength=len(names))
     by_name = dict(zip(names, counts.tolist(), strict=True))
     frame = frame.assign(n_found=[by_name[name] for name in frame.variable])
@@ -144,9 +144,9 @@ def _variables(view: View, found: PairTable, top: int, fdr: float) -> Section:
 
 
 def _pictures(view: View, fdr: float) -> Section:
-    kinds = ["heatmap", "network", "qq", "scatter"][
-        : 4 - view.analysis.problem.tiles.kernel.whole_rows
-    ]
+    kinds = ["heatmap", "network", "qq"]
+    if view.analysis.design.estimator.is_pairwise:
+        kinds.append("scatter")
     view = replace(view, fdr=fdr)
     return Section(
         "Pictures", pictures=[_picture(k, plot_data(view, k, None, None)) for k in kinds]
@@ -178,16 +178,16 @@ def _write(
 def write_report(result: Any, top: int, fdr: float, path: str | os.PathLike[str]) -> None:
     """For a `Comparison`."""
     view = result._view()
-    facts, design = view.facts, view.analysis.problem.design
+    facts, design = view.facts, view.analysis.design
     (pairs, found), contrasts = _pairs(view, top, fdr), list(_contrasts(result))
     sentences = opening.opening(
-        facts, view.analysis, fdr, view.run, (found, len(found) < _MOST_FOUND)
+        facts, result._analysis, fdr, result.bound, (found, len(found) < _MOST_FOUND)
     )
     findings = [sentences[0], " ".join(sentences[1:]), *(each.finding for _, each in contrasts)]
     if len(facts.groups) > 2 and any(name for name, _ in contrasts):
         findings.append("The p-values of two groups do not allow for the other contrasts.")
     sections = [each for _, each in contrasts]
-    sections += [_pictures(view, fdr), pairs, _variables(view, found, top, fdr)]
+    sections += [_pictures(view, fdr), pairs, _variables(result, found, top, fdr)]
     measure = measure_name(facts.kernel, facts.partial)
     _write(
         facts,

@@ -13,15 +13,14 @@ import pandas as pd
 
 from ustattest._types import Floats
 from ustattest.engine.scan import Run
-from ustattest.inference.admission import smallest_pvalue
 from ustattest.inference.dense.parts import rank_blocks
-from ustattest.inference.options import Seed, require_count
+from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.method import Seed, require_count
 from ustattest.inference.sets import Sets
 from ustattest.results.description import describe, group_sizes, groups_fact, renamed
 from ustattest.results.export import require_writable
 from ustattest.results.methods_text import about_the_study
 from ustattest.results.plain import Summary, facts
-from ustattest.results.tables import by_group
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +58,18 @@ class SetComparison:
 
     @classmethod
     def _of(cls, sets: Sets, alpha: float, count: int, seed: Seed, run: Run) -> SetComparison:
-        design, tested = sets.design, list(sets.blocks.items())
+        design, tested = sets.problem.design, list(sets.blocks.items())
         order, found, estimates = rank_blocks(
-            design, [*sets.blocks.values()], count, seed.root, run
+            sets.problem, [*sets.blocks.values()], count, seed.root, run
         )
-        sizes = [len(b.left) + (0 if b.right is None else len(b.right)) for _, b in tested]
+        sizes = [len(pairs.variables) for _, pairs in tested]
         return cls(
             groups=design.samples.groups,
             nobs=design.units.rows,
             n_units=design.units.number,
             design=design.samples.design,
             paired=design.samples.paired,
-            kernel=design.adjustment.name,
+            kernel=design.estimator.name,
             sets=tuple(name for name, each in sets.members.items() if len(each)),
             between=sets.between,
             alpha=alpha,
@@ -79,7 +78,7 @@ class SetComparison:
             notes=(),
             dropped=sets.dropped,
             values=design.samples.kind,
-            _smallest_pvalue=smallest_pvalue(design, count),
+            _smallest_pvalue=design.smallest_pvalue(count),
             _sizes=group_sizes(design),
             _study=tuple(describe(design)[1:]),
             _blocks=tuple(tested[at][0] for at in order),
@@ -111,7 +110,7 @@ class SetComparison:
             frame["set1"], frame["set2"] = (list(each) for each in zip(*self._blocks, strict=True))
         if self._estimates is None:
             return frame
-        return frame.assign(**by_group(self.groups, self._estimates))
+        return frame.assign(**Hypothesis(self.groups).columns(self._estimates))
 
     def summary(self, top: int = 10) -> Summary:
         """The verdict, the `top` sets and the notes, as text, HTML or LaTeX."""

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import pandas as pd
 
 from ustattest.errors import a_few, counted
+from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.means import METHODS
 from ustattest.inference.nulls import NULLS, ResampledNull
 from ustattest.inference.variances import VARIANCES
 from ustattest.results.description import groups_fact
 from ustattest.results.phrases import (
     in_groups,
-    listed,
     measure_name,
     number_headings,
     number_text,
@@ -24,7 +24,7 @@ from ustattest.results.summary import Report, Table
 
 
 def _between(result: SimpleNamespace) -> str:
-    return f"between groups {listed([str(group) for group in result.groups])}"
+    return Hypothesis(result.groups).phrase
 
 
 def _evidence(result: SimpleNamespace, estimates: str) -> str:

@@ -10,12 +10,13 @@ import pandas as pd
 from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import RowMaxima
-from ustattest.engine.scan import Run, scan
+from ustattest.engine.scan import Run
 from ustattest.errors import InputError
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.parts import rank_rows
 from ustattest.inference.pairs.intervals import Contrast
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
+from ustattest.inference.pairs.selection import Pairs
 
 
 def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
@@ -25,12 +26,6 @@ def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
 def in_data_units(analysis: Analysis, first: Ints, second: Ints, values: Floats) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(values == 0, values, values * analysis.problem.data_units(first, second))
-
-
-def by_group(groups: tuple[Hashable, ...], estimates: Floats) -> dict[str, Floats]:
-    columns = {f"estimate_{group}": row for group, row in zip(groups, estimates, strict=True)}
-    gap = np.subtract(*estimates) if len(groups) == 2 else np.ptp(estimates, axis=0)
-    return columns | {"difference": gap}
 
 
 def _frame(
@@ -45,14 +40,15 @@ def _frame(
 
 
 def _widest_apart(analysis: Analysis, table: PairTable) -> Contrast:
-    problem, estimates = analysis.problem, table.estimates
-    first, second = (0, 1) if problem.groups == 2 else (estimates.argmax(0), estimates.argmin(0))
-    return Contrast(problem, analysis.search.floors, table, first, second)
+    two = analysis.problem.hypothesis.reported_groups(table.estimates)
+    return Contrast(analysis.problem, analysis.search.floors, table, *two)
 
 
 def interval_columns(analysis: Analysis, table: PairTable, alpha: float) -> dict[str, Floats]:
     """Of the `difference` in `pairs_frame`."""
-    ends = _widest_apart(analysis, table).interval(float(analysis.null.tail.statistic(alpha)))
+    ends = _widest_apart(analysis, table).interval(
+        float(analysis.search.distribution.statistic(alpha))
+    )
     lower, upper = in_data_units(analysis, table.first, table.second, np.array(ends))
     return {"lower": lower, "upper": upper}
 
@@ -60,13 +56,13 @@ def interval_columns(analysis: Analysis, table: PairTable, alpha: float) -> dict
 def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
     """Every column but `qvalue`, which may take another pass over the matrix."""
     estimates, contrast = table.estimates, _widest_apart(analysis, table)
-    measured = by_group(analysis.samples.groups, estimates) | {"std_err": contrast.std_err}
+    measured = analysis.problem.hypothesis.columns(estimates) | {"std_err": contrast.std_err}
     return _frame(
         analysis,
         table,
         measured,
         statistic=table.statistic,
-        pvalue=analysis.null.tail.pvalue(table.statistic),
+        pvalue=analysis.search.distribution.pvalue(table.statistic),
         pvalue_fwer=analysis.null.pvalue(table.statistic),
     )
 
@@ -86,23 +82,29 @@ def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float)
 
 def dense_rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
     problem = analysis.problem
-    if problem.tiles.kernel.whole_rows:
+    if not problem.design.estimator.is_pairwise:
         raise InputError("The dense row test needs a kernel of pairs, not a matrix_kernel.")
-    variables, found = rank_rows(problem.design, problem.variables, analysis.null.seed, run)
+    variables, found = rank_rows(problem, analysis.seed, run)
     return pd.DataFrame({"variable": named(analysis.names, variables)} | found)
 
 
 def rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
-    null = analysis.null
-    problem = replace(null.problem, row=None)
-    rows = RowMaxima(problem.width)
-    scan(problem, analysis.search.floors, [rows], run, "Testing rows")
-    if null.problem.row is not None:
+    problem, search = (
+        replace(analysis.problem, pairs=Pairs(analysis.problem.variables)),
+        analysis.search,
+    )
+    rows, of_one_row = RowMaxima(problem.width), analysis.problem.pairs.row is not None
+    if len(analysis.head) == search.census.tested and not of_one_row:
+        rows.add_table(analysis.head)
+    else:
+        problem.scan(search.floors, [rows], run, "Testing rows")
+    if of_one_row:
         diagonal = problem.variance.tests_diagonal * np.count_nonzero(rows.count)
-        tested = int(rows.count.sum() + diagonal) // 2
-        census = replace(null.search.census, tested=tested)
-        null = replace(null, problem=problem, search=replace(null.search, census=census)).fit(run)
+        census = replace(search.census, tested=int(rows.count.sum() + diagonal) // 2)
+        analysis = replace(analysis, problem=problem, search=replace(search, census=census))
+        analysis = analysis.resampled(run)
 
+    null = analysis.null
     at = np.flatnonzero(rows.count)
     rows.statistic[rows.count == 0] = 0
     pvalues = null.row_pvalues(rows, run)[at]

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from ustattest._types import Floats
 from ustattest.errors import InputError, require_choice
-from ustattest.inference.options import require_count
+from ustattest.inference.method import require_count
 
 MATRICES = ("block", "tridiagonal", "decaying")
 MODELS = ("normal", "t", "cauchy")

@@ -16,9 +16,11 @@ from ustattest.engine.reductions import Census
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import repeat
 from ustattest.errors import require_choice
-from ustattest.inference.options import check_options, draw_seed, require_count, require_level
+from ustattest.inference.method import check_options, draw_seed, require_count, require_level
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, largest_in_tile
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.streams import Stream
 from ustattest.kernels.moments import Moments
 from ustattest.resources.limits import require_memory, require_time
 from ustattest.simulate.design import MATRICES, MODELS, covariance, sample, sparse_alternative
@@ -43,14 +45,17 @@ def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
     shared: dict[tuple[str, bool], list[Moments]] = {}
     for test in tests:
         options = check_options(**_OPTIONS[test])
-        problem = Problem(options.design(groups), np.arange(d), tile_size=d)
-        key = options.variance.estimator.name, options.variance.keeps_units
+        problem = Problem(options.design(groups), Pairs(np.arange(d)), tile_size=d)
+        key = options.variance.computed_kernel.name, options.variance.keeps_units
         if key not in shared:
             shared[key] = problem.tiles.each(0, 0)
         tile = Tile(problem.variables, problem.variables, options.variance.scale(shared[key]))
         problem.score(tile, problem.no_floors)
         statistic = largest_in_tile(problem, tile)
-        search = Search((), problem.no_floors, Census(problem.matrix_pairs), None, None)
+        floors = problem.no_floors
+        search = Search(
+            (), floors, problem.distribution(floors), Census(problem.matrix_pairs), None, None
+        )
         null = options.null(len(samples))(problem, search, 0, 0)
         found.append(float(null.pvalue(np.array(statistic))))
     return found
@@ -67,7 +72,7 @@ class _Design:
     seed: int
 
     def __call__(self, repetition: int) -> list[float]:
-        rng = np.random.default_rng([self.seed, repetition])
+        rng = Stream.RESAMPLES.rng(self.seed, repetition)
         sigma = covariance(self.matrix, self.d, rng)
         populations = sparse_alternative(sigma, self.zeta, rng) if self.zeta else (sigma, sigma)
         drawn = (np.asfortranarray(sample(self.model, each, self.n, rng)) for each in populations)

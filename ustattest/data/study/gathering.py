@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import Values, dense, is_sparse, take_rows
+from ustattest.columns import Values, as_array, is_sparse, take_rows
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.sources.labels import as_categories
 from ustattest.data.study import kinds, pairing, units
@@ -308,7 +308,7 @@ def _about_words(source: Source, table: Table, notes: Notes) -> list[Doubt]:
 def _stack(tables: list[Table], kernel: Kernel, notes: Notes, of_subjects: bool) -> Table:
     table = stack(tables, notes, of_subjects)
     if kernel.whole_rows:
-        table.values = dense(table.values.T, "A matrix_kernel").T
+        table.values = as_array(table.values.T, "A matrix_kernel").T
     tables[:] = [table] * len(tables)  # frees any copies
     aside = a_few(table.set_aside)
     if len(table.names) < (1 if kernel.whole_rows else 2):

@@ -28,7 +28,7 @@ class Screening:
 _HEAVY_TIES = 0.5
 _EMPTY = "having fewer than {} values in a group"
 _CONSTANT = "constant in a group"
-_SPARSE = "nearly constant in a group"
+_NEARLY_CONSTANT = "nearly constant in a group"
 
 
 def observed_and_unusual(samples: Sequence[Values]) -> tuple[Ints, Ints]:
@@ -38,24 +38,24 @@ def observed_and_unusual(samples: Sequence[Values]) -> tuple[Ints, Ints]:
 
 
 def _exclusions(
-    observed: Ints, unusual: Ints, min_rows: int, drop_sparse: bool
+    observed: Ints, unusual: Ints, min_rows: int, drop_nearly_constant: bool
 ) -> dict[str, Bools]:
     """Each reason to leave a variable out, and where it applies, by group and variable."""
     return {
         _EMPTY.format(min_rows): observed < min_rows,
         _CONSTANT: unusual == 0,
-        _SPARSE: (unusual < np.minimum(10, -(-observed // 3))) & drop_sparse,
+        _NEARLY_CONSTANT: (unusual < np.minimum(10, -(-observed // 3))) & drop_nearly_constant,
     }
 
 
 def varies_in_each(samples: Sequence[Floats], min_rows: int) -> Bools:
     """The variables that `screen` keeps, sparse ones included."""
-    exclusions = _exclusions(*observed_and_unusual(samples), min_rows, drop_sparse=False)
+    exclusions = _exclusions(*observed_and_unusual(samples), min_rows, drop_nearly_constant=False)
     return np.asarray(~np.any(list(exclusions.values()), axis=(0, 1)))
 
 
 def screen(
-    samples: Samples, min_rows: int, drop_sparse: bool, notes: Notes, cure: str
+    samples: Samples, min_rows: int, drop_nearly_constant: bool, notes: Notes, cure: str
 ) -> Screening:
     """`cure` says how to keep the nearly constant ones, if there is a way."""
     sizes = np.array([[height(values)] for values in samples.values])
@@ -64,13 +64,13 @@ def screen(
     kept = np.ones(len(samples.names), dtype=bool)
     reasons: dict[int, str] = {}
     lines = []
-    for reason, applies in _exclusions(observed, unusual, min_rows, drop_sparse).items():
+    for reason, applies in _exclusions(observed, unusual, min_rows, drop_nearly_constant).items():
         left_out = np.flatnonzero(applies.any(axis=0) & kept).tolist()
         if left_out:
             kept[left_out] = False
             reasons |= dict.fromkeys(left_out, reason)
             lines.append(f"Left out as {reason}: {a_few([samples.names[at] for at in left_out])}.")
-            lines[-1] += f" {cure}" * bool(cure and reason == _SPARSE)
+            lines[-1] += f" {cure}" * bool(cure and reason == _NEARLY_CONSTANT)
     if kept.sum() < 2:
         raise InputError(
             " ".join(["Nothing can be tested: fewer than 2 variables remain.", *lines])

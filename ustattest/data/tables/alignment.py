@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
-from ustattest.columns import dense, is_sparse
+from ustattest.columns import as_array, is_sparse
 from ustattest.data.sources.frames import require_room
 from ustattest.data.sources.names import locate
 from ustattest.data.tables.table import Table
@@ -45,7 +45,9 @@ def all_names(lists: Sequence[Sequence[Hashable]], notes: Notes) -> list[Hashabl
 def _widened(table: Table, names: list[Hashable]) -> Table:
     absent = [name for name in names if name not in table.names and name not in table.set_aside]
     gaps = np.full((len(absent), len(table.rows)), np.nan)
-    return replace(table, values=np.vstack([dense(table.values), gaps]), names=table.names + absent)
+    return replace(
+        table, values=np.vstack([as_array(table.values), gaps]), names=table.names + absent
+    )
 
 
 def stack(tables: list[Table], notes: Notes, of_subjects: bool = False) -> Table:
@@ -61,7 +63,7 @@ def stack(tables: list[Table], notes: Notes, of_subjects: bool = False) -> Table
     if all(is_sparse(table.values) for table in tables):
         return Table(_stack_sparse(tables), names, pd.RangeIndex(height), reference.named)
     require_room((height, len(names)))
-    tables = [replace(table, values=dense(table.values)) for table in tables]
+    tables = [replace(table, values=as_array(table.values)) for table in tables]
     values = np.empty((len(names), height))
     edges = np.cumsum([len(table.rows) for table in tables[:-1]], dtype=np.intp)
     for table, part in zip(tables, np.split(values, edges, axis=1), strict=True):

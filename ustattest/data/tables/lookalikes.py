@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ustattest.columns import Values, dense, is_sparse
+from ustattest.columns import Values, as_array, is_sparse
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import are_words
 from ustattest.errors import InputError, a_few, counted
@@ -29,7 +29,7 @@ def reject_correlation_matrix(values: Values) -> None:
         # A large one that is not symmetric need not be made dense.
         if values.shape[0] > _LARGEST_TRIANGLE and (values != values.T).nnz:
             return
-        values = dense(values)
+        values = as_array(values)
     # The diagonal may hold anything: 1, 0, or the infinite z of 1.
     below = np.tri(len(values), k=-1, dtype=bool)
     lower, upper = values[below], values.T[below]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import dense, is_sparse
+from ustattest.columns import as_array, is_sparse
 from ustattest.data.sources.cells import Number, to_float
 from ustattest.data.tables.table import Table
 from ustattest.errors import InputError
@@ -29,7 +29,7 @@ def fit_to_kernel(table: Table, kernel: Kernel) -> Ints:
     if is_sparse(values):
         if not (extreme.any() and (kernel.ranks or kernel.bilinear)):
             return np.zeros_like(exponents)
-        values = table.values = dense(values.T).T
+        values = table.values = as_array(values.T).T
     if kernel.ranks:
         for at in np.flatnonzero(extreme | np.isinf(largest)).tolist():
             values[at] = _ranks(values[at].tolist())

@@ -7,61 +7,82 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import Values, dense, is_sparse, mapped, take_rows
+from ustattest.columns import Values, as_array, mapped, take_rows
 from ustattest.data.tables.ranks import scored
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.adjusting.counts import Counts
-from ustattest.inference.adjusting.thinning import thinned
-from ustattest.inference.designs import Design
-from ustattest.kernels.concordance import ConcordanceKernel
+from ustattest.inference.designs.base import Design, Scores
+from ustattest.inference.designs.independent import Independent
+from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.shuffling.contrasts import PermutedContrasts
+from ustattest.inference.streams import Stream
 from ustattest.kernels.contract import Kernel
-from ustattest.kernels.registry import registered_name
 
 MANY_ROWS = 4000
+"""K grows with the square of the units, and beyond this costs more than the scores."""
 _BATCHES = 256
+"""In all groups together. With so many, the test has nearly the power that single rows give."""
 _FEWEST_BATCHES = 16
-"""In a group."""
+"""In one group, so that there are enough permutations."""
 _SMALLEST_BATCH = 8
+"""Rows for each coefficient that a batch fits, as it loses one row's information to each."""
 
 
 def batch_size(design: Design) -> int | None:
-    """None if single units are shuffled."""
-    rows = design.samples.nobs
-    if design.samples.design != "independent" or design.edition < 3 or sum(rows) <= MANY_ROWS:
+    """The rows in a batch, or None if single units are permuted."""
+    rows, estimator = design.samples.nobs, design.estimator
+    if not design.rows_are_units or sum(rows) <= MANY_ROWS:
         return None
     size = min(sum(rows) // _BATCHES, min(rows) // _FEWEST_BATCHES)
     if design.samples.covariates is not None:
-        # Each batch has a fit of its own, which should not take much from it.
-        size = max(size, _SMALLEST_BATCH * (1 + max(design.adjustment.fitted)))
-        return size if size * _FEWEST_BATCHES <= min(rows) and has_products(design) else None
+        size = max(size, _SMALLEST_BATCH * (1 + max(estimator.n_fitted)))
+        return size if size * _FEWEST_BATCHES <= min(rows) and estimator.has_product_form else None
     return size if size >= _SMALLEST_BATCH else None
-
-
-def has_products(design: Design) -> bool:
-    """Whether a batch's score can be a sum of products, which needs no row's own effect."""
-    samples, kernel = design.samples, design.variance.kernel
-    if any(np.isnan(each).any() for each in samples.values if not is_sparse(each)):
-        return False
-    if samples.kind is not None:
-        return samples.kind == "counts"
-    by_ranks = isinstance(kernel, ConcordanceKernel) and kernel.normalize
-    return by_ranks or registered_name(kernel) in ("pearson", "normal-scores")
 
 
 def batch_note(design: Design) -> list[str]:
     if (size := batch_size(design)) is None:
         return []
     note = f"With so many rows, the dense test shuffled random batches of {size:,} rows"
-    spearman = has_products(design) and not design.variance.kernel.normal_scores
-    spearman &= design.variance.kernel.ranks
-    return [note + ", and compared the correlations of their ranks" * spearman + "."]
+    kernel = design.variance.kernel
+    if design.estimator.has_product_form and kernel.ranks and not kernel.normal_scores:
+        note += ", and compared the correlations of their ranks"
+    return [note + "."]
 
 
 def dealt_rows(design: Design, size: int, seed: int) -> list[Ints]:
     """Each group's rows, batch after batch. Those that fill no batch are left out."""
-    rows, rng = design.samples.nobs, np.random.default_rng([seed, 4])
-    orders = [rng.permutation(n)[: n // size * size] for n in rows]
+    rng = Stream.BATCHES_OF_ROWS.rng(seed)
+    orders = [rng.permutation(n)[: n // size * size] for n in design.samples.nobs]
     return orders[:1] * 2 if design.samples.paired else orders
+
+
+def _contrasts(design: Design, hypothesis: Hypothesis, size: int) -> PermutedContrasts:
+    sizes = tuple(n // size for n in design.samples.nobs)
+    permutations = replace(design.permutations, sizes=sizes, strata=None)
+    return PermutedContrasts(hypothesis.contrasts(sizes), permutations, not design.samples.paired)
+
+
+@dataclass(frozen=True)
+class _SummedBatches(Independent):
+    """A batch's score is the sum of its rows' scores."""
+
+    batches: Ints
+    """Batches × rows of the pooled sample."""
+
+    def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
+        found = super().scores(tiles, left, right, False)
+        sums = found.values[..., self.batches].sum(axis=-1)
+        return found._replace(values=sums - sums.mean(axis=-1, keepdims=True))
+
+
+def of_sums(
+    design: Design, hypothesis: Hypothesis, size: int, seed: int
+) -> tuple[Design, PermutedContrasts]:
+    """As `Design.pooled`, in batches, for any estimator."""
+    starts = np.cumsum([0, *design.samples.nobs[:-1]])
+    batches = np.hstack(list(map(np.add, dealt_rows(design, size, seed), starts))).reshape(-1, size)
+    pooled = _SummedBatches(design.pooled(hypothesis, seed)[0].estimator, batches)
+    return pooled, _contrasts(design, hypothesis, size)
 
 
 def _standardised(span: Any, columns: Floats) -> Any:
@@ -97,42 +118,24 @@ class _Products(Kernel):
         return nobs * (0.06 + 3 / self.size)
 
     def block_of(self, columns: Any, method: str) -> Any:
-        return np.ascontiguousarray(dense(columns)).reshape(-1, self.size, columns.shape[1])
+        return np.ascontiguousarray(as_array(columns)).reshape(-1, self.size, columns.shape[1])
 
     def moments(self, left: Any, right: Any) -> Any:
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class Batches(Design):
+class _ProductBatches(Independent):
     """A batch's score on a pair is its covariance, less what its variances explain of that."""
 
-    tables: tuple[Values, ...] = ()
-    size: int = 1
+    tables: tuple[Values, ...]
+    size: int
 
-    @classmethod
-    def of(cls, design: Design, size: int, seed: int) -> "Batches":
-        samples, kernel, tables = design.samples, design.variance.kernel, []
-        values, covariates = samples.values, samples.covariates or [None] * len(samples.values)
-        if isinstance(counts := design.adjustment, Counts):
-            rng = np.random.default_rng([seed, 2])
-            values = tuple(
-                thinned(*x, rng) for x in zip(counts.counts, counts.chances, strict=True)
-            )
-        for table, own, rows in zip(
-            values, covariates, dealt_rows(design, size, seed), strict=True
-        ):
-            table = take_rows(table, rows)
-            if kernel.ranks:
-                table = scored(table, kernel.normal_scores or own is not None)
-            tables.append(mapped(table, partial(_standardised, _span(own, rows, size))))
-        return cls(replace(samples, kind=None), design.variance, tables=tuple(tables), size=size)
-
-    def tiles(self, variables: Ints, with_effects: bool | None, size: int | None) -> Tiles:
+    def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
         size = size or (64 if len(variables) < 1000 else 128)
         return Tiles(_Products(self.size), self.tables, variables, "moments", size)
 
-    def scores(self, tiles: Tiles, left: int, right: int) -> Any:
+    def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
         sides = [tiles.operands(group, left, right) for group in range(len(self.tables))]
         products = np.concatenate([x.swapaxes(1, 2) @ y for x, y in sides])
         r = products.mean(axis=0) / 2
@@ -143,4 +146,19 @@ class Batches(Design):
         for batch, one, other in zip(products, first, second, strict=True):
             batch -= r * (one[:, None] + other)
         products -= products.mean(axis=0)
-        return np.moveaxis(products, 0, -1)
+        return Scores(np.moveaxis(products, 0, -1))
+
+
+def of_products(
+    design: Design, hypothesis: Hypothesis, size: int, seed: int
+) -> tuple[Design, PermutedContrasts]:
+    """The same as `of_sums` by matrix products, which need no row's own influence."""
+    estimator, kernel, tables = design.estimator, design.variance.kernel, []
+    covariates = design.samples.covariates or [None] * len(design.samples.values)
+    groups = estimator.product_values(seed), covariates, dealt_rows(design, size, seed)
+    for table, own, rows in zip(*groups, strict=True):
+        table = take_rows(table, rows)
+        if kernel.ranks:
+            table = scored(table, kernel.normal_scores or own is not None)
+        tables.append(mapped(table, partial(_standardised, _span(own, rows, size))))
+    return _ProductBatches(estimator, tuple(tables), size), _contrasts(design, hypothesis, size)

@@ -16,38 +16,46 @@ import numpy as np
 from ustattest._core import native
 from ustattest._types import Floats, Ints
 from ustattest.engine.scan import Run, tile_job
-from ustattest.inference.dense.scoring import Scoring, scoring_of
-from ustattest.inference.designs import Design
+from ustattest.inference.dense.scoring import UnitScores, unit_scores
 from ustattest.inference.nulls.tilewise import pair_cost
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.shuffling.deals import Draws
+from ustattest.inference.shuffling.contrasts import PermutedContrasts
+from ustattest.inference.streams import FIRST_BATCH, Resamples, Stream
 from ustattest.resources.activity import checkpoint
 from ustattest.resources.blas import single_threaded_blas
 
 GRAM_UNITS = 2000
 """Beyond this K is never formed, and each tile is multiplied by the shuffles."""
 _BATCH_VALUES = 2**19
+"""Units × shuffles at once, which keeps a batch within the processor's cache."""
 _WORTH_ROUNDING = 2.5e9
-"""Pairs × units², beyond which the scores are rounded."""
-_REACHED = 20
+"""Pairs × units², beyond which the scores are rounded: about a tenth of a second of products."""
+_EXCEEDANCES = 20
+"""A sequential test stops after so many, which leaves a p-value a relative error of about 22%."""
 _DENSE_WEIGHT = 0.6
 """Real differences are mostly dense. On stocks this gains more than it loses on a single pair."""
 
-
-def shuffles_of(scoring: Scoring, seed: int, count: int) -> Draws:
-    """Arrays of shuffles × units, which index the contrasts, in batches that grow."""
-    most = max(_BATCH_VALUES // scoring.units, 128)
-    return Draws(scoring.compact_shuffles, seed, scoring.units, count, (128, most), (1,))
+Null = tuple[PermutedContrasts, Resamples]
 
 
-def by_products(scoring: Scoring, scores: Floats, orders: Ints) -> Floats:
+def nulls_of(scores: UnitScores, is_block: bool, seed: int, count: int) -> list[Null]:
+    """Each null with its shuffles, in batches that grow."""
+    units = scores.contrasts.units
+    most = max(_BATCH_VALUES // units, FIRST_BATCH)
+    return [
+        (each, Resamples(each.draw, seed, units, count, Stream.DENSE_SHUFFLES, most))
+        for each in scores.nulls(is_block)
+    ]
+
+
+def by_products(contrasts: PermutedContrasts, scores: Floats, orders: Ints) -> Floats:
     """These pairs' part of T for each shuffle, with K centred as `Quadratic` does it."""
-    scores, n = np.asarray(scores.reshape(-1, scoring.units), np.float64), scoring.units
+    scores, n = np.asarray(scores.reshape(-1, contrasts.units), np.float64), contrasts.units
     own, total = np.einsum("ij,ij->j", scores, scores), np.zeros(len(orders))
-    for each in scoring.columns(orders):
+    for each in contrasts.columns(orders):
         total += np.square(each @ scores.T).sum(axis=1)
-        if not scoring.centred:
-            total -= each**2 @ (own * scoring.own_weights)
+        if not contrasts.centred:
+            total -= each**2 @ (own * contrasts.leverage_correction)
             continue
         sums, squares = each.sum(axis=1), np.square(each).sum(axis=1)
         total += (2 * sums * (each @ own) - n * (each**2 @ own)) / (n - 2)
@@ -63,29 +71,31 @@ def gram(scores: Floats) -> Floats:
 class Quadratic:
     """T for any shuffle, from K."""
 
-    def __init__(self, scoring: Scoring, kernel_matrix: Floats) -> None:
-        self._scoring, n = scoring, scoring.units
-        self._matrix = kernel_matrix - np.diag(np.diagonal(kernel_matrix) * scoring.own_weights)
-        if scoring.centred:
+    def __init__(self, contrasts: PermutedContrasts, kernel_matrix: Floats) -> None:
+        self._contrasts, n = contrasts, contrasts.units
+        self._matrix = kernel_matrix - np.diag(
+            np.diagonal(kernel_matrix) * contrasts.leverage_correction
+        )
+        if contrasts.centred:
             sums = self._matrix.sum(axis=1)
             self._matrix -= (sums[:, None] + sums) / (n - 2) - sums.sum() / ((n - 1) * (n - 2))
             np.fill_diagonal(self._matrix, 0)
 
-    def __call__(self, orders: Ints, kind: type = np.float64) -> Floats:
-        matrix: Any = self._matrix.astype(kind, copy=False)
-        columns = self._scoring.columns(orders, kind)
+    def __call__(self, orders: Ints, dtype: type = np.float64) -> Floats:
+        matrix: Any = self._matrix.astype(dtype, copy=False)
+        columns = self._contrasts.columns(orders, dtype)
         return np.sum([np.einsum("ij,ij->i", each @ matrix, each) for each in columns], axis=0)
 
     def near(self, observed: float) -> Callable[[Ints], Floats]:
         """At twice the speed, and in full precision only where that could matter."""
         scale = (
             np.linalg.norm(self._matrix)
-            * np.square(self._scoring.columns(self._scoring.observed)).sum()
+            * np.square(self._contrasts.columns(self._contrasts.observed)).sum()
         )
 
         def statistics(orders: Ints) -> Floats:
             rough = self(orders, np.float32).astype(np.float64)
-            close = np.abs(rough - observed) <= 1e-6 * self._scoring.units * scale
+            close = np.abs(rough - observed) <= 1e-6 * self._contrasts.units * scale
             rough[close] = self(orders[close])
             return rough
 
@@ -104,8 +114,8 @@ def sequential_pvalue(batches: Iterable[Floats], observed: float) -> tuple[float
         if not drawn:
             strength = (observed - statistics.mean()) / max(statistics.std(), 1e-300)
         hits = reaching(statistics, observed)
-        if reached + len(hits) >= _REACHED:
-            return _REACHED / (drawn + int(hits[_REACHED - reached - 1]) + 1), strength
+        if reached + len(hits) >= _EXCEEDANCES:
+            return _EXCEEDANCES / (drawn + int(hits[_EXCEEDANCES - reached - 1]) + 1), strength
         reached, drawn = reached + len(hits), drawn + len(statistics)
     return (reached + 1) / (drawn + 1), strength
 
@@ -123,33 +133,34 @@ class Dense:
 
 @dataclass(frozen=True)
 class _Summer:
+    """Sums K over the tiles, or for very many units the statistics themselves."""
+
+    scores: UnitScores
     problem: Problem
-    nulls: list[tuple[Scoring, Draws]]
+    nulls: list[Null]
     forms_gram: bool
 
-    @property
-    def scoring(self) -> Scoring:
-        return self.nulls[0][0]
-
-    def statistics(self, of: Callable[[Scoring], Callable[[Ints], Floats]]) -> Floats:
+    def statistics(self, of: Callable[[PermutedContrasts], Callable[[Ints], Floats]]) -> Floats:
         """For each null: T, and then its shuffles."""
-        return np.array([np.hstack([*map(of(s), (s.observed, *draws))]) for s, draws in self.nulls])
+        return np.array([np.hstack([*map(of(c), (c.observed, *draws))]) for c, draws in self.nulls])
 
     @property
     def bits(self) -> int:
-        """Sums in fixed point are exact, so the order of the tiles cannot matter."""
-        return 59 - (self.problem.matrix_pairs * len(self.scoring.contrasts.T)).bit_length()
+        """The bits after the point. Sums in fixed point are exact, so no order of tiles matters."""
+        terms = self.problem.matrix_pairs * self.scores.contrasts.contrasts.shape[1]
+        return 59 - terms.bit_length()
 
     def part(self, left: int, right: int) -> Ints:
-        scores = self.scoring.scores(self.problem, left, right)
-        if self.forms_gram and self.scoring.single and self.scoring.latent is None:
-            # Not for ordinal scores, whose few values would round differently in each group.
-            by_unit = scores.reshape(-1, self.scoring.units).T
+        scores = self.scores.of_tile(self.problem, left, right)
+        # Scores that are not exchangeable would also round differently in each group.
+        rounds = self.scores.single and self.scores.design.estimator.has_exchangeable_scores
+        if self.forms_gram and rounds:
+            by_unit = scores.reshape(-1, scores.shape[-1]).T
             values = native.rounded_gram(np.asarray(by_unit, np.float32))
         elif self.forms_gram:
             values = gram(scores)
         else:
-            values = self.statistics(lambda scoring: partial(by_products, scoring, scores))
+            values = self.statistics(lambda contrasts: partial(by_products, contrasts, scores))
         return np.rint(np.multiply(values, 2.0**self.bits, dtype=np.float64)).astype(np.int64)
 
 
@@ -161,38 +172,32 @@ def _sum_tiles(summer: _Summer, tiles: list[tuple[int, int]], _: None) -> Ints:
     return total
 
 
-def product_cost(scoring: Scoring, count: int) -> float:
-    """Nanoseconds a pair."""
-    forms_gram = scoring.units <= min(count, GRAM_UNITS)
-    return pair_cost(
-        scoring.units, scoring.units // (8 if scoring.single else 2) if forms_gram else count
-    )
+def product_cost(scores: UnitScores, count: int) -> float:
+    """The nanoseconds for one pair's share of K, or of `count` shuffles if that is less."""
+    units = scores.contrasts.units
+    forms_gram = units <= min(count, GRAM_UNITS)
+    return pair_cost(units, units // (8 if scores.single else 2) if forms_gram else count)
 
 
-def dense_test(
-    design: Design, variables: Ints, row: int | None, count: int, seed: int, run: Run
-) -> Dense:
-    scoring = scoring_of(design, seed)
-    if row is None and math.comb(len(variables), 2) * scoring.units**2 > _WORTH_ROUNDING:
-        scoring = replace(scoring, single=True)
-        if len(scoring.design.samples.values) == 1 and design.samples.kind is None:
+def dense_test(problem: Problem, count: int, seed: int, run: Run) -> Dense:
+    scores, pairs = unit_scores(problem, seed), problem.pairs
+    units, pooled = scores.contrasts.units, scores.design.samples
+    if not pairs.is_block and pairs.count * units**2 > _WORTH_ROUNDING:
+        scores = replace(scores, single=True)
+        if len(pooled.values) == 1 and problem.design.samples.kind is None:
             # Pooling has given some variables ties, which should slow only their own tiles.
-            tied = scoring.design.samples.profile[1, 0, variables] > 1
-            variables = variables[np.argsort(tied, kind="stable")]
-    problem, cost = Problem(scoring.design, variables, row, True), product_cost(scoring, count)
+            tied = pooled.profile[1, 0, pairs.variables] > 1
+            pairs = replace(pairs, variables=pairs.variables[np.argsort(tied, kind="stable")])
+    problem, cost = scores.problem(pairs), product_cost(scores, count)
     problem.tiles.require_feasible(extra_cost=cost)
-    nulls = [(s, shuffles_of(s, seed, count)) for s in scoring.nulls(row is not None)]
-    summer = _Summer(problem, nulls, scoring.units <= min(count, GRAM_UNITS))
-    shape = (scoring.units,) * 2 if summer.forms_gram else (len(nulls), count + 1)
-    total = np.zeros(shape, dtype=np.int64)
+    nulls = nulls_of(scores, pairs.is_block, seed, count)
+    summer = _Summer(scores, problem, nulls, units <= min(count, GRAM_UNITS))
+    total = np.zeros((units, units) if summer.forms_gram else (len(nulls), count + 1), np.int64)
+    tiles, chosen = problem.tiles, problem.tested_tiles
     job = tile_job(
-        "Summing", _sum_tiles, summer, problem.tiles, lambda: None, row=row, extra_cost=cost
+        "Summing", _sum_tiles, summer, tiles, lambda: None, chosen=chosen, extra_cost=cost
     )
-
-    def receive(part: Ints) -> None:
-        total[...] += part
-
-    run(job, receive)
+    run(job, lambda part: np.add(total, part, out=total))
     values = np.ldexp(total.astype(np.float64), -summer.bits)
     if summer.forms_gram:
         with single_threaded_blas():

@@ -1,8 +1,11 @@
-"""How a study was made. A new design is a subclass of `Design` and an entry here."""
+"""How the rows of a study depend on each other. A new design is a subclass and an entry here."""
+
+from dataclasses import replace
 
 from ustattest.data.study.samples import Samples
-from ustattest.inference.designs import clusters, matrices, serial, subjects
+from ustattest.inference.designs import clusters, independent, matrices, serial, subjects
 from ustattest.inference.designs.base import Design
+from ustattest.inference.estimators import ESTIMATORS, WholeRows
 from ustattest.inference.variances import Variance
 
 DESIGNS: list[type[Design]] = [
@@ -10,13 +13,17 @@ DESIGNS: list[type[Design]] = [
     serial.Serial,
     subjects.Subjects,
     matrices.Matrices,
-    Design,
+    independent.Independent,
 ]
 
 
 def design_of(samples: Samples, variance: Variance) -> Design:
-    """The first that suits them."""
-    return next(each for each in DESIGNS if each.suits(samples))(samples, variance)
+    """The first design that suits the samples, with the estimator for their values."""
+    design = next(each for each in DESIGNS if each.suits(samples))
+    estimator = WholeRows if variance.kernel.whole_rows else ESTIMATORS[samples.kind]
+    if (sizes := design.unit_sizes(samples)) is not samples.unit_sizes:
+        samples = replace(samples, design=design.name, unit_sizes=sizes)
+    return design(estimator(samples, variance, design.matrix_per_unit))
 
 
 __all__ = ["Design", "design_of"]

@@ -1,162 +1,270 @@
-"""What a design has to supply, and the simplest one: independent rows."""
+"""What a design has to supply: its independent units, and how they may be resampled.
+
+Every question gets its units' values here. `estimates` serves the maximum test, the bootstrap and
+the overall differences, and `scores` the dense test, sets and modules. Both add up the rows'
+influence with `unit_influence`.
+"""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.columns import as_array, select
 from ustattest.data.study.samples import Samples, min_rows
-from ustattest.engine.pairs import Measure
+from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.adjusting import ADJUSTMENTS, Adjustment
 from ustattest.inference.designs.pairing import as_paired
-from ustattest.inference.shuffling.deals import Deals, Swaps
+from ustattest.inference.estimators import Estimator
+from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.shuffling.contrasts import PermutedContrasts
+from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.variances import Floors, Variance
 from ustattest.kernels.concordance import Economy, can_economise
 from ustattest.kernels.forms import FEWEST_ROWS
-from ustattest.kernels.moments import ratio, scatter_of, sum_of_squares
+from ustattest.kernels.moments import Moments, ratio, sum_of_squares, sum_of_squares_behind
 
-EDITION = 3
-"""Of the method. A result that was stored under an earlier one keeps its numbers."""
-_FLOOR_GAIN = 8
-"""A floor from many pairs removes most of a variance's noise. See docs/method.md."""
+_MOST_DF_GAIN = 8
+"""A floor from many pairs removes most of a variance's noise, which multiplies its degrees of
+freedom. With 4 the test is needlessly cautious, and with 12 it rejects up to 8.5% of true nulls for
+three or four subjects a group (the section `subjects` of benchmarks/false_alarms.py)."""
+_DF_GAIN_EXPONENT = 0.7
+"""The gain is the number of pairs to this power: 1 for one pair, and the most from 20 pairs on."""
 
 
 @dataclass(frozen=True)
 class Units:
-    """How much each group has."""
+    """How much information each group has."""
 
     rows: tuple[int, ...]
     number: tuple[int, ...]
-    """Of independent units."""
-    degrees: Sequence[float]
-    """Of freedom, of its variance."""
+    """The independent units in each group."""
+    df: Sequence[float]
+    """The degrees of freedom of each group's variance estimate."""
     complete: tuple[int, ...]
     """The `nobs` of a pair with nothing missing."""
     fewest: int
     """The least `nobs` with which a pair can be tested."""
 
 
-@dataclass(frozen=True)
-class Wording:
+class Wording(NamedTuple):
+    """How summaries and messages speak of a design."""
+
     units: str = "rows"
     size: str = "n = {rows:,}"
     summary: str = ""
     methods: str = "Observations were taken as independent within each group."
+    matrix_of: str = "group"
+    nobs: str = "rows"
+    variances: str = "jackknife variances"
+
+
+class Scores(NamedTuple):
+    values: Floats
+    """Left variables × right variables × units."""
+    sum_of_squares: Floats | None = None
+    """What to standardise each pair's scores by, if not by their own sum of squares."""
+    are_standardized: bool = False
+
+
+class Relabelling(NamedTuple):
+    """Permutations that move only the units' labels, and so need no matrix to be computed again."""
+
+    draw: Callable[[np.random.Generator, int], Any]
+    """Draws units × permutations."""
+    statistics: Callable[[Tiles, int, int, Ints], Callable[[Any], Floats]]
+    """For some pairs of a tile: from those draws to the statistics, pairs × permutations."""
 
 
 @dataclass(frozen=True)
-class Design:
-    """Says what a unit is, and how units add up. Any design can be paired."""
+class Design(ABC):
+    """Each group has one matrix, unless a subclass says otherwise. Any design can be paired."""
 
-    name: ClassVar[str] = "independent"
+    name: ClassVar[str]
     wording: ClassVar[Wording] = Wording()
-    needs_effects: ClassVar[bool] = False
+    rows_are_units: ClassVar[bool] = False
+    """If so, and unless they are paired, the core's own variance serves: the fast path."""
     matrix_per_unit: ClassVar[bool] = False
     has_observations: ClassVar[bool] = True
 
-    samples: Samples
-    variance: Variance
-    is_shuffle: bool = False
-    """True if the rows come from the pooled groups."""
-    edition: int = EDITION
-    adjustment: Adjustment = field(init=False)
-
-    def __post_init__(self) -> None:
-        kernel = self.variance.kernel
-        adjustment = ADJUSTMENTS[self.samples.kind](
-            self.samples, kernel, self.matrix_per_unit, self.is_shuffle
-        )
-        object.__setattr__(self, "adjustment", adjustment)
+    estimator: Estimator
 
     @classmethod
     def suits(cls, samples: Samples) -> bool:
         return samples.design == cls.name
 
+    @classmethod
+    def unit_sizes(cls, samples: Samples) -> tuple[Ints, ...] | None:
+        """For each group, the lengths of the runs of rows that move as one when resampled."""
+        return samples.unit_sizes
+
+    @property
+    def samples(self) -> Samples:
+        return self.estimator.samples
+
+    @property
+    def variance(self) -> Variance:
+        return self.estimator.variance
+
+    def changed(self, **changes: Any) -> Self:
+        """The same design, with these fields of its estimator replaced."""
+        return replace(self, estimator=replace(self.estimator, **changes))
+
+    @abstractmethod
+    def unit_influence(self, sample: int, influence: Floats, unbiased: bool) -> Floats:
+        """From the rows' influence, on the last axis, to that of independent units.
+
+        With `unbiased`, their squares must add up to an unbiased variance.
+        """
+
+    @property
+    @abstractmethod
+    def permutations(self) -> Permutations:
+        """The ways in which the units may be permuted among the groups."""
+
     @cached_property
     def units(self) -> Units:
         rows, fewest = self.samples.nobs, min_rows(self.variance.kernel)
-        infinite = [math.inf] * len(rows)
-        return Units(
-            rows, self.samples.n_units, infinite, rows, fewest + max(self.adjustment.fitted)
-        )
+        df = [math.inf] * len(rows)
+        return Units(rows, self.samples.n_units, df, rows, fewest + max(self.estimator.n_fitted))
+
+    @property
+    def df_of_mean(self) -> Floats:
+        """The degrees of freedom, in each group, of the variance of one mean over the units."""
+        return np.minimum(self.units.df, np.subtract(self.units.number, 1))
 
     @cached_property
-    def shuffling(self) -> Deals:
-        number = self.units.number
-        return Swaps(number) if self.samples.paired else Deals(number, self.samples.unit_strata)
-
-    def tiles(self, variables: Ints, with_effects: bool | None, size: int | None) -> Tiles:
-        """`with_effects` is None for what the design needs, and False for the estimates alone."""
-        if with_effects is None:
-            with_effects = self.needs_effects or self.samples.paired
-        values = tuple(map(self.variance.transform, self.adjustment.values))
-        method = "projections" if with_effects else "moments"
-        kernel, effects = self.variance.estimator, None
-        if (
-            self.samples.unit_sizes
-            and can_economise(kernel)
-            and max(self.samples.nobs) < FEWEST_ROWS
-        ):
-            effects = max(self.samples.n_units)
-        finishing = self.adjustment.finish_nanoseconds
-        return Tiles(kernel, values, variables, method, size, effects=effects, finishing=finishing)
-
-    def measure(self, tiles: Tiles, left: int, right: int) -> list[Measure]:
-        """One tile of each group."""
-        runs, order = self.samples.unit_sizes or [None] * len(tiles.samples), tiles.kernel.order
-        found = [tiles.compute(at, left, right, Economy(runs=each)) for at, each in enumerate(runs)]
-        with_effects = tiles.method == "projections"
-        moments = [each.moments(order) for each in found] if with_effects else found
-        measures = self.variance.scale(self.adjustment.corrected(moments))
-        for group, measure in enumerate(measures if with_effects else ()):
-            measure.effects = self.unit_effects(group, found[group].deviations)
-            measure.scatter = of_rows = scatter_of(moments[group], order)
-            if measure.effects is not found[group].deviations:
-                measure.scatter = sum_of_squares(measure.effects)
-                variance = measure.variance * ratio(measure.scatter, of_rows)
-                measure.variance = measure.own_variance = measure.pooled = variance
-        rows, columns = tiles.blocks[left], tiles.blocks[right]
-        measures = self.adjustment.finish(measures, rows, columns)
-        for measure, memory in zip(
-            measures, self.memories if self.edition > 2 else (), strict=False
-        ):
-            factor = np.maximum(1 + memory[rows] @ memory[columns].T, 1)
-            measure.inflation, measure.pooled = measure.inflation * factor, measure.pooled / factor
-        return as_paired(measures) if self.samples.paired and with_effects else measures
-
-    @cached_property
-    def memories(self) -> Sequence[Floats]:
+    def inflation_loadings(self) -> Sequence[Floats]:
         """If rows depend on each other: for each group, a vector for each variable.
 
-        The dependence should multiply a pair's variance by 1 plus the product of its two.
+        The dependence is expected to multiply a pair's variance by 1 plus the product of its two.
         """
         return ()
 
-    def unit_effects(self, group: int, effects: Floats) -> Floats:
-        """From the rows' effects, those whose squares add up to the variance.
-
-        With `unit_sizes`, the core may have summed them by unit already.
-        """
-        return effects
-
-    def unscale(self, centres: Floats, nobs: Any) -> tuple[Floats, Floats]:
-        """The estimates that belong to some centres, and their derivatives by them."""
-        return self.variance.unscale(centres, nobs)
-
-    def degrees(self, floors: Floors, variables: int) -> float:
-        """Of the test's variance: one number for the whole matrix."""
-        own = np.array(self.units.degrees)
+    def df(self, floors: Floors, n_variables: int) -> float:
+        """The degrees of freedom of a pair's statistic, by Satterthwaite's rule on the floors."""
+        own = np.array(self.units.df)
         if self.samples.paired:
             # The groups share the one variance of the difference.
             own, floors = own.min(keepdims=True), (sum(floors), 0.0)
         shares = np.divide(floors, self.units.complete)
         if np.isinf(own).all() or not shares.any():
             return float(own.min())
-        pairs = math.comb(variables, 2)
-        gain = min(_FLOOR_GAIN, max(pairs, 1) ** 0.7) if self.edition > 2 else 4
+        gain = min(_MOST_DF_GAIN, max(math.comb(n_variables, 2), 1) ** _DF_GAIN_EXPONENT)
         return float(gain * shares.sum() ** 2 / (shares**2 / own).sum())
+
+    # The estimates and their variances.
+
+    def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
+        """`with_influence` is None for what the variance needs, and False for estimates alone."""
+        samples, kernel = self.samples, self.variance.computed_kernel
+        if with_influence is None:
+            with_influence = samples.paired or not self.rows_are_units
+        values = tuple(map(self.variance.transform, self.estimator.values))
+        method = "projections" if with_influence else "moments"
+        core_sums = samples.unit_sizes and can_economise(kernel) and max(samples.nobs) < FEWEST_ROWS
+        units, extra = (
+            max(samples.n_units) if core_sums else None,
+            self.estimator.rescale_nanoseconds,
+        )
+        return Tiles(kernel, values, variables, method, size, units=units, extra_cost=extra)
+
+    def _influence(self, tiles: Tiles, sample: int, left: int, right: int, single: bool) -> Any:
+        runs = self.samples.unit_sizes[sample] if self.samples.unit_sizes else None
+        return self.estimator.influence(tiles, sample, left, right, Economy(single, runs))
+
+    def estimates(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
+        """One tile of each group, on the scale of the test."""
+        order, with_influence = tiles.kernel.order, tiles.method == "projections"
+        found = [
+            self._influence(tiles, at, left, right, False)[0] for at in range(len(tiles.sizes))
+        ]
+        moments = [each.moments(order) for each in found] if with_influence else found
+        groups = self.variance.scale(self.estimator.corrected(moments))
+        for at, each in enumerate(groups if with_influence else ()):
+            each.influence = self.unit_influence(at, found[at].deviations, True)
+            each.sum_of_squares = of_rows = sum_of_squares_behind(moments[at], order)
+            if not self.rows_are_units:
+                each.sum_of_squares = sum_of_squares(each.influence)
+                variance = each.variance * ratio(each.sum_of_squares, of_rows)
+                each.variance = each.own_variance = each.floor_variance = variance
+        first, second = tiles.blocks[left], tiles.blocks[right]
+        groups = self.estimator.rescale(groups, first, second)
+        for each, loadings in zip(groups, self.inflation_loadings, strict=False):
+            factor = np.maximum(1 + loadings[first] @ loadings[second].T, 1)
+            each.inflation = each.inflation * factor
+            each.floor_variance = each.floor_variance / factor
+        return as_paired(groups) if self.samples.paired and with_influence else groups
+
+    def moments(self, tiles: Tiles, left: int, right: int) -> list[Moments]:
+        """One tile of each group, on the scale of the estimates."""
+        if tiles.method == "moments" and not (self.matrix_per_unit or self.samples.kind):
+            return self.estimator.corrected(tiles.each(left, right))
+        groups = self.estimates(tiles, left, right)
+        nobs = [each.nobs for each in groups]
+        return [
+            Moments(x.estimate, x.own_variance * self.unscale(x.centre, nobs)[1] ** 2, x.nobs)
+            for x in groups
+        ]
+
+    def unscale(self, centres: Floats, nobs: Any) -> tuple[Floats, Floats]:
+        """The estimates that belong to some centres, and their derivatives by them."""
+        return self.variance.unscale(centres, nobs)
+
+    def points(self, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
+        """A pair's scatter plot: each group's x and y, and labels with {0} and {1} for names."""
+        samples, adjusted = self.samples, self.samples.covariates is not None
+        tables = self.estimator.values if adjusted else samples.values
+        powers = samples.exponents[pair] * (not adjusted)
+        x, y = zip(
+            *(np.ldexp(as_array(select(t, pair)).real, powers).T for t in tables), strict=True
+        )
+        return list(x), list(y), ["{0}, adjusted", "{1}, adjusted"] if adjusted else ["{0}", "{1}"]
+
+    # The tests that permute.
+
+    def for_permutations(self) -> "Design":
+        """The design whose statistic `null="permutation"` uses."""
+        self.permutations.require_possible()
+        self.estimator.require_permutable()
+        return self
+
+    @property
+    def relabelling(self) -> Relabelling | None:
+        """None if each permutation must compute the groups' matrices again."""
+        return None
+
+    def smallest_pvalue(self, n_resamples: float = math.inf) -> float:
+        """The least p-value that a test which permutes can give."""
+        # The residuals of the subjects' covariates can move in any order.
+        free = self.samples.unit_covariates is not None
+        return max(0 if free else self.permutations.smallest_pvalue, 1 / (n_resamples + 1))
+
+    def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple["Design", PermutedContrasts]:
+        """All units as one sample, whose `scores` are exchangeable, and the groups' contrasts."""
+        grouped = replace(self, estimator=self.estimator.exchangeable(self.permutations, seed))
+        sizes, permutations = grouped.units.number, grouped.permutations
+        rows = grouped.estimator.exchangeable_rows(permutations)
+        whole = grouped.changed(samples=grouped.samples.take([np.arange(sum(sizes))], rows))
+        centred = not self.samples.paired
+        return whole, PermutedContrasts(hypothesis.contrasts(sizes), permutations, centred)
+
+    def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
+        """For the design that `pooled` gave: each unit's influence on a tile's pairs.
+
+        With `single`, the core may standardise them itself, in single precision.
+        """
+        single = single and not self.samples.paired and can_economise(tiles.kernel)
+        found, expected = self._influence(tiles, 0, left, right, single)
+        rows = np.require(found.deviations, None if single else np.float64, "W")
+        values = self.unit_influence(0, rows, False)
+        return Scores(values, expected, values.dtype == np.float32)
+
+    def score_table(self, variables: Ints) -> Floats | None:
+        """For the design that `pooled` gave: as `Estimator.score_table`."""
+        return self.estimator.score_table(variables)

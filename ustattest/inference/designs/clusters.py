@@ -9,23 +9,15 @@ from ustattest._types import Floats, Ints
 from ustattest.columns import Values
 from ustattest.data.study.samples import unit_sums
 from ustattest.data.tables.ranks import unit_ranks
-from ustattest.inference.designs.base import Design, Units, Wording
+from ustattest.inference.designs.base import Units, Wording
+from ustattest.inference.designs.independent import Independent
 from ustattest.kernels.moments import weighted_sums
 
 _MULTIPLIED_CLUSTERS = 100
 """Up to here a matrix product is the faster way to sum by cluster."""
 
 
-def cluster_sums(effects: Floats, sizes: Ints, weights: Floats) -> Floats:
-    """Weighted sums over runs of the last axis, unless it holds their sums already."""
-    if effects.shape[-1] == len(sizes):
-        return effects * weights
-    if len(sizes) > _MULTIPLIED_CLUSTERS or sizes.sum() > 20 * _MULTIPLIED_CLUSTERS:
-        return unit_sums(effects, sizes, -1) * weights
-    return weighted_sums(effects, np.repeat(np.diag(weights), sizes, axis=0))
-
-
-def _likeness(values: Values, sizes: Ints) -> Floats:
+def _icc_loadings(values: Values, sizes: Ints) -> Floats:
     """Each variable's intraclass correlation of ranks, times the root of a row's partners."""
     n, count = sizes.sum(), len(sizes)
     if n == count:
@@ -36,7 +28,7 @@ def _likeness(values: Values, sizes: Ints) -> Floats:
     return (np.sqrt(partners) * shared / np.maximum(shared + within, 1e-300))[:, None]
 
 
-class Clusters(Design):
+class Clusters(Independent):
     name = "clusters"
     wording = Wording(
         "clusters",
@@ -44,17 +36,23 @@ class Clusters(Design):
         "clusters are independent, their rows need not be",
         "Clusters of observations were the independent units.",
     )
-    needs_effects = True
+    rows_are_units = False
 
     @cached_property
     def units(self) -> Units:
         shares = (each / each.sum() for each in self.samples.unit_sizes or ())
-        return replace(super().units, degrees=[1 / np.square(each).sum() - 1 for each in shares])
+        return replace(super().units, df=[1 / np.square(each).sum() - 1 for each in shares])
 
     @cached_property
-    def memories(self) -> list[Floats]:
-        return list(map(_likeness, self.adjustment.values, self.samples.unit_sizes or ()))
+    def inflation_loadings(self) -> list[Floats]:
+        return list(map(_icc_loadings, self.estimator.values, self.samples.unit_sizes or ()))
 
-    def unit_effects(self, group: int, effects: Floats) -> Floats:
-        sizes = (self.samples.unit_sizes or ())[group]
-        return cluster_sums(effects, sizes, 1 / np.sqrt(1 - sizes / sizes.sum()))
+    def unit_influence(self, sample: int, influence: Floats, unbiased: bool) -> Floats:
+        sizes = (self.samples.unit_sizes or ())[sample]
+        # A cluster's leverage is its share of the rows (Bell and McCaffrey 2002).
+        weights = 1 / np.sqrt(1 - sizes / sizes.sum()) if unbiased else np.ones(len(sizes))
+        if influence.shape[-1] == len(sizes):  # The core has summed them already.
+            return influence * weights
+        if len(sizes) > _MULTIPLIED_CLUSTERS or sizes.sum() > 20 * _MULTIPLIED_CLUSTERS:
+            return unit_sums(influence, sizes, -1) * weights
+        return weighted_sums(influence, np.repeat(np.diag(weights), sizes, axis=0))

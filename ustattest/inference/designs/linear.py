@@ -16,25 +16,18 @@ from ustattest.kernels.pairwise import patterns
 
 @dataclass
 class Fit:
-    """One group's."""
+    """One group's part of a fit, for each pair."""
 
     mean: Floats
-    """At the mean covariates of all subjects."""
+    """The group's mean z at the mean covariates of all subjects."""
     variance: Floats
     count: Any
-    effects: Floats
-    """Subjects × pairs. Unless the variance is pooled, their squares add up to it."""
-
-
-def contrasts(sizes: Sequence[int]) -> Floats:
-    """Units × contrasts: the difference of two groups' means, or orthonormal ones for more."""
-    if len(sizes) == 2:
-        return np.repeat([[1 / sizes[0]], [-1 / sizes[1]]], sizes, axis=0)
-    return basis(np.repeat(np.eye(len(sizes)), sizes, axis=0))
+    influence: Floats
+    """Subjects × pairs. Unless the groups share one variance, their squares add up to it."""
 
 
 class Model:
-    """Each group has a variance of its own."""
+    """Ordinary least squares, with heteroscedasticity-consistent (HC2) variances."""
 
     def __init__(self, sizes: Sequence[int], covariates: Any) -> None:
         self.edges, self.members = (
@@ -42,14 +35,14 @@ class Model:
             np.repeat(np.eye(len(sizes)), sizes, axis=0),
         )
         self.covariates = np.empty((sum(sizes), 0)) if covariates is None else basis(covariates)
-        self.residual_degrees = sum(sizes) - len(sizes) - self.covariates.shape[1]
+        self.residual_df = sum(sizes) - len(sizes) - self.covariates.shape[1]
 
     def fit(self, z: Floats) -> list[Fit]:
         if not self.covariates.size:
             return [_fit_mean(each) for each in np.split(z, self.edges)]
         groups = self.members.shape[1]
         means, variances = np.full((2, groups, z.shape[1]), np.nan)
-        counts, effects = np.zeros(means.shape), np.zeros(z.shape)
+        counts, influence = np.zeros(means.shape), np.zeros(z.shape)
         for observed, pairs in patterns(z):
             members, values = self.members[observed], z[np.ix_(observed, pairs)]
             design, sizes = np.hstack([members, self.covariates[observed]]), members.sum(axis=0)
@@ -60,29 +53,29 @@ class Model:
             solver: Any = np.linalg.pinv(design, rcond=1e-10)
             residuals = values - design @ (solver @ values)
             means[:, pairs], counts[:, pairs] = solver[:groups] @ values, sizes[:, None]
-            free = np.maximum(1 - np.einsum("ij,ji->i", design, solver), 1e-9)
-            own = residuals * np.sqrt(_weights(solver[:groups], members) / free)[:, None]
-            effects[np.ix_(observed, pairs)] = own
+            unfitted = np.maximum(1 - np.einsum("ij,ji->i", design, solver), 1e-9)
+            own = residuals * np.sqrt(_weights(solver[:groups], members) / unfitted)[:, None]
+            influence[np.ix_(observed, pairs)] = own
             variances[:, pairs] = members.T @ own**2
-        return list(map(Fit, means, variances, counts, np.split(effects, self.edges)))
+        return list(map(Fit, means, variances, counts, np.split(influence, self.edges)))
 
 
 def _fit_mean(z: Floats) -> Fit:
     lacking, count = np.isnan(z), len(z)
     if not lacking.any():
         mean = z.mean(axis=0)
-        effects = (z - mean) / np.sqrt(count * (count - 1))
-        return Fit(mean, np.einsum("ij,ij->j", effects, effects), count, effects)
+        influence = (z - mean) / np.sqrt(count * (count - 1))
+        return Fit(mean, np.einsum("ij,ij->j", influence, influence), count, influence)
     counts = (~lacking).sum(axis=0, dtype=np.float64)
     mean = np.nansum(z, axis=0) / np.where(counts > 0, counts, np.nan)
-    effects = np.where(lacking, 0, z - mean) / np.sqrt(np.maximum(counts * (counts - 1), 1))
-    return Fit(mean, np.einsum("ij,ij->j", effects, effects), counts, effects)
+    influence = np.where(lacking, 0, z - mean) / np.sqrt(np.maximum(counts * (counts - 1), 1))
+    return Fit(mean, np.einsum("ij,ij->j", influence, influence), counts, influence)
 
 
 def _weights(solver: Floats, members: Floats) -> Floats:
     """Each subject's squared weight in a contrast of the groups' means.
 
-    It is exact for two groups. With more, it allows for the contrast that the covariates blur most.
+    It is exact for two groups. With more, it allows for the contrast of the highest inflation.
     """
     from scipy.linalg import eigh
 

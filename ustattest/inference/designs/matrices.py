@@ -1,6 +1,5 @@
 """Subjects whose matrices are given ready-made."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,14 +31,13 @@ class Matrices(Subjects):
     """A subject's rows are those of its matrix."""
 
     name = "matrices"
-    wording = replace(
-        Subjects.wording,
+    wording = Subjects.wording._replace(
         size="{units:,} subjects",
         methods="Each subject's matrix was given, and subjects were the independent units.",
     )
     has_observations = False
 
-    def estimates(self, tiles: Tiles, left: int, right: int) -> Floats:
+    def own_estimates(self, tiles: Tiles, left: int, right: int) -> Floats:
         at = np.ix_(tiles.blocks[left], tiles.blocks[right])
         return np.array([matrix[at] for matrix in tiles.samples])
 

@@ -11,7 +11,7 @@ from ustattest.data.study.samples import MIN_UNITS
 from ustattest.data.tables.ranks import unit_ranks
 from ustattest.errors import InputError
 from ustattest.inference.designs.base import Design, Units, Wording
-from ustattest.inference.shuffling.deals import Deals, Stretches
+from ustattest.inference.shuffling.permutations import Permutations, TimeOrder
 from ustattest.kernels.moments import weighted_sums
 
 _MULTIPLIED_ROWS = 2000
@@ -46,7 +46,6 @@ class Serial(Design):
         summary="time series, with {units} degrees of freedom",
         methods="Each group was one time series, and variances allowed for serial dependence.",
     )
-    needs_effects = True
 
     @cached_property
     def units(self) -> Units:
@@ -56,21 +55,26 @@ class Serial(Design):
             raise InputError(
                 f"serial=True needs at least 21 rows in each group, and one has {min(rows)}."
             )
-        return replace(super().units, number=number, degrees=number)
+        return replace(super().units, number=number, df=number)
+
+    @property
+    def df_of_mean(self) -> Floats:
+        """The cosine sums are orthogonal to the mean, so it takes none of them."""
+        return np.array(self.units.df)
 
     @cached_property
-    def shuffling(self) -> Deals:
-        return Stretches(self.samples.nobs)
+    def permutations(self) -> Permutations:
+        return TimeOrder(self.samples.nobs)
 
     @cached_property
-    def memories(self) -> list[Floats]:
+    def inflation_loadings(self) -> list[Floats]:
         """Bartlett's factor is 1 + 2 Σ ρᵢ(t) ρⱼ(t)."""
-        return [np.sqrt(2) * _autocorrelations(each) for each in self.adjustment.values]
+        return [np.sqrt(2) * _autocorrelations(each) for each in self.estimator.values]
 
-    def unit_effects(self, group: int, effects: Floats) -> Floats:
-        n = effects.shape[-1]
+    def unit_influence(self, sample: int, influence: Floats, unbiased: bool) -> Floats:
+        n = influence.shape[-1]
         if n <= _MULTIPLIED_ROWS:
-            return weighted_sums(effects, _waves(n))
+            return weighted_sums(influence, _waves(n))
         from scipy.fft import dct
 
-        return dct(effects)[..., 1 : cosines(n) + 1] / np.sqrt(2 * cosines(n))
+        return dct(influence)[..., 1 : cosines(n) + 1] / np.sqrt(2 * cosines(n))

@@ -1,7 +1,15 @@
-"""The model that subjects are shuffled in: one variance for all, over each subject's weight.
+"""The weighted least-squares model in which subjects are permuted.
 
-Subjects with short scans or few cells vary more, and shuffling would take that for a difference if
-one group had more of them. Arrays of z have the shape (subjects, pairs), with NaN for a gap.
+A permutation test needs exchangeable subjects. But those with short scans or few cells vary more,
+and if one group had more of them, that would pass for a difference. So the model of a pair is
+
+    z = group's mean + covariates × slopes + error / √weight,
+
+with one weight for each subject and one variance of the error for all. Multiplied by √weight, the
+subjects are alike again, and the rest is an ordinary analysis of covariance, for many pairs.
+
+Arrays of z have the shape (subjects, pairs), with NaN where a subject lacks a pair. An order gives
+each subject the place, and so the group, of another one.
 """
 
 from collections.abc import Callable, Iterable
@@ -13,9 +21,13 @@ from ustattest._types import Floats, Ints
 from ustattest.inference.designs.linear import Fit, Model
 from ustattest.kernels.moments import ratio
 
-_ROUNDS = 3
+_REWEIGHTING_ROUNDS = 3
+"""The weights change the residuals only a little, so a few rounds settle them."""
 _PRIOR_PAIRS = 4
-"""With few pairs a subject's spread says little, and its weight stays near the others'."""
+"""A subject's variance is shrunk as if it had so many more pairs of the usual variance. With few
+pairs its own spread says little, and its weight then stays near the others'."""
+_MOST_LEVERAGE = 0.9
+"""A subject that the covariates fit exactly has no residual, and must not be divided by zero."""
 
 
 def _orthonormal(columns: Floats) -> Floats:
@@ -23,72 +35,92 @@ def _orthonormal(columns: Floats) -> Floats:
     return left[:, sizes > 1e-9]
 
 
-def explained(share: Floats, by_covariates: Floats | float, degrees: Any) -> Floats:
-    """F times its first degrees of freedom, from shares of the sum of squares."""
-    rest = np.maximum(1 - by_covariates - share, 1e-15)
-    share *= degrees
-    share /= rest
-    return share
+def _f_statistic(of_groups: Floats, of_nuisance: Floats | float, residual_df: Any) -> Floats:
+    """F times its numerator's degrees of freedom, from two explained shares of a sum of squares.
+
+    It overwrites `of_groups`, which is as large as pairs × permutations.
+    """
+    unexplained = np.maximum(1 - of_nuisance - of_groups, 1e-15)
+    of_groups *= residual_df
+    of_groups /= unexplained
+    return of_groups
 
 
-def swapped(z: Floats, fewest: int) -> Callable[[Floats], Floats]:
-    """From signs, partners × shuffles, to the paired t²."""
+def paired_t_squared(z: Floats, fewest: int) -> Callable[[Floats], Floats]:
+    """From signs of the partners' differences, partners × permutations, to each pair's t².
+
+    A pair that fewer than `fewest` partners have gets 0.
+    """
     gaps = np.subtract(*np.split(z, 2))
     count = np.count_nonzero(~np.isnan(gaps), axis=0)
     gaps = np.nan_to_num(gaps) * (count >= fewest)
+    # After this, the square of a signed sum is the share of the squares that the mean explains.
     gaps *= np.sqrt(ratio(np.ones(len(count)), count * np.square(gaps).sum(axis=0)))
-    return lambda signs: explained(np.square(gaps.T @ signs), 0, count[:, None] - 1)
+    return lambda signs: _f_statistic(np.square(gaps.T @ signs), 0, count[:, None] - 1)
 
 
 class WeightedModel:
+    """`intercept`, `covariates` and `contrasts` are the design matrix times √weight.
+
+    Their columns are made orthonormal in that order, so the square of a column's product with z is
+    the sum of squares that it explains.
+    """
+
     def __init__(self, model: Model, weights: Floats) -> None:
         self._model, self.weights, self.roots = model, weights, np.sqrt(weights)[:, None]
-        self.level = self.roots / np.linalg.norm(self.roots)
+        self.intercept = level = self.roots / np.linalg.norm(self.roots)
         covariates = self.roots * model.covariates
-        self.covariates = _orthonormal(covariates - self.level @ (self.level.T @ covariates))
-        self.contrasts = _orthonormal(self._unexplained(self.roots * model.members))
+        self.covariates = _orthonormal(covariates - level @ (level.T @ covariates))
+        self.nuisance = np.hstack([level, self.covariates])
+        self.contrasts = _orthonormal(self._null_residuals(self.roots * model.members))
 
-    def _unexplained(self, values: Floats) -> Floats:
-        span = np.hstack([self.level, self.covariates])
-        return values - span @ (span.T @ values)
+    def _null_residuals(self, values: Floats) -> Floats:
+        """What the model without groups leaves of weighted values."""
+        return values - self.nuisance @ (self.nuisance.T @ values)
 
     def fit(self, z: Floats) -> list[Fit]:
-        """With variances that make the groups' heterogeneity the F of an analysis of covariance."""
+        """Each group's adjusted mean, with a variance that makes Cochran's Q the model's F."""
         members, observed = self._model.members, ~np.isnan(z)
         if self.covariates.size:
-            # Shuffled residuals would meet other subjects' gaps, so a pair needs all subjects.
+            # Permuted residuals would meet other subjects' gaps, so a pair needs all subjects.
             observed &= observed.all(axis=0)
         known, weighted = np.where(observed, z, 0), members.T * self.weights
-        counts, masses = members.T @ observed, weighted @ observed
-        degrees = np.maximum(counts.sum(axis=0) - len(counts) - self.covariates.shape[1], 1)
-        masses[masses == 0] = np.nan
+        counts, total_weights = members.T @ observed, weighted @ observed
+        df = np.maximum(counts.sum(axis=0) - len(counts) - self.covariates.shape[1], 1)
+        total_weights[total_weights == 0] = np.nan
         if self.covariates.size:
             design = np.hstack([members, self._model.covariates])
             slopes = np.linalg.pinv(self.roots * design, rcond=1e-10) @ (self.roots * known)
-            means, fitted = slopes[: len(counts)] + 0 * masses, design @ slopes
-            centred = means - (masses * means).sum(axis=0) / masses.sum(axis=0)
-            exact = np.square(self.contrasts.T @ (self.roots * known)).sum(axis=0)
-            blur = np.where(exact > 1e-24, ratio((masses * centred**2).sum(axis=0), exact), 1)
+            means, fitted = slopes[: len(counts)] + 0 * total_weights, design @ slopes
+            # Adjusted means vary more than plain ones: by the ratio of their sum of squares to
+            # the one that the groups really explain.
+            centred = means - (total_weights * means).sum(axis=0) / total_weights.sum(axis=0)
+            explained = np.square(self.contrasts.T @ (self.roots * known)).sum(axis=0)
+            naive = (total_weights * centred**2).sum(axis=0)
+            inflation = np.where(explained > 1e-24, ratio(naive, explained), 1)
         else:
-            means, blur = weighted @ known / masses, np.ones(1)
+            means, inflation = weighted @ known / total_weights, np.ones(1)
             fitted = members @ np.nan_to_num(means)
         residuals = self.roots * (known - fitted) * observed
-        variances = blur * np.square(residuals).sum(axis=0) / degrees / masses
+        variances = inflation * np.square(residuals).sum(axis=0) / df / total_weights
         return list(map(Fit, means, variances, counts, np.split(residuals, self._model.edges)))
 
     def standardized(self, z: Floats) -> Floats:
-        """Residuals under the hypothesis, of unit length, and 0 where a subject lacks the pair."""
+        """Each pair's residuals under the hypothesis, at unit length, with 0 for a gap."""
         observed = ~np.isnan(z)
         if not observed.all():
             mean = ratio(self.weights @ np.nan_to_num(z), self.weights @ observed)
             z = np.where(observed, z, mean)
-        residuals = self._unexplained(self.roots * z) * observed
+        residuals = self._null_residuals(self.roots * z) * observed
         lengths = np.linalg.norm(residuals, axis=0)
         return residuals / np.where(lengths > 1e-12 * np.abs(z).max(axis=0), lengths, np.inf)
 
     def relabelled(self, orders: Ints) -> list[Floats]:
-        """Orthonormal contrasts, shuffles × subjects, when the weights stay with the subjects."""
-        found = [np.broadcast_to(self.level.T, orders.shape)]
+        """Each contrast as orders × subjects, when the labels move and the weights do not.
+
+        Gram–Schmidt makes them orthonormal again for each order.
+        """
+        found = [np.broadcast_to(self.intercept.T, orders.shape)]
         for members in self._model.members.T[1:]:
             column = self.roots.T * members[orders]
             for other in found:
@@ -97,45 +129,55 @@ class WeightedModel:
         return found[1:]
 
     def permuted(self, z: Floats, fewest: int) -> Callable[[Ints], Floats]:
-        """From orders, subjects × shuffles, to statistics. Covariates follow Freedman and Lane."""
-        residuals, observed = self.standardized(z).T, ~np.isnan(z.T)
-        degrees = self._model.residual_degrees
+        """From orders, subjects × permutations, to each pair's statistic under each of them.
 
-        def share(columns: Iterable[Floats]) -> Any:
+        A pair gets 0 where a group has fewer than `fewest` subjects with it.
+        """
+        residuals, observed = self.standardized(z).T, ~np.isnan(z.T)
+        df = self._model.residual_df
+
+        def explained_by(columns: Iterable[Floats]) -> Any:
             return sum(np.square(residuals @ column) for column in columns)
 
-        def complete(orders: Ints) -> Floats:
-            return explained(share(each.T for each in self.relabelled(orders.T)), 0, degrees)
+        def without_gaps(orders: Ints) -> Floats:
+            return _f_statistic(explained_by(x.T for x in self.relabelled(orders.T)), 0, df)
 
-        def adjusted(orders: Ints) -> Floats:
-            nuisance = np.hstack([self.level, self.covariates])
-            parts = [share(c[orders] for c in each.T) for each in (self.contrasts, nuisance)]
-            return explained(parts[0], parts[1], degrees)
+        def freedman_lane(orders: Ints) -> Floats:
+            """The residuals are permuted, and fitted again with the groups and the covariates."""
+            of_groups, of_nuisance = (
+                explained_by(column[orders] for column in each.T)
+                for each in (self.contrasts, self.nuisance)
+            )
+            return _f_statistic(of_groups, of_nuisance, df)
 
-        def incomplete(orders: Ints) -> Floats:
+        def with_gaps(orders: Ints) -> Floats:
+            """A one-way analysis of variance, with each pair's own subjects."""
             members = [column[orders] for column in self._model.members.T]
-            counts, masses, sums = (
+            counts, total_weights, sums = (
                 np.array([each @ group for group in members])
                 for each in (observed * 1.0, observed * self.weights, residuals * self.roots.T)
             )
-            between = ratio(sums**2, masses).sum(axis=0) * (counts.min(axis=0) >= fewest)
-            return explained(between, 0, counts.sum(axis=0) - len(members))
+            between = ratio(sums**2, total_weights).sum(axis=0) * (counts.min(axis=0) >= fewest)
+            return _f_statistic(between, 0, counts.sum(axis=0) - len(members))
 
         if self.covariates.size:
             residuals[~observed.all(axis=1)] = 0
-            return adjusted
-        return complete if observed.all() else incomplete
+            return freedman_lane
+        return without_gaps if observed.all() else with_gaps
 
 
 def precisions(model: Model, z: Floats) -> Floats:
-    """The inverse of each subject's mean squared residual over the pairs. No label has a say."""
+    """Each subject's weight: the inverse of its mean squared residual over the pairs.
+
+    It ignores the group labels, so permutations stay valid.
+    """
     weights = np.ones(len(z))
-    for _ in range(_ROUNDS):
+    for _ in range(_REWEIGHTING_ROUNDS):
         current = WeightedModel(model, weights)
         residuals = current.standardized(z)
         pairs = (~np.isnan(z) & residuals.any(axis=0)).sum(axis=1)
-        free = 1 - np.square(np.hstack([current.level, current.covariates])).sum(axis=1)
-        squares = np.square(residuals).sum(axis=1) / free.clip(0.1) / weights
+        unfitted = 1 - np.square(current.nuisance).sum(axis=1)
+        squares = np.square(residuals).sum(axis=1) / unfitted.clip(1 - _MOST_LEVERAGE) / weights
         if not squares.any():
             break
         usual = squares.sum() / pairs.sum()

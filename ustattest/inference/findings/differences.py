@@ -1,40 +1,45 @@
 """The matrix of differences between two groups, for the groups as they are and for any shuffle."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import dense, select
-from ustattest.data.tables.ranks import normal_scores
-from ustattest.inference.dense.exchange import as_measured, exchangeable
-from ustattest.inference.dense.scoring import Scoring, scoring_of
-from ustattest.inference.designs import Design
+from ustattest.data.study.samples import Samples
+from ustattest.inference.dense.batches import batch_size
+from ustattest.inference.dense.scoring import UnitScores, unit_scores
 from ustattest.inference.findings.module_search import Product, Singles
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.shuffling.contrasts import PermutedContrasts
 from ustattest.resources.activity import checkpoint
 from ustattest.resources.limits import require_memory
 
-_LEAST_CAP = 4.0
-_WIDE = 20
+_LEAST_EIGENVALUE_CAP = 4.0
+"""A weaker factor is as small as the smallest module, and hides none."""
+_WIDE_VARIABLES = 20
+"""With fewer, a row's spread over the variables is too noisy to divide by."""
 
 
-class Differences(Protocol):
+@dataclass(frozen=True)
+class Differences(ABC):
+    contrasts: PermutedContrasts
+    scores: Singles
+
     @property
-    def observed(self) -> Ints: ...
-
-    @property
+    @abstractmethod
     def start(self) -> Singles:
-        """A vector that has nothing to do with the groups."""
+        """A vector to start a search from, which has nothing to do with the groups."""
 
     @property
+    @abstractmethod
     def cost(self) -> float:
         """The nanoseconds for one product."""
 
-    def shuffles(self, rng: np.random.Generator, count: int) -> Ints: ...
-
-    def times(self, orders: Ints) -> Product: ...
+    @abstractmethod
+    def times(self, orders: Ints) -> Product:
+        """The function that multiplies vectors by D, under each of these orders of the units."""
 
 
 def _standard(scores: Floats, seen: Bools) -> Floats:
@@ -45,13 +50,14 @@ def _standard(scores: Floats, seen: Bools) -> Floats:
 def _without_strong_factors(scores: Floats) -> Floats | None:
     """Shrinks the pooled groups' factors to the size that noise alone reaches, if any stands out.
 
-    By chance a strong factor is stronger in one group, which would hide any module. No label has a
-    say, so the shuffles stay exact.
+    By chance a strong factor is stronger in one group, which would hide any module. It ignores the
+    group labels, so permutations stay valid.
     """
     (n, width), tall = scores.shape, scores.shape[0] > scores.shape[1]
     thin = scores if tall else scores.T
     sizes, vectors = np.linalg.eigh(thin.T @ thin / n)
-    cap = max((1 + np.sqrt(width / n)) ** 2, _LEAST_CAP)
+    # The edge of the Marchenko–Pastur law, which the eigenvalues of pure noise reach.
+    cap = max((1 + np.sqrt(width / n)) ** 2, _LEAST_EIGENVALUE_CAP)
     if sizes[-1] <= 1.25 * cap:
         return None
     vectors, lost = vectors[:, sizes > cap], 1 - np.sqrt(cap / sizes[sizes > cap])
@@ -60,28 +66,23 @@ def _without_strong_factors(scores: Floats) -> Floats | None:
 
 
 @dataclass(frozen=True)
-class OfRows:
+class OfRows(Differences):
     """D = A′A − B′B for the groups' standardised scores, which is never formed."""
 
-    design: Design
-    scores: Singles
+    pooled: Samples
     seen: Singles | None
-    """If cells are missing."""
+    """1 where a cell has a value, if any cell has none."""
 
     @classmethod
-    def of(cls, design: Design, scores: Floats, seen: Bools) -> "OfRows":
+    def of(cls, units: UnitScores, scores: Floats, seen: Bools) -> "OfRows":
         scores = _standard(scores, seen)
-        if scores.shape[1] >= _WIDE:
+        if scores.shape[1] >= _WIDE_VARIABLES:
             # A row that is extreme in everything, as a crash on the markets is, counts no more.
             spreads = np.square(scores).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
             scores /= np.sqrt(np.maximum(spreads, 0.25))[:, None]
         scores = np.ascontiguousarray(scores, np.float32)
-        return cls(design, scores, None if seen.all() else seen.astype(np.float32))
-
-    @property
-    def observed(self) -> Ints:
-        number = self.design.units.number
-        return np.arange(number[0] if self.design.samples.paired else sum(number))[None]
+        gaps = None if seen.all() else seen.astype(np.float32)
+        return cls(units.contrasts, scores, units.design.samples, gaps)
 
     @property
     def start(self) -> Singles:
@@ -91,12 +92,9 @@ class OfRows:
     def cost(self) -> float:
         return self.scores.shape[1] * (10 + 0.12 * len(self.scores))
 
-    def shuffles(self, rng: np.random.Generator, count: int) -> Ints:
-        return self.design.shuffling.many(rng, count)
-
     def times(self, orders: Ints) -> Product:
-        x, samples = self.scores, self.design.samples
-        first = orders < self.design.units.number[0]
+        x, samples = self.scores, self.pooled
+        first = self.contrasts.columns(orders)[0] > 0
         first = np.hstack([first, ~first]) if samples.paired else first
         if samples.unit_sizes is not None:
             first = first.repeat(np.concatenate(samples.unit_sizes), axis=1)
@@ -122,31 +120,23 @@ def _dot(vectors: Singles, matrix: Singles) -> Singles:
 
 
 @dataclass(frozen=True)
-class OfUnits:
-    """D is a contrast of the units' scores in the dense test, which are all held."""
-
-    scoring: Scoring
-    scores: Singles
-    """Units × variables × variables."""
+class OfUnits(Differences):
+    """D is a contrast of the units' scores in the dense test, held as units × d × d numbers."""
 
     @classmethod
-    def of(cls, scoring: Scoring, variables: Ints) -> "OfUnits":
-        width, problem = len(variables), Problem(scoring.design, variables, None, True)
-        what = f"The search for modules among {width:,} variables"
-        require_memory(4.0 * (scoring.units + 64) * width**2, what, "Use fewer variables")
-        scores, size = np.zeros((scoring.units, width, width), np.float32), problem.tiles.size
+    def of(cls, units: UnitScores, variables: Ints) -> "OfUnits":
+        width, problem = len(variables), units.problem(Pairs(variables))
+        count, what = units.contrasts.units, f"The search for modules among {width:,} variables"
+        require_memory(4.0 * (count + 64) * width**2, what, "Use fewer variables")
+        scores, size = np.zeros((count, width, width), np.float32), problem.tiles.size
         for left, right in problem.tiles:
             checkpoint()
             rows, columns = (slice(at * size, (at + 1) * size) for at in (left, right))
-            part = np.moveaxis(scoring.scores(problem, left, right), -1, 0)
+            part = np.moveaxis(units.of_tile(problem, left, right), -1, 0)
             scores[:, rows, columns] += part
             scores[:, columns, rows] += part.swapaxes(1, 2)
         scores[:, range(width), range(width)] = 0
-        return cls(scoring, scores)
-
-    @property
-    def observed(self) -> Ints:
-        return self.scoring.observed
+        return cls(units.contrasts, scores)
 
     @property
     def start(self) -> Singles:
@@ -156,26 +146,21 @@ class OfUnits:
     def cost(self) -> float:
         return self.scores[0].size * (0.3 + 0.001 * len(self.scores))
 
-    def shuffles(self, rng: np.random.Generator, count: int) -> Ints:
-        return self.scoring.shuffle(rng, count)
-
     def times(self, orders: Ints) -> Product:
-        weights = self.scoring.columns(orders, np.float32)[0]
+        weights = self.contrasts.columns(orders, np.float32)[0]
         weights = weights / np.linalg.norm(weights, axis=1, keepdims=True)
         matrices = np.tensordot(weights, self.scores, 1)
         return lambda vectors: vectors @ matrices
 
 
-def differences_of(design: Design, variables: Ints, seed: int) -> list[list[Differences]]:
+def differences_of(problem: Problem, variables: Ints, seed: int) -> list[list[Differences]]:
     """For each null that a module must pass, the views of the data in which it is sought."""
-    design.shuffling.require_possible()
-    design = as_measured(design)
-    if design.matrix_per_unit or design.samples.kind == "ordinal":
-        found = OfUnits.of(scoring := scoring_of(design, seed), variables)
-        return [[replace(found, scoring=each)] for each in scoring.nulls(False)]
-    design, pooled = exchangeable(design, seed)
-    scores = normal_scores(dense(select(pooled, variables), "The search for modules"))
-    seen = ~np.isnan(scores)
-    scores = _standard(np.nan_to_num(scores), seen)
-    views = scores, _without_strong_factors(scores)
-    return [[OfRows.of(design, each, seen) for each in views if each is not None]]
+    units = unit_scores(problem, seed, in_batches=False)
+    if (table := units.design.score_table(variables)) is None:
+        units = unit_scores(problem, seed) if batch_size(problem.design) else units
+        found = OfUnits.of(units, variables)
+        return [[replace(found, contrasts=each)] for each in units.nulls(False)]
+    seen = ~np.isnan(table)
+    table = _standard(np.nan_to_num(table), seen)
+    views = table, _without_strong_factors(table)
+    return [[OfRows.of(units, each, seen) for each in views if each is not None]]

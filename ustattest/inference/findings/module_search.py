@@ -15,8 +15,11 @@ from ustattest.resources.activity import checkpoint
 Singles = Any
 Product = Callable[[Singles], Singles]
 SMALLEST = 4
+"""The fewest variables in a module. Less than that is a matter of single pairs."""
 _LANCZOS_STEPS = 12
+"""The eigenvectors are only a start, so they need not converge."""
 _STEPS = 2
+"""Truncated power steps at each size. The next size goes on from there, so few are enough."""
 _DIRECTIONS = np.array([[1], [-1]], np.float32)
 
 

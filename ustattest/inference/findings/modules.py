@@ -13,7 +13,7 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
-from ustattest.inference.dense.parts import Block, block_means
+from ustattest.inference.dense.parts import block_means
 from ustattest.inference.designs import Design
 from ustattest.inference.findings.differences import Differences, differences_of
 from ustattest.inference.findings.module_search import (
@@ -24,13 +24,20 @@ from ustattest.inference.findings.module_search import (
     ladder,
     settled,
 )
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.streams import Stream
 from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_time
 
 SHUFFLES = 199
+"""Each is a whole search. The p-value needs no further correction, so these resolve it."""
 _MOST_MODULES = 20
-_JOINED = 0.75
+"""More than anyone would read."""
+_JOINED_SHARE = 0.75
+"""A module joins an earlier one if their link is at least this share of its own difference."""
 _BATCH_VALUES = 2**16
+"""Variables × shuffles that are searched at once, which keeps the vectors within the cache."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class Module:
 
 
 def _batch(differences: Differences, sizes: Ints, seed: int, count: int, number: int) -> Floats:
-    orders = differences.shuffles(np.random.default_rng([seed, number, 3]), count)
+    orders = differences.contrasts.draw(Stream.MODULE_SHUFFLES.rng(seed, number), count)
     start = np.tile(differences.start, (count, 1, 1))
     return np.asarray(climb(differences.times(orders), start, sizes)[0], np.float64)
 
@@ -94,7 +101,7 @@ class _Found:
     def joins(self, other: "_Found") -> bool:
         """The search can stop at a module's core, and then find the rest of it as another."""
         own, between = self.mean_with(self.signs), self.mean_with(other.signs)
-        if own * other.mean_with(other.signs) <= 0 or abs(between) < _JOINED * abs(own):
+        if own * other.mean_with(other.signs) <= 0 or abs(between) < _JOINED_SHARE * abs(own):
             return False
         other.signs = other.signs + math.copysign(1, between * own) * self.signs
         return True
@@ -105,7 +112,7 @@ class _Found:
         signs = self.signs[at] * np.sign(self.signs.sum() or self.signs[at[0]])
         turned = np.ones(len(design.samples.names))
         turned[variables[at]] = signs
-        means = block_means(design, Block(variables[at]), turned)[1:]
+        means = block_means(design, Pairs(variables[at]), turned)[1:]
         return Module(variables[at], signs, means, self.pvalue)
 
 
@@ -113,7 +120,7 @@ def _one_by_one(
     views: list[Differences], shuffled: list[Floats], sizes: Ints, alpha: float
 ) -> list[_Found]:
     free, pvalue, found = np.ones(len(views[0].start), np.float32), 0.0, list[_Found]()
-    products = [each.times(each.observed) for each in views]
+    products = [each.times(each.contrasts.observed) for each in views]
     while free.sum() >= SMALLEST and len(found) < _MOST_MODULES:
         searches = [
             climb(partial(_among, times, free), (each.start * free)[None, None], sizes)
@@ -131,12 +138,10 @@ def _one_by_one(
     return found
 
 
-def find_modules(
-    design: Design, variables: Ints, alpha: float, count: int, seed: int, run: Run
-) -> list[Module]:
+def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run) -> list[Module]:
     """Those with a p-value of at most alpha, or else the best one alone."""
-    kernel = design.variance.kernel
-    if kernel.whole_rows or not (kernel.correlation or kernel.normalize):
+    design, variables, kernel = problem.design, problem.variables, problem.variance.kernel
+    if not (design.estimator.is_pairwise and (kernel.correlation or kernel.normalize)):
         raise InputError(
             f"Modules are of correlations, and the kernel {kernel.name!r} gives none. Run the "
             "comparison with the default kernel."
@@ -145,7 +150,7 @@ def find_modules(
         raise InputError(f"Modules need more than {SMALLEST} variables. Look at the pairs instead.")
     variables, sizes = np.sort(variables), ladder(len(variables))
     with single_threaded_blas():
-        nulls = differences_of(design, variables, seed)
+        nulls = differences_of(problem, variables, seed)
     shuffled = [
         np.stack([_shuffled(each, sizes, count, seed, run) for each in views], 1) for views in nulls
     ]

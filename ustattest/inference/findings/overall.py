@@ -1,34 +1,50 @@
-"""Whether one group's correlations are higher, or stronger, on the whole.
+"""Whether one of two groups has higher, or stronger, correlations on the whole.
 
-A unit's effect on a mean over the pairs is the mean of its effects on them, so the variance of
-every design carries over.
+Two summaries of a group's matrix are compared, each by Welch's t-test:
+
+- the mean of the estimates u over all pairs;
+- the strength, which is the root of the mean of u² − v. Noise adds its variance v to u², so without
+  that correction the smaller group would always seem the stronger.
+
+A unit's influence on a mean over the pairs is the mean of its influence on each pair, and on u² it
+is 2u times that on u. The design gives that influence, so every design's variance carries over.
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from ustattest._types import Floats
-from ustattest.columns import dense, select
+from ustattest.columns import as_array, select
 from ustattest.data.study.samples import runs, unit_sums
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.scan import Run, repeat
+from ustattest.inference.designs import Design
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.streams import fixed_rng
 from ustattest.kernels.moments import ratio
 from ustattest.resources.activity import checkpoint
 
-_SHARES = 16
-"""The tiles are summed in so many fixed parts, so that the workers have no say in the rounding."""
-_FEW_UNITS = 400
-"""Up to here a group's terms of second order are worth their cost."""
-_UNRELATED_VARIABLES = 250
-_ERROR_OF_ADJUSTING = 0.25
-"""As a share of what it changes. Unequal spread of depth was seen to leave from 0.1 to this."""
+_PARTS = 16
+"""The tiles are summed in so many fixed parts, so that the workers do not change the rounding."""
+_SECOND_ORDER_UNITS = 400
+"""With more units in a group, the second-order term is negligible, and would cost units²."""
+_BIASED_JACKKNIFE_UNITS = 500
+"""With more units in each group, the jackknife's bias is negligible."""
+_UNRELATED_VARIABLES = 60, 250
+"""The least and the most variables on which that bias is measured, to within 3% to 1%."""
+_ADJUSTMENT_ERROR = 0.25
+"""The bias that an estimator may leave, as a share of its distance from its rival's estimate.
+Counts whose depth varies more in one group were seen to leave from 0.1 to this."""
+_LEAST_PAIRED_SHARE = 0.1
+"""Corrected variances less twice a covariance can fall below zero. So they are kept above this
+share of the plain variance of the difference."""
 
 
 class Difference(NamedTuple):
@@ -40,79 +56,88 @@ class Difference(NamedTuple):
     pvalue: float
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Means:
-    """One group's, over the pairs."""
+    """One group's means over the pairs."""
 
     estimate: float
     square: float
     variance: float
-    effects: Floats
-    """Of each unit on the first two."""
-    crossed: float
-    """The sum of the squared products of every two units' effects, or 0 for many units."""
+    on_estimate: Floats
+    """Each unit's influence on the mean estimate."""
+    on_square: Floats
+    """Each unit's influence on the mean square."""
+    second_order: float
+    """Half the variance that the mean square has from the squares of noise alone."""
 
 
-def _sums(problem: Problem, shares: int, with_effects: bool, share: int) -> Floats:
-    """For each group: the pairs, and then the fields of `_Means`, padded to one length."""
-    design = problem.design
-    most = max(design.units.number) * with_effects
-    few = max((n for n in design.units.number if n <= _FEW_UNITS), default=0) * with_effects
-    totals = np.zeros((problem.groups, 4 + 2 * most + few**2))
-    for left, right in islice(problem.tiles, share, None, shares):
+def _sum_part(problem: Problem, parts: int, with_influence: bool, part: int) -> Any:
+    """Each group's sums over the pairs of every `parts`-th tile, as an array of records."""
+    number = problem.design.units.number if with_influence else (0,)
+    most, few = max(number), max((n for n in number if n <= _SECOND_ORDER_UNITS), default=0)
+    layout = [("sums", float, 4), ("influence", float, (2, most)), ("products", float, (few, few))]
+    totals = np.zeros(problem.n_groups, layout)
+    for left, right in islice(problem.tiles, part, None, parts):
         checkpoint()
         tile = problem.tile(left, right, problem.no_floors)
         tested, nobs = ~np.isnan(tile.tested), [each.nobs for each in tile.groups]
-        units = problem.data_units(tile.rows[:, None], tile.columns)
+        data_units = problem.data_units(tile.left[:, None], tile.right)
         for total, each in zip(totals, tile.groups, strict=True):
-            slopes = design.unscale(each.centre, nobs)[1] * units
-            estimates = np.where(tested, each.estimate * units, 0).ravel()
+            # The delta method takes the variances back from Fisher's scale.
+            slopes = problem.design.unscale(each.centre, nobs)[1] * data_units
+            estimates = np.where(tested, each.estimate * data_units, 0).ravel()
             variances = np.where(tested, each.own_variance * slopes**2, 0)
-            total[:4] += tested.sum(), estimates.sum(), estimates @ estimates, variances.sum()
-            if with_effects:
-                effects = each.effects.reshape(tested.size, -1)
-                effects = effects * np.sqrt(ratio(variances, each.scatter)).reshape(-1, 1)
-                effects[~tested.ravel()], n = 0, effects.shape[1]
-                total[4 : 4 + 2 * n] += np.append(effects.sum(axis=0), 2 * estimates @ effects)
+            total["sums"] += tested.sum(), estimates.sum(), estimates @ estimates, variances.sum()
+            if with_influence:
+                influence = each.influence.reshape(tested.size, -1)
+                influence = influence * np.sqrt(ratio(variances, each.sum_of_squares)).reshape(
+                    -1, 1
+                )
+                influence[~tested.ravel()], n = 0, influence.shape[1]
+                total["influence"][:, :n] += influence.sum(axis=0), 2 * estimates @ influence
                 if n <= few:
-                    total[4 + 2 * most :][: n * n] += (effects.T @ effects).ravel()
+                    total["products"][:n, :n] += influence.T @ influence
     return totals
 
 
-def _totals(problem: Problem, with_effects: bool, run: Run) -> Floats:
-    tiles = problem.tiles
-    shares = min(_SHARES, len(tiles))
-    sums, cost = partial(_sums, problem, shares, with_effects), 2 * tiles.cost / shares
-    return repeat("Averaging", sums, shares, cost, run, tiles.kernel.thread_safe).sum(axis=0)
+def _totals(problem: Problem, with_influence: bool, run: Run) -> dict[str, Floats]:
+    """The fields of `_sum_part`, summed over the whole matrix."""
+    tiles, parts = problem.tiles, min(_PARTS, len(problem.tiles))
+    sums, cost = partial(_sum_part, problem, parts, with_influence), 2 * tiles.cost / parts
+    found: Any = repeat("Averaging", sums, parts, cost, run, tiles.kernel.thread_safe)
+    return {name: found[name].sum(axis=0) for name in found.dtype.names}
 
 
 def _means(problem: Problem, run: Run) -> list[_Means]:
-    found, number = [], problem.design.units.number
-    for total, n in zip(_totals(problem, True, run), number, strict=True):
-        means = total[1:] / total[0]
-        squares = means[3 + 2 * max(number) :][: n * n] ** 2
-        crossed = squares.sum() - squares[:: n + 1].sum()
-        found.append(
-            _Means(means[0], means[1], means[2], means[3:][: 2 * n].reshape(2, n), crossed)
-        )
+    found, totals = [], _totals(problem, True, run).values()
+    for (pairs, *sums), influence, products, n in zip(
+        *totals, problem.design.units.number, strict=True
+    ):
+        squares = np.square(products[:n, :n] / pairs).ravel()
+        between_units = squares.sum() - squares[:: n + 1].sum()
+        means = *np.divide(sums, pairs), *influence[:, :n] / pairs, between_units
+        found.append(_Means(*means))
     return found
 
 
-def _noise_factors(problem: Problem, run: Run) -> tuple[Floats, float]:
-    """What each group's variances must be multiplied by to be unbiased, and that factor's variance.
+def _variance_corrections(problem: Problem, run: Run) -> tuple[Floats, float]:
+    """The factor that makes each group's variances unbiased, and its own relative variance.
 
     The jackknife errs upwards in small groups, which would make their correlations seem weaker. So
-    it is tried on the same variables, with each one's units in a random order of its own.
+    each variable's units are put in a random order of their own. Every true correlation is then 0,
+    and the mean of u² is what the mean of v should be.
     """
     design, samples = problem.design, problem.design.samples
-    if design.matrix_per_unit or problem.tiles.kernel.whole_rows or min(samples.n_units) > 500:
-        return np.ones(problem.groups), 0.0
+    uses_jackknife = design.estimator.is_pairwise and not design.estimator.per_unit
+    if not uses_jackknife or min(samples.n_units) > _BIASED_JACKKNIFE_UNITS:
+        return np.ones(problem.n_groups), 0.0
+    # Names pick the variables, and keys order the units, so no order of the table matters.
     chosen = problem.variables[np.argsort([str(samples.names[at]) for at in problem.variables])]
-    width = min(max(2 * len(chosen), 60), _UNRELATED_VARIABLES)
+    width = int(np.clip(2 * len(chosen), *_UNRELATED_VARIABLES))
     chosen = chosen[np.arange(width) * len(chosen) // width]
-    rng, tables = np.random.default_rng(0), []
+    rng, tables = fixed_rng(), []
     for group, values in enumerate(samples.values):
-        columns = dense(select(values, chosen))
+        columns = as_array(select(values, chosen))
         sizes = samples.unit_sizes[group] if samples.unit_sizes else np.ones(len(columns), int)
         units = np.argsort(unit_sums(row_keys(columns), sizes), kind="stable")
         orders = (rng.permutation(units) for _ in chosen)
@@ -120,89 +145,91 @@ def _noise_factors(problem: Problem, run: Run) -> tuple[Floats, float]:
         tables.append(np.take_along_axis(columns.T, rows, 1).T)
     names, exponents = (*range(width),), samples.exponents[chosen]
     samples = replace(samples, values=tuple(tables), names=names, exponents=exponents)
-    totals = _totals(Problem(replace(design, samples=samples), np.arange(width)), False, run)
-    return ratio(totals[:, 2], totals[:, 3]), 2 / max(totals[0, 0], 1)
+    unrelated = Problem(design.changed(samples=samples), Pairs(np.arange(width)))
+    pairs, _, squares, variances = _totals(unrelated, False, run)["sums"].T
+    return ratio(squares, variances), 2 / max(pairs[0], 1)
 
 
 def _welch(
-    problem: Problem,
-    gap: float,
-    effects: list[Floats],
+    design: Design,
+    difference: float,
+    influence: list[Floats],
     variances: Floats,
     alpha: float,
-    error: float = 0,
+    bias: float = 0,
 ) -> tuple[float, float]:
-    """The p-value, and half the width of the interval. `error` comes on top of sampling."""
-    units = problem.design.units
-    degrees = np.minimum(units.degrees, np.array(units.number) - (problem.design.name != "serial"))
-    total = variances.sum()
-    if problem.design.samples.paired:
-        total = max(
-            total - 2 * effects[0] @ effects[1], 0.1 * np.square(np.subtract(*effects)).sum()
-        )
-        df = degrees.min()
-    else:
-        df = total**2 / (variances**2 / degrees).sum() if total else 1
+    """The p-value, and half the width of the interval. A possible `bias` adds to the error."""
+    total, df = variances.sum(), design.df_of_mean.min()
+    if design.samples.paired:
+        plain = np.square(np.subtract(*influence)).sum()
+        total = max(total - 2 * influence[0] @ influence[1], _LEAST_PAIRED_SHARE * plain)
+    elif total:
+        df = total**2 / (variances**2 / design.df_of_mean).sum()
     if not total > 0:
         return math.nan, math.nan
-    error = math.sqrt(total + error**2)
-    return 2 * stdtr(df, -abs(gap) / error), stdtrit(df, 1 - alpha / 2) * error
+    std_err = math.sqrt(total + bias**2)
+    return 2 * stdtr(df, -abs(difference) / std_err), stdtrit(df, 1 - alpha / 2) * std_err
 
 
 def _of_mean(
-    problem: Problem, groups: list[_Means], alpha: float, rival: Difference | None
+    design: Design, groups: list[_Means], alpha: float, rival: Difference | None
 ) -> Difference:
     first, second = (each.estimate for each in groups)
-    effects, gap = [each.effects[0] for each in groups], first - second
-    error = _ERROR_OF_ADJUSTING * (gap - rival.difference) if rival else 0
-    pvalue, reach = _welch(problem, gap, effects, np.array([x @ x for x in effects]), alpha, error)
-    return Difference(first, second, gap, gap - reach, gap + reach, pvalue)
+    influence, gap = [each.on_estimate for each in groups], first - second
+    bias = _ADJUSTMENT_ERROR * (gap - rival.difference) if rival else 0
+    variances = np.array([each @ each for each in influence])
+    pvalue, margin = _welch(design, gap, influence, variances, alpha, bias)
+    return Difference(first, second, gap, gap - margin, gap + margin, pvalue)
 
 
 def _of_strength(problem: Problem, groups: list[_Means], alpha: float, run: Run) -> Difference:
-    factors, doubt = _noise_factors(problem, run)
+    factors, factor_variance = _variance_corrections(problem, run)
     noises = factors * [each.variance for each in groups]
     squares = np.array([each.square for each in groups]) - noises
-    effects = [each.effects[1] * math.sqrt(f) for each, f in zip(groups, factors, strict=True)]
-    linear = np.array([each @ each for each in effects])
-    # The effects count the variance of the noise's own square twice.
-    twice = np.array([each.crossed for each in groups])
-    variances = np.maximum(linear - 2 * factors**2 * twice, linear / 2) + doubt * noises**2
+    influence = [each.on_square * math.sqrt(f) for each, f in zip(groups, factors, strict=True)]
+    # As in any jackknife, the squared influence values count the second-order variance twice. So
+    # it is taken off once, which can be at most half of the whole.
+    jackknife = np.array([each @ each for each in influence])
+    second_order = np.array([each.second_order for each in groups])
+    variances = np.maximum(jackknife - 2 * factors**2 * second_order, jackknife / 2)
+    variances += factor_variance * noises**2
 
-    # A root evens out the variance, which grows with the square. The offset keeps it away from 0.
+    # The variance of a mean square grows with it, so the test is on its root. The offset keeps the
+    # root away from 0, where its slope is infinite.
     offset = noises.max() - min(squares.min(), 0)
     roots = np.sqrt(squares + offset)
     slopes, gap = 0.5 / np.maximum(roots, 1e-150), float(np.subtract(*roots))
-    effects = [each * slope for each, slope in zip(effects, slopes, strict=True)]
-    pvalue, reach = _welch(problem, gap, effects, variances * slopes**2, alpha)
+    influence = [each * slope for each, slope in zip(influence, slopes, strict=True)]
+    pvalue, margin = _welch(problem.design, gap, influence, variances * slopes**2, alpha)
 
-    def apart(gap: float) -> float:
+    def in_strength(gap: float) -> float:
         """The difference in strength if the roots were so far apart, about the same middle."""
         moved = np.maximum(roots.mean() + np.array([gap, -gap]) / 2, 0)
         return float(np.subtract(*np.sqrt(np.maximum(moved**2 - offset, 0))))
 
     first, second = np.sqrt(np.maximum(squares, 0))
-    return Difference(first, second, first - second, apart(gap - reach), apart(gap + reach), pvalue)
+    lower, upper = in_strength(gap - margin), in_strength(gap + margin)
+    return Difference(first, second, first - second, lower, upper, pvalue)
 
 
 def _passing_both(one: Difference, other: Difference) -> Difference:
+    """An intersection–union test: a difference counts only if both find it, in one direction."""
     pvalue = max(one.pvalue, other.pvalue) if one.difference * other.difference > 0 else 1.0
     ends = {"lower": min(one.lower, other.lower), "upper": max(one.upper, other.upper)}
     return one._replace(pvalue=pvalue, **ends)
 
 
 def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
-    """For two groups."""
-    design, problem = problem.design, replace(problem, with_effects=True)
+    """The differences in "mean" and in "strength", for a problem of two groups."""
+    design, problem = problem.design, replace(problem, with_influence=True)
     problem.tiles.require_feasible()
     rivals = {}
-    if kind := design.adjustment.rival:
-        rival = replace(design, samples=replace(design.samples, kind=kind))
-        rivals = overall(replace(problem, design=rival), alpha, run)
+    if rival := design.estimator.rival:
+        rivals = overall(replace(problem, design=replace(design, estimator=rival)), alpha, run)
     groups = _means(problem, run)
     problem.tiles.release()
     found = {
-        "mean": _of_mean(problem, groups, alpha, rivals.get("mean")),
+        "mean": _of_mean(design, groups, alpha, rivals.get("mean")),
         "strength": _of_strength(problem, groups, alpha, run),
     }
     return found | {name: _passing_both(found[name], each) for name, each in rivals.items()}

@@ -8,8 +8,8 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.engine.pairs import PairTable, Tile
-from ustattest.engine.scan import Run, scan
-from ustattest.inference.pairs.distribution import Tail
+from ustattest.engine.scan import Run
+from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.intervals import Contrast
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import (
@@ -36,10 +36,10 @@ def bound(problem: Problem, search: Search, alpha: float, run: Run) -> float:
     if len(table) < search.census.tested:
         if widest is None:
             problem, kept = replace(problem), widest_of(problem, alpha)
-            scan(problem, search.floors, [kept], run, "Bounding", problem.row)
+            problem.scan(search.floors, [kept], run, "Bounding")
             widest = kept.table()
         table = PairTable.concatenate([table.take(slice(500)), *filter(None, [widest])])
-    radius = math.sqrt(Tail(2, problem.tail(search.floors).degrees).statistic(2 * alpha))
+    radius = math.sqrt(PairDistribution(1, search.distribution.df).statistic(2 * alpha))
 
     def farthest(first: int, second: int) -> float:
         every = Contrast(problem, search.floors, table, first, second)
@@ -48,7 +48,7 @@ def bound(problem: Problem, search: Search, alpha: float, run: Run) -> float:
         reach = replace(every, table=few).reach(radius)
         return float(np.max(reach * problem.data_units(few.first, few.second)))
 
-    return max(farthest(*two) for two in combinations(range(problem.groups), 2))
+    return max(farthest(*two) for two in combinations(range(problem.n_groups), 2))
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Beyond(Problem):
     least: float = 0.0
 
     def _statistic(self, table: PairTable, floors: Floors) -> Floats:
-        contrast, tail = Contrast(self, floors, table, 0, 1), self.tail(floors)
+        contrast, tail = Contrast(self, floors, table, 0, 1), self.distribution(floors)
         near = np.copysign(
             self.least / self.data_units(table.first, table.second), contrast.difference
         )
@@ -70,9 +70,7 @@ class Beyond(Problem):
 
     def score(self, tile: Tile, floors: Floors) -> Tile:
         tile, (one, other) = super().score(tile, floors), tile.groups
-        gaps = abs(one.estimate - other.estimate) * self.data_units(
-            tile.rows[:, None], tile.columns
-        )
+        gaps = abs(one.estimate - other.estimate) * self.data_units(tile.left[:, None], tile.right)
         at = np.flatnonzero((gaps > self.least) & ~np.isnan(tile.tested))
         statistic = tile.tested * _WITHIN
         if len(at):
@@ -83,6 +81,6 @@ class Beyond(Problem):
 
 def beyond(problem: Problem, search: Search, least: float, run: Run) -> tuple[Problem, Search]:
     assert search.head is not None
-    problem = Beyond(problem.design, problem.variables, problem.row, least=least)
+    problem = Beyond(problem.design, problem.pairs, least=least)
     head = strongest_pairs(problem, search.floors, len(search.head), run)
     return problem, replace(search, head=head, upper_bins=None)

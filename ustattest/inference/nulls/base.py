@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from ustattest._types import Floats
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
 from ustattest.inference.designs import Design
-from ustattest.inference.pairs.distribution import Tail
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
 from ustattest.resources.limits import require_memory
@@ -36,16 +35,13 @@ class Null(ABC):
         """The design as this null needs it."""
         return design
 
-    @property
-    def tail(self) -> Tail:
-        return self.problem.tail(self.search.floors)
-
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
         problem.tiles.require_feasible()
 
-    def fit(self, run: Run) -> Self:
-        return self
+    def resampled_maxima(self, run: Run) -> Floats | None:
+        """The value for `maxima`, if this null resamples."""
+        return None
 
     @abstractmethod
     def pvalue(self, statistic: Floats) -> Floats:
@@ -64,8 +60,8 @@ class ResampledNull(Null):
     def resample(self, by_row: bool, run: Run) -> Floats:
         """Each resample's largest statistic: shape (resamples, 1), or one column per variable."""
 
-    def fit(self, run: Run) -> Self:
-        return replace(self, maxima=np.sort(self.resample(False, run)[:, 0]))
+    def resampled_maxima(self, run: Run) -> Floats:
+        return np.sort(self.resample(False, run)[:, 0])
 
     def pvalue(self, statistic: Floats) -> Floats:
         assert self.maxima is not None

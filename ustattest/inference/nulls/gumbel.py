@@ -26,14 +26,16 @@ class Gumbel(Null):
     two_groups_only = True
 
     def pvalue(self, statistic: Floats) -> Floats:
-        statistic = self.tail.as_chi_square(statistic)
-        return gumbel_pvalue(statistic, len(self.problem.variables), self.problem.row is not None)
+        statistic = self.search.distribution.as_chi_square(statistic)
+        return gumbel_pvalue(
+            statistic, len(self.problem.variables), self.problem.pairs.row is not None
+        )
 
     def critical_value(self, alpha: float) -> float:
-        location = _location(len(self.problem.variables), self.problem.row is not None)
+        location = _location(len(self.problem.variables), self.problem.pairs.row is not None)
         limit = np.array(location - 2 * math.log(-math.log1p(-alpha)))
-        return float(self.tail.from_chi_square(limit))
+        return float(self.search.distribution.from_chi_square(limit))
 
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
-        statistic = self.tail.as_chi_square(rows.statistic)
+        statistic = self.search.distribution.as_chi_square(rows.statistic)
         return gumbel_pvalue(statistic, len(self.problem.variables), of_row=True)

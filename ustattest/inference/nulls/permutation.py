@@ -13,18 +13,17 @@ from ustattest.data.study.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import Run, repeat, scan
-from ustattest.errors import InputError
-from ustattest.inference.designs import Design
-from ustattest.inference.designs.subjects import Subjects
-from ustattest.inference.designs.weighted import swapped
+from ustattest.inference.designs.base import Design, Relabelling
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import largest_statistic, learn_floors
-from ustattest.inference.shuffling.deals import Draws
-from ustattest.inference.shuffling.pooling import pool, stacked
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.shuffling.pooling import stacked
+from ustattest.inference.streams import Resamples, Stream
 
 _OVERHEAD_NANOSECONDS = 2e5
+"""What Python spends on setting up one permutation."""
 
 
 @dataclass(frozen=True)
@@ -37,25 +36,23 @@ class _Shuffler:
 
     def shuffled(self, resample: int) -> Problem | None:
         """None if nothing is testable. Each resample has its own stream, whoever computes it."""
-        rng = np.random.default_rng([self.seed, resample])
-        design = self.problem.design
-        dealt = design.samples.take(design.shuffling.one(rng), self.pooled)
+        design, rng = self.problem.design, Stream.RESAMPLES.rng(self.seed, resample)
+        dealt = design.samples.take(design.permutations.one(rng), self.pooled)
         if dealt.unit_sizes is None:
             # Residuals are regressed again, on the covariates of the group that receives them.
             dealt = replace(dealt, covariates=design.samples.covariates)
-        design = replace(design, samples=dealt, is_shuffle=True)
+        design = design.changed(samples=dealt, is_pooled=True)
         samples, variables = design.samples.values, self.safe
-        kernel, row = self.problem.tiles.kernel, self.problem.row
+        kernel, row = self.problem.tiles.kernel, self.problem.pairs.row
         if min(dealt.nobs) < design.units.fewest:
             return None
         if len(self.fragile):
             columns = [select(sample, self.fragile).real for sample in samples]
             testable = varies_in_each(columns, min_rows(kernel))
             variables = np.concatenate([variables, self.fragile[testable]])
-        too_few = len(variables) < 2 and not kernel.whole_rows
-        if too_few or (row is not None and row not in variables):
+        if len(variables) < 2 or (row is not None and row not in variables):
             return None
-        return replace(self.problem, design=design, variables=variables)
+        return replace(self.problem, design=design, pairs=Pairs(variables, row))
 
 
 def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
@@ -64,14 +61,14 @@ def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
     A shuffle must be screened as the data were. Were it only to lose variables, and never to regain
     those that the data left out, its M would be too small.
     """
-    if problem.tiles.kernel.whole_rows or problem.design.samples.covariates is not None:
+    if not problem.design.estimator.is_pairwise or problem.design.samples.covariates is not None:
         return problem.variables, problem.variables[:0]
     (observed,), (unusual,) = observed_and_unusual([pooled.real])
     sizes = problem.design.samples.unit_sizes
     smallest = np.sort(np.concatenate(sizes))[: min(map(len, sizes))].sum() if sizes else None
     others = height(pooled) - (smallest or min(problem.tiles.sizes))
     safe = (unusual > others) & (observed - others >= min_rows(problem.tiles.kernel))
-    possible = unusual >= problem.groups
+    possible = unusual >= problem.n_groups
     return problem.variables[safe[problem.variables]], np.flatnonzero(possible & ~safe)
 
 
@@ -92,18 +89,9 @@ def _permute(shuffler: _Shuffler, by_row: bool, resample: int) -> Floats:
     )
 
 
-def _draw_subjects(design: Design, rng: np.random.Generator, count: int) -> Any:
-    """Subjects × shuffles: signs for partners, and else orders."""
-    if design.samples.paired:
-        return rng.choice([-1.0, 1.0], (design.units.number[0], count))
-    return rng.permuted(np.tile(np.arange(sum(design.units.number))[:, None], count), axis=0)
-
-
-def _tile_statistics(problem: Problem, design: Subjects, left: int, right: int) -> tuple[Ints, Any]:
-    """The subjects' matrices are computed once, and only their labels move."""
-    at = np.flatnonzero(problem.wanted(left, right))
-    permuted = swapped if design.samples.paired else design.weighted.permuted
-    return at, permuted(design.centres(problem.tiles, left, right)[:, at], design.units.fewest)
+def _relabelled(problem: Problem, labels: Relabelling, left: int, right: int) -> tuple[Ints, Any]:
+    pairs = np.flatnonzero(problem.wanted(left, right))
+    return pairs, labels.statistics(problem.tiles, left, right, pairs)
 
 
 class Permutation(ResampledNull):
@@ -112,42 +100,24 @@ class Permutation(ResampledNull):
 
     @classmethod
     def prepare(cls, design: Design) -> Design:
-        design.shuffling.require_possible()
-        if (
-            design.samples.kind
-            and design.samples.covariates is not None
-            and not design.matrix_per_unit
-        ):
-            raise InputError("Counts with covariates cannot be permuted. Use null='bootstrap'.")
-        if not isinstance(design, Subjects):
-            return design
-        variance = replace(design.variance, floored=False)
-        return replace(design, variance=variance, pools_variance=not design.samples.paired)
+        return design.for_permutations()
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
-        if problem.design.matrix_per_unit:
-            problem.tiles.require_feasible(
-                2, pair_cost(sum(problem.design.units.number), n_resamples)
-            )
-            return
-        pooled = stacked(problem.design.samples.values)
-        variables = np.concatenate(_safe_and_fragile(problem, pooled))
-        replace(problem, variables=variables).tiles.require_feasible(passes=n_resamples + 1)
+        design = problem.design
+        if design.relabelling:
+            problem.tiles.require_feasible(2, pair_cost(sum(design.units.number), n_resamples))
+        else:
+            variables = np.concatenate(_safe_and_fragile(problem, stacked(design.samples.values)))
+            design.tiles(variables, None, None).require_feasible(passes=n_resamples + 1)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
-        problem, kernel, count = self.problem, self.problem.tiles.kernel, self.n_resamples
-        if isinstance(design := problem.design, Subjects):
-            problem = replace(problem)
-            draws = Draws(
-                partial(_draw_subjects, design), self.seed, sum(design.units.number), count
-            )
-            statistics = partial(_tile_statistics, problem, design)
+        problem, design, count = replace(self.problem), self.problem.design, self.n_resamples
+        if labels := design.relabelling:
+            draws = Resamples(labels.draw, self.seed, sum(design.units.number), count)
+            statistics = partial(_relabelled, problem, labels)
             return resample_tiles("Permuting", problem, statistics, draws, by_row, run)
-        pooled = pool(design.adjustment)[0]
+        pooled, cost = design.estimator.pooled()[0], problem.tiles.cost + _OVERHEAD_NANOSECONDS
         shuffler = _Shuffler(problem, pooled, *_safe_and_fragile(problem, pooled), self.seed)
-        permute, cost = (
-            partial(_permute, shuffler, by_row),
-            problem.tiles.cost + _OVERHEAD_NANOSECONDS,
-        )
-        return repeat("Permuting", permute, count, cost, run, kernel.thread_safe)
+        permute = partial(_permute, shuffler, by_row)
+        return repeat("Permuting", permute, count, cost, run, problem.tiles.kernel.thread_safe)

@@ -9,9 +9,10 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.engine.scan import Run, tile_job
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.shuffling.deals import Draws
+from ustattest.inference.streams import Resamples
 
 _MULTIPLY_NANOSECONDS = 0.05
+"""One multiplication and addition within a large matrix product."""
 
 _Part = tuple[Ints, Floats]
 """Some columns of the result, and a lower bound on them."""
@@ -20,6 +21,7 @@ Statistics = Callable[[int, int], tuple[Ints, Callable[[Any], Floats]]]
 
 
 def pair_cost(units: int, count: int) -> float:
+    """The nanoseconds for `count` resamples of one pair."""
     return count * (_MULTIPLY_NANOSECONDS * units + 1)
 
 
@@ -27,7 +29,7 @@ def pair_cost(units: int, count: int) -> float:
 class _Resampler:
     problem: Problem
     statistics: Statistics
-    draws: Draws
+    draws: Resamples
 
     def maxima(self, left: int, right: int, by_row: bool) -> _Part:
         at, statistics = self.statistics(left, right)
@@ -49,7 +51,12 @@ def _resample(source: _Resampler, tiles: list[tuple[int, int]], by_row: bool) ->
 
 
 def resample_tiles(
-    description: str, problem: Problem, statistics: Statistics, draws: Draws, by_row: bool, run: Run
+    description: str,
+    problem: Problem,
+    statistics: Statistics,
+    draws: Resamples,
+    by_row: bool,
+    run: Run,
 ) -> Floats:
     """Each resample's largest statistic: shape (resamples, 1), or one column per variable."""
     maxima = np.zeros((problem.width if by_row else 1, draws.count))
@@ -64,7 +71,7 @@ def resample_tiles(
         _Resampler(problem, statistics, draws),
         problem.tiles,
         lambda: by_row,
-        row=problem.row,
+        chosen=problem.tested_tiles,
         extra_cost=pair_cost(draws.units, draws.count),
     )
     run(job, receive)

@@ -13,33 +13,33 @@ SMALLEST_PVALUE = 1e-300
 
 
 @dataclass(frozen=True)
-class Tail:
-    """Chi-square with one degree of freedom fewer than there are groups, or that many times F."""
+class PairDistribution:
+    """Chi-square on the contrasts' degrees of freedom, or that many times F."""
 
-    groups: int
-    degrees: float = math.inf
-    """Of the variance."""
+    contrasts: int
+    df: float = math.inf
+    """The degrees of freedom of the variance."""
 
     def pvalue(self, statistic: Floats) -> Floats:
-        contrasts = self.groups - 1
-        if math.isfinite(self.degrees):
-            tail = fdtrc(contrasts, self.degrees, statistic / contrasts)
+        contrasts = self.contrasts
+        if math.isfinite(self.df):
+            tail = fdtrc(contrasts, self.df, statistic / contrasts)
         else:
             tail = erfc(np.sqrt(statistic / 2)) if contrasts == 1 else chdtrc(contrasts, statistic)
         return np.maximum(tail, SMALLEST_PVALUE)
 
     def statistic(self, pvalue: Floats | float) -> Floats:
-        if math.isinf(self.degrees):
-            return chdtri(self.groups - 1, pvalue)
-        return self.degrees * (1 / betaincinv(self.degrees / 2, (self.groups - 1) / 2, pvalue) - 1)
+        if math.isinf(self.df):
+            return chdtri(self.contrasts, pvalue)
+        return self.df * (1 / betaincinv(self.df / 2, self.contrasts / 2, pvalue) - 1)
 
     def as_chi_square(self, statistic: Floats) -> Floats:
         """The chi-square values of the same p-values."""
-        if math.isinf(self.degrees):
+        if math.isinf(self.df):
             return statistic
-        return Tail(self.groups).statistic(self.pvalue(statistic))
+        return PairDistribution(self.contrasts).statistic(self.pvalue(statistic))
 
     def from_chi_square(self, statistic: Floats) -> Floats:
-        if math.isinf(self.degrees):
+        if math.isinf(self.df):
             return statistic
-        return self.statistic(Tail(self.groups).pvalue(np.maximum(statistic, 0)))
+        return self.statistic(PairDistribution(self.contrasts).pvalue(np.maximum(statistic, 0)))

@@ -15,8 +15,11 @@ from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import ratio
 
 _ANGLES = 32
+"""The points on the ellipse at which a search starts, which is enough to find the right peak."""
 _REFINEMENTS = 24
+"""Each halves the step in the angle, which leaves an error near that of rounding."""
 _PROJECTIONS = 12
+"""Steps towards the nearest point with a given difference. The later ones are damped."""
 
 
 @dataclass(frozen=True)

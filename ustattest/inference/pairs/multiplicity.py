@@ -11,12 +11,13 @@ from ustattest._core.tallies import bin_edges
 from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Histogram, InBins
-from ustattest.engine.scan import Run, scan
+from ustattest.engine.scan import Run
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, strongest_pairs
 from ustattest.resources.limits import require_memory
 
 VALUES_PER_PASS = 4_000_000
+"""The statistics that one pass may collect, which holds them to 64 MB."""
 
 
 def benjamini_hochberg(rising_pvalues: Floats, tests: int) -> Floats:
@@ -33,12 +34,12 @@ class Ranking:
         self._problem, self._floors, self._run = problem, search.floors, run
         self._head, self._tests = search.head, search.census.tested
         self._bins, self._bins_are_exact = search.upper_bins, False
-        self._pvalue = problem.tail(search.floors).pvalue
+        self._pvalue = search.distribution.pvalue
 
     def top(self, count: int) -> PairTable:
         count = min(count, self._tests)
         if count > len(self._head):
-            nbytes = count * (200.0 + 120 * self._problem.groups)
+            nbytes = count * (200.0 + 120 * self._problem.n_groups)
             require_memory(nbytes, f"A table of {count:,} pairs", "Ask for fewer with top=")
             self._head = strongest_pairs(self._problem, self._floors, count, self._run)
         return self._head.take(slice(count))
@@ -62,8 +63,7 @@ class Ranking:
             self._bins, self._bins_are_exact = histogram.counts, True
 
     def _scan(self, reduction: Histogram | InBins) -> None:
-        problem = self._problem
-        scan(problem, self._floors, [reduction], self._run, "Adjusting p-values", problem.row)
+        self._problem.scan(self._floors, [reduction], self._run, "Adjusting p-values")
 
     def _bounds(self) -> tuple[Ints, Ints, Floats]:
         """The bins that reach beyond the head, their last ranks, and the least ratio in each."""

@@ -1,44 +1,55 @@
-"""One hypothesis on some samples, and the statistics of its pairs."""
+"""What is to be tested, and the statistic of each of its pairs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ustattest._core.native import heterogeneity
 from ustattest._types import Bools, Floats, Ints
-from ustattest.engine.pairs import Measure, PairTable, Tile
+from ustattest.engine.pairs import Estimates, PairTable, Tile
+from ustattest.engine.reductions import Reduction
+from ustattest.engine.scan import Run, scan
 from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs import Design
-from ustattest.inference.pairs.distribution import Tail
+from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.pairs.distribution import PairDistribution
+from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.variances import Floors, Variance
 from ustattest.kernels.moments import Moments
 
 
 @dataclass(frozen=True)
 class Problem:
+    """A design with its estimator, a hypothesis and some pairs. A copy starts with no blocks."""
+
     design: Design
-    variables: Ints
-    row: int | None = None
-    """The variable of a row test."""
-    with_effects: bool | None = None
-    """None for what the design needs."""
+    pairs: Pairs
+    with_influence: bool | None = None
+    """Whether tiles hold each unit's influence. None leaves that to the design."""
     tile_size: int | None = None
+    hypothesis: Hypothesis = field(init=False)
     tiles: Tiles = field(init=False)
+    tested_tiles: Collection[tuple[int, int]] = field(init=False)
 
     def __post_init__(self) -> None:
-        tiles = self.design.tiles(self.variables, self.with_effects, self.tile_size)
-        object.__setattr__(self, "tiles", tiles)
+        tiles = self.design.tiles(self.variables, self.with_influence, self.tile_size)
+        hypothesis, tested = Hypothesis(self.design.samples.groups), self.pairs.tiles_in(tiles)
+        vars(self).update(hypothesis=hypothesis, tiles=tiles, tested_tiles=tested)
+
+    @property
+    def variables(self) -> Ints:
+        return self.pairs.variables
 
     @property
     def variance(self) -> Variance:
         return self.design.variance
 
     @property
-    def groups(self) -> int:
-        return len(self.design.samples.groups)
+    def n_groups(self) -> int:
+        return len(self.hypothesis.groups)
 
     @property
     def width(self) -> int:
@@ -47,14 +58,15 @@ class Problem:
 
     @property
     def matrix_pairs(self) -> int:
+        """The pairs of the whole matrix, from which the floors are estimated."""
         return math.comb(len(self.variables) + self.variance.tests_diagonal, 2)
 
     @property
     def no_floors(self) -> Floors:
-        return (0.0,) * self.groups
+        return (0.0,) * self.n_groups
 
-    def tail(self, floors: Floors) -> Tail:
-        return Tail(self.groups, self.design.degrees(floors, len(self.variables)))
+    def distribution(self, floors: Floors) -> PairDistribution:
+        return PairDistribution(self.hypothesis.df, self.design.df(floors, len(self.variables)))
 
     def data_units(self, first: Ints, second: Ints) -> Floats | float:
         """What the estimates of these pairs are multiplied by, to be in the units of the data."""
@@ -66,35 +78,20 @@ class Problem:
 
     def wanted(self, left: int, right: int) -> Bools:
         """The pairs of a tile that the hypothesis is about, testable or not."""
-        rows, columns = self.tiles.blocks[left], self.tiles.blocks[right]
-        wanted = np.ones((len(rows), len(columns)), dtype=bool)
+        first, second = self.tiles.blocks[left], self.tiles.blocks[right]
+        wanted = np.ones((len(first), len(second)), dtype=bool)
         if left == right:
-            wanted &= ~_lower_triangle(len(rows), not self.variance.tests_diagonal)
-        if self.row is not None:
-            wanted &= (rows == self.row)[:, None] | (columns == self.row)
-        return wanted
+            wanted &= ~_lower_triangle(len(first), not self.variance.tests_diagonal)
+        outside = self.pairs.outside(first, second)
+        return wanted if outside is None else wanted & ~outside
 
     def moments(self, left: int, right: int) -> list[Moments]:
-        """One tile of each group, on the scale of the estimates."""
-        design, tiles = self.design, self.tiles
-        if tiles.method == "moments" and not (design.matrix_per_unit or design.samples.kind):
-            return design.adjustment.corrected(tiles.each(left, right))
-        measures = design.measure(tiles, left, right)
-        nobs = [each.nobs for each in measures]
-        return [
-            Moments(m.estimate, m.own_variance * design.unscale(m.centre, nobs)[1] ** 2, m.nobs)
-            for m in measures
-        ]
+        return self.design.moments(self.tiles, left, right)
 
-    def statistic(
-        self,
-        centres: Sequence[Floats] | Floats,
-        variances: Sequence[Floats] | Floats,
-        nobs: Sequence[Floats | int] | Floats,
-        least: list[Floats | float],
-    ) -> Floats:
+    def statistic(self, centres: Any, variances: Any, nobs: Any, least: list[Any]) -> Floats:
+        """Each pair's statistic, from one entry a group. It is NaN if a group has too few rows."""
         unit = float(self.variance.kernel.correlation)
-        statistic = heterogeneity(list(centres), list(variances), least, unit)
+        statistic = self.hypothesis.statistic(centres, variances, least, unit)
         for n in nobs:
             if not isinstance(n, int):
                 statistic[n < self.design.units.fewest] = np.nan
@@ -105,24 +102,27 @@ class Problem:
         return replace(table, statistic=statistic)
 
     def tile(self, left: int, right: int, floors: Floors) -> Tile:
-        blocks, measures = self.tiles.blocks, self.design.measure(self.tiles, left, right)
-        return self.score(Tile(blocks[left], blocks[right], measures), floors)
+        blocks, groups = self.tiles.blocks, self.design.estimates(self.tiles, left, right)
+        return self.score(Tile(blocks[left], blocks[right], groups), floors)
 
     def score(self, tile: Tile, floors: Floors) -> Tile:
-        """Set the tile's statistics."""
+        """Sets the tile's statistics."""
         centres, variances, nobs = zip(
             *((each.centre, each.variance, each.nobs) for each in tile.groups), strict=True
         )
-        least = list(map(Measure.floor, tile.groups, floors))
+        least = list(map(Estimates.floor, tile.groups, floors))
         tile.tested = tile.statistic = self.statistic(centres, variances, nobs, least)
-        if tile.rows is tile.columns:
-            tile.ignored = _lower_triangle(len(tile.rows), not self.variance.tests_diagonal)
+        if tile.left is tile.right:
+            tile.ignored = _lower_triangle(len(tile.left), not self.variance.tests_diagonal)
             np.copyto(tile.statistic, np.nan, where=tile.ignored)
-        if self.row is not None:
-            outside = (tile.rows != self.row)[:, None] & (tile.columns != self.row)
+        if (outside := self.pairs.outside(tile.left, tile.right)) is not None:
             tile.ignored = outside if tile.ignored is None else outside | tile.ignored
             tile.tested = np.where(outside, np.nan, tile.statistic)
         return tile
+
+    def scan(self, floors: Floors, reductions: Sequence[Reduction], run: Run, what: str) -> None:
+        """One pass over the tested pairs. `what` names it in a progress bar."""
+        scan(self, floors, reductions, run, what, self.tested_tiles)
 
 
 @lru_cache(maxsize=8)

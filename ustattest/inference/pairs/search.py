@@ -11,27 +11,35 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ustattest._types import Ints
+from ustattest.engine.floors import EXACT_MEDIAN_PAIRS
 from ustattest.engine.pairs import PairTable, Tile
-from ustattest.engine.pools import EXACT_MEDIAN_PAIRS
 from ustattest.engine.reductions import Census, Histogram, Reduction, Strongest, Widest
 from ustattest.engine.scan import Run, scan
-from ustattest.inference.pairs.distribution import Tail
+from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.variances import Floors
 
 DEFAULT_TOP = 100
 BOUND_LEVEL = 0.05
 _WIDEST = 64
+"""The pairs that are kept for the bound. Their reach is only rough, so there are some to spare."""
 _KEPT = 2_000
+"""The strongest pairs that a result keeps at least: twice as many as its report shows."""
 _MOST_KEPT = 20_000
+"""The most that it keeps, which is 3 MB for two groups."""
 _PILOT_OVERHEAD = 6_000
 """Keeping this many pairs costs as much as a pilot on the cheapest data."""
 
 
 @dataclass(frozen=True)
 class Search:
-    pooled: Floors
+    """What one pass over the matrix found."""
+
+    typical_variances: Floors
+    """Each group's n × variance, as `Variance.summary` sums it up over the pairs."""
     floors: Floors
+    distribution: PairDistribution
     census: Census
     head: PairTable | None
     """The strongest pairs, in order. None if no pair is testable."""
@@ -43,16 +51,16 @@ class Search:
 
 def widest_of(problem: Problem, alpha: float) -> Widest:
     exponents, variance = problem.design.samples.exponents, problem.variance
-    radius = math.sqrt(Tail(2, min(problem.design.units.degrees) * 2).statistic(2 * alpha))
+    radius = math.sqrt(PairDistribution(1, min(problem.design.units.df) * 2).statistic(2 * alpha))
     in_units = exponents if exponents.any() and variance.keeps_units else None
     return Widest(_WIDEST, radius, float(variance.uses_fisher), in_units)
 
 
 def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
-    many = problem.matrix_pairs > EXACT_MEDIAN_PAIRS and problem.row is None and wanted > 1
+    many = problem.matrix_pairs > EXACT_MEDIAN_PAIRS and not problem.pairs.is_block and wanted > 1
     # Many pairs are kept of a large matrix, so that its top q-values rarely need a second pass.
     size = min(max(problem.matrix_pairs // 4000, _KEPT), _MOST_KEPT) if wanted > 1 else _KEPT // 10
-    if problem.tiles.kernel.whole_rows:
+    if not problem.design.estimator.is_pairwise:
         # Its matrix is in memory anyway, and a pilot could not compute only a part of it.
         size = problem.matrix_pairs
     learns = problem.variance.learns_floors
@@ -62,13 +70,14 @@ def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
 
     kept = max(problem.matrix_pairs, size) if learns and keeps_all else size
     census, strongest, histogram = Census(), Strongest(kept), Histogram() if many else None
-    pool = problem.variance.pool(problem.groups, problem.matrix_pairs)
+    summary = problem.variance.summary(problem.n_groups, problem.matrix_pairs)
     widest = widest_of(problem, BOUND_LEVEL) if wanted > 1 and problem.matrix_pairs > size else None
-    reductions: list[Reduction | None] = [census, strongest, histogram, pool, widest]
-    row = problem.row if pool is None else None
-    scan(problem, guess, [each for each in reductions if each], run, "Comparing", row)
-    pooled = pool.result() if pool else problem.no_floors
-    floors = pooled if learns else guess
+    reductions: list[Reduction | None] = [census, strongest, histogram, summary, widest]
+    # The floors come from the whole matrix, also if only some of its pairs are tested.
+    tiles = problem.tested_tiles if summary is None else None
+    scan(problem, guess, [each for each in reductions if each], run, "Comparing", tiles)
+    typical = summary.result() if summary else problem.no_floors
+    floors = typical if learns else guess
 
     head, bounded = strongest.table(), all(map(float.__le__, guess, floors))
     if head is not None and learns:
@@ -81,31 +90,34 @@ def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
     elif head is not None:
         head = head.strongest(size)
     bins = histogram.counts if histogram and bounded else None
-    return Search(pooled, floors, census, head, bins, widest.table() if widest else None)
+    far = widest.table() if widest else None
+    return Search(typical, floors, problem.distribution(floors), census, head, bins, far)
 
 
 def strongest_pairs(problem: Problem, floors: Floors, count: int, run: Run) -> PairTable:
     strongest = Strongest(count)
-    scan(problem, floors, [strongest], run, "Ranking pairs", problem.row)
+    problem.scan(floors, [strongest], run, "Ranking pairs")
     table = strongest.table()
     assert table is not None
     return table.strongest(count)
 
 
 def learn_floors(problem: Problem, run: Run) -> Floors:
-    pool = problem.variance.pool(problem.groups, problem.matrix_pairs)
-    if pool is None or not problem.variance.learns_floors:
+    summary = problem.variance.summary(problem.n_groups, problem.matrix_pairs)
+    if summary is None or not problem.variance.learns_floors:
         return problem.no_floors
-    scan(problem, problem.no_floors, [pool], run, "Sampling variances")
-    return pool.result()
+    scan(problem, problem.no_floors, [summary], run, "Sampling variances")
+    return summary.result()
 
 
 def _pilot(problem: Problem, run: Run) -> Floors:
+    """Floors from a sixteenth of the variables, lowered so that they are almost surely too low."""
     width = len(problem.variables)
     count = min(max(width // 16, 24), 256, width)
     chosen = problem.variables[np.linspace(0, width - 1, count).astype(int)]
-    pilot = replace(problem, variables=chosen, row=None)
+    pilot = replace(problem, pairs=Pairs(chosen))
     floors = learn_floors(pilot, lambda job, receive: run(replace(job, local=True), receive))
+    # The error of a median from so many variables falls with their root. This leaves room for it.
     return tuple(floor * (1 - 0.8 / math.sqrt(count)) for floor in floors)
 
 
@@ -119,8 +131,8 @@ def largest_statistic(problem: Problem, run: Run) -> float:
 
 def largest_in_tile(problem: Problem, tile: Tile) -> float:
     """M of a matrix that is one tile, scored without floors."""
-    pool = problem.variance.pool(problem.groups, problem.matrix_pairs)
-    if pool and problem.variance.learns_floors:
-        pool.add(tile)
-        problem.score(tile, pool.result())
+    summary = problem.variance.summary(problem.n_groups, problem.matrix_pairs)
+    if summary and problem.variance.learns_floors:
+        summary.add(tile)
+        problem.score(tile, summary.result())
     return float(np.fmax.reduce(tile.tested, axis=None, initial=0.0))

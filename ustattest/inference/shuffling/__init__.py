@@ -1,1 +1,1 @@
-"""How the groups are pooled, and how their units are dealt out again."""
+"""How the groups are pooled, and how their units are permuted."""

@@ -12,31 +12,13 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Derived, Values, dense, is_sparse
+from ustattest.columns import Values, is_sparse
 from ustattest.data.study.samples import Samples, unit_sums
 from ustattest.data.tables.ranks import midranks, row_keys, unit_ranks
-from ustattest.inference.adjusting.adjustment import Adjustment
-from ustattest.inference.adjusting.counts import Counts
 from ustattest.kernels.contract import Kernel
 
 _LEVEL = 0.01
-
-
-def pool(adjustment: Adjustment) -> tuple[Floats, Bools]:
-    """The rows of all groups, made alike in what may differ, and in which variables that was."""
-    samples, kernel = adjustment.samples, adjustment.kernel
-    every = np.ones(len(samples.names), dtype=bool)
-    if isinstance(adjustment, Counts):
-        return stacked(
-            [dense(x) if isinstance(x, Derived) else x for x in adjustment.values]
-        ), every
-    if samples.covariates is not None:
-        rests = tuple(dense(each, "Shuffling rows") for each in adjustment.values)
-        return _pool_residuals(rests, adjustment.fitted, kernel), every
-    if adjustment.is_shuffle:
-        return stacked(samples.values), every
-    values = tuple(dense(each, "Shuffling rows") for each in samples.values)
-    return pool_aligned(values, kernel, samples.unit_sizes)
+"""Margins count as different at this level, so that chance aligns only one variable in 100."""
 
 
 def stacked(samples: Sequence[Values]) -> Values:
@@ -50,6 +32,7 @@ def stacked(samples: Sequence[Values]) -> Values:
 def pool_aligned(
     samples: tuple[Floats, ...], kernel: Kernel, unit_sizes: tuple[Ints, ...] | None = None
 ) -> tuple[Floats, Bools]:
+    """The rows of all groups in one table, and which variables had to be aligned for that."""
     pooled = stacked(samples)
     edges = np.cumsum([len(sample) for sample in samples])[:-1]
     if unit_sizes is None:
@@ -123,8 +106,8 @@ def centred_columns(columns: Floats) -> tuple[Floats, Floats]:
     return columns - centre, centre
 
 
-def _pool_residuals(samples: tuple[Floats, ...], fitted: Sequence[int], kernel: Kernel) -> Floats:
-    """Covariates explain more in one group than in another, which a correlation ignores."""
+def pool_residuals(samples: tuple[Floats, ...], fitted: Sequence[int], kernel: Kernel) -> Floats:
+    """Stacks the groups' residuals. For a correlation, each first gets the same spread."""
     if kernel.correlation:
         spreads = (
             np.sqrt(np.nansum(each**2, axis=0) / np.maximum(_count(each) - 1 - p, 1))

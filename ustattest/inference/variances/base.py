@@ -7,8 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from ustattest._types import Floats
-from ustattest.engine.pairs import Measure
-from ustattest.engine.pools import Pool
+from ustattest.engine.floors import VarianceSummary
+from ustattest.engine.pairs import Estimates
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments
 
@@ -26,7 +26,7 @@ class Variance:
     """Whether the Gumbel limit is its null for two samples."""
     allows_designs: ClassVar[bool] = True
     """Whether it also serves dependent rows, paired samples and covariates."""
-    drops_sparse: ClassVar[bool] = False
+    drops_nearly_constant: ClassVar[bool] = False
 
     kernel: Kernel
     pseudo_variance: float | str = 4 / 9
@@ -34,8 +34,8 @@ class Variance:
     """False to do without any floor that it would learn."""
 
     @property
-    def estimator(self) -> Kernel:
-        """The kernel to compute."""
+    def computed_kernel(self) -> Kernel:
+        """The kernel to compute, which may be another form of the one that was asked for."""
         return self.kernel
 
     @property
@@ -49,7 +49,7 @@ class Variance:
 
     @property
     def learns_floors(self) -> bool:
-        """Whether the pool's result is the floor of n × variance."""
+        """Whether the result of `summary` is the floor of n × variance."""
         return False
 
     @property
@@ -59,12 +59,15 @@ class Variance:
     def transform(self, sample: Floats) -> Floats:
         return sample
 
-    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
-        return [Measure(each.estimate, each.estimate, each.variance, each.nobs) for each in moments]
+    def scale(self, moments: Sequence[Moments]) -> list[Estimates]:
+        return [
+            Estimates(each.estimate, each.estimate, each.variance, each.nobs) for each in moments
+        ]
 
     def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
         """The estimates that belong to some centres, and their derivatives by them."""
         return centres, np.ones_like(centres)
 
-    def pool(self, groups: int, pairs: int) -> Pool | None:
+    def summary(self, groups: int, pairs: int) -> VarianceSummary | None:
+        """What reduces n × variance over all pairs to one number a group, if that is needed."""
         return None

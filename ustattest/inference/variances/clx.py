@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ustattest._types import Floats
-from ustattest.columns import dense
-from ustattest.engine.pairs import Measure
+from ustattest.columns import as_array
+from ustattest.engine.pairs import Estimates
 from ustattest.errors import InputError
 from ustattest.inference.variances.base import Variance
 from ustattest.kernels.contract import Kernel
@@ -21,7 +21,7 @@ class CLX(Variance):
     allows_designs = False
 
     @property
-    def estimator(self) -> Kernel:
+    def computed_kernel(self) -> Kernel:
         if self.kernel.name != "covariance":
             raise InputError(
                 f"variance={self.name!r} is defined for the kernel 'covariance' only. With "
@@ -29,14 +29,14 @@ class CLX(Variance):
             )
         return self.kernel
 
-    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
+    def scale(self, moments: Sequence[Moments]) -> list[Estimates]:
         scaled = []
         for each in moments:
             n = np.maximum(each.nobs, 1.0)
             estimate = each.estimate * ((n - 1) / n)
             # The jackknife variance of a covariance is θ n² / ((n − 1)(n − 2)²).
             variance = each.variance * ((n - 1) * (n - 2) ** 2 / n**3)
-            scaled.append(Measure(estimate, estimate, variance, each.nobs))
+            scaled.append(Estimates(estimate, estimate, variance, each.nobs))
         return scaled
 
 
@@ -55,7 +55,7 @@ class StandardizedCLX(CLX):
         return False
 
     def transform(self, sample: Floats) -> Floats:
-        sample = dense(sample, "Standardising")
+        sample = as_array(sample, "Standardising")
         count = np.count_nonzero(~np.isnan(sample), axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
             centred = sample - np.fmin.reduce(sample)

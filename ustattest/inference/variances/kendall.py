@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ustattest._types import Floats
-from ustattest.engine.pairs import Measure
-from ustattest.engine.pools import Mean, Pool
+from ustattest.engine.floors import Mean, VarianceSummary
+from ustattest.engine.pairs import Estimates
 from ustattest.errors import InputError
 from ustattest.inference.variances.base import Floors, Variance
 from ustattest.kernels.contract import Kernel
@@ -17,7 +17,7 @@ class _OnTauA(Variance):
     allows_designs = False
 
     @property
-    def estimator(self) -> Kernel:
+    def computed_kernel(self) -> Kernel:
         if self.kernel.tau_a is None:
             raise InputError(
                 f"variance={self.name!r} is defined for the kernels 'kendall' and 'kendall-a' "
@@ -32,9 +32,9 @@ class PlugIn(_OnTauA):
     name = "plugin"
     description = "the paper's plug-in test"
 
-    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
+    def scale(self, moments: Sequence[Moments]) -> list[Estimates]:
         return [
-            Measure(each.estimate, each.estimate, self._variance(each), each.nobs)
+            Estimates(each.estimate, each.estimate, self._variance(each), each.nobs)
             for each in moments
         ]
 
@@ -64,21 +64,21 @@ class Pseudo(_OnTauA):
             return 2 * (2 * n + 5) / (9 * (n - 1))
         return 0.0 if self.learns_floors else float(self.pseudo_variance)
 
-    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
-        measures = []
+    def scale(self, moments: Sequence[Moments]) -> list[Estimates]:
+        groups = []
         for each in moments:
             with np.errstate(divide="ignore", invalid="ignore"):
                 variance = np.full(each.estimate.shape, self._constant(each.nobs) / each.nobs)
-            measures.append(Measure(each.estimate, each.estimate, variance, each.nobs))
-            measures[-1].pooled = each.variance
-        return measures
+            groups.append(Estimates(each.estimate, each.estimate, variance, each.nobs))
+            groups[-1].floor_variance = each.variance
+        return groups
 
-    def pool(self, groups: int, pairs: int) -> Pool:
+    def summary(self, groups: int, pairs: int) -> VarianceSummary:
         return Mean(groups)
 
-    def found_over_assumed(self, pooled: Floors, sizes: Sequence[int]) -> float:
+    def found_over_assumed(self, typical: Floors, sizes: Sequence[int]) -> float:
         if self.learns_floors:
             return 1.0
         # The jackknife counts tau's second-order variance, 14 / (9 n (n − 2)), twice.
-        found = sum((mean - 14 / (9 * (n - 2))) / n for mean, n in zip(pooled, sizes, strict=True))
+        found = sum((mean - 14 / (9 * (n - 2))) / n for mean, n in zip(typical, sizes, strict=True))
         return float(found / sum(self._constant(n) / n for n in sizes))

@@ -11,8 +11,8 @@ import numpy as np
 
 from ustattest._core.native import fisher
 from ustattest._types import Floats
-from ustattest.engine.pairs import Measure
-from ustattest.engine.pools import Pool, median_pool
+from ustattest.engine.floors import VarianceSummary, median_variance
+from ustattest.engine.pairs import Estimates
 from ustattest.inference.variances.base import Variance
 from ustattest.kernels.moments import Moments
 
@@ -29,7 +29,7 @@ class Stabilized(Variance):
     name = "stabilized"
     description = "the stabilized test"
     is_classical = False
-    drops_sparse = True
+    drops_nearly_constant = True
 
     @property
     def learns_floors(self) -> bool:
@@ -45,12 +45,12 @@ class Stabilized(Variance):
         """Normal scores are shrunk as Spearman's rho is."""
         return 3 if self.kernel.normal_scores else self.kernel.order
 
-    def scale(self, moments: Sequence[Moments]) -> list[Measure]:
+    def scale(self, moments: Sequence[Moments]) -> list[Estimates]:
         if not self.uses_fisher:
             return super().scale(moments)
         shrink = shrinkage([each.nobs for each in moments], self._order)
         return [
-            Measure(each.estimate, *fisher(each.estimate, each.variance, shrink), each.nobs)
+            Estimates(each.estimate, *fisher(each.estimate, each.variance, shrink), each.nobs)
             for each in moments
         ]
 
@@ -60,5 +60,5 @@ class Stabilized(Variance):
         shrunk, shrink = np.tanh(centres), shrinkage(nobs, self._order)
         return shrunk / shrink, (1 - shrunk**2) / shrink
 
-    def pool(self, groups: int, pairs: int) -> Pool | None:
-        return median_pool(groups, pairs) if self.learns_floors else None
+    def summary(self, groups: int, pairs: int) -> VarianceSummary | None:
+        return median_variance(groups, pairs) if self.learns_floors else None

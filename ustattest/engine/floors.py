@@ -13,20 +13,20 @@ from ustattest.engine.reductions import Reduction
 EXACT_MEDIAN_PAIRS = 1_000_000
 
 
-class Pool(Reduction, Protocol):
+class VarianceSummary(Reduction, Protocol):
     def result(self) -> tuple[float, ...]:
         """One number per group; 0 if no pair was testable."""
 
 
-def median_pool(groups: int, pairs: int) -> Pool:
+def median_variance(groups: int, pairs: int) -> VarianceSummary:
     return ExactMedian(groups) if pairs <= EXACT_MEDIAN_PAIRS else BinnedMedian(groups)
 
 
 def _testable(tile: Tile) -> list[Floats]:
     testable = ~np.isnan(tile.statistic)
     if testable.all():
-        return [(each.pooled * each.nobs).reshape(-1) for each in tile.groups]
-    return [(each.pooled * each.nobs)[testable] for each in tile.groups]
+        return [(each.floor_variance * each.nobs).reshape(-1) for each in tile.groups]
+    return [(each.floor_variance * each.nobs)[testable] for each in tile.groups]
 
 
 class ExactMedian:
@@ -70,7 +70,7 @@ class BinnedMedian:
 
     def add(self, tile: Tile) -> None:
         for counts, group in zip(self._counts, tile.groups, strict=True):
-            variance, n = group.pooled, group.nobs
+            variance, n = group.floor_variance, group.nobs
             values, scale = (variance, n) if isinstance(n, int) else (variance * n, 1)
             tallies.add_to_bins(counts, values.reshape(-1), scale, tile.statistic.reshape(-1))
 

@@ -12,9 +12,9 @@ from ustattest.columns import height
 from ustattest.data.study.samples import Samples
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, require_choice
-from ustattest.inference.adjusting import ADJUSTMENTS
-from ustattest.inference.adjusting.curves import with_curves
 from ustattest.inference.designs import Design, design_of
+from ustattest.inference.estimators import ESTIMATORS
+from ustattest.inference.estimators.curves import with_curves
 from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
 from ustattest.kernels.contract import Kernel
@@ -88,26 +88,25 @@ class Options:
 
     def design(self, samples: Samples, seed: int = 0, notes: Notes | None = None) -> Design:
         variance, notes = self.variance, notes or Notes()
-        if own := ADJUSTMENTS[samples.kind].own_kernel():
+        if own := ESTIMATORS[samples.kind].own_kernel():
             self._require_defaults(samples.kind, own)
             variance = replace(variance, kernel=own)
         elif self.kernel_is_default and samples.covariates is not None and variance.allows_designs:
             variance = replace(variance, kernel=get_kernel("normal-scores"))
         design = design_of(samples, variance)
-        design.adjustment.require_valid()
         if samples.measured:
-            design = replace(design, samples=with_curves(design.adjustment))
+            design = design.changed(samples=with_curves(design.estimator))
             if curved := design.samples.curved:
                 notes.add(f"A straight line did not fit {a_few(curved)}, so a curve was used.")
         if self.n_subsets is None:
             return design
         sampled = SampledKernel(variance.kernel, Sampling(self.n_subsets, seed))
-        rows = max(height(each) for each, _ in design.adjustment.parts)
+        rows = max(height(each) for each, _ in design.estimator.parts)
         if not is_sampleable(variance.kernel, "moments") or sampled.is_exact(rows):
             notes.add("The estimates are exact, as that is no slower than n_subsets.")
             return design
         notes.add(f"The estimates are sampled, from {self.n_subsets:,} random subsets of the rows.")
-        return replace(design, variance=replace(variance, kernel=sampled))
+        return design.changed(variance=replace(variance, kernel=sampled))
 
     def _require_defaults(self, kind: str | None, own: Kernel) -> None:
         if not (self.kernel_is_default or self.variance.kernel.name == own.name):
@@ -165,7 +164,7 @@ def check_options(
     chosen = VARIANCES[variance](
         get_kernel("kendall" if kernel is None else kernel), pseudo_variance
     )
-    _ = chosen.estimator  # raises if the variance does not suit the kernel
+    _ = chosen.computed_kernel  # raises if the variance does not suit the kernel
     n_subsets = None if n_subsets is None else require_count("n_subsets", n_subsets)
     alpha, n_resamples = require_level("alpha", alpha), require_count("n_resamples", n_resamples)
     return Options(chosen, null, row, alpha, n_resamples, kernel is None, alternative, n_subsets)

@@ -1,25 +1,33 @@
 """Ties weaken a correlation, so the groups are compared on the normal variables behind them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from ustattest._core import mehler
 from ustattest._types import Floats, Ints
-from ustattest.columns import Values, dense, is_sparse
-from ustattest.engine.pairs import Measure
+from ustattest.columns import Values, as_array, is_sparse, select
+from ustattest.engine.pairs import Estimates
+from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.adjusting.adjustment import Adjustment
+from ustattest.inference.estimators.base import Estimator
+from ustattest.inference.shuffling.permutations import Permutations
+from ustattest.inference.shuffling.pooling import centred_columns
 from ustattest.inference.variances.stabilized import shrinkage
+from ustattest.kernels.concordance import Economy
 from ustattest.kernels.contract import Kernel
+from ustattest.kernels.moments import Projections
 from ustattest.kernels.registry import get_kernel
 from ustattest.resources.activity import checkpoint
 
-_STEPS = 3
+_NEWTON_STEPS = 3
+"""The common value starts between the groups' own, where the map is nearly straight."""
 _LEAST_SLOPE = 1e-3
+"""The observed correlation is flat in the latent one near ±1, and is divided by this slope."""
+_LEAST_UNEXPLAINED = 0.05
+"""A bound on 1 − r², so that a nearly perfect correlation does not outweigh all other pairs."""
 
 
 def kept_cuts(counts: list[Ints]) -> list[tuple[int, int]]:
@@ -60,8 +68,10 @@ class _Scored:
     merged: list[int]
 
 
-class Ordinal(Adjustment):
-    finish_nanoseconds: ClassVar[float] = 1200.0
+@dataclass(frozen=True)
+class Ordinal(Estimator):
+    rescale_nanoseconds = 1200.0
+    has_product_form = False
 
     @property
     def name(self) -> str:
@@ -71,8 +81,8 @@ class Ordinal(Adjustment):
     def own_kernel(cls) -> Kernel:
         return get_kernel("normal-scores")
 
-    def require_valid(self) -> None:
-        if self.by_unit:
+    def __post_init__(self) -> None:
+        if self.per_unit:
             raise InputError(
                 "values='ordinal' cannot fit a matrix to each subject. Give the subjects as "
                 "clusters=, which compares each group's matrix over all its rows."
@@ -93,7 +103,7 @@ class Ordinal(Adjustment):
         merged = []
         for at in range(width):
             checkpoint()
-            columns = [dense(x[:, [at]])[:, 0] if is_sparse(x) else x[:, at] for x in tables]
+            columns = [as_array(x[:, [at]])[:, 0] if is_sparse(x) else x[:, at] for x in tables]
             levels, counts = zip(
                 *(np.unique(x[x == x], False, False, True) for x in columns), strict=True
             )
@@ -118,7 +128,7 @@ class Ordinal(Adjustment):
         return _Scored(scored, coefficients, merged)
 
     @property
-    def groups(self) -> list[Values]:
+    def group_values(self) -> list[Values]:
         return self._scored.values
 
     def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
@@ -135,49 +145,93 @@ class Ordinal(Adjustment):
             )
         return found
 
-    def _fit(self, measures: list[Measure], rows: Ints, columns: Ints) -> "_Fit":
-        return _Fit(measures, [(each[rows], each[columns]) for each in self._scored.coefficients])
+    def _fit(self, groups: list[Estimates], left: Ints, right: Ints) -> "_Fit":
+        return _Fit(groups, [(each[left], each[right]) for each in self._scored.coefficients])
 
-    def finish(self, measures: list[Measure], rows: Ints, columns: Ints) -> list[Measure]:
+    def rescale(self, groups: list[Estimates], left: Ints, right: Ints) -> list[Estimates]:
         """Each variance is scaled by the secant from the common value to the group's own.
 
         The usual statistic of the latent values is then the misfit of the observed ones, which
         holds also where a cell of the pair's table is empty.
         """
-        fit = self._fit(measures, rows, columns)
+        fit = self._fit(groups, left, right)
         implied, slopes = fit.implied(fit.common)
-        for at, measure in enumerate(measures):
+        for at, group in enumerate(groups):
             moved = fit.own[at] - fit.common
             with np.errstate(divide="ignore", invalid="ignore"):
                 secant = np.where(
-                    abs(moved) > 1e-4, (measure.centre - implied[at]) / moved, slopes[at]
+                    abs(moved) > 1e-4, (group.centre - implied[at]) / moved, slopes[at]
                 )
-            measure.inflation = 1 / np.maximum(abs(secant), _LEAST_SLOPE) ** 2
-            measure.estimate, measure.centre = fit.latent[at], fit.own[at]
-            measure.variance = measure.own_variance = measure.variance * measure.inflation
-        return measures
+            group.inflation = 1 / np.maximum(abs(secant), _LEAST_SLOPE) ** 2
+            group.estimate, group.centre = fit.latent[at], fit.own[at]
+            group.variance = group.own_variance = group.variance * group.inflation
+        return groups
 
-    def expected(self, measures: list[Measure], rows: Ints, columns: Ints) -> tuple[Floats, Floats]:
+    def expected(self, groups: list[Estimates], left: Ints, right: Ints) -> tuple[Floats, Floats]:
         """Each group's correlation of scores if the latent ones are the same, and its slope."""
-        fit = self._fit(measures, rows, columns)
+        fit = self._fit(groups, left, right)
         centres, slopes = fit.implied(fit.common)
         return np.tanh(centres) / fit.shrink, slopes / np.cosh(centres) ** 2
+
+    def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
+        if plain := self._if_margins_agree():
+            return plain
+        centred = tuple(centred_columns(as_array(x, "Shuffling rows"))[0] for x in self.values)
+        samples = replace(self.samples, values=centred)
+        return self._on_scores(_PooledOrdinal, samples, True, grouped=self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PooledOrdinal(Estimator):
+    """The scores of groups with other cuts, whose influence is taken to the latent scale."""
+
+    has_exchangeable_scores = False
+    grouped: Ordinal
+
+    def score_table(self, variables: Ints) -> None:
+        """Products of the scores would differ with the cuts."""
+
+    def influence(
+        self, tiles: Tiles, sample: int, left: int, right: int, economy: Economy
+    ) -> tuple[Projections, Floats]:
+        """Takes out the part of each group's mean that its cuts explain, and their weakening."""
+        grouped, sides = self.grouped, (tiles.blocks[left], tiles.blocks[right])
+        found, kernel = tiles.compute(sample, left, right), grouped.kernel
+        influence = np.require(found.deviations, np.float64, "W")
+        moments = [
+            kernel.moments(*(kernel.block_of(select(each, at), "moments") for at in sides))
+            for each in grouped.values
+        ]
+        expected, slopes = grouped.expected(
+            grouped.variance.scale(grouped.corrected(moments)), *sides
+        )
+        sizes = np.array([each.nobs + 0 * each.estimate for each in moments])
+        spreads = (1 - expected**2).clip(_LEAST_UNEXPLAINED) / slopes / kernel.order
+        expected -= (sizes * expected).sum(axis=0) / sizes.sum(axis=0)
+        parts = np.split(influence, np.cumsum(grouped.samples.nobs[:-1]), axis=-1)
+        seen = influence != 0
+        for part, offset, slope in zip(parts, expected, slopes, strict=True):
+            part -= offset[..., None] / kernel.order
+            part /= slope[..., None]
+        influence *= seen
+        influence -= seen * (influence.sum(axis=-1) / np.maximum(seen.sum(axis=-1), 1))[..., None]
+        return replace(found, deviations=influence), (sizes * spreads**2).sum(axis=0)
 
 
 class _Fit:
     """Each group's latent correlation, and the one that fits all best, on the scale of the test."""
 
-    def __init__(self, measures: list[Measure], coefficients: list[tuple[Floats, Floats]]) -> None:
+    def __init__(self, groups: list[Estimates], coefficients: list[tuple[Floats, Floats]]) -> None:
         self._coefficients = coefficients
-        self.shrink = shrinkage([each.nobs for each in measures], 3)
-        pairs = zip(coefficients, measures, strict=True)
+        self.shrink = shrinkage([each.nobs for each in groups], 3)
+        pairs = zip(coefficients, groups, strict=True)
         self.latent = np.array([mehler.latent(*own, each.estimate) for own, each in pairs])
         self.own = np.arctanh(self.shrink * self.latent)
-        observed = np.array([each.centre for each in measures])
-        weights = 1 / np.maximum([each.variance for each in measures], 1e-30)
+        observed = np.array([each.centre for each in groups])
+        weights = 1 / np.maximum([each.variance for each in groups], 1e-30)
         low, high = self.own.min(axis=0), self.own.max(axis=0)
         self.common = (weights * observed).sum(axis=0) / weights.sum(axis=0)
-        for _ in range(_STEPS * (len(measures) > 1)):
+        for _ in range(_NEWTON_STEPS * (len(groups) > 1)):
             implied, slopes = self.implied(self.common.clip(low, high))
             step = (weights * slopes * (observed - implied)).sum(axis=0) / (
                 weights * slopes**2

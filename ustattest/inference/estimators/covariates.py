@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats
-from ustattest.columns import dense
+from ustattest.columns import as_array
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.ranks import row_keys
@@ -41,11 +41,11 @@ def with_ties_kept(scores: Floats) -> Floats:
     return scores.round(9)
 
 
-class Rotation:
+class BLUS:
     """Turns n residuals into n − p − 1 uncorrelated ones, each as near as can be to its own row.
 
-    They are Theil's BLUS residuals, without the rows that weigh most in the fit. Of rows that weigh
-    alike, as those of a batch do, the `keys` pick one as if at random.
+    They are Theil's BLUS residuals, without the rows of highest leverage. Of rows with the same
+    leverage, as those of a batch have, the `keys` pick one as if at random.
     """
 
     def __init__(self, covariates: Floats, keys: Floats, level: Floats | None = None) -> None:
@@ -70,20 +70,23 @@ class Rotation:
 
 
 def decorrelated(samples: Samples, pooled: Floats, kernel: Kernel) -> Samples:
-    """Residuals correlate within a group, which over many pairs looks like a difference."""
+    """The samples as BLUS residuals.
+
+    Ordinary residuals correlate within a group, which over many pairs looks like a difference.
+    """
     if samples.paired or samples.unit_sizes is not None:
         raise InputError(
             "With covariates, the dense test needs independent rows or subjects, as the "
             "residuals of paired or clustered rows cannot be shuffled. Use the default "
             "alternative, or leave the covariates out."
         )
-    rotations = list(
-        map(Rotation, samples.covariates or (), map(row_keys, map(dense, samples.values)))
+    transforms = list(
+        map(BLUS, samples.covariates or (), map(row_keys, map(as_array, samples.values)))
     )
-    values = tuple(map(Rotation.apply, rotations, samples.by_group(pooled)))
+    values = tuple(map(BLUS.apply, transforms, samples.by_group(pooled)))
     if kernel.ranks or kernel.correlation:
         values = tuple(map(with_ties_kept, values))
     strata = samples.strata and tuple(
-        s[r.kept] for s, r in zip(samples.strata, rotations, strict=True)
+        s[r.kept] for s, r in zip(samples.strata, transforms, strict=True)
     )
     return replace(samples, values=values, covariates=None, strata=strata)

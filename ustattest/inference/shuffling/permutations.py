@@ -1,32 +1,28 @@
-"""The ways to deal out units at random. Units are numbered through all groups."""
+"""The permutations of units that leave a study's distribution unchanged under the hypothesis.
+
+Units are numbered through all groups.
+"""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaln
 
 from ustattest._types import Floats, Ints
 from ustattest.errors import InputError
-from ustattest.resources.activity import checkpoint
-
-Rng = np.random.Generator
-_KEPT_BYTES = 2**27
-
-
-def random_orders(units: int, rng: Rng, count: int) -> Ints:
-    return rng.permuted(np.tile(np.arange(units), (count, 1)), axis=1)
+from ustattest.inference.streams import Rng, fixed_rng
 
 
 @dataclass(frozen=True)
-class Deals:
+class Permutations:
     """Any unit may go to any group."""
 
     sizes: tuple[int, ...]
+    """The units in each group."""
     strata: Ints | None = None
-    """If given, units change places only with those of the same number."""
+    """If given, a number for each unit, which changes places only with those of the same number."""
 
     def _groups(self, order: Ints) -> list[Ints]:
         return np.split(order, np.cumsum(self.sizes[:-1]))
@@ -42,7 +38,7 @@ class Deals:
 
     @property
     def smallest_pvalue(self) -> float:
-        """One over the number of deals, of which those that only rename the groups are one."""
+        """One over the number of groupings. Those that only rename the groups count as one."""
         strata = np.zeros(sum(self.sizes), np.intp) if self.strata is None else self.strata
         counts = np.array([np.bincount(s, None, strata.max() + 1) for s in self._groups(strata)])
         alike = np.unique(counts, return_counts=True, axis=0)[1]
@@ -50,12 +46,13 @@ class Deals:
         return math.exp(logs - gammaln(counts.sum(axis=0) + 1).sum()) * (1 - 1e-9)
 
     def one(self, rng: Rng) -> list[Ints]:
-        """The units that each group receives."""
+        """The units that each group receives in one random permutation."""
         return self._groups(self._within_strata(rng.permutation(sum(self.sizes))))
 
     def many(self, rng: Rng, count: int) -> Ints:
-        """Shuffles × units: whose place each unit takes."""
-        return self._within_strata(random_orders(sum(self.sizes), rng, count))
+        """Permutations × units: whose place each unit takes."""
+        orders = np.tile(np.arange(sum(self.sizes)), (count, 1))
+        return self._within_strata(rng.permuted(orders, axis=1))
 
     def _within_strata(self, orders: Ints) -> Ints:
         if self.strata is not None:
@@ -65,17 +62,16 @@ class Deals:
         return orders
 
     def fixed(self, keys: Floats) -> list[Ints]:
-        """One that follows the units' keys, and so depends on no seed and no order of rows."""
-        order = np.random.default_rng(0).permutation(len(keys))
-        return self._groups(np.argsort(keys, kind="stable")[order])
+        """As `one`, but it follows the units' keys, so no seed and no order of rows changes it."""
+        return self._groups(np.argsort(keys, kind="stable")[fixed_rng().permutation(len(keys))])
 
     def split(self, sizes: Sequence[int], rng: Rng) -> list[Ints]:
-        """Random groups of these sizes, from the one group there is."""
+        """Random groups of these sizes, from a study of one group."""
         return np.split(rng.permutation(self.sizes[0]), np.cumsum(sizes))[:-1]
 
 
-class Swaps(Deals):
-    """A unit may change places with its partner."""
+class PairedPermutations(Permutations):
+    """A unit may change places only with its partner."""
 
     @property
     def smallest_pvalue(self) -> float:
@@ -86,18 +82,18 @@ class Swaps(Deals):
         return [own, (own + len(own)) % (2 * len(own))]
 
     def many(self, rng: Rng, count: int) -> Ints:
-        """For the first group's units alone."""
+        """For the first group's units alone, as their partners take the other place."""
         n = self.sizes[0]
         return np.arange(n) + n * rng.integers(2, size=(count, n))
 
     def fixed(self, keys: Floats) -> list[Ints]:
         order = np.argsort(np.add(*np.split(keys, 2)), kind="stable")
         both = np.concatenate([order, order + len(order)])
-        return [both[each] for each in self.one(np.random.default_rng(0))]
+        return [both[each] for each in self.one(fixed_rng())]
 
 
-class Stretches(Deals):
-    """Time keeps its order."""
+class TimeOrder(Permutations):
+    """The rows of a time series, which must keep their order."""
 
     def require_possible(self) -> None:
         raise InputError(
@@ -112,29 +108,3 @@ class Stretches(Deals):
         gaps = np.sort(rng.integers(self.sizes[0] - sum(sizes) + 1, size=len(sizes)))
         starts = (gaps + lengths[order].cumsum() - lengths[order])[np.argsort(order)]
         return [start + np.arange(size) for start, size in zip(starts, sizes, strict=True)]
-
-
-@dataclass(frozen=True)
-class Draws:
-    """Resamples in batches, each from a stream of its own. The first ones are kept."""
-
-    draw: Callable[[Rng, int], Any]
-    seed: int
-    units: int
-    count: int
-    batch: tuple[int, int] | None = None
-    """The least and the greatest size, if batches are to grow."""
-    stream: tuple[int, ...] = ()
-    _kept: dict[int, Any] = field(default_factory=dict)
-
-    def __iter__(self) -> Iterator[Any]:
-        start, (least, most) = 0, self.batch or [min(128, 2**23 // self.units + 1)] * 2
-        while start < self.count:
-            checkpoint()
-            size = min(max(start, least), most, self.count - start)
-            if (batch := self._kept.get(start)) is None:
-                batch = self.draw(np.random.default_rng([self.seed, start, *self.stream]), size)
-                if (start + size) * batch.nbytes <= _KEPT_BYTES * size:
-                    self._kept[start] = batch
-            yield batch
-            start += size

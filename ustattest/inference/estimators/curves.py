@@ -11,11 +11,14 @@ from ustattest.columns import Values, in_chunks
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.tables.ranks import normal_scores, scored
-from ustattest.inference.adjusting.adjustment import Adjustment
+from ustattest.inference.estimators.base import Estimator
 
 _LEVEL = 0.002
+"""A curve costs three coefficients, so chance should add one to few studies."""
 _SPARE_ROWS = 6
+"""The residual degrees of freedom that must remain for a curve to be tested."""
 _RELATED_VARIABLES = 200
+"""So many variables are enough to estimate their mean squared correlation."""
 
 
 def _terms(covariate: Floats) -> Floats:
@@ -67,38 +70,36 @@ def _evidence(values: Values, line: Floats, columns: list[int], ranks: bool) -> 
     return found
 
 
-def needing_curves(adjustment: Adjustment) -> list[tuple[str, int]]:
+def needing_curves(estimator: Estimator) -> list[tuple[str, int]]:
     """The measured covariates whose curve explains too much of one variable, or of all."""
-    samples = adjustment.samples
-    if not samples.measured or adjustment.kernel.whole_rows:
+    samples = estimator.samples
+    if not samples.measured or not estimator.is_pairwise:
         return []
     columns = [at for _, at in samples.measured]
-    parts = Adjustment(samples, adjustment.kernel, adjustment.by_unit, False).parts
+    parts = Estimator(samples, estimator.variance, estimator.per_unit).parts
     found = np.array(
-        [_evidence(v, c, columns, adjustment.kernel.ranks) for v, c in parts if c is not None]
+        [_evidence(v, c, columns, estimator.kernel.ranks) for v, c in parts if c is not None]
     )
     total, mean, variance = found[..., 1:].sum(axis=0).T
     with np.errstate(divide="ignore", invalid="ignore"):
         # A chi-square of the same mean and variance. A common factor keeps it skewed.
-        degrees = np.minimum(2 * mean**2 / variance, 3 * len(parts))
-        of_all = chdtrc(
-            degrees, np.maximum(degrees + (total - mean) * np.sqrt(2 * degrees / variance), 0)
-        )
+        df = np.minimum(2 * mean**2 / variance, 3 * len(parts))
+        of_all = chdtrc(df, np.maximum(df + (total - mean) * np.sqrt(2 * df / variance), 0))
     needed = np.fmin(found[..., 0].min(axis=0) * len(parts), of_all) * len(columns) < _LEVEL
     return [each for each, is_needed in zip(samples.measured, needed, strict=True) if is_needed]
 
 
-def with_curves(adjustment: Adjustment) -> Samples:
+def with_curves(estimator: Estimator) -> Samples:
     """The samples with the terms that they need, as far as there are rows for them.
 
     One group keeps the line, as its estimates are what other tools call partial correlations.
     """
-    samples = adjustment.samples
-    needed = needing_curves(adjustment)
+    samples = estimator.samples
+    needed = needing_curves(estimator)
     if not needed or samples.covariates is None:
         return samples
-    sizes = (adjustment.by_unit and samples.unit_sizes) or [np.array([n]) for n in samples.nobs]
-    spare = min(map(np.min, sizes)) - min_rows(adjustment.kernel) - samples.covariates[0].shape[1]
+    sizes = (estimator.per_unit and samples.unit_sizes) or [np.array([n]) for n in samples.nobs]
+    spare = min(map(np.min, sizes)) - min_rows(estimator.kernel) - samples.covariates[0].shape[1]
     room = max(spare // 3, 0) * (len(samples.groups) > 1)
     needed, samples = needed[:room], replace(samples, bent=tuple(dict(needed[room:])))
 

@@ -1,0 +1,246 @@
+"""What an estimator has to supply, and the simplest one: a kernel on measurements."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ustattest._types import Bools, Floats, Ints
+from ustattest.columns import Values, as_array, height, is_sparse, mapped, select
+from ustattest.data.study.covariates import basis
+from ustattest.data.study.samples import Samples, min_rows
+from ustattest.data.study.screening import Screening, heavily_tied, reject_heavy_ties, screen
+from ustattest.data.tables.ranks import normal_scores, scored
+from ustattest.engine.pairs import Estimates
+from ustattest.engine.tiles import Tiles
+from ustattest.errors import InputError, counted
+from ustattest.inference.estimators.covariates import decorrelated, residuals, with_ties_kept
+from ustattest.inference.shuffling import pooling
+from ustattest.inference.shuffling.permutations import Permutations
+from ustattest.inference.variances import Variance
+from ustattest.kernels.concordance import ConcordanceKernel, Economy
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.moments import Moments, Projections
+from ustattest.kernels.registry import get_kernel, registered_name
+from ustattest.notes import Notes
+
+_KEPT_MARGINS_ROWS = 2000
+"""With more rows, matching margins that agree anyway costs no power, so it is always done."""
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """Gives a tile's estimates and each row's influence. Other kinds of values override steps."""
+
+    rescale_nanoseconds: ClassVar[float] = 0.0
+    """What `rescale` takes for one pair in one group."""
+    has_exchangeable_scores: ClassVar[bool] = True
+    """Whether the scores of pooled rows have the same distribution in every group."""
+
+    samples: Samples
+    variance: Variance
+    per_unit: bool = False
+    """Whether each unit has a matrix of its own, and not each group."""
+    is_pooled: bool = False
+    """Whether the rows come from `pooled`, and so have been scored and aligned already."""
+    keeps_shape: Bools | bool = False
+    """Of which variables `exchangeable_rows` may change only the mean and the spread."""
+
+    @classmethod
+    def own_kernel(cls) -> Kernel | None:
+        """The kernel that it always uses, if it leaves the user no choice."""
+        return None
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.variance.kernel
+
+    @property
+    def name(self) -> str:
+        """The name of the estimates in a result."""
+        return self.kernel.name
+
+    def facts(self) -> list[str]:
+        """What was done to the values, and what it cost, in words."""
+        return []
+
+    # What can be tested.
+
+    def screen(self, drop_nearly_constant: bool, notes: Notes, cure: str) -> Screening:
+        """The variables that can be tested, and why the others cannot."""
+        return screen(self.samples, min_rows(self.kernel), drop_nearly_constant, notes, cure)
+
+    def data_columns(self, variables: Ints) -> Ints:
+        """The columns of the samples from which these rows of the matrix are computed."""
+        return variables
+
+    @property
+    def is_pairwise(self) -> bool:
+        """Whether the matrix's rows are the variables, so that any part of it can be computed."""
+        return True
+
+    def require_valid(self, variables: Ints) -> None:
+        """Refuses a study in which a test of these variables could not keep its level."""
+        if self.samples.covariates is None:
+            return
+        for (values, _), fitted in zip(self.parts, self.n_fitted, strict=True):
+            if height(values) < min_rows(self.kernel) + fitted:
+                raise InputError(
+                    f"{counted(height(values), 'row')} of a group or subject are too few for "
+                    f"{fitted} columns of covariates. Use fewer, or merge their levels."
+                )
+        if self.kernel.ranks and not self.kernel.normal_scores and self.is_pairwise:
+            reject_heavy_ties(self.samples, variables, self.kernel.name)
+
+    # From the samples to the tables that the kernel gets.
+
+    @property
+    def group_values(self) -> Iterable[Values]:
+        """Each group's table, before any covariates are taken out."""
+        return self.samples.values
+
+    @cached_property
+    def parts(self) -> list[tuple[Values, Floats | None]]:
+        """The values and the covariates behind each matrix."""
+        covariates = self.samples.covariates or [None] * len(self.samples.values)
+        groups = zip(self.group_values, covariates, strict=True)
+        if not self.per_unit:
+            return list(groups)
+        return [
+            (values[rows], None if covariates is None else covariates[rows])
+            for (values, covariates), sizes in zip(
+                groups, self.samples.unit_sizes or (), strict=True
+            )
+            for rows in map(slice, sizes.cumsum() - sizes, sizes.cumsum())
+        ]
+
+    @cached_property
+    def values(self) -> tuple[Values, ...]:
+        """The table that the kernel gets for each matrix."""
+        return tuple(self._adjusted(*part) for part in self.parts)
+
+    def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
+        kernel = self.kernel
+        if covariates is None:
+            return scored(values) if kernel.normal_scores else values
+        values = scored(values) if kernel.ranks and not self.is_pooled else values
+        rest = mapped(values, partial(residuals, covariates=covariates))
+        if kernel.ranks and not kernel.normal_scores:
+            return with_ties_kept(as_array(rest, "Adjusting for covariates"))
+        return rest
+
+    @cached_property
+    def n_fitted(self) -> tuple[int, ...]:
+        """How many coefficients the covariates take in each matrix."""
+        return tuple(0 if each is None else basis(each).shape[1] for _, each in self.parts)
+
+    # From what the kernel returns to the estimates.
+
+    def without_variance(self, kernel: Kernel) -> Kernel:
+        """A faster form of the kernel, for a design that needs only the estimates."""
+        return kernel
+
+    def influence(
+        self, tiles: Tiles, sample: int, left: int, right: int, economy: Economy
+    ) -> tuple[Projections, Floats | None]:
+        """Each row's influence on a tile's estimates.
+
+        With it comes the sum of squares to standardise it by, if that is not its own.
+        """
+        return tiles.compute(sample, left, right, economy), None
+
+    def corrected(self, moments: list[Moments]) -> list[Moments]:
+        """Each group's moments, with the variance raised for the covariates' coefficients."""
+        pairs = zip(moments, self.n_fitted, strict=True)
+        return [corrected(each, fitted, self.kernel.normal_scores) for each, fitted in pairs]
+
+    def rescale(self, groups: list[Estimates], left: Ints, right: Ints) -> list[Estimates]:
+        """From the kernel's scale to that of the estimates, for the tile of these variables."""
+        return groups
+
+    @property
+    def rival(self) -> "Estimator | None":
+        """Another way to estimate, with another bias. A mean over all pairs must pass both."""
+        return None
+
+    # Pooling the groups, for the tests that permute.
+
+    def require_permutable(self) -> None:
+        """Refuses `null="permutation"`, if it would not keep its level."""
+
+    def pooled(self) -> tuple[Values, Bools]:
+        """The rows of all groups, made alike in their margins, and which variables that changed."""
+        samples, every = self.samples, np.ones(len(self.samples.names), dtype=bool)
+        if samples.covariates is not None:
+            rests = tuple(as_array(each, "Shuffling rows") for each in self.values)
+            return pooling.pool_residuals(rests, self.n_fitted, self.kernel), every
+        if self.is_pooled:
+            return pooling.stacked(samples.values), every
+        values = tuple(as_array(each, "Shuffling rows") for each in samples.values)
+        return pooling.pool_aligned(values, self.kernel, samples.unit_sizes)
+
+    def exchangeable(self, permutations: Permutations, seed: int) -> "Estimator":
+        """The estimator for a sum over many pairs, which needs rows that are truly independent."""
+        if self.samples.covariates is None:
+            return self
+        samples = decorrelated(self.samples, self.pooled()[0], self.kernel)
+        # The ranks of a tied variable's residuals are those of the covariate.
+        return self._on_scores(Estimator, samples, heavily_tied(self.samples))
+
+    def exchangeable_rows(self, permutations: Permutations) -> Values:
+        """For the estimator that `exchangeable` gave: its rows, in one table."""
+        (rows, aligned), kernel = self.pooled(), self.kernel
+        by_quantiles = aligned & (kernel.ranks or kernel.correlation) & ~np.array(self.keeps_shape)
+        if aligned.any():
+            rows[:, aligned] = pooling.with_chance_margins(
+                rows[:, aligned], self.samples, permutations.fixed, by_quantiles[aligned], kernel
+            )
+        return rows
+
+    def _on_scores(self, kind: Any, samples: Samples, keeps_shape: Any, **more: Any) -> "Estimator":
+        """An estimator of this kind, on values that are scores and must not be ranked again."""
+        kernel = get_kernel("pearson") if self.kernel.normal_scores else self.kernel
+        variance = replace(self.variance, kernel=kernel)
+        return kind(replace(samples, kind=None), variance, False, True, keeps_shape, **more)
+
+    def _as_measured(self, samples: Samples, kernel: str) -> "Estimator":
+        variance = replace(self.variance, kernel=get_kernel(kernel))
+        return Estimator(replace(samples, kind=None), variance)
+
+    def _if_margins_agree(self) -> "Estimator | None":
+        """Tied values with the same margins in every group are exchangeable as they are."""
+        samples = self.samples
+        applies = samples.covariates is None and sum(samples.nobs) <= _KEPT_MARGINS_ROWS
+        agree = applies and pooling.margins_agree(samples)
+        return self._as_measured(samples, "kendall") if agree else None
+
+    def score_table(self, variables: Ints) -> Floats | None:
+        """For pooled rows: a table whose products of columns can stand for the rows' scores."""
+        rows = as_array(select(self.samples.values[0], variables), "The search for modules")
+        return normal_scores(rows)
+
+    @property
+    def has_product_form(self) -> bool:
+        """Whether a covariance of `product_values` can stand for the influence of many rows."""
+        if any(np.isnan(each).any() for each in self.samples.values if not is_sparse(each)):
+            return False
+        by_ranks = isinstance(self.kernel, ConcordanceKernel) and self.kernel.normalize
+        return by_ranks or registered_name(self.kernel) in ("pearson", "normal-scores")
+
+    def product_values(self, seed: int) -> Iterable[Values]:
+        return self.samples.values
+
+
+def corrected(moments: Moments, fitted: int, normal_scores: bool) -> Moments:
+    """The moments with their variance raised for `fitted` coefficients."""
+    if not (fitted or normal_scores):
+        return moments
+    n = np.asarray(moments.nobs, dtype=np.float64)
+    variance = moments.variance * ((n - 1) / np.maximum(n - 1 - fitted, 1))
+    if normal_scores:
+        # Normal theory's variance. The jackknife often falls far below it in small samples.
+        least = (1 - moments.estimate**2) ** 2 / np.maximum(n - 3 - fitted, 1)
+        variance = np.maximum(variance, least)
+    return replace(moments, variance=variance)

@@ -1,0 +1,105 @@
+"""Earlier releases: how they stored a comparison, and what has been corrected since.
+
+A migration turns one version's state into the next one's. Where a stored p-value rests on a formula
+that has changed, the migration writes the old formula's number into the state.
+"""
+
+import math
+import pickle
+from typing import Any
+
+import numpy as np
+
+from ustattest import kernels
+from ustattest.data.study.covariates import basis
+from ustattest.inference.analysis import Analysis
+
+State = dict[str, Any]
+_UNEQUAL_UNITS = (
+    "variances now allow for dependence that affects only some variables, and for subjects of "
+    "unequal length"
+)
+_DEGREES_OF_FREEDOM = "the degrees of freedom of few clusters, subjects or stretches were too high"
+
+
+class KernelUnpickler(pickle.Unpickler):
+    """A user's kernel names what it calls by its module, and a public name may have moved since."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        moved = module.startswith("ustattest.") and name in kernels.__all__
+        return super().find_class(kernels.__name__ if moved else module, name)
+
+
+def _from_version_1(state: State) -> State:
+    """It had no designs but pairing, and kept the strongest pairs' values in one array."""
+    members, head = state["members"], dict(state["head"])
+    names = ("estimates", "centres", "variances", "own_variances", "nobs")
+    head |= zip(names, head.pop("values"), strict=True)
+    members = members | {"design": "independent", "n_units": members["nobs"], "covariates": ()}
+    members |= {"alternative": "sparse", "seed": None}
+    samples = state["samples"] | {"paired": members["paired"]}
+    return state | {"members": members, "samples": samples, "head": head, "dense": None}
+
+
+def _from_version_2(state: State) -> State:
+    """Every pair had the same floor. Version 3 marked a result of that method as `edition` 2."""
+    head = state["head"] | {"inflations": np.ones_like(state["head"]["nobs"])}
+    left_out = np.setdiff1d(range(len(state["names"])), state["variables"])
+    dropped = {state["names"][at]: "not testable" for at in left_out}
+    members = state["members"] | {"values": None, "dropped": dropped}
+    return state | {"members": members, "head": head, "edition": 2, "widest": None}
+
+
+def _df_until_version_3(state: State) -> float:
+    members, samples, floors = state["members"], state["samples"], state["floors"]
+    own, nobs = np.array(members["n_units"], float), members["nobs"]
+    if members["design"] == "independent":
+        return math.inf
+    if members["design"] == "clusters":
+        own = np.array([1 / np.square(x / x.sum()).sum() - 1 for x in samples["unit_sizes"]])
+    elif members["design"] != "serial":
+        covariates, nobs = samples["unit_covariates"], members["n_units"]
+        fitted = basis(np.concatenate(covariates)).shape[1] if covariates else 0
+        residual = sum(nobs) - len(nobs) - fitted
+        if members["null"] == "permutation" and not members["paired"]:
+            return residual
+        own = (own - 1) * (residual / (sum(nobs) - len(nobs)))
+    if members["paired"]:
+        own, floors = own.min(keepdims=True), (sum(floors), 0.0)
+    if not (shares := np.divide(floors, nobs)).any():
+        return float(own.min())
+    pairs = max(math.comb(len(samples["names"]), 2), 1)
+    gain = 4 if state["edition"] == 2 else min(8, pairs**0.7)
+    return float(gain * shares.sum() ** 2 / (shares**2 / own).sum())
+
+
+def _from_version_3(state: State) -> State:
+    """It worked the degrees of freedom out again whenever it was opened."""
+    unequal = state["edition"] == 2 and state["members"]["design"] != "independent"
+    corrections = (_UNEQUAL_UNITS,) if unequal else ()
+    added = {"df": _df_until_version_3(state), "corrections": corrections}
+    return state | added | {"typical_variances": state["pooled"]}
+
+
+def migrated(state: State) -> State:
+    """The state in today's form. Its "version" stays that of the release which stored it."""
+    for migrate in (_from_version_1, _from_version_2, _from_version_3)[state["version"] - 1 :]:
+        state = migrate(state)
+    return state
+
+
+def corrections_since(state: State, analysis: Analysis) -> tuple[str, ...]:
+    """What has been corrected in the method for this study since its test was run."""
+    found, search = list(state["corrections"]), analysis.search
+    if not found and not math.isclose(state["df"], analysis.problem.distribution(search.floors).df):
+        found.append(_DEGREES_OF_FREEDOM)
+    return tuple(found)
+
+
+def warning_of(corrections: tuple[str, ...], call: str | None) -> str:
+    return (
+        "This result was stored by an earlier ustattest, whose method for such a study has been "
+        f"corrected since: {'; '.join(corrections)}. Its verdict and its stored pairs are as they "
+        "were, and further questions use today's method. For today's p-value, run the comparison "
+        f"again{f': {call}' if call else ''}."
+    )
