@@ -19,7 +19,7 @@ DESIGNS: list[type[Design]] = [
 
 def design_of(samples: Samples, variance: Variance) -> Design:
     """The first design that suits the samples, with the estimator for their values."""
-    design = next(each for each in DESIGNS if each.suits(samples))
+    design = next(each for each in DESIGNS if samples.design == each.name or each.suits(samples))
     estimator = WholeRows if variance.kernel.whole_rows else ESTIMATORS[samples.kind]
     if (sizes := design.unit_sizes(samples)) is not samples.unit_sizes:
         samples = replace(samples, design=design.name, unit_sizes=sizes)

@@ -96,7 +96,8 @@ class Design(ABC):
 
     @classmethod
     def suits(cls, samples: Samples) -> bool:
-        return samples.design == cls.name
+        """Whether it also takes these samples, which do not ask for it by its name."""
+        return False
 
     @classmethod
     def unit_sizes(cls, samples: Samples) -> tuple[Ints, ...] | None:

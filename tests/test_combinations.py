@@ -1,0 +1,101 @@
+"""Every combination of options gives a sane answer to every question, or a clear refusal."""
+
+import html
+import re
+import warnings
+from itertools import product
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import tiny_studies as tiny
+import ustattest as ut
+from ustattest.inference.dense import parts
+from ustattest.results.plot_data import KINDS
+
+# Any other warning is one that leaked.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ustattest.UStatWarning")
+RANGES = {
+    r"estimate_.*": (-1, 1),
+    r"difference|lower|upper": (-2, 2),
+    r"[pq]value.*": (0, 1),
+    r"std_err|mean_difference": (0, 2),
+}
+DRAWN = [tiny.Study("clusters", True, "counts"), tiny.Study("subjects", groups=3)]
+
+
+def answer_to(question):
+    """None for a refusal, which must name a cause and a cure."""
+    try:
+        return question()
+    except ut.InputError as error:
+        message = str(error)
+    assert len(re.findall(r"\.( |$)", message)) >= 2, message
+    return None
+
+
+def assert_sane(answer, name):
+    if isinstance(answer, str):
+        assert not re.search(r"\b(nan|None|Traceback)\b", answer), (name, answer)
+    elif isinstance(answer, float):
+        assert 0 < answer <= 2, name
+    elif isinstance(answer, pd.DataFrame):
+        assert not answer.isna().any(axis=None), (name, answer)
+        for (pattern, ends), column in product(RANGES.items(), answer):
+            if re.fullmatch(pattern, column):
+                assert answer[column].between(*ends).all(), (name, column, answer)
+        if "lower" in answer:
+            assert answer.difference.between(answer.lower - 1e-9, answer.upper + 1e-9).all(), name
+
+
+def report_text(result, path):
+    result.report(path, top=3)
+    body = re.sub(r"<(script|style)>.*?</\1>|<[^>]*>", " ", path.read_text(), flags=re.DOTALL)
+    return html.unescape(body)
+
+
+@pytest.mark.parametrize("study", list(tiny.studies()), ids=str)
+def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch):
+    monkeypatch.setattr(parts, "MOST_SHUFFLES", 128)
+    results = [
+        answer_to(lambda null=null, each=each: study.compare(null=null, alternative=each))
+        for null, each in product(tiny.NULLS, tiny.ALTERNATIVES)
+    ]
+    for result in filter(None, results):
+        assert 0 < result.pvalue <= 1
+        questions = tiny.questions_of_the_test(result)
+        # The alternative changes only the verdict, and the null only what is asked above.
+        if result.alternative != "sparse":
+            questions = {name: questions[name] for name in ("tests", "summary")}
+        elif result.null == "sidak":
+            questions |= tiny.questions_of_the_study(result)
+            two = result.groups[:2]
+            for kind in KINDS:
+                questions[kind] = lambda r=result, k=kind, g=two: r._plot_data(k, None, None, g)
+        elif result.null == "permutation":
+            questions["dense rows"] = lambda result=result: result.rows("dense")
+        if result is results[0] or (result is results[8] and study.groups == 2):
+            questions["report"] = lambda result=result: report_text(result, tmp_path / "r.html")
+        for name, question in questions.items():
+            assert_sane(answer_to(question), (result.null, result.alternative, name))
+
+
+def test_few_studies_are_refused():
+    """Or else the test above would pass on refusals alone."""
+    with warnings.catch_warnings(action="ignore"):
+        refused = [each for each in tiny.studies() if answer_to(each.compare) is None]
+    for study in refused:
+        is_ordinal = study.values in ("ordinal", "lowest")
+        assert is_ordinal, study
+        assert study.design == "subjects" or study.covariates != "none", study
+
+
+@pytest.mark.parametrize("study", DRAWN, ids=str)
+def test_every_plot_is_drawn(study):
+    result = study.compare()
+    for kind in KINDS:
+        axes = np.ravel(result.plot(kind, groups=result.groups[:2]))
+        assert all(each.has_data() for each in axes)
+    plt.close("all")
