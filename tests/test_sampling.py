@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 import reference
 import ustattest as ut
 from test_kernels import compiled
-from ustattest.inference.method import draw_seed
 from ustattest.kernels.enumeration import Sampling
+from ustattest.options import draw_seed
 from ustattest.resources import limits
 
 RHO = ut.kernel(3, normalize=True, ranks=True, name="rho")(reference.spearman)

@@ -16,6 +16,10 @@ class KernelError(InputError):
     """A kernel or its plugin misbehaved. The message names it."""
 
 
+class UnknownOptionError(InputError, TypeError):
+    """A keyword that the function does not take, for which Python itself raises a TypeError."""
+
+
 class UStatWarning(UserWarning):
     """The result stands, but something puts it in doubt."""
 

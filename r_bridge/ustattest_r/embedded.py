@@ -147,13 +147,37 @@ def _call(function: str, *arguments: Any, **options: Any) -> Any:
 
 
 def from_r(table: Any) -> pd.DataFrame:
-    """An R matrix, data frame, Matrix, ExpressionSet or SummarizedExperiment, for `compare`."""
+    """Convert a table from R, for `compare`.
+
+    Parameters
+    ----------
+    table : R object
+        A matrix, data frame, Matrix, ExpressionSet or SummarizedExperiment.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Observations in rows.
+    """
     message = _call("encode", _call("as_table", table))
     return convert.frame(wire.decode(_from_r(message))).copy()
 
 
 def to_htest(result: ustattest.Comparison, data_name: str = "data from Python") -> Any:
-    """The R object that `ustat_test` returns."""
+    """Convert a result to the R object that `ustat_test` returns.
+
+    Parameters
+    ----------
+    result : Comparison
+        A result from Python.
+    data_name : str
+        What R prints as the data's name.
+
+    Returns
+    -------
+    rpy2.robjects.ListVector
+        The `htest`.
+    """
     attach()
     fields = _call("decode", _to_r(wire.encode(convert.comparison(result))))
     htest = _call("as_htest", fields, data_name)
@@ -165,9 +189,25 @@ def to_htest(result: ustattest.Comparison, data_name: str = "data from Python") 
 def r_kernel(
     function: Any, order: int, *, name: str = "R kernel", **options: bool
 ) -> ustattest.Kernel:
-    """A kernel from an R function, or from its source text. The options are those of `kernel`.
+    """Make a kernel from an R function.
 
     The function gets two matrices with one row an observation, and returns one value a column.
+
+    Parameters
+    ----------
+    function : R function or str
+        The function, or its source text.
+    order : int
+        How many observations it takes.
+    name : str, default "R kernel"
+        The name in results.
+    **options : bool
+        Those of `kernel`.
+
+    Returns
+    -------
+    Kernel
+        A kernel that calls R.
     """
     attach()
     kernel = _call(

@@ -6,24 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ustattest.api.call import parameters, sort_out
+from ustattest.api.call import sort_out, with_options
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import gather
 from ustattest.data.study.samples import MIN_UNITS, Samples, min_rows
 from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import repeat
-from ustattest.errors import InputError, counted, require_choice
+from ustattest.errors import InputError, counted
 from ustattest.inference.analysis import analyse, matrix_names
 from ustattest.inference.designs import Design
-from ustattest.inference.method import (
-    Options,
-    check_options,
-    draw_seed,
-    require_count,
-    require_flag,
-)
+from ustattest.inference.method import Method
 from ustattest.inference.streams import Stream, fixed_rng
 from ustattest.notes import Notes
+from ustattest.options import draw_seed, require_count, require_flag
 from ustattest.results.calibration import Calibration
 
 _OVERHEAD_NANOSECONDS = 1e6
@@ -34,7 +29,7 @@ class _Splitter:
     whole: Design
     sizes: tuple[int, ...]
     paired: bool
-    options: Options
+    options: Method
     seed: int
 
     def split(self, rng: np.random.Generator) -> Samples:
@@ -63,30 +58,35 @@ def _check_sizes(sizes: Any, whole: Design, paired: bool) -> tuple[int, ...]:
     return checked
 
 
+@with_options
 def calibrate(
-    data: Any,
-    sizes: Iterable[int],
-    *,
-    n_splits: int = 1000,
-    rng: Any = None,
-    paired: bool = False,
-    clusters: Any = None,
-    subjects: Any = None,
-    serial: bool = False,
-    covariates: Any = None,
-    values: str | None = None,
-    nan_policy: str = "pairwise",
-    layer: str | None = None,
-    workers: int | None = None,
-    executor: Any = None,
-    progress: bool | None = None,
-    **options: Any,
+    data: Any, sizes: Iterable[int], *, n_splits: int = 1000, paired: bool = False, **options: Any
 ) -> Calibration:
-    """How often a test rejects when one group is split at random, so that no difference exists.
+    """Measure how often a test rejects when one group is split at random.
 
-    `data` should be one group, and `sizes` the group sizes of the real comparison, or as near to
-    them as the data allow. The other options are those of `compare`, and choose the test. With
-    clusters or subjects, `sizes` count those, which stay whole. A series is cut into stretches.
+    No difference exists between the parts, so every rejection is a false alarm.
+
+    Parameters
+    ----------
+    data : table
+        One group.
+    sizes : sequence of int
+        The group sizes of the real comparison, or as near to them as the data allow. With clusters
+        or subjects they count those, which stay whole. A series is cut into stretches.
+    n_splits : int, default 1000
+        How many random splits to test.
+    paired : bool, default False
+        Whether to run the paired test, on two parts of the same size.
+    **options
+
+    Returns
+    -------
+    Calibration
+        The false-alarm rate, with its interval.
+
+    See Also
+    --------
+    compare : The test whose false alarms are measured.
 
     Examples
     --------
@@ -95,14 +95,13 @@ def calibrate(
     >>> ut.calibrate(b_cells, (30, 60), n_splits=200, rng=1).rejection_rate < 0.065
     True
     """
-    arguments = locals() | options | {"paired": False}
-    for option in options:
-        require_choice("option of calibrate", option, parameters(check_options))
-    (test, study, runner), notes = sort_out(arguments), Notes()
+    (test, study, runner), notes = sort_out(options), Notes()
     n_splits, paired = require_count("n_splits", n_splits), require_flag("paired", paired)
-    found = gather([data], study, test.variance.kernel, notes, one_group=True)
+    found = gather([data], study, test.chosen_variance.kernel, notes, one_group=True)
     whole = test.design(found.samples)
-    splitter = _Splitter(whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(rng))
+    splitter = _Splitter(
+        whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(test.rng)
+    )
 
     example, kernel = splitter.split(fixed_rng()), whole.variance.kernel
     variance = (design := test.design(example, 0, notes)).variance
@@ -125,8 +124,8 @@ def calibrate(
         n_splits=n_splits,
         sizes=splitter.sizes,
         kernel=whole.estimator.name,
-        variance=test.variance.name,
-        null=test.null(len(splitter.sizes)).name,
+        variance=test.chosen_variance.name,
+        null=test.null_type(len(splitter.sizes)).name,
         notes=tuple(notes.lines),
         pvalues=pvalues,
         alternative=test.alternative,

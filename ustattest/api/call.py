@@ -1,25 +1,75 @@
-"""Sorts the arguments of a public function, by their names, into what each layer takes."""
+"""Gives the public functions the options that `options` declares, and hands them to the layers."""
 
+import textwrap
 from collections.abc import Callable
-from functools import cache
-from inspect import signature
-from typing import Any
+from dataclasses import fields
+from functools import cache, wraps
+from inspect import Parameter, cleandoc, signature
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ustattest.data.study.gathering import StudyOptions
+from ustattest.data.study.plan import StudyPlan
 from ustattest.engine.runner import Runner
-from ustattest.inference.method import Options, Seed, check_options
+from ustattest.errors import UnknownOptionError, did_you_mean
+from ustattest.inference.method import Method
+from ustattest.options import Seed, declared
 
 _LONGEST_LIST = 12
+Function = TypeVar("Function", bound=Callable[..., Any])
 parameters = cache(lambda function: signature(function).parameters)
 
 
-def sort_out(arguments: dict[str, Any]) -> tuple[Options, StudyOptions, Runner]:
-    def call(function: Callable[..., Any]) -> Any:
-        return function(**{k: v for k, v in arguments.items() if k in parameters(function)})
+def _entry(name: str, option: Any) -> str:
+    about = option.metadata["declared"]
+    default = "optional" if option.default is None else f"default {option.default!r:.12}"
+    return (
+        f"{name} : {about.type}, {default}\n{textwrap.indent(textwrap.fill(about.doc, 92), '    ')}"
+    )
 
-    return call(check_options), call(StudyOptions), call(Runner)
+
+def with_options(function: Function) -> Function:
+    """Puts the declared options in place of `**options`, in the signature and in the docstring.
+
+    The function then gets every one of them, with the defaults filled in.
+    """
+    name, own = function.__name__, signature(function)
+    options = declared(name)
+    shown = [each for each in own.parameters.values() if each.kind is not each.VAR_KEYWORD]
+    shown += [
+        Parameter(key, Parameter.KEYWORD_ONLY, default=each.default, annotation=each.type)
+        for key, each in options.items()
+    ]
+    known, defaults = [each.name for each in shown], {k: v.default for k, v in options.items()}
+
+    @wraps(function)
+    def call(*arguments: Any, **given: Any) -> Any:
+        for unknown in (each for each in given if each not in known):
+            raise UnknownOptionError(
+                f"Unknown option of {name} {unknown!r}.{did_you_mean(unknown, known)} See "
+                f"help(ustattest.{name}) for its options."
+            )
+        return function(*arguments, **defaults | given)
+
+    entries = "\n".join(_entry(*each) for each in options.items())
+    call.__doc__ = cleandoc(function.__doc__ or "").replace("**options", entries)
+    vars(call)["__signature__"] = own.replace(parameters=shown)
+    return call  # type: ignore[return-value]
+
+
+def sort_out(options: dict[str, Any]) -> tuple[Method, StudyPlan, Runner]:
+    """Each option to the layer that uses it. One that no layer takes is an error."""
+    rest = dict(options)
+
+    def take(layer: Any) -> Any:
+        return layer(
+            **{each.name: rest.pop(each.name) for each in fields(layer) if each.name in rest}
+        )
+
+    found = take(Method), take(StudyPlan), take(Runner)
+    if rest:
+        raise TypeError(f"No layer takes the options {[*rest]}.")
+    return found
 
 
 def _is_plain(value: Any) -> bool:
@@ -28,16 +78,15 @@ def _is_plain(value: Any) -> bool:
     return value is None or type(value) in (bool, int, float, str)
 
 
-def as_code(function: Callable[..., Any], arguments: dict[str, Any], seed: Seed) -> str:
-    """The call, with the seed that it used. Tables and long lists go by their option's name."""
+def as_code(function: Callable[..., Any], count: int, arguments: dict[str, Any], seed: Seed) -> str:
+    """The call on `count` tables, with its seed. A table or a long list goes by its option."""
     given: dict[str, Any] = arguments | {"rng": seed.given}
     parts = []
     for name, parameter in parameters(function).items():
-        value: Any = given[name]
+        value: Any = given.get(name)
         if isinstance(value, np.generic):
             value = value.item()
         if parameter.kind is parameter.VAR_POSITIONAL:
-            count = len(given[name])
             parts += ["data"] if count == 1 else [f"data{at + 1}" for at in range(count)]
         elif name in parameters(Runner):
             continue

@@ -178,7 +178,20 @@ def _case(check: Check, kernel: Kernel, data: Floats) -> Callable[[], None]:
 
 
 def kernel_checks(*kernels: str | Kernel, data: Any = None) -> list[Callable[[], None]]:
-    """The checks of `check_kernel` as functions without arguments, one for each pytest case.
+    """List the checks of `check_kernel` one by one.
+
+    Parameters
+    ----------
+    *kernels : str or Kernel
+        Those to check.
+    data : array_like, optional
+        A complete table of at least 12 rows, for a kernel that cannot take the default one:
+        four standard normal variables.
+
+    Returns
+    -------
+    list of callable
+        Functions without arguments, one for each pytest case.
 
     Examples
     --------
@@ -200,8 +213,13 @@ def check_kernel(kernel: str | Kernel, *, data: Any = None) -> None:
     is deterministic and has the symmetry, invariance and bounds that it declares, and that any
     closed form agrees with it.
 
-    `data` is a complete table of at least 12 rows, for a kernel that cannot take the default one:
-    four standard normal variables.
+    Parameters
+    ----------
+    kernel : str or Kernel
+        The one to check.
+    data : array_like, optional
+        A complete table of at least 12 rows, for a kernel that cannot take the default one:
+        four standard normal variables.
     """
     for case in kernel_checks(kernel, data=data):
         case()

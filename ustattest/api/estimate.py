@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
-from ustattest.api.call import sort_out
+from ustattest.api.call import sort_out, with_options
 from ustattest.checks import Case, run_checks
 from ustattest.data.sources.frames import is_labelled
 from ustattest.data.study.gathering import gather
@@ -19,7 +19,6 @@ from ustattest.errors import InputError
 from ustattest.inference.analysis import matrix_names, require_valid
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
-from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
 from ustattest.results.estimate import Estimate
@@ -36,9 +35,9 @@ class Matrix:
                 "values='counts' matches groups to each other, and this is one group. Leave it "
                 "out, and give the depth as a covariate if it varies."
             )
-        self._data = gather([x], study, options.variance.kernel, self.notes, one_group=True)
+        self._data = gather([x], study, options.chosen_variance.kernel, self.notes, one_group=True)
         self.samples = self._data.samples
-        self.design = options.design(self.samples, options.seed(arguments["rng"]).root, self.notes)
+        self.design = options.design(self.samples, options.draw_seed().root, self.notes)
         self.kernel = self.design.variance.kernel
         self.names: tuple[Hashable, ...] = matrix_names(self.kernel, self.samples)
         self.shape = (len(self.names), len(self.names))
@@ -88,24 +87,24 @@ class Matrix:
         return pd.DataFrame(matrix, pd.Index(self.names), pd.Index(self.names), copy=False)
 
 
-def estimate(
-    x: Any,
-    *,
-    kernel: str | Kernel | None = None,
-    clusters: Any = None,
-    subjects: Any = None,
-    serial: bool = False,
-    covariates: Any = None,
-    values: str | None = None,
-    nan_policy: str = "pairwise",
-    layer: str | None = None,
-    n_subsets: int | None = None,
-    rng: Any = None,
-    workers: int | None = None,
-    executor: Any = None,
-    progress: bool | None = None,
-) -> Estimate:
-    """One sample's matrix with the jackknife variance of each entry. Options are as in `compare`.
+@with_options
+def estimate(x: Any, **options: Any) -> Estimate:
+    """Estimate one sample's matrix, with the jackknife variance of each entry.
+
+    Parameters
+    ----------
+    x : table
+        Observations in rows, or one table per subject.
+    **options
+
+    Returns
+    -------
+    Estimate
+        The matrix, its variances and its confidence intervals.
+
+    See Also
+    --------
+    corr : The matrix alone, at any size.
 
     Examples
     --------
@@ -114,7 +113,7 @@ def estimate(
     >>> ut.estimate(probes).conf_int().shape
     (3, 6)
     """
-    job = Matrix(x, locals())
+    job = Matrix(x, options)
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or corr(out=...)")
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
     variance[nobs < min(job.design.units.fewest, job.kernel.order + 1)] = np.nan
@@ -133,28 +132,29 @@ def estimate(
     )
 
 
-def corr(
-    x: Any,
-    *,
-    kernel: str | Kernel | None = None,
-    covariates: Any = None,
-    values: str | None = None,
-    nan_policy: str = "pairwise",
-    layer: str | None = None,
-    n_subsets: int | None = None,
-    rng: Any = None,
-    out: Any = None,
-    workers: int | None = None,
-    executor: Any = None,
-    progress: bool | None = None,
-) -> Any:
-    """One sample's matrix: a DataFrame for labelled input, and else an array.
+@with_options
+def corr(x: Any, *, out: Any = None, **options: Any) -> Any:
+    """Compute one sample's correlation matrix.
 
     With `covariates` its entries are partial correlations.
 
-    `out` is for a matrix too large for memory: the path of a .npy file to write, or a d × d array
-    of floats, such as a `numpy.memmap`, to fill. The result is then a view of it. The other options
-    are as in `compare`.
+    Parameters
+    ----------
+    x : table
+        Observations in rows.
+    out : path or numpy.ndarray, optional
+        For a matrix too large for memory: a .npy file to write, or a d × d array of floats, such as
+        a `numpy.memmap`, to fill. The result is then a view of it.
+    **options
+
+    Returns
+    -------
+    pandas.DataFrame or numpy.ndarray
+        A DataFrame for labelled input, and else an array.
+
+    See Also
+    --------
+    estimate : The matrix with its variances.
 
     Examples
     --------
@@ -162,7 +162,7 @@ def corr(
     >>> ut.corr([[1, 1], [2, 3], [3, 2], [4, 4], [5, 6], [6, 5]]).round(3).tolist()
     [[1.0, 0.733], [0.733, 1.0]]
     """
-    return Matrix(x, locals()).whole(out)
+    return Matrix(x, options).whole(out)
 
 
 def _write_npy(job: Matrix, path: str | os.PathLike[str]) -> None:

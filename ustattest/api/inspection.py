@@ -24,7 +24,7 @@ def inspect(
     if matrices:
         data = gather_matrices(samples, study, None, notes)
     else:
-        data = gather(samples, study, options.variance.kernel, notes, one_group=alone)
+        data = gather(samples, study, options.chosen_variance.kernel, notes, one_group=alone)
     data.samples = found = replace(data.samples, groups=renamed(data.samples.groups, names))
     problem, variables, _ = pose(found, options, 0, notes)
     doubts = doubts_about(case_of(data, problem, options, None))

@@ -4,50 +4,59 @@ from typing import Any
 
 import numpy as np
 
+from ustattest.api.call import sort_out, with_options
 from ustattest.checks import Case, run_checks
 from ustattest.columns import as_array
-from ustattest.data.study.gathering import StudyOptions, gather
+from ustattest.data.study.gathering import gather
 from ustattest.data.study.samples import unit_sums
 from ustattest.errors import InputError, a_few, require_choice
 from ustattest.inference.means import METHODS, TRIAL_SHUFFLES, MeanTest
-from ustattest.inference.method import Seed, check_options
 from ustattest.notes import Notes
+from ustattest.options import Seed
 from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_memory, require_time
 from ustattest.results.means import MeanComparison
 
 
+@with_options
 def compare_means(
     *samples: Any,
-    groups: Any = None,
     method: str = "clx",
     null: str | None = None,
     clusters: Any = None,
     subjects: Any = None,
-    alpha: float = 0.05,
     nan_policy: str = "omit",
-    layer: str | None = None,
-    n_resamples: int = 999,
-    rng: Any = None,
+    **options: Any,
 ) -> MeanComparison:
     """Test whether two groups have the same mean of every variable.
 
     The tests assume that the groups have one covariance matrix. The formula is tried on shuffles of
-    the data, and a warning says if it rejects those too often. The options that are not listed here
-    are those of `compare`.
+    the data, and a warning says if it rejects those too often.
 
     Parameters
     ----------
-    method
+    *samples : table
+        Two tables with observations in rows, or one table together with `groups`.
+    method : str, default "clx"
         "clx" (Cai, Liu and Xia 2014) takes the largest squared t, and suits a few large
         differences. "bai-saranadasa" (1996) and "srivastava-du" (2008) sum over the variables, the
         second after scaling each.
-    null
+    null : str, optional
         "permutation", or by default the method's formula.
-    clusters, subjects
-        The rows of each are averaged first.
-    nan_policy
+    clusters, subjects : str or array_like, optional
+        A column name or one label per row. The rows of each are averaged first.
+    nan_policy : {"omit", "raise"}, default "omit"
         "omit" drops incomplete rows, and "raise" refuses them.
+    **options
+
+    Returns
+    -------
+    MeanComparison
+        The p-value, and the variable that differs most.
+
+    See Also
+    --------
+    compare : Test the correlations.
 
     Examples
     --------
@@ -60,10 +69,10 @@ def compare_means(
     require_choice("nan_policy", nan_policy, ("omit", "raise"))
     chosen, notes = METHODS[method], Notes()
     require_choice("null", null := null or chosen.null, (chosen.null, "permutation"))
-    options = check_options(kernel="covariance", alpha=alpha, n_resamples=n_resamples)
-    study = StudyOptions(groups, False, clusters, subjects, nan_policy=nan_policy, layer=layer)
-    data = gather(samples, study, options.variance.kernel, notes)
-    found, design = data.samples, options.design(data.samples)
+    options |= {"clusters": clusters, "subjects": subjects, "nan_policy": nan_policy}
+    settings, study, _ = sort_out(options | {"kernel": "covariance"})
+    data = gather(samples, study, settings.chosen_variance.kernel, notes)
+    found, design = data.samples, settings.design(data.samples)
     if len(found.groups) != 2:
         raise InputError(f"The mean tests are for two groups, not {len(found.groups)}. Choose two.")
     values = tuple(as_array(each, "A test of means") for each in found.values)
@@ -81,13 +90,13 @@ def compare_means(
         )
     # The scales that were changed are put back, if they matter.
     powers = (found.exponents - found.exponents[kept].max())[kept] * chosen.sees_scales
-    count = options.n_resamples if null == "permutation" else TRIAL_SHUFFLES
+    count = settings.n_resamples if null == "permutation" else TRIAL_SHUFFLES
     rows = sum(map(len, values))
     require_memory(24.0 * count, f"Keeping {count:,} resamples", "Use fewer")
     each = 20 * rows + (8 + 0.1 * rows) * len(kept)
     require_time(count * each, "This test", "Use fewer resamples")
 
-    seed = Seed.of(rng)
+    seed = Seed.of(settings.rng)
     with single_threaded_blas(), np.errstate(under="ignore", invalid="ignore", divide="ignore"):
         first, second = (np.ldexp(each[:, kept], powers) for each in values)
         test = MeanTest(first, second, chosen)
@@ -95,12 +104,12 @@ def compare_means(
         trial: Any = (
             {"n_resamples": count, "shuffles": True} if null == "permutation" else {"formula": test}
         )
-        run_checks(Case(data, design, kept, alpha=options.alpha, **trial), notes)
+        run_checks(Case(data, design, kept, alpha=settings.alpha, **trial), notes)
     return MeanComparison(
         statistic=test.statistic,
         pvalue=pvalue,
-        reject=pvalue <= options.alpha,
-        alpha=options.alpha,
+        reject=pvalue <= settings.alpha,
+        alpha=settings.alpha,
         groups=found.groups,
         nobs=design.units.rows,
         n_units=design.units.number,

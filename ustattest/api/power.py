@@ -9,10 +9,10 @@ from ustattest.data.study.gathering import gather
 from ustattest.errors import InputError
 from ustattest.inference.analysis import pose
 from ustattest.inference.findings.power import Plan, usual_variance
-from ustattest.inference.method import require_count, require_level
 from ustattest.inference.pairs.search import learn_floors
 from ustattest.inference.variances.stabilized import shrinkage
 from ustattest.notes import Notes
+from ustattest.options import require_count, require_level
 
 _FEWEST = 6
 _MOST = 1e12
@@ -33,7 +33,7 @@ def _from_pilot(pilot: Any) -> tuple[int, float]:
     """Its variables, and how many times the normal variance its usual pair has."""
     options, study, runner = sort_out({})
     notes = Notes()
-    data = gather((pilot,), study, options.variance.kernel, notes, one_group=True)
+    data = gather((pilot,), study, options.chosen_variance.kernel, notes, one_group=True)
     problem = pose(data.samples, options, 0, notes)[0]
     (floor,), (n,) = learn_floors(problem, runner.run), data.samples.nobs
     return len(problem.variables), floor / n / (float(shrinkage([n])) ** 2 * usual_variance(n))
@@ -66,22 +66,29 @@ def solve_power(
 
     Parameters
     ----------
-    difference
+    difference : float, optional
         In Kendall's tau, first group minus second. A Pearson correlation r of normal data is a tau
         of 2 arcsin(r) / π, so 0.5 is 0.33.
-    n_variables
+    n_variables : int, optional
         How many are tested. By default those of the pilot.
-    nobs
+    nobs : float, optional
         The rows of the first group. Round the answer up.
-    power
+    power : float, optional
         The chance that the changed pair is found, after allowing for all pairs.
-    baseline
+    baseline : float, default 0
         The pair's tau in the second group.
-    ratio
+    ratio : float, default 1
         The second group's rows, as a multiple of the first's.
-    pilot
+    alpha : float, default 0.05
+        The significance level.
+    pilot : table, optional
         A table of one group. Its variances replace those of normal data, which allows for ties and
         outliers.
+
+    Returns
+    -------
+    float
+        The one of the three that was not given.
 
     Examples
     --------

@@ -3,56 +3,55 @@
 from dataclasses import replace
 from typing import Any
 
-from ustattest.api.call import as_code, sort_out
+from ustattest.api.call import as_code, sort_out, with_options
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import gather
 from ustattest.inference.dense.parts import MOST_SHUFFLES
-from ustattest.inference.method import Seed
 from ustattest.inference.sets import Sets
-from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
+from ustattest.options import Seed
 from ustattest.results.sets import SetComparison
 
 
+@with_options
 def compare_sets(
     *samples: Any,
     sets: Any,
     between: bool = False,
-    groups: Any = None,
-    kernel: str | Kernel | None = None,
-    paired: Any = False,
-    clusters: Any = None,
-    subjects: Any = None,
-    serial: bool = False,
-    covariates: Any = None,
     alpha: float = 0.05,
-    values: str | None = None,
-    nan_policy: str = "pairwise",
-    layer: str | None = None,
     n_resamples: int = MOST_SHUFFLES,
-    n_subsets: int | None = None,
-    rng: Any = None,
-    workers: int | None = None,
-    executor: Any = None,
-    progress: bool | None = None,
+    **options: Any,
 ) -> SetComparison:
     """Find the sets of variables, such as pathways or networks, whose correlations differ.
 
     Each set gets the dense test of `compare` on its own pairs, and no other pair is computed. The
     hypothesis is that nothing in the set differs. When the whole matrix differs most sets do, so
-    look at the sizes too. The options that are not listed here are those of `compare`.
+    look at the sizes too.
 
     Parameters
     ----------
-    sets
+    *samples : table
+        As for `compare`.
+    sets : mapping, array_like or path
         A mapping from each set's name to its variables' names or positions, or one label a
         variable, or the path of a GMT file. Sets may overlap.
-    between
+    between : bool, default False
         Whether to test the block between every two sets too.
-    alpha
+    alpha : float, default 0.05
         The false discovery rate of the summary and the plot.
-    n_resamples
+    n_resamples : int, default 100000
         The most shuffles for one set. They stop as soon as 20 reach its statistic.
+    **options
+
+    Returns
+    -------
+    SetComparison
+        Each set's p-value, q-value and size of difference.
+
+    See Also
+    --------
+    Comparison.sets : The same on the study of a result.
+    Comparison.modules : Find such sets from the data.
 
     Examples
     --------
@@ -62,17 +61,14 @@ def compare_sets(
     >>> found.summary_frame().n_variables.tolist()
     [20, 20]
     """
-    arguments = dict(locals())
-    options, study, runner = sort_out(arguments)
-    notes, seed = Notes(), Seed.of(rng)
-    data = gather(samples, study, options.variance.kernel, notes)
-    chosen = Sets.of(options.design(data.samples, seed.root, notes), sets, between, notes)
-    alpha, count = options.alpha, options.n_resamples
+    options |= {"alpha": alpha, "n_resamples": n_resamples}
+    (method, plan, runner), notes = sort_out(options), Notes()
+    data, seed = gather(samples, plan, method.chosen_variance.kernel, notes), Seed.of(method.rng)
+    chosen = Sets.of(method.design(data.samples, seed.root, notes), sets, between, notes)
+    problem, alpha, count = chosen.problem, method.alpha, method.n_resamples
     result = SetComparison._of(chosen, alpha, count, seed, runner.run)
     run_checks(
-        Case(
-            data, chosen.problem.design, chosen.problem.variables, True, False, alpha, count, True
-        ),
-        notes,
+        Case(data, problem.design, problem.variables, True, False, alpha, count, True), notes
     )
-    return replace(result, notes=tuple(notes.lines), _call=as_code(compare_sets, arguments, seed))
+    call = as_code(compare_sets, len(samples), options | {"sets": sets, "between": between}, seed)
+    return replace(result, notes=tuple(notes.lines), _call=call)

@@ -8,8 +8,7 @@ from typing import Any
 
 from ustattest.data.sources.names import folded
 from ustattest.errors import InputError, warn
-from ustattest.inference.nulls import NULLS
-from ustattest.inference.variances import VARIANCES
+from ustattest.options import MethodOptions, RunOptions, StudyOptions, declared
 
 
 def add_command(
@@ -33,37 +32,27 @@ def add_json(parser: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def add_kernel_options(add: Callable[..., Any]) -> None:
-    about = "the kind of correlation, from `ustattest kernels`; default: kendall, or normal-scores"
-    add("--kernel", help=f"{about} with covariates")
-    about = "what the numbers are: raw counts (counts) or answers on a scale (ordinal)"
-    add("--values", metavar="KIND", help=about)
-    about = "missing cells: use each pair's complete rows (pairwise, the default), drop the rows"
-    about += " (omit), refuse them (raise), or take them as below a detection limit (lowest)"
-    add("--nan-policy", default="pairwise", metavar="POLICY", help=about)
-    add(
-        "--n-subsets",
-        type=int,
-        metavar="N",
-        help="speed up a slow kernel with N random subsets of the rows",
-    )
-    add_seed(add)
+def add_declared(group: Any, function: str, *classes: Any) -> None:
+    """The flags of the options of these classes that a public function takes."""
+    for name, option in declared(function, *classes).items():
+        if flag := dict(option.metadata["declared"].flag):
+            if option.default and "default:" not in flag["help"]:
+                flag["help"] += f"; default: {option.default}"
+            names = [f"--{name.replace('_', '-')}", *filter(None, [flag.pop("alias", None)])]
+            group.add_argument(*names, default=option.default, **flag)
 
 
-def add_seed(add: Callable[..., Any]) -> None:
-    add("--rng", "--seed", type=int, metavar="SEED", help="makes random draws repeatable")
+def add_method_options(parser: argparse.ArgumentParser, function: str) -> Any:
+    add_declared(group := parser.add_argument_group("method"), function, MethodOptions)
+    return group
 
 
-def add_study_options(parser: argparse.ArgumentParser, *pairing: str) -> Any:
+def add_study_options(parser: argparse.ArgumentParser, function: str, *pairing: str) -> Any:
     """`pairing` are those of --paired and --paired-by that the command has."""
-    group = parser.add_argument_group("how the study was made")
+    add_declared(
+        group := parser.add_argument_group("how the study was made"), function, StudyOptions
+    )
     add = group.add_argument
-    about = "rows with the same label here belong together, as replicates or relatives do"
-    add("--clusters", metavar="COLUMN", help=about)
-    about = "compute one matrix per subject in this column, and compare those"
-    add("--subjects", metavar="COLUMN", help=about)
-    add("--serial", action="store_true", help="each group is a time series")
-    add("--covariates", action="append", metavar="A,B", help="columns to adjust for")
     about = "columns to adjust for whose numbers are labels, such as batch 1, 2 and 3"
     add("--factors", action="append", metavar="A,B", help=about)
     if "--paired" in pairing:
@@ -103,7 +92,7 @@ def warn_of_idle_options(args: argparse.Namespace) -> None:
         given.get("null") in ("permutation", "bootstrap")
         or given.get("alternative", "sparse") != "sparse"
     )
-    if "null" in given and given["n_resamples"] != 999 and not resamples:
+    if "null" in given and given["n_resamples"] != MethodOptions.n_resamples and not resamples:
         warn("--n-resamples does nothing, as this test draws no resamples. See --null.")
 
 
@@ -111,11 +100,15 @@ def chosen(args: argparse.Namespace, names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names.split()}
 
 
-def study_options(args: argparse.Namespace) -> dict[str, Any]:
-    options = chosen(args, "clusters subjects serial values nan_policy")
+def options_of(args: argparse.Namespace, function: str) -> dict[str, Any]:
+    """What the flags give for a public function, but for the groups and the `run_options`."""
+    shared = declared(function, StudyOptions, MethodOptions).items()
+    options = {name: getattr(args, name) for name, x in shared if x.metadata["declared"].flag}
     if hasattr(args, "paired"):
         options["paired"] = getattr(args, "paired_by", None) or args.paired
-    return options | {"covariates": listed(args, "covariates", "factors") or None}
+    if "covariates" in options:
+        options["covariates"] = listed(args, "covariates", "factors") or None
+    return options
 
 
 def label_columns(args: argparse.Namespace) -> list[str]:
@@ -124,44 +117,10 @@ def label_columns(args: argparse.Namespace) -> list[str]:
     return [*named, *listed(args, "covariates", "factors")]
 
 
-def _number_or_word(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def add_test_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("method").add_argument
-    add_kernel_options(add)
-    about = "look for a few large differences (sparse), many small ones (dense) or both (any)"
-    add("--alternative", default="sparse", help=f"{about}; default: sparse")
-    about = f"how each pair's uncertainty is estimated: {', '.join(VARIANCES)}"
-    add("--variance", default="stabilized", help=f"{about}; default: stabilized")
-    about = f"where the p-value comes from: {', '.join(NULLS)}; default: sidak"
-    add("--null", help=f"{about}, or gumbel for the paper's variances")
-    add("--row", metavar="VARIABLE", help="test only the pairs of this variable")
-    add("--alpha", type=float, default=0.05, help="the significance level; default: 0.05")
-    about = "for --variance pseudo: a number, exact or estimate; default: 4/9"
-    add("--pseudo-variance", type=_number_or_word, default=4 / 9, metavar="VALUE", help=about)
-    about = "how many shuffles or bootstrap draws; default: 999"
-    add("--n-resamples", type=int, default=999, metavar="N", help=about)
-
-
-def test_options(args: argparse.Namespace) -> dict[str, Any]:
-    names = "kernel alternative variance null row alpha pseudo_variance n_resamples n_subsets rng"
-    return chosen(args, names) | study_options(args)
-
-
 def add_run_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("running").add_argument
-    add("--workers", type=int, metavar="N", help="how many threads; default: one per core")
-    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show a bar; default: on a terminal",
-    )
+    add_declared(group := parser.add_argument_group("running"), "compare", RunOptions)
+    about = "run on the Dask cluster of this scheduler"
+    group.add_argument("--scheduler", metavar="ADDRESS", help=about)
 
 
 @contextmanager

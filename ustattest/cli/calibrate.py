@@ -35,8 +35,8 @@ def add_parser(commands: Any) -> None:
         help="how many random splits; default: 1000",
     )
     arguments.add_json(parser)
-    arguments.add_test_options(parser)
-    arguments.add_study_options(parser, "--paired")
+    arguments.add_method_options(parser, "calibrate")
+    arguments.add_study_options(parser, "calibrate", "--paired")
     add_input_options(parser)
     arguments.add_run_options(parser)
 
@@ -44,7 +44,7 @@ def add_parser(commands: Any) -> None:
 def _calibrate(args: argparse.Namespace) -> None:
     frame = read_one_group(args.file, args)
     with arguments.run_options(args) as running:
-        options = arguments.test_options(args) | running
+        options = arguments.options_of(args, "calibrate") | running
         result = ustattest.calibrate(frame, args.sizes, n_splits=args.n_splits, **options)
     if args.json:
         outputs.print_json(members(result) | {"conf_int": result.conf_int()})

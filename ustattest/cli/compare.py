@@ -10,7 +10,7 @@ import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
 from ustattest.errors import counted, require_choice
-from ustattest.inference.method import require_count, require_level
+from ustattest.options import require_count, require_level
 from ustattest.results.comparison import Comparison
 from ustattest.results.findings import find_two
 from ustattest.results.plain import members
@@ -39,8 +39,8 @@ def add_parser(commands: Any) -> None:
 
 
 def add_comparison_options(parser: argparse.ArgumentParser) -> None:
-    arguments.add_test_options(parser)
-    study = arguments.add_study_options(parser, "--paired", "--paired-by")
+    arguments.add_method_options(parser, "compare")
+    study = arguments.add_study_options(parser, "compare", "--paired", "--paired-by")
     add_group_options(parser, study, matrices=True)
 
 
@@ -102,7 +102,7 @@ def _compare(args: argparse.Namespace) -> None:
     _check_output_options(args, [*args.files, args.groups])
     tables, groups = read_groups(args)
     with arguments.run_options(args) as running:
-        options = arguments.test_options(args) | running | {"groups": groups}
+        options = arguments.options_of(args, "compare") | running | {"groups": groups}
         if args.matrices:
             result = ustattest.compare_matrices(*tables, **for_matrices(options))
         else:

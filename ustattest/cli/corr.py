@@ -25,8 +25,8 @@ def add_parser(commands: Any) -> None:
     arguments.add_json(group)
     group.add_argument("--out", metavar="FILE", help="write it as CSV, TSV or, at any size, .npy")
     group.add_argument("--pairs", metavar="FILE", help="write each pair with its 95%% interval")
-    arguments.add_study_options(parser)
-    arguments.add_kernel_options(parser.add_argument_group("method").add_argument)
+    arguments.add_study_options(parser, "estimate")
+    arguments.add_method_options(parser, "estimate")
     add_input_options(parser)
     arguments.add_run_options(parser)
 
@@ -38,9 +38,7 @@ def _corr(args: argparse.Namespace) -> None:
     frame = read_one_group(args.file, args)
     mapped = args.out if args.out and args.out.lower().endswith(".npy") else None
     with arguments.run_options(args) as running:
-        options = (
-            arguments.chosen(args, "kernel n_subsets rng") | arguments.study_options(args) | running
-        )
+        options = arguments.options_of(args, "estimate") | running
         if args.pairs:
             outputs.write_table(ustattest.estimate(frame, **options).conf_int(), args.pairs)
         # Clusters and time change only the intervals.

@@ -26,7 +26,7 @@ def add_parser(commands: Any) -> None:
 
 def _inspect(args: argparse.Namespace) -> None:
     tables, groups = read_groups(args, one_will_do=True)
-    options = arguments.test_options(args) | {"groups": groups}
+    options = arguments.options_of(args, "compare") | {"groups": groups}
     found = inspect(tables, options, args.matrices, group_names(args))
     facts = found.pop("facts")
     if args.json:

@@ -21,19 +21,10 @@ def add_parser(commands: Any) -> None:
         "leukemia.csv --groups lineage --method srivastava-du --null permutation --rng 1",
     )
     arguments.add_json(parser)
-    add = parser.add_argument_group("method").add_argument
+    add = arguments.add_method_options(parser, "compare_means").add_argument
     add("--method", default="clx", help=f"{', '.join(METHODS)}; default: clx")
     add("--null", help="permutation takes the p-value from shuffles; default: the method's formula")
     add("--nan-policy", default="omit", help="omit, raise; default: omit")
-    add("--alpha", type=float, default=0.05, help="the level of the test (0.05)")
-    add(
-        "--n-resamples",
-        type=int,
-        default=999,
-        metavar="N",
-        help="how many permutations; default: 999",
-    )
-    arguments.add_seed(add)
     study = parser.add_argument_group("how the study was made")
     for option in ("--clusters", "--subjects"):
         study.add_argument(option, metavar="COLUMN", help="average the rows of each first")
@@ -42,8 +33,9 @@ def add_parser(commands: Any) -> None:
 
 def _means(args: argparse.Namespace) -> None:
     tables, groups = read_groups(args)
-    names = "method null nan_policy alpha n_resamples rng clusters subjects"
-    result = ustattest.compare_means(*tables, groups=groups, **arguments.chosen(args, names))
+    options = arguments.chosen(args, "method null nan_policy clusters subjects")
+    options |= arguments.options_of(args, "compare_means")
+    result = ustattest.compare_means(*tables, groups=groups, **options)
     result = replace(result, groups=renamed(result.groups, group_names(args)))
     if args.json:
         outputs.print_json(members(result))

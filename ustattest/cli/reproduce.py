@@ -9,7 +9,7 @@ import pandas as pd
 from ustattest import simulate
 from ustattest.cli import arguments, outputs
 from ustattest.engine.progress import Progress
-from ustattest.inference.method import require_count
+from ustattest.options import require_count
 
 _KEYS = ["measure", "matrix", "model", "n", "d"]
 _QUICK = {"d": [50, 100], "matrix": ["block"], "repetitions": 500}

@@ -10,7 +10,7 @@ from ustattest.cli.groups import add_group_options, for_matrices, group_names, r
 from ustattest.data.files.sheets import SampleSheet
 from ustattest.errors import InputError
 from ustattest.inference.dense.parts import MOST_SHUFFLES
-from ustattest.inference.method import require_count
+from ustattest.options import require_count
 from ustattest.results.plain import members
 
 
@@ -22,7 +22,7 @@ def add_parser(commands: Any) -> None:
         "find the sets of variables, such as pathways or networks, whose correlations differ",
         "leukemia.csv --groups lineage --sets pathways.gmt --out sets.csv --plot sets.png",
     )
-    add = parser.add_argument_group("method").add_argument
+    add = arguments.add_method_options(parser, "compare_sets").add_argument
     add(
         "--sets",
         required=True,
@@ -38,7 +38,6 @@ def add_parser(commands: Any) -> None:
         metavar="N",
         help="the most shuffles for one set; default: 100000",
     )
-    arguments.add_kernel_options(add)
     group = parser.add_argument_group("output")
     arguments.add_json(group)
     group.add_argument(
@@ -51,7 +50,7 @@ def add_parser(commands: Any) -> None:
     group.add_argument("--out", metavar="FILE", help="write every set's result as CSV or TSV")
     group.add_argument("--report", metavar="FILE", help="write it all as one HTML file")
     group.add_argument("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
-    study = arguments.add_study_options(parser, "--paired", "--paired-by")
+    study = arguments.add_study_options(parser, "compare_sets", "--paired", "--paired-by")
     add_group_options(parser, study, matrices=True)
     arguments.add_run_options(parser)
 
@@ -75,9 +74,9 @@ def _sets(args: argparse.Namespace) -> None:
     require_count("--top", args.top, 0)
     tables, groups = read_groups(args)
     sets = _read_sets(args.sets, tables[0])
-    options = arguments.chosen(args, "between kernel alpha n_resamples n_subsets rng")
+    options = arguments.chosen(args, "between alpha n_resamples")
     with arguments.run_options(args) as running:
-        options |= arguments.study_options(args) | running
+        options |= arguments.options_of(args, "compare_sets") | running
         if args.matrices:
             asked = {name: options.pop(name) for name in ("between", "n_resamples", "rng")}
             whole = ustattest.compare_matrices(*tables, groups=groups, **for_matrices(options))

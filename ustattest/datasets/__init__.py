@@ -8,13 +8,18 @@ __all__ = ["leukemia"]
 
 
 def leukemia() -> pd.DataFrame:
-    """Gene expression of 128 patients with acute lymphoblastic leukemia.
+    """Load the gene expression of 128 patients with acute lymphoblastic leukemia.
 
     The columns are `sample`, `lineage` (95 B-cell and 33 T-cell patients), `subtype`, and the 500
     microarray probes of highest variance.
 
     From the Bioconductor package ALL 1.40.0 by Xiaochun Li, under the Artistic License 2.0. The
     study is Chiaretti et al., Blood 103(7), 2004. See `leukemia.LICENSE` in this folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a patient.
     """
     with (files(__name__) / "leukemia.csv").open("rb") as file:
         return pd.read_csv(file).copy()

@@ -17,6 +17,7 @@ import numpy as np
 from ustattest.engine import remote
 from ustattest.engine.progress import Progress
 from ustattest.errors import InputError
+from ustattest.options import RunOptions
 from ustattest.resources import cgroups
 from ustattest.resources.activity import Activity, checkpoint, running
 from ustattest.resources.blas import single_threaded_blas
@@ -74,11 +75,7 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Runner:
-    workers: int | None = None
-    executor: Any = None
-    progress: bool | None = None
-
+class Runner(RunOptions):
     def __post_init__(self) -> None:
         workers = self.workers
         if workers is not None and (

@@ -21,7 +21,7 @@ from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.dense.batches import batch_note
 from ustattest.inference.dense.whole import Dense, cauchy_combination, dense_test
 from ustattest.inference.designs import Design
-from ustattest.inference.method import Options
+from ustattest.inference.method import Method
 from ustattest.inference.nulls import Null
 from ustattest.inference.nulls.base import resampled_critical_value
 from ustattest.inference.pairs.multiplicity import Ranking
@@ -151,11 +151,11 @@ def require_valid(design: Design, variables: Ints) -> None:
 
 
 def pose(
-    samples: Samples, options: Options, seed: int, notes: Notes
+    samples: Samples, method: Method, seed: int, notes: Notes
 ) -> tuple[Problem, Names, Dropped]:
     """What is to be tested, the names of the matrix's rows, and those that are left out."""
-    null_type = options.null(len(samples.groups))
-    design = null_type.prepare(options.design(samples, seed, notes))
+    null_type = method.null_type(len(samples.groups))
+    design = null_type.prepare(method.design(samples, seed, notes))
     variance, kernel = design.variance, design.variance.computed_kernel
     names = matrix_names(kernel, samples)
     screening = testable(design, null_type.is_approximate, notes, True)
@@ -163,26 +163,26 @@ def pose(
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
-    problem = Problem(design, Pairs(screening.variables, _find_row(options.row, names, screening)))
+    problem = Problem(design, Pairs(screening.variables, _find_row(method.row, names, screening)))
     return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
 
 
-def analyse(samples: Samples, options: Options, seed: int, run: Run, notes: Notes) -> Analysis:
-    problem, names, dropped = pose(samples, options, seed, notes)
-    design, null_type = problem.design, options.null(len(samples.groups))
+def analyse(samples: Samples, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
+    problem, names, dropped = pose(samples, method, seed, notes)
+    design, null_type = problem.design, method.null_type(len(samples.groups))
     require_memory(
-        32.0 * (options.shuffles or 0), f"Keeping {options.n_resamples:,} resamples", "Use fewer"
+        32.0 * (method.shuffles or 0), f"Keeping {method.n_resamples:,} resamples", "Use fewer"
     )
-    null_type.require_feasible(problem, options.n_resamples)
+    null_type.require_feasible(problem, method.n_resamples)
     dense = None
-    if options.alternative != "sparse":
-        dense = dense_test(problem, options.n_resamples, seed, run)
+    if method.alternative != "sparse":
+        dense = dense_test(problem, method.n_resamples, seed, run)
         notes.lines += batch_note(design)
     found = search(problem, run)
     problem.tiles.release()
     _report_untested(found, names, design, notes)
 
-    test = null_type, options.n_resamples, seed, None, options.alternative
+    test = null_type, method.n_resamples, seed, None, method.alternative
     return Analysis(problem, found, names, *test, dense, dropped).resampled(run)
 
 

@@ -15,10 +15,10 @@ from ustattest.inference.analysis import Dropped, matrix_names, require_valid, t
 from ustattest.inference.dense.batches import batch_note
 from ustattest.inference.dense.parts import LEAST_TEST_COST
 from ustattest.inference.designs import Design
-from ustattest.inference.method import require_flag
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs, PairsBetween
 from ustattest.notes import Notes
+from ustattest.options import require_flag
 from ustattest.resources.limits import require_memory, require_time
 
 

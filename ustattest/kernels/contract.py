@@ -54,35 +54,118 @@ class Kernel:
     """Kendall kernels name the unnormalised one, which the plug-in and pseudo tests use."""
 
     def function(self, x: Floats, y: Floats) -> Floats:
-        """The definition. The first axis runs over the observations, and the others broadcast."""
+        """Evaluate the definition on some subsets of observations.
+
+        Parameters
+        ----------
+        x, y : numpy.ndarray
+            Two variables. The first axis runs over the observations, and the others broadcast.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values, without that first axis.
+        """
         raise KernelError(
             f"The kernel {self.name!r} needs a method `function` or `projections` for this."
         )
 
     def prepare(self, columns: Floats) -> Any:
-        """Turn rows × variables into the block that the closed forms take. Blocks are reused."""
+        """Turn some variables into the block that the closed forms take.
+
+        Parameters
+        ----------
+        columns : numpy.ndarray
+            Rows × variables.
+
+        Returns
+        -------
+        object
+            The block, which is used for many tiles.
+        """
         return columns
 
     def projections(self, left: Any, right: Any) -> Projections:
-        """Each observation's effect on each pair. The bootstrap and paired tests need these."""
+        """Compute each observation's influence on each pair.
+
+        Parameters
+        ----------
+        left, right : object
+            Two blocks of variables, as `prepare` made them.
+
+        Returns
+        -------
+        Projections
+            The bootstrap, the dense test and most study designs need these.
+        """
         return self.by_definition(left, right, None)
 
     def by_definition(self, left: Floats, right: Floats, sampling: Sampling | None) -> Projections:
-        """The projections from the definition, on all subsets or a sample of them."""
+        """Compute the projections from `function`.
+
+        Parameters
+        ----------
+        left, right : numpy.ndarray
+            Rows × variables.
+        sampling : object or None
+            Which random subsets of the rows to take, or None for all.
+
+        Returns
+        -------
+        Projections
+            Each observation's influence on each pair.
+        """
         return enumeration.numpy_projections(self, left, right, sampling)
 
     def moments(self, left: Any, right: Any) -> Moments:
-        """The estimate and its jackknife variance for each pair of two blocks."""
+        """Compute the estimate and its jackknife variance for each pair of two blocks.
+
+        Parameters
+        ----------
+        left, right : object
+            Two blocks of variables, as `prepare` made them.
+
+        Returns
+        -------
+        Moments
+            They are all that the plain test needs.
+        """
         return self.projections(left, right).moments(self.order)
 
     def cost(self, nobs: int) -> float:
-        """Roughly the nanoseconds that `moments` takes for one pair."""
+        """Estimate the time that `moments` takes for one pair.
+
+        Parameters
+        ----------
+        nobs : int
+            The rows of a sample.
+
+        Returns
+        -------
+        float
+            Nanoseconds, roughly. They size the tiles and the progress bar.
+        """
         if self.overrides("moments") or self.overrides("projections"):
             return 10.0 * nobs
         return enumeration.NUMPY_NANOSECONDS * self.evaluations(nobs)
 
     def cost_on(self, sample: Any, variables: Ints, method: str) -> float:
-        """The same for either method, and for these data."""
+        """Estimate the time for one pair of these data.
+
+        Parameters
+        ----------
+        sample : array
+            Rows × variables, dense or sparse.
+        variables : numpy.ndarray
+            The positions of those that are used.
+        method : {"moments", "projections"}
+            The closed form that is going to be called.
+
+        Returns
+        -------
+        float
+            Nanoseconds, roughly. They size the tiles and the progress bar.
+        """
         nobs = height(sample)
         if method == "moments":
             return self.cost(nobs)
@@ -91,36 +174,118 @@ class Kernel:
         return self.cost(nobs) + 10.0 * nobs
 
     def block_of(self, columns: Any, method: str) -> Any:
-        """What the method takes. Without projections of its own, those need the plain columns."""
+        """Make the block that a method takes.
+
+        Parameters
+        ----------
+        columns : array
+            Rows × variables, dense or sparse.
+        method : {"moments", "projections"}
+            The closed form that is going to be called.
+
+        Returns
+        -------
+        object
+            The prepared block, or the plain columns for projections from the definition.
+        """
         columns = as_array(columns)
         columns.flags.writeable = False
         plain = method == "projections" and not self.overrides(method)
         return columns if plain else self.prepare(columns)
 
     def tile_size(self, nobs: int) -> int | None:
-        """How many variables a block should hold, or None to have it follow from the cost."""
+        """Say how many variables a block should hold.
+
+        Parameters
+        ----------
+        nobs : int
+            The rows of a sample.
+
+        Returns
+        -------
+        int or None
+            The number, or None to have it follow from the cost.
+        """
         return None
 
     def evaluations(self, nobs: int) -> float:
-        """How often the definition evaluates the function for one pair."""
+        """Count how often the definition evaluates the function for one pair.
+
+        Parameters
+        ----------
+        nobs : int
+            The rows of a sample.
+
+        Returns
+        -------
+        float
+            The subsets of the rows, times their orders unless the kernel is symmetric.
+        """
         return float((math.comb if self.symmetric else math.perm)(nobs, self.order))
 
     def is_enumerated(self, method: str) -> bool:
-        """Whether "moments" or "projections" evaluates the definition on each subset of rows."""
+        """Say whether a method evaluates the definition on each subset of rows.
+
+        Parameters
+        ----------
+        method : {"moments", "projections"}
+            The closed form that is going to be called.
+
+        Returns
+        -------
+        bool
+            False if a closed form serves it.
+        """
         return not (self.overrides(method) or self.overrides("projections"))
 
     def matrix_names(
         self, observations: Floats, variables: Sequence[Hashable]
     ) -> tuple[Hashable, ...]:
-        """The names of the matrix's rows."""
+        """Name the rows of the matrix.
+
+        Parameters
+        ----------
+        observations : numpy.ndarray
+            Rows × variables.
+        variables : sequence
+            The variables' names.
+
+        Returns
+        -------
+        tuple
+            The variables' names, unless the kernel makes a matrix of its own.
+        """
         return tuple(variables)
 
     def call_on(self, subsets: Floats) -> Call:
-        """How to evaluate the definition's whole matrix on (order, count, variables) values."""
+        """Say how to evaluate the definition's whole matrix.
+
+        Parameters
+        ----------
+        subsets : numpy.ndarray
+            Values of the shape (order, count, variables).
+
+        Returns
+        -------
+        tuple
+            A function, its arguments, and the shape that it should return.
+        """
         count, d = subsets.shape[1:]
         return self.function, [subsets[..., None], subsets[:, :, None].copy()], (count, d, d)
 
     def overrides(self, method: str) -> bool:
+        """Say whether the kernel has a method of its own.
+
+        Parameters
+        ----------
+        method : str
+            The name of a method.
+
+        Returns
+        -------
+        bool
+            True if a subclass has replaced it.
+        """
         return getattr(type(self), method) is not getattr(Kernel, method)
 
     def __repr__(self) -> str:

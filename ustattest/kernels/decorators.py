@@ -45,21 +45,26 @@ def kernel(
 
     Parameters
     ----------
-    order
+    order : int
         How many observations the function takes.
-    symmetric
+    symmetric : bool, default False
         True if their order never matters, which saves a factor of `order` factorial.
-    correlation
+    correlation : bool, optional
         True if estimates lie in [−1, 1]. They then get Fisher's z and the variance floor, and the
         diagonal is not tested. By default it follows `normalize`.
-    normalize
+    normalize : bool, default False
         True to report u_ij / √(u_ii u_jj).
-    ranks
+    ranks : bool, default False
         True if only the order of each variable's values matters.
-    name
+    name : str, optional
         The function's name by default.
-    thread_safe
+    thread_safe : bool, default True
         False to be called only on the thread that started the work.
+
+    Returns
+    -------
+    callable
+        A decorator, which turns the function into a `Kernel`.
 
     Examples
     --------
@@ -83,10 +88,22 @@ def product_kernel(
     name: str | None = None,
     thread_safe: bool = True,
 ) -> Callable[[Any], Kernel]:
-    """Make the kernel f(x)·f(y) from a function f of one variable. It runs on BLAS.
+    """Make the kernel f(x)·f(y), which runs on BLAS, from a function f of one variable.
 
-    The options are those of `kernel`. `symmetric` speaks of the product, so it also holds for an f
-    that changes sign when two observations are swapped.
+    `symmetric` speaks of the product, so it also holds for an f that changes sign when two
+    observations are swapped.
+
+    Parameters
+    ----------
+    order : int
+        How many observations the function takes.
+    symmetric, correlation, normalize, ranks, name, thread_safe : optional
+        As for `kernel`.
+
+    Returns
+    -------
+    callable
+        A decorator, which turns the function into a `Kernel`.
     """
     return _decorator(ProductKernel, dict(locals()))
 
@@ -104,7 +121,18 @@ def matrix_kernel(
 ) -> Callable[[Any], Kernel]:
     """Make a kernel from a function of whole observations, from shape (m, ..., d) to (..., q, q).
 
-    `labels` names the q rows. By default they are the variables if q = d, else 0 to q − 1. The
-    other options are those of `kernel`.
+    Parameters
+    ----------
+    order : int
+        How many observations the function takes.
+    symmetric, correlation, normalize, ranks, name, thread_safe : optional
+        As for `kernel`.
+    labels : sequence, optional
+        The names of the q rows. By default the variables if q = d, and else 0 to q − 1.
+
+    Returns
+    -------
+    callable
+        A decorator, which turns the function into a `Kernel`.
     """
     return _decorator(MatrixKernel, dict(locals()))

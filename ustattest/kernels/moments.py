@@ -12,28 +12,60 @@ class Moments:
     """One sample's statistics for each pair of a left and a right variable.
 
     Arrays have the shape (left, right). An estimate of NaN leaves its pair out of a test.
+
+    Attributes
+    ----------
+    estimate : numpy.ndarray
+        The U-statistic of each pair.
+    variance : numpy.ndarray
+        The jackknife variance of the estimate.
+    nobs : numpy.ndarray or int
+        Each pair's complete rows, or one number for all.
+    mean_square : numpy.ndarray, optional
+        The mean of the squared kernel. Only the plug-in variance reads it.
     """
 
     estimate: Floats
     variance: Floats
-    """The jackknife variance of the estimate."""
     nobs: Floats | int
-    """Each pair's complete rows, or one number for all."""
     mean_square: Floats | None = None
-    """The mean of the squared kernel. Only the plug-in variance reads it."""
 
 
 @dataclass(frozen=True)
 class Projections:
-    """Each observation's effect on each pair's estimate."""
+    """Each observation's influence on each pair's estimate.
+
+    Attributes
+    ----------
+    estimate : numpy.ndarray
+        The U-statistic of each pair.
+    deviations : numpy.ndarray
+        Of the shape (left, right, rows): the linearised projection minus its mean, and 0 in
+        incomplete rows.
+    nobs : numpy.ndarray or int
+        Each pair's complete rows, or one number for all.
+    mean_square : numpy.ndarray, optional
+        The mean of the squared kernel. Only the plug-in variance reads it.
+    """
 
     estimate: Floats
     deviations: Floats
-    """Shape (left, right, rows): the linearised projection minus its mean; 0 in incomplete rows."""
     nobs: Floats | int
     mean_square: Floats | None = None
 
     def moments(self, order: int) -> Moments:
+        """Reduce the influence values to the jackknife variance.
+
+        Parameters
+        ----------
+        order : int
+            The order of the kernel.
+
+        Returns
+        -------
+        Moments
+            The estimates and their variances.
+        """
         variance = jackknife_variance(sum_of_squares(self.deviations), self.nobs, order)
         return Moments(self.estimate, variance, self.nobs, self.mean_square)
 
@@ -43,7 +75,22 @@ def sum_of_squares(deviations: Floats) -> Floats:
 
 
 def jackknife_variance(scatter: Floats, nobs: Floats | int, order: int) -> Floats:
-    """Equation 2.5, from the sum of squared deviations of the projection."""
+    """Compute the jackknife variance, which is equation 2.5 of the paper.
+
+    Parameters
+    ----------
+    scatter : numpy.ndarray
+        The sum of squared deviations of the projection.
+    nobs : numpy.ndarray or int
+        The complete rows.
+    order : int
+        The order of the kernel.
+
+    Returns
+    -------
+    numpy.ndarray
+        The variance of each estimate.
+    """
     n = np.asarray(nobs, dtype=np.float64)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.maximum(scatter, 0) * (order**2 * (n - 1) / (n * (n - order) ** 2))
@@ -66,10 +113,21 @@ def weighted_sums(deviations: Floats, weights: Floats) -> Floats:
 
 
 def linearize(projection: Floats, own: tuple[Floats, Floats] | None = None) -> Projections:
-    """Centre projections of shape (left, right, rows).
+    """Centre projections, and allow for normalising them.
 
-    For a normalised kernel, `own` holds the projections of each left and each right variable with
-    itself, with the shapes (left, rows) and (right, rows).
+    Parameters
+    ----------
+    projection : numpy.ndarray
+        Of the shape (left, right, rows): the kernel's mean over the subsets that hold each
+        row.
+    own : tuple of numpy.ndarray, optional
+        For a normalised kernel: the projections of each left and each right variable with
+        itself, with the shapes (left, rows) and (right, rows).
+
+    Returns
+    -------
+    Projections
+        The estimates, and each row's influence on them.
     """
     estimate = projection.mean(axis=-1)
     deviations = projection - estimate[..., None]

@@ -19,7 +19,20 @@ _HOOK = Hook("ustattest_kernels", _as_kernel)
 
 
 def get_kernel(kernel: str | Kernel) -> Kernel:
-    """The kernel of this name. A built-in name is never taken over, and loads no other plugin."""
+    """Find a kernel by its name.
+
+    A built-in name is never taken over, and loads no other plugin.
+
+    Parameters
+    ----------
+    kernel : str or Kernel
+        A name from `list_kernels`, or a kernel to validate.
+
+    Returns
+    -------
+    Kernel
+        The kernel.
+    """
     if isinstance(kernel, Kernel):
         return validate(kernel)
     if not isinstance(kernel, str):
@@ -42,7 +55,13 @@ def get_kernel(kernel: str | Kernel) -> Kernel:
 
 
 def list_kernels() -> pd.DataFrame:
-    """The name, order and origin of each installed kernel. Warns of broken plugins and clashes."""
+    """List the installed kernels, and warn of broken plugins and clashing names.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The name, order and origin of each.
+    """
     rows = [(each.name, each.order, origin) for origin, each in _HOOK.everything()]
     for name in dict.fromkeys(row[0] for row in rows):
         if len(origins := [row[2] for row in rows if row[0] == name]) > 1:

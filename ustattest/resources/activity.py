@@ -29,9 +29,14 @@ current: ContextVar[Activity | None] = ContextVar("activity", default=None)
 
 
 def checkpoint(done: float = 0.0) -> None:
-    """Call this between the steps of a long kernel call, with the fraction of it just finished.
+    """Report progress between the steps of a long kernel call.
 
     It moves the progress bar, and raises if the user has interrupted the work.
+
+    Parameters
+    ----------
+    done : float, default 0
+        The fraction of the call that has just been finished.
     """
     activity = current.get()
     if activity is None:

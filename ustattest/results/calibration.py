@@ -6,14 +6,35 @@ import numpy as np
 from scipy.special import betaincinv
 
 from ustattest._types import Floats
-from ustattest.inference.method import require_level
+from ustattest.options import require_level
 from ustattest.results.plain import Summary, facts
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """How often a test raised a false alarm on random splits of the data.
+
+    Attributes
+    ----------
+    rejection_rate : float
+        The share of the splits whose p-value is at most `alpha`.
+    alpha : float
+        The significance level.
+    n_splits : int
+        How many splits were tested.
+    sizes : tuple of int
+        The sizes of their groups.
+    kernel, variance, null, alternative : str
+        The method that was used.
+    pvalues : numpy.ndarray
+        The p-value of each split.
+    values : str or None
+        "counts" or "ordinal", if the numbers were taken as such.
+    notes : tuple of str
+        What was left out or assumed, and every warning.
+    """
+
     rejection_rate: float
-    """The share of the splits whose p-value is at most `alpha`."""
     alpha: float
     n_splits: int
     sizes: tuple[int, ...]
@@ -26,7 +47,18 @@ class Calibration:
     values: str | None = None
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The exact (Clopper–Pearson) interval of the rejection rate."""
+        """Give the exact (Clopper–Pearson) interval of the rejection rate.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper end.
+        """
         tail = require_level("alpha", alpha) / 2
         rejected = int(np.count_nonzero(self.pvalues <= self.alpha))
         kept = self.n_splits - rejected
@@ -36,6 +68,13 @@ class Calibration:
         )
 
     def summary(self) -> Summary:
+        """Put the rate in words, with what to do if it is too high.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use its `as_html` and `as_latex`.
+        """
         from ustattest.results.summaries import summarize_calibration
 
         return summarize_calibration(facts(self), *self.conf_int())

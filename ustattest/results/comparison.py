@@ -20,11 +20,11 @@ from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
 from ustattest.inference.findings.sizes import bound
-from ustattest.inference.method import Seed, draw_seed, require_count, require_flag, require_level
 from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
 from ustattest.inference.sets import Sets
 from ustattest.notes import Notes
+from ustattest.options import Seed, draw_seed, require_count, require_flag, require_level
 from ustattest.results import findings, releases, storage, tables
 from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
@@ -41,23 +41,65 @@ class Comparison:
 
     It keeps a copy of the data and the strongest pairs, and never a d × d array. A question that
     reaches beyond those pairs passes over the matrix again.
+
+    Attributes
+    ----------
+    statistic : float
+        M, the largest statistic of any pair; or for the other alternatives T, or the
+        combination of both.
+    pvalue : float
+        The p-value of the hypothesis that no pair differs.
+    critical_value : float
+        The statistic above which the test rejects.
+    reject : bool
+        Whether `pvalue` is at most `alpha`.
+    alpha : float
+        The significance level.
+    groups : tuple
+        The groups' names.
+    nobs : tuple of int
+        Each group's rows.
+    n_units : tuple of int
+        Each group's independent rows, clusters or subjects; for a series, its degrees of
+        freedom.
+    n_variables : int
+        The variables that were not left out.
+    n_pairs : int
+        The pairs that were tested.
+    pair : tuple
+        The two variables of the strongest pair.
+    kernel, variance, null, alternative : str
+        The method that was used.
+    row : str, int or None
+        The variable whose pairs alone were tested.
+    paired : bool
+        Whether the two groups hold the same units.
+    n_resamples : int or None
+        How many resamples a p-value rests on.
+    design : str
+        One of "independent", "clusters", "serial", "subjects" or "matrices".
+    covariates : tuple of str
+        Those that were adjusted for.
+    seed : int or None
+        The `rng` that repeats the call, if it was a number or the test drew one.
+    values : str or None
+        "counts" or "ordinal", if the numbers were taken as such.
+    dropped : dict
+        Every variable that was left out, with the reason.
+    notes : tuple of str
+        What was left out or assumed, and every warning.
     """
 
     statistic: float
-    """Of the alternative: M, the largest statistic of any pair, or T, or their combination."""
     pvalue: float
     critical_value: float
     reject: bool
-    """Whether `pvalue` is at most `alpha`."""
     alpha: float
     groups: tuple[Hashable, ...]
     nobs: tuple[int, ...]
     n_variables: int
-    """The variables that were not left out."""
     n_pairs: int
-    """The pairs that were tested."""
     pair: tuple[Hashable, Hashable]
-    """The two variables at the maximum."""
     kernel: str
     variance: str
     null: str
@@ -66,18 +108,12 @@ class Comparison:
     n_resamples: int | None
     notes: tuple[str, ...]
     design: str
-    """One of "independent", "clusters", "serial", "subjects" or "matrices"."""
     n_units: tuple[int, ...]
-    """Each group's independent rows, clusters or subjects; for a series, its degrees of freedom."""
     covariates: tuple[str, ...]
-    """Those that were adjusted for."""
     alternative: str
     seed: int | None
-    """The `rng` that repeats the call, if it was a number or the test drew one."""
     values: str | None
-    """One of "counts" and "ordinal", if the numbers were taken as such."""
     dropped: dict[Hashable, str] = field(repr=False)
-    """Every variable that was left out, with the reason."""
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
     _call: str | None = field(default=None, repr=False)
@@ -247,7 +283,18 @@ class Comparison:
         return frame.assign(reject=frame.pvalue <= self.alpha)
 
     def summary(self, top: int = 10) -> Summary:
-        """The finding in words, the `top` pairs and the notes, as text, HTML or LaTeX."""
+        """Put the finding in words, with the strongest pairs and the notes.
+
+        Parameters
+        ----------
+        top : int, default 10
+            How many pairs to list.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use its `as_html` and `as_latex`.
+        """
         return self._summary(top, None)
 
     def pairs(
@@ -258,17 +305,27 @@ class Comparison:
         min_difference: float = 0.0,
         groups: Any = None,
     ) -> pd.DataFrame:
-        """The pairs, strongest first: the `top` ones, or all found at a false discovery rate.
+        """List the pairs that differ most, strongest first.
 
-        With neither argument, the top 100. With both, the top ones among those found.
+        Parameters
+        ----------
+        top : int, optional
+            How many of the strongest pairs to list. Without `fdr`, 100 by default.
+        fdr : float, optional
+            List only the pairs that are found at this false discovery rate.
+        min_difference : float, default 0
+            Test each pair for a difference larger than this, and not only larger than 0. A pair
+            whose estimate lies within it has a p-value of 1.
+        groups : tuple, optional
+            The two groups to contrast, which a minimum difference needs if there are more.
 
-        `difference` is first minus second; for more than two groups, highest minus lowest.
-        `pvalue` is the pair's own p-value, `pvalue_fwer` is adjusted by the null
-        distribution of the whole test, and `qvalue` is Benjamini–Hochberg's over all tested pairs.
-
-        With `min_difference=0.1`, each pair is tested for a difference larger than 0.1, and not
-        only larger than 0. A pair whose estimate lies within it has a p-value of 1.
-        `groups` are the two to contrast, which a minimum difference needs if there are more.
+        Returns
+        -------
+        pandas.DataFrame
+            One row a pair. `difference` is first minus second; for more than two groups,
+            highest minus lowest. `pvalue` is the pair's own p-value, `pvalue_fwer` is adjusted
+            by the null distribution of the whole test, and `qvalue` is Benjamini and Hochberg's
+            over all tested pairs.
         """
         top, fdr = _selection(top, fdr)
         analysis = self._asked(top, groups, min_difference)
@@ -278,10 +335,21 @@ class Comparison:
     summary_frame = pairs
 
     def bound(self, alpha: float = 0.05, *, groups: Any = None) -> float:
-        """A size that no pair's true difference exceeds, with a confidence of 1 − `alpha`.
+        """Give a size that no pair's true difference exceeds.
 
-        It is what "no difference was found" may claim. It holds for any two groups, unless `groups`
-        names two.
+        It is what "no difference was found" may claim.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence.
+        groups : tuple, optional
+            Two groups. By default the bound holds for any two.
+
+        Returns
+        -------
+        float
+            The size, on the scale of the estimates.
         """
         alpha = require_level("alpha", alpha)
         if alpha >= 0.5:
@@ -296,12 +364,21 @@ class Comparison:
         return bound(analysis.problem, analysis.search, alpha, self._run)
 
     def overall(self, alpha: float | None = None, *, groups: Any = None) -> pd.DataFrame:
-        """Whether one group's correlations are higher, or stronger, on the whole.
+        """Test whether one group's correlations are higher, or stronger, on the whole.
 
-        The row "mean" is the mean over all pairs. The row "strength" is their root mean square with
-        the noise taken out, in which negative correlations count as much as positive ones. `lower`
-        and `upper` are the interval of the `difference`, by default at the result's `alpha`. With
-        more than two groups, `groups` names the two to contrast.
+        Parameters
+        ----------
+        alpha : float, optional
+            One minus the confidence of the intervals; by default the result's.
+        groups : tuple, optional
+            The two groups to contrast, if there are more.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The row "mean" is the mean over all pairs. The row "strength" is their root mean
+            square with the noise taken out, in which negative correlations count as much as
+            positive ones. `lower` and `upper` are the interval of the `difference`.
         """
         two = findings.find_two(self.groups, groups)
         return findings.overall_frame(self._analysis, two, self._level(alpha), self._run)
@@ -314,18 +391,27 @@ class Comparison:
         n_resamples: int = SHUFFLES,
         rng: Any = None,
     ) -> pd.DataFrame:
-        """Groups of variables, found from the data, whose correlations rose or fell together.
+        """Find disjoint groups of variables whose correlations rose or fell together.
 
-        They are disjoint, and the strongest is first. `pvalue_fwer` allows for the search. The
-        table holds those at `alpha`, by default the result's. If there is none, it holds the best
-        candidate, with its larger p-value.
+        Parameters
+        ----------
+        alpha : float, optional
+            The level at which a module is listed; by default the result's. If there is none,
+            the table holds the best candidate, with its larger p-value.
+        groups : tuple, optional
+            The two groups to contrast, if there are more.
+        n_resamples : int, default 199
+            How many shuffles are searched in the same way.
+        rng : int or numpy.random.Generator, optional
+            Without it, the same result always gives the same table.
 
-        `variables` has the most central first. `reversed` lists those that move against the others,
-        and `estimate_<group>` is the mean over the module's pairs with those turned round. The
-        module was picked for its `difference`, which is therefore rather too large.
-
-        With more than two groups, `groups` names the two to contrast. Without `rng`, the same
-        result always gives the same table.
+        Returns
+        -------
+        pandas.DataFrame
+            One row a module, strongest first. `pvalue_fwer` allows for the search. `variables`
+            has the most central first. `reversed` lists those that move against the others, and
+            `estimate_<group>` is the mean over the module's pairs with those turned round. The
+            module was picked for its `difference`, which is therefore rather too large.
         """
         two, found = self._find_modules(groups, alpha, n_resamples, rng)
         names = tuple(self.groups[at] for at in two)
@@ -340,9 +426,25 @@ class Comparison:
         n_resamples: int = MOST_SHUFFLES,
         rng: Any = None,
     ) -> SetComparison:
-        """`compare_sets` on this result's own study, or on the two `groups` of it.
+        """Run `compare_sets` on this result's own study.
 
-        Without `rng`, the same result always gives the same table.
+        Parameters
+        ----------
+        sets : mapping, array_like or path
+            As for `compare_sets`.
+        between : bool, default False
+            Whether to test the block between every two sets too.
+        groups : tuple, optional
+            Two groups, to test those alone.
+        n_resamples : int, default 100000
+            The most shuffles for one set.
+        rng : int or numpy.random.Generator, optional
+            Without it, the same result always gives the same table.
+
+        Returns
+        -------
+        SetComparison
+            Each set's p-value, q-value and size of difference.
         """
         two = None if groups is None else findings.find_two(self.groups, groups)
         own = self._analysis.seed % 2**31 if self.seed is None else self.seed
@@ -359,13 +461,21 @@ class Comparison:
         return replace(found, notes=tuple(notes.lines), _call=call)
 
     def rows(self, alternative: str = "sparse") -> pd.DataFrame:
-        """The row test of every variable, strongest first.
+        """Test each variable for a difference in its pairs.
 
-        `partner` is the other variable of its strongest pair. `pvalue` is that of
-        ``compare(..., row=variable)``; `pvalue_fwer` and `qvalue` allow for testing every row.
+        Parameters
+        ----------
+        alternative : {"sparse", "dense"}, default "sparse"
+            "sparse" tests a variable's strongest pair. "dense" tests its pairs as a whole, by
+            up to 100,000 shuffles.
 
-        With `alternative="dense"` each variable's pairs are tested as a whole, by up to 100,000
-        shuffles. The columns are then `variable`, `statistic`, `pvalue` and `qvalue`.
+        Returns
+        -------
+        pandas.DataFrame
+            One row a variable, strongest first. `partner` is the other variable of its
+            strongest pair. `pvalue` is that of ``compare(..., row=variable)``; `pvalue_fwer`
+            and `qvalue` allow for testing every row. "dense" gives `variable`, `statistic`,
+            `pvalue` and `qvalue`.
         """
         require_choice("alternative", alternative, ("sparse", "dense"))
         if alternative == "dense":
@@ -381,13 +491,29 @@ class Comparison:
         top: int | None = None,
         fdr: float | None = None,
     ) -> pd.DataFrame:
-        """Intervals for the differences of the pairs that ``pairs(top, fdr)`` lists.
+        """Give confidence intervals for the differences of the pairs.
 
         A pointwise interval leaves out 0 when the pair's `pvalue` is below `alpha`. It does not
         allow for the pair having been picked as one of the strongest. Simultaneous intervals do:
         they all hold together, and leave out 0 when `pvalue_fwer` is below `alpha`.
 
         With more than two groups there is an interval for every two of them, by Scheffé's method.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence.
+        simultaneous : bool, default False
+            Whether all intervals must hold together.
+        top : int, optional
+            How many of the strongest pairs to list. Without `fdr`, 100 by default.
+        fdr : float, optional
+            List only the pairs that are found at this false discovery rate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each pair's `difference`, with the ends `lower` and `upper`.
         """
         alpha, (top, fdr) = require_level("alpha", alpha), _selection(top, fdr)
         analysis = self._holding(top)
@@ -408,7 +534,7 @@ class Comparison:
         pair: Any = None,
         groups: Any = None,
     ) -> Any:
-        """Draw with matplotlib, on `ax` if given, and return the axes.
+        """Draw the result with matplotlib.
 
         ``"heatmap"``
             Each group's matrix and their difference, for the `top` (30) variables of the strongest
@@ -424,6 +550,24 @@ class Comparison:
         ``"scatter"``
             One `pair` of names or positions, by default the strongest, by group. With subjects,
             each subject's correlation.
+
+        Parameters
+        ----------
+        kind : str, default "heatmap"
+            One of those above.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default in a new figure.
+        top : int, optional
+            How many variables or pairs to show.
+        pair : tuple, optional
+            The two variables of a scatter plot.
+        groups : tuple, optional
+            The two groups to contrast, if there are more.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or array of them
+            What was drawn on.
         """
         from ustattest.results.plots import draw
 
@@ -437,6 +581,15 @@ class Comparison:
         It has the finding in words, the overall differences, the modules, the plots, the `top`
         pairs and variables in tables that can be sorted, searched and downloaded, a paragraph for a
         methods section, and the call. Pairs count as found at the rate `fdr`, by default `alpha`.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        top : int, default 1000
+            How many pairs and variables the tables show.
+        fdr : float, optional
+            The false discovery rate at which pairs count as found; by default `alpha`.
         """
         from ustattest.results.report import write_report
 

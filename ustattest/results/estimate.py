@@ -8,32 +8,55 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from ustattest._types import Floats, Ints
-from ustattest.inference.method import require_count, require_level
 from ustattest.inference.variances.stabilized import shrinkage
+from ustattest.options import require_count, require_level
 from ustattest.resources.limits import require_memory
 from ustattest.results.plain import Summary, facts
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The matrices are DataFrames for labelled input, and else arrays."""
+    """One sample's matrix, with its uncertainty.
+
+    The matrices are DataFrames for labelled input, and else arrays.
+
+    Attributes
+    ----------
+    matrix : pandas.DataFrame or numpy.ndarray
+        The estimates.
+    variance : pandas.DataFrame or numpy.ndarray
+        The jackknife variance of each entry.
+    pair_nobs : pandas.DataFrame or numpy.ndarray
+        The complete rows of each entry, or with subjects the number of those.
+    nobs : int
+        The rows of the sample.
+    kernel : str
+        What was estimated.
+    correlation : bool
+        Whether the entries lie in [−1, 1].
+    design : str
+        One of "independent", "clusters", "serial", "subjects" or "matrices".
+    n_units : int
+        The independent rows, clusters or subjects; for a series, its degrees of freedom.
+    covariates : tuple of str
+        Those that were adjusted for.
+    degrees : float
+        The degrees of freedom of the variance. The intervals use Student's t.
+    notes : tuple of str
+        What was left out or assumed, and every warning.
+    """
 
     matrix: pd.DataFrame | Floats = field(repr=False)
     variance: pd.DataFrame | Floats = field(repr=False)
-    """The jackknife variance of each entry."""
     pair_nobs: pd.DataFrame | Ints = field(repr=False)
-    """The complete rows of each entry, or with subjects the number of those."""
     nobs: int
     kernel: str
     correlation: bool
-    """Whether the entries lie in [−1, 1]."""
     notes: tuple[str, ...]
     design: str = "independent"
     n_units: int | None = None
-    """The independent clusters or subjects; for a series, its degrees of freedom."""
     covariates: tuple[str, ...] = ()
     degrees: float = math.inf
-    """Of the variance. The intervals use Student's t."""
 
     def _pairs(self) -> tuple[Ints, Ints]:
         width = len(self.matrix)
@@ -61,11 +84,35 @@ class Estimate:
         return pd.DataFrame({"var1": names[first], "var2": names[second]} | columns)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Pointwise intervals, one row per pair. Those of a correlation use Fisher's z."""
+        """Give pointwise intervals, which for a correlation use Fisher's z.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the confidence.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a pair, with `estimate`, `std_err`, `lower` and `upper`.
+        """
         return self._intervals(*self._pairs(), alpha)
 
     def summary(self, top: int = 10, alpha: float = 0.05) -> Summary:
-        """The `top` largest entries with their intervals, as text, HTML or LaTeX."""
+        """List the largest entries with their intervals.
+
+        Parameters
+        ----------
+        top : int, default 10
+            How many entries to list.
+        alpha : float, default 0.05
+            One minus the confidence of their intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use its `as_html` and `as_latex`.
+        """
         from ustattest.results.summaries import summarize_estimate
 
         first, second = self._pairs()

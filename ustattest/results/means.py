@@ -8,28 +8,60 @@ from ustattest.results.plain import Summary, facts
 
 @dataclass(frozen=True, eq=False)
 class MeanComparison:
-    """Whether two groups' means differ."""
+    """Whether two groups' means differ.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The method's statistic, and the p-value of equal means.
+    reject : bool
+        Whether `pvalue` is at most `alpha`.
+    alpha : float
+        The significance level.
+    groups : tuple
+        The groups' names.
+    nobs : tuple of int
+        Each group's rows.
+    n_units : tuple of int
+        Each group's independent rows, clusters or subjects; for a series, its degrees of
+        freedom.
+    n_variables : int
+        The variables that were tested.
+    variable : str or int
+        The one with the largest t.
+    method, null : str
+        The test, and where its p-value came from.
+    n_resamples : int or None
+        How many permutations, if any.
+    seed : int or None
+        The `rng` that repeats the call, if it was a number or the test drew one.
+    notes : tuple of str
+        What was left out or assumed, and every warning.
+    """
 
     statistic: float
     pvalue: float
     reject: bool
-    """Whether `pvalue` is at most `alpha`."""
     alpha: float
     groups: tuple[Hashable, ...]
     nobs: tuple[int, ...]
     n_units: tuple[int, ...]
     n_variables: int
     variable: Hashable
-    """The one with the largest t."""
     method: str
     null: str
     n_resamples: int | None
     seed: int | None
-    """The `rng` that repeats the resampling, unless a Generator was given."""
     notes: tuple[str, ...]
 
     def summary(self) -> Summary:
-        """The verdict and the notes, as text, HTML or LaTeX."""
+        """Put the verdict in words, with the notes.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use its `as_html` and `as_latex`.
+        """
         from ustattest.results.summaries import summarize_means
 
         return summarize_means(facts(self))

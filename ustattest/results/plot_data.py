@@ -16,10 +16,10 @@ from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis, find_variable
 from ustattest.inference.findings.modules import Module
-from ustattest.inference.method import require_count
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
+from ustattest.options import require_count
 from ustattest.results.tables import in_data_units
 
 _LABEL_LENGTH = 24

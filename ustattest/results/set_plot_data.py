@@ -8,7 +8,7 @@ import pandas as pd
 
 from ustattest._types import Bools, Floats
 from ustattest.errors import InputError, require_choice
-from ustattest.inference.method import require_count
+from ustattest.options import require_count
 from ustattest.results.plot_data import short_label
 
 _LONG_LABEL = 44

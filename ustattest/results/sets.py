@@ -15,8 +15,8 @@ from ustattest._types import Floats
 from ustattest.engine.scan import Run
 from ustattest.inference.dense.parts import rank_blocks
 from ustattest.inference.hypothesis import Hypothesis
-from ustattest.inference.method import Seed, require_count
 from ustattest.inference.sets import Sets
+from ustattest.options import Seed, require_count
 from ustattest.results.description import describe, group_sizes, groups_fact, renamed
 from ustattest.results.export import require_writable
 from ustattest.results.methods_text import about_the_study
@@ -25,7 +25,40 @@ from ustattest.results.plain import Summary, facts
 
 @dataclass(frozen=True, eq=False)
 class SetComparison:
-    """Which sets of variables, and which blocks between them, differ."""
+    """Which sets of variables, and which blocks between them, differ.
+
+    Attributes
+    ----------
+    groups : tuple
+        The groups' names.
+    nobs : tuple of int
+        Each group's rows.
+    n_units : tuple of int
+        Each group's independent rows, clusters or subjects; for a series, its degrees of
+        freedom.
+    design : str
+        One of "independent", "clusters", "serial", "subjects" or "matrices".
+    paired : bool
+        Whether the two groups hold the same units.
+    kernel : str
+        What was compared.
+    sets : tuple
+        The names of those that have a variable to test, in the order given.
+    between : bool
+        Whether the blocks between the sets were tested too.
+    alpha : float
+        The false discovery rate of the summary and the plot.
+    n_resamples : int
+        The most shuffles for one set.
+    seed : int or None
+        The `rng` that repeats the call, if it was a number or the test drew one.
+    values : str or None
+        "counts" or "ordinal", if the numbers were taken as such.
+    dropped : dict
+        Every variable that was left out, with the reason.
+    notes : tuple of str
+        What was left out or assumed, and every warning.
+    """
 
     groups: tuple[Hashable, ...]
     nobs: tuple[int, ...]
@@ -34,14 +67,10 @@ class SetComparison:
     paired: bool
     kernel: str
     sets: tuple[Hashable, ...]
-    """Those that have a variable to test, in the order given."""
     between: bool
     alpha: float
-    """The false discovery rate of the summary and the plot."""
     n_resamples: int
-    """The most shuffles for one set."""
     seed: int | None
-    """The `rng` that repeats the shuffles, unless a Generator was given."""
     notes: tuple[str, ...]
     _sizes: tuple[str, ...] = field(repr=False)
     _study: tuple[tuple[str, str], ...] = field(repr=False)
@@ -50,7 +79,6 @@ class SetComparison:
     # Earlier releases stored none of these, so each has a default.
     values: str | None = None
     dropped: dict[Hashable, str] | None = None
-    """Every variable that was left out, with the reason."""
     _smallest_pvalue: float = field(default=0.0, repr=False)
     _estimates: Floats | None = field(default=None, repr=False)
     _methods: tuple[str, ...] = field(default=(), repr=False)
@@ -96,13 +124,18 @@ class SetComparison:
         return replace(self, groups=renamed(self.groups, names))
 
     def summary_frame(self) -> pd.DataFrame:
-        """One row per set, strongest first.
+        """List the sets, strongest first.
 
         `statistic` is the dense test's, and grows with a set's size. `qvalue` is Benjamini and
         Hochberg's. `estimate_<group>` is the mean over the set's pairs, and `difference` is first
         minus second, or for more groups highest minus lowest. `mean_difference` is the mean of the
         pairs' absolute differences, so it is never negative, and noise alone makes a part of it.
         With `between`, a block is named "A × B", and `set1` and `set2` name its sets.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a set or block.
         """
         names = [one if one == other else f"{one} × {other}" for one, other in self._blocks]
         frame = pd.DataFrame({"set": names} | self._columns)
@@ -113,13 +146,32 @@ class SetComparison:
         return frame.assign(**Hypothesis(self.groups).columns(self._estimates))
 
     def summary(self, top: int = 10) -> Summary:
-        """The verdict, the `top` sets and the notes, as text, HTML or LaTeX."""
+        """Put the verdict in words, with the strongest sets and the notes.
+
+        Parameters
+        ----------
+        top : int, default 10
+            How many sets to list.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use its `as_html` and `as_latex`.
+        """
         from ustattest.results.summaries import summarize_sets
 
         return summarize_sets(self._facts(), self.summary_frame(), require_count("top", top, 0))
 
     def report(self, path: str | os.PathLike[str], top: int = 1000) -> None:
-        """Write one HTML file with the finding, the plots, the `top` sets and the methods."""
+        """Write one HTML file with the finding, the plots, the sets and the methods.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        top : int, default 1000
+            How many sets its table shows.
+        """
         from ustattest.results.report import write_set_report
 
         require_writable(path)
@@ -131,12 +183,26 @@ class SetComparison:
         return plot_data(facts(self), self.summary_frame(), kind, top)
 
     def plot(self, kind: str | None = None, *, ax: Any = None, top: int | None = None) -> Any:
-        """Draw with matplotlib, on `ax` if given, and return the axes.
+        """Draw the result with matplotlib.
 
         ``"ranking"``
             The mean differences of the `top` (20) sets, filled where they are found.
         ``"grid"``
             Those within and between all sets. It is the default with `between`.
+
+        Parameters
+        ----------
+        kind : str, optional
+            One of those above.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default in a new figure.
+        top : int, optional
+            How many sets the ranking shows.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            What was drawn on.
         """
         from ustattest.results.plots import draw
 

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from ustattest._types import Floats
 from ustattest.errors import InputError, require_choice
-from ustattest.inference.method import require_count
+from ustattest.options import require_count
 
 MATRICES = ("block", "tridiagonal", "decaying")
 MODELS = ("normal", "t", "cauchy")
@@ -15,10 +15,24 @@ _CHANGED_PAIRS = 4
 
 
 def covariance(kind: str, d: int, rng: Any = None) -> Floats:
-    """D R D, with the diagonal of D uniform on (0.5, 1.5).
+    """Draw the covariance matrix D R D, with the diagonal of D uniform on (0.5, 1.5).
 
     R has 0.6 within blocks of five variables ("block"), 0.5 next to its diagonal ("tridiagonal"),
     or the entries 0.8^|i − j| ("decaying").
+
+    Parameters
+    ----------
+    kind : {"block", "tridiagonal", "decaying"}
+        The pattern of R.
+    d : int
+        The number of variables.
+    rng : int or numpy.random.Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    numpy.ndarray
+        The d × d matrix.
     """
     require_choice("matrix", kind, MATRICES)
     at = np.arange(require_count("d", d, 2))
@@ -33,10 +47,24 @@ def covariance(kind: str, d: int, rng: Any = None) -> Floats:
 
 
 def sparse_alternative(sigma: Floats, zeta: float, rng: Any = None) -> tuple[Floats, Floats]:
-    """Two covariance matrices that differ at four random pairs.
+    """Draw two covariance matrices that differ at four random pairs.
 
     Each difference is uniform between 0 and `zeta` times the largest variance. Both matrices get
     the same addition to their diagonal, which keeps them positive definite.
+
+    Parameters
+    ----------
+    sigma : numpy.ndarray
+        The covariance matrix to start from.
+    zeta : float
+        The largest difference, as a share of the largest variance.
+    rng : int or numpy.random.Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        The two matrices.
     """
     rng, d = np.random.default_rng(rng), require_count("The size of sigma", len(sigma), 4)
     rows, columns = np.triu_indices(d, 1)
@@ -50,7 +78,24 @@ def sparse_alternative(sigma: Floats, zeta: float, rng: Any = None) -> tuple[Flo
 
 
 def sample(model: str, sigma: Floats, n: int, rng: Any = None) -> Floats:
-    """n rows that are "normal", "t" with 3 degrees of freedom, or normal with "cauchy" margins."""
+    """Draw a sample from one of the paper's models.
+
+    Parameters
+    ----------
+    model : {"normal", "t", "cauchy"}
+        Normal, t with 3 degrees of freedom, or normal with Cauchy margins.
+    sigma : numpy.ndarray
+        The covariance matrix of the normal variables.
+    n : int
+        The number of rows.
+    rng : int or numpy.random.Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rows × variables.
+    """
     require_choice("model", model, MODELS)
     try:
         root = np.linalg.cholesky(sigma)

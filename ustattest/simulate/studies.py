@@ -16,12 +16,13 @@ from ustattest.engine.reductions import Census
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import repeat
 from ustattest.errors import require_choice
-from ustattest.inference.method import check_options, draw_seed, require_count, require_level
+from ustattest.inference.method import Method
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, largest_in_tile
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.streams import Stream
 from ustattest.kernels.moments import Moments
+from ustattest.options import draw_seed, require_count, require_level
 from ustattest.resources.limits import require_memory, require_time
 from ustattest.simulate.design import MATRICES, MODELS, covariance, sample, sparse_alternative
 
@@ -44,19 +45,21 @@ def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
     groups = Samples(samples, tuple(range(d)), (1, 2), np.zeros(d, np.int64))
     shared: dict[tuple[str, bool], list[Moments]] = {}
     for test in tests:
-        options = check_options(**_OPTIONS[test])
+        options = Method(**_OPTIONS[test])
         problem = Problem(options.design(groups), Pairs(np.arange(d)), tile_size=d)
-        key = options.variance.computed_kernel.name, options.variance.keeps_units
+        key = options.chosen_variance.computed_kernel.name, options.chosen_variance.keeps_units
         if key not in shared:
             shared[key] = problem.tiles.each(0, 0)
-        tile = Tile(problem.variables, problem.variables, options.variance.scale(shared[key]))
+        tile = Tile(
+            problem.variables, problem.variables, options.chosen_variance.scale(shared[key])
+        )
         problem.score(tile, problem.no_floors)
         statistic = largest_in_tile(problem, tile)
         floors = problem.no_floors
         search = Search(
             (), floors, problem.distribution(floors), Census(problem.matrix_pairs), None, None
         )
-        null = options.null(len(samples))(problem, search, 0, 0)
+        null = options.null_type(len(samples))(problem, search, 0, 0)
         found.append(float(null.pvalue(np.array(statistic))))
     return found
 
@@ -94,11 +97,31 @@ def study(
     executor: Any = None,
     progress: bool | None = None,
 ) -> pd.Series:
-    """How often each test rejects on two groups of `n` rows and `d` variables.
+    """Simulate how often each test rejects.
 
     With `zeta=0` the groups are alike, and the result is each test's size. Otherwise they follow
     `sparse_alternative`, and it is the power; the paper takes 0.2 for n = 500 and 0.3 for n = 200.
     The matrices are drawn anew in each repetition.
+
+    Parameters
+    ----------
+    n, d : int
+        The rows in each of the two groups, and the variables.
+    model, matrix : str
+        As for `sample` and `covariance`.
+    zeta : float, default 0
+        The size of the difference.
+    tests : sequence of str
+        Which of `TESTS` to run; by default all.
+    repetitions : int, default 1000
+        How many studies to simulate.
+    alpha, rng, workers, executor, progress : optional
+        As for `compare`.
+
+    Returns
+    -------
+    pandas.Series
+        Each test's rejection rate.
 
     Examples
     --------
@@ -123,9 +146,14 @@ def study(
 
 
 def published() -> pd.DataFrame:
-    """The powers in the paper's Table 2, and the sizes and standardised-CLX powers in its Table 4.
+    """Load the powers in the paper's Table 2, and the sizes and powers in its Table 4.
 
     Table 1 is left out, because the rows of our copy are repeated and mislabelled.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each test and setting, with its `rate`.
     """
     with (files(__package__) / "published.csv").open("rb") as file:
         wide = pd.read_csv(file)

@@ -1,10 +1,10 @@
 ustat_means <- function(x, y = NULL, groups = NULL, method = "clx", null = NULL, clusters = NULL,
                         subjects = NULL, nan_policy = "omit", n_resamples = 999, layer = NULL,
-                        assay = NULL) {
+                        assay = NULL, alpha = 0.05) {
   samples <- with_assay(list_samples(x, y, list(), groups), assay)
   options <- list(
     method = method, null = null, nan_policy = nan_policy, n_resamples = n_resamples,
-    rng = seed_for(null)
+    alpha = alpha, rng = seed_for(null)
   )
   study <- as_study(samples, layer, groups, FALSE, clusters, subjects)
   fields <- ask_python("compare_means", study = study, options = options)
@@ -17,6 +17,7 @@ ustat_means <- function(x, y = NULL, groups = NULL, method = "clx", null = NULL,
     data.name = name_data(
       c(substitute(x), substitute(y)), if (!is.null(groups)) substitute(groups)
     ),
+    reject = fields$reject,
     variable = fields$variable,
     notes = fields$notes
   )

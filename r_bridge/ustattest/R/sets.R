@@ -2,7 +2,7 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
                        paired = FALSE, clusters = NULL, subjects = NULL, covariates = NULL,
                        alpha = 0.05, nan_policy = "pairwise", n_resamples = 100000,
                        workers = NULL, progress = NULL, layer = NULL, n_subsets = NULL,
-                       values = NULL, assay = NULL) {
+                       values = NULL, assay = NULL, serial = FALSE) {
   reject_unknown(...)
   if (missing(sets)) input_error("Give the sets of variables as sets.")
   call <- list(call = call_text("ustat_sets", sys.call()))
@@ -17,7 +17,7 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
   samples <- with_assay(list_samples(x, y, list(...), groups), assay)
   options <- list(
     between = between, alpha = alpha, nan_policy = nan_policy, n_resamples = n_resamples,
-    n_subsets = n_subsets, values = values, rng = draw_seed()
+    n_subsets = n_subsets, values = values, serial = serial, rng = draw_seed()
   )
   found <- ask_python(
     "compare_sets",

@@ -5,16 +5,16 @@
 \usage{
 ustat_means(x, y = NULL, groups = NULL, method = "clx", null = NULL,
   clusters = NULL, subjects = NULL, nan_policy = "omit", n_resamples = 999,
-  layer = NULL, assay = NULL)
+  layer = NULL, assay = NULL, alpha = 0.05)
 }
 \arguments{
-\item{x, y, groups, n_resamples, layer, assay}{As in \code{\link{ustat_test}}.}
+\item{x, y, groups, n_resamples, layer, assay, alpha}{As in \code{\link{ustat_test}}.}
 \item{method}{\code{"clx"}, \code{"bai-saranadasa"} or \code{"srivastava-du"}.}
 \item{null}{\code{"permutation"}, or by default the method's formula.}
 \item{clusters, subjects}{The rows of each are averaged first.}
 \item{nan_policy}{\code{"omit"} drops rows with \code{NA}, and \code{"raise"} refuses them.}
 }
-\value{An \code{htest}, which also has the \code{variable} with the largest t, and \code{notes}.}
+\value{An \code{htest}, which also has the \code{variable} with the largest t, \code{reject} and \code{notes}.}
 \examples{
 if (ustat_available()) print(ustat_means(iris[51:150, ], groups = "Species", null = "permutation"))
 }

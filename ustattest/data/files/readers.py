@@ -18,10 +18,19 @@ Rows = list[list[str]]
 
 @dataclass(frozen=True)
 class Reader:
-    """A file format. A plugin lists its readers in the hook `ustattest_readers`.
+    """A file format, which a plugin lists in the hook `ustattest_readers`.
 
     Options such as `transpose`, `row_names` and `na` are applied to what it returns, and a gzipped
     file is unpacked for it.
+
+    Attributes
+    ----------
+    name : str
+        What `ustattest info` calls the format.
+    suffixes : sequence of str
+        The endings of its files' names, such as ".jsonl". Case does not matter.
+    read : callable
+        Gets a `pathlib.Path`, and returns a DataFrame.
 
     Examples
     --------
@@ -32,9 +41,7 @@ class Reader:
 
     name: str
     suffixes: Sequence[str]
-    """The endings of its files' names, such as ".jsonl". Case does not matter."""
     read: Callable[..., Any]
-    """Gets a `pathlib.Path`, and returns a DataFrame."""
 
     def __post_init__(self) -> None:
         given = [self.suffixes] if isinstance(self.suffixes, str) else list(self.suffixes)

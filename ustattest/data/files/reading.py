@@ -219,10 +219,35 @@ def read_table(
 ) -> pd.DataFrame:
     """Read delimited text, a workbook, or a file of any format that `ustattest info` lists.
 
-    Each option overrides one guess, as its namesake on the command line does. `row_names` is a
-    column's name, True for the first column, or False. ``frame.attrs["read_as"]`` says how the file
-    was read. What a file says about its samples, as GEO's characteristics and an h5ad's `obs` do,
-    comes last as categorical columns, so that it is not tested.
+    Each option overrides one guess, as its namesake on the command line does.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+    sep, decimal, encoding : str, optional
+        The separator, the decimal mark and the encoding of text.
+    sheet : str, optional
+        The sheet of a workbook, or the array of an npz or mat file.
+    layer : str, optional
+        The layer of an h5ad file, or "raw".
+    skip_rows : int, optional
+        The lines above the table.
+    header : bool, optional
+        Whether the first row holds names.
+    row_names : str or bool, optional
+        The column of row names, True for the first column, or False.
+    na : str, float or list, optional
+        Words or numbers that mean missing.
+    transpose : bool, optional
+        Whether the file has its variables in rows.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``attrs["read_as"]`` says how the file was read. What a file says about its samples,
+        as GEO's characteristics and an h5ad's `obs` do, comes last as categorical columns,
+        so that it is not tested.
     """
     given = {name: value for name, value in locals().items() if name != "path"}
     reading = read_file(path, ReadOptions(**given))

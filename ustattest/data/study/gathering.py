@@ -14,6 +14,7 @@ from ustattest.data.sources.labels import as_categories
 from ustattest.data.study import kinds, pairing, units
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.covariates import covariate_fields, read_covariates
+from ustattest.data.study.plan import StudyPlan
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.tables.alignment import PIVOT, TRANSPOSE, stack
 from ustattest.data.tables.footers import is_summary_name, summary_rows
@@ -24,70 +25,12 @@ from ustattest.data.tables.lookalikes import (
 )
 from ustattest.data.tables.precision import fit_to_kernel
 from ustattest.data.tables.table import Table, to_table
-from ustattest.errors import InputError, a_few, counted, did_you_mean, require_choice
+from ustattest.errors import InputError, a_few, counted, did_you_mean
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Doubt, Notes
 
-NAN_POLICIES = ("pairwise", "omit", "raise", "lowest")
 Rows = dict[Hashable, Ints]
 """Each group's rows, numbered through all tables."""
-
-
-@dataclass(frozen=True)
-class StudyOptions:
-    """The options of `compare` that are about the data."""
-
-    groups: Any = None
-    paired: Any = False
-    clusters: Any = None
-    subjects: Any = None
-    serial: Any = False
-    covariates: Any = None
-    nan_policy: str = "pairwise"
-    layer: str | None = None
-    values: str | None = None
-
-    def __post_init__(self) -> None:
-        require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
-        if self.values is not None:
-            require_choice("values", self.values, kinds.KINDS)
-        if self.nan_policy == "lowest" and self.values == "counts":
-            raise InputError(
-                "nan_policy='lowest' is for a detection limit, and goes with values='ordinal'. "
-                "In counts, write 0 where nothing was counted."
-            )
-        if not isinstance(self.serial, bool | np.bool_):
-            raise InputError(f"serial must be True or False, not {self.serial!r}.")
-        if not isinstance(self.paired, bool | np.bool_) and not hasattr(self.paired, "__len__"):
-            raise InputError(f"paired must be True or False, or labels, not {self.paired!r}.")
-
-    @property
-    def kind(self) -> str | None:
-        return "ordinal" if self.nan_policy == "lowest" else self.values
-
-    @property
-    def pairs_by_labels(self) -> bool:
-        return not isinstance(self.paired, bool | np.bool_)
-
-    @property
-    def is_paired(self) -> bool:
-        return self.pairs_by_labels or bool(self.paired)
-
-    def design(self, one_table_a_subject: bool) -> str:
-        by_subject = one_table_a_subject or self.subjects is not None
-        if self.serial and (by_subject or self.clusters is not None):
-            raise InputError(
-                "Clusters and subjects allow for any dependence among their own rows, and "
-                "serial=True is for one time series a group. Leave it out."
-            )
-        if by_subject and self.clusters is not None:
-            raise InputError(
-                "clusters and subjects cannot be combined. Give the larger unit, which is the "
-                "independent one, as subjects=."
-            )
-        if by_subject or self.clusters is not None:
-            return "subjects" if by_subject else "clusters"
-        return "serial" if self.serial else "independent"
 
 
 @dataclass
@@ -106,7 +49,7 @@ class Study:
 
 
 def gather(
-    data: Sequence[Any], study: StudyOptions, kernel: Kernel, notes: Notes, one_group: bool = False
+    data: Sequence[Any], study: StudyPlan, kernel: Kernel, notes: Notes, one_group: bool = False
 ) -> Study:
     given = Arguments.of(data, study.layer)
     for line in (line for source in given.tables for line in source.notes.lines):
@@ -182,7 +125,7 @@ def _require_groups(arguments: int, groups: Any) -> None:
 
 
 def _read_labels(
-    given: Arguments, study: StudyOptions, design: str, notes: Notes
+    given: Arguments, study: StudyPlan, design: str, notes: Notes
 ) -> dict[str, pd.Categorical]:
     """One for each row, by kind: group, and any of partner, cluster and subject."""
     if isinstance(study.paired, str) and not given.has_column(study.paired):

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ustattest.data.sources.frames import Source
 from ustattest.data.study.arguments import Arguments
-from ustattest.data.study.gathering import Study, StudyOptions, gather
+from ustattest.data.study.gathering import Study, gather
+from ustattest.data.study.plan import StudyPlan
 from ustattest.data.tables.alignment import all_names
 from ustattest.data.tables.table import Table, to_table
 from ustattest.errors import InputError, a_few, counted
@@ -64,7 +65,7 @@ def _without_empty_regions(matrices: list[pd.DataFrame], notes: Notes) -> None:
         notes.add(f"Took a variable as missing where all its correlations are 0: {listed}.")
 
 
-def gather_matrices(data: Sequence[Any], study: StudyOptions, names: Any, notes: Notes) -> Study:
+def gather_matrices(data: Sequence[Any], study: StudyPlan, names: Any, notes: Notes) -> Study:
     given = Arguments.of(data, None)
     if given.subjects is None:
         raise InputError("compare_matrices takes a list or an array of matrices, one a subject.")

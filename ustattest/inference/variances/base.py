@@ -11,6 +11,7 @@ from ustattest.engine.floors import VarianceSummary
 from ustattest.engine.pairs import Estimates
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments
+from ustattest.options import MethodOptions
 
 Floors = tuple[float, ...]
 """For each group, the least that n × variance may be."""
@@ -29,7 +30,7 @@ class Variance:
     drops_nearly_constant: ClassVar[bool] = False
 
     kernel: Kernel
-    pseudo_variance: float | str = 4 / 9
+    pseudo_variance: float | str = MethodOptions.pseudo_variance
     floored: bool = True
     """False to do without any floor that it would learn."""
 

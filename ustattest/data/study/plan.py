@@ -1,0 +1,56 @@
+"""What the options say of a study, before any table is read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ustattest.data.study import kinds
+from ustattest.errors import InputError, require_choice
+from ustattest.options import StudyOptions
+
+NAN_POLICIES = ("pairwise", "omit", "raise", "lowest")
+
+
+@dataclass(frozen=True)
+class StudyPlan(StudyOptions):
+    def __post_init__(self) -> None:
+        require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        if self.values is not None:
+            require_choice("values", self.values, kinds.KINDS)
+        if self.nan_policy == "lowest" and self.values == "counts":
+            raise InputError(
+                "nan_policy='lowest' is for a detection limit, and goes with values='ordinal'. "
+                "In counts, write 0 where nothing was counted."
+            )
+        if not isinstance(self.serial, bool | np.bool_):
+            raise InputError(f"serial must be True or False, not {self.serial!r}.")
+        if not isinstance(self.paired, bool | np.bool_) and not hasattr(self.paired, "__len__"):
+            raise InputError(f"paired must be True or False, or labels, not {self.paired!r}.")
+
+    @property
+    def kind(self) -> str | None:
+        return "ordinal" if self.nan_policy == "lowest" else self.values
+
+    @property
+    def pairs_by_labels(self) -> bool:
+        return not isinstance(self.paired, bool | np.bool_)
+
+    @property
+    def is_paired(self) -> bool:
+        return self.pairs_by_labels or bool(self.paired)
+
+    def design(self, one_table_a_subject: bool) -> str:
+        by_subject = one_table_a_subject or self.subjects is not None
+        if self.serial and (by_subject or self.clusters is not None):
+            raise InputError(
+                "Clusters and subjects allow for any dependence among their own rows, and "
+                "serial=True is for one time series a group. Leave it out."
+            )
+        if by_subject and self.clusters is not None:
+            raise InputError(
+                "clusters and subjects cannot be combined. Give the larger unit, which is the "
+                "independent one, as subjects=."
+            )
+        if by_subject or self.clusters is not None:
+            return "subjects" if by_subject else "clusters"
+        return "serial" if self.serial else "independent"
