@@ -21,3 +21,8 @@ class Notes:
     def add(self, line: str) -> None:
         if line not in self.lines:
             self.lines.append(line)
+
+    def extend(self, other: "Notes") -> None:
+        for line in other.lines:
+            self.add(line)
+        self.doubts += other.doubts

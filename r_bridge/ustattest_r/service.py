@@ -1,8 +1,10 @@
 """Answers the R package's requests. Nothing is raised: errors and warnings go back as data."""
 
+import hashlib
 import pickle
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,6 +18,7 @@ from ustattest_r.convert import for_r, position, scalar
 
 PROTOCOL = 2
 Request = dict[str, Any]
+_OPENED: set[bytes] = set()
 
 
 def _options(request: Request) -> dict[str, Any]:
@@ -25,7 +28,11 @@ def _options(request: Request) -> dict[str, Any]:
 
 
 def _restored(request: Request) -> Any:
-    return pickle.loads(request["stored"])
+    """R opens a result for each question, and should hear only once that it was corrected."""
+    digest = hashlib.sha256(request["stored"]).digest()
+    with warnings.catch_warnings(action="ignore") if digest in _OPENED else nullcontext():
+        _OPENED.add(digest)
+        return pickle.loads(request["stored"])
 
 
 def _call(function: Callable[..., Any], request: Request, *more: Any, **named: Any) -> Any:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from ustattest.api.call import sort_out, with_options
+from ustattest.api.method import Method
+from ustattest.api.running import analyse
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import gather
 from ustattest.data.study.samples import MIN_UNITS, Samples, min_rows
 from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import repeat
 from ustattest.errors import InputError, counted
-from ustattest.inference.analysis import analyse, matrix_names
+from ustattest.inference.analysis import matrix_names
 from ustattest.inference.designs import Design
-from ustattest.inference.method import Method
 from ustattest.inference.streams import Stream, fixed_rng
 from ustattest.notes import Notes
 from ustattest.options import draw_seed, require_count, require_flag

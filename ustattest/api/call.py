@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ustattest.api.method import Method
 from ustattest.data.study.plan import StudyPlan
 from ustattest.engine.runner import Runner
 from ustattest.errors import UnknownOptionError, did_you_mean
-from ustattest.inference.method import Method
 from ustattest.options import Seed, declared
 
 _LONGEST_LIST = 12

@@ -3,13 +3,13 @@
 from typing import Any
 
 from ustattest.api.call import as_code, sort_out, with_options
+from ustattest.api.method import Method
+from ustattest.api.running import analyse
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import Study, gather
 from ustattest.data.study.matrices import gather_matrices
 from ustattest.engine.runner import Runner
-from ustattest.inference.analysis import analyse
 from ustattest.inference.designs.matrices import GivenKernel
-from ustattest.inference.method import Method
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
 from ustattest.notes import Notes

@@ -6,10 +6,10 @@ from typing import Any
 
 from ustattest.api.call import sort_out
 from ustattest.api.compare import case_of
+from ustattest.api.running import pose
 from ustattest.checks import doubts_about
 from ustattest.data.study.gathering import gather
 from ustattest.data.study.matrices import gather_matrices
-from ustattest.inference.analysis import pose
 from ustattest.inference.designs.matrices import GivenKernel
 from ustattest.notes import Notes
 from ustattest.results.description import describe, renamed

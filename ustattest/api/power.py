@@ -5,9 +5,9 @@ from numbers import Real
 from typing import Any
 
 from ustattest.api.call import sort_out
+from ustattest.api.running import pose
 from ustattest.data.study.gathering import gather
 from ustattest.errors import InputError
-from ustattest.inference.analysis import pose
 from ustattest.inference.findings.power import Plan, usual_variance
 from ustattest.inference.pairs.search import learn_floors
 from ustattest.inference.variances.stabilized import shrinkage

@@ -10,11 +10,12 @@ from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
+from ustattest.data.sources.names import find_variable
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.reductions import Histogram
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
-from ustattest.inference.analysis import Analysis, find_variable
+from ustattest.inference.analysis import Analysis
 from ustattest.inference.findings.modules import Module
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem

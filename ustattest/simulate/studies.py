@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
+from ustattest.api.method import Method
 from ustattest.data.study.samples import Samples
 from ustattest.engine.pairs import Tile
 from ustattest.engine.reductions import Census
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import repeat
 from ustattest.errors import require_choice
-from ustattest.inference.method import Method
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, largest_in_tile
 from ustattest.inference.pairs.selection import Pairs

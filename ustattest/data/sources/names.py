@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -125,3 +127,14 @@ def find_label(wanted: Hashable, labels: pd.Index, kind: str = "column") -> int:
             f"The {kind}s are: {a_few(labels, 8)}."
         )
     return matches[0]
+
+
+def find_variable(wanted: Any, names: tuple[Hashable, ...]) -> int:
+    """A name, or else a position among the variables."""
+    if isinstance(wanted, bool) or not isinstance(wanted, Hashable):
+        raise InputError(f"Give one variable's name or position, not {wanted!r}.")
+    if not isinstance(wanted, Integral) or wanted in names:
+        return find_label(wanted, pd.Index(names, dtype=object, tupleize_cols=False), "variable")
+    if not -len(names) <= int(wanted) < len(names):
+        raise InputError(f"That position is out of range: there are {len(names):,} variables.")
+    return int(wanted) % len(names)

@@ -9,19 +9,16 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import Values, as_array, is_sparse, take_rows
-from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
+from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories
-from ustattest.data.study import kinds, pairing, units
+from ustattest.data.study import cleaning, kinds, pairing, units
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.covariates import covariate_fields, read_covariates
 from ustattest.data.study.plan import StudyPlan
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.tables.alignment import PIVOT, TRANSPOSE, stack
-from ustattest.data.tables.footers import is_summary_name, summary_rows
 from ustattest.data.tables.lookalikes import (
     reject_correlation_matrix,
-    without_annotation_rows,
-    without_counters,
 )
 from ustattest.data.tables.precision import fit_to_kernel
 from ustattest.data.tables.table import Table, to_table
@@ -51,16 +48,14 @@ class Study:
 def gather(
     data: Sequence[Any], study: StudyPlan, kernel: Kernel, notes: Notes, one_group: bool = False
 ) -> Study:
+    """Reads the labels, then the numbers, and then arranges the rows by group and unit."""
     given = Arguments.of(data, study.layer)
-    for line in (line for source in given.tables for line in source.notes.lines):
-        notes.add(line)
-    doubts = [doubt for source in given.tables for doubt in source.notes.doubts]
+    for source in given.tables:
+        notes.extend(source.notes)
     design = study.design(given.subjects is not None)
     if not one_group:
         _require_groups(max(given.arguments, default=0), study.groups)
-    if len(given.sources) > 1 and given.subjects is None:
-        given.sources = without_annotation_rows(given.sources, notes)
-    given.sources = [without_counters(source, notes) for source in given.sources]
+    cleaning.clean_sources(given, notes)
     labels = _read_labels(given, study, design, notes)
     covariates = read_covariates(study.covariates, given, notes)
     kept = given.keep(_complete(labels, covariates, notes), labels["group"].codes)
@@ -68,8 +63,8 @@ def gather(
     rows = _group_rows(labels["group"], study.groups is not None, kernel)
 
     tables = [_checked_table(source, study.nan_policy) for source in given.sources]
-    rows = _without_footers(rows, tables, notes, doubts)
-    doubts += _about_words(given.sources[0], tables[0], notes)
+    observed = cleaning.observed_rows(given.sources, tables, notes)
+    rows = {group: at[observed[at]] for group, at in rows.items()}
     tags = pairing.row_tags(given.sources, tables) if given.subjects is None else {}
     unit, paired = labels.get(design.removesuffix("s")), study.is_paired and not one_group
     if paired and len(rows) != 2:
@@ -79,14 +74,7 @@ def gather(
 
     table = _stack(tables, kernel, notes, given.subjects is not None)
     _require_rows(rows, table, kernel)
-    # Ranks in place of extreme values would pass for counts.
-    exponents = (
-        np.zeros(len(table.names), np.int64)
-        if study.kind == "counts"
-        else fit_to_kernel(table, kernel)
-    )
-    if study.nan_policy == "lowest":
-        kinds.fill_as_lowest(table)
+    exponents = _fit_values(table, study, kernel)
     for each in rows.values() if len(tables) < len(rows) else ():
         if len(each) == len(table.names):
             reject_correlation_matrix(table.values[:, each])
@@ -112,7 +100,18 @@ def gather(
         if (rest := kinds.other_counts(given.sources, table, notes)) is not None:
             samples = replace(samples, other_counts=tuple(rest[at] for at in rows.values()))
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
-    return Study(samples, table.extremes, by_group, columns, doubts, given.declared)
+    return Study(samples, table.extremes, by_group, columns, notes.doubts, given.declared)
+
+
+def _fit_values(table: Table, study: StudyPlan, kernel: Kernel) -> Ints:
+    """Changes the values as the kernel and the kind need. Returns `Samples.exponents`."""
+    if study.kind == "counts":
+        # Ranks in place of extreme values would pass for counts.
+        return np.zeros(len(table.names), np.int64)
+    exponents = fit_to_kernel(table, kernel)
+    if study.nan_policy == "lowest":
+        kinds.fill_as_lowest(table)
+    return exponents
 
 
 def _require_groups(arguments: int, groups: Any) -> None:
@@ -220,32 +219,6 @@ def _checked_table(source: Source, nan_policy: str) -> Table:
             "missing. Fill it, or use nan_policy 'pairwise' or 'omit'."
         )
     return table
-
-
-def _without_footers(rows: Rows, tables: list[Table], notes: Notes, doubts: list[Doubt]) -> Rows:
-    footers = list(map(summary_rows, tables))
-    for table, footer in zip(tables, footers, strict=True):
-        if footer.any():
-            names = a_few(table.rows[footer], 8)
-            notes.add(f"Left out the last rows, which sum up those above: {names}.")
-        elif len(table.rows) and is_summary_name(last := table.rows[-1]) and len(last) > 2:
-            cause = f"The last row is named {last!r}, like a summary of the others."
-            doubts.append(Doubt(cause, "Remove it, or rename it if it is an observation."))
-    is_footer = np.concatenate(footers)
-    return {group: at[~is_footer[at]] for group, at in rows.items()}
-
-
-def _about_words(source: Source, table: Table, notes: Notes) -> list[Doubt]:
-    if table.worded:
-        notes.add(f"Put the answers in the order of their scale, in {a_few(table.worded)}.")
-    if len(table.set_aside) <= len(table.names):
-        return []
-    columns = (source.frame[name] for name in table.set_aside if source.frame.columns.is_unique)
-    texts = (each for each in columns if each.dtype.kind in "OU" and each.astype(str).nunique() > 1)
-    words = [each.name for each in texts if marked_as(each) not in (ANNOTATION, MEASURED)]
-    cause = f"Most columns are words, and only these are tested: {a_few(table.names)}."
-    cure = "If the words are answers, replace them with numbers, or make them ordered categories."
-    return [Doubt(cause, cure)] * (len(words) > len(table.names))
 
 
 def _stack(tables: list[Table], kernel: Kernel, notes: Notes, of_subjects: bool) -> Table:

@@ -36,6 +36,8 @@ class Estimator:
 
     rescale_nanoseconds: ClassVar[float] = 0.0
     """What `rescale` takes for one pair in one group."""
+    is_pairwise: ClassVar[bool] = True
+    """Whether the matrix's rows are the variables, so that any part of it can be computed."""
     has_exchangeable_scores: ClassVar[bool] = True
     """Whether the scores of pooled rows have the same distribution in every group."""
 
@@ -75,11 +77,6 @@ class Estimator:
     def data_columns(self, variables: Ints) -> Ints:
         """The columns of the samples from which these rows of the matrix are computed."""
         return variables
-
-    @property
-    def is_pairwise(self) -> bool:
-        """Whether the matrix's rows are the variables, so that any part of it can be computed."""
-        return True
 
     def require_valid(self, variables: Ints) -> None:
         """Refuses a study in which a test of these variables could not keep its level."""

@@ -21,11 +21,10 @@ class PairDistribution:
     """The degrees of freedom of the variance."""
 
     def pvalue(self, statistic: Floats) -> Floats:
-        contrasts = self.contrasts
-        if math.isfinite(self.df):
-            tail = fdtrc(contrasts, self.df, statistic / contrasts)
-        else:
-            tail = erfc(np.sqrt(statistic / 2)) if contrasts == 1 else chdtrc(contrasts, statistic)
+        k, df = self.contrasts, self.df
+        if math.isfinite(df):
+            return np.maximum(fdtrc(k, df, statistic / k), SMALLEST_PVALUE)
+        tail = erfc(np.sqrt(statistic / 2)) if k == 1 else chdtrc(k, statistic)
         return np.maximum(tail, SMALLEST_PVALUE)
 
     def statistic(self, pvalue: Floats | float) -> Floats:

@@ -1,8 +1,6 @@
 """The HTML report, as text and in a real browser."""
 
-import base64
 import html
-import io
 import json
 import os
 import shutil
@@ -10,12 +8,12 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 import ustattest as ut
+from helpers import download
 
 SCRIPT = "<script>alert(1)</script>"
 SIGNS = ut.kernel(3, correlation=True, name="signs")(
@@ -28,11 +26,6 @@ def result(leukemia):
     data = leukemia.iloc[:, :18].set_axis([*leukemia.columns[:16], "<script>", SCRIPT], axis=1)
     data = data.assign(lineage=data.lineage.map({"B": '"><img src=//x.invalid>', "T": "T"}))
     return ut.compare(data, groups="lineage", alternative="any", rng=12345)
-
-
-def download(text, name):
-    encoded = text.split(f'download="{name}.csv" href="data:text/csv;base64,')[1].split('"')[0]
-    return pd.read_csv(io.BytesIO(base64.b64decode(encoded)))
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import ast
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-PACKAGE = Path(__file__).parents[1] / "ustattest"
+PACKAGE = Path(__file__).parents[2] / "ustattest"
 LAYERS = """_types errors options notes resources columns _core hooks kernels data.sources
 data.files data.tables data.study engine inference.streams inference.hypothesis
 inference.variances inference.shuffling inference.estimators inference.designs inference.pairs

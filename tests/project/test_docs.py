@@ -15,15 +15,12 @@ import matplotlib.pyplot as plt
 import pytest
 
 import ustattest as ut
+from helpers import blocks
 from ustattest.cli import build_parser
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = build_parser()._subparsers._group_actions[0].choices
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
 def shell_examples():

@@ -14,7 +14,7 @@ from statsmodels.iolib.summary import Summary
 
 import reference
 import ustattest as ut
-from test_kernels import compiled
+from helpers import compiled
 
 X, Y = reference.sample(30, 5), reference.sample(25, 5)
 HOSTILE = ["<b>&", r"$\frac_%", "=cmd", "a\nb", "ok"]

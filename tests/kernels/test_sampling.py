@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import reference
 import ustattest as ut
-from test_kernels import compiled
+from helpers import compiled
 from ustattest.kernels.enumeration import Sampling
 from ustattest.options import draw_seed
 from ustattest.resources import limits

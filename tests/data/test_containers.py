@@ -11,10 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
+from test_values import X, Y, assert_same_test
 
 import reference
 import ustattest as ut
-from test_values import X, Y, assert_same_test
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:This test needs hundreds", "ignore:There are outliers"

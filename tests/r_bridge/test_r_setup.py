@@ -12,7 +12,7 @@ import pytest
 import ustattest as ut
 from ustattest_r import embedded
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 EXTRAS = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
 VERSIONS = [("4.2.2", "r"), ("4.4.3", "r"), ("4.5.0", "r45"), ("4.10.1", "r45"), ("5.0.0", "r45")]
 

@@ -13,7 +13,7 @@ import reference
 import ustattest as ut
 from ustattest.hooks import loading
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 GOOD = """
 import ustattest as ut
 

@@ -11,9 +11,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import ustattest as ut
-from test_report import download
+from helpers import download
 
-FOLDER = Path(__file__).with_name("stored")
+FOLDER = Path(__file__).parents[1] / "stored"
 FILES = ["version-1", "version-2", "version-2-designs", "version-3", "version-3-designs"]
 
 

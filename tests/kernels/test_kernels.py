@@ -11,14 +11,13 @@ from scipy import LowLevelCallable
 
 import reference
 import ustattest as ut
+from helpers import C_FUNCTION, compiled
 from ustattest.kernels import Moments, enumeration
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:This test needs hundreds", "ignore:There are outliers"
 )
 EXACT = {"rtol": 1e-10, "atol": 1e-10}
-POINTER = ctypes.POINTER(ctypes.c_double)
-C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, POINTER, POINTER, ctypes.c_void_p)
 X = reference.sample(30, 4)
 
 
@@ -26,10 +25,6 @@ def factor(order, symmetric):
     """A function of one variable that uses every observation."""
     weights = [1] * order if symmetric else range(1, order + 1)
     return lambda x: np.tanh(sum(weight * x[at] for at, weight in enumerate(weights)) / order)
-
-
-def compiled(function):
-    return LowLevelCallable(C_FUNCTION(lambda x, y, _: function(x, y)))
 
 
 def subclass(definition, order, **traits):

@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import ustattest as ut
-from test_docs import blocks
+from helpers import blocks
 
 pytestmark = pytest.mark.tooling
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PACKAGES = {
     **{
         name: f"r-cran-{name.lower()}"
@@ -124,7 +124,7 @@ def test_lintr(run):
 @pytest.mark.parametrize("command", [("Rscript",), HOSTED], ids=["reticulate", "rpy2"])
 def test_one_script_gives_the_statistics_of_python(run, tmp_path, command):
     """In the C locale, where names that are not ASCII are most easily lost."""
-    output = run(*command, ROOT / "tests/r/analysis.R", tmp_path, LC_ALL="C")
+    output = run(*command, ROOT / "tests/r_bridge/analysis.R", tmp_path, LC_ALL="C")
     assert output == f"reticulate loaded: {'FALSE' if command == HOSTED else 'TRUE'} \n"
     for case in ("plain", "missing", "three", "names", "kernel"):
         statistic, *text = (tmp_path / f"{case}.txt").read_text("utf-8").splitlines()
@@ -171,5 +171,5 @@ def test_r_objects_from_python(run):
         "-q",
         "-p",
         "no:cacheprovider",
-        ROOT / "tests/r/embedded.py",
+        ROOT / "tests/r_bridge/embedded.py",
     )

@@ -21,8 +21,7 @@ from scipy import sparse
 
 import reference
 import ustattest as ut
-from test_docs import ROOT, blocks
-from test_kernels import compiled
+from helpers import ROOT, blocks, compiled
 from ustattest.engine import remote
 from ustattest.engine.runner import Job, Runner
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 import reference
 from ustattest._core import native
 
-SOURCE = Path(__file__).parents[1] / "ustattest/_core/src"
+SOURCE = Path(__file__).parents[2] / "ustattest/_core/src"
 TOOLS = ("aarch64-linux-gnu-gcc", "qemu-aarch64")
 
 

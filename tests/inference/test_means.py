@@ -94,7 +94,7 @@ def test_the_script_on_scans_in_the_public_layout(tmp_path, monkeypatch, capsys)
 
     def output(*arguments):
         monkeypatch.setattr(sys, "argv", ["adhd.py", *map(str, arguments)])
-        runpy.run_path(str(Path(__file__).parents[1] / "examples/adhd.py"), run_name="__main__")
+        runpy.run_path(str(Path(__file__).parents[2] / "examples/adhd.py"), run_name="__main__")
         return " ".join(capsys.readouterr().out.split())
 
     printed = output(tmp_path, "--save", tmp_path / "saved")

@@ -12,7 +12,7 @@ from ustattest import options
 from ustattest.api.call import sort_out
 from ustattest.cli import build_parser
 
-R_PACKAGE = Path(__file__).parents[1] / "r_bridge/ustattest"
+R_PACKAGE = Path(__file__).parents[2] / "r_bridge/ustattest"
 COMMANDS = build_parser()._subparsers._group_actions[0].choices
 # Each function's command, its function in R, and the help page of that.
 FRONT_ENDS = {

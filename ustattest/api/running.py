@@ -1,0 +1,87 @@
+"""Runs one test, from validated samples to its null distribution."""
+
+from typing import Any
+
+from ustattest.api.method import Method
+from ustattest.data.sources.names import find_variable
+from ustattest.data.study.samples import Samples
+from ustattest.data.study.screening import Screening
+from ustattest.engine.scan import Run
+from ustattest.errors import InputError, a_few, counted
+from ustattest.inference.analysis import (
+    Analysis,
+    Dropped,
+    Names,
+    matrix_names,
+    require_valid,
+    testable,
+)
+from ustattest.inference.dense.batches import batch_note
+from ustattest.inference.dense.whole import dense_test
+from ustattest.inference.designs import Design
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import Search, search
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.notes import Notes
+from ustattest.resources.limits import require_memory
+
+
+def pose(
+    samples: Samples, method: Method, seed: int, notes: Notes
+) -> tuple[Problem, Names, Dropped]:
+    """What is to be tested, the names of the matrix's rows, and those that are left out."""
+    null_type = method.null_type(len(samples.groups))
+    design = null_type.prepare(method.design(samples, seed, notes))
+    variance, kernel = design.variance, design.variance.computed_kernel
+    names = matrix_names(kernel, samples)
+    screening = testable(design, null_type.is_approximate, notes, True)
+    require_valid(design, screening.variables)
+    if screening.has_ties and kernel is not variance.kernel:
+        notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
+
+    problem = Problem(design, Pairs(screening.variables, _find_row(method.row, names, screening)))
+    return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
+
+
+def analyse(samples: Samples, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
+    problem, names, dropped = pose(samples, method, seed, notes)
+    design, null_type = problem.design, method.null_type(len(samples.groups))
+    require_memory(
+        32.0 * (method.shuffles or 0), f"Keeping {method.n_resamples:,} resamples", "Use fewer"
+    )
+    null_type.require_feasible(problem, method.n_resamples)
+    dense = None
+    if method.alternative != "sparse":
+        dense = dense_test(problem, method.n_resamples, seed, run)
+        notes.lines += batch_note(design)
+    found = search(problem, run)
+    problem.tiles.release()
+    _report_untested(found, names, design, notes)
+
+    test = null_type, method.n_resamples, seed, None, method.alternative
+    return Analysis(problem, found, names, *test, dense, dropped).resampled(run)
+
+
+def _find_row(row: Any, names: Names, screening: Screening) -> int | None:
+    if row is None:
+        return None
+    position = find_variable(row, names)
+    if reason := screening.reasons.get(position):
+        raise InputError(
+            f"The row {names[position]!r} cannot be tested: it is left out as {reason}."
+        )
+    return position
+
+
+def _report_untested(found: Search, names: Names, design: Design, notes: Notes) -> None:
+    census = found.census
+    why = f"fewer than {design.units.fewest} complete {design.wording.nobs} in a group"
+    why += ", or no variation to estimate from"
+    if not census.tested:
+        raise InputError(f"Nothing can be tested: every pair has {why}.")
+    if census.untested:
+        pairs = [f"({names[first]}, {names[second]})" for first, second in census.examples]
+        notes.add(
+            f"Left out {counted(census.untested, 'pair')} with {why}: "
+            f"{a_few(pairs, total=census.untested)}."
+        )
