@@ -290,7 +290,7 @@ def test_a_result_outlives_the_client_of_its_executor(empty_cluster):
 
 def test_the_process_pool_example_as_a_script_under_forkserver(tmp_path):
     (example,) = (
-        each for each in blocks(ROOT / "docs/scaling.md", "python") if "VarianceSummary" in each
+        each for each in blocks(ROOT / "docs/scaling.md", "python") if "Pool" in each
     )
     default = "import multiprocessing\nmultiprocessing.set_start_method('forkserver', force=True)\n"
     (tmp_path / "example.py").write_text(default + example)
@@ -310,5 +310,5 @@ def test_after_fork_and_from_several_threads(threads):
     kernels = ["kendall", "pearson", "kendall", "pearson"]
     expected = list(map(statistic, kernels))
     assert list(threads.map(statistic, kernels)) == expected
-    with multiprocessing.get_context("fork").VarianceSummary(2) as pool:
+    with multiprocessing.get_context("fork").Pool(2) as pool:
         assert pool.map_async(statistic, kernels).get(120) == expected

@@ -11,7 +11,7 @@ from scipy import LowLevelCallable
 
 import reference
 import ustattest as ut
-from helpers import C_FUNCTION, compiled
+from helpers import C_FUNCTION, POINTER, compiled
 from ustattest.kernels import Moments, enumeration
 
 pytestmark = pytest.mark.filterwarnings(

@@ -124,7 +124,7 @@ def test_a_result_opens_without_a_kernel_that_cannot_be_stored():
     restored = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(result))))
     assert restored.pairs().equals(result.pairs())
     with pytest.raises(ut.KernelError, match=r"'in C'.*could not be restored"):
-        restored.rows()
+        restored.overall()
 
 
 def test_a_result_does_not_grow_with_the_square_of_the_variables():

@@ -42,11 +42,10 @@ def batch_size(design: Design) -> int | None:
 def batch_note(design: Design) -> list[str]:
     if (size := batch_size(design)) is None:
         return []
-    note = f"With so many rows, the dense test shuffled random batches of {size:,} rows"
-    kernel = design.variance.kernel
+    kernel, note = design.variance.kernel, f"shuffled random batches of {size:,} rows"
     if design.estimator.has_product_form and kernel.ranks and not kernel.normal_scores:
         note += ", and compared the correlations of their ranks"
-    return [note + "."]
+    return [f"With so many rows, the dense test {note}."]
 
 
 def dealt_rows(design: Design, size: int, seed: int) -> list[Ints]:
