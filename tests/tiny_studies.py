@@ -110,4 +110,5 @@ def questions_of_the_study(result):
         "modules": lambda: result.modules(groups=two, n_resamples=19),
         "sets": lambda: result.sets(SETS, True, n_resamples=39, rng=1).summary_frame(),
         "dense rows": lambda: result.rows("dense"),
+        "calibrate": lambda: float(result.calibrate(2).pvalues.mean()),
     }

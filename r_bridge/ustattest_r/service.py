@@ -93,8 +93,11 @@ def _corr(request: Request) -> dict[str, Any]:
 
 def _calibrate(request: Request) -> dict[str, Any]:
     sizes = [scalar([size]) for size in np.ravel(request["sizes"]).tolist()]
-    result = _call(ustattest.calibrate, request, sizes)
-    return members(result) | {"conf_int": np.array(result.conf_int())}
+    return _calibration_for_r(_call(ustattest.calibrate, request, sizes))
+
+
+def _calibration_for_r(result: ustattest.Calibration) -> dict[str, Any]:
+    return members(result) | {"conf_int": np.array(result.conf_int()), "too_high": result.too_high}
 
 
 def _plot(request: Request) -> dict[str, Any]:
@@ -112,6 +115,7 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "plot_sets": lambda request: vars(_ask("_plot_data", request)),
     "corr": _corr,
     "calibrate": _calibrate,
+    "calibrate_result": lambda request: _calibration_for_r(_ask("calibrate", request)),
     "plot": _plot,
     "kernels": lambda request: ustattest.list_kernels(),
     "pairs": lambda request: for_r(_ask("pairs", request)),

@@ -289,9 +289,7 @@ def test_a_result_outlives_the_client_of_its_executor(empty_cluster):
 
 
 def test_the_process_pool_example_as_a_script_under_forkserver(tmp_path):
-    (example,) = (
-        each for each in blocks(ROOT / "docs/scaling.md", "python") if "Pool" in each
-    )
+    (example,) = (each for each in blocks(ROOT / "docs/scaling.md", "python") if "Pool" in each)
     default = "import multiprocessing\nmultiprocessing.set_start_method('forkserver', force=True)\n"
     (tmp_path / "example.py").write_text(default + example)
     done = subprocess.run(

@@ -8,7 +8,7 @@ import numpy as np
 
 from ustattest.api.call import sort_out, with_options
 from ustattest.api.method import Method
-from ustattest.api.running import analyse
+from ustattest.api.running import run_test
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import gather
 from ustattest.data.study.samples import MIN_UNITS, Samples, min_rows
@@ -39,7 +39,7 @@ class _Splitter:
 
     def __call__(self, split: int) -> float:
         samples = self.split(rng := Stream.RESAMPLES.rng(self.seed, split))
-        return analyse(samples, self.options, draw_seed(rng), run_inline, Notes()).pvalue
+        return run_test(samples, self.options, draw_seed(rng), run_inline, Notes()).pvalue
 
 
 def _check_sizes(sizes: Any, whole: Design, paired: bool) -> tuple[int, ...]:
@@ -87,7 +87,7 @@ def calibrate(
 
     See Also
     --------
-    compare : The test whose false alarms are measured.
+    Comparison.calibrate : The same on all the groups of a result.
 
     Examples
     --------

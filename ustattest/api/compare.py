@@ -4,7 +4,7 @@ from typing import Any
 
 from ustattest.api.call import as_code, sort_out, with_options
 from ustattest.api.method import Method
-from ustattest.api.running import analyse
+from ustattest.api.running import run_test
 from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import Study, gather
 from ustattest.data.study.matrices import gather_matrices
@@ -89,7 +89,7 @@ def case_of(data: Study, problem: Problem, method: Method, search: Search | None
 def _test(
     data: Study, method: Method, seed: Seed, runner: Runner, notes: Notes, call: str
 ) -> Comparison:
-    analysis = analyse(data.samples, method, seed.root, runner.run, notes)
+    analysis = run_test(data.samples, method, seed.root, runner.run, notes)
     run_checks(case_of(data, analysis.problem, method, analysis.search), notes)
     return Comparison._of(analysis, method.alpha, seed.given, notes.lines, runner, call)
 

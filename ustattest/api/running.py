@@ -1,5 +1,6 @@
 """Runs one test, from validated samples to its null distribution."""
 
+from dataclasses import replace
 from typing import Any
 
 from ustattest.api.method import Method
@@ -12,15 +13,14 @@ from ustattest.inference.analysis import (
     Analysis,
     Dropped,
     Names,
+    analyse,
     matrix_names,
     require_valid,
     testable,
+    why_untested,
 )
 from ustattest.inference.dense.batches import batch_note
-from ustattest.inference.dense.whole import dense_test
-from ustattest.inference.designs import Design
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.search import Search, search
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
@@ -43,23 +43,23 @@ def pose(
     return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
 
 
-def analyse(samples: Samples, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
+def run_test(samples: Samples, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
     problem, names, dropped = pose(samples, method, seed, notes)
     design, null_type = problem.design, method.null_type(len(samples.groups))
     require_memory(
         32.0 * (method.shuffles or 0), f"Keeping {method.n_resamples:,} resamples", "Use fewer"
     )
     null_type.require_feasible(problem, method.n_resamples)
-    dense = None
-    if method.alternative != "sparse":
-        dense = dense_test(problem, method.n_resamples, seed, run)
+    found = analyse(problem, names, null_type, method.alternative, method.n_resamples, seed, run)
+    if found.dense:
         notes.lines += batch_note(design)
-    found = search(problem, run)
-    problem.tiles.release()
-    _report_untested(found, names, design, notes)
-
-    test = null_type, method.n_resamples, seed, None, method.alternative
-    return Analysis(problem, found, names, *test, dense, dropped).resampled(run)
+    if (census := found.search.census).untested:
+        pairs = [f"({names[first]}, {names[second]})" for first, second in census.examples]
+        notes.add(
+            f"Left out {counted(census.untested, 'pair')} with {why_untested(design)}: "
+            f"{a_few(pairs, total=census.untested)}."
+        )
+    return replace(found, dropped=dropped)
 
 
 def _find_row(row: Any, names: Names, screening: Screening) -> int | None:
@@ -71,17 +71,3 @@ def _find_row(row: Any, names: Names, screening: Screening) -> int | None:
             f"The row {names[position]!r} cannot be tested: it is left out as {reason}."
         )
     return position
-
-
-def _report_untested(found: Search, names: Names, design: Design, notes: Notes) -> None:
-    census = found.census
-    why = f"fewer than {design.units.fewest} complete {design.wording.nobs} in a group"
-    why += ", or no variation to estimate from"
-    if not census.tested:
-        raise InputError(f"Nothing can be tested: every pair has {why}.")
-    if census.untested:
-        pairs = [f"({names[first]}, {names[second]})" for first, second in census.examples]
-        notes.add(
-            f"Left out {counted(census.untested, 'pair')} with {why}: "
-            f"{a_few(pairs, total=census.untested)}."
-        )

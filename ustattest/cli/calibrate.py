@@ -6,7 +6,6 @@ from typing import Any
 import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.inputs import add_input_options, read_one_group
-from ustattest.results.plain import members
 
 
 def add_parser(commands: Any) -> None:
@@ -47,6 +46,6 @@ def _calibrate(args: argparse.Namespace) -> None:
         options = arguments.options_of(args, "calibrate") | running
         result = ustattest.calibrate(frame, args.sizes, n_splits=args.n_splits, **options)
     if args.json:
-        outputs.print_json(members(result) | {"conf_int": result.conf_int()})
+        outputs.print_json(outputs.of_calibration(result))
     else:
         print(result.summary())

@@ -9,13 +9,17 @@ import pandas as pd
 import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
-from ustattest.errors import counted, require_choice
+from ustattest.errors import counted, require_choice, warn
+from ustattest.inference.calibration import SPLITS
 from ustattest.options import require_count, require_level
+from ustattest.results.calibration import Calibration
 from ustattest.results.comparison import Comparison
 from ustattest.results.findings import find_two
 from ustattest.results.plain import members
 
 _SHOWN_PAIRS = 10
+_QUICK_CHECK_NANOSECONDS = 5e9
+"""On one core. A check that costs more is made only if it is asked for."""
 
 
 def add_parser(commands: Any) -> None:
@@ -58,6 +62,9 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add("--overall", action="store_true", help=about)
     about = "with more than two groups: the two that --overall, --modules and the pairs compare"
     add("--contrast", metavar="A,B", help=about)
+    about = "test 40 random splits of the same data, to measure false alarms; default: if the test"
+    about += " finds a difference, and the splits take only seconds"
+    add("--calibrate", action=argparse.BooleanOptionalAction, help=about)
     add("--pairs", metavar="FILE", help="write the pairs as CSV or TSV")
     add("--modules", metavar="FILE", help="write the groups of variables that changed together")
     add(
@@ -115,6 +122,13 @@ def _further(result: Comparison, two: Any, args: argparse.Namespace) -> dict[str
     return found | ({"modules": result.modules(groups=two)} if args.modules else {})
 
 
+def _calibration(result: Comparison, args: argparse.Namespace) -> Calibration | None:
+    if args.calibrate is not None:
+        return result._calibration() if args.calibrate else None
+    is_quick = SPLITS * result._splits().cost < _QUICK_CHECK_NANOSECONDS
+    return result._check() if is_quick or args.report else None
+
+
 def _write_files(
     result: Comparison, two: Any, tables: dict[str, pd.DataFrame], args: argparse.Namespace
 ) -> None:
@@ -131,7 +145,9 @@ def _write_files(
         outputs.write_plot(lambda: result.plot(args.plot_kind or "heatmap", groups=two), args.plot)
     if args.report:
         top = 1000 if args.top is None else args.top
-        outputs.with_command(result, args).report(args.report, top, fdr=args.fdr)
+        outputs.with_command(result, args).report(
+            args.report, top, fdr=args.fdr, calibrate=args.calibrate is not False
+        )
 
 
 def _print(
@@ -141,7 +157,7 @@ def _print(
 
     top, least = _SHOWN_PAIRS if args.top is None else args.top, args.min_difference
     groups = [result.groups[at] for at in find_two(result.groups, two)] if two else result.groups
-    print(result._summary(0 if least or two else top, args.fdr))
+    print(result._summary(0 if least or two else top, args.fdr, _calibration(result, args)))
     if least or two:
         pairs = result.pairs(top, min_difference=least, groups=two)
         print("", summaries.pairs_as_text(groups, pairs, args.fdr, least), sep="\n")
@@ -168,4 +184,11 @@ def _report(result: Comparison, args: argparse.Namespace) -> None:
         return
     tables["tests"] = result.tests
     tables = {name: each.reset_index(drop=not each.index.name) for name, each in tables.items()}
-    outputs.print_json(members(result) | {"bound": result.bound(groups=two)} | tables)
+    check = _calibration(result, args)
+    if check and check.too_high and not args.report:
+        warn(check._sentence())
+    more = {
+        "bound": result.bound(groups=two),
+        "calibration": check and outputs.of_calibration(check),
+    }
+    outputs.print_json(members(result) | more | tables)

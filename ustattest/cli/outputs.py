@@ -16,7 +16,7 @@ from ustattest.results.export import (
     whole_file,
     write_csv,
 )
-from ustattest.results.plain import for_json
+from ustattest.results.plain import for_json, members
 
 
 def print_json(value: Any) -> None:
@@ -66,3 +66,7 @@ def with_command(result: Any, args: argparse.Namespace) -> Any:
     """For its report, with the seed if one was drawn."""
     drawn = result.seed is not None and getattr(args, "rng", None) is None
     return replace(result, _call=args.command + f" --rng {result.seed}" * drawn)
+
+
+def of_calibration(result: Any) -> dict[str, Any]:
+    return members(result) | {"conf_int": result.conf_int(), "too_high": result.too_high}

@@ -15,7 +15,7 @@ from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError
-from ustattest.inference.dense.whole import Dense, cauchy_combination
+from ustattest.inference.dense.whole import Dense, cauchy_combination, dense_test
 from ustattest.inference.designs import Design
 from ustattest.inference.nulls import Null
 from ustattest.inference.nulls.base import resampled_critical_value
@@ -102,6 +102,33 @@ class Analysis:
     @property
     def pvalue(self) -> float:
         return self.tests(0.05)[self.alternative].pvalue
+
+
+def analyse(
+    problem: Problem,
+    names: Names,
+    null: type[Null],
+    alternative: str,
+    count: int,
+    seed: int,
+    run: Run,
+) -> Analysis:
+    """Runs the tests of this alternative, with `count` resamples where they resample."""
+    dense = None if alternative == "sparse" else dense_test(problem, count, seed, run)
+    found = search(problem, run)
+    problem.tiles.release()
+    if not found.census.tested:
+        raise InputError(f"Nothing can be tested: every pair has {why_untested(problem.design)}.")
+    return Analysis(problem, found, names, null, count, seed, None, alternative, dense).resampled(
+        run
+    )
+
+
+def why_untested(design: Design) -> str:
+    return (
+        f"fewer than {design.units.fewest} complete {design.wording.nobs} in a group, or no "
+        "variation to estimate from"
+    )
 
 
 def matrix_names(kernel: Kernel, samples: Samples) -> Names:

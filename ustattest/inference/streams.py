@@ -26,6 +26,7 @@ class Stream(Enum):
     THINNING = (2,)
     MODULE_SHUFFLES = (3,)
     BATCHES_OF_ROWS = (4,)
+    SPLITS = (5,)
 
     def rng(self, seed: int, *number: int) -> Rng:
         """The generator of this stream, or of the resample or batch with this `number` in it."""

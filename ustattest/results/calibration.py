@@ -3,11 +3,14 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import bdtrc, betaincinv
 
 from ustattest._types import Floats
 from ustattest.options import require_level
 from ustattest.results.plain import Summary, facts
+
+_CLEARLY = 0.02
+"""The chance with which a sound test may be flagged. Of 40 splits at 0.05, it takes six."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,8 @@ class Calibration:
         The sizes of their groups.
     kernel, variance, null, alternative : str
         The method that was used.
+    advice : str
+        What to do if the rate is too high.
     pvalues : numpy.ndarray
         The p-value of each split.
     values : str or None
@@ -45,6 +50,24 @@ class Calibration:
     pvalues: Floats = field(repr=False)
     alternative: str = "sparse"
     values: str | None = None
+    advice: str = "Try null='permutation'."
+
+    @property
+    def too_high(self) -> bool:
+        """Whether the rate is clearly above `alpha`, by a binomial test at the level 0.02."""
+        rejected = np.count_nonzero(self.pvalues <= self.alpha)
+        return bool(rejected and bdtrc(rejected - 1, self.n_splits, self.alpha) <= _CLEARLY)
+
+    def _sentence(self) -> str:
+        """What the opening of a report says of it."""
+        rejected = np.count_nonzero(self.pvalues <= self.alpha)
+        found = (
+            f"When the same data were split at random, so that nothing differs, the test found a "
+            f"difference in {rejected:,} of {self.n_splits:,} splits."
+        )
+        if self.too_high:
+            return f"Do not trust this p-value. {found} {self.advice}"
+        return f"{found} That is not clearly more than alpha = {self.alpha:g} allows."
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """Give the exact (Clopper–Pearson) interval of the rejection rate.
@@ -77,4 +100,4 @@ class Calibration:
         """
         from ustattest.results.summaries import summarize_calibration
 
-        return summarize_calibration(facts(self), *self.conf_int())
+        return summarize_calibration(facts(self, too_high=self.too_high), *self.conf_int())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from numbers import Real
@@ -17,6 +18,7 @@ from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice, warn
 from ustattest.inference.analysis import Analysis
+from ustattest.inference.calibration import SPLITS, Splits
 from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
 from ustattest.inference.findings.sizes import bound
@@ -25,7 +27,9 @@ from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
 from ustattest.inference.sets import Sets
 from ustattest.notes import Notes
 from ustattest.options import Seed, draw_seed, require_count, require_flag, require_level
+from ustattest.resources.limits import only_if_short
 from ustattest.results import findings, releases, storage, tables
+from ustattest.results.calibration import Calibration
 from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
 from ustattest.results.plain import Summary, facts
@@ -119,6 +123,7 @@ class Comparison:
     _call: str | None = field(default=None, repr=False)
     _modules: dict[Any, list[Module]] = field(default_factory=dict, repr=False)
     """Those found so far, so that the table and the plot share a search."""
+    _calibrations: dict[Any, Calibration] = field(default_factory=dict, repr=False)
     _corrections: tuple[str, ...] = field(default=(), repr=False)
     """For a stored result: what has been corrected in its method since."""
 
@@ -182,7 +187,7 @@ class Comparison:
     def __setstate__(self, state: dict[str, Any]) -> None:
         members, analysis, corrections = storage.from_state(state)
         vars(self).update(members, _analysis=analysis, _runner=Runner(), _modules={})
-        vars(self).update(_call=state.get("call"), _corrections=corrections)
+        vars(self).update(_call=state.get("call"), _corrections=corrections, _calibrations={})
         if corrections:
             warn(releases.warning_of(corrections, self._call))
 
@@ -263,7 +268,7 @@ class Comparison:
         analysis = findings.of_two(self._current, two, self._run, True)
         return findings.beyond(analysis, least, self._run) if least else analysis
 
-    def _summary(self, top: int, fdr: float | None) -> Summary:
+    def _summary(self, top: int, fdr: float | None, check: Calibration | None = None) -> Summary:
         """With `fdr`, the table marks those that were found."""
         from ustattest.results.opening import opening
         from ustattest.results.summaries import summarize_comparison
@@ -273,6 +278,8 @@ class Comparison:
         table = analysis.ranking(self._run).top(top)
         pairs = self.pairs(top) if fdr else tables.pairs_frame(analysis, table)
         sentences = opening(facts, self._analysis, fdr or self.alpha, self.bound)
+        if check:
+            sentences.insert(0 if check.too_high else len(sentences), check._sentence())
         return summarize_comparison(facts, sentences, pairs, fdr)
 
     @property
@@ -525,6 +532,62 @@ class Comparison:
         table = ranking.top(top or 0) if fdr is None else ranking.with_qvalues(top, fdr)[0]
         return tables.intervals_frame(analysis, table, critical_value)
 
+    def calibrate(self, n_splits: int = SPLITS, *, rng: Any = None) -> Calibration:
+        """Measure the false alarms of exactly this call, on exactly these data.
+
+        The study's own rows, clusters or subjects are dealt into groups of the same sizes at
+        random, and everything is run again from the raw values. Partners are swapped at random. A
+        time series cannot be dealt out: give it to `ustattest.calibrate`.
+
+        Parameters
+        ----------
+        n_splits : int, default 40
+            How many random splits to test. Each takes as long as the test did.
+        rng : int or numpy.random.Generator, optional
+            Without it, the same result always gives the same answer.
+
+        Returns
+        -------
+        Calibration
+            The share of the splits in which the test found a difference.
+
+        Warns
+        -----
+        UStatWarning
+            If that share is clearly above `alpha`.
+
+        Examples
+        --------
+        >>> import ustattest as ut
+        >>> result = ut.compare(ut.datasets.leukemia().iloc[:, :53], groups="lineage")
+        >>> result.calibrate().too_high
+        False
+        """
+        found = self._calibration(n_splits, rng)
+        if found.too_high:
+            warn(found._sentence())
+        return found
+
+    def _splits(self, rng: Any = None) -> Splits:
+        seed = self._analysis.seed if rng is None else draw_seed(rng)
+        return Splits(self._analysis, self.alpha, seed)
+
+    def _calibration(self, n_splits: int = SPLITS, rng: Any = None) -> Calibration:
+        splits = self._splits(rng)
+        key = require_count("n_splits", n_splits), splits.seed
+        if key not in self._calibrations:
+            pvalues = splits.pvalues(key[0], self._run)
+            self._calibrations[key] = findings.calibration(
+                facts(self), self._analysis, key[0], pvalues
+            )
+        return self._calibrations[key]
+
+    def _check(self) -> Calibration | None:
+        """The calibration of a rejection, unless it is impossible or would take very long."""
+        with suppress(InputError), only_if_short():
+            return self._calibration() if self.reject else None
+        return None
+
     def plot(
         self,
         kind: str = "heatmap",
@@ -574,7 +637,12 @@ class Comparison:
         return draw(self._plot_data(kind, top, pair, groups), ax)
 
     def report(
-        self, path: str | os.PathLike[str], top: int = 1000, *, fdr: float | None = None
+        self,
+        path: str | os.PathLike[str],
+        top: int = 1000,
+        *,
+        fdr: float | None = None,
+        calibrate: bool = True,
     ) -> None:
         """Write one HTML file that opens anywhere and loads nothing from the network.
 
@@ -590,12 +658,16 @@ class Comparison:
             How many pairs and variables the tables show.
         fdr : float, optional
             The false discovery rate at which pairs count as found; by default `alpha`.
+        calibrate : bool, default True
+            Whether a rejection is checked by `calibrate`, unless that takes over ten minutes.
         """
         from ustattest.results.report import write_report
 
         require_writable(path)
         rate = self.alpha if fdr is None else require_level("fdr", fdr)
-        write_report(self, require_count("top", top, 0), rate, path)
+        write_report(
+            self, require_count("top", top, 0), rate, path, require_flag("calibrate", calibrate)
+        )
 
 
 def _selection(top: int | None, fdr: float | None) -> tuple[int | None, float | None]:

@@ -1,12 +1,14 @@
 """The further questions about two of a comparison's groups, and their tables."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ustattest._types import Floats
 from ustattest.data.sources.names import find_label
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few
@@ -19,6 +21,7 @@ from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.variances.stabilized import Stabilized
 from ustattest.kernels.registry import get_kernel
+from ustattest.results.calibration import Calibration
 
 
 def find_two(groups: tuple[Hashable, ...], wanted: Any) -> tuple[int, ...]:
@@ -78,3 +81,30 @@ def modules_frame(names: Names, groups: tuple[Hashable, ...], found: list[Module
         "reversed": [[names[at] for at in each.variables[each.signs < 0]] for each in found],
     }
     return pd.DataFrame(columns)
+
+
+def _call_that_holds(analysis: Analysis) -> str:
+    with suppress(InputError):
+        if analysis.null_type.is_approximate and analysis.alternative != "dense":
+            analysis.design.for_permutations()
+            return "Use null='permutation' (--null permutation), which is exact on such splits."
+    other = "dense" if analysis.alternative != "dense" else "sparse"
+    return f"Try alternative={other!r} (--alternative {other}), and calibrate that too."
+
+
+def calibration(result: Any, analysis: Analysis, asked: int, pvalues: Floats) -> Calibration:
+    refused = asked - len(pvalues)
+    return Calibration(
+        rejection_rate=float(np.mean(pvalues <= result.alpha)),
+        alpha=result.alpha,
+        n_splits=len(pvalues),
+        sizes=result.n_units,
+        kernel=result.kernel,
+        variance=result.variance,
+        null=result.null,
+        notes=(f"The test refused {refused:,} of the splits.",) if refused else (),
+        pvalues=pvalues,
+        alternative=result.alternative,
+        values=result.values,
+        advice=_call_that_holds(analysis),
+    )

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest.engine.pairs import PairTable
-from ustattest.errors import InputError, UStatWarning, counted
+from ustattest.errors import InputError, UStatWarning, counted, warn
 from ustattest.resources.limits import only_if_short
 from ustattest.results import opening, report_tables, set_plot_data, summaries, tables
 from ustattest.results.export import whole_file
@@ -175,7 +175,9 @@ def _write(
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def write_report(result: Any, top: int, fdr: float, path: str | os.PathLike[str]) -> None:
+def write_report(
+    result: Any, top: int, fdr: float, path: str | os.PathLike[str], calibrate: bool
+) -> None:
     """For a `Comparison`."""
     view = result._view()
     facts, design = view.facts, view.analysis.design
@@ -184,6 +186,14 @@ def write_report(result: Any, top: int, fdr: float, path: str | os.PathLike[str]
         facts, result._analysis, fdr, result.bound, (found, len(found) < _MOST_FOUND)
     )
     findings = [sentences[0], " ".join(sentences[1:]), *(each.finding for _, each in contrasts)]
+    if check := calibrate and result._check():
+        findings.insert(0 if check.too_high else 2, check._sentence())
+        if check.too_high:
+            warn(check._sentence())
+    elif facts.reject:
+        findings.append(
+            "This finding was not checked on random splits of the data: see calibrate()."
+        )
     if len(facts.groups) > 2 and any(name for name, _ in contrasts):
         findings.append("The p-values of two groups do not allow for the other contrasts.")
     sections = [each for _, each in contrasts]

@@ -212,10 +212,8 @@ def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: fl
 
 
 def summarize_calibration(result: SimpleNamespace, lower: float, upper: float) -> Report:
-    if lower > result.alpha:
-        judgement = (
-            "That is too often: do not trust its p-values on such data. Try null='permutation'."
-        )
+    if result.too_high:
+        judgement = f"That is too often: do not trust its p-values on such data. {result.advice}"
     elif upper < result.alpha:
         judgement = "Its p-values err on the safe side for such data."
     else:

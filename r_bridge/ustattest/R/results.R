@@ -52,7 +52,7 @@ ustat_rows <- function(x, alternative = "sparse") {
   ask_about(x, "rows", options = list(alternative = alternative))
 }
 
-ustat_report <- function(x, file, top = 1000, fdr = NULL) {
+ustat_report <- function(x, file, top = 1000, fdr = NULL, calibrate = TRUE) {
   if (missing(file) || !is.character(file) || length(file) != 1 || is.na(file)) {
     input_error("file must be one name to write to, such as \"report.html\".")
   }
@@ -62,7 +62,8 @@ ustat_report <- function(x, file, top = 1000, fdr = NULL) {
     ask_python("report", stored = x$stored, call = x$call, options = options)
   } else {
     call <- if (inherits(x, "ustattest")) x$stored$call
-    ask_about(x, "report", call = call, options = c(options, list(fdr = fdr)))
+    options <- c(options, list(fdr = fdr, calibrate = calibrate))
+    ask_about(x, "report", call = call, options = options)
   }
   invisible(file)
 }

@@ -113,12 +113,26 @@ ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
 ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clusters = NULL,
                             subjects = NULL, covariates = NULL, workers = NULL, progress = NULL,
                             layer = NULL, assay = NULL) {
+  if (inherits(x, "ustattest")) {
+    if (!all(names(match.call())[-1] %in% c("x", "n_splits"))) {
+      input_error("A result has its study already. Give only n_splits.")
+    }
+    options <- if (!missing(n_splits)) list(n_splits = n_splits)
+    return(as_calibration(ask_about(x, "calibrate_result", options = options)))
+  }
   x <- with_assay(x, assay)
   options <- list(..., n_splits = n_splits, rng = draw_seed())
   options <- c(options, shared_options(kernel, workers, progress))
   study <- as_study(list(x), layer, NULL, FALSE, clusters, subjects, covariates)
   found <- ask_python("calibrate", study = study, sizes = sizes, options = options, kernel = kernel)
-  list(rejection.rate = found$rejection_rate, conf.int = found$conf_int, p.values = found$pvalues)
+  as_calibration(found)
+}
+
+as_calibration <- function(found) {
+  list(
+    rejection.rate = found$rejection_rate, conf.int = found$conf_int, p.values = found$pvalues,
+    too.high = found$too_high
+  )
 }
 
 shared_options <- function(kernel, workers, progress) {

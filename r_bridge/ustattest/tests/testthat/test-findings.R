@@ -37,3 +37,15 @@ test_that("the size of a study gives the power asked for", {
   expect_equal(ustat_power(difference = 0.3, n_variables = 100, nobs = nobs), 0.8)
   expect_lt(ustat_power(difference = 0.3, power = 0.8, pilot = planted()[1:80, 1:20]), nobs)
 })
+
+test_that("a result is calibrated on random splits of its own rows", {
+  set.seed(1)
+  x <- matrix(rnorm(70 * 40), 70)
+  sound <- ustat_calibrate(ustat_test(x[1:10, ], x[11:70, ], null = "permutation"), n_splits = 10)
+  expect_length(sound$p.values, 10)
+  expect_false(sound$too.high)
+  liberal <- suppressWarnings(ustat_test(x[1:10, ], x[11:70, ], variance = "jackknife"))
+  expect_warning(found <- ustat_calibrate(liberal), "Do not trust")
+  expect_true(found$too.high)
+  expect_error(ustat_calibrate(liberal, c(10, 10)), "Give only n_splits")
+})
