@@ -30,11 +30,6 @@ class Matrix:
 
     def __init__(self, x: Any, arguments: dict[str, Any]) -> None:
         (options, study, self._runner), self.notes = sort_out(arguments), Notes()
-        if study.values == "counts":
-            raise InputError(
-                "values='counts' matches groups to each other, and this is one group. Leave it "
-                "out, and give the depth as a covariate if it varies."
-            )
         self._data = gather([x], study, options.chosen_variance.kernel, self.notes, one_group=True)
         self.samples = self._data.samples
         self.design = options.design(self.samples, options.draw_seed().root, self.notes)

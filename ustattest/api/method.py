@@ -68,6 +68,8 @@ class Method(MethodOptions):
             design = design.changed(samples=with_curves(design.estimator))
             if curved := design.samples.curved:
                 notes.add(f"A straight line did not fit {a_few(curved)}, so a curve was used.")
+        for line in design.estimator.notes():
+            notes.add(line)
         if self.n_subsets is None:
             return design
         sampled = SampledKernel(variance.kernel, Sampling(self.n_subsets, seed))

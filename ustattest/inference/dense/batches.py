@@ -33,7 +33,7 @@ def batch_size(design: Design) -> int | None:
     if not design.rows_are_units or sum(rows) <= MANY_ROWS:
         return None
     size = min(sum(rows) // _BATCHES, min(rows) // _FEWEST_BATCHES)
-    if design.samples.covariates is not None:
+    if max(estimator.n_fitted):
         size = max(size, _SMALLEST_BATCH * (1 + max(estimator.n_fitted)))
         return size if size * _FEWEST_BATCHES <= min(rows) and estimator.has_product_form else None
     return size if size >= _SMALLEST_BATCH else None
@@ -153,9 +153,9 @@ def of_products(
 ) -> tuple[Design, PermutedContrasts]:
     """The same as `of_sums` by matrix products, which need no row's own influence."""
     estimator, kernel, tables = design.estimator, design.variance.kernel, []
-    covariates = design.samples.covariates or [None] * len(design.samples.values)
-    groups = estimator.product_values(seed), covariates, dealt_rows(design, size, seed)
-    for table, own, rows in zip(*groups, strict=True):
+    for (table, own), rows in zip(
+        estimator.product_values(), dealt_rows(design, size, seed), strict=True
+    ):
         table = take_rows(table, rows)
         if kernel.ranks:
             table = scored(table, kernel.normal_scores or own is not None)

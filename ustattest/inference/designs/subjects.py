@@ -100,16 +100,15 @@ class Subjects(Independent):
         return self.model.residual_df if common else super().df(floors, n_variables)
 
     def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
-        values = self.estimator.values
-        kernel = self.estimator.without_variance(self.variance.computed_kernel)
-        return Tiles(kernel, values, variables, "moments", size, isqrt(_TILE_VALUES // len(values)))
+        most = isqrt(_TILE_VALUES // sum(self.samples.n_units))
+        return self.estimator.tiles_without_variance(variables, size, most)
 
     def own_estimates(self, tiles: Tiles, left: int, right: int) -> Floats:
         """Subjects × left × right, and NaN where a subject has too few rows for a pair."""
         found = np.empty((len(tiles.samples), len(tiles.blocks[left]), len(tiles.blocks[right])))
         for subject, fitted in enumerate(self.estimator.n_fitted):
             checkpoint()
-            moments = tiles.compute(subject, left, right)
+            moments = self.estimator.without_variance(tiles, subject, left, right)
             found[subject] = moments.estimate
             if np.ndim(moments.nobs):
                 found[subject][moments.nobs < min_rows(tiles.kernel) + fitted] = np.nan

@@ -1,7 +1,7 @@
 """What an estimator has to supply, and the simplest one: a kernel on measurements."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -26,8 +26,8 @@ from ustattest.kernels.moments import Moments, Projections
 from ustattest.kernels.registry import get_kernel, registered_name
 from ustattest.notes import Notes
 
-_KEPT_MARGINS_ROWS = 2000
-"""With more rows, matching margins that agree anyway costs no power, so it is always done."""
+LEAST_UNEXPLAINED = 0.05
+"""A bound on 1 − r², so that a nearly perfect correlation does not outweigh all other pairs."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,6 @@ class Estimator:
     """What `rescale` takes for one pair in one group."""
     is_pairwise: ClassVar[bool] = True
     """Whether the matrix's rows are the variables, so that any part of it can be computed."""
-    has_exchangeable_scores: ClassVar[bool] = True
-    """Whether the scores of pooled rows have the same distribution in every group."""
 
     samples: Samples
     variance: Variance
@@ -47,6 +45,8 @@ class Estimator:
     """Whether each unit has a matrix of its own, and not each group."""
     is_pooled: bool = False
     """Whether the rows come from `pooled`, and so have been scored and aligned already."""
+    has_exchangeable_scores: bool = field(default=True, kw_only=True)
+    """Whether the scores of pooled rows have the same distribution in every group."""
     keeps_shape: Bools | bool = False
     """Of which variables `exchangeable_rows` may change only the mean and the spread."""
 
@@ -66,6 +66,10 @@ class Estimator:
 
     def facts(self) -> list[str]:
         """What was done to the values, and what it cost, in words."""
+        return []
+
+    def notes(self) -> list[str]:
+        """What a user should know of the estimates."""
         return []
 
     # What can be tested.
@@ -135,9 +139,13 @@ class Estimator:
 
     # From what the kernel returns to the estimates.
 
-    def without_variance(self, kernel: Kernel) -> Kernel:
-        """A faster form of the kernel, for a design that needs only the estimates."""
-        return kernel
+    def tiles_without_variance(self, variables: Ints, size: int | None, most: int) -> Tiles:
+        """For a design that needs only the estimates, of many small samples."""
+        return Tiles(self.variance.computed_kernel, self.values, variables, "moments", size, most)
+
+    def without_variance(self, tiles: Tiles, sample: int, left: int, right: int) -> Moments:
+        """One of those tiles."""
+        return tiles.compute(sample, left, right)
 
     def influence(
         self, tiles: Tiles, sample: int, left: int, right: int, economy: Economy
@@ -157,11 +165,6 @@ class Estimator:
         """From the kernel's scale to that of the estimates, for the tile of these variables."""
         return groups
 
-    @property
-    def rival(self) -> "Estimator | None":
-        """Another way to estimate, with another bias. A mean over all pairs must pass both."""
-        return None
-
     # Pooling the groups, for the tests that permute.
 
     def require_permutable(self) -> None:
@@ -177,6 +180,14 @@ class Estimator:
             return pooling.stacked(samples.values), every
         values = tuple(as_array(each, "Shuffling rows") for each in samples.values)
         return pooling.pool_aligned(values, self.kernel, samples.unit_sizes)
+
+    def permuted(self, units: list[Ints], pooled: Values) -> "Estimator":
+        """The same on groups of these units, with their rows from `pooled`."""
+        samples = self.samples.take(units, pooled)
+        if samples.unit_sizes is None:
+            # Residuals are regressed again, on the covariates of the group that receives them.
+            samples = replace(samples, covariates=self.samples.covariates)
+        return replace(self, samples=samples, is_pooled=True)
 
     def exchangeable(self, permutations: Permutations, seed: int) -> "Estimator":
         """The estimator for a sum over many pairs, which needs rows that are truly independent."""
@@ -202,21 +213,11 @@ class Estimator:
         variance = replace(self.variance, kernel=kernel)
         return kind(replace(samples, kind=None), variance, False, True, keeps_shape, **more)
 
-    def _as_measured(self, samples: Samples, kernel: str) -> "Estimator":
-        variance = replace(self.variance, kernel=get_kernel(kernel))
-        return Estimator(replace(samples, kind=None), variance)
-
-    def _if_margins_agree(self) -> "Estimator | None":
-        """Tied values with the same margins in every group are exchangeable as they are."""
-        samples = self.samples
-        applies = samples.covariates is None and sum(samples.nobs) <= _KEPT_MARGINS_ROWS
-        agree = applies and pooling.margins_agree(samples)
-        return self._as_measured(samples, "kendall") if agree else None
-
     def score_table(self, variables: Ints) -> Floats | None:
         """For pooled rows: a table whose products of columns can stand for the rows' scores."""
         rows = as_array(select(self.samples.values[0], variables), "The search for modules")
-        return normal_scores(rows)
+        # Ranking residuals again would turn ties into copies of the covariates.
+        return rows if self.is_pooled else normal_scores(rows)
 
     @property
     def has_product_form(self) -> bool:
@@ -226,8 +227,9 @@ class Estimator:
         by_ranks = isinstance(self.kernel, ConcordanceKernel) and self.kernel.normalize
         return by_ranks or registered_name(self.kernel) in ("pearson", "normal-scores")
 
-    def product_values(self, seed: int) -> Iterable[Values]:
-        return self.samples.values
+    def product_values(self) -> Iterable[tuple[Values, Floats | None]]:
+        """Each group's values, before they are ranked, and its covariates."""
+        return self.parts
 
 
 def corrected(moments: Moments, fitted: int, normal_scores: bool) -> Moments:

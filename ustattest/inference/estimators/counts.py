@@ -1,18 +1,28 @@
-"""Counting noise weakens a correlation, so the groups are first given the same amount of it."""
+"""Counting noise weakens a correlation, and depth adds to it, so both are first allowed for.
 
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import cached_property, partial
-from typing import Any, ClassVar
+The groups are thinned to the same spread of depth and the same level of each variable, which gives
+them the same noise. Nothing is drawn: each cell becomes the mean and the variance of its normal
+score over all thinnings. Each row's depth is then taken out as a covariate.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Derived, Values, as_array, in_chunks, mapped
+from ustattest.data.study.samples import Samples
+from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Estimates
+from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError
 from ustattest.inference.estimators.base import Estimator, corrected
-from ustattest.inference.estimators.covariates import residuals
+from ustattest.inference.estimators.covariates import decorrelated
+from ustattest.inference.estimators.depth import FEWEST_VARIABLES, Regression, regression
+from ustattest.inference.estimators.pooled_counts import PooledCounts, chance_shifts
 from ustattest.inference.estimators.thinning import (
     Chances,
     expected_scores,
@@ -20,15 +30,11 @@ from ustattest.inference.estimators.thinning import (
     thinned,
 )
 from ustattest.inference.shuffling.permutations import Permutations
-from ustattest.inference.shuffling.pooling import stacked
-from ustattest.inference.streams import Rng, Stream
+from ustattest.inference.shuffling.pooling import margins_agree, stacked
+from ustattest.inference.streams import fixed_rng
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, ratio
 from ustattest.kernels.thinned import ThinnedEstimates, ThinnedScores
-
-
-def _residuals(covariates: Floats, scores: Floats) -> Floats:
-    return residuals(scores.real, covariates) + 1j * scores.imag
 
 
 def _certain_share(values: Values) -> Floats:
@@ -37,8 +43,10 @@ def _certain_share(values: Values) -> Floats:
     return ratio(spread, spread + values.imag.mean(axis=0)).clip(1e-6, 1)
 
 
+@dataclass(frozen=True)
 class Counts(Estimator):
-    matches_depth: ClassVar[bool] = True
+    """If `is_pooled`, the samples hold expected scores, and any other counts are depths."""
+
     has_product_form = True
 
     @classmethod
@@ -54,24 +62,68 @@ class Counts(Estimator):
     @cached_property
     def chances(self) -> list[Chances]:
         samples = self.samples
-        others = samples.other_counts or list(map(np.zeros, samples.nobs))
         units = (self.per_unit and samples.unit_sizes) or [np.array([n]) for n in samples.nobs]
-        return matching_chances(self.counts, others, units, self.matches_depth)
+        return matching_chances(self.counts, self._totals, units)
 
     @property
     def group_values(self) -> Iterable[Values]:
         """One at a time, as they take more memory than the counts."""
+        if self.is_pooled:
+            return self.samples.values
         return (
-            self.samples.values
-            if self.is_pooled
-            else map(expected_scores, self.counts, self.chances)
+            expected_scores(x, p.of_cells(x))
+            for x, p in zip(self.counts, self.chances, strict=True)
         )
 
-    def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
-        return values if covariates is None else mapped(values, partial(_residuals, covariates))
+    @cached_property
+    def _totals(self) -> tuple[Floats, ...] | None:
+        """Each row's total in the variables that are not tested, if that tells its depth better."""
+        others = self.samples.other_counts
+        if others is None or self.is_pooled:
+            return others
+        own = [each.sum(axis=1) for each in self.counts]
+        is_known = sum(map(np.sum, others)) > sum(map(np.sum, own))
+        return others if is_known or len(self.samples.names) < FEWEST_VARIABLES else None
 
-    def without_variance(self, kernel: Kernel) -> Kernel:
-        return ThinnedEstimates() if self.samples.covariates is None else kernel
+    @cached_property
+    def _is_own_sum(self) -> bool:
+        varying = np.count_nonzero(sum(abs(x.real).sum(axis=0) for x in self.samples.values))
+        return self._totals is None and varying >= FEWEST_VARIABLES
+
+    @cached_property
+    def regressions(self) -> list[Regression]:
+        """For each matrix."""
+        edges = np.cumsum([values.shape[0] for values, _ in self.parts])[:-1]
+        known: Any = [None] * len(self.parts)
+        if self._totals:
+            kept = 1 if self.is_pooled else np.concatenate([x.of_rows for x in self.chances])
+            known = np.split(np.concatenate(self._totals) * kept, edges)
+        return [
+            regression(*x, own, self._is_own_sum) for x, own in zip(self.parts, known, strict=True)
+        ]
+
+    @property
+    def _ranked_totals(self) -> tuple[Floats, ...] | None:
+        """Known depths as ranks within their group, which can be pooled."""
+        return self._totals and tuple(each.covariates[:, -2] for each in self.regressions)
+
+    @cached_property
+    def values(self) -> tuple[Values, ...]:
+        fits = self.regressions
+        return tuple(mapped(x.scores, x.residuals) if x.span.size else x.scores for x in fits)
+
+    @cached_property
+    def n_fitted(self) -> tuple[int, ...]:
+        return tuple(each.span.shape[1] for each in self.regressions)
+
+    def tiles_without_variance(self, variables: Ints, size: int | None, most: int) -> Tiles:
+        scores = tuple(each.scores for each in self.regressions)
+        return Tiles(ThinnedEstimates(), scores, variables, "moments", size, most)
+
+    def without_variance(self, tiles: Tiles, sample: int, left: int, right: int) -> Moments:
+        found, blocks = tiles.compute(sample, left, right), tiles.blocks
+        partial = self.regressions[sample].partial(found.estimate, blocks[left], blocks[right])
+        return replace(found, estimate=partial)
 
     def corrected(self, moments: list[Moments]) -> list[Moments]:
         pairs = zip(moments, self.n_fitted, strict=True)
@@ -92,68 +144,87 @@ class Counts(Estimator):
         """The mean over all thinnings varies less than one would, and so both floors are lower."""
         for each, share, fitted in zip(groups, self._certain, self.n_fitted, strict=True):
             each.inflation = np.outer(share[left], share[right])
-            each.variance = np.maximum(
-                each.variance, each.floor(1) / (1 - (3 + fitted) / each.nobs)
-            )
-            each.own_variance, each.floor_variance = each.variance, each.variance / each.inflation
+            least = each.floor(1) / max(1 - (3 + fitted) / each.nobs, 1 / each.nobs)
+            each.variance = each.own_variance = np.maximum(each.variance, least)
+            each.floor_variance = each.variance / each.inflation
         return groups
-
-    @property
-    def rival(self) -> Estimator | None:
-        return CountsByVariable(self.samples, self.variance, self.per_unit)
 
     def require_permutable(self) -> None:
         if self.samples.covariates is not None:
             raise InputError("Counts with covariates cannot be permuted. Use null='bootstrap'.")
 
     def pooled(self) -> tuple[Values, Bools]:
-        tables = [as_array(x) if isinstance(x, Derived) else x for x in self.values]
+        tables = [as_array(each.scores, "Shuffling rows") for each in self.regressions]
         return stacked(tables), np.ones(len(self.samples.names), dtype=bool)
 
-    def _thinned(self, rng: Rng) -> list[Values]:
-        return [thinned(*each, rng) for each in zip(self.counts, self.chances, strict=True)]
-
-    def product_values(self, seed: int) -> Iterable[Values]:
-        return self._thinned(Stream.THINNING.rng(seed))
+    def permuted(self, units: list[Ints], pooled: Values) -> Estimator:
+        samples = replace(self.samples, other_counts=self._ranked_totals).take(units, pooled)
+        return replace(self, samples=samples, is_pooled=True)
 
     def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
-        """One thinning, as the mean over all would vary less in the group that is thinned more.
+        """Scores and depth are taken in the pooled groups, so that no label matters to them."""
+        samples, totals = self.samples, self._ranked_totals
+        counts = stacked(self.counts)
+        if is_exchangeable := samples.covariates is None and margins_agree(samples):
+            scores = as_array(expected_scores(counts, np.ones(counts.nnz)), "Shuffling rows")
+        else:
+            of_cells = stacked(
+                [
+                    type(x)((p.of_cells(x), x.indices, x.indptr), x.shape)
+                    for x, p in zip(self.counts, self.chances, strict=True)
+                ]
+            )
+            scores = as_array(expected_scores(counts, of_cells.data), "Shuffling rows")
+        samples = replace(samples, other_counts=totals)
+        if samples.covariates is not None:
+            samples = decorrelated(samples, _residuals(samples, scores), self.kernel)
+        else:
+            if not is_exchangeable:
+                scores += chance_shifts(
+                    scores.real, samples, permutations.fixed, row_keys(as_array(counts))
+                )
+            samples = replace(samples, values=tuple(samples.by_group(scores)))
+        return PooledCounts.of(samples, self.variance, self._is_own_sum, is_exchangeable)
 
-        Means that are more alike than chance would leave them look like a difference, over many
-        pairs. So the groups are thinned once more, towards the means of a random permutation.
-        """
-        if plain := self._if_margins_agree():
-            return plain
-        drawn = self._thinned(rng := Stream.THINNING.rng(seed))
-        dealt = self.samples.take(permutations.one(rng), stacked(drawn)).values
-        own, wanted = (np.array([x.mean(axis=0) for x in tables]) for tables in (drawn, dealt))
-        factors = ratio(wanted, own)
-        factors = ratio(factors, np.broadcast_to(factors.max(axis=0), factors.shape))
-        chances = (Chances(np.ones(n), p) for n, p in zip(self.samples.nobs, factors, strict=True))
-        samples = replace(
-            self.samples, values=tuple(map(partial(thinned, rng=rng), drawn, chances))
-        )
-        if samples.covariates is None:
-            return replace(self, samples=samples, is_pooled=True)
-        return self._as_measured(samples, "normal-scores").exchangeable(permutations, seed)
-
-    def exchangeable_rows(self, permutations: Permutations) -> Values:
-        whole = Chances(np.ones(sum(self.samples.nobs)), np.ones(len(self.samples.names)))
-        return expected_scores(stacked(self.samples.values), whole).real
+    def product_values(self) -> Iterator[tuple[Values, Floats | None]]:
+        """One thinning, as the noise of expected scores would not cancel in sums of products."""
+        rng, every = fixed_rng(), self.samples.covariates or [None] * len(self.counts)
+        for at, (counts, chances, covariates) in enumerate(
+            zip(self.counts, self.chances, every, strict=True)
+        ):
+            drawn = thinned(counts, chances, rng)
+            scores = expected_scores(drawn, np.ones(drawn.nnz))
+            totals = self._ranked_totals and self._ranked_totals[at]
+            yield drawn, regression(scores, covariates, totals, self._is_own_sum).covariates
 
     def facts(self) -> list[str]:
-        kept = [
-            f"{(p.of_rows @ x @ p.of_variables) / x.sum():.0%} in {group}"
-            for x, p, group in zip(self.counts, self.chances, self.samples.groups, strict=True)
-        ]
+        found = ["counts"]
+        if len(self.counts) > 1:
+            kept = [
+                f"{(p.of_rows @ x @ p.of_variables) / x.sum():.0%} in {group}"
+                for x, p, group in zip(self.counts, self.chances, self.samples.groups, strict=True)
+            ]
+            found[0] += ", thinned to the same depth and level of each variable in every group"
+            found.append(f"of the counts, this kept {', '.join(kept)}")
+        if self._totals or self._is_own_sum:
+            found.append("each row's depth was taken out as a covariate")
+        return found
+
+    def notes(self) -> list[str]:
+        if self._totals:
+            return []
+        cure = "To avoid that, give each row's total count, as scanpy's total_counts does."
+        if not self._is_own_sum:
+            return [
+                f"With fewer than {FEWEST_VARIABLES} variables a row's depth cannot be told, so it "
+                f"stays in the correlations. {cure}"
+            ]
         return [
-            "counts, thinned to the same depth and the same mean of each variable in every group",
-            f"of the counts, this kept {', '.join(kept)}",
+            "Each row's depth was taken from the tested variables themselves, so a change that all "
+            f"their correlations share is taken out with it. {cure}"
         ]
 
 
-class CountsByVariable(Counts):
-    """Leaves the spread of depth alone, as thinning a row by its own total has a small bias."""
-
-    matches_depth = False
-    rival = None
+def _residuals(samples: Samples, scores: Any) -> Any:
+    groups = zip(samples.by_group(scores), samples.covariates or (), strict=True)
+    return np.vstack([Regression(x, covariates, False).residuals(x) for x, covariates in groups])

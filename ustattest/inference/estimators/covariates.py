@@ -66,7 +66,7 @@ class BLUS:
         self._shares = span[self.kept] @ (right.T / (1 + sizes)) @ left.T
 
     def apply(self, residuals: Floats) -> Floats:
-        return residuals[self.kept] - self._shares @ np.nan_to_num(residuals[self._lost])
+        return residuals[self.kept] - self._shares @ np.nan_to_num(residuals[self._lost].real)
 
 
 def decorrelated(samples: Samples, pooled: Floats, kernel: Kernel) -> Samples:
@@ -86,7 +86,9 @@ def decorrelated(samples: Samples, pooled: Floats, kernel: Kernel) -> Samples:
     values = tuple(map(BLUS.apply, transforms, samples.by_group(pooled)))
     if kernel.ranks or kernel.correlation:
         values = tuple(map(with_ties_kept, values))
-    strata = samples.strata and tuple(
-        s[r.kept] for s, r in zip(samples.strata, transforms, strict=True)
-    )
-    return replace(samples, values=values, covariates=None, strata=strata)
+
+    def kept(parts: Any) -> Any:
+        return parts and tuple(x[each.kept] for x, each in zip(parts, transforms, strict=True))
+
+    of_rows = {"strata": kept(samples.strata), "other_counts": kept(samples.other_counts)}
+    return replace(samples, values=values, covariates=None, **of_rows)

@@ -12,9 +12,9 @@ from ustattest.columns import Values, as_array, is_sparse, select
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.estimators.base import Estimator
+from ustattest.inference.estimators.base import LEAST_UNEXPLAINED, Estimator
 from ustattest.inference.shuffling.permutations import Permutations
-from ustattest.inference.shuffling.pooling import centred_columns
+from ustattest.inference.shuffling.pooling import centred_columns, margins_agree
 from ustattest.inference.variances.stabilized import shrinkage
 from ustattest.kernels.concordance import Economy
 from ustattest.kernels.contract import Kernel
@@ -22,12 +22,12 @@ from ustattest.kernels.moments import Projections
 from ustattest.kernels.registry import get_kernel
 from ustattest.resources.activity import checkpoint
 
+_KEPT_MARGINS_ROWS = 2000
+"""With more rows, matching margins that agree anyway costs no power, so it is always done."""
 _NEWTON_STEPS = 3
 """The common value starts between the groups' own, where the map is nearly straight."""
 _LEAST_SLOPE = 1e-3
 """The observed correlation is flat in the latent one near ±1, and is divided by this slope."""
-_LEAST_UNEXPLAINED = 0.05
-"""A bound on 1 − r², so that a nearly perfect correlation does not outweigh all other pairs."""
 
 
 def kept_cuts(counts: list[Ints]) -> list[tuple[int, int]]:
@@ -174,8 +174,10 @@ class Ordinal(Estimator):
         return np.tanh(centres) / fit.shrink, slopes / np.cosh(centres) ** 2
 
     def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
-        if plain := self._if_margins_agree():
-            return plain
+        if sum(self.samples.nobs) <= _KEPT_MARGINS_ROWS and margins_agree(self.samples):
+            # Answers with the same margins in every group are exchangeable as they are.
+            variance = replace(self.variance, kernel=get_kernel("kendall"))
+            return Estimator(replace(self.samples, kind=None), variance)
         centred = tuple(centred_columns(as_array(x, "Shuffling rows"))[0] for x in self.values)
         samples = replace(self.samples, values=centred)
         return self._on_scores(_PooledOrdinal, samples, True, grouped=self)
@@ -185,7 +187,7 @@ class Ordinal(Estimator):
 class _PooledOrdinal(Estimator):
     """The scores of groups with other cuts, whose influence is taken to the latent scale."""
 
-    has_exchangeable_scores = False
+    has_exchangeable_scores: bool = False
     grouped: Ordinal
 
     def score_table(self, variables: Ints) -> None:
@@ -206,7 +208,7 @@ class _PooledOrdinal(Estimator):
             grouped.variance.scale(grouped.corrected(moments)), *sides
         )
         sizes = np.array([each.nobs + 0 * each.estimate for each in moments])
-        spreads = (1 - expected**2).clip(_LEAST_UNEXPLAINED) / slopes / kernel.order
+        spreads = (1 - expected**2).clip(LEAST_UNEXPLAINED) / slopes / kernel.order
         expected -= (sizes * expected).sum(axis=0) / sizes.sum(axis=0)
         parts = np.split(influence, np.cumsum(grouped.samples.nobs[:-1]), axis=-1)
         seen = influence != 0

@@ -1,123 +1,136 @@
 """Keeps each count with some chance, which makes a deep sample exactly a shallow one.
 
-Tables are CSC arrays. A cell's chance is its row's times its variable's.
+Tables are CSC arrays, and a cell's chance is its row's times its variable's.
+
+A few huge counts would decide a variable's mean, and a few abundant variables a row's total. So both
+are taken of bounded counts: x is worth 1 − exp(−x/h), where h is the variable's lowest median, or 1
+if that is less. Thinned with the chance p, its expected worth is 1 − (1 − p·rate)^x, with
+rate = 1 − exp(−1/h). A variable's level is its mean worth.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, ndtri, xlog1py, xlogy
 
 from ustattest._types import Floats, Ints
-from ustattest.data.study.samples import unit_sums
+from ustattest.columns import in_chunks
+from ustattest.inference.estimators.spread import Depths, row_chances, row_weights
 from ustattest.kernels.moments import ratio
 from ustattest.resources.activity import checkpoint
 
 _MOST_NODES = 48
+"""The outcomes of one cell that are summed over. They give its expected score to within 0.002."""
 _DEVIATIONS = 6
-_CLEARLY = 2.5
-_GOLDEN = (5**0.5 - 1) / 2
+"""Outcomes further from their mean than so many standard deviations are left out."""
 _CELLS_AT_ONCE = 2**15
+"""Counts above 0 that are worked on together, which keeps their outcomes within the cache."""
+_NEWTON_STEPS = 12
+"""The most that matching a level takes. Counts in the millions need about eight."""
+_DEPTHS = np.geomspace(1e-3, 30, 200)
+"""The depths that a row can have, as multiples of the usual one."""
 
 
 class Chances(NamedTuple):
     of_rows: Floats
     of_variables: Floats
 
-    def of_cells(self, counts: Any, variables: slice = slice(None)) -> Floats:
-        return self.of_rows[counts.indices] * self.of_variables[variables].repeat(
-            np.diff(counts.indptr)
-        )
+    def of_cells(self, counts: Any) -> Floats:
+        """For each count that the table stores."""
+        return self.of_rows[counts.indices] * self.of_variables.repeat(np.diff(counts.indptr))
 
 
-def to_lowest(means: Floats) -> Floats:
-    """The chances that bring each group's, on the first axis, down to the lowest."""
-    return ratio(np.broadcast_to(means.min(axis=0), means.shape), means)
+def _in_parts(counts: Any) -> Iterator[tuple[slice, Any]]:
+    """Some variables at a time, with their table, unless it is all zeros."""
+    starts = np.searchsorted(counts.indptr, np.arange(0, counts.nnz, _CELLS_AT_ONCE))
+    edges = np.unique([0, *starts, counts.shape[1]])
+    for variables in map(slice, edges[:-1], edges[1:]):
+        checkpoint()
+        if (part := counts[:, variables]).nnz:
+            yield variables, part
 
 
-def _depth_curve(depths: Floats, sizes: Ints) -> tuple[Floats, Any]:
-    """Each row's quantile of depth in its unit, and the units' mean depth at any quantile."""
-    levels, knots = [], []
-    for own in np.split(depths, sizes.cumsum()[:-1]):
-        # Sums that differ only by rounding are ties.
-        distinct, codes, counts = np.unique(own.astype(np.float32), False, True, True)
-        middles = (counts.cumsum() - counts / 2) / len(own)
-        levels.append(middles[codes])
-        knots.append((middles, distinct))
-    grid = np.unique(np.concatenate([middles for middles, _ in knots]))
-    grid = grid if len(grid) * len(knots) < 10**7 else np.linspace(0, 1, 10**7 // len(knots))
-    curve = sum(np.interp(grid, *each) for each in knots) / len(knots)
-    return np.concatenate(levels), lambda level: np.interp(level, grid, curve)
+def _medians(counts: Any) -> Floats:
+    found, common = np.zeros(counts.shape[1]), 2 * np.diff(counts.indptr) >= counts.shape[0]
+    for at, columns in in_chunks(counts, np.flatnonzero(common)):
+        found[at] = np.median(columns, axis=0)
+    return found
 
 
-class _Depths:
-    """One group's totals, with each variable scaled, the last scale being that of the others."""
-
-    def __init__(self, counts: Any, others: Floats, scale: Floats, sizes: Ints) -> None:
-        totals = counts @ scale[:-1] + others * scale[-1]
-        usual = np.maximum(unit_sums(totals, sizes) / sizes, 1e-100).repeat(sizes)
-        noise = (counts @ scale[:-1] ** 2 + others * scale[-1] ** 2) / usual**2
-        relative, weights = totals / usual, _weights(sizes)
-        squares = relative**2 - noise
-        mean = max(weights @ squares, 1)
-        self.spread = np.log(mean)
-        """log(1 + CV²) within the units, less counting noise."""
-        self.variance = weights**2 @ (squares / mean + 1 - 2 * relative) ** 2
-        true_share = (mean - 1) / max(mean - 1 + weights @ noise, 1e-100)
-        self.depths = usual * (1 + (relative - 1) * np.sqrt(true_share))
+def _level(counts: Any, weights: Floats, of_rows: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    """Each variable's level, and the derivative of that by the logarithm of its rate."""
+    variable = np.repeat(np.arange(len(rates)), np.diff(counts.indptr))
+    of_cells, weights = Chances(of_rows, rates).of_cells(counts), weights[counts.indices]
+    worth = -np.expm1(counts.data * np.log1p(-of_cells))
+    slopes = counts.data * (1 - worth) * of_cells / (1 - of_cells)
+    level, slope = (np.bincount(variable, weights * x, len(rates)) for x in (worth, slopes))
+    return level, slope
 
 
-def _weights(sizes: Ints) -> Floats:
-    return np.repeat(1 / (len(sizes) * sizes), sizes)
+def _to_lowest_level(
+    groups: Sequence[Any], weights: list[Floats], of_rows: list[Floats], rates: Floats
+) -> tuple[Floats, Floats]:
+    """Each variable's lowest level, and groups × variables: the chances that lead to it."""
+    levels = np.zeros((len(groups), len(rates)))
+    for level, counts, *rows in zip(levels, groups, weights, of_rows, strict=True):
+        for at, part in _in_parts(counts):
+            level[at] = _level(part, *rows, rates[at])[0]
+    lowest = levels.min(axis=0)
+    # Levels that differ only by rounding are the same.
+    chances = np.where(levels > lowest * (1 + 1e-12), ratio(lowest + 0 * levels, levels), 1)
+    for chance, counts, *rows in zip(chances, groups, weights, of_rows, strict=True):
+        for at, part in _in_parts(counts):
+            is_thinned = (chance[at] > 0) & (chance[at] < 1)
+            # The level is concave, also on logarithmic scales, where Newton's steps are safe.
+            for _ in range(_NEWTON_STEPS * is_thinned.any()):
+                level, slope = _level(part, *rows, rates[at] * chance[at])
+                excess = np.log(np.where(is_thinned, ratio(level, lowest[at]), 1))
+                chance[at] = np.minimum(
+                    chance[at] * np.exp(-ratio(excess * level, slope).clip(-3, 3)), 1
+                )
+                if abs(excess).max() < 1e-3:  # The step just taken has squared that.
+                    break
+    return lowest, chances
 
 
-def _at_random(counts: Any, excess: float) -> Floats:
-    """Chances with log(1 + CV²) = excess, which have nothing to do with what a row holds.
-
-    They are dealt evenly along the rows' totals, so they need no seed and no order of rows.
-    """
-    if excess <= 0:
-        return np.ones(counts.shape[0])
-    order = np.lexsort((counts @ (counts.sum(axis=0) % 1009), counts.sum(axis=1)))
-    levels = (np.argsort(order) * _GOLDEN + 0.5) % 1
-    return levels ** (1 / (np.sqrt(1 + 1 / np.expm1(excess)) - 1))
-
-
-def _of_rows(groups: Sequence[Any], found: list[_Depths], units: Sequence[Ints]) -> list[Floats]:
-    """The chances that give depth the same distribution in every group, apart from its scale.
-
-    A total also reflects biology, such as a cell's size, and chance in sequencing does not. So
-    where depth varies more in one group, the others are first given that much more by chance.
-    """
-    spread, variance = np.array([(each.spread, each.variance) for each in found]).T
-    excess = spread.max() - spread
-    excess *= excess**2 > _CLEARLY**2 * (variance + variance[spread.argmax()])
-    lots = list(map(_at_random, groups, excess))
-    depths = [each.depths * lot for each, lot in zip(found, lots, strict=True)]
-    depths = [each / (_weights(n) @ each or 1) for each, n in zip(depths, units, strict=True)]
-    levels, curves = zip(*map(_depth_curve, depths, units), strict=True)
-    for group, level in enumerate(levels):
-        at_level = np.array([curve(level) for curve in curves])
-        lots[group] *= np.where(at_level[group] > 0, to_lowest(at_level)[group], 1)
-    return lots
+def _bounded_depths(counts: Any, rates: Floats, levels: Floats) -> tuple[Floats, Floats]:
+    """The factor on the usual counts that explains each row's sum of worths, and its variance."""
+    sums, noise = np.zeros((2, n := counts.shape[0]))
+    for at, part in _in_parts(counts):
+        of_cells = rates[at].repeat(np.diff(part.indptr))
+        missed = np.exp(part.data * np.log1p(-of_cells))
+        sums += np.bincount(part.indices, 1 - missed, n)
+        # For a Poisson count, this is an unbiased estimate of its worth's variance.
+        noise += np.bincount(part.indices, missed**2 - (1 - 2 * of_cells) ** part.data, n)
+    usual = -np.log1p(-levels.clip(0, 1 - 1e-9))
+    expected = np.array([-np.expm1(-depth * usual).sum() for depth in _DEPTHS])
+    depths = np.interp(sums, expected, _DEPTHS)
+    slopes = np.interp(depths, _DEPTHS, np.gradient(expected, _DEPTHS))
+    return depths, ratio(noise.clip(0), slopes**2)
 
 
 def matching_chances(
-    groups: Sequence[Any], others: Sequence[Floats], units: Sequence[Ints], by_row: bool = True
+    groups: Sequence[Any], totals: Sequence[Floats] | None, units: Sequence[Ints]
 ) -> list[Chances]:
-    """Those that give the groups the same spread of depth, and the same mean of each variable.
+    """Those that give the groups the same spread of depth, and the same level of each variable.
 
-    `others` are each row's counts outside the table. `units` are the runs of rows that have a
+    `totals` are the rows' depths, if they are known. `units` are the runs of rows that have a
     matrix of their own, and that weigh the same.
     """
-    weights = list(map(_weights, units))
-    # Depth is measured as if the means were equal, so that no induced gene passes for it.
-    means = [np.append(w @ x, w @ o) for x, o, w in zip(groups, others, weights, strict=True)]
-    depths = list(map(_Depths, groups, others, to_lowest(np.array(means)), units))
-    of_rows = _of_rows(groups, depths, units) if by_row else list(map(np.ones_like, weights))
-    means = [(w * p) @ x for x, w, p in zip(groups, weights, of_rows, strict=True)]
-    return list(map(Chances, of_rows, to_lowest(np.array(means))))
+    rates = -np.expm1(-1 / np.maximum(np.min(list(map(_medians, groups)), axis=0), 1))
+    weights = list(map(row_weights, units))
+    if totals is None:
+        # Depth is measured as if the levels were equal, so that no induced gene passes for it.
+        levels, chances = _to_lowest_level(groups, weights, list(map(np.ones_like, weights)), rates)
+        found = [
+            _bounded_depths(x, rates * p, levels) for x, p in zip(groups, chances, strict=True)
+        ]
+    else:
+        found = [(each, each) for each in totals]
+    depths = [Depths(*each, sizes) for each, sizes in zip(found, units, strict=True)]
+    of_rows = row_chances(groups, depths, units)
+    return list(map(Chances, of_rows, _to_lowest_level(groups, weights, of_rows, rates)[1]))
 
 
 def _binomial(counts: Floats, chances: Floats) -> tuple[Ints, Floats, Floats]:
@@ -158,24 +171,17 @@ def _scores(counts: Any, chances: Floats) -> Any:
     return mean + 1j * np.bincount(cell, probability * (score - mean[cell]) ** 2)
 
 
-def expected_scores(counts: Any, chances: Chances) -> Any:
+def expected_scores(counts: Any, chances: Floats) -> Any:
     """The mean and variance of each cell's normal score over all thinnings, less that of a zero."""
     found, starts = np.zeros(counts.nnz, np.complex128), counts.indptr
-    edges = np.unique(
-        [0, *np.searchsorted(starts, np.arange(0, counts.nnz, _CELLS_AT_ONCE)), counts.shape[1]]
-    )
-    for variables in map(slice, edges[:-1], edges[1:]):
-        checkpoint()
-        if (part := counts[:, variables]).nnz:
-            cells = slice(starts[variables.start], starts[variables.stop])
-            found[cells] = _scores(part, chances.of_cells(part, variables))
+    for at, part in _in_parts(counts):
+        cells = slice(starts[at.start], starts[at.stop])
+        found[cells] = _scores(part, chances[cells])
     return type(counts)((found, counts.indices, starts), counts.shape)
 
 
 def thinned(counts: Any, chances: Chances, rng: np.random.Generator) -> Any:
-    kept = rng.binomial(counts.data.astype(np.int64), chances.of_cells(counts))
-    result = type(counts)(
-        (kept.astype(np.float64), counts.indices, counts.indptr), counts.shape, copy=True
-    )
+    kept = rng.binomial(counts.data.astype(np.int64), chances.of_cells(counts)).astype(np.float64)
+    result = type(counts)((kept, counts.indices, counts.indptr), counts.shape, copy=True)
     result.eliminate_zeros()
     return result

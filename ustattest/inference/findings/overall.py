@@ -39,9 +39,6 @@ _BIASED_JACKKNIFE_UNITS = 500
 """With more units in each group, the jackknife's bias is negligible."""
 _UNRELATED_VARIABLES = 60, 250
 """The least and the most variables on which that bias is measured, to within 3% to 1%."""
-_ADJUSTMENT_ERROR = 0.25
-"""The bias that an estimator may leave, as a share of its distance from its rival's estimate.
-Counts whose depth varies more in one group were seen to leave from 0.1 to this."""
 _LEAST_PAIRED_SHARE = 0.1
 """Corrected variances less twice a covariance can fall below zero. So they are kept above this
 share of the plain variance of the difference."""
@@ -156,9 +153,8 @@ def _welch(
     influence: list[Floats],
     variances: Floats,
     alpha: float,
-    bias: float = 0,
 ) -> tuple[float, float]:
-    """The p-value, and half the width of the interval. A possible `bias` adds to the error."""
+    """The p-value, and half the width of the interval."""
     total, df = variances.sum(), design.df_of_mean.min()
     if design.samples.paired:
         plain = np.square(np.subtract(*influence)).sum()
@@ -167,18 +163,15 @@ def _welch(
         df = total**2 / (variances**2 / design.df_of_mean).sum()
     if not total > 0:
         return math.nan, math.nan
-    std_err = math.sqrt(total + bias**2)
+    std_err = math.sqrt(total)
     return 2 * stdtr(df, -abs(difference) / std_err), stdtrit(df, 1 - alpha / 2) * std_err
 
 
-def _of_mean(
-    design: Design, groups: list[_Means], alpha: float, rival: Difference | None
-) -> Difference:
+def _of_mean(design: Design, groups: list[_Means], alpha: float) -> Difference:
     first, second = (each.estimate for each in groups)
     influence, gap = [each.on_estimate for each in groups], first - second
-    bias = _ADJUSTMENT_ERROR * (gap - rival.difference) if rival else 0
     variances = np.array([each @ each for each in influence])
-    pvalue, margin = _welch(design, gap, influence, variances, alpha, bias)
+    pvalue, margin = _welch(design, gap, influence, variances, alpha)
     return Difference(first, second, gap, gap - margin, gap + margin, pvalue)
 
 
@@ -212,24 +205,11 @@ def _of_strength(problem: Problem, groups: list[_Means], alpha: float, run: Run)
     return Difference(first, second, first - second, lower, upper, pvalue)
 
 
-def _passing_both(one: Difference, other: Difference) -> Difference:
-    """An intersection–union test: a difference counts only if both find it, in one direction."""
-    pvalue = max(one.pvalue, other.pvalue) if one.difference * other.difference > 0 else 1.0
-    ends = {"lower": min(one.lower, other.lower), "upper": max(one.upper, other.upper)}
-    return one._replace(pvalue=pvalue, **ends)
-
-
 def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
     """The differences in "mean" and in "strength", for a problem of two groups."""
     design, problem = problem.design, replace(problem, with_influence=True)
     problem.tiles.require_feasible()
-    rivals = {}
-    if rival := design.estimator.rival:
-        rivals = overall(replace(problem, design=replace(design, estimator=rival)), alpha, run)
     groups = _means(problem, run)
     problem.tiles.release()
-    found = {
-        "mean": _of_mean(design, groups, alpha, rivals.get("mean")),
-        "strength": _of_strength(problem, groups, alpha, run),
-    }
-    return found | {name: _passing_both(found[name], each) for name, each in rivals.items()}
+    mean, strength = _of_mean(design, groups, alpha), _of_strength(problem, groups, alpha, run)
+    return {"mean": mean, "strength": strength}

@@ -37,14 +37,12 @@ class _Shuffler:
     def shuffled(self, resample: int) -> Problem | None:
         """None if nothing is testable. Each resample has its own stream, whoever computes it."""
         design, rng = self.problem.design, Stream.RESAMPLES.rng(self.seed, resample)
-        dealt = design.samples.take(design.permutations.one(rng), self.pooled)
-        if dealt.unit_sizes is None:
-            # Residuals are regressed again, on the covariates of the group that receives them.
-            dealt = replace(dealt, covariates=design.samples.covariates)
-        design = design.changed(samples=dealt, is_pooled=True)
+        design = replace(
+            design, estimator=design.estimator.permuted(design.permutations.one(rng), self.pooled)
+        )
         samples, variables = design.samples.values, self.safe
         kernel, row = self.problem.tiles.kernel, self.problem.pairs.row
-        if min(dealt.nobs) < design.units.fewest:
+        if min(design.samples.nobs) < design.units.fewest:
             return None
         if len(self.fragile):
             columns = [select(sample, self.fragile).real for sample in samples]
