@@ -13,7 +13,7 @@ from ustattest.errors import KernelError, warn
 from ustattest.inference.estimators.base import corrected
 from ustattest.kernels import enumeration
 from ustattest.kernels.contract import Call, Kernel
-from ustattest.kernels.guards import blaming, check_symmetries, some_subsets
+from ustattest.kernels.guards import blaming, check_symmetries, is_degenerate, some_subsets
 from ustattest.kernels.moments import linearize
 from ustattest.kernels.registry import get_kernel
 
@@ -131,23 +131,7 @@ def check_against_definition(kernel: Kernel, data: Floats) -> None:
 
 
 def check_not_degenerate(kernel: Kernel, data: Floats) -> None:
-    """Assumption A2: two subsets that share one observation must have correlated values.
-
-    For independent variables that correlation is at most 1/order, and 0 for a degenerate kernel.
-    """
-    draws, m, rng = 40_000 if kernel.order < 5 else 2_000, kernel.order, np.random.default_rng(0)
-    columns = np.arange(data.shape[1] if kernel.whole_rows else 2)
-    drawn = data[rng.integers(len(data), size=(2, m, draws, len(columns))), columns]
-    drawn[1, 0] = drawn[0, 0]
-
-    def symmetrised(x: Floats) -> Floats:
-        calls = (kernel.call_on(x[order]) for order in enumeration.arrangements(kernel))
-        values = [function(*arguments)[:, 0, 1] for function, arguments, _ in calls]
-        return np.mean(values, axis=0)
-
-    one, other = (each - each.mean() for each in map(symmetrised, drawn))
-    products = one * other
-    if products.mean() <= 3 * products.std() / np.sqrt(draws):
+    if is_degenerate(kernel, data, 40_000 if kernel.order < 5 else 2_000):
         warn(
             f"The kernel {kernel.name!r} seems degenerate for independent variables: one "
             "observation says nothing about its value (assumption A2). Its estimates are then not "

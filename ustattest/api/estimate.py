@@ -15,8 +15,9 @@ from ustattest.checks import Case, run_checks
 from ustattest.data.sources.frames import is_labelled
 from ustattest.data.study.gathering import gather
 from ustattest.engine.matrices import fill_matrices
-from ustattest.errors import InputError
+from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import matrix_names, require_valid
+from ustattest.inference.estimators.ordinal import NOT_ESTIMABLE
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.notes import Notes
@@ -112,6 +113,16 @@ def estimate(x: Any, **options: Any) -> Estimate:
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or corr(out=...)")
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
     variance[nobs < min(job.design.units.fewest, job.kernel.order + 1)] = np.nan
+    if job.samples.kind:
+        first, second = np.triu_indices(len(matrix), 1)
+        pairs = matrix[None, first, second], nobs[None, first, second], first, second
+        if (estimable := job.design.estimator.is_estimable(*pairs)) is not None:
+            first, second = first[~estimable], second[~estimable]
+            variance[first, second] = variance[second, first] = np.inf
+            names = [
+                f"({job.names[i]}, {job.names[j]})" for i, j in zip(first, second, strict=True)
+            ]
+            job.notes.lines += [NOT_ESTIMABLE.format(a_few(names))] if names else []
     return Estimate(
         matrix=job.labelled(matrix),
         variance=job.labelled(variance),

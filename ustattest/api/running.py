@@ -20,7 +20,9 @@ from ustattest.inference.analysis import (
     why_untested,
 )
 from ustattest.inference.dense.batches import batch_note
+from ustattest.inference.estimators.ordinal import NOT_ESTIMABLE
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
@@ -58,6 +60,17 @@ def run_test(samples: Samples, method: Method, seed: int, run: Run, notes: Notes
         notes.add(
             f"Left out {counted(census.untested, 'pair')} with {why_untested(design)}: "
             f"{a_few(pairs, total=census.untested)}."
+        )
+    head = found.head.take(slice(DEFAULT_TOP))
+    estimable = design.estimator.is_estimable(head.estimates, head.nobs, head.first, head.second)
+    if estimable is not None and not estimable.all():
+        pairs = [
+            f"({names[i]}, {names[j]})"
+            for i, j in zip(head.first[~estimable], head.second[~estimable], strict=True)
+        ]
+        notes.add(
+            NOT_ESTIMABLE.format(a_few(pairs))
+            + " Their p-values hold, and the column 'estimable' marks them."
         )
     return replace(found, dropped=dropped)
 

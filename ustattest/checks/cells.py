@@ -6,9 +6,10 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.checks.case import Case
-from ustattest.columns import Values, as_array, in_chunks, is_sparse
+from ustattest.columns import Values, as_array, height, in_chunks, is_sparse
 from ustattest.data.sources.names import NO_ANSWER, folded
 from ustattest.errors import a_few
+from ustattest.kernels.guards import seems_degenerate_on
 from ustattest.notes import Doubt
 
 _WHOLE_CODES = [int(digit * length) for digit in "987" for length in range(2, 8)]
@@ -99,4 +100,15 @@ def heavy_tails(case: Case) -> Iterator[Doubt]:
             f"There are outliers or heavy tails in {names}. With this kernel they can cause false "
             "alarms at any sample size.",
             "Use the default kernel, or null='permutation'.",
+        )
+
+
+def degenerate_kernel(case: Case) -> Iterator[Doubt]:
+    kernel, largest = case.design.variance.kernel, max(case.study.samples.values, key=height)
+    if case.relies_on_rows and seems_degenerate_on(kernel, largest, case.variables):
+        yield Doubt(
+            f"The kernel {kernel.name!r} seems degenerate for unrelated variables: one observation "
+            "says nothing about its value. Its estimates are then not normal, and the p-value can "
+            "be far off.",
+            "Use null='permutation'.",
         )

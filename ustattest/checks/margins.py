@@ -19,6 +19,9 @@ from ustattest.inference.estimators.ordinal import step_function
 from ustattest.notes import Doubt
 
 _LEVEL = 0.01
+_SHARES_LEVEL = 0.001
+"""A moderate skew biases a pair by about a seventh of its shares' gap, in standard errors. So a gap
+that is this clear is one that matters."""
 _VARIABLES = 40
 _TIED = 0.03
 _MISSING = 0.05
@@ -188,6 +191,28 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
             f"The groups differ in their ties, floors or ceilings, most clearly in {names}, as "
             f"when one group answers higher. {harm}",
             f"For rating scales, yes or no, and detection limits, use {ordinal}.",
+        )
+
+
+def unequal_shares(case: Case) -> Iterator[Doubt]:
+    """With one cut, nothing can be merged, and the answer rests on the normal model alone."""
+    samples = case.study.samples
+    if samples.kind != "ordinal" or len(samples.groups) < 2:
+        return
+    binary = case.variables[samples.profile[2].max(axis=0)[case.variables] == 2]
+    if not len(binary):
+        return
+    lowest = [_tied_at(x, np.fmin) for x in _columns(samples, binary)]
+    pvalues = _differ(samples, lowest) * len(binary)
+    if pvalues.min() < _SHARES_LEVEL:
+        worst = binary[np.argsort(pvalues, kind="stable")[:3]]
+        yield Doubt(
+            f"The groups say yes at very different rates, most clearly in "
+            f"{a_few([samples.names[at] for at in worst])}. The test then relies on normal "
+            "variables behind the answers. If those are skewed, that can pass for a difference in "
+            "correlation.",
+            "No option cures it. Use answers with more levels if you have them, and else treat the "
+            "pairs of those variables with caution.",
         )
 
 

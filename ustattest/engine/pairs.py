@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ustattest._types import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class PairTable:
-    """Some pairs. The fields after `statistic` are those of `Estimates`, with one row per group."""
+    """Some pairs. From `estimates` to `inflations`, the fields of `Estimates` have a row a group."""
 
     first: Ints
     second: Ints
@@ -23,6 +23,8 @@ class PairTable:
     own_variances: Floats
     nobs: Floats
     inflations: Floats
+    corrections: Floats
+    """One number a pair: what its statistic was divided by in the far tail, and else 1."""
 
     def __len__(self) -> int:
         return len(self.statistic)
@@ -97,6 +99,7 @@ class Tile:
     """NaN for a pair that is untestable, or counted in another tile."""
     tested: Floats = field(init=False)
     """The same, and NaN outside the row of a row test."""
+    corrections: Floats | int = 1
     ignored: Bools | None = None
     """The entries that are no part of the test in any case."""
 
@@ -109,5 +112,6 @@ class Tile:
     def table(self, at: Ints) -> PairTable:
         names = ("estimate", "centre", "variance", "own_variance", "nobs", "inflation")
         arrays = [getattr(group, name) for name in names for group in self.groups]
-        found = gather([self.tested, *arrays], at)
-        return PairTable(*self.positions(at), found[0], *found[1:].reshape(len(names), -1, len(at)))
+        found = gather([self.tested, self.corrections, *arrays], at)
+        of_groups: Any = *found[2:].reshape(len(names), -1, len(at)), found[1]
+        return PairTable(*self.positions(at), found[0], *of_groups)

@@ -1,16 +1,23 @@
 """Stands between the engine and a kernel, so that a faulty one gives an error that names it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.columns import Values, as_array, height, select
 from ustattest.errors import InputError, KernelError
 from ustattest.kernels import enumeration
+from ustattest.kernels.concordance import ConcordanceKernel
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
+
+_TRIALS = 512
+"""Values of a kernel that tell the share of its commonest one to within 0.04."""
+_MOSTLY = 0.8
+"""A kernel of signs takes one value half of the time or, on correlated data, up to about this."""
 
 
 @contextmanager
@@ -89,6 +96,65 @@ def check_symmetries(kernel: Kernel, sample: Floats) -> None:
         raise KernelError(
             f"The kernel {kernel.name!r} changes when x and y are swapped, so its matrix would "
             "depend on the order of the columns. Return (f(x, y) + f(y, x)) / 2."
+        )
+
+
+def _can_be_tried(kernel: Kernel) -> bool:
+    """Whether it has a definition to evaluate, and is not of a kind that is known to be regular."""
+    is_known = kernel.bilinear or kernel.normal_scores or isinstance(kernel, ConcordanceKernel)
+    return kernel.overrides("function") and not (is_known or kernel.whole_rows)
+
+
+def is_mostly_one_value(kernel: Kernel, samples: Sequence[Values]) -> bool:
+    """Whether nearly all its values on these data are the same, as those for rare events are."""
+    if not _can_be_tried(kernel):
+        return False
+    sample, rng = max(samples, key=height), np.random.default_rng(0)
+    sample = as_array(select(sample, np.arange(sample.shape[1])[:: sample.shape[1] // 64 + 1]))
+    rows, width = some_subsets(len(sample), kernel.order, _TRIALS), sample.shape[1]
+    first = rng.integers(width, size=_TRIALS)
+    x, y = sample[rows, first], sample[rows, (first + rng.integers(1, width, _TRIALS)) % width]
+    if not (complete := ~np.isnan(x + y).any(axis=0)).any():
+        return False
+    with blaming(kernel):
+        shape = (int(complete.sum()),)
+        values = enumeration.evaluate(
+            kernel, kernel.function, shape, x[:, complete], y[:, complete]
+        )
+    return bool(np.unique(values, return_counts=True)[1].max() > _MOSTLY * len(values))
+
+
+def is_degenerate(kernel: Kernel, data: Floats, draws: int) -> bool:
+    """Assumption A2: two subsets that share one observation must have correlated values.
+
+    For independent variables that correlation is at most 1/order, and 0 for a degenerate kernel.
+    """
+    rng, columns = np.random.default_rng(0), np.arange(data.shape[1] if kernel.whole_rows else 2)
+    drawn = data[rng.integers(len(data), size=(2, kernel.order, draws, len(columns))), columns]
+    drawn[1, 0] = drawn[0, 0]
+
+    def symmetrised(x: Floats) -> Floats:
+        calls = (kernel.call_on(x[order]) for order in enumeration.arrangements(kernel))
+        values = [function(*arguments)[:, 0, 1] for function, arguments, _ in calls]
+        return np.mean(values, axis=0)
+
+    one, other = (each - each.mean() for each in map(symmetrised, drawn))
+    products = one * other
+    return bool(products.mean() <= 3 * products.std() / np.sqrt(draws))
+
+
+def seems_degenerate_on(kernel: Kernel, sample: Values, variables: Ints) -> bool:
+    """The same on a study's own data, with few enough draws to be quick."""
+    if kernel.order == 1 or not _can_be_tried(kernel):
+        return False
+    columns = as_array(select(sample, variables[:64]))
+    # The two variables with the most distinct values, which ties and gaps do not make degenerate.
+    distinct = [len(np.unique(each[~np.isnan(each)])) for each in columns.T]
+    data = columns[:, np.argsort(distinct)[-2:]]
+    data = data[~np.isnan(data).any(axis=1)]
+    with blaming(kernel):
+        return len(data) > kernel.order and is_degenerate(
+            kernel, data, 2_000 if kernel.order > 4 else 8_000
         )
 
 

@@ -332,7 +332,8 @@ class Comparison:
             One row a pair. `difference` is first minus second; for more than two groups,
             highest minus lowest. `pvalue` is the pair's own p-value, `pvalue_fwer` is adjusted
             by the null distribution of the whole test, and `qvalue` is Benjamini and Hochberg's
-            over all tested pairs.
+            over all tested pairs. With
+            `values="ordinal"`, `estimable` is False where the answers do not settle an estimate.
         """
         top, fdr = _selection(top, fdr)
         analysis = self._asked(top, groups, min_difference)

@@ -6,13 +6,16 @@ that has changed, the migration writes the old formula's number into the state.
 
 import math
 import pickle
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ustattest import kernels
 from ustattest.data.study.covariates import basis
+from ustattest.errors import KernelError
 from ustattest.inference.analysis import Analysis
+from ustattest.inference.pairs.far_tail import FEW_DF
 
 State = dict[str, Any]
 _UNEQUAL_UNITS = (
@@ -20,6 +23,10 @@ _UNEQUAL_UNITS = (
     "unequal length"
 )
 _DEGREES_OF_FREEDOM = "the degrees of freedom of few clusters, subjects or stretches were too high"
+_COUNTS = (
+    "a few large counts could decide how groups were thinned, and depth stayed in the estimates"
+)
+_TIES = "heavy ties could leave a pair too little variance"
 
 
 class KernelUnpickler(pickle.Unpickler):
@@ -77,7 +84,9 @@ def _from_version_3(state: State) -> State:
     """It worked the degrees of freedom out again whenever it was opened."""
     unequal = state["edition"] == 2 and state["members"]["design"] != "independent"
     corrections = (_UNEQUAL_UNITS,) if unequal else ()
-    added = {"df": _df_until_version_3(state), "corrections": corrections}
+    added: State = {"df": _df_until_version_3(state), "corrections": corrections}
+    for name in filter(state.get, ("head", "widest")):
+        added[name] = state[name] | {"corrections": np.ones(len(state[name]["statistic"]))}
     return state | added | {"typical_variances": state["pooled"]}
 
 
@@ -90,9 +99,27 @@ def migrated(state: State) -> State:
 
 def corrections_since(state: State, analysis: Analysis) -> tuple[str, ...]:
     """What has been corrected in the method for this study since its test was run."""
-    found, search = list(state["corrections"]), analysis.search
-    if not found and not math.isclose(state["df"], analysis.problem.distribution(search.floors).df):
+    if state["version"] > 3:
+        return tuple(state["corrections"])
+    problem, search, head = analysis.problem, analysis.search, analysis.head
+    design, found = analysis.design, list(state["corrections"])
+    if analysis.samples.kind == "counts":
+        return (*found, _COUNTS)
+    own_df, df = design.own_df(search.floors), problem.distribution(search.floors).df
+    if (any(search.floors) and own_df <= FEW_DF and df > own_df) or not math.isclose(
+        state["df"], df
+    ):
         found.append(_DEGREES_OF_FREEDOM)
+    # A kernel that could not be restored cannot be tried.
+    with suppress(KernelError):
+        ties = design.estimator.ties
+        steps = (
+            0 if ties.chances is None else ties.chances[np.array([head.first, head.second])].max(0)
+        )
+        slopes = design.unscale(head.centres, head.nobs)[1] if ties.chances is not None else 1
+        is_too_exact = head.own_variances * slopes**2 < (4 * steps / head.nobs) ** 2
+        if ties.heavy is not None or (ties.chances is not None and is_too_exact.any()):
+            found.append(_TIES)
     return tuple(found)
 
 

@@ -36,7 +36,10 @@ def _frame(
     in_units = {
         k: in_data_units(analysis, table.first, table.second, v) for k, v in measured.items()
     }
-    return pd.DataFrame(columns | in_units | more)
+    pairs = table.estimates, table.nobs, table.first, table.second
+    estimable = analysis.design.estimator.is_estimable(*pairs)
+    flag = {} if estimable is None else {"estimable": estimable}
+    return pd.DataFrame(columns | in_units | more | flag)
 
 
 def _widest_apart(analysis: Analysis, table: PairTable) -> Contrast:

@@ -53,14 +53,15 @@ def block_means(design: Design, pairs: Pairs, signs: Floats | None = None) -> Fl
     return totals / (count or np.nan)
 
 
-def _test_by_gram(null: whole.Null, matrix: Floats) -> Test:
+def _test_by_gram(null: whole.Null, matrix: Floats, inflation: float) -> Test:
     contrasts, shuffles = null
     quadratic = whole.Quadratic(contrasts, matrix)
     observed = float(quadratic(contrasts.observed)[0])
-    return observed, *whole.sequential_pvalue(map(quadratic.near(observed), shuffles), observed)
+    bar = observed / inflation
+    return observed, *whole.sequential_pvalue(map(quadratic.near(bar), shuffles), bar)
 
 
-def _tests_by_products(null: whole.Null, scores: Scores) -> list[Test]:
+def _tests_by_products(null: whole.Null, scores: Scores, inflation: float) -> list[Test]:
     """Each batch of shuffles takes a pass, which the tests that still need it share."""
     contrasts, shuffles = null
 
@@ -77,7 +78,9 @@ def _tests_by_products(null: whole.Null, scores: Scores) -> list[Test]:
             passes.append(one_pass(orders))
             yield passes[-1][test]
 
-    return [(t, *whole.sequential_pvalue(shuffled(at), t)) for at, t in enumerate(observed)]
+    return [
+        (t, *whole.sequential_pvalue(shuffled(at), t / inflation)) for at, t in enumerate(observed)
+    ]
 
 
 @dataclass(frozen=True)
@@ -89,11 +92,12 @@ class _Tester:
 
     def _tests(self, scores: Scores, is_block: bool) -> list[Test]:
         nulls = self.nulls[: len(self.scores.nulls(is_block))]
+        inflation = self.scores.design.estimator.null_inflation
         if self.scores.contrasts.units > whole.GRAM_UNITS:
-            found = [_tests_by_products(null, scores) for null in nulls]
+            found = [_tests_by_products(null, scores, inflation) for null in nulls]
         else:
             matrices = reduce(iadd, (np.array(list(map(whole.gram, part))) for part in scores()))
-            found = [[_test_by_gram(null, each) for each in matrices] for null in nulls]
+            found = [[_test_by_gram(null, each, inflation) for each in matrices] for null in nulls]
         return [max(each, key=lambda test: test[1]) for each in zip(*found, strict=True)]
 
     def as_one(self, pairs: Pairs) -> list[tuple[float, ...]]:

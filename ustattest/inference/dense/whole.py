@@ -203,7 +203,8 @@ def dense_test(problem: Problem, count: int, seed: int, run: Run) -> Dense:
         with single_threaded_blas():
             values = summer.statistics(partial(Quadratic, kernel_matrix=values))
     # Rank by rank the larger of two nulls gives the larger of their p-values.
-    return Dense(float(values[0, 0]), np.sort(values[:, 1:]).max(axis=0))
+    shuffled = np.sort(values[:, 1:]).max(axis=0) * scores.design.estimator.null_inflation
+    return Dense(float(values[0, 0]), shuffled)
 
 
 def cauchy_combination(sparse: float, dense: float) -> tuple[float, float]:

@@ -147,17 +147,19 @@ class Design(ABC):
         """
         return ()
 
-    def df(self, floors: Floors, n_variables: int) -> float:
-        """The degrees of freedom of a pair's statistic, by Satterthwaite's rule on the floors."""
+    def own_df(self, floors: Floors) -> float:
+        """The degrees of freedom of a pair's own variance, by Satterthwaite's rule on the floors."""
         own = np.array(self.units.df)
-        if self.samples.paired:
-            # The groups share the one variance of the difference.
-            own, floors = own.min(keepdims=True), (sum(floors), 0.0)
         shares = np.divide(floors, self.units.complete)
-        if np.isinf(own).all() or not shares.any():
+        # Paired groups share the one variance of the difference.
+        if self.samples.paired or np.isinf(own).all() or not shares.any():
             return float(own.min())
+        return float(shares.sum() ** 2 / (shares**2 / own).sum())
+
+    def df(self, floors: Floors, n_variables: int) -> float:
+        """The degrees of freedom of the statistic of a pair whose variance is at the floor."""
         gain = min(_MOST_DF_GAIN, max(math.comb(n_variables, 2), 1) ** _DF_GAIN_EXPONENT)
-        return float(gain * shares.sum() ** 2 / (shares**2 / own).sum())
+        return self.own_df(floors) * (gain if any(floors) else 1)
 
     # The estimates and their variances.
 
@@ -195,6 +197,9 @@ class Design(ABC):
                 variance = each.variance * ratio(each.sum_of_squares, of_rows)
                 each.variance = each.own_variance = each.floor_variance = variance
         first, second = tiles.blocks[left], tiles.blocks[right]
+        for each in groups if self.estimator.ties.chances is not None else ():
+            shrink = self.variance.shrinkage([x.nobs for x in groups])
+            self.estimator.ties.raise_to_one_step(each, shrink, first, second)
         groups = self.estimator.rescale(groups, first, second)
         for each, loadings in zip(groups, self.inflation_loadings, strict=False):
             factor = np.maximum(1 + loadings[first] @ loadings[second].T, 1)

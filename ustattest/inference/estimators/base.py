@@ -17,6 +17,7 @@ from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, counted
 from ustattest.inference.estimators.covariates import decorrelated, residuals, with_ties_kept
+from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling import pooling
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.variances import Variance
@@ -47,6 +48,10 @@ class Estimator:
     """Whether the rows come from `pooled`, and so have been scored and aligned already."""
     has_exchangeable_scores: bool = field(default=True, kw_only=True)
     """Whether the scores of pooled rows have the same distribution in every group."""
+    null_inflation: float = field(default=1.0, kw_only=True)
+    """What the shuffled statistics of a sum over pairs are multiplied by."""
+    observed_ties: Ties | None = field(default=None, kw_only=True)
+    """In a permutation: those of the study itself, as residuals and scores no longer show them."""
     keeps_shape: Bools | bool = False
     """Of which variables `exchangeable_rows` may change only the mean and the spread."""
 
@@ -156,6 +161,13 @@ class Estimator:
         """
         return tiles.compute(sample, left, right, economy), None
 
+    @cached_property
+    def ties(self) -> Ties:
+        """A matrix for each unit needs none, as its variance comes from between the units."""
+        if self.per_unit or not (self.variance.allows_for_ties and self.is_pairwise):
+            return Ties()
+        return self.observed_ties or Ties.of(self.samples, self.kernel)
+
     def corrected(self, moments: list[Moments]) -> list[Moments]:
         """Each group's moments, with the variance raised for the covariates' coefficients."""
         pairs = zip(moments, self.n_fitted, strict=True)
@@ -164,6 +176,13 @@ class Estimator:
     def rescale(self, groups: list[Estimates], left: Ints, right: Ints) -> list[Estimates]:
         """From the kernel's scale to that of the estimates, for the tile of these variables."""
         return groups
+
+    def for_averaging(self) -> "Estimator":
+        """The estimator for means over all pairs, in which any small bias would add up."""
+        return self
+
+    def is_estimable(self, estimates: Floats, nobs: Floats, first: Ints, second: Ints) -> Any:
+        """For some pairs, whether the data settle every group's estimate. None if they always do."""
 
     # Pooling the groups, for the tests that permute.
 
@@ -187,7 +206,7 @@ class Estimator:
         if samples.unit_sizes is None:
             # Residuals are regressed again, on the covariates of the group that receives them.
             samples = replace(samples, covariates=self.samples.covariates)
-        return replace(self, samples=samples, is_pooled=True)
+        return replace(self, samples=samples, is_pooled=True, observed_ties=self.ties)
 
     def exchangeable(self, permutations: Permutations, seed: int) -> "Estimator":
         """The estimator for a sum over many pairs, which needs rows that are truly independent."""

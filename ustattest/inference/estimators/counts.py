@@ -29,6 +29,7 @@ from ustattest.inference.estimators.thinning import (
     matching_chances,
     thinned,
 )
+from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import margins_agree, stacked
 from ustattest.inference.streams import fixed_rng
@@ -48,6 +49,8 @@ class Counts(Estimator):
     """If `is_pooled`, the samples hold expected scores, and any other counts are depths."""
 
     has_product_form = True
+    ties = Ties()
+    """The variance that `rescale` allows at least is above all that ties could ask for."""
 
     @classmethod
     def own_kernel(cls) -> Kernel:
@@ -88,7 +91,7 @@ class Counts(Estimator):
     @cached_property
     def _is_own_sum(self) -> bool:
         varying = np.count_nonzero(sum(abs(x.real).sum(axis=0) for x in self.samples.values))
-        return self._totals is None and varying >= FEWEST_VARIABLES
+        return self._totals is None and int(varying) >= FEWEST_VARIABLES
 
     @cached_property
     def regressions(self) -> list[Regression]:

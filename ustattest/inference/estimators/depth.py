@@ -26,7 +26,7 @@ FEWEST_VARIABLES = 10
 
 def _ranked(depths: Floats) -> Floats:
     # Sums that differ only by rounding are ties.
-    return normal_scores(depths.astype(np.float32)[:, None])[:, 0]
+    return normal_scores(depths.astype(np.float32).astype(float)[:, None])[:, 0]
 
 
 def _depth_terms(scores: Any, totals: Floats | None) -> Floats:

@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ustattest._core import mehler
-from ustattest._types import Floats, Ints
+from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Values, as_array, is_sparse, select
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.estimators.base import LEAST_UNEXPLAINED, Estimator
+from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import centred_columns, margins_agree
 from ustattest.inference.variances.stabilized import shrinkage
@@ -22,8 +23,18 @@ from ustattest.kernels.moments import Projections
 from ustattest.kernels.registry import get_kernel
 from ustattest.resources.activity import checkpoint
 
+NOT_ESTIMABLE = (
+    "The latent correlation cannot be estimated where the answers of a group agree as far as their "
+    "shares allow, so it may be much nearer to 0 than is shown, as in {}."
+)
 _KEPT_MARGINS_ROWS = 2000
 """With more rows, matching margins that agree anyway costs no power, so it is always done."""
+_ONE_ROW = 4
+"""One row's move changes the correlation of two yes-or-no scores by at least this over n."""
+_SURELY_ESTIMABLE = 0.5
+"""Answers that agree as far as they can give a latent correlation far larger than this."""
+_LARGEST_STEP = 0.35
+"""The standard error of a latent correlation beyond which one Newton step cannot be trusted."""
 _NEWTON_STEPS = 3
 """The common value starts between the groups' own, where the map is nearly straight."""
 _LEAST_SLOPE = 1e-3
@@ -134,6 +145,11 @@ class Ordinal(Estimator):
     def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
         return values
 
+    @cached_property
+    def ties(self) -> Ties:
+        """The score test does not apply, as the groups' observed correlations may differ."""
+        return replace(super().ties, heavy=None)
+
     def facts(self) -> list[str]:
         found = ["ordinal, as cuts of normal variables, with each group's own cuts"]
         if self.samples.missing_is_lowest:
@@ -167,6 +183,22 @@ class Ordinal(Estimator):
             group.variance = group.own_variance = group.variance * group.inflation
         return groups
 
+    def for_averaging(self) -> Estimator:
+        return _Linearized(self.samples, self.variance)
+
+    def is_estimable(self, estimates: Floats, nobs: Floats, first: Ints, second: Ints) -> Bools:
+        """False where a group's answers agree as far as their cuts allow, as with an empty cell.
+
+        Every latent correlation from there to ±1 fits those answers, to within half a row.
+        """
+        found = np.ones(len(first), dtype=bool)
+        for own, latent, n in zip(self._scored.coefficients, estimates, nobs, strict=True):
+            at = np.flatnonzero(abs(latent) > _SURELY_ESTIMABLE)
+            ends, powers = np.sign(latent[at, None]), np.arange(1, mehler.TERMS + 1)
+            room = own[first[at]] * own[second[at]] * (ends**powers - latent[at, None] ** powers)
+            found[at] &= abs(room.sum(axis=1)) * n[at] >= _ONE_ROW / 2
+        return found
+
     def expected(self, groups: list[Estimates], left: Ints, right: Ints) -> tuple[Floats, Floats]:
         """Each group's correlation of scores if the latent ones are the same, and its slope."""
         fit = self._fit(groups, left, right)
@@ -181,6 +213,32 @@ class Ordinal(Estimator):
         centred = tuple(centred_columns(as_array(x, "Shuffling rows"))[0] for x in self.values)
         samples = replace(self.samples, values=centred)
         return self._on_scores(_PooledOrdinal, samples, True, grouped=self)
+
+
+class _Linearized(Ordinal):
+    """Each group's estimate is one Newton step from the common one, for means over the pairs.
+
+    A group's own estimate jumps to ±1 when a cell is empty, and more often in a smaller group. The
+    step does not. A pair that the answers say almost nothing about is left out.
+    """
+
+    def rescale(self, groups: list[Estimates], left: Ints, right: Ints) -> list[Estimates]:
+        fit = self._fit(groups, left, right)
+        common = np.tanh(fit.common) / fit.shrink
+        implied, slopes = np.array([mehler.implied(*x, common) for x in fit.coefficients]).swapaxes(
+            0, 1
+        )
+        rows, slopes = np.array([x.nobs + 0 * common for x in groups]), slopes.clip(_LEAST_SLOPE)
+        is_known = (slopes**2 * rows * _LARGEST_STEP**2 > (1 - implied**2) ** 2).all(axis=0)
+        to_centre = fit.shrink * np.cosh(fit.common) ** 2
+        for group, expected, slope in zip(groups, implied, slopes, strict=True):
+            of_observed = (1 - (fit.shrink * group.estimate) ** 2) / fit.shrink
+            group.variance = group.own_variance = (
+                group.variance * (of_observed / slope * to_centre) ** 2
+            )
+            group.estimate = common + (group.estimate - expected) / slope
+            group.centre = np.where(is_known, fit.common, np.nan)
+        return groups
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -224,7 +282,7 @@ class _Fit:
     """Each group's latent correlation, and the one that fits all best, on the scale of the test."""
 
     def __init__(self, groups: list[Estimates], coefficients: list[tuple[Floats, Floats]]) -> None:
-        self._coefficients = coefficients
+        self.coefficients = coefficients
         self.shrink = shrinkage([each.nobs for each in groups], 3)
         pairs = zip(coefficients, groups, strict=True)
         self.latent = np.array([mehler.latent(*own, each.estimate) for own, each in pairs])
@@ -245,7 +303,7 @@ class _Fit:
         """Each group's observed centre for this latent one, and its derivative."""
         shrunk = np.tanh(centre)
         found = np.array(
-            [mehler.implied(*each, shrunk / self.shrink) for each in self._coefficients]
+            [mehler.implied(*each, shrunk / self.shrink) for each in self.coefficients]
         )
         observed = self.shrink * found[:, 0].clip(-1, 1)
         slopes = found[:, 1] * (1 - shrunk**2) / (1 - observed**2)

@@ -2,6 +2,7 @@
 
 A row's score on a pair is the mean, over all thinnings, of what it would be for thinned counts. So
 no seed matters. Those means vary less in a group that was thinned more, but agree between groups.
+It is thinned counts that are exchangeable, so the null is widened to their spread.
 """
 
 from collections.abc import Callable
@@ -64,11 +65,14 @@ class PooledCounts(Estimator):
         left = noise * (1 - 2 * slopes) + np.outer(noise.sum(axis=1), slopes**2)
         scales = np.sqrt(np.maximum(np.mean(rest**2 + left, axis=0), 1e-20))
         values = tuple(samples.by_group(np.asfortranarray(rest / scales + 1j * left / scales**2)))
+        certain = np.array([1 - each.imag.mean() for each in values])
+        weights = 1 / np.array(samples.n_units)
         return cls(
             replace(samples, values=values, other_counts=None),
             variance,
             is_pooled=True,
             has_exchangeable_scores=is_exchangeable,
+            null_inflation=float(weights.sum() / (weights @ certain.clip(0.1) ** 2)),
             slopes=slopes,
             noise=noise,
             scales=scales,

@@ -63,17 +63,20 @@ def _at_random(counts: Any, excess: float) -> Floats:
     return levels ** (1 / (np.sqrt(1 + 1 / np.expm1(excess)) - 1))
 
 
-def row_chances(groups: Sequence[Any], found: list[Depths], units: Sequence[Ints]) -> list[Floats]:
+def row_chances(
+    groups: Sequence[Any], found: list[Depths], units: Sequence[Ints], response: float
+) -> list[Floats]:
     """The chances that give depth the same distribution in every group, apart from its scale.
 
     A total also reflects biology, such as a cell's size, and chance in sequencing does not. So
     where depth varies more in one group, the others are first given that much more by chance.
+    Thinning with a chance lowers the measured depth by that chance to the power `response`.
     """
     spread, variance = np.array([(each.spread, each.variance) for each in found]).T
     excess = spread.max() - spread
     excess *= excess**2 > _CLEAR_DEVIATIONS**2 * (variance + variance[spread.argmax()])
-    lots = list(map(_at_random, groups, excess))
-    depths = [each.depths * lot for each, lot in zip(found, lots, strict=True)]
+    lots = list(map(_at_random, groups, excess / response**2))
+    depths = [each.depths * lot**response for each, lot in zip(found, lots, strict=True)]
     depths = [each / (row_weights(n) @ each or 1) for each, n in zip(depths, units, strict=True)]
     levels, curves = zip(*map(_depth_curve, depths, units), strict=True)
     for group, level in enumerate(levels):

@@ -28,6 +28,8 @@ _CELLS_AT_ONCE = 2**15
 """Counts above 0 that are worked on together, which keeps their outcomes within the cache."""
 _NEWTON_STEPS = 12
 """The most that matching a level takes. Counts in the millions need about eight."""
+_LEAST_RESPONSE = 0.4
+"""Below this, matching the spread of depth would throw away nearly all counts."""
 _DEPTHS = np.geomspace(1e-3, 30, 200)
 """The depths that a row can have, as multiples of the usual one."""
 
@@ -64,8 +66,8 @@ def _level(counts: Any, weights: Floats, of_rows: Floats, rates: Floats) -> tupl
     of_cells, weights = Chances(of_rows, rates).of_cells(counts), weights[counts.indices]
     worth = -np.expm1(counts.data * np.log1p(-of_cells))
     slopes = counts.data * (1 - worth) * of_cells / (1 - of_cells)
-    level, slope = (np.bincount(variable, weights * x, len(rates)) for x in (worth, slopes))
-    return level, slope
+    sums: Any = tuple(np.bincount(variable, weights * x, len(rates)) for x in (worth, slopes))
+    return sums
 
 
 def _to_lowest_level(
@@ -73,18 +75,18 @@ def _to_lowest_level(
 ) -> tuple[Floats, Floats]:
     """Each variable's lowest level, and groups × variables: the chances that lead to it."""
     levels = np.zeros((len(groups), len(rates)))
-    for level, counts, *rows in zip(levels, groups, weights, of_rows, strict=True):
+    for level, counts, own, rows in zip(levels, groups, weights, of_rows, strict=True):
         for at, part in _in_parts(counts):
-            level[at] = _level(part, *rows, rates[at])[0]
+            level[at] = _level(part, own, rows, rates[at])[0]
     lowest = levels.min(axis=0)
     # Levels that differ only by rounding are the same.
     chances = np.where(levels > lowest * (1 + 1e-12), ratio(lowest + 0 * levels, levels), 1)
-    for chance, counts, *rows in zip(chances, groups, weights, of_rows, strict=True):
+    for chance, counts, own, rows in zip(chances, groups, weights, of_rows, strict=True):
         for at, part in _in_parts(counts):
             is_thinned = (chance[at] > 0) & (chance[at] < 1)
             # The level is concave, also on logarithmic scales, where Newton's steps are safe.
             for _ in range(_NEWTON_STEPS * is_thinned.any()):
-                level, slope = _level(part, *rows, rates[at] * chance[at])
+                level, slope = _level(part, own, rows, rates[at] * chance[at])
                 excess = np.log(np.where(is_thinned, ratio(level, lowest[at]), 1))
                 chance[at] = np.minimum(
                     chance[at] * np.exp(-ratio(excess * level, slope).clip(-3, 3)), 1
@@ -110,6 +112,20 @@ def _bounded_depths(counts: Any, rates: Floats, levels: Floats) -> tuple[Floats,
     return depths, ratio(noise.clip(0), slopes**2)
 
 
+def _response(groups: Sequence[Any], rates: Floats, levels: Floats) -> float:
+    """The power of a chance of thinning by which it lowers a bounded depth.
+
+    It is 1 for Poisson counts, and less for overdispersed ones, whose large counts stay large.
+    """
+    slopes = [
+        _level(part, np.full(n := counts.shape[0], 1 / n), np.ones(n), own[at])[1].sum()
+        for counts, own in zip(groups, rates, strict=True)
+        for at, part in _in_parts(counts)
+    ]
+    poisson = -xlog1py(1 - levels, -levels).sum()
+    return float(np.clip(sum(slopes) / len(groups) / (poisson or 1), _LEAST_RESPONSE, 1))
+
+
 def matching_chances(
     groups: Sequence[Any], totals: Sequence[Floats] | None, units: Sequence[Ints]
 ) -> list[Chances]:
@@ -126,10 +142,11 @@ def matching_chances(
         found = [
             _bounded_depths(x, rates * p, levels) for x, p in zip(groups, chances, strict=True)
         ]
+        response = _response(groups, rates * chances, levels)
     else:
-        found = [(each, each) for each in totals]
+        found, response = [(each, each) for each in totals], 1.0
     depths = [Depths(*each, sizes) for each, sizes in zip(found, units, strict=True)]
-    of_rows = row_chances(groups, depths, units)
+    of_rows = row_chances(groups, depths, units, response)
     return list(map(Chances, of_rows, _to_lowest_level(groups, weights, of_rows, rates)[1]))
 
 

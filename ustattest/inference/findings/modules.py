@@ -34,10 +34,17 @@ SHUFFLES = 199
 """Each is a whole search. The p-value needs no further correction, so these resolve it."""
 _MOST_MODULES = 20
 """More than anyone would read."""
+_RETESTED_SIZE = 30
+"""In a larger module, one pair is less than a four-hundredth of the evidence."""
+_MOST_RETESTS = 10
+"""Each takes out the strongest pair of a candidate, which may lead the search to another one."""
 _JOINED_SHARE = 0.75
 """A module joins an earlier one if their link is at least this share of its own difference."""
 _BATCH_VALUES = 2**16
 """Variables × shuffles that are searched at once, which keeps the vectors within the cache."""
+
+Removed = dict[tuple[int, int], float]
+"""Pairs of variables, with their entries of D."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +90,19 @@ def _best(values: Floats, shuffled: Floats) -> tuple[float, tuple[int, ...]]:
     return pvalue, (view, side, int(excess[0, view, side].argmax()))
 
 
-def _among(whole: Product, free: Singles, vectors: Singles) -> Singles:
-    return whole(vectors * free) * free
+def _among(whole: Product, free: Singles, removed: Removed, vectors: Singles) -> Singles:
+    """The product with D among the free variables, and with 0 for the removed pairs."""
+    found = whole(vectors := vectors * free)
+    for pair, entry in removed.items():
+        found[..., pair] -= entry * vectors[..., pair[::-1]]
+    return found * free
+
+
+def _entries(times: Product, variables: Ints, width: int) -> Singles:
+    """D among these variables."""
+    vectors = np.zeros((1, len(variables), width), np.float32)
+    vectors[0, range(len(variables)), variables] = 1
+    return times(vectors)[0][:, variables]
 
 
 @dataclass
@@ -116,23 +134,54 @@ class _Found:
         return Module(variables[at], signs, means, self.pvalue)
 
 
-def _one_by_one(
-    views: list[Differences], shuffled: list[Floats], sizes: Ints, alpha: float
-) -> list[_Found]:
-    free, pvalue, found = np.ones(len(views[0].start), np.float32), 0.0, list[_Found]()
-    products = [each.times(each.contrasts.observed) for each in views]
-    while free.sum() >= SMALLEST and len(found) < _MOST_MODULES:
+def _candidate(
+    views: list[Differences],
+    products: list[Product],
+    shuffled: list[Floats],
+    sizes: Ints,
+    free: Singles,
+    alpha: float,
+) -> _Found:
+    """The best module of the free variables that is still there without its strongest pair.
+
+    A small p-value says only that something differs, and one pair alone is no module.
+    """
+    removals, pvalue = [Removed() for _ in views], 0.0
+    while True:
+        among = [
+            partial(_among, times, free, x) for times, x in zip(products, removals, strict=True)
+        ]
         searches = [
-            climb(partial(_among, times, free), (each.start * free)[None, None], sizes)
-            for times, each in zip(products, views, strict=True)
+            climb(times, (each.start * free)[None, None], sizes)
+            for times, each in zip(among, views, strict=True)
         ]
         tests = [_best(np.concatenate([values for values, _ in searches]), x) for x in shuffled]
         pvalue, (view, side, size) = max(pvalue, *(each for each, _ in tests)), tests[0][1]
-        times, members = partial(_among, products[view], free), searches[view][1]
-        signs = settled(times, members[size][side], 1 - 2 * side)
-        if (found and pvalue > alpha) or np.count_nonzero(signs) < 2:
+        signs = settled(among[view], searches[view][1][size][side], 1 - 2 * side)
+        members, removed = np.flatnonzero(signs), removals[0]
+        is_settled = pvalue > alpha or any(
+            signs[first] and signs[second] for first, second in removed
+        )
+        if is_settled or len(removed) == _MOST_RETESTS or not 2 <= len(members) <= _RETESTED_SIZE:
+            return _Found(signs, products[view], pvalue)
+        links = _entries(among[view], members, len(free)) * np.outer(signs[members], signs[members])
+        at = np.unravel_index(np.argmax(np.triu(links * (1 - 2 * side), 1)), links.shape)
+        pair = members[np.array(at)]
+        for times, each in zip(products, removals, strict=True):
+            each[pair[0], pair[1]] = _entries(times, pair, len(free))[0, 1]
+
+
+def _one_by_one(
+    views: list[Differences], shuffled: list[Floats], sizes: Ints, alpha: float
+) -> list[_Found]:
+    free, found = np.ones(len(views[0].start), np.float32), list[_Found]()
+    products, pvalue = [each.times(each.contrasts.observed) for each in views], 0.0
+    while free.sum() >= SMALLEST and len(found) < _MOST_MODULES:
+        new = _candidate(views, products, shuffled, sizes, free, alpha)
+        new.pvalue = pvalue = max(pvalue, new.pvalue)
+        if (found and pvalue > alpha) or np.count_nonzero(new.signs) < 2:
             break
-        free[signs != 0], new = 0, _Found(signs, products[view], pvalue)
+        free[new.signs != 0] = 0
         if not any(map(new.joins, found)):
             found.append(new)
     return found

@@ -24,6 +24,7 @@ from ustattest.columns import as_array, select
 from ustattest.data.study.samples import runs, unit_sums
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.scan import Run, repeat
+from ustattest.errors import InputError
 from ustattest.inference.designs import Design
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
@@ -107,6 +108,11 @@ def _totals(problem: Problem, with_influence: bool, run: Run) -> dict[str, Float
 
 def _means(problem: Problem, run: Run) -> list[_Means]:
     found, totals = [], _totals(problem, True, run).values()
+    if not next(iter(totals))[0, 0]:
+        raise InputError(
+            "The answers say too little about every pair's correlation to average them. Use more "
+            "rows, or items whose answers vary more."
+        )
     for (pairs, *sums), influence, products, n in zip(
         *totals, problem.design.units.number, strict=True
     ):
@@ -205,11 +211,22 @@ def _of_strength(problem: Problem, groups: list[_Means], alpha: float, run: Run)
     return Difference(first, second, first - second, lower, upper, pvalue)
 
 
+def _within(found: Difference, least: float) -> Difference:
+    """With each figure moved to the nearest one that is possible, for values from `least` to 1."""
+    first, second = np.clip(found[:2], least, 1)
+    lower, upper = np.clip([found.lower, found.upper], least - 1, 1 - least)
+    gap = first - second
+    return Difference(first, second, gap, min(lower, gap), max(upper, gap), found.pvalue)
+
+
 def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
     """The differences in "mean" and in "strength", for a problem of two groups."""
-    design, problem = problem.design, replace(problem, with_influence=True)
+    design = replace(problem.design, estimator=problem.design.estimator.for_averaging())
+    problem = replace(problem, design=design, with_influence=True)
     problem.tiles.require_feasible()
     groups = _means(problem, run)
     problem.tiles.release()
     mean, strength = _of_mean(design, groups, alpha), _of_strength(problem, groups, alpha, run)
+    if problem.variance.kernel.correlation:
+        mean, strength = _within(mean, -1), _within(strength, 0)
     return {"mean": mean, "strength": strength}

@@ -40,6 +40,11 @@ class Contrast:
     def difference(self) -> Floats:
         return np.subtract(*self._both(self.table.estimates))
 
+    @property
+    def _largest(self) -> float:
+        """The largest difference that is possible."""
+        return 2.0 if self.problem.variance.kernel.correlation else np.inf
+
     def _axes(self) -> tuple[Floats, Floats]:
         """Two independent errors of the two centres. Only the first changes their difference."""
         table = self.table
@@ -51,6 +56,7 @@ class Contrast:
         one, other = np.maximum(self._both(of_centres), 0)
         lean = (one - other) / (2 * of_gap)
         of_mean = np.maximum((one + other) / 2 - of_gap / 4 - lean**2 * of_gap, 0)
+        of_gap = of_gap * table.corrections
         return np.sqrt(of_gap) * np.array([lean + 0.5, lean - 0.5]), np.sqrt(of_mean)
 
     @property
@@ -58,13 +64,16 @@ class Contrast:
         """By the delta method."""
         _, slopes = self.problem.design.unscale(self._both(self.table.centres), self.table.nobs)
         apart, together = self._axes()
-        return np.hypot(np.subtract(*slopes * apart), np.subtract(*slopes) * together)
+        error = np.hypot(np.subtract(*slopes * apart), np.subtract(*slopes) * together)
+        return np.minimum(error, self._largest)
 
     def interval(self, critical_value: float) -> tuple[Floats, Floats]:
-        if np.isinf(critical_value):
-            return np.full(len(self.table), -np.inf), np.full(len(self.table), np.inf)
-        radius = np.sqrt(max(critical_value, 0))
-        return -self._extreme(radius, -1), self._extreme(radius, 1)
+        radius, most = np.sqrt(max(critical_value, 0)), np.full(len(self.table), self._largest)
+        if np.isinf(radius):
+            return -most, most
+        return -np.minimum(self._extreme(radius, -1), most), np.minimum(
+            self._extreme(radius, 1), most
+        )
 
     def rough_reach(self, radius: float) -> Floats:
         """How far from 0 the interval reaches, by the delta method."""
@@ -80,7 +89,7 @@ class Contrast:
             moved = centres + radius * (np.cos(tried) * apart[:, None] + np.sin(tried) * together)
             found = abs(np.subtract(*self.problem.design.unscale(moved, self.table.nobs)[0]))
             angles, step = np.take_along_axis(tried, found.argmax(axis=0)[None], 0)[0], 2 * step
-        return found.max(axis=0)
+        return np.minimum(found.max(axis=0), self._largest)
 
     def radius_to(self, difference: Floats) -> Floats:
         """The radius of the smallest ellipse that holds this difference."""

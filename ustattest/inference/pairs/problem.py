@@ -3,11 +3,12 @@
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from ustattest._core.tallies import indices_reaching
 from ustattest._types import Bools, Floats, Ints
 from ustattest.engine.pairs import Estimates, PairTable, Tile
 from ustattest.engine.reductions import Reduction
@@ -15,10 +16,15 @@ from ustattest.engine.scan import Run, scan
 from ustattest.engine.tiles import Tiles
 from ustattest.inference.designs import Design
 from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.pairs import far_tail
 from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.variances import Floors, Variance
 from ustattest.kernels.moments import Moments
+
+
+class LowerFloors(tuple[float, ...]):
+    """Floors that are thought too low, with which statistics are to be upper bounds."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,39 @@ class Problem:
 
     def rescored(self, table: PairTable, floors: Floors) -> PairTable:
         statistic = self.statistic(table.centres, table.variances, table.nobs, table.floors(floors))
-        return replace(table, statistic=statistic)
+        table = replace(table, statistic=statistic, corrections=np.ones(len(table)))
+        if len(at := self._far_tail(statistic, floors)):
+            table.corrections[at] = self._corrections(table.take(at), floors)
+            statistic /= table.corrections
+        return table
+
+    def _has_few_df(self, floors: Floors) -> bool:
+        applies = any(floors) and not isinstance(floors, LowerFloors)
+        return applies and self.design.own_df(floors) <= far_tail.FEW_DF
+
+    @cached_property
+    def _far_threshold(self) -> float:
+        level = far_tail.threshold_level(self.matrix_pairs)
+        return float(PairDistribution(self.hypothesis.df).statistic(level))
+
+    def _far_tail(self, statistic: Floats, floors: Floors) -> Ints:
+        """The flat indices of the pairs that may need a correction."""
+        if self.design.estimator.ties.heavy is None and not self._has_few_df(floors):
+            return np.empty(0, np.int64)
+        return indices_reaching(statistic.reshape(-1), self._far_threshold)
+
+    def _corrections(self, table: PairTable, floors: Floors) -> Floats:
+        """What the statistics of these pairs are divided by. None falls below the threshold."""
+        found, design = table.statistic, self.design
+        if self._has_few_df(floors):
+            df = self.hypothesis.df, self.distribution(floors).df, design.own_df(floors)
+            found = far_tail.with_own_df(table, table.floors(floors), *df)
+        if (heavy := design.estimator.ties.heavy) is not None:
+            score = far_tail.score_statistic(table, design.unscale(table.centres, table.nobs)[1])
+            found = np.where(
+                heavy[table.first] | heavy[table.second], np.minimum(found, score), found
+            )
+        return np.maximum(table.statistic / np.maximum(found, self._far_threshold), 1)
 
     def tile(self, left: int, right: int, floors: Floors) -> Tile:
         blocks, groups = self.tiles.blocks, self.design.estimates(self.tiles, left, right)
@@ -115,6 +153,14 @@ class Problem:
         if tile.left is tile.right:
             tile.ignored = _lower_triangle(len(tile.left), not self.variance.tests_diagonal)
             np.copyto(tile.statistic, np.nan, where=tile.ignored)
+        tile.corrections = 1
+        if len(at := self._far_tail(tile.statistic, floors)):
+            factors, tile.corrections = (
+                self._corrections(tile.table(at), floors),
+                np.ones(tile.statistic.shape),
+            )
+            tile.corrections.flat[at] = factors
+            tile.statistic.flat[at] /= factors
         if (outside := self.pairs.outside(tile.left, tile.right)) is not None:
             tile.ignored = outside if tile.ignored is None else outside | tile.ignored
             tile.tested = np.where(outside, np.nan, tile.statistic)

@@ -16,7 +16,7 @@ from ustattest.engine.pairs import PairTable, Tile
 from ustattest.engine.reductions import Census, Histogram, Reduction, Strongest, Widest
 from ustattest.engine.scan import Run, scan
 from ustattest.inference.pairs.distribution import PairDistribution
-from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.problem import LowerFloors, Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.variances import Floors
 
@@ -118,7 +118,7 @@ def _pilot(problem: Problem, run: Run) -> Floors:
     pilot = replace(problem, pairs=Pairs(chosen))
     floors = learn_floors(pilot, lambda job, receive: run(replace(job, local=True), receive))
     # The error of a median from so many variables falls with their root. This leaves room for it.
-    return tuple(floor * (1 - 0.8 / math.sqrt(count)) for floor in floors)
+    return LowerFloors(floor * (1 - 0.8 / math.sqrt(count)) for floor in floors)
 
 
 def largest_statistic(problem: Problem, run: Run) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Variance:
     allows_designs: ClassVar[bool] = True
     """Whether it also serves dependent rows, paired samples and covariates."""
     drops_nearly_constant: ClassVar[bool] = False
+    allows_for_ties: ClassVar[bool] = False
+    """Whether it corrects for what ties do in the far tail. The paper's tests stay as published."""
 
     kernel: Kernel
     pseudo_variance: float | str = MethodOptions.pseudo_variance
@@ -56,6 +58,10 @@ class Variance:
     @property
     def uses_fisher(self) -> bool:
         return False
+
+    def shrinkage(self, nobs: Any) -> Any:
+        """What the estimates are multiplied by before Fisher's z, given each group's rows."""
+        return 1.0
 
     def transform(self, sample: Floats) -> Floats:
         return sample

@@ -6,6 +6,7 @@ between a correlation and its variance, and a floor at the median takes out the 
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Stabilized(Variance):
     name = "stabilized"
     description = "the stabilized test"
     is_classical = False
-    drops_nearly_constant = True
+    drops_nearly_constant = allows_for_ties = True
 
     @property
     def learns_floors(self) -> bool:
@@ -40,15 +41,14 @@ class Stabilized(Variance):
     def uses_fisher(self) -> bool:
         return self.kernel.correlation
 
-    @property
-    def _order(self) -> int:
+    def shrinkage(self, nobs: Any) -> Any:
         """Normal scores are shrunk as Spearman's rho is."""
-        return 3 if self.kernel.normal_scores else self.kernel.order
+        return shrinkage(nobs, 3 if self.kernel.normal_scores else self.kernel.order)
 
     def scale(self, moments: Sequence[Moments]) -> list[Estimates]:
         if not self.uses_fisher:
             return super().scale(moments)
-        shrink = shrinkage([each.nobs for each in moments], self._order)
+        shrink = self.shrinkage([each.nobs for each in moments])
         return [
             Estimates(each.estimate, *fisher(each.estimate, each.variance, shrink), each.nobs)
             for each in moments
@@ -57,7 +57,7 @@ class Stabilized(Variance):
     def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
         if not self.uses_fisher:
             return super().unscale(centres, nobs)
-        shrunk, shrink = np.tanh(centres), shrinkage(nobs, self._order)
+        shrunk, shrink = np.tanh(centres), self.shrinkage(nobs)
         return shrunk / shrink, (1 - shrunk**2) / shrink
 
     def summary(self, groups: int, pairs: int) -> VarianceSummary | None:

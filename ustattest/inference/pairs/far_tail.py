@@ -1,0 +1,50 @@
+"""Two corrections for strong pairs, whose statistic may be large because its variance is too small.
+
+Both are worked out only for the pairs whose statistic is large to begin with.
+"""
+
+import numpy as np
+
+from ustattest._types import Floats
+from ustattest.engine.pairs import PairTable
+from ustattest.kernels.moments import ratio
+
+FEW_DF = 30
+"""With more degrees of freedom in the variances, Student's tail is near enough to the normal one
+that the floor's caution covers pairs of high variance (benchmarks/validity/sweep.py)."""
+
+
+def threshold_level(pairs: int) -> float:
+    """The own p-value below which a pair is corrected. Few pairs make each of them count."""
+    return 0.1 if pairs <= 10_000 else 0.005
+
+
+def score_statistic(table: PairTable, slopes: Floats) -> Floats:
+    """The statistic with one variance for all groups, as under the hypothesis, and without Fisher's z.
+
+    A small group with heavy ties can show almost no variance by chance, while all rows together do
+    not. `slopes` are the derivatives of the estimates by the centres.
+    """
+    n = table.nobs
+    deviations = table.estimates - (n * table.estimates).sum(axis=0) / n.sum(axis=0)
+    between = (n * deviations**2).sum(axis=0)
+    within = (n**2 * table.own_variances * slopes**2).sum(axis=0)
+    # Pairing takes the same share off this variance as off the groups' own.
+    paired = ratio(table.variances.sum(axis=0), table.own_variances.sum(axis=0))
+    return ratio(between * n.sum(axis=0), (within + between) * np.where(paired > 0, paired, 1))
+
+
+def with_own_df(
+    table: PairTable, floors: list[Floats | float], contrasts: int, df: float, own_df: float
+) -> Floats:
+    """The statistic that has on `df` the p-value which the pair has on its own degrees of freedom.
+
+    A floor is known well, and has `df`. What a variance has above it is known only from the pair's
+    own units, and has `own_df`. Satterthwaite's rule joins the two.
+    """
+    floor = sum(floors)
+    excess = sum(np.maximum(v - f, 0) for v, f in zip(table.variances, floors, strict=True))
+    own = np.minimum((floor + excess) ** 2 / (floor**2 / df + excess**2 / own_df), df)
+    # Bartlett's approximation takes F to chi-square, and back.
+    offset = contrasts / 2 - 1
+    return df * np.expm1((own + offset) / (df + offset) * np.log1p(table.statistic / own))
