@@ -5,7 +5,9 @@
 Without --data, the real data sets are cut from their R packages by real_data.R. The cases
 with brain scans run only with --scans, a folder with fmri_series.npz and fmri_alff.csv. Those with
 blood cells need blood_cells.csv in --data: muscat's example_sce, one row a cell, after the columns
-condition, donor and type.
+condition, donor and type. The sweep also takes, if they are there: gut_counts.csv (the American Gut
+Project, as SpiecEasi has it), breast_two_omics.csv (mixOmics's breast.TCGA, after the subtype) and
+mood_trial.csv (12 items of psychTools's msqR, after the person, study, film and time).
 """
 
 import argparse
@@ -21,7 +23,7 @@ import pandas as pd
 
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
-from validity import alternatives, designs, findings, overview
+from validity import alternatives, designs, findings, overview, sweep
 
 REPETITIONS = 1000
 # The level is exact whenever 0.05 (B + 1) is whole, so a few permutations will do.
@@ -30,6 +32,8 @@ RESAMPLED = {
     "bootstrap": {"null": "bootstrap", "n_resamples": 199},
 }
 Data = dict[str, Any]
+# Each file, and its columns of labels.
+_FURTHER = {"gut": ("gut_counts", 0), "tumours": ("breast_two_omics", 1), "mood": ("mood_trial", 4)}
 
 
 def load(folder: Path, scans: Path | None) -> Data:
@@ -44,8 +48,15 @@ def load(folder: Path, scans: Path | None) -> Data:
     }
     data = {name: table.to_numpy(float) for name, table in tables.items()}
     data["patients"] = read("leukemia")
+    data["yes or no"] = 1.0 * (tables["personality"].dropna() >= 5).to_numpy()
+    probes = read("leukemia_all_probes").query("lineage == 'B'").iloc[:, 3:].to_numpy(float)
+    data["all probes, high or low"] = 1.0 * (probes > np.median(probes, axis=0))
+    for name, (file, labels) in _FURTHER.items():
+        if any(folder.glob(f"{file}.csv*")):
+            data[name] = read(file).iloc[:, labels:].to_numpy(float)
     if any(folder.glob("blood_cells.csv*")):
         cells = read("blood_cells").query("condition == 'ctrl'").iloc[:, 3:]
+        data["all genes"] = cells.to_numpy(float)
         data["cells"] = cells.loc[:, (cells > 0).mean() > 0.3].to_numpy(float)
     if scans is not None:
         children = pd.read_csv(scans / "fmri_alff.csv", index_col="subject")
@@ -191,6 +202,7 @@ def discoveries(data: Data, pool: Any) -> None:
 SECTIONS = {
     each.__name__: each
     for each in (
+        sweep.sweep,
         overview.overview,
         overview.cost_of_values,
         approximations,

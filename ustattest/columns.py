@@ -21,6 +21,8 @@ class Derived:
     """What stands in each variable where no cell is stored."""
     function: Callable[[Floats], Floats] = np.asarray
     """It must treat each column by itself."""
+    added: tuple[Floats, Floats] | None = None
+    """A number for each row and one for each variable, whose product is added after that."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -32,7 +34,8 @@ class Derived:
         values[cells.indices + n * np.arange(len(variables)).repeat(np.diff(cells.indptr))] = (
             cells.data
         )
-        return self.function(values.reshape(-1, n).T)
+        found = self.function(values.reshape(-1, n).T)
+        return plus_product(found, self.added[0], self.added[1][variables]) if self.added else found
 
 
 def is_sparse(values: Any) -> bool:
@@ -79,3 +82,9 @@ def mapped(values: Values, function: Callable[[Floats], Floats]) -> Values:
     if is_sparse(values):
         values = Derived(values, np.zeros(values.shape[1]))
     return replace(values, function=function) if isinstance(values, Derived) else function(values)
+
+
+def plus_product(values: Values, of_rows: Floats, of_variables: Floats) -> Values:
+    if isinstance(values, Derived):
+        return replace(values, added=(of_rows, of_variables))
+    return values + np.outer(of_variables, of_rows).T

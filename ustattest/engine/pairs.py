@@ -12,7 +12,7 @@ from ustattest._types import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class PairTable:
-    """Some pairs. From `estimates` to `inflations`, the fields of `Estimates` have a row a group."""
+    """Some pairs. The fields that `Estimates` has too have one row per group."""
 
     first: Ints
     second: Ints

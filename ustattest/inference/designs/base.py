@@ -148,7 +148,7 @@ class Design(ABC):
         return ()
 
     def own_df(self, floors: Floors) -> float:
-        """The degrees of freedom of a pair's own variance, by Satterthwaite's rule on the floors."""
+        """The degrees of freedom of a pair's own variance, by Satterthwaite's rule."""
         own = np.array(self.units.df)
         shares = np.divide(floors, self.units.complete)
         # Paired groups share the one variance of the difference.

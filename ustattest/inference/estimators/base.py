@@ -182,7 +182,7 @@ class Estimator:
         return self
 
     def is_estimable(self, estimates: Floats, nobs: Floats, first: Ints, second: Ints) -> Any:
-        """For some pairs, whether the data settle every group's estimate. None if they always do."""
+        """Whether the data settle these pairs' estimates in each group. None if they always do."""
 
     # Pooling the groups, for the tests that permute.
 

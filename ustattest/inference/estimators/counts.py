@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Derived, Values, as_array, in_chunks, mapped
+from ustattest.columns import Derived, Values, as_array, in_chunks
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Estimates
@@ -21,7 +21,12 @@ from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError
 from ustattest.inference.estimators.base import Estimator, corrected
 from ustattest.inference.estimators.covariates import decorrelated
-from ustattest.inference.estimators.depth import FEWEST_VARIABLES, Regression, regression
+from ustattest.inference.estimators.depth import (
+    FEWEST_VARIABLES,
+    Regression,
+    regression,
+    with_shared_slopes,
+)
 from ustattest.inference.estimators.pooled_counts import PooledCounts, chance_shifts
 from ustattest.inference.estimators.thinning import (
     Chances,
@@ -101,9 +106,8 @@ class Counts(Estimator):
         if self._totals:
             kept = 1 if self.is_pooled else np.concatenate([x.of_rows for x in self.chances])
             known = np.split(np.concatenate(self._totals) * kept, edges)
-        return [
-            regression(*x, own, self._is_own_sum) for x, own in zip(self.parts, known, strict=True)
-        ]
+        parts = zip(self.parts, known, strict=True)
+        return with_shared_slopes([regression(*x, own, self._is_own_sum) for x, own in parts])
 
     @property
     def _ranked_totals(self) -> tuple[Floats, ...] | None:
@@ -112,8 +116,7 @@ class Counts(Estimator):
 
     @cached_property
     def values(self) -> tuple[Values, ...]:
-        fits = self.regressions
-        return tuple(mapped(x.scores, x.residuals) if x.span.size else x.scores for x in fits)
+        return tuple(each.residuals for each in self.regressions)
 
     @cached_property
     def n_fitted(self) -> tuple[int, ...]:
@@ -230,4 +233,4 @@ class Counts(Estimator):
 
 def _residuals(samples: Samples, scores: Any) -> Any:
     groups = zip(samples.by_group(scores), samples.covariates or (), strict=True)
-    return np.vstack([Regression(x, covariates, False).residuals(x) for x, covariates in groups])
+    return np.vstack([Regression(x, covariates, False).residuals for x, covariates in groups])

@@ -6,16 +6,21 @@ scores. That sum holds each variable's own noise, so the residuals of d unrelate
 correlate at −1/(d − 1). Each variable therefore gets back the part of the sum that makes its
 covariances with the others add up to 0.
 
+That alone would also hide a variable that lost its correlation with all others in one group. But
+depth acts on a variable alike in every group. So the groups share their slopes on the sum, up to one
+factor for how much depth varies in each.
+
 Scores are complex, as in `kernels.thinned`, and are CSC arrays or dense ones.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.columns import Values, mapped, plus_product
 from ustattest.data.study.covariates import basis
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.kernels.moments import ratio
@@ -43,6 +48,8 @@ class Regression:
     covariates: Floats
     """Rows × columns. If `is_own_sum`, the last two are the `_depth_terms` of the scores' sum."""
     is_own_sum: bool
+    shared_slopes: Floats | None = None
+    """At unit length: the slopes on that sum which all matrices have in common."""
 
     @cached_property
     def span(self) -> Floats:
@@ -69,25 +76,38 @@ class Regression:
         whole = (real * real).sum(axis=0) - real.sum(axis=0) ** 2 / n
         return np.maximum(whole - np.square(self.slopes).sum(axis=1), 0)
 
-    def returned(self, residual_squares: Floats) -> Floats:
-        """How much of the sum's direction the variables with these residuals get back."""
-        others = np.maximum(self.residual_squares.sum() - residual_squares, residual_squares)
-        return ratio(residual_squares, np.sqrt(others)) * self.direction.any()
+    @cached_property
+    def returned(self) -> Floats:
+        """How much of `direction` each variable gets back."""
+        own = self.residual_squares
+        balanced = ratio(own, np.sqrt(np.maximum(own.sum() - own, own))) * self.direction.any()
+        if self.shared_slopes is None or not balanced.any():
+            return balanced
+        taken = self.direction @ self.span @ self.slopes.T - balanced
+        rest = taken - self.shared_slopes * (self.shared_slopes @ taken)
+        # The mean covariance stays at 0.
+        return balanced + rest - balanced * rest.sum() / balanced.sum()
 
-    def residuals(self, columns: Any) -> Any:
-        """Of some dense columns of the scores."""
+    def _plain_residuals(self, columns: Any) -> Any:
         centred = columns.real - columns.real.mean(axis=0)
         rest = centred - (centred.T @ self.span @ self.span.T).T
-        squares = np.einsum("ij,ij->j", rest, rest)
         # A variable that the fit explains is left with nothing but rounding error.
-        rest[:, squares <= 1e-18 * np.einsum("ij,ij->j", centred, centred)] = 0
-        rest += np.outer(self.returned(squares), self.direction).T
+        rest[:, np.square(rest).sum(axis=0) <= 1e-18 * np.square(centred).sum(axis=0)] = 0
         return rest + 1j * columns.imag
+
+    @property
+    def residuals(self) -> Values:
+        """In no more memory than the scores take."""
+        if not self.span.size:
+            return self.scores
+        return plus_product(
+            mapped(self.scores, self._plain_residuals), self.direction, self.returned
+        )
 
     @cached_property
     def _loadings(self) -> tuple[Floats, Floats, Floats]:
         """Each variable's factor on its correlations, and what is taken off and added to them."""
-        returned, noise = self.returned(self.residual_squares), self.scores.imag.sum(axis=0)
+        returned, noise = self.returned, self.scores.imag.sum(axis=0)
         left = self.residual_squares + noise
         before, after = left + np.square(self.slopes).sum(axis=1), left + returned**2
         root = np.sqrt(np.where(after > 1e-12 * before, after, np.nan))
@@ -109,3 +129,13 @@ def regression(scores: Any, covariates: Floats | None, totals: Any, is_own_sum: 
     if totals is not None or is_own_sum:
         columns.append(_depth_terms(scores, totals))
     return Regression(scores, np.hstack(columns), is_own_sum)
+
+
+def with_shared_slopes(fits: list[Regression]) -> list[Regression]:
+    """A matrix weighs in with its rows."""
+    if len(fits) < 2 or not fits[0].is_own_sum:
+        return fits
+    shared = sum(
+        (x.direction @ x.span @ x.slopes.T - x.returned) * len(x.covariates) ** 0.5 for x in fits
+    )
+    return [replace(x, shared_slopes=shared / (np.linalg.norm(shared) or 1)) for x in fits]

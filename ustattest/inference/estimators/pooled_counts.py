@@ -58,7 +58,7 @@ class PooledCounts(Estimator):
         scores = np.vstack(samples.values)
         totals = samples.other_counts and np.concatenate(samples.other_counts)
         fit, noise = regression(scores, None, totals, is_own_sum), scores.imag
-        rest = fit.residuals(scores).real
+        rest = fit.residuals.real
         slopes = (
             fit.direction @ (scores.real - rest) / (fit.direction @ scores.real.sum(axis=1) or 1)
         )
@@ -86,7 +86,7 @@ class PooledCounts(Estimator):
 
     @cached_property
     def _shared_noise(self) -> Floats:
-        """Variables × rows. Two residuals' noises have the covariance tᵢ bⱼ + bᵢ tⱼ, for slopes b."""
+        """t, as variables × rows. With the slopes b, two noises covary by tᵢ bⱼ + bᵢ tⱼ."""
         return (np.outer(self.noise.sum(axis=1), self.slopes / 2) - self.noise).T / self.scales[
             :, None
         ]

@@ -2,10 +2,10 @@
 
 Tables are CSC arrays, and a cell's chance is its row's times its variable's.
 
-A few huge counts would decide a variable's mean, and a few abundant variables a row's total. So both
-are taken of bounded counts: x is worth 1 − exp(−x/h), where h is the variable's lowest median, or 1
-if that is less. Thinned with the chance p, its expected worth is 1 − (1 − p·rate)^x, with
-rate = 1 − exp(−1/h). A variable's level is its mean worth.
+A few huge counts would decide a variable's mean, and a few abundant variables a row's total. Both
+are therefore taken of bounded counts: x is worth 1 − exp(−x/h), where h is the variable's lowest
+median, or 1 if that is less. Thinned with the chance p, its expected worth is 1 − (1 − p·rate)^x,
+with rate = 1 − exp(−1/h). A variable's level is its mean worth.
 """
 
 from collections.abc import Iterator, Sequence

@@ -20,7 +20,7 @@ def threshold_level(pairs: int) -> float:
 
 
 def score_statistic(table: PairTable, slopes: Floats) -> Floats:
-    """The statistic with one variance for all groups, as under the hypothesis, and without Fisher's z.
+    """The statistic without Fisher's z, and with one variance for all groups.
 
     A small group with heavy ties can show almost no variance by chance, while all rows together do
     not. `slopes` are the derivatives of the estimates by the centres.

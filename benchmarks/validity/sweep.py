@@ -1,0 +1,223 @@
+"""Splits real data at random under combinations of options, and records every p-value.
+
+The combinations are chosen so that every two options that can meet do so in at least one. Nothing
+differs between the groups, so every finding is a false alarm. A new option joins `OPTIONS`.
+"""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+
+import ustattest as ut
+from harness import print_table
+
+Cell = dict[str, Any]
+OPTIONS: dict[str, list[Any]] = {
+    "data": [
+        *("leukemia", "stocks", "personality", "yes or no", "mood", "myoblasts", "cells", "gut"),
+        *("tumours", "amplitudes", "scans"),
+    ],
+    "split": ["even", "1 : 3"],
+    "groups": [2, 3],
+    "design": ["rows", "clusters", "subjects", "serial"],
+    "paired": [False, True],
+    "values": [None, "counts", "ordinal", "lowest"],
+    "covariates": [None, "coin", "measured"],
+    "kernel": [None, "spearman", "normal-scores", "pearson", "joint losses"],
+    "variance": ["stabilized", "jackknife"],
+    "null": ["sidak", "gumbel", "permutation", "bootstrap"],
+    "row": [None, 0],
+}
+USUAL: Cell = {name: levels[0] for name, levels in OPTIONS.items()}
+# Thousands of tied variables try the far tail of the largest statistic, and only that is recorded.
+WIDE = [
+    USUAL | {"data": data, "split": split, "values": values}
+    for data, values in (
+        ("all probes, high or low", None),
+        ("all genes", None),
+        ("all genes", "counts"),
+    )
+    for split in OPTIONS["split"]
+]
+QUESTIONS = ["maximum", "dense", "any", "modules", "set", "block", "mean", "strength", "bound"]
+FIRST, SECOND = 200, 1000
+LOOKS_HIGH, TOO_HIGH, TOO_MANY_TINY = 0.065, 0.075, 0.005
+_WIDTH, _MOST_ROWS, _CANDIDATES = 20, 240, 60_000
+_UNITS = {"clusters": 40, "subjects": 24}
+_SETS = {"first": range(6), "second": range(6, 12)}
+
+
+@cache
+def _joint_losses() -> ut.Kernel:
+    return ut.kernel(1, symmetric=True)(lambda x, y: (x[0] <= 0.1) * (y[0] <= 0.1) / 0.1)
+
+
+def _makes_sense(cell: Cell) -> bool:
+    data, values = cell["data"], cell["values"]
+    return not (
+        (cell["paired"] and (cell["split"] != "even" or cell["groups"] > 2))
+        or (values and (cell["kernel"] or cell["variance"] != "stabilized"))
+        or (values == "counts" and data not in ("cells", "gut"))
+        or (values == "lowest" and data not in ("leukemia", "stocks", "tumours", "amplitudes"))
+        or (data == "scans" and cell["design"] not in _UNITS)
+    )
+
+
+def _draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+    """The table and the options of one random split."""
+    width = source[0].shape[-1]
+    columns = rng.permutation(width)[: 2000 if cell in WIDE else _WIDTH]
+    units = _UNITS.get(cell["design"], min(len(source), _MOST_ROWS) // 4 * 4)
+    if cell["data"] == "scans":
+        rows = 60 if cell["design"] == "subjects" else 6
+        table = np.vstack(
+            [source[at][:rows, columns] for at in rng.permutation(len(source))[:units]]
+        )
+    else:
+        rows = (
+            min(len(source), 2 * _MOST_ROWS if cell["design"] == "subjects" else _MOST_ROWS)
+            // units
+        )
+        table = source[rng.permutation(len(source))[: units * rows]][:, columns]
+    shares = np.array([1] + [1 if cell["split"] == "even" else 3] * (cell["groups"] - 1))
+    unit = np.arange(len(table)) // rows
+    groups = np.searchsorted(np.cumsum(shares) / shares.sum(), (unit + 0.5) / units)
+    options = {name: cell[name] for name in ("paired", "kernel", "variance", "null", "row")}
+    if cell["design"] in _UNITS:
+        options[cell["design"]] = unit % (units // 2) if cell["paired"] else unit
+    if cell["values"] == "lowest":
+        table = np.where(table > np.quantile(table, 0.3, axis=0), table, np.nan)
+        options["nan_policy"] = "lowest"
+    else:
+        options["values"] = cell["values"]
+    if cell["kernel"] == "joint losses":
+        table = rankdata(table, "max", axis=0, nan_policy="omit") / len(table)
+        options["kernel"] = _joint_losses()
+    covariates = {
+        "coin": rng.choice(["heads", "tails"], len(table)),
+        "measured": rng.normal(size=len(table)),
+    }
+    given = cell["covariates"] and {"z": covariates[cell["covariates"]]}
+    return table, options | {
+        "groups": groups,
+        "serial": cell["design"] == "serial",
+        "covariates": given,
+    }
+
+
+def _answers(table: Any, options: dict[str, Any], wanted: list[str]) -> Iterator[tuple[str, float]]:
+    """A refusal of one question leaves the others. So few resamples keep the level exact."""
+    count = 19 if options["null"] == "permutation" else 99
+    test = partial(ut.compare, table, n_resamples=count, workers=1, **options)
+    try:
+        result = test(alternative="any" if {"dense", "any"} & {*wanted} else "sparse")
+    except ut.InputError:
+        result = test()
+    yield from result.tests.pvalue.rename({"sparse": "maximum"}).items()
+    two = result.groups[:2]
+
+    def of_sets() -> Any:
+        found = result.sets(_SETS, True, n_resamples=39).summary_frame().set_index("set").pvalue
+        return found.reindex(["first", "first × second"])
+
+    questions = {
+        ("modules",): lambda: [result.modules(groups=two, n_resamples=19).pvalue_fwer.min()],
+        ("set", "block"): of_sets,
+        ("mean", "strength"): lambda: result.overall(groups=two).pvalue,
+        # The true difference is 0, so a bound is wrong only if it is no possible size.
+        ("bound",): lambda: [float(0 < result.bound() <= (np.inf if options["kernel"] else 2))],
+    }
+    for names, question in questions.items():
+        if {*names} & {*wanted}:
+            with suppress(ut.InputError):
+                yield from zip(names, question(), strict=True)
+
+
+def _repeat(source: Any, cell: Cell, wanted: list[str], repetitions: range) -> Any:
+    """Repetitions × (the p-values of `QUESTIONS`, and whether the test warned)."""
+    found = np.full((len(repetitions), len(QUESTIONS) + 1), np.nan)
+    for row, rng in zip(found, map(np.random.default_rng, repetitions), strict=True):
+        table, options = _draw(source, cell, rng)
+        with (
+            warnings.catch_warnings(record=True, action="always") as caught,
+            suppress(ut.InputError),
+        ):
+            for name, pvalue in _answers(table, options | {"rng": rng}, wanted):
+                row[QUESTIONS.index(name)] = pvalue if name in wanted else np.nan
+        row[-1] = any(each.category is ut.UStatWarning for each in caught)
+    return found
+
+
+def _meetings(cell: Cell) -> set[Any]:
+    return set(combinations(cell.items(), 2))
+
+
+def cells_of(data: dict[str, Any]) -> list[Cell]:
+    """Greedily: each is the accepted candidate in which most options meet for the first time."""
+    rng, chosen = np.random.default_rng(0), []
+    candidates = [
+        {k: v[rng.integers(len(v))] for k, v in OPTIONS.items()} for _ in range(_CANDIDATES)
+    ]
+    candidates = [each for each in candidates if each["data"] in data and _makes_sense(each)]
+    new = [(each, _meetings(each)) for each in candidates]
+    while new:
+        at = max(range(len(new)), key=lambda at: len(new[at][1]) - 3 * _mostly_warns(new[at][0]))
+        cell, met = new.pop(at)
+        if not np.isnan(_repeat(data[cell["data"]], cell, ["maximum"], range(1))[0, 0]):
+            chosen.append(cell)
+            new = [(other, rest) for other, own in new if (rest := own - met)]
+    return chosen + [each for each in WIDE if each["data"] in data]
+
+
+def _mostly_warns(cell: Cell) -> bool:
+    """Such a cell says little of its other options, so it is chosen only for its own sake."""
+    liberal = cell["variance"] != "stabilized" or cell["kernel"] == "pearson"
+    return liberal and cell["null"] != "permutation"
+
+
+def _rates(found: Any) -> tuple[Any, Any, Any]:
+    """By question: rejections, those with no warning, and p ≤ 0.001 with no warning."""
+    pvalues, silent = found[:, :-1], found[:, -1:] == 0
+    answered = np.count_nonzero(~np.isnan(pvalues), axis=0)
+    counts = pvalues <= 0.05, (pvalues <= 0.05) & silent, (pvalues <= 0.001) & silent
+    return tuple(each.sum(axis=0) / np.where(answered, answered, np.nan) for each in counts)
+
+
+def _row(data: dict[str, Any], cell: Cell) -> list[str]:
+    run = partial(_repeat, data[cell["data"]], cell)
+    found = run(["maximum", "bound"] if cell in WIDE else QUESTIONS, range(FIRST))
+    _, unwarned, tiny = _rates(found)
+    if again := [
+        q
+        for q, x, y in zip(QUESTIONS, unwarned, tiny, strict=True)
+        if x > LOOKS_HIGH or y > TOO_MANY_TINY
+    ]:
+        found = np.vstack([found, run(again, range(FIRST, SECOND))])
+    texts, misses = [], []
+    for name, every, silent, small in zip(QUESTIONS, *_rates(found), strict=True):
+        text = "" if np.isnan(every) else f"{silent:.3f}" + "*" * (name in again)
+        texts.append(text + (f" ({every:.3f})" if every > max(silent, TOO_HIGH) else ""))
+        misses += [name] * (silent > TOO_HIGH) + [f"{name}: {small:.3f} tiny"] * (
+            small > TOO_MANY_TINY
+        )
+    unusual = [f"{k}={v}" for k, v in cell.items() if k != "data" and v != USUAL[k]]
+    return [
+        cell["data"],
+        ", ".join(unusual),
+        f"{found[:, -1].mean():.2f}",
+        *texts,
+        ", ".join(misses),
+    ]
+
+
+def sweep(data: dict[str, Any], pool: Any) -> None:
+    """False alarms with no warning, and in brackets all of them. A * marks 1,000 repetitions."""
+    cells = cells_of(data)
+    rows = pool.map(_row, ({cell["data"]: data[cell["data"]]} for cell in cells), cells)
+    print_table(["Data", "Options", "Warned", *QUESTIONS, "Missed"], rows)
