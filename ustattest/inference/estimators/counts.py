@@ -38,8 +38,9 @@ from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import margins_agree, stacked
 from ustattest.inference.streams import fixed_rng
+from ustattest.kernels.concordance import Economy
 from ustattest.kernels.contract import Kernel
-from ustattest.kernels.moments import Moments, ratio
+from ustattest.kernels.moments import Moments, Projections, ratio
 from ustattest.kernels.thinned import ThinnedEstimates, ThinnedScores
 
 
@@ -120,7 +121,7 @@ class Counts(Estimator):
 
     @cached_property
     def n_fitted(self) -> tuple[int, ...]:
-        return tuple(each.span.shape[1] for each in self.regressions)
+        return tuple(each.n_fitted for each in self.regressions)
 
     def tiles_without_variance(self, variables: Ints, size: int | None, most: int) -> Tiles:
         scores = tuple(each.scores for each in self.regressions)
@@ -128,8 +129,17 @@ class Counts(Estimator):
 
     def without_variance(self, tiles: Tiles, sample: int, left: int, right: int) -> Moments:
         found, blocks = tiles.compute(sample, left, right), tiles.blocks
-        partial = self.regressions[sample].partial(found.estimate, blocks[left], blocks[right])
-        return replace(found, estimate=partial)
+        fit = self.regressions[sample]
+        return replace(
+            found, estimate=fit.adjusted(found.estimate, blocks[left], blocks[right], False)
+        )
+
+    def influence(
+        self, tiles: Tiles, sample: int, left: int, right: int, economy: Economy
+    ) -> tuple[Projections, None]:
+        found, sides = tiles.compute(sample, left, right), (tiles.blocks[left], tiles.blocks[right])
+        estimate = self.regressions[sample].adjusted(found.estimate, *sides, True)
+        return replace(found, estimate=estimate), None
 
     def corrected(self, moments: list[Moments]) -> list[Moments]:
         pairs = zip(moments, self.n_fitted, strict=True)
@@ -201,7 +211,9 @@ class Counts(Estimator):
             drawn = thinned(counts, chances, rng)
             scores = expected_scores(drawn, np.ones(drawn.nnz))
             totals = self._ranked_totals and self._ranked_totals[at]
-            yield drawn, regression(scores, covariates, totals, self._is_own_sum).covariates
+            fit = regression(scores, covariates, totals, self._is_own_sum)
+            depth = [] if fit.depth is None else [fit.depth / (fit.depth.std() or 1)]
+            yield drawn, np.column_stack([fit.covariates, *depth])
 
     def facts(self) -> list[str]:
         found = ["counts"]
@@ -233,4 +245,4 @@ class Counts(Estimator):
 
 def _residuals(samples: Samples, scores: Any) -> Any:
     groups = zip(samples.by_group(scores), samples.covariates or (), strict=True)
-    return np.vstack([Regression(x, covariates, False).residuals for x, covariates in groups])
+    return np.vstack([Regression(x, covariates).residuals for x, covariates in groups])

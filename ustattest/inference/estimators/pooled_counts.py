@@ -58,10 +58,7 @@ class PooledCounts(Estimator):
         scores = np.vstack(samples.values)
         totals = samples.other_counts and np.concatenate(samples.other_counts)
         fit, noise = regression(scores, None, totals, is_own_sum), scores.imag
-        rest = fit.residuals.real
-        slopes = (
-            fit.direction @ (scores.real - rest) / (fit.direction @ scores.real.sum(axis=1) or 1)
-        )
+        rest, slopes = fit.residuals.real, fit.slopes
         left = noise * (1 - 2 * slopes) + np.outer(noise.sum(axis=1), slopes**2)
         scales = np.sqrt(np.maximum(np.mean(rest**2 + left, axis=0), 1e-20))
         values = tuple(samples.by_group(np.asfortranarray(rest / scales + 1j * left / scales**2)))

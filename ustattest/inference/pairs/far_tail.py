@@ -12,6 +12,10 @@ from ustattest.kernels.moments import ratio
 FEW_DF = 30
 """With more degrees of freedom in the variances, Student's tail is near enough to the normal one
 that the floor's caution covers pairs of high variance (benchmarks/validity/sweep.py)."""
+_EXCESS_GAIN = 1.25
+"""The floor also cuts off the low estimates of a high variance, so its excess is surer than its
+own degrees of freedom say. With four subjects a group whose correlations vary much, 1 gives 5%
+of false alarms and 2 gives 9%, while 1 costs 0.06 more of the power."""
 
 
 def threshold_level(pairs: int) -> float:
@@ -44,7 +48,9 @@ def with_own_df(
     """
     floor = sum(floors)
     excess = sum(np.maximum(v - f, 0) for v, f in zip(table.variances, floors, strict=True))
-    own = np.minimum((floor + excess) ** 2 / (floor**2 / df + excess**2 / own_df), df)
+    own = np.minimum(
+        (floor + excess) ** 2 / (floor**2 / df + excess**2 / (_EXCESS_GAIN * own_df)), df
+    )
     # Bartlett's approximation takes F to chi-square, and back.
     offset = contrasts / 2 - 1
     return df * np.expm1((own + offset) / (df + offset) * np.log1p(table.statistic / own))
