@@ -8,6 +8,8 @@ import numpy as np
 import ustattest as ut
 
 WIDTH = 6
+COUNTED_WIDTH = 10
+"""From here on, depth is taken out of counts."""
 SETS = {"first": [0, 1, 2], "last": [3, 4, 5]}
 # Units in a group, and rows in a unit.
 SIZES = {
@@ -21,6 +23,7 @@ VALUES = {
     "measured": {},
     "counts": {"values": "counts"},
     "ordinal": {"values": "ordinal"},
+    "yes or no": {"values": "ordinal"},
     "lowest": {"nan_policy": "lowest"},
 }
 COVARIATES = ("none", "of rows", "batch", "of subjects")
@@ -38,9 +41,10 @@ class Study(NamedTuple):
     def __str__(self):
         return "-".join(map(str, self._replace(paired="paired" if self.paired else "unpaired")))
 
-    def arguments(self, seed=0, width=WIDTH):
+    def arguments(self, seed=0, width=None):
         """The function, its table and its options. The last group has other margins."""
         rng, (units, rows) = np.random.default_rng(seed), SIZES[self.design]
+        width = width or (COUNTED_WIDTH if self.values == "counts" else WIDTH)
         unit = np.arange(self.groups * units * rows) // rows
         group, labels = unit // units, unit % units if self.paired else unit
         table = rng.normal(size=(len(unit), width)) + 0.7 * rng.normal(size=(len(unit), 1))
@@ -60,6 +64,8 @@ class Study(NamedTuple):
             table = rng.poisson(np.exp(0.8 + 0.6 * table))
         elif self.values == "ordinal":
             table = np.digitize(table, (-0.6, 0.3, 1.2))
+        elif self.values == "yes or no":
+            table = 1 * (table > 0.3)
         elif self.values == "lowest":
             table = np.where(table < -0.6, np.nan, table)
         options = {"groups": group, "paired": self.paired, "covariates": covariate}

@@ -87,7 +87,7 @@ def test_few_studies_are_refused():
     with warnings.catch_warnings(action="ignore"):
         refused = [each for each in tiny.studies() if answer_to(each.compare) is None]
     for study in refused:
-        is_ordinal = study.values in ("ordinal", "lowest")
+        is_ordinal = study.values in ("ordinal", "yes or no", "lowest")
         assert is_ordinal, study
         assert study.design == "subjects" or study.covariates != "none", study
 

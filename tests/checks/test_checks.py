@@ -72,6 +72,8 @@ ROUTES = {
 OF_ROWS = ROUTES.keys() - {"clusters", "subjects", "matrices"}
 SAMPLED = ut.kernel(3, symmetric=True)(lambda x, y: (x * y).sum(axis=0))
 
+DEGENERATE = ut.kernel(2, symmetric=True)(lambda x, y: x[0] * x[1] * y[0] * y[1])
+
 
 def with_code(column="a"):
     data = table()
@@ -144,11 +146,23 @@ CASES = {
         "heavy tails in a",
         {"compare", "clusters", "covariates"},
     ),
+    "degenerate_kernel": (
+        lambda: table(420) - table(420).mean(),
+        {"kernel": DEGENERATE},
+        "seems degenerate",
+        {"compare", "clusters"},
+    ),
     "unequal_margins": (
         lambda: (related() + 2 * GROUP[:, None]).round().clip(1, 4),
         {},
         "values='ordinal'",
         {"compare", "clusters", "subjects", "covariates", "sets"},
+    ),
+    "unequal_shares": (
+        lambda: 1 * (table().add(0.7 * GROUP, axis=0) > 0.85),
+        {"values": "ordinal", "null": "permutation", "n_resamples": 39},
+        "say yes at very different rates",
+        {"compare"},
     ),
     "missing_by_value": (
         lambda: related().where(lambda x: (x > 0.4) | (x.columns != "a")),

@@ -50,20 +50,94 @@ def test_expected_scores_are_sums_over_the_binomial(mean):
     scores = stats.norm.ppf((rows.cumsum() - rows / 2 + 0.5) / 31)
     scores -= scores[0]
     table = sparse.csc_array(counts[:, None] * 1.0)
-    found = thinning.expected_scores(table, thinning.Chances(chances, np.ones(1))).toarray()[:, 0]
+    found = thinning.expected_scores(table, chances[counts > 0]).toarray()[:, 0]
     assert_allclose(found.real, chance @ scores, atol=2e-3)
     assert_allclose(found.imag, chance @ scores**2 - (chance @ scores) ** 2, atol=2e-3)
 
 
-def test_thinning_matches_the_means_and_the_spread_of_depth():
-    even, uneven = sequenced(3000, d=40), sequenced(3000, RNG.uniform(0.1, 1, (3000, 1)), 40)
+def test_thinning_matches_the_levels_and_the_spread_of_depth():
+    rng = np.random.default_rng(0)
+    even, uneven = (
+        rng.poisson(x * np.exp(rng.normal(1, 1, 40)))
+        for x in (np.ones((3000, 1)), rng.uniform(0.1, 1, (3000, 1)))
+    )
     tables = [sparse.csc_array(each * 1.0) for each in (even, uneven)]
-    chances = thinning.matching_chances(tables, [np.zeros(3000)] * 2, [np.array([3000])] * 2)
-    kept = [x * np.outer(*p) for x, p in zip((even, uneven), chances, strict=True)]
+    chances = thinning.matching_chances(tables, None, [np.array([3000])] * 2)
     assert max(each.max() for both in chances for each in both) <= 1
-    assert_allclose(*(each.mean(axis=0) for each in kept))
-    depths = (np.quantile(each.sum(axis=1), [0.25, 0.5, 0.9]) for each in kept)
-    assert_allclose(*depths, rtol=0.05)
+    scale = np.maximum(np.minimum(*(np.median(x, axis=0) for x in (even, uneven))), 1)
+    drawn = [
+        rng.binomial(x, np.outer(*p), (20, *x.shape))
+        for x, p in zip((even, uneven), chances, strict=True)
+    ]
+    assert_allclose(*(np.exp(-x / scale).mean(axis=(0, 1)) for x in drawn), atol=0.005)
+    assert_allclose(*(x[0].sum(axis=1).std() for x in drawn), rtol=0.1)
+
+
+def test_one_huge_count_thins_nothing():
+    x = sequenced(300, d=12, rng=np.random.default_rng(0))
+    y = x.copy()
+    y[0, 0] = 10**6
+    chances = ut.compare(x, y, values="counts")._analysis.design.estimator.chances
+    assert min(each.of_variables.min() for each in chances) > 0.97
+
+
+@pytest.mark.parametrize("width", [12, 60])
+def test_depth_is_taken_out_of_the_correlations_of_counts(width):
+    rng, pairs = np.random.default_rng(0), np.triu_indices(width, 1)
+    counts = rng.poisson(np.exp(rng.normal(0, 0.6, (2000, 1)) + rng.normal(0.5, 1, width)))
+    assert ut.corr(counts, kernel="normal-scores")[pairs].mean() > 0.25
+    found = ut.estimate(counts, values="counts")
+    assert abs(found.matrix[pairs].mean()) < 0.01
+    assert found.matrix[pairs].std() < 0.04
+    assert_allclose(ut.corr(counts, values="counts"), found.matrix)
+    assert "taken out with it" in found.notes[0]
+
+
+def test_the_estimates_of_counts_are_those_of_many_thinnings():
+    rng = np.random.default_rng(0)
+    x, y = sequenced(4000, d=12, rng=rng), sequenced(4000, 0.3, 12, rng)
+    estimator = ut.compare(x, y, values="counts")._analysis.design.estimator
+    chances, fit = np.outer(*estimator.chances[0]), estimator.regressions[0]
+    found = []
+    for _ in range(20):
+        scores = stats.norm.ppf(stats.rankdata(rng.binomial(x, chances), axis=0) / 4001)
+        design = np.column_stack([np.ones(4000), fit.covariates])
+        scores -= design @ np.linalg.lstsq(design, scores)[0]
+        found.append(np.corrcoef((scores - np.outer(scores.sum(axis=1), fit.slopes)).T))
+    pairs = reference.in_matrix_order(ut.compare(x, y, values="counts"))
+    assert_allclose(pairs.estimate_1, np.mean(found, axis=0)[np.triu_indices(12, 1)], atol=0.01)
+
+
+def test_the_dense_statistic_of_counts_depends_on_no_seed_and_no_order():
+    rng = np.random.default_rng(0)
+    x, y = sequenced(100, d=12, rng=rng), sequenced(150, 0.3, 12, rng)
+    one, other = (
+        ut.compare(each, y, values="counts", alternative="dense", n_resamples=19, rng=seed)
+        for seed, each in enumerate([x, x[::-1]])
+    )
+    assert one.statistic == pytest.approx(other.statistic)
+
+
+def test_a_latent_correlation_with_an_empty_cell_is_marked():
+    latent = normal(200, 3, rng=np.random.default_rng(0))
+    answers = 1 * (latent[:, [0, 0, 1]] > [-0.5, 0.5, 0])
+    assert pd.crosstab(answers[:, 0], answers[:, 1]).to_numpy().min() == 0
+    result = ut.compare(answers[:100], answers[100:], values="ordinal")
+    assert reference.in_matrix_order(result).estimable.tolist() == [False, True, True]
+    assert "cannot be estimated" in result.notes[0]
+    intervals = ut.estimate(answers, values="ordinal").conf_int()
+    assert (intervals.upper - intervals.lower == 2).tolist() == [True, False, False]
+    assert result.bound() <= 2
+    for table in (result.conf_int(simultaneous=True), result.overall()):
+        assert table[["lower", "upper"]].abs().max(axis=None) <= 2
+
+
+def test_the_strength_of_answers_is_near_the_latent_one_despite_empty_cells():
+    rng = np.random.default_rng(0)
+    x, y = (1 * (normal(n, 8, 0.8, rng) > np.linspace(-1, 1, 8)) for n in (80, 240))
+    found = ut.compare(x, y, values="ordinal").overall()
+    assert_allclose(found[["estimate_1", "estimate_2"]], 0.8, atol=0.1)
+    assert (found.pvalue > 0.05).all()
 
 
 def test_equal_counts_are_not_thinned():
@@ -113,6 +187,7 @@ def test_a_missing_cell_can_be_the_lowest():
     assert_allclose(found.pairs().statistic, floored.pairs().statistic)
 
 
+@pytest.mark.filterwarnings("ignore:The groups say yes")
 @pytest.mark.parametrize("alternative", ["sparse", "dense"])
 @KINDS
 def test_other_margins_are_no_difference_but_a_changed_pair_is(kind, alternative):

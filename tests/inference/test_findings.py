@@ -119,7 +119,9 @@ def test_uneven_depth_does_not_raise_the_mean_correlation_of_counts(seed):
     x, y = rng.poisson(np.exp(rng.normal(0, 0.5, (2, 6000, 3)) @ rng.standard_normal((3, 12))))
     y, donors = rng.binomial(y, rng.uniform(0.1, 1, (6000, 1))), np.arange(12_000) // 500
     assert ut.compare(x, y, subjects=donors).overall().pvalue["mean"] < 1e-6
-    assert ut.compare(x, y, subjects=donors, values="counts").overall().pvalue["mean"] > 0.05
+    found = ut.compare(x, y, subjects=donors, values="counts").overall().loc["mean"]
+    assert abs(found.difference) < 0.005
+    assert (found.pvalue, found.lower, found.upper) == (1, -2, 2)
 
 
 def test_the_strength_has_the_noise_taken_out():
@@ -291,3 +293,22 @@ def test_the_sets_of_a_result_are_the_same_at_each_call(rng):
     assert first.summary_frame().equals(second.summary_frame())
     assert first.summary_frame().equals(again.summary_frame())
     assert rng != 1 or first.seed == result.seed == 1
+
+
+def test_one_changed_pair_is_no_module():
+    found = []
+    for rng in map(np.random.default_rng, range(20)):
+        x, y = rng.standard_normal((2, 150, 20))
+        y[:, 1] += 2 * y[:, 0]
+        found.append(ut.compare(x, y).modules(n_resamples=39).pvalue_fwer.min() <= 0.05)
+    assert sum(found) <= 3
+
+
+@pytest.mark.parametrize("values", [None, "counts"])
+def test_an_idle_covariate_makes_no_module_of_tied_variables(values):
+    found = []
+    for rng in map(np.random.default_rng, range(10)):
+        options = {"covariates": {"coin": rng.choice(["heads", "tails"], 200)}, "values": values}
+        result = ut.compare(rng.poisson(0.5, (200, 30)), groups=np.arange(200) % 2, **options)
+        found.append(result.modules(n_resamples=39).pvalue_fwer.min() <= 0.05)
+    assert sum(found) <= 2

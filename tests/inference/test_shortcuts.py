@@ -13,6 +13,7 @@ from ustattest._core.sums import Rows
 from ustattest._core.tallies import count_ties
 from ustattest.inference.dense import batches, whole
 from ustattest.inference.dense.scoring import unit_scores
+from ustattest.inference.estimators import Counts, Estimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 
@@ -118,9 +119,13 @@ def test_the_product_of_sparse_tables():
 @pytest.mark.parametrize("level", [-2.5, 1])
 def test_donors_counts_need_no_variance(level, monkeypatch):
     study = {"groups": np.arange(1200) // 600, "subjects": np.arange(1200) // 200}
-    fast = ut.compare(counts(1200, 9, 0, level), values="counts", **study).pairs()
-    monkeypatch.setattr("ustattest.inference.estimators.Counts.without_variance", lambda _, k: k)
-    assert_allclose(fast, ut.compare(counts(1200, 9, 0, level), values="counts", **study).pairs())
+    study |= {"values": "counts", "covariates": np.sin(np.arange(1200.0))}
+    fast = ut.compare(counts(1200, 12, 0, level), **study).pairs()
+    monkeypatch.setattr(Counts, "tiles_without_variance", Estimator.tiles_without_variance)
+    monkeypatch.setattr(
+        Counts, "without_variance", lambda *given: Counts.influence(*given, None)[0]
+    )
+    assert_allclose(fast, ut.compare(counts(1200, 12, 0, level), **study).pairs())
 
 
 @pytest.mark.parametrize("options", [{}, {"values": "counts"}, {"kernel": "pearson"}], ids=str)

@@ -81,6 +81,8 @@ def of_overall(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) ->
     if frame.pvalue.isna().all():
         return ""
     mean, strength = part("mean", "higher"), part("strength", "greater")
+    if frame.upper["mean"] - frame.lower["mean"] == 4:
+        mean = "not tested, as a change in it cannot be told from one in depth"
     return f"The mean over all pairs is {mean}. Their strength, whatever the sign, is {strength}."
 
 

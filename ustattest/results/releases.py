@@ -26,6 +26,7 @@ _DEGREES_OF_FREEDOM = "the degrees of freedom of few clusters, subjects or stret
 _COUNTS = (
     "a few large counts could decide how groups were thinned, and depth stayed in the estimates"
 )
+_EMPTY_CELLS = "an empty cell in a pair's table of answers could distort the overall differences"
 _TIES = "heavy ties could leave a pair too little variance"
 
 
@@ -105,6 +106,8 @@ def corrections_since(state: State, analysis: Analysis) -> tuple[str, ...]:
     design, found = analysis.design, list(state["corrections"])
     if analysis.samples.kind == "counts":
         return (*found, _COUNTS)
+    if analysis.samples.kind == "ordinal":
+        found.append(_EMPTY_CELLS)
     own_df, df = design.own_df(search.floors), problem.distribution(search.floors).df
     if (any(search.floors) and own_df <= FEW_DF and df > own_df) or not math.isclose(
         state["df"], df

@@ -51,7 +51,7 @@ class Estimator:
     null_inflation: float = field(default=1.0, kw_only=True)
     """What the shuffled statistics of a sum over pairs are multiplied by."""
     observed_ties: Ties | None = field(default=None, kw_only=True)
-    """In a permutation: those of the study itself, as residuals and scores no longer show them."""
+    """In a permutation: those of the study itself, if it has none, or residuals hide them."""
     keeps_shape: Bools | bool = False
     """Of which variables `exchangeable_rows` may change only the mean and the spread."""
 
@@ -177,6 +177,11 @@ class Estimator:
         """From the kernel's scale to that of the estimates, for the tile of these variables."""
         return groups
 
+    @property
+    def fixes_mean(self) -> bool:
+        """Whether the mean over all pairs is near 0 by construction, and so says nothing."""
+        return False
+
     def for_averaging(self) -> "Estimator":
         """The estimator for means over all pairs, in which any small bias would add up."""
         return self
@@ -206,7 +211,9 @@ class Estimator:
         if samples.unit_sizes is None:
             # Residuals are regressed again, on the covariates of the group that receives them.
             samples = replace(samples, covariates=self.samples.covariates)
-        return replace(self, samples=samples, is_pooled=True, observed_ties=self.ties)
+        is_settled = samples.covariates is not None or self.ties.is_empty
+        ties = self.ties if is_settled else None
+        return replace(self, samples=samples, is_pooled=True, observed_ties=ties)
 
     def exchangeable(self, permutations: Permutations, seed: int) -> "Estimator":
         """The estimator for a sum over many pairs, which needs rows that are truly independent."""

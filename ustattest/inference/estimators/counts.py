@@ -165,6 +165,10 @@ class Counts(Estimator):
             each.floor_variance = each.variance / each.inflation
         return groups
 
+    @property
+    def fixes_mean(self) -> bool:
+        return self._is_own_sum
+
     def require_permutable(self) -> None:
         if self.samples.covariates is not None:
             raise InputError("Counts with covariates cannot be permuted. Use null='bootstrap'.")

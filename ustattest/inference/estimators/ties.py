@@ -27,10 +27,16 @@ class Ties:
         observed, commonest, distinct = samples.profile
         share = commonest / np.maximum(observed, 1)
         # The other values are taken as equally common, which is exact for yes or no.
-        chances = (share**2 + (1 - share) ** 2 / np.maximum(distinct - 1, 1)) * (commonest > 1)
+        chances = share**2 + (1 - share) ** 2 / np.maximum(distinct - 1, 1)
+        # Two equal values are what rounding does to measurements, and their step is negligible.
+        chances *= commonest > 2
         heavy = (share >= _HEAVY_SHARE).any(axis=0) | is_mostly_one_value(kernel, samples.values)
         is_tied = kernel.correlation and chances.any()
         return cls(chances.max(axis=0) if is_tied else None, heavy if heavy.any() else None)
+
+    @property
+    def is_empty(self) -> bool:
+        return self.chances is None and self.heavy is None
 
     def raise_to_one_step(self, group: Estimates, shrink: Floats, left: Ints, right: Ints) -> None:
         """No correlation is more exact than one cell's move to the next level.

@@ -227,6 +227,8 @@ def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
     groups = _means(problem, run)
     problem.tiles.release()
     mean, strength = _of_mean(design, groups, alpha), _of_strength(problem, groups, alpha, run)
+    if design.estimator.fixes_mean:
+        mean = mean._replace(lower=-math.inf, upper=math.inf, pvalue=1.0)
     if problem.variance.kernel.correlation:
         mean, strength = _within(mean, -1), _within(strength, 0)
     return {"mean": mean, "strength": strength}
