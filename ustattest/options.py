@@ -104,9 +104,9 @@ class StudyOptions:
         _TABLES,
         '{"counts", "ordinal"}',
         '"counts" for raw counts of cells, RNA or microbes: the groups are first brought to the '
-        'same depth and the same mean of each variable. "ordinal" for rating scales, yes or no, '
-        "floors and ceilings: the correlations of the normal variables behind them (polychoric) "
-        "are compared.",
+        'same depth and level of each variable, and each row\'s depth is taken out. "ordinal" for '
+        "rating scales, yes or no, floors and ceilings: the correlations of the normal variables "
+        "behind them (polychoric) are compared.",
         help="what the numbers are: raw counts (counts) or answers on a scale (ordinal)",
         metavar="KIND",
     )

@@ -203,9 +203,10 @@ def _row(data: dict[str, Any], cell: Cell) -> list[str]:
     for name, every, silent, small in zip(QUESTIONS, *_rates(found), strict=True):
         text = "" if np.isnan(every) else f"{silent:.3f}" + "*" * (name in again)
         texts.append(text + (f" ({every:.3f})" if every > max(silent, TOO_HIGH) else ""))
-        misses += [name] * (silent > TOO_HIGH) + [f"{name}: {small:.3f} tiny"] * (
-            small > TOO_MANY_TINY
-        )
+        if silent > TOO_HIGH:
+            misses.append(name)
+        if small > TOO_MANY_TINY:
+            misses.append(f"{name}: {small:.3f} tiny")
     unusual = [f"{k}={v}" for k, v in cell.items() if k != "data" and v != USUAL[k]]
     return [
         cell["data"],

@@ -182,6 +182,12 @@ CASES = {
         "of the variance in one group",
         {"covariates"},
     ),
+    "adjusted_ties": (
+        lambda: table().round(),
+        {"kernel": SAMPLED, "n_subsets": 2000},
+        "moves all tied values",
+        {"covariates"},
+    ),
     "unpaired_rows": (
         lambda: table().set_axis([f"s{at % 48}" for at in range(ROWS)]),
         {},

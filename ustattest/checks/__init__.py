@@ -24,6 +24,7 @@ CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
     margins.missing_by_value,
     covariates.curved_covariates,
     covariates.unequal_covariates,
+    covariates.adjusted_ties,
     dependence.unpaired_rows,
     dependence.dependent_rows,
     sizes.few_subsets,

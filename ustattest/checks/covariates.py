@@ -13,6 +13,8 @@ from ustattest.inference.estimators.covariates import residuals
 from ustattest.notes import Doubt
 
 _VARIABLES = 20
+_TIED_SHARE = 0.1
+"""Rounded measurements stay below this, and rating scales and low counts lie above it."""
 _MATERIAL = 30
 """Effective rows × (gap in explained variance)². Beyond it, real data raise false alarms."""
 
@@ -54,4 +56,20 @@ def unequal_covariates(case: Case) -> Iterator[Doubt]:
             "of them can pass for a difference in correlation.",
             "Compare rows with a similar range of the covariates, or use kernel='pearson' "
             "(--kernel pearson) if the data have no outliers.",
+        )
+
+
+def adjusted_ties(case: Case) -> Iterator[Doubt]:
+    """A kernel with a threshold or a sign sees a whole level of tied values move at once."""
+    samples, kernel = case.design.samples, case.design.variance.kernel
+    is_known = kernel.ranks or kernel.bilinear or samples.kind or case.design.estimator.per_unit
+    if samples.covariates is None or is_known or not case.infers:
+        return
+    observed, commonest, _ = samples.profile.sum(axis=1)[:, case.variables]
+    if len(tied := case.variables[commonest > _TIED_SHARE * observed + len(samples.groups)]):
+        yield Doubt(
+            f"Adjusting for covariates moves all tied values of a group together, as in "
+            f"{a_few([samples.names[at] for at in np.sort(tied)])}. With the kernel "
+            f"{kernel.name!r}, that can pass for a difference.",
+            "Use the default kernel, or leave the covariates out.",
         )

@@ -162,7 +162,8 @@ def is_open(executor: Any) -> bool:
     if _is_dask(executor):
         return bool(executor.status == "running")
     try:
-        executor.submit(int).cancel()
+        # Dask would answer a task that it has seen before without asking its scheduler.
+        executor.submit(str, uuid.uuid4().hex).cancel()
     except Exception:
         # The standard pools raise RuntimeError, but Dask's and others have errors of their own.
         return False

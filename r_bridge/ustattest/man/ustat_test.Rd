@@ -72,7 +72,7 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   \code{NA}, and \code{"raise"} refuses them. \code{"lowest"} is for a detection limit: \code{NA}
   is lower than every value. It implies \code{values = "ordinal"}.}
 \item{values}{\code{"counts"} for raw counts: the groups are first brought to the same depth and the
-  same mean of each variable. \code{"ordinal"} for rating scales, yes or no, floors and ceilings:
+  same level of each variable, and each row's depth is taken out. \code{"ordinal"} for rating scales, yes or no, floors and ceilings:
   the polychoric correlations are compared.}
 \item{n_resamples}{For the permutation and bootstrap nulls, and the dense test.}
 \item{n_subsets}{Evaluates a kernel without a closed form on that many random subsets of the rows.}

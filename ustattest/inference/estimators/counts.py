@@ -19,7 +19,7 @@ from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError
-from ustattest.inference.estimators.base import Estimator, corrected
+from ustattest.inference.estimators.base import LEAST_UNEXPLAINED, Estimator, corrected
 from ustattest.inference.estimators.covariates import decorrelated
 from ustattest.inference.estimators.depth import (
     FEWEST_VARIABLES,
@@ -163,6 +163,22 @@ class Counts(Estimator):
             least = each.floor(1) / max(1 - (3 + fitted) / each.nobs, 1 / each.nobs)
             each.variance = each.own_variance = np.maximum(each.variance, least)
             each.floor_variance = each.variance / each.inflation
+        return groups if self.is_pooled else self._with_thinning_error(groups, left, right)
+
+    def _with_thinning_error(
+        self, groups: list[Estimates], left: Ints, right: Ints
+    ) -> list[Estimates]:
+        """A group whose level is higher by chance is thinned for nothing, which weakens its pairs.
+
+        Thinning scales a correlation by the root of each variable's certain share. The delta method
+        gives the variance of that, which matters for strong pairs of long-tailed variables.
+        """
+        weakest = np.min([np.square(each.estimate) for each in groups], axis=0)
+        slopes = weakest / (1 - weakest).clip(LEAST_UNEXPLAINED) ** 2
+        for each, share, chances in zip(groups, self._certain, self.chances, strict=True):
+            errors = np.log(share) ** 2 / 4 * chances.level_noise
+            added = slopes * (errors[left, None] + errors[right])
+            each.variance = each.own_variance = each.variance + added
         return groups
 
     @property

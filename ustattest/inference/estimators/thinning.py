@@ -37,6 +37,8 @@ _DEPTHS = np.geomspace(1e-3, 30, 200)
 class Chances(NamedTuple):
     of_rows: Floats
     of_variables: Floats
+    level_noise: Floats | float = 0.0
+    """For each variable: the squared share of the level that it loses which may be mere chance."""
 
     def of_cells(self, counts: Any) -> Floats:
         """For each count that the table stores."""
@@ -70,14 +72,22 @@ def _level(counts: Any, weights: Floats, of_rows: Floats, rates: Floats) -> tupl
     return sums
 
 
-def _to_lowest_level(
+def _levels(
     groups: Sequence[Any], weights: list[Floats], of_rows: list[Floats], rates: Floats
-) -> tuple[Floats, Floats]:
-    """Each variable's lowest level, and groups × variables: the chances that lead to it."""
+) -> Floats:
+    """Groups × variables."""
     levels = np.zeros((len(groups), len(rates)))
     for level, counts, own, rows in zip(levels, groups, weights, of_rows, strict=True):
         for at, part in _in_parts(counts):
             level[at] = _level(part, own, rows, rates[at])[0]
+    return levels
+
+
+def _to_lowest_level(
+    groups: Sequence[Any], weights: list[Floats], of_rows: list[Floats], rates: Floats
+) -> tuple[Floats, Floats]:
+    """Each variable's lowest level, and groups × variables: the chances that lead to it."""
+    levels = _levels(groups, weights, of_rows, rates)
     lowest = levels.min(axis=0)
     # Levels that differ only by rounding are the same.
     chances = np.where(levels > lowest * (1 + 1e-12), ratio(lowest + 0 * levels, levels), 1)
@@ -94,6 +104,20 @@ def _to_lowest_level(
                 if abs(excess).max() < 1e-3:  # The step just taken has squared that.
                     break
     return lowest, chances
+
+
+def _level_noise(
+    groups: Sequence[Any], weights: list[Floats], rates: Floats, lowest: Floats
+) -> Floats:
+    """Groups × variables: the variance of a gap in level, over the square of the gap, up to 1."""
+    # A worth's square is twice itself, less the worth at this rate.
+    levels, doubled = (
+        _levels(groups, weights, list(map(np.ones_like, weights)), each)
+        for each in (rates, rates * (2 - rates))
+    )
+    errors = (2 * levels - doubled - levels**2) * [[each @ each] for each in weights]
+    of_gap = errors + errors[levels.argmin(axis=0), np.arange(len(rates))]
+    return ratio(of_gap, np.maximum((levels - lowest) ** 2, of_gap))
 
 
 def _bounded_depths(counts: Any, rates: Floats, levels: Floats) -> tuple[Floats, Floats]:
@@ -147,7 +171,8 @@ def matching_chances(
         found, response = [(each, each) for each in totals], 1.0
     depths = [Depths(*each, sizes) for each, sizes in zip(found, units, strict=True)]
     of_rows = row_chances(groups, depths, units, response)
-    return list(map(Chances, of_rows, _to_lowest_level(groups, weights, of_rows, rates)[1]))
+    lowest, of_variables = _to_lowest_level(groups, weights, of_rows, rates)
+    return list(map(Chances, of_rows, of_variables, _level_noise(groups, weights, rates, lowest)))
 
 
 def _binomial(counts: Floats, chances: Floats) -> tuple[Ints, Floats, Floats]:

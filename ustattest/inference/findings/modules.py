@@ -5,7 +5,7 @@ Each shuffle is searched as the data are, so the p-value allows for the search.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -144,9 +144,10 @@ def _candidate(
 ) -> _Found:
     """The best module of the free variables that is still there without its strongest pair.
 
-    A small p-value says only that something differs, and one pair alone is no module.
+    A small p-value says only that something differs, and one pair alone is no module. It is still
+    there if the search finds most of its members again.
     """
-    removals, pvalue = [Removed() for _ in views], 0.0
+    removals, pvalue, whole = [Removed() for _ in views], 0.0, None
     while True:
         among = [
             partial(_among, times, free, x) for times, x in zip(products, removals, strict=True)
@@ -159,11 +160,12 @@ def _candidate(
         pvalue, (view, side, size) = max(pvalue, *(each for each, _ in tests)), tests[0][1]
         signs = settled(among[view], searches[view][1][size][side], 1 - 2 * side)
         members, removed = np.flatnonzero(signs), removals[0]
-        is_settled = pvalue > alpha or any(
-            signs[first] and signs[second] for first, second in removed
-        )
-        if is_settled or len(removed) == _MOST_RETESTS or not 2 <= len(members) <= _RETESTED_SIZE:
-            return _Found(signs, products[view], pvalue)
+        if whole and 2 * np.count_nonzero(signs * whole.signs) > np.count_nonzero(whole.signs):
+            return replace(whole, pvalue=pvalue)
+        whole = _Found(signs, products[view], pvalue)
+        is_small = 2 <= len(members) <= _RETESTED_SIZE
+        if pvalue > alpha or len(removed) == _MOST_RETESTS or not is_small:
+            return whole
         links = _entries(among[view], members, len(free)) * np.outer(signs[members], signs[members])
         at = np.unravel_index(np.argmax(np.triu(links * (1 - 2 * side), 1)), links.shape)
         pair = members[np.array(at)]

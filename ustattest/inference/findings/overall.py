@@ -26,6 +26,7 @@ from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
 from ustattest.inference.designs import Design
+from ustattest.inference.pairs.far_tail import FEW_DF
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.streams import fixed_rng
@@ -161,7 +162,13 @@ def _welch(
     alpha: float,
 ) -> tuple[float, float]:
     """The p-value, and half the width of the interval."""
-    total, df = variances.sum(), design.df_of_mean.min()
+    df = design.df_of_mean.min()
+    if df <= FEW_DF and not design.samples.paired:
+        # A few units miss the rare high values of a skewed summary, and so seem too exact.
+        sizes = np.array(design.units.complete)
+        pooled = np.average(variances * sizes, weights=design.df_of_mean) / sizes
+        variances = np.maximum(variances, pooled)
+    total = variances.sum()
     if design.samples.paired:
         plain = np.square(np.subtract(*influence)).sum()
         total = max(total - 2 * influence[0] @ influence[1], _LEAST_PAIRED_SHARE * plain)
