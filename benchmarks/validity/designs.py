@@ -159,33 +159,3 @@ def subjects(data: dict[str, Any], pool: Any) -> None:
 
 def covariates(data: dict[str, Any], pool: Any) -> None:
     _table(COVARIATES, _NULLS | {"`kendall`": {"kernel": "kendall"}}, data, pool)
-
-
-_WARNINGS = {
-    "Dependent rows": "autocorrelation",
-    "Margins": "That alone",
-    "Missing": "be missing",
-    "Covariates": "covariates explain",
-}
-
-
-def _is_warned(values: Any, repetition: int) -> list[bool]:
-    """The rows keep the order of their file, as they do in a real split."""
-    warnings.simplefilter("ignore", ut.UStatWarning)
-    rng = np.random.default_rng(repetition)
-    size = min(len(values), 300)
-    rows = np.sort(rng.permutation(len(values))[:size])
-    table = values[rows][:, rng.permutation(values.shape[1])[:50]]
-    compare = partial(ut.compare, table, groups=rng.permutation(size) < size // 3, workers=1)
-    adjusted = compare(covariates=np.nanmean(table, axis=1)).notes
-    notes = [*compare().notes, *(each for each in adjusted if "covariates" in each)]
-    return [any(words in note for note in notes) for words in _WARNINGS.values()]
-
-
-def the_warnings(data: dict[str, Any], pool: Any) -> None:
-    def row(name: str) -> list[str]:
-        fired = pool.map(partial(_is_warned, data[name]), range(REPETITIONS), chunksize=125)
-        return [name, *map("{:.3f}".format, np.mean(list(fired), axis=0))]
-
-    names = ("leukemia", "stocks", "personality", "myoblasts", "cells")
-    print_table(["Data", *_WARNINGS], (row(each) for each in names if each in data))

@@ -1,5 +1,6 @@
 """The arrays of NumPy and MATLAB."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
@@ -11,6 +12,7 @@ from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Format
 from ustattest.data.sources.frames import Source, as_source, require_room
 from ustattest.data.sources.names import find_label
+from ustattest.data.study.samples import MIN_UNITS
 from ustattest.errors import InputError, a_few
 
 Shapes = dict[str, tuple[int, ...]]
@@ -25,23 +27,30 @@ def _shape(file: IO[bytes]) -> tuple[int, ...]:
 def _npy(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
     with path.open("rb") as file:
         require_room(_shape(file))
-    return as_source(np.array(np.load(path, mmap_mode="r", allow_pickle=False)))
+    return _as_source(np.array(np.load(path, mmap_mode="r", allow_pickle=False)))
+
+
+def _as_source(array: Any) -> Source:
+    return Source(pd.DataFrame(), stack=array) if array.ndim == 3 else as_source(array)
 
 
 def _one_of(
     shapes: Shapes, load: Callable[[str], Any], wanted: str | None, remarks: list[str]
 ) -> Source:
-    tables = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
+    tables = [name for name, shape in shapes.items() if len(shape) in (2, 3) and min(shape) > 1]
+    tables = [name for name in tables if len(shapes[name]) == 2] or tables
+    if wanted is None and len(tables) >= 2 * MIN_UNITS and len(shapes[tables[0]]) == 2:
+        require_room((sum(math.prod(shapes[name]) for name in tables), 1))
+        return Source(pd.DataFrame(), stack={name: load(name) for name in tables})
     if wanted is None and len(tables) != 1:
         raise InputError(
             f"It holds {len(tables)} tables among its arrays ({a_few(shapes)}), and only one can "
-            "be read. Choose it with --sheet. If the arrays are subjects, pass them to compare in "
-            "Python as a dict, or save one file each and use --subject-files."
+            "be read. Choose it with --sheet."
         )
     name = [*shapes][find_label(wanted or tables[0], pd.Index([*shapes]), "array")]
     remarks.append(f"array {name!r}")
     require_room(shapes[name])
-    return as_source(load(name))
+    return _as_source(load(name))
 
 
 def _npz(path: Path, options: ReadOptions, remarks: list[str]) -> Source:

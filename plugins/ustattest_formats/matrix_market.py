@@ -1,10 +1,13 @@
-"""Matrix Market, with genes in rows as 10x writes it, and the files of names beside it."""
+"""Matrix Market, with the files of names beside it, which also say which way round it is."""
 
 import io
 import re
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ustattest.data.files.loading import read_text
@@ -12,28 +15,69 @@ from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Format
 from ustattest.data.sources.frames import Source, as_source, from_sparse, require_room
 from ustattest.errors import InputError, counted
+from ustattest.notes import Doubt, Notes
 from ustattest.resources.limits import require_memory
 
 _GENES = "Gene Expression"
+_OF_GENES = {"features", "genes", "feature", "gene", "genenames"}
+_OF_CELLS = {"barcodes", "barcode", "cells", "cell", "cellnames"}
+_OTHER_WORDS = {"", "tsv", "txt", "gz", "names", "name", "ids", "id", "list"}
 
 
-def _beside(path: Path, kinds: str, count: int, remarks: list[str]) -> list[list[str]] | None:
-    """The lines of the file that is named as the matrix is, but for the word 'matrix'."""
-    before, word, after = re.sub(r"\.mtx.*", "", path.name).rpartition("matrix")
-    name = rf"{re.escape(before)}({kinds}){re.escape(after)}\.(tsv|txt)(\.gz)?"
-    files = [
-        each for each in sorted(path.parent.iterdir()) if word and re.fullmatch(name, each.name)
-    ]
-    if not files:
-        return None
-    lines = [line for line in re.split("[\r\n]", read_text(files[0])) if line.strip()]
-    if len(lines) != count:
-        raise InputError(
-            f"{files[0].name} has {counted(len(lines), 'line')}, but the matrix needs {count:,} "
-            "names from it. Take all the files from one run, with no header."
+class _Names(NamedTuple):
+    file: str
+    lines: list[list[str]]
+
+
+def _words(name: str) -> set[str]:
+    return {
+        *re.split(
+            r"[\W_]", re.sub(r"(?<=[a-z])(?=matrix|features|genes|barcodes)", " ", name.lower())
         )
-    remarks.append(f"names from {files[0].name}")
-    return [[cell.strip() for cell in line.split("\t")] for line in lines]
+    }
+
+
+def _beside(path: Path, kinds: set[str], shape: tuple[int, int]) -> _Names | None:
+    """The file of this kind whose name has the most of the matrix's words, and no others.
+
+    A series may have one for all its matrices, under a name of its own.
+    """
+    texts = sorted(x for x in path.parent.iterdir() if re.search(r"\.(tsv|txt)(\.gz)?$", x.name))
+    rests = {x: _words(x.name) - kinds - _OTHER_WORDS for x in texts if _words(x.name) & kinds}
+    own = sorted((x for x in rests if rests[x] <= _words(path.name)), key=lambda x: -len(rests[x]))
+    is_shared = kinds is _OF_GENES and len(rests) == 1 and not own
+    if is_shared and not all(word.startswith("gse") for word in next(iter(rests.values()))):
+        return None
+    for file in own or [*rests][:is_shared]:
+        lines = [line for line in re.split("[\r\n]", read_text(file)) if line.strip()]
+        if len(lines) in shape:
+            return _Names(file.name, [[cell.strip() for cell in x.split("\t")] for x in lines])
+        if "matrix" in path.name or rests[file]:
+            raise InputError(
+                f"{file.name} has {counted(len(lines), 'line')}, but the matrix needs {shape[0]:,} "
+                f"or {shape[1]:,} names from it. Take all the files from one run, with no header."
+            )
+    return None
+
+
+def _has_cells_in_rows(genes: _Names | None, cells: _Names | None, shape: tuple[int, int]) -> bool:
+    fits = [
+        all(not x or len(x.lines) == n for x, n in zip((genes, cells), sizes, strict=True))
+        for sizes in (shape, shape[::-1])
+    ]
+    if genes and cells and not any(fits):
+        raise InputError(
+            f"{genes.file} and {cells.file} both have {counted(len(genes.lines), 'line')}, but the "
+            f"matrix is {shape[0]:,} × {shape[1]:,}. Take all the files from one run."
+        )
+    # Of a square matrix, only the way in which bustools names its files tells.
+    return fits[1] and (not fits[0] or bool(genes and genes.file.endswith(".genes.txt")))
+
+
+def _symbols(genes: list[list[str]]) -> pd.Index:
+    """A symbol that recurs gets its identifier too."""
+    symbols = pd.Index([each[:2][-1] for each in genes])
+    return symbols.where(~symbols.duplicated(keep=False), [" ".join(x[1::-1]) for x in genes])
 
 
 def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
@@ -48,22 +92,35 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
     if form == "array":
         require_room((height, width))
     values = mmread(path if content is None else io.BytesIO(content))
-    genes = _beside(path, "features|genes", height, remarks)
-    cells = _beside(path, "barcodes", width, remarks)
-
-    rows = pd.RangeIndex(1, height + 1) if genes is None else pd.Index([g[:2][-1] for g in genes])
-    if genes is not None:
-        rows = rows.where(~rows.duplicated(keep=False), [" ".join(g[1::-1]) for g in genes])
-    columns = pd.RangeIndex(1, width + 1) if cells is None else pd.Index([c[0] for c in cells])
+    genes, cells = (_beside(path, each, (height, width)) for each in (_OF_GENES, _OF_CELLS))
+    remarks += [f"names from {each.file}" for each in (genes, cells) if each]
+    if is_turned := _has_cells_in_rows(genes, cells, (height, width)):
+        remarks.append("cells in rows, as the files of names show")
+        values, height, width = values.T, width, height
+    rows, notes = pd.RangeIndex(1, height + 1), Notes()
+    if genes is None:
+        cause = f"No file of gene names was found beside {path.name}, so genes go by position."
+        cure = "If their order may differ between files, put each one's features.tsv or genes.txt "
+        notes.doubts.append(Doubt(cause, f"{cure}beside it, with the matrix's name in front."))
+    else:
+        kept = np.array([each[2:3] == [_GENES] for each in genes.lines])
+        if not kept.any() or kept.all():
+            kept[:] = True
+        else:
+            remarks.append(
+                f"left out {counted(sum(~kept), 'feature')} of other kinds than {_GENES}"
+            )
+            values = (values if form == "array" else values.tocsr())[kept]
+        rows = _symbols(list(compress(genes.lines, kept)))
+    columns = pd.Index([x[0] for x in cells.lines]) if cells else pd.RangeIndex(1, width + 1)
+    # To ask for no transposing is to take the file as it lies.
+    if is_turned and options.transpose is False:
+        values, rows, columns, genes = values.T, columns, rows, cells
     if form == "array":
         source = as_source(pd.DataFrame(values, rows, columns))
     else:
         source = from_sparse(values.tocsc(), rows, columns)
-    kept = pd.Index([g[2:3] == [_GENES] for g in genes or ()])
-    if kept.any() and not kept.all():
-        remarks.append(f"left out {counted(sum(~kept), 'feature')} of other kinds than {_GENES}")
-        source = source.take(kept.to_numpy(bool))
-    return replace(source, has_row_names=genes is not None)
+    return replace(source, has_row_names=genes is not None, notes=notes)
 
 
 MATRIX_MARKET = Format(
@@ -72,5 +129,5 @@ MATRIX_MARKET = Format(
     _read,
     starts_with=rb"(\xef\xbb\xbf)?%%MatrixMarket|\xff\xfe%\0%\0M\0|\xfe\xff\0%\0%\0M",
     variables_in_rows=True,
-    in_folder="*matrix.mtx*",
+    in_folder="*.mtx*",
 )

@@ -8,7 +8,8 @@ def _qiime(rows: Rows) -> Cut | None:
     header, types = first_row(rows, "#SampleID"), first_row(rows, "#q2:types")
     if header is None and types:
         header = types - 1
-    if header is None:
+    # MetaPhlAn 2 has a row of that name too, but below its header.
+    if header is None or not all(row[0].startswith("#") for row in rows[:header]):
         return None
     body = [at for at in range(header + 1, len(rows)) if not rows[at][0].startswith("#")]
     kinds = zip(rows[header], rows[types] if types else (), strict=False)

@@ -22,7 +22,9 @@ def _readstat(function: str) -> Callable[..., Source]:
         frame, about = reader(str(path))
         declared = {
             name: {
-                "factor": about.variable_measure.get(name) == "nominal",
+                # SPSS marks any small whole numbers as nominal by itself.
+                "factor": about.variable_measure.get(name) == "nominal"
+                and name in about.variable_value_labels,
                 "labels": list(about.variable_value_labels.get(name, {}).items()),
             }
             for name in frame.columns

@@ -70,7 +70,8 @@ def source(table: dict[str, Any], default_names: list[str] | None = None) -> Sou
         has_row_names=table["rows"] is not None,
         annotations=about,
         notes=Notes(table.get("notes") or []),
-        declared={name: {"labels": list(zip(*x, strict=True))} for name, x in labels if x},
+        declared={name: {"labels": list(zip(*x, strict=True))} for name, x in labels if x}
+        | {name: {"total": True} for name in table.get("total") or ()},
     )
 
 

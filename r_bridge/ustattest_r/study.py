@@ -7,6 +7,7 @@ import pandas as pd
 
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import locate
+from ustattest.data.sources.stacks import Members, Stack
 from ustattest.notes import Notes
 from ustattest_r.convert import column, frame, position, scalar, source
 
@@ -26,10 +27,19 @@ def _sources(tables: list[dict[str, Any]]) -> list[Source]:
 
 
 def _subjects(sample: dict[str, Any]) -> Any:
-    if "subjects" not in sample:
-        return source(sample)
-    tables, names = _sources(sample["subjects"]), sample["names"] or ()
-    return dict(zip(names, tables, strict=True)) if len(set(names)) == len(tables) else tables
+    if "array" in sample:
+        array = sample["array"].reshape(sample["dim"].tolist(), order="F")
+        return Stack(array, 2, sample["names"] or [None] * 3)
+    return (
+        Members(_sources(sample["subjects"]), sample["names"])
+        if "subjects" in sample
+        else source(sample)
+    )
+
+
+def _names_of_subjects(sample: Any) -> Any:
+    names = getattr(sample, "names", None)
+    return (names[2] if isinstance(sample, Stack) and names else names) or ()
 
 
 def _by_name(values: Any, names: Any, rows: pd.Index) -> Any:
@@ -42,6 +52,8 @@ def _by_name(values: Any, names: Any, rows: pd.Index) -> Any:
 def _labels(value: dict[str, Any], rows: pd.Index) -> Any:
     if "column" in value:
         return scalar(value["column"])
+    if "indicators" in value:
+        return frame(value["indicators"]).reset_index(drop=True)
     return _by_name(column(value["labels"]), value["names"], rows)
 
 
@@ -57,6 +69,8 @@ def _covariates(value: dict[str, Any], rows: pd.Index) -> Any:
 
 def sets(value: dict[str, Any]) -> Any:
     """`as_sets` in R/sets.R makes the value: members, a file's path, or labels."""
+    if "table" in value:
+        return source(value["table"]).frame
     if "members" in value:
         return {
             name: [position(members[at : at + 1]) for at in range(len(members))]
@@ -70,9 +84,10 @@ def sets(value: dict[str, Any]) -> Any:
 
 def arguments(study: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
     """The samples, and the options that were given."""
-    if any("subjects" in each for each in study["samples"]):
+    if any(each.keys() & {"subjects", "array"} for each in study["samples"]):
         samples = list(map(_subjects, study["samples"]))
-        rows = [name for each in samples if isinstance(each, dict) for name in each]
+        rows = [name for each in samples for name in _names_of_subjects(each)]
+        rows = rows if len(set(rows)) == len(rows) or len(samples) > 1 else []
     else:
         samples = _sources(study["samples"])
         rows = [name for each in samples for name in each.frame.index]

@@ -91,6 +91,23 @@ def with_outlier():
     return data
 
 
+def with_twins():
+    rng = np.random.default_rng(0)
+    return pd.DataFrame(rng.choice(rng.normal(size=(30, 20)), 200) + rng.normal(0, 0.2, (200, 20)))
+
+
+def shares():
+    parts = table() * np.where((GROUP == 1)[:, None] & (table().columns == "a"), 10, 1)
+    return parts.div(parts.sum(axis=1), axis=0)
+
+
+def log_ratios():
+    rng = np.random.default_rng(0)
+    depths = rng.lognormal(np.arange(240) // 120, 0.3)[:, None]
+    logs = np.log(rng.poisson(depths * np.append([0.4] * 12, [30] * 8)) + 1)
+    return pd.DataFrame(logs - logs.mean(axis=1, keepdims=True))
+
+
 def doubted_by_reader():
     return replace(as_source(table()), notes=Notes(doubts=[Doubt("It is odd.", "Mend it.")]))
 
@@ -118,11 +135,23 @@ CASES = {
         "labels or row numbers: donor",
         ROUTES.keys() - {"matrices", "sets"},
     ),
+    "survey_weights": (
+        lambda: table().assign(wt=0.5 + table().a.to_numpy()[::-1]),
+        {},
+        "--exclude wt",
+        ROUTES.keys() - {"matrices", "sets"},
+    ),
     "duplicate_rows": (
         lambda: table().iloc[SCATTERED % 40].reset_index(drop=True),
         {},
         "duplicates of other rows",
         ROUTES.keys() - {"matrices"},
+    ),
+    "near_twins": (
+        with_twins,
+        {},
+        "near twins",
+        {"compare", "estimate", "means"},
     ),
     "flat_rows": (
         lambda: table().mul(SCATTERED > 11, axis=0),
@@ -139,6 +168,20 @@ CASES = {
         "4 is labelled 'Refused' in a",
         ROUTES.keys() - {"matrices"},
     ),
+    "filled_cells": (
+        lambda: table().mask(np.outer(SCATTERED < 24, [1, 0, 0, 0, 0, 0]) > 0, 0.5),
+        {},
+        "such as 0.5 in a",
+        ROUTES.keys() - {"matrices"},
+    ),
+    "shares_of_a_whole": (shares, {}, "the share of a differs", {"compare", "clusters", "sets"}),
+    "sums_of_variables": (
+        lambda: table().eval("d = a + b + c").round(4),
+        {},
+        "sums or means of others: d.",
+        ROUTES.keys() - {"matrices"},
+    ),
+    "depth_behind_values": (log_ratios, {}, "differ in depth", {"compare", "clusters"}),
     "undefined_variables": (lambda: table().assign(c=1.0), {}, "NaN: c", {"estimate"}),
     "heavy_tails": (
         with_outlier,

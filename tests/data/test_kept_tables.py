@@ -179,7 +179,12 @@ def test_declared_types(run):
     plates = (DOSE % 3).astype(str)
     assert is_right(run(arguments, t=TABLE.to_csv(), s=sheet), covariates=plates)
     table = LABELLED.assign(plate=DOSE % 3)
-    pyreadstat.write_sav(table, "t.sav", variable_measure={"plate": "nominal"})
+    pyreadstat.write_sav(
+        table,
+        "t.sav",
+        variable_measure={"plate": "nominal"},
+        variable_value_labels={"plate": dict(enumerate("ABC"))},
+    )
     assert is_right(run("t.sav --groups group --covariates plate"), covariates=plates)
 
 
@@ -299,6 +304,7 @@ def test_no_warning_of_numpy_leaks():
 
 def test_a_matrix_market_file_with_old_line_ends(tmp_path):
     io.mmwrite(path := tmp_path / "m.mtx", sparse.coo_array(COUNTS.T))
+    (tmp_path / "genes.txt").write_text("\r".join(map(str, range(COUNTS.shape[1]))))
     expected = ut.corr(ut.read_table(path))
     path.write_bytes(path.read_bytes().replace(b"\n", b"\r"))
     assert ut.corr(ut.read_table(path)).equals(expected)

@@ -1,6 +1,7 @@
 """The ways to describe a study, what is refused, and the warning when it was not described."""
 
 import json
+import warnings
 from pathlib import Path
 
 import anndata
@@ -151,7 +152,8 @@ def test_the_warning_names_the_column_and_the_option(copies, noise, option):
             ut.compare(each, groups="group")
     assert not ut.compare(table, groups="group", **{option: "patient"}).notes
     unrelated = table.assign(patient=table.groupby("group").patient.transform(np.sort))
-    assert len(ut.compare(unrelated, groups="group").notes) == 1
+    with warnings.catch_warnings(action="ignore"):
+        assert not any("='patient'" in each for each in ut.compare(unrelated, groups="group").notes)
 
 
 def test_the_warning_on_series_and_prices():

@@ -63,10 +63,10 @@ def test_thinning_matches_the_levels_and_the_spread_of_depth():
     )
     tables = [sparse.csc_array(each * 1.0) for each in (even, uneven)]
     chances = thinning.matching_chances(tables, None, [np.array([3000])] * 2)
-    assert max(each.max() for both in chances for each in both) <= 1
+    assert max(each.max() for both in chances for each in both[:2]) <= 1
     scale = np.maximum(np.minimum(*(np.median(x, axis=0) for x in (even, uneven))), 1)
     drawn = [
-        rng.binomial(x, np.outer(*p), (20, *x.shape))
+        rng.binomial(x, np.outer(*p[:2]), (20, *x.shape))
         for x, p in zip((even, uneven), chances, strict=True)
     ]
     assert_allclose(*(np.exp(-x / scale).mean(axis=(0, 1)) for x in drawn), atol=0.005)
@@ -97,7 +97,7 @@ def test_the_estimates_of_counts_are_those_of_many_thinnings():
     rng = np.random.default_rng(0)
     x, y = sequenced(4000, d=12, rng=rng), sequenced(4000, 0.3, 12, rng)
     estimator = ut.compare(x, y, values="counts")._analysis.design.estimator
-    chances, fit = np.outer(*estimator.chances[0]), estimator.regressions[0]
+    chances, fit = np.outer(*estimator.chances[0][:2]), estimator.regressions[0]
     found = []
     for _ in range(20):
         scores = stats.norm.ppf(stats.rankdata(rng.binomial(x, chances), axis=0) / 4001)

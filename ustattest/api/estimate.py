@@ -39,6 +39,7 @@ class Matrix:
         self.shape = (len(self.names), len(self.names))
         self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
         self._columns = np.arange(len(self.samples.names))
+        self.design.estimator.require_feasible(len(self.names))
         require_valid(self.design, self._columns)
         self._problem = Problem(self.design, Pairs(np.arange(len(self.names))))
         self._problem.tiles.require_feasible()

@@ -37,6 +37,7 @@ def pose(
     variance, kernel = design.variance, design.variance.computed_kernel
     names = matrix_names(kernel, samples)
     screening = testable(design, null_type.is_approximate, notes, True)
+    design.estimator.require_feasible(len(screening.variables))
     require_valid(design, screening.variables)
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")

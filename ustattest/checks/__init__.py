@@ -2,7 +2,17 @@
 
 from collections.abc import Callable, Iterator
 
-from ustattest.checks import cells, copies, covariates, dependence, margins, shapes, sizes
+from ustattest.checks import (
+    cells,
+    composition,
+    copies,
+    covariates,
+    dependence,
+    filling,
+    margins,
+    shapes,
+    sizes,
+)
 from ustattest.checks.case import Case
 from ustattest.errors import warn
 from ustattest.notes import Doubt, Notes
@@ -12,10 +22,16 @@ CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
     shapes.long_table,
     shapes.time_in_columns,
     shapes.design_columns,
+    shapes.survey_weights,
     copies.duplicate_rows,
+    copies.near_twins,
     copies.flat_rows,
     cells.missing_codes,
     cells.labelled_codes,
+    filling.filled_cells,
+    composition.shares_of_a_whole,
+    composition.sums_of_variables,
+    composition.depth_behind_values,
     cells.undefined_variables,
     cells.heavy_tails,
     cells.degenerate_kernel,

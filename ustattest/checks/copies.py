@@ -1,4 +1,4 @@
-"""Notices rows that are copies of each other, or that hold one value throughout."""
+"""Notices rows that are copies or near twins of each other, or that hold one value throughout."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,7 +7,9 @@ import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.checks.case import Case
-from ustattest.columns import Values, in_chunks, is_sparse, select
+from ustattest.checks.dependence import dependent_rows
+from ustattest.columns import Values, as_array, height, in_chunks, is_sparse, select
+from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import counted
 from ustattest.notes import Doubt
 
@@ -17,6 +19,9 @@ _PATTERNS = 12
 _CELLS = 2**21
 _ODDS = 1000
 """Against a row's recurring by chance, if its variables were independent."""
+_TWIN_VARIABLES, _TWIN_ROWS, _TWINS_SOUGHT = 40, 2000, 300
+_CURVED = 0.1
+"""What curved relations and subtypes leave of `_shared_noise` in real data is less than this."""
 
 
 def _hashes(values: Values, variables: Ints) -> Any:
@@ -114,6 +119,45 @@ def duplicate_rows(case: Case) -> Iterator[Doubt]:
         )
 
 
+def _shared_noise(table: Floats) -> float:
+    """How far the rows that are nearest in the strong components also agree in the weak ones.
+
+    The two are uncorrelated, so independent rows agree only as far as a relation is curved.
+    """
+    scores = np.nan_to_num(normal_scores(table))
+    rows, sizes, _ = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
+    strong, weak = np.array_split(rows, 2, axis=1)
+    strong, asked = strong * sizes[: strong.shape[1]], np.arange(min(len(rows), _TWINS_SOUGHT))
+    weak = weak / np.linalg.norm(weak, axis=1, keepdims=True).clip(1e-12)
+    distances = np.square(strong).sum(axis=1) - 2 * strong[asked] @ strong.T
+    distances[asked, asked] = np.inf
+    agreement = np.einsum("ij,ij->i", weak[asked], weak[distances.argmin(axis=1)])
+    return float(agreement.mean() - 3 / np.sqrt(weak[asked].size))
+
+
+def near_twins(case: Case) -> Iterator[Doubt]:
+    """Rows that share their cells, or their subject, also share their noise."""
+    samples = case.study.samples
+    if not (case.infers and case.design.rows_are_units) or samples.covariates is not None:
+        return
+    observed, commonest, _ = samples.profile[:, :, case.variables]
+    untied = np.sort(case.variables[(10 * commonest < observed).all(axis=0)])
+    for values in samples.values:
+        width = min(len(untied), height(values) // 6, _TWIN_VARIABLES)
+        if width < _TWIN_VARIABLES // 5:
+            continue
+        table = as_array(select(values[:_TWIN_ROWS], untied[:: len(untied) // width][:width]))
+        if _shared_noise(table) > _CURVED:
+            if any(dependent_rows(case)) or any(duplicate_rows(case)):
+                return  # Those name the cause more exactly.
+            yield Doubt(
+                "Many rows have near twins, as metacells that share cells do, or replicates. The "
+                "rows are then not independent, and the p-value may be far too small.",
+                "Use the single cells, or say whose each row is with subjects= or clusters=.",
+            )
+            return
+
+
 def _blank(values: Values, variables: Ints) -> Iterator[tuple[float, int]]:
     """Each value that fills too many whole rows, and how many."""
     flat, n = _is_flat(values, variables), values.shape[0]
@@ -137,6 +181,9 @@ def _blank(values: Values, variables: Ints) -> Iterator[tuple[float, int]]:
 def flat_rows(case: Case) -> Iterator[Doubt]:
     """Chance would also leave rows that are nearly flat."""
     if len(case.variables) < 3 or not case.design.has_observations:
+        return
+    # Correlated yes-or-no items are often all answered alike.
+    if np.median(case.study.samples.profile[2].max(axis=0)[case.variables]) <= 2:
         return
     found = [x for each in case.study.samples.values for x in _blank(each, case.variables)]
     if found:

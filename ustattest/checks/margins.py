@@ -8,73 +8,31 @@ from scipy.special import stdtr
 
 from ustattest._core import mehler
 from ustattest._core.tallies import count_ties
-from ustattest._types import Floats, Ints
+from ustattest._types import Floats
 from ustattest.checks.case import Case
-from ustattest.columns import is_sparse, select
+from ustattest.checks.groupwise import (
+    LEVEL,
+    VARIABLES,
+    columns_of,
+    most_urgent,
+    pvalues_of_gaps,
+    unit_means,
+)
 from ustattest.data.sources.cells import EXACT_INTEGERS
-from ustattest.data.study.samples import Samples, unit_sums
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
 from ustattest.inference.estimators.ordinal import step_function
 from ustattest.notes import Doubt
 
-_LEVEL = 0.01
 _SHARES_LEVEL = 0.001
 """A moderate skew biases a pair by about a seventh of its shares' gap, in standard errors. So a gap
 that is this clear is one that matters."""
-_VARIABLES = 40
 _TIED = 0.03
 _MISSING = 0.05
 _MATERIAL = 0.4
 """Of a standard error. Such a bias raises the false alarms of one pair from 5% to 7%."""
 _NOISE_OVER_TIES = 3
 """Counting noise weakens a correlation about this many times as much as its ties alone do."""
-_STRETCHES = 10
-_ROWS = 10_000
-
-
-def _columns(samples: Samples, variables: Ints) -> list[Floats]:
-    """Each group's, in evenly spaced rows of each unit if there are very many."""
-    found = []
-    for group, values in enumerate(samples.values):
-        part, step = select(values, variables), _step(samples, group)
-        if step > 1:
-            sizes = samples.unit_sizes[group] if samples.unit_sizes else samples.nobs[group:][:1]
-            part = part[np.concatenate([np.arange(n) % step == 0 for n in sizes])]
-        found.append(part.toarray() if is_sparse(part) else part)
-    return found
-
-
-def _step(samples: Samples, group: int) -> int:
-    return samples.nobs[group] // _ROWS + 1
-
-
-def _unit_means(samples: Samples, group: int, rows: Floats) -> Floats:
-    n = len(rows)
-    if samples.unit_sizes is None and samples.design != "serial":
-        return rows
-    sizes = np.bincount(np.arange(n) * _STRETCHES // n)
-    if samples.unit_sizes is not None:
-        sizes = -(-samples.unit_sizes[group] // _step(samples, group))
-    return unit_sums(rows, sizes) / sizes[:, None]
-
-
-def _differ(samples: Samples, features: list[Floats]) -> Floats:
-    """For each column, the p-value of the gap between the highest group's mean and the lowest."""
-    units = [_unit_means(samples, *each) for each in enumerate(features)]
-    sizes, means = np.array(list(map(len, units))), np.array([x.mean(axis=0) for x in units])
-    own = np.array([x.var(axis=0, ddof=1) for x in units])
-    # A small group may show no spread by chance.
-    shares = np.maximum(own, (sizes - 1) @ own / (sizes - 1).sum()) / sizes[:, None]
-    ends = np.take_along_axis(shares, np.array([means.argmin(0), means.argmax(0)]), 0)
-    t = np.ptp(means, axis=0) / np.sqrt(ends.sum(axis=0) + 1e-20)
-    return stdtr(sizes.sum() - len(sizes), -t) * len(sizes) * (len(sizes) - 1)
-
-
-def _some(candidates: Ints, priority: Floats, samples: Samples) -> Ints:
-    """Those of the highest priority. Names break ties, so the order of columns has no say."""
-    names = np.array([str(samples.names[at]) for at in candidates])
-    return candidates[np.lexsort((names, -priority[candidates]))[:_VARIABLES]]
 
 
 def _strengths(tables: list[Floats], nobs: tuple[int, ...]) -> tuple[Floats, Floats]:
@@ -133,8 +91,8 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
     candidates = case.variables[((tied.max(axis=0) > _TIED) | whole)[case.variables]]
     if not len(candidates):
         return
-    chosen = _some(candidates, np.ptp(tied, axis=0), samples)
-    tables = _columns(samples, chosen)
+    chosen = most_urgent(candidates, np.ptp(tied, axis=0), samples)
+    tables = columns_of(samples, chosen)
     lowest = np.min([x.min() for x in tables])
     many_levels = (samples.profile[2].max(axis=0)[chosen] > 11).any()
     is_raw = bool(whole[chosen].all() and lowest >= 0 and (many_levels or lowest == 0))
@@ -142,7 +100,7 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
         pooled = np.vstack(tables)
         excess = np.median(pooled.var(axis=0) - pooled.mean(axis=0))
         is_raw = bool(excess > 0 and (pooled == pooled.round()).all())
-    is_normalised = many_levels and np.mean(low[chosen] == 0) > 0.5 and lowest == 0
+    is_normalised = many_levels and np.mean(low[case.variables] == 0) > 0.5 and lowest == 0
     features: list[Callable[[Floats], Floats]] = [_tie_shares, partial(_tied_at, end=np.fmin)]
     if is_raw:
         features.append(np.sqrt)
@@ -150,15 +108,15 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
         # Counts have no ceiling: their largest value is tied or not by chance.
         features.append(partial(_tied_at, end=np.fmax))
 
-    pvalues = np.array([_differ(samples, list(map(each, tables))) for each in features])
+    pvalues = np.array([pvalues_of_gaps(samples, list(map(each, tables))) for each in features])
     pvalues = pvalues.min(axis=0) * len(pvalues) * len(candidates)
     # Small shifts of many variables add up, unless the variables were picked for their shifts.
     of_all = 1.0
     if len(chosen) == len(candidates) or is_raw or is_normalised:
-        spread = case.variables[:: len(case.variables) // (5 * _VARIABLES) + 1]
-        rows = [each == low[spread] for each in _columns(samples, spread)]
-        of_all = _differ(samples, [each.mean(axis=1, keepdims=True) for each in rows])[0]
-    if min(pvalues.min(), of_all) > _LEVEL:
+        spread = case.variables[:: len(case.variables) // (5 * VARIABLES) + 1]
+        rows = [each == low[spread] for each in columns_of(samples, spread)]
+        of_all = pvalues_of_gaps(samples, [each.mean(axis=1, keepdims=True) for each in rows])[0]
+    if min(pvalues.min(), of_all) > LEVEL:
         return
 
     kept = list(map(_left_by_ties, tables))
@@ -169,8 +127,8 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
         kept = [each**_NOISE_OVER_TIES for each in kept]
     # A tied variable is as much weakened with a partner that has no ties.
     others = np.setdiff1d(case.variables, chosen)
-    others = others[:: len(others) // _VARIABLES + 1]
-    r, errors = _strengths(_columns(samples, np.append(chosen, others)), samples.nobs)
+    others = others[:: len(others) // VARIABLES + 1]
+    r, errors = _strengths(columns_of(samples, np.append(chosen, others)), samples.nobs)
     factors = np.hstack([kept, np.ones((len(kept), len(others)))])
     products = factors[:, :, None] * factors[:, None]
     bias = r * np.ptp(products, axis=0) / products.mean(axis=0) / errors
@@ -202,8 +160,8 @@ def unequal_shares(case: Case) -> Iterator[Doubt]:
     binary = case.variables[samples.profile[2].max(axis=0)[case.variables] == 2]
     if not len(binary):
         return
-    lowest = [_tied_at(x, np.fmin) for x in _columns(samples, binary)]
-    pvalues = _differ(samples, lowest) * len(binary)
+    lowest = [_tied_at(x, np.fmin) for x in columns_of(samples, binary)]
+    pvalues = pvalues_of_gaps(samples, lowest) * len(binary)
     if pvalues.min() < _SHARES_LEVEL:
         worst = binary[np.argsort(pvalues, kind="stable")[:3]]
         yield Doubt(
@@ -225,19 +183,19 @@ def missing_by_value(case: Case) -> Iterator[Doubt]:
     for group, share in enumerate(lacking):
         if not len(gappy := case.variables[share[case.variables] >= _MISSING]):
             continue
-        chosen, others = _some(gappy, share, samples), np.setdiff1d(case.variables, gappy)
-        others = others[:: len(others) // _VARIABLES + 1]
-        table = _columns(samples, np.append(chosen, others))[group]
+        chosen, others = most_urgent(gappy, share, samples), np.setdiff1d(case.variables, gappy)
+        others = others[:: len(others) // VARIABLES + 1]
+        table = columns_of(samples, np.append(chosen, others))[group]
         scores = np.nan_to_num(normal_scores(table))
         weights = scores.T @ scores[:, : len(chosen)]
         np.fill_diagonal(weights, 0)
         expected, gaps = scores @ weights, np.isnan(table[:, : len(chosen)])
         expected = (expected - expected.mean(axis=0)) / expected.std(axis=0).clip(1e-12)
         links = (gaps - gaps.mean(axis=0)) * expected
-        links = _unit_means(samples, group, np.column_stack([links, links.sum(axis=1)]))
+        links = unit_means(samples, group, np.column_stack([links, links.sum(axis=1)]))
         t = links.mean(axis=0) * np.sqrt(len(links)) / links.std(axis=0, ddof=1).clip(1e-12)
         pvalues = 4 * len(lacking) * stdtr(len(links) - 1, -abs(t))
-        if min(pvalues[:-1].min() * len(chosen), pvalues[-1]) < _LEVEL:
+        if min(pvalues[:-1].min() * len(chosen), pvalues[-1]) < LEVEL:
             order = np.argsort(pvalues[:-1], kind="stable")
             where = f" in group {samples.groups[group]}" * (len(lacking) > 1)
             yield Doubt(

@@ -24,6 +24,9 @@ _NAMES_VARIABLES = re.compile(
     r"(assay|analyte|gene|protein|metabolite|compound|feature|variable|measure|marker|item|question"
     r"|ticker|symbol|region|roi|taxon|otu|key|parameter|probe|target)([ ._-]?(id|name))?"
 )
+_NAMES_WEIGHTS = re.compile(r"w(eight|gh?t|t(?<![^\n]wt)|t$)", re.MULTILINE)
+_ANSWERS = 11
+"""The most levels of a rating scale, from 0 to 10."""
 
 
 def _whole_variables(case: Case) -> Ints:
@@ -123,4 +126,29 @@ def design_columns(case: Case) -> Iterator[Doubt]:
             f"{a_few(names)}.",
             f"Leave them out (--exclude {names[0]}), or give them as subjects=, clusters= or "
             "covariates=.",
+        )
+
+
+def survey_weights(case: Case) -> Iterator[Doubt]:
+    """Two of three signs will do: the name, a mean of 1, and fractions among answers on a scale."""
+    samples, variables = case.study.samples, case.variables
+    if not case.design.has_observations:
+        return
+    levels = samples.profile[2].max(axis=0)
+    is_survey = max(samples.nobs) > 2 * _ANSWERS and np.mean(levels[variables] <= _ANSWERS) >= 0.7
+    if not (is_survey or _NAMES_WEIGHTS.search("\n".join(map(str, samples.names)).lower())):
+        return
+    named = {x for x in variables.tolist() if _NAMES_WEIGHTS.search(str(samples.names[x]).lower())}
+    fractional = {*variables.tolist()} - {*_whole_variables(case).tolist()} if is_survey else set()
+    found = []
+    for at in sorted(named | fractional)[:_NARROW]:
+        column = np.concatenate([as_array(each[:, [at]]) for each in samples.values])
+        if case.study.extremes[0, at] >= 0 and case.study.extremes[1, at] < 1e12:
+            signs = at in named, at in fractional, abs(np.nanmean(column) - 1) < 0.1
+            found += [samples.names[at]] if sum(map(bool, signs)) > 1 else []
+    if found:
+        yield Doubt(
+            f"{a_few(found)} is tested as a variable, but looks like survey weights. Weights are "
+            "not used: the test is about the people in the sample.",
+            f"Leave it out (--exclude {found[0]}).",
         )

@@ -1,6 +1,7 @@
 """The command line. Each command is a module with `add_parser`, and holds no statistics."""
 
 import argparse
+import errno
 import io
 import os
 import shlex
@@ -10,6 +11,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from contextvars import copy_context
 from typing import Any, NoReturn
 
 import ustattest
@@ -73,10 +75,14 @@ def _run(args: argparse.Namespace) -> int:
     try:
         status = args.run(args)
         sys.stdout.flush()
-    except BrokenPipeError:
-        # The reader has seen enough. Python must not try to flush the rest at exit.
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        # Python must not try to flush the rest at exit. A closed pipe means that it was enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        if error.errno == errno.EPIPE:
+            return 0
+        raise InputError(f"Cannot write: {error.strerror}. Free some space.") from error
     return int(status or 0)
 
 
@@ -93,7 +99,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", UStatWarning)
             warnings.showwarning = _show_warning
             warn_of_idle_options(args)
-            return _run(args)
+            return copy_context().run(_run, args)
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
     except MemoryError:

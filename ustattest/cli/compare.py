@@ -81,9 +81,9 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _check_output_options(args: argparse.Namespace, inputs: list[str | None]) -> None:
+def _check_output_options(args: argparse.Namespace) -> None:
     tables = [args.pairs, args.rows, args.dense_rows, args.modules]
-    outputs.check_outputs([*tables, args.plot, args.report], inputs)
+    outputs.check_outputs([*tables, args.plot, args.report])
     for path in tables:
         outputs.require_table_name(path)
     if args.top is not None:
@@ -98,7 +98,7 @@ def _check_output_options(args: argparse.Namespace, inputs: list[str | None]) ->
 
 
 def _demo(args: argparse.Namespace) -> None:
-    _check_output_options(args, [])
+    _check_output_options(args)
     data = ustattest.datasets.leukemia().drop(columns=["sample", "subtype"])
     if not args.json:
         print("B-cell against T-cell leukemia: 128 patients, 500 probes (Chiaretti et al. 2004)\n")
@@ -106,7 +106,7 @@ def _demo(args: argparse.Namespace) -> None:
 
 
 def _compare(args: argparse.Namespace) -> None:
-    _check_output_options(args, [*args.files, args.groups])
+    _check_output_options(args)
     tables, groups = read_groups(args)
     with arguments.run_options(args) as running:
         options = arguments.options_of(args, "compare") | running | {"groups": groups}

@@ -32,7 +32,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _corr(args: argparse.Namespace) -> None:
-    outputs.check_outputs([args.out, args.pairs], [args.file, args.groups])
+    outputs.check_outputs([args.out, args.pairs])
     outputs.require_table_name(args.out)
     outputs.require_table_name(args.pairs)
     frame = read_one_group(args.file, args)

@@ -18,7 +18,9 @@ def add_group_options(parser: argparse.ArgumentParser, study: Any, matrices: boo
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="one file per group, or one file and --groups")
     add = study.add_argument
-    about = "each file is one subject's table; --groups names a sheet that lists the subjects"
+    about = (
+        "each file is one subject's table, or one file holds them all; --groups names their sheet"
+    )
     add("--subject-files", action="store_true", help=about)
     if matrices:
         add("--matrices", action="store_true", help="each file is one subject's correlation matrix")
@@ -43,7 +45,12 @@ def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[li
 
 def group_names(args: argparse.Namespace) -> list[Hashable]:
     """With one file per group, those of the files."""
-    names = [Path(re.sub(r"\.(gz|zip|bz2|xz)$", "", file)).stem for file in args.files]
+    names = [re.sub(r"\.(gz|zip|bz2|xz)$", "", Path(file).name) for file in args.files]
+    # What follows the dot in d0.5 is no ending, and a folder has none.
+    names = [
+        name if Path(file).is_dir() else re.sub(r"(?<=.)\.\d*[^\W\d]\w*$", "", name)
+        for name, file in zip(names, args.files, strict=True)
+    ]
     names = (
         names
         if len(set(names)) == len(names)

@@ -112,7 +112,7 @@ def _without_excluded(
     """Also the items that name nothing here."""
     frame, samples = source.frame, reading.samples or source.frame.index.tolist()
     variables, unknown = _selected(split_list(exclude, source.columns), source.columns)
-    unknown = _selected(unknown, list(source.annotations))[1]
+    unknown = _selected(unknown, [*source.annotations, *filter(None, frame.index.names)])[1]
     if unknown and source.has_row_names:
         chosen, unknown = _selected(unknown, samples)
         rows = frame.index.isin(pd.Index(samples)[chosen])
@@ -268,13 +268,7 @@ def _select(
     return select_groups(Input(with_factors(source, args), groups), args, notes), unknown
 
 
-def read_inputs(
-    paths: Sequence[str],
-    args: argparse.Namespace,
-    subjects: Source | None = None,
-    say: Callable[[str], None] = lambda line: print(line, file=sys.stderr),
-) -> list[Input]:
-    """`subjects` is what a sheet says of them, if each file is one subject's."""
+def read_options(args: argparse.Namespace) -> ReadOptions:
     named = [
         args.clusters,
         args.subjects,
@@ -285,11 +279,21 @@ def read_inputs(
         "label_column": args.pivot[0] if args.pivot else args.groups,
         "other_labels": [*filter(None, [args.groups, *named]), *conditions(args)],
     }
-    options = ReadOptions(**{each.name: given[each.name] for each in fields(ReadOptions)})
+    return ReadOptions(**{each.name: given[each.name] for each in fields(ReadOptions)})
+
+
+def read_inputs(
+    paths: Sequence[str],
+    args: argparse.Namespace,
+    subjects: Source | None = None,
+    say: Callable[[str], None] = lambda line: print(line, file=sys.stderr),
+    read: Callable[[str, ReadOptions], Reading] = read_file,
+) -> list[Input]:
+    """`subjects` is what a sheet says of them, if each file is one subject's."""
     inputs: list[Input] = []
-    unknown = None
+    options, unknown = read_options(args), None
     for path in paths:
-        reading = read_file(path, options)
+        reading = read(path, options)
         try:
             data, absent = _select(reading, args, subjects)
             # An excluded sample need be in one file only.

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from ustattest.data.files.loading import OUTPUTS
 from ustattest.errors import InputError, require_choice
 from ustattest.results.export import (
     require_writable,
-    resolved,
     whole_file,
     write_csv,
 )
@@ -23,15 +23,17 @@ def print_json(value: Any) -> None:
     print(json.dumps(for_json(value), indent=2, allow_nan=False))
 
 
-def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
-    taken = {resolved(each) for each in inputs if each}
+def check_outputs(outputs: Iterable[str | None]) -> None:
+    """From here on, the readers refuse these files."""
+    taken: set[Path] = set()
     for output in filter(None, outputs):
         target = require_writable(output)
         # Where case does not matter, one file has several names.
         same = (target.exists() and each.exists() and target.samefile(each) for each in taken)
         if target in taken or any(same):
-            raise InputError(f"{output} is also an input or another output. Choose another name.")
+            raise InputError(f"{output} is also another output. Choose another name.")
         taken.add(target)
+    OUTPUTS.set(taken)
 
 
 def require_table_name(path: str | None) -> None:

@@ -52,7 +52,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _reproduce(args: argparse.Namespace) -> None:
-    outputs.check_outputs([args.out], [])
+    outputs.check_outputs([args.out])
     outputs.require_table_name(args.out)
     require_count("--rng", args.rng, 0)
     for name, value in (_FULL if args.full else _QUICK).items():

@@ -8,7 +8,6 @@ import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
 from ustattest.data.files.sheets import SampleSheet
-from ustattest.errors import InputError
 from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.options import require_count
 from ustattest.results.plain import members
@@ -60,15 +59,11 @@ def _read_sets(path: str, table: Any) -> Any:
         return path
     # The first line is no header if it names a variable.
     variables = getattr(table, "sources", [table])[0].columns
-    table = SampleSheet(path, variables, None).cells
-    if table.shape[1] != 2:
-        raise InputError(f"{path} must be named .gmt, or have two columns: a variable and its set.")
-    variables, sets = (column.str.strip() for _, column in table.items())
-    return {name: list(each) for name, each in variables.groupby(sets, sort=False) if name}
+    return SampleSheet(path, variables, None).cells.map(str.strip)
 
 
 def _sets(args: argparse.Namespace) -> None:
-    outputs.check_outputs([args.out, args.plot, args.report], [*args.files, args.groups, args.sets])
+    outputs.check_outputs([args.out, args.plot, args.report])
     outputs.require_table_name(args.out)
     outputs.require_picture_name(args.plot)
     require_count("--top", args.top, 0)

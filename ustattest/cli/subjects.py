@@ -1,18 +1,31 @@
-"""Reads one file per subject, and finds each in a sample sheet."""
+"""Reads one table per subject, from a file each or from one, and finds each in a sample sheet."""
 
 import argparse
 import re
 import sys
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import pandas as pd
 
 from ustattest.cli.arguments import label_columns, learn_names
-from ustattest.cli.inputs import Input, conditions, read_inputs, select_groups, where, with_factors
+from ustattest.cli.inputs import (
+    Input,
+    conditions,
+    read_inputs,
+    read_options,
+    select_groups,
+    where,
+    with_factors,
+)
+from ustattest.data.files import loading
+from ustattest.data.files.options import ReadOptions
+from ustattest.data.files.reading import Reading, blamed_on, read_content, read_file
 from ustattest.data.files.sheets import SampleSheet
-from ustattest.data.sources.frames import Source
+from ustattest.data.sources.frames import Source, as_source
 from ustattest.data.sources.names import folded, unpadded
+from ustattest.data.sources.stacks import Stack, members_of
 from ustattest.data.study.arguments import Arguments
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
@@ -55,12 +68,40 @@ def _match(paths: Sequence[str], sheet: SampleSheet) -> tuple[pd.Index, int]:
     return subjects, key
 
 
+def _in_one_file(
+    path: str, sheet: SampleSheet, args: argparse.Namespace, notes: Notes
+) -> dict[str, Any]:
+    """The tables of an npz file by their names, or those of a 3-D array in the sheet's order."""
+    with blamed_on(path):
+        stack = getattr(loading.load(path, read_options(args), [])[0], "stack", None)
+    if stack is None or isinstance(stack, dict):
+        return stack or {}
+    count, of_matrices = len(sheet.cells), getattr(args, "matrices", False)
+    tables = members_of(Stack(stack), count, of_matrices, notes).tables
+    names = max(sheet.names(), key=len)
+    if not len(tables) == len(names) == count:
+        raise InputError(
+            f"{path} holds {counted(len(tables), 'subject')}, and {sheet.path} names "
+            f"{len(names):,}. Give the sheet one row for each, in order, with a name of its own."
+        )
+    notes.add(f"The subjects of {path} were taken in the order of {sheet.path}.")
+    return dict(zip(names, tables, strict=True))
+
+
 def read_subjects(paths: Sequence[str], args: argparse.Namespace) -> tuple[Arguments, Hashable]:
     """Also the name of the annotation that holds the groups."""
     if args.groups is None:
-        raise InputError("One file per subject needs a sample sheet: --groups SHEET.")
+        raise InputError("One table per subject needs a sample sheet: --groups SHEET.")
     sheet, notes, wanted = SampleSheet(args.groups, [], args.na), Notes(), conditions(args)
     learn_names(args, sheet.cells)
+    held = _in_one_file(paths[0], sheet, args, notes) if len(paths) == 1 else {}
+
+    def read(path: str, options: ReadOptions) -> Reading:
+        if not held:
+            return read_file(path, options)
+        return read_content(as_source(held[path]), False, options, path, [])
+
+    paths = [*held] or paths
     subjects, key = _match(paths, sheet)
     if padded := [
         f"{x} with {n!r}"
@@ -82,10 +123,11 @@ def read_subjects(paths: Sequence[str], args: argparse.Namespace) -> tuple[Argum
 
     lines: list[str] = []
     plain = argparse.Namespace(**vars(args) | {"groups": None, "levels": None})
-    sources = [each.source for each in read_inputs(paths, plain, data.source, lines.append)]
+    sources = [each.source for each in read_inputs(paths, plain, data.source, lines.append, read)]
     args.known_names, lengths = plain.known_names, sorted(map(len, sources))
+    number = counted(len(paths), "table" if held else "file")
     print(
-        f"{lines[0]}\nRead {counted(len(paths), 'file')} in all, of {lengths[0]:,} to "
+        f"{lines[0]}\nRead {number} in all, of {lengths[0]:,} to "
         f"{lengths[-1]:,} rows: {data.describe_groups()}.",
         file=sys.stderr,
     )

@@ -27,7 +27,7 @@ _WORTH_SPLITTING_NANOSECONDS = 2e6
 """Less work than this does not repay a second thread."""
 _FULL_LANES_NANOSECONDS = 2e5
 """A pair that costs more is slow with or without a full vector."""
-_PAIR_NANOSECONDS = 5.0
+PAIR_NANOSECONDS = 5.0
 """What a pair's statistic costs, on top of its kernel."""
 _PROJECTION_VALUES = 2**19
 """Pairs × units in a tile of influence values, which keeps it within the processor's cache."""
@@ -98,7 +98,7 @@ class Tiles:
     ) -> None:
         self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
         self.sizes = list(map(height, samples))
-        costs = [kernel.cost_on(each, variables, method) + _PAIR_NANOSECONDS for each in samples]
+        costs = [kernel.cost_on(each, variables, method) + PAIR_NANOSECONDS for each in samples]
         self.pair_cost = sum(costs) + extra_cost * len(samples)
         whole = kernel.whole_rows
         width = len(variables)

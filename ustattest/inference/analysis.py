@@ -75,6 +75,7 @@ class Analysis:
 
     def of(self, problem: Problem, run: Run) -> "Analysis":
         """The same search on another problem. Its null is yet to be `resampled`."""
+        self.null_type.require_feasible(problem, self.n_resamples)
         return replace(self, problem=problem, search=search(problem, run), maxima=None)
 
     @property

@@ -16,6 +16,8 @@ import pandas as pd
 from ustattest.errors import InputError
 
 _DRAFTS: ContextVar[dict[Path, Path]] = ContextVar("drafts")
+_LONGEST_NAME = 255
+"""In bytes, on the usual file systems."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
@@ -26,6 +28,8 @@ def resolved(path: str | os.PathLike[str]) -> Path:
 def require_writable(path: str | os.PathLike[str]) -> Path:
     """Called before the work, so that a mistyped path costs nothing."""
     target = resolved(path)
+    if any(len(os.fsencode(each)) > _LONGEST_NAME for each in target.parts):
+        raise InputError(f"Cannot write {path}: its name is too long. Choose a shorter one.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {path}: its folder does not exist.")
     if target.exists() and not target.is_file():
@@ -54,7 +58,7 @@ def all_or_none() -> Iterator[None]:
 def whole_file(path: str | os.PathLike[str], at_once: bool = False) -> Iterator[Path]:
     """A temporary path with the same ending, which replaces `path` if the block succeeds."""
     target = require_writable(path)
-    draft = target.with_name(f".{secrets.token_hex(4)}-{target.name}")
+    draft = target.with_name(f".{secrets.token_hex(4)}-{target.name[-40:]}")
     try:
         with all_or_none() if at_once or _DRAFTS.get(None) is None else nullcontext():
             _DRAFTS.get()[draft] = target

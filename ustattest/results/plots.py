@@ -14,6 +14,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from ustattest.errors import InputError
+from ustattest.results.fonts import with_fallback_fonts
 from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter
 from ustattest.results.set_plot_data import SetGrid, SetRanking
 
@@ -24,6 +25,7 @@ _PLAIN = "#0072B2"
 _MOST_WRITTEN_COUNTS = 150
 _MARKERS = "o^sDvPX"
 _MOST_TICK_LABELS = 80
+_MOST_PANELS_IN_A_ROW = 7
 OFFSCREEN = object()
 """As `ax`, draws on a figure that pyplot does not know, and so never shows or keeps."""
 
@@ -37,7 +39,13 @@ def _given_or_new(ax: Any, size: tuple[float, float], panels: int = 1) -> Any:
     if ax is not None and ax is not OFFSCREEN:
         return ax
     new_figure: Any = plt.figure if ax is None else Figure
-    return new_figure(figsize=size, layout="constrained").subplots(1, panels)
+    columns = min(panels, _MOST_PANELS_IN_A_ROW)
+    rows = -(-panels // columns)
+    figure = new_figure(
+        figsize=(size[0] * columns / panels + 1 * (rows > 1), size[1] * rows), layout="constrained"
+    )
+    axes = [figure.add_subplot(rows, columns, at + 1) for at in range(panels)]
+    return axes[0] if panels == 1 else axes
 
 
 def _one_axes(ax: Any, size: tuple[float, float]) -> Axes:
@@ -47,13 +55,18 @@ def _one_axes(ax: Any, size: tuple[float, float]) -> Axes:
     return ax
 
 
-@singledispatch
 def draw(data: Any, ax: Any) -> Any:
     """One of the kinds of `plot_data`."""
+    with_fallback_fonts(np.ravel(axes := _draw(data, ax))[0].figure)
+    return axes
+
+
+@singledispatch
+def _draw(data: Any, ax: Any) -> Any:
     raise NotImplementedError(type(data))
 
 
-@draw.register
+@_draw.register
 def _heatmap(data: Heatmap, ax: Any) -> Any:
     panels, width = len(data.matrices), len(data.labels)
     side = float(np.clip(0.135 * min(width, 30) + 0.07 * max(width - 30, 0), 3.2, 9))
@@ -83,7 +96,7 @@ def _heatmap(data: Heatmap, ax: Any) -> Any:
         )
         each.tick_params(length=2)
     bar, figure = {"location": "bottom", "aspect": 25, "pad": 0.02}, axes[0].figure
-    shrink = 0.8 / (panels - 1)
+    shrink = 0.8 / min(panels - 1, _MOST_PANELS_IN_A_ROW)
     figure.colorbar(
         images[0], ax=list(axes[:-1]), label=_literal(data.measure), shrink=shrink, **bar
     )
@@ -91,11 +104,11 @@ def _heatmap(data: Heatmap, ax: Any) -> Any:
     return axes
 
 
-@draw.register
+@_draw.register
 def _network(data: Network, ax: Any) -> Axes:
     width, height = np.ptp(data.x) + 2 * data.margin, np.ptp(data.y) + 1
     inches = min(0.9, 12 / max(width, height))
-    axes = _one_axes(ax, (max(inches * width, 5), inches * height + 0.8))
+    axes = _one_axes(ax, (max(inches * width, 5), inches * height + 0.8 + 0.08 * len(data.legend)))
     points = np.column_stack([data.x, data.y])
     edges = zip(
         points[data.first], points[data.second], data.side, data.strength, data.found, strict=True
@@ -130,7 +143,7 @@ def _network(data: Network, ax: Any) -> Axes:
     return axes
 
 
-@draw.register
+@_draw.register
 def _qq(data: QQ, ax: Any) -> Axes:
     axes = _one_axes(ax, (5.5, 5))
     axes.axline((0, 0), slope=1, color="0.5", lw=1, label="no difference")
@@ -142,9 +155,9 @@ def _qq(data: QQ, ax: Any) -> Axes:
     return axes
 
 
-@draw.register
+@_draw.register
 def _scatter(data: Scatter, ax: Any) -> Axes:
-    axes = _one_axes(ax, (5.5, 5))
+    axes = _one_axes(ax, (5.5, 4.6 + 0.22 * len(data.x)))
     handles = []
     for at, (x, y) in enumerate(zip(data.x, data.y, strict=True)):
         style: Any = {"color": _COLOURS[at % len(_COLOURS)], "alpha": 0.75, "linewidths": 0}
@@ -165,7 +178,7 @@ def _scatter(data: Scatter, ax: Any) -> Axes:
     return axes
 
 
-@draw.register
+@_draw.register
 def _set_ranking(data: SetRanking, ax: Any) -> Axes:
     axes, at = _one_axes(ax, (8, 1.4 + 0.26 * len(data.labels))), np.arange(len(data.labels))
     fills = [_PLAIN if each else "white" for each in data.found]
@@ -178,7 +191,7 @@ def _set_ranking(data: SetRanking, ax: Any) -> Axes:
     return axes
 
 
-@draw.register
+@_draw.register
 def _set_grid(data: SetGrid, ax: Any) -> Axes:
     side = float(np.clip(0.3 * len(data.labels) + 2.5, 5, 12))
     axes, at = _one_axes(ax, (side + 1, side)), np.arange(len(data.labels))

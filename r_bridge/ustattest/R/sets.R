@@ -21,7 +21,7 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
   )
   found <- ask_python(
     "compare_sets",
-    study = as_study(samples, layer, groups, paired, clusters, subjects, covariates),
+    study = as_study(samples, layer, groups, paired, clusters, subjects, covariates, values),
     sets = as_sets(sets),
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel
@@ -32,6 +32,11 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
 as_sets <- function(sets) {
   if (!is.list(sets)) {
     return(as_labels(sets, "sets"))
+  }
+  if (is.data.frame(sets) && is.list(sets[["variables"]])) {
+    sets <- stats::setNames(unclass(sets$variables), paste("module", sets$module))
+  } else if (is.data.frame(sets) && !all(vapply(sets, is.numeric, TRUE))) {
+    return(list(table = as_table(sets)))
   }
   if (is.null(complete_names(sets)) || anyDuplicated(names(sets))) {
     input_error("Give each set in the list a name of its own.")

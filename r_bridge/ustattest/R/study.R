@@ -1,8 +1,12 @@
 # The samples of a call and the description of its study, as plain data.
 
 is_plain_list <- function(x) {
-  is.list(x) && !is.data.frame(x) && is.null(dim(x)) && !inherits(x, "ustat_annotated")
+  is.list(x) && !is.data.frame(x) && is.null(dim(x)) && !inherits(x, not_lists)
 }
+
+survey_designs <- c("survey.design", "svyrep.design")
+
+not_lists <- c("ustat_annotated", survey_designs)
 
 # A list holds the samples, unless groups or a second list show that it holds subjects.
 list_samples <- function(x, y, more, groups) {
@@ -10,9 +14,12 @@ list_samples <- function(x, y, more, groups) {
   c(if (of_samples) x else list(x), if (!is.null(y)) list(y), more)
 }
 
-# One table, or one a subject. An array has the subjects last, as simplify2array puts them.
+# One table, or one a subject. An array usually has the subjects last, as simplify2array puts them.
 as_sample <- function(x, layer) {
-  if (length(dim(x)) == 3) x <- c(asplit(x, 3))
+  if (length(dim(x)) == 3) {
+    if (!is_plain_number(x)) input_error("An array of subjects must hold numbers.")
+    return(list(array = as.double(x), dim = dim(x), names = unname(dimnames(x))))
+  }
   if (!is_plain_list(x)) {
     return(as_table(x, layer))
   }
@@ -22,12 +29,12 @@ as_sample <- function(x, layer) {
 complete_names <- function(x) if (all(nzchar(names(x)))) names(x)
 
 as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = NULL,
-                     subjects = NULL, covariates = NULL) {
+                     subjects = NULL, covariates = NULL, values = NULL) {
   by_labels <- !is.logical(paired) && (is.character(paired) || length(paired) > 1)
   labels <- list(groups = groups, clusters = clusters, subjects = subjects)
   if (by_labels) labels$paired <- paired
   list(
-    samples = lapply(unname(samples), as_sample, layer),
+    samples = lapply(unname(samples), as_sample, layer_for(samples, layer, values)),
     names = complete_names(samples),
     paired = if (!by_labels) paired,
     labels = Map(as_labels, labels, names(labels)),
@@ -66,6 +73,9 @@ as_labels <- function(labels, option) {
   }
   if (is.data.frame(labels) && ncol(labels) == 1) {
     labels <- stats::setNames(labels[[1]], row_names_of(labels))
+  }
+  if (length(dim(labels)) == 2 && ncol(labels) > 1) {
+    return(list(indicators = as_table(labels)))
   }
   if (!is.atomic(labels)) {
     input_error(

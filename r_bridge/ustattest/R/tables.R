@@ -4,6 +4,11 @@
 observations_of <- function(x, layer = NULL) {
   if (inherits(x, "ustat_annotated")) {
     x$table
+  } else if (inherits(x, survey_designs)) {
+    input_error(
+      "Survey weights and strata are not supported. Pass the design's data (design$variables) ",
+      "without the weights, and its sampling units as clusters. The test is then about the sample."
+    )
   } else if (inherits(x, "ExpressionSet")) {
     t(Biobase::assayDataElement(x, choose_layer(layer, Biobase::assayDataElementNames(x), "exprs")))
   } else if (inherits(x, "SummarizedExperiment")) {
@@ -78,11 +83,23 @@ seurat_layer <- function(x, layer) {
   } else {
     api$LayerData(assay, layer = layer)
   }
-  annotated(transposed(values), x[[]], paste0(note, "."))
+  about <- x[[]]
+  if (is.null(about[["ident"]])) about$ident <- unname(api$Idents(x))
+  annotated(transposed(values), about, paste0(note, "."), paste0("nCount_", name))
 }
 
-annotated <- function(table, about, notes = NULL) {
-  structure(list(table = table, about = about, notes = notes), class = "ustat_annotated")
+# Raw counts are in the layer of that name, if there is one.
+layer_for <- function(x, layer, values) {
+  while (is_plain_list(x) && length(x)) x <- x[[1]]
+  has_counts <- inherits(x, "Seurat") ||
+    (inherits(x, "SummarizedExperiment") && "counts" %in% SummarizedExperiment::assayNames(x))
+  if (is.null(layer) && identical(values, "counts") && has_counts) "counts" else layer
+}
+
+# total names the column of about that holds each row's count in this assay.
+annotated <- function(table, about, notes = NULL, total = NULL) {
+  fields <- list(table = table, about = about, notes = notes, total = total)
+  structure(fields, class = "ustat_annotated")
 }
 
 sample_data_of <- function(x) {
@@ -134,7 +151,7 @@ as_column <- function(x) {
 
 as_table <- function(x, layer = NULL) {
   if (inherits(x, "Seurat")) x <- seurat_layer(x, layer)
-  notes <- if (inherits(x, "ustat_annotated")) x$notes
+  known <- if (inherits(x, "ustat_annotated")) x
   about <- sample_data_of(x)
   x <- observations_of(x, layer)
   if (!is.data.frame(x) && !is.matrix(x) && !is_sparse(x)) {
@@ -145,7 +162,8 @@ as_table <- function(x, layer = NULL) {
   }
   c(cells_of(x), list(
     dim = dim(x), names = colnames(x), rows = row_names_of(x), is_matrix = !is.data.frame(x),
-    notes = notes, labels = if (is.data.frame(x)) lapply(unname(as.list(x)), value_labels),
+    notes = known$notes, total = known$total,
+    labels = if (is.data.frame(x)) lapply(unname(as.list(x)), value_labels),
     about = if (length(about)) as_table(as_annotations(about, rownames(x)))
   ))
 }

@@ -17,7 +17,7 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
   )
   fields <- ask_python(
     "compare",
-    study = as_study(samples, layer, groups, paired, clusters, subjects, covariates),
+    study = as_study(samples, layer, groups, paired, clusters, subjects, covariates, values),
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel
   )
@@ -63,8 +63,9 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL) {
   }
   data_name <- short_name(substitute(data))
   data <- with_assay(data, assay)
+  layer <- layer_for(data, layer, list(...)$values)
   if (inherits(data, "Seurat")) data <- seurat_layer(data, layer)
-  notes <- if (inherits(data, "ustat_annotated")) data$notes
+  known <- if (inherits(data, "ustat_annotated")) data
   table <- observations_of(data, layer)
   if (!is.data.frame(table) && is.null(sample_data_of(data))) {
     table <- as.data.frame(as.matrix(table))
@@ -84,7 +85,8 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL) {
   # Other options may name a column that the formula leaves out.
   named <- unlist(lapply(list(...), column_names_in))
   if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
-  result <- ustat_test.default(annotated(table, about_rows, notes), groups = groups, ...)
+  table <- annotated(table, about_rows, known$notes, known$total)
+  result <- ustat_test.default(table, groups = groups, ...)
   result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
   result$stored$call <- call_text("ustat_test", sys.call())
   result
@@ -104,7 +106,7 @@ ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
   rng <- seed_for(NULL, n_subsets = n_subsets)
   options <- list(nan_policy = nan_policy, n_subsets = n_subsets, values = values, rng = rng)
   options <- c(options, shared_options(kernel, workers, progress))
-  study <- as_study(list(x), layer, covariates = covariates)
+  study <- as_study(list(x), layer, covariates = covariates, values = values)
   found <- ask_python("corr", study = study, options = options, kernel = kernel)
   has_names <- !is.null(if (is.null(sample_data_of(x))) colnames(x) else rownames(x))
   matrix(found$values, length(found$names), dimnames = if (has_names) rep(list(found$names), 2))
@@ -123,7 +125,7 @@ ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clust
   x <- with_assay(x, assay)
   options <- list(..., n_splits = n_splits, rng = draw_seed())
   options <- c(options, shared_options(kernel, workers, progress))
-  study <- as_study(list(x), layer, NULL, FALSE, clusters, subjects, covariates)
+  study <- as_study(list(x), layer, NULL, FALSE, clusters, subjects, covariates, options$values)
   found <- ask_python("calibrate", study = study, sizes = sizes, options = options, kernel = kernel)
   as_calibration(found)
 }

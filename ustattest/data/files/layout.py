@@ -14,7 +14,7 @@ from ustattest.data.files.numbers import is_missing, looks_numeric
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Cut
 from ustattest.data.files.registry import recognise
-from ustattest.data.files.stacked import first_table, without_repeats
+from ustattest.data.files.stacked import first_table, without_notes_below, without_repeats
 from ustattest.data.files.text import Grid
 from ustattest.data.sources.names import as_text, find_label, folded, is_identifier
 from ustattest.errors import InputError, counted
@@ -57,6 +57,8 @@ def find_table(
     if cut:
         return *_split_header([numbered[at] for at in cut.rows], 0, True, remarks), cut
     numbered = first_table(numbered, remarks)
+    # With variables in rows, their names may have any form.
+    numbered = numbered if options.transpose else without_notes_below(numbered, remarks)
     header, cells = _split_header(numbered, options.skip_rows, options.header, remarks)
     # With samples in columns, a row of words gives their groups.
     if header and not options.transpose:
@@ -125,7 +127,10 @@ def _split_header(
     for at, (line, row) in enumerate(kept):
         cells[at] = row if len(row) == width else _fitted(row, width, line)
     first = [cell.strip() for cell in first]
-    if _is_comment(first):
+    if len(first) > 1 and all(len(each) > 1 and _is_comment([each]) for each in first):
+        # AFNI marks every name so.
+        first, has_header = [each.lstrip("# ") for each in first], has_header is not False
+    elif _is_comment(first):
         first[0] = first[0].lstrip("# ")
         first = first[1:] if len(first) == width + 1 and not first[0] else first
     cells = _without_empty_margins(first, cells)

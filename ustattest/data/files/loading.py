@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 from collections.abc import Collection
+from contextvars import ContextVar
 from pathlib import Path
 
 from ustattest.data.files.options import ReadOptions
@@ -18,6 +19,13 @@ from ustattest.resources.limits import require_memory
 
 _OF_TEXT = ("sep", "decimal", "encoding", "skip_rows", "header")
 _TEXT_COPIES = 6
+OUTPUTS: ContextVar[Collection[Path]] = ContextVar("outputs", default=())
+"""The files that a command is going to write. A format may read more files than were named."""
+
+
+def _require_no_output(path: Path) -> None:
+    if path.exists() and any(each.exists() and path.samefile(each) for each in OUTPUTS.get()):
+        raise InputError(f"{path} is an output, and also an input. Give the output another name.")
 
 
 def load(
@@ -29,6 +37,7 @@ def load(
     unpacked_name = re.sub(r"\.(gz|zip|bz2|xz)$", "", path.name, flags=re.IGNORECASE)
     reader, broken = by_name(unpacked_name)
     try:
+        _require_no_output(path)
         if path.is_file():
             with path.open("rb") as file:
                 start, is_packed = unpacked(file, START)
@@ -69,6 +78,7 @@ def _open(
 
 def read_text(path: Path) -> str:
     try:
+        _require_no_output(path.expanduser())
         require_memory(16.0 * path.expanduser().stat().st_size, "It", "Save a part")
         return decode(unpacked(io.BytesIO(path.expanduser().read_bytes()))[0], None, [])
     except OSError as error:

@@ -1,7 +1,8 @@
 """Reads a file into a source. Where a file is ambiguous it names the option that settles it."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Cut
 from ustattest.data.files.stacked import LEFT_OUT
+from ustattest.data.files.text import Grid
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, from_sparse
 from ustattest.data.sources.names import describes_design, folded
 from ustattest.errors import InputError, a_few, warn
@@ -30,17 +32,42 @@ class Reading:
 
 
 def read_file(path: str | os.PathLike[str], options: ReadOptions) -> Reading:
-    reading, missing = Reading(), Missing.of(options.na)
+    remarks: list[str] = []
+    with blamed_on(path):
+        return read_content(*loading.load(path, options, remarks), options, path, remarks)
+
+
+@contextmanager
+def blamed_on(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        content, variables_in_rows = loading.load(path, options, reading.remarks)
-        if options.transpose is None:
-            options = replace(options, transpose=variables_in_rows)
-        read = _from_typed if isinstance(content, Source) else _from_grid
-        source = read(content, options, missing, reading)
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except MemoryError as error:
         raise InputError(f"{path}: There is too little memory to read it. Save a part.") from error
+
+
+def read_content(
+    content: Grid | Source,
+    variables_in_rows: bool,
+    options: ReadOptions,
+    path: str | os.PathLike[str],
+    remarks: list[str],
+) -> Reading:
+    """Applies the options to what `loading.load` gave."""
+    reading, missing = Reading(remarks), Missing.of(options.na)
+    if options.transpose is None:
+        options = replace(options, transpose=variables_in_rows)
+    if isinstance(content, Grid):
+        source = _from_grid(content, options, missing, reading)
+    elif content.stack is not None:
+        raise InputError(
+            "It holds several tables. If each is one subject's, add --subject-files or --matrices, "
+            "or pass them to compare in Python. To read one array of several, use --sheet."
+        )
+    else:
+        reading.notes.extend(content.notes)
+        source = _from_typed(content, options, missing, reading)
     for remark in (each for each in reading.remarks if each.startswith(LEFT_OUT)):
         reading.notes.add(f"In {path}, {remark}.")
     about = missing.blank(pd.DataFrame(source.annotations, index=None), [])

@@ -61,6 +61,7 @@ def in_folder(folder: Path) -> Path:
         each.in_folder for each in _built_in() if isinstance(each, Format) and each.in_folder
     ]
     found = [file for pattern in patterns for file in sorted(folder.glob(pattern))]
+    found = [file for file in found if "matrix.mtx" in file.name] or found
     if len(found) != 1:
         raise InputError(
             f"This folder holds {counted(len(found), 'file')} named like {' or '.join(patterns)}. "

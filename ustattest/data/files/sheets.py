@@ -73,6 +73,22 @@ class SampleSheet:
             found += [each for each, n in counts.items() if n > max(len(known) / 2, 5)]
         return found
 
+    def _typed(self, is_used: Any, notes: Notes) -> pd.DataFrame:
+        """A row that names no sample, such as one of units, makes no text of numbers."""
+        columns, words = {}, self._missing.words
+        for name, column in self.cells.items():
+            columns[name] = numbers.to_labels(cells := column.to_numpy(), words)
+            of_samples = numbers.to_labels(np.where(is_used, cells, ""), words)
+            if columns[name].dtype == object and of_samples.dtype != object and of_samples.count():
+                strays = columns[name].notna() & pd.to_numeric(columns[name], "coerce").isna()
+                for at in np.flatnonzero(strays)[:1]:
+                    notes.add(
+                        f"Ignored row {at + 1} under the header of {self.path} "
+                        f"({', '.join(self.cells.iloc[at, :4])}), which names no sample."
+                    )
+                    columns[name] = of_samples
+        return pd.DataFrame(columns)
+
     def about(
         self,
         samples: pd.Index,
@@ -106,12 +122,9 @@ class SampleSheet:
             cause = f"The sample sheet {self.path} lacks {absent}."
             notes.doubts.append(Doubt(cause, "Add them to it, or leave them out with --exclude."))
 
-        cells = {
-            name: numbers.to_labels(column.to_numpy(), self._missing.words)
-            for name, column in self.cells.items()
-        }
-        table = self._missing.blank(pd.DataFrame(cells), [])
-        by_sample = table.groupby(self.cells.iloc[:, key].str.strip().to_numpy(), sort=False)
+        own, used = self.cells.iloc[:, key].str.strip(), names[key][at[at >= 0]]
+        table = self._missing.blank(self._typed(own.isin(used).to_numpy(), notes), [])
+        by_sample = table.groupby(own.to_numpy(), sort=False)
         counts = by_sample[label].agg(lambda each: each.dropna().map(folded).nunique())
         if len(twice := counts.index[(counts > 1) & (counts.index != "")]):
             raise InputError(

@@ -1,7 +1,9 @@
-"""Text that holds several tables, or one whose header recurs."""
+"""Text that holds several tables, one with notes below it, or one whose header recurs."""
+
+import re
 
 from ustattest.data.files.numbers import is_missing, looks_numeric
-from ustattest.errors import counted
+from ustattest.errors import a_few, counted
 
 Numbered = list[tuple[int, list[str]]]
 """Rows, each after its line."""
@@ -42,6 +44,23 @@ def first_table(numbered: Numbered, remarks: list[str]) -> Numbered:
             remarks.append(f"{LEFT_OUT} the further tables from line {numbered[at][0]} on")
             return numbered[:at]
     return numbered
+
+
+def without_notes_below(numbered: Numbered, remarks: list[str]) -> Numbered:
+    """A few rows under the last gap, whose names are unlike those of the rows above."""
+    tail = range(max(len(numbered) - _LEAST_ROWS, _LEAST_ROWS + 1), len(numbered))
+    for at in (each for each in tail if numbered[each][0] > numbered[each - 1][0] + 1):
+        above, below = ({_form(row[0]) for _, row in x} for x in (numbered[1:at], numbered[at:]))
+        if above.isdisjoint(below) and all("a" in each and each[0] != "#" for each in below):
+            names = a_few([row[0] for _, row in numbered[at:]])
+            remarks.append(f"{LEFT_OUT} the rows below the blank one ({names})")
+            return numbered[:at]
+    return numbered
+
+
+def _form(name: str) -> str:
+    """With a for each word and 9 for each number, so that S1 and T23 have the same."""
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d_]+", "a", name.strip()))
 
 
 def without_repeats(header: list[str], rows: Numbered, remarks: list[str]) -> Numbered:

@@ -1,5 +1,6 @@
 """Makes a DataFrame of whatever table a user hands over, without importing its library."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -40,9 +41,12 @@ class Source:
     dtype: Any = None
     """That of all columns, if it is known. Asking a frame for them is slow."""
     declared: dict[Any, Any] = field(default_factory=dict)
-    """By column, what its file declares: whether it is a "factor", and its values' "labels"."""
+    """By column, what its file declares: whether it is a "factor" or the rows' "total", and its
+    values' "labels"."""
     origin: str | None = None
     """Its file, for messages."""
+    stack: Any = None
+    """In place of a table: a file's 3-D array, or its tables by name."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -97,10 +101,10 @@ def is_labelled(data: object) -> bool:
 
 
 def require_room(shape: Any) -> None:
-    if len(shape) == 2:
+    if len(shape) >= 2:
         require_memory(
-            8.0 * _COPIES * shape[0] * shape[1],
-            f"A table of {shape[0]:,} × {shape[1]:,} values",
+            8.0 * _COPIES * math.prod(map(float, shape)),
+            f"A table of {' × '.join(f'{each:,}' for each in shape)} values",
             "Select fewer rows or variables",
         )
 

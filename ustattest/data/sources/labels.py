@@ -79,12 +79,30 @@ def column_named(source: Source, name: Hashable) -> pd.Series:
 def _as_series(given: Any, option: str) -> pd.Series:
     if getattr(given, "shape", ())[1:] == (1,):
         given = given.iloc[:, 0] if isinstance(given, pd.DataFrame) else np.ravel(given)
+    elif isinstance(given, pd.DataFrame | np.ndarray) and given.ndim == 2:
+        return _from_indicators(pd.DataFrame(given), option)
     try:
         return as_column(dict(given) if isinstance(given, Mapping) else given)
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(
             f"{option} must be a column name or one label per row: {error}."
         ) from error
+
+
+def _from_indicators(design: pd.DataFrame, option: str) -> pd.Series:
+    """A design matrix with one column for each group, or an intercept in place of the first."""
+    is_one = design.eq(1).fillna(False).to_numpy(bool)
+    marks, names = is_one[:, ~is_one.all(axis=0)], design.columns[~is_one.all(axis=0)].tolist()
+    if not (design.isin([0, 1]).all(axis=None) and names and (marks.sum(axis=1) <= 1).all()):
+        raise InputError(
+            f"{option} must be a column name, one label per row, or a matrix of 0 and 1 with a "
+            "column for each group. Give anything else that it holds as covariates."
+        )
+    # Without an intercept, a row of zeros belongs to no group.
+    unmarked = len(names) if is_one.all(axis=0).any() else -1
+    codes = np.where(marks.any(axis=1), marks.argmax(axis=1), unmarked)
+    found = pd.Categorical.from_codes(codes, [*names, "reference"])
+    return pd.Series(found.reorder_categories(["reference", *names]), design.index)
 
 
 def _same_labels(one: pd.Series, other: pd.Series) -> bool:

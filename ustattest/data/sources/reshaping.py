@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ustattest._types import Ints
 from ustattest.data.sources.frames import Source, require_room
 from ustattest.data.sources.labels import as_categories, column_named, split_off
 from ustattest.data.sources.names import as_text, find_label
@@ -38,6 +39,18 @@ def rows_named_like(source: Source, pattern: str) -> Source:
     return replace(source, frame=source.frame.set_axis([m[1] for m in matches if m]))
 
 
+def _require_one_label(names: pd.Categorical, row: Ints, column: Ints) -> None:
+    """One name may stand for several observations, as of visits, but those share variables."""
+    cells = pd.DataFrame({"name": names.codes, "row": row, "column": column}).query("name >= 0")
+    counts = cells.groupby("name").agg({"row": ["nunique", "size"], "column": "nunique"})
+    rows, filled, variables = counts.to_numpy().T
+    if (split := (rows > 1) & (filled == variables)).any():
+        raise InputError(
+            f"{names.categories[counts.index[split][0]]!r} has one label for some variables, "
+            "and another or none for the rest. Give all its rows the same one."
+        )
+
+
 def pivoted(
     source: Source, names: str, values: str, labels: Sequence[Hashable], remarks: list[str]
 ) -> Source:
@@ -52,11 +65,18 @@ def pivoted(
             "--pivot needs to know which observation each row belongs to. Name that column with "
             "--row-names COLUMN."
         )
-    keys = [source.frame.index.to_numpy(), *(column_named(source, x).to_numpy() for x in labels)]
-    rows = pd.DataFrame(dict(enumerate(keys))).groupby(
-        [*range(len(keys))], sort=False, dropna=False
-    )
-    row, (column, header) = rows.ngroup().to_numpy(), pd.factorize(variables.to_numpy(object))
+    # Spellings that differ only in case or spaces are one label, as they are everywhere else.
+    keys = [
+        as_categories(pd.Series(each), kind, source.notes)
+        for each, kind in (
+            (source.frame.index.to_numpy(), "observation"),
+            *((column_named(source, each), "label") for each in labels),
+        )
+    ]
+    cases = pd.DataFrame({at: each.codes for at, each in enumerate(keys)})
+    row = cases.groupby([*cases], sort=False).ngroup().to_numpy()
+    spelt = as_categories(variables, "variable", source.notes)
+    column, header = pd.factorize(np.asarray(spelt, object))
     first, named = np.unique(row, return_index=True)[1], column >= 0
     if (twice := pd.Series(row * len(header) + column)[named].duplicated()).any():
         at = twice.idxmax()
@@ -64,6 +84,7 @@ def pivoted(
             f"{keys[0][at]!r} has more than one row for {header[column[at]]!r}. Choose among them "
             "with --where, or average them. If they are other observations, set --row-names."
         )
+    _require_one_label(keys[0], row, column)
     require_room((len(first), len(header)))
     kind = float if cells.dtype.kind in "biuf" else object
     wide = np.full((len(first), len(header)), np.nan, kind)
@@ -71,6 +92,9 @@ def pivoted(
 
     others = dict(source.frame.items()) | source.annotations
     codes = {name: pd.factorize(each)[0] for name, each in others.items()}
+    codes |= {
+        column_named(source, x).name: key.codes for x, key in zip(labels, keys[1:], strict=True)
+    }
     about = {
         name: each.iloc[first].reset_index(drop=True)
         for name, each in others.items()

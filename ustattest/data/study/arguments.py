@@ -1,7 +1,7 @@
 """The tables of one call, and any labels for all their rows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ustattest._types import Bools, Ints
 from ustattest.data.sources.frames import Source, as_source
 from ustattest.data.sources.labels import has_column, split_off, split_off_each
+from ustattest.data.sources.stacks import Members, Stack, members_of
 from ustattest.errors import InputError
 from ustattest.notes import Notes
 
@@ -20,13 +21,16 @@ def _is_table(value: Any) -> bool:
     return isinstance(value, Source) or len(getattr(value, "shape", ())) == 2
 
 
-def _members(data: Any) -> list[Any] | None:
+def _members(data: Any, count: int | None, of_matrices: bool, notes: Notes) -> Members | None:
     """The subjects' tables, if this is a list, a dict or a 3-D array of them."""
-    if len(shape := getattr(data, "shape", ())) == 2:
-        return None
-    members = list(data.values()) if isinstance(data, Mapping) else data
-    if len(shape) == 3 or (isinstance(members, list | tuple) and members and _is_table(members[0])):
-        return list(members)
+    data = Stack(data) if len(shape := getattr(data, "shape", ())) == 3 else data
+    if isinstance(data, Stack):
+        return members_of(data, count, of_matrices, notes)
+    if isinstance(data, Members):
+        return data
+    names, tables = ([*data], [*data.values()]) if isinstance(data, Mapping) else (None, data)
+    if len(shape) != 2 and isinstance(tables, list | tuple) and tables and _is_table(tables[0]):
+        return Members(list(tables), names)
     return None
 
 
@@ -37,21 +41,33 @@ class Arguments:
     """If each table is one subject's: a row for each, with its name and what is known of it."""
     arguments: list[int] = field(default_factory=list)
     """Which argument of the call each table came in, from 1."""
+    repeated_names: pd.Index | None = None
+    """The tables' names, if some recur, as they can in R."""
 
     @classmethod
-    def of(cls, data: Sequence[Any], layer: str | None) -> Self:
+    def of(
+        cls, data: Sequence[Any], layer: str | None, groups: Any = None, of_matrices: bool = False
+    ) -> Self:
+        """The number of labels in `groups` helps to find the subjects in a 3-D array."""
         if len(data) == 1 and isinstance(data[0], cls):
-            return cls(list(data[0].sources), data[0].subjects, data[0].arguments)
-        members = list(map(_members, data))
-        if not data or any(each is None for each in members):
+            return replace(data[0], sources=list(data[0].sources))
+        count = len(groups) if hasattr(groups, "__len__") and not isinstance(groups, str) else None
+        notes = Notes()
+        members = [*filter(None, (_members(each, count, of_matrices, notes) for each in data))]
+        if not data or len(members) < len(data):
             return cls([as_source(each, layer) for each in data], None, [*range(1, len(data) + 1)])
-        tables = [(at, table) for at, each in enumerate(members, 1) for table in each or ()]
+        tables = [(at, table) for at, each in enumerate(members, 1) for table in each.tables]
         if not tables:
             raise InputError("There are no subjects in this array. Check its shape.")
-        named = all(isinstance(each, Mapping) for each in data)
-        names = [name for each in data for name in each] if named else range(len(tables))
-        subjects = Source(pd.DataFrame(index=pd.Index(names, tupleize_cols=False)), named)
-        return cls([as_source(each, layer) for _, each in tables], subjects, [a for a, _ in tables])
+        names = pd.Index([x for each in members for x in each.names or ()], tupleize_cols=False)
+        named = all(len(set(each.names or ())) == len(each.tables) for each in members)
+        subjects = Source(
+            pd.DataFrame(index=names if named else range(len(tables))), named, notes=notes
+        )
+        sources, arguments = [as_source(each, layer) for _, each in tables], [a for a, _ in tables]
+        return cls(
+            sources, subjects, arguments, None if named or len(names) < len(tables) else names
+        )
 
     def __len__(self) -> int:
         return sum(map(len, self.sources))

@@ -5,29 +5,49 @@ import numpy as np
 from ustattest._types import Bools
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.study.arguments import Arguments
+from ustattest.data.study.kinds import with_totals_apart
+from ustattest.data.study.plan import StudyPlan
 from ustattest.data.tables.footers import is_summary_name, summary_rows
 from ustattest.data.tables.lookalikes import (
     without_annotation_rows,
     without_counters,
 )
+from ustattest.data.tables.scales import is_alphabetical
 from ustattest.data.tables.table import Table
 from ustattest.errors import a_few
 from ustattest.notes import Doubt, Notes
 
 
-def _annotation_rows(given: Arguments, notes: Notes) -> list[Source]:
-    several = len(given.sources) > 1 and given.subjects is None
-    return without_annotation_rows(given.sources, notes) if several else given.sources
+def _annotation_rows(given: Arguments, study: StudyPlan, notes: Notes) -> None:
+    if len(given.sources) > 1 and given.subjects is None:
+        given.sources = without_annotation_rows(given.sources, notes)
 
 
-def _counters(given: Arguments, notes: Notes) -> list[Source]:
-    return [without_counters(source, notes) for source in given.sources]
+def _counters(given: Arguments, study: StudyPlan, notes: Notes) -> None:
+    given.sources = [without_counters(source, notes) for source in given.sources]
 
 
-def clean_sources(given: Arguments, notes: Notes) -> None:
+def _totals(given: Arguments, study: StudyPlan, notes: Notes) -> None:
+    if study.kind == "counts":
+        given.sources = list(map(with_totals_apart, given.sources))
+
+
+def _repeated_names(given: Arguments, study: StudyPlan, notes: Notes) -> None:
+    is_told = study.pairs_by_labels or study.subjects is not None or study.clusters is not None
+    if given.repeated_names is not None and not is_told:
+        counts = given.repeated_names.value_counts(sort=False)
+        if len(names := counts.index[counts > 1 + study.is_paired]):
+            cause = f"Several tables have the same name: {a_few(names)}. Each counts as a subject "
+            cause += "of its own, so the p-value may be far too small."
+            notes.doubts.append(
+                Doubt(cause, "If they are one person's, give the names as subjects=.")
+            )
+
+
+def clean_sources(given: Arguments, study: StudyPlan, notes: Notes) -> None:
     """The steps that come before any label is matched to a row."""
-    for step in (_annotation_rows, _counters):
-        given.sources = step(given, notes)
+    for step in (_annotation_rows, _counters, _totals, _repeated_names):
+        step(given, study, notes)
 
 
 def _footers(table: Table, notes: Notes) -> Bools:
@@ -43,6 +63,10 @@ def _footers(table: Table, notes: Notes) -> Bools:
 def _words(source: Source, table: Table, notes: Notes) -> None:
     if table.worded:
         notes.add(f"Put the answers in the order of their scale, in {a_few(table.worded)}.")
+    if alphabetical := [name for name, levels in table.levels.items() if is_alphabetical(levels)]:
+        cause = f"The ordered categories of {a_few(alphabetical)} follow the alphabet "
+        cause += f"({a_few(table.levels[alphabetical[0]])}), as they do if no order was given."
+        notes.doubts.append(Doubt(cause, "If that is not their order, give the levels in order."))
     if len(table.set_aside) <= len(table.names):
         return
     columns = (source.frame[name] for name in table.set_aside if source.frame.columns.is_unique)

@@ -49,13 +49,13 @@ def gather(
     data: Sequence[Any], study: StudyPlan, kernel: Kernel, notes: Notes, one_group: bool = False
 ) -> Study:
     """Reads the labels, then the numbers, and then arranges the rows by group and unit."""
-    given = Arguments.of(data, study.layer)
+    given = Arguments.of(data, study.layer, study.groups)
     for source in given.tables:
         notes.extend(source.notes)
     design = study.design(given.subjects is not None)
     if not one_group:
         _require_groups(max(given.arguments, default=0), study.groups)
-    cleaning.clean_sources(given, notes)
+    cleaning.clean_sources(given, study, notes)
     labels = _read_labels(given, study, design, notes)
     covariates = read_covariates(study.covariates, given, notes)
     kept = given.keep(_complete(labels, covariates, notes), labels["group"].codes)
@@ -97,8 +97,9 @@ def gather(
     samples = replace(samples, kind=study.kind, missing_is_lowest=study.nan_policy == "lowest")
     if study.kind == "counts":
         kinds.require_counts(samples)
-        if (rest := kinds.other_counts(given.sources, table, notes)) is not None:
-            samples = replace(samples, other_counts=tuple(rest[at] for at in rows.values()))
+        if known := kinds.other_counts(given.sources, table, notes):
+            rests = tuple(known[1][at] for at in rows.values())
+            samples = replace(samples, other_counts=rests, totals_name=known[0])
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
     return Study(samples, table.extremes, by_group, columns, notes.doubts, given.declared)
 

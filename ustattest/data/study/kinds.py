@@ -1,5 +1,6 @@
 """What `values=` and `nan_policy="lowest"` ask of a table."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,12 +13,14 @@ from ustattest.columns import Values, is_sparse
 from ustattest.data.sources.frames import Source
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.table import Table, to_table
-from ustattest.errors import InputError
+from ustattest.errors import InputError, counted
 from ustattest.notes import Notes
 
 KINDS = ("counts", "ordinal")
-TOTALS = ("total_counts", "n_counts", "nCount_RNA")
-"""What scanpy and Seurat call a cell's total count."""
+_TOTALS = re.compile(r"total_counts|n_counts|nCount_\w+|nUMI|lib(rary)?[._]size")
+"""What scanpy, Seurat and edgeR call a row's total count."""
+_SCUTTLE = ("sum", "total")
+"""These are such common words that they count only among the annotations."""
 _RAW = "Pass the raw counts, such as layer='counts' or layer='raw' (--layer), or leave out values=."
 
 
@@ -49,25 +52,59 @@ def require_counts(samples: Samples) -> None:
             )
 
 
+def _names_of_totals(source: Source) -> list[str]:
+    return [x for x in source.annotations if _TOTALS.fullmatch(str(x)) or x in _SCUTTLE]
+
+
+def with_totals_apart(source: Source) -> Source:
+    """A column of totals is no gene."""
+    columns = source.frame.columns
+    for at in np.flatnonzero([bool(_TOTALS.fullmatch(str(each))) for each in columns])[::-1]:
+        source = source.with_annotation(at)
+    return source
+
+
 def with_totals(source: Source) -> Source:
     """Notes each row's depth, before some of the variables are chosen."""
-    if any(name in source.annotations for name in TOTALS):
+    if _names_of_totals(source := with_totals_apart(source)):
         return source
-    totals = pd.Series(np.asarray(to_table(source).values.sum(axis=0)).ravel(), name=TOTALS[0])
-    return replace(source, annotations=source.annotations | {TOTALS[0]: totals})
+    totals = pd.Series(np.asarray(to_table(source).values.sum(axis=0)).ravel(), name="total_counts")
+    return replace(source, annotations=source.annotations | {totals.name: totals})
 
 
-def other_counts(sources: Sequence[Source], table: Table, notes: Notes) -> Floats | None:
-    """From an annotation of each row's total, what the variables at hand leave of it."""
-    name = next((n for n in TOTALS if all(n in each.annotations for each in sources)), None)
-    if name is None:
-        return None
-    totals = pd.to_numeric(np.concatenate([each.annotations[name] for each in sources]), "coerce")
-    rest = totals - np.asarray(table.values.sum(axis=0)).ravel()
-    if not ((rest >= -1e-6 * totals).all() and (rest >= 1).any()):
-        return None
-    notes.add(f"Each row's depth was taken from {name!r}.")
-    return np.maximum(rest, 0)
+def _of_this_assay(found: dict[str, Floats], own: Floats, source: Source) -> dict[str, Floats]:
+    """Seurat has a total for each assay. Unless R has named it, it is the one most like `own`."""
+    assays = [name for name in found if name.startswith("nCount_")]
+    named = [name for name, about in source.declared.items() if about.get("total")]
+    if not (named or len(assays) > 1):
+        return found
+    chosen = (named or [max(assays, key=lambda x: pd.Series(own).corr(pd.Series(found[x])))])[0]
+    # Other programs' totals are of the RNA.
+    others = [name for name in found if name not in assays and chosen == "nCount_RNA"]
+    return {name: found[name] for name in (chosen, *others) if name in found}
+
+
+def other_counts(
+    sources: Sequence[Source], table: Table, notes: Notes
+) -> tuple[str, Floats] | None:
+    """An annotation of each row's total, and what the variables at hand leave of that."""
+    own, found = np.asarray(table.values.sum(axis=0)).ravel(), {}
+    for name in _names_of_totals(sources[0]):
+        if all(name in each.annotations for each in sources):
+            cells = np.concatenate([np.asarray(each.annotations[name]) for each in sources])
+            found[name] = np.asarray(pd.to_numeric(cells, "coerce"), float)
+    for name, totals in _of_this_assay(found, own, sources[0]).items():
+        rest, lacking = totals - own, ~np.isfinite(totals - own)
+        if 2 * lacking.sum() > len(own) or (rest < -1e-6 * totals).any():
+            notes.add(f"{name!r} is no total of these counts, and was not used.")
+        elif (rest >= 1).any():
+            if lacking.any():
+                notes.add(
+                    f"{name!r} lacks {counted(lacking.sum(), 'row')}, whose own sum stood in."
+                )
+                rest[lacking] = own[lacking] * rest[~lacking].sum() / (own[~lacking].sum() or 1)
+            return name, np.maximum(np.nan_to_num(rest), 0)
+    return None
 
 
 def fill_as_lowest(table: Table) -> None:

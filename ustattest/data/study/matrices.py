@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest.data.sources.frames import Source
+from ustattest.data.sources.stacks import reject_edge_lists
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.gathering import Study, gather
 from ustattest.data.study.plan import StudyPlan
@@ -66,7 +67,9 @@ def _without_empty_regions(matrices: list[pd.DataFrame], notes: Notes) -> None:
 
 
 def gather_matrices(data: Sequence[Any], study: StudyPlan, names: Any, notes: Notes) -> Study:
-    given = Arguments.of(data, None)
+    for each in data:
+        reject_edge_lists(each)
+    given = Arguments.of(data, None, study.groups, of_matrices=True)
     if given.subjects is None:
         raise InputError("compare_matrices takes a list or an array of matrices, one a subject.")
     names, matrices = None if names is None else list(names), []

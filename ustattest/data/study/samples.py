@@ -47,6 +47,8 @@ class Samples:
     """What `values=` said the numbers are."""
     other_counts: tuple[Floats, ...] | None = None
     """For counts: each row's total in the genes that the table leaves out, if that is known."""
+    totals_name: str | None = None
+    """The column that those came from."""
     missing_is_lowest: bool = False
     measured: tuple[tuple[str, int], ...] = ()
     """The covariates that are measurements, each with its column of `covariates`."""

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ustattest._types import Ints
 from ustattest.data.files.loading import read_text
-from ustattest.data.sources.frames import Source
+from ustattest.data.sources.frames import Source, as_source
 from ustattest.data.sources.labels import as_categories, split_off
 from ustattest.data.sources.names import locate
 from ustattest.errors import InputError, a_few, counted
@@ -79,9 +79,34 @@ def _from_labels(labels: Any, names: pd.Index, notes: Notes) -> dict[Hashable, I
     return {name: np.flatnonzero(sets.codes == code) for code, name in enumerate(sets.categories)}
 
 
+def _from_table(table: pd.DataFrame, names: pd.Index, notes: Notes) -> dict[Hashable, Ints]:
+    """One row for each variable and its set, or for each module, or one column for each set."""
+    if {"module", "variables"} <= {*table}:
+        members = zip(table["module"], table["variables"], strict=True)
+        return _from_members({f"module {name}": each for name, each in members}, names, notes)
+    if table.shape[1] == 1 and table.index.dtype.kind not in "iu":
+        return _from_labels(table.iloc[:, 0], names, notes)
+    table = table.astype(object).reset_index(drop=True)
+    columns = [each[each.notna() & (each != "")] for _, each in table.items()]
+    found = [np.sum(locate(pd.Index(each.unique()), names, Notes()) >= 0) for each in columns]
+    # Sets may be numbered as the variables are, but then their numbers recur.
+    is_long = len(found) == 2 and not (all(found) and all(each.is_unique for each in columns))
+    if is_long:
+        variables, labels = (columns[at] for at in np.argsort(np.negative(found), kind="stable"))
+        return _from_members(dict(iter(variables.groupby(labels, sort=False))), names, notes)
+    if any(found) and not all(found):
+        raise InputError(
+            "A table of sets must have two columns, a variable and its set, or else one column of "
+            f"variables for each set. Choose two of {a_few(table.columns, 8)}."
+        )
+    return _from_members(dict(zip(table, columns, strict=True)), names, notes)
+
+
 def resolve_sets(sets: Any, variables: tuple[Hashable, ...], notes: Notes) -> dict[Hashable, Ints]:
     names = pd.Index(variables, tupleize_cols=False)
     sets = read_gmt(sets) if isinstance(sets, str | os.PathLike) else sets
+    if len(getattr(sets, "shape", ())) == 2 and not isinstance(sets, np.ndarray):
+        return _from_table(as_source(sets).frame, names, notes)
     if isinstance(sets, Mapping) and all(
         isinstance(each, Iterable) and not isinstance(each, str) for each in sets.values()
     ):

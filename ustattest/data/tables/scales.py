@@ -1,7 +1,8 @@
 """Puts answers in order that are words, such as "Agree" or "1 - Never"."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ Scale = dict[str, float]
 
 _MOST_ANSWERS = 14
 _NUMBERED = re.compile(r"\(?([-+]?\d{1,2})(?:$|\s*[-–=:.)(]\s*[^\W\d]| +[^\W\d]{3})")
+_CODE = re.compile(r"\d|^.{1,2}$|^[ivx]+[a-c]?$|^(stage|grade|level|class|group) ")
 _DEGREES = {
     **dict.fromkeys(("strongly", "very", "highly"), 2.0),
     **dict.fromkeys(("completely", "totally", "extremely"), 3.0),
@@ -98,3 +100,26 @@ def worded_answers(columns: dict[Hashable, pd.Series], numeric: int) -> dict[Has
             found[name] = np.array([*(scale.get(each, np.nan) for each in cells), np.nan])[codes]
     answers = answers if len(answers) > 1 else {}
     return answers | labels if len(labels) > max(numeric, 2) else answers
+
+
+def is_alphabetical(levels: Sequence[Any]) -> bool:
+    """Whether three or more words stand as sorting leaves them. Codes such as T1 or B may."""
+    texts = list(map(folded, levels))
+    are_words = all(isinstance(x, str) for x in levels) and not any(map(_CODE.search, texts))
+    return len(texts) > 2 and are_words and (texts == sorted(texts) or levels == sorted(levels))
+
+
+def in_order_of_scale(column: pd.Series) -> pd.Series | None:
+    """An ordered column anew, if its levels were only sorted, and a known scale says otherwise."""
+    levels = column.cat.categories.tolist()
+    texts = [" ".join(folded(each).split()) for each in levels]
+    if texts != sorted(texts) and levels != sorted(levels, key=str):
+        return None
+    words = {each for each in texts if not NO_ANSWER.fullmatch(each)}
+    numbers = {each: float(each) for each in words if re.fullmatch(r"[-+]?\d{1,9}", each)}
+    scale = _coded(words, _ANSWERS + _COULD_BE_LABELS) or _numbered(words)
+    if not (scale := numbers if len(numbers) == len(words) else scale):
+        return None
+    ranked = sorted((scale[x], at) for at, x in enumerate(texts) if x in words)
+    order = [levels[at] for _, at in ranked]
+    return None if order == levels else column.cat.set_categories(order)

@@ -13,7 +13,7 @@ from ustattest.columns import Values, is_sparse
 from ustattest.data.sources.cells import EXACT_INTEGERS, Number, read_cells
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.sources.names import is_default
-from ustattest.data.tables.scales import worded_answers
+from ustattest.data.tables.scales import in_order_of_scale, worded_answers
 from ustattest.errors import InputError, a_few
 
 
@@ -114,7 +114,10 @@ def _read_column(column: pd.Series, name: Hashable, table: Table) -> Floats | No
     if isinstance(dtype, pd.CategoricalDtype):
         if not dtype.ordered:
             return None
-        table.levels[name] = dtype.categories.tolist()
+        if (reordered := in_order_of_scale(column)) is not None:
+            column = reordered
+            table.worded.append(name)
+        table.levels[name] = column.cat.categories.tolist()
         codes = column.cat.codes.to_numpy()
         return np.where(codes < 0, np.nan, codes)
     if dtype.kind == "c":

@@ -1,5 +1,6 @@
 """What an estimator has to supply, and the simplest one: a kernel on measurements."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -14,7 +15,7 @@ from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.study.screening import Screening, heavily_tied, reject_heavy_ties, screen
 from ustattest.data.tables.ranks import normal_scores, scored
 from ustattest.engine.pairs import Estimates
-from ustattest.engine.tiles import Tiles
+from ustattest.engine.tiles import PAIR_NANOSECONDS, Tiles
 from ustattest.errors import InputError, counted
 from ustattest.inference.estimators.covariates import decorrelated, residuals, with_ties_kept
 from ustattest.inference.estimators.ties import Ties
@@ -26,6 +27,7 @@ from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 from ustattest.kernels.registry import get_kernel, registered_name
 from ustattest.notes import Notes
+from ustattest.resources.limits import max_hours, require_time
 
 LEAST_UNEXPLAINED = 0.05
 """A bound on 1 − r², so that a nearly perfect correlation does not outweigh all other pairs."""
@@ -86,6 +88,17 @@ class Estimator:
     def data_columns(self, variables: Ints) -> Ints:
         """The columns of the samples from which these rows of the matrix are computed."""
         return variables
+
+    def require_feasible(self, n_variables: int) -> None:
+        """Refuses a job that is surely too long, before any time goes into preparing its values."""
+        kernel, pairs = self.variance.computed_kernel, math.comb(n_variables, 2)
+        # Only a kernel that gets dense scores has a cost that the data cannot lower.
+        gets_scores = self.samples.kind or self.samples.covariates is not None
+        of_kernel = sum(map(kernel.cost, self.samples.nobs)) if gets_scores else 0
+        cost = of_kernel * (kernel.normal_scores and not self.per_unit)
+        cost += (PAIR_NANOSECONDS + self.rescale_nanoseconds) * len(self.samples.groups)
+        if pairs * cost > max_hours() * 3.6e12:
+            require_time(pairs * cost, f"This job ({pairs:,} pairs)", "Use fewer variables")
 
     def require_valid(self, variables: Ints) -> None:
         """Refuses a study in which a test of these variables could not keep its level."""

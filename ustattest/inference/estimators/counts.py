@@ -249,9 +249,12 @@ class Counts(Estimator):
         return found
 
     def notes(self) -> list[str]:
+        name = self.samples.totals_name
         if self._totals:
-            return []
-        cure = "To avoid that, give each row's total count, as scanpy's total_counts does."
+            return [f"Each row's depth was taken from {name!r}."]
+        cure = "To avoid that, give each row's count of all genes in a column named total_counts."
+        if self.samples.other_counts:
+            cure = f"They hold most of {name!r}, which was therefore not used."
         if not self._is_own_sum:
             return [
                 f"With fewer than {FEWEST_VARIABLES} variables a row's depth cannot be told, so it "

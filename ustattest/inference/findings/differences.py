@@ -14,7 +14,7 @@ from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.shuffling.contrasts import PermutedContrasts
 from ustattest.resources.activity import checkpoint
-from ustattest.resources.limits import require_memory
+from ustattest.resources.limits import require_memory, require_time
 
 _LEAST_EIGENVALUE_CAP = 4.0
 """A weaker factor is as small as the smallest module, and hides none."""
@@ -119,15 +119,21 @@ def _dot(vectors: Singles, matrix: Singles) -> Singles:
     return (vectors.reshape(-1, len(matrix)) @ matrix).reshape(*vectors.shape[:-1], -1)
 
 
+def _product_cost(units: int, width: int) -> float:
+    return width**2 * (0.3 + 0.001 * units)
+
+
 @dataclass(frozen=True)
 class OfUnits(Differences):
     """D is a contrast of the units' scores in the dense test, held as units × d × d numbers."""
 
     @classmethod
-    def of(cls, units: UnitScores, variables: Ints) -> "OfUnits":
+    def of(cls, units: UnitScores, variables: Ints, products: int) -> "OfUnits":
         width, problem = len(variables), units.problem(Pairs(variables))
         count, what = units.contrasts.units, f"The search for modules among {width:,} variables"
         require_memory(4.0 * (count + 64) * width**2, what, "Use fewer variables")
+        cost = problem.tiles.cost + products * _product_cost(count, width)
+        require_time(cost, what, "Use fewer variables or resamples")
         scores, size = np.zeros((count, width, width), np.float32), problem.tiles.size
         for left, right in problem.tiles:
             checkpoint()
@@ -144,7 +150,7 @@ class OfUnits(Differences):
 
     @property
     def cost(self) -> float:
-        return self.scores[0].size * (0.3 + 0.001 * len(self.scores))
+        return _product_cost(*self.scores.shape[:2])
 
     def times(self, orders: Ints) -> Product:
         weights = self.contrasts.columns(orders, np.float32)[0]
@@ -153,12 +159,14 @@ class OfUnits(Differences):
         return lambda vectors: vectors @ matrices
 
 
-def differences_of(problem: Problem, variables: Ints, seed: int) -> list[list[Differences]]:
+def differences_of(
+    problem: Problem, variables: Ints, seed: int, products: int
+) -> list[list[Differences]]:
     """For each null that a module must pass, the views of the data in which it is sought."""
     units = unit_scores(problem, seed, in_batches=False)
     if (table := units.design.score_table(variables)) is None:
         units = unit_scores(problem, seed) if batch_size(problem.design) else units
-        found = OfUnits.of(units, variables)
+        found = OfUnits.of(units, variables, products)
         return [[replace(found, contrasts=each)] for each in units.nulls(False)]
     seen = ~np.isnan(table)
     table = _standard(np.nan_to_num(table), seen)

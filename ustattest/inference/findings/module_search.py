@@ -30,6 +30,11 @@ def ladder(width: int) -> Ints:
     return np.unique(np.geomspace(SMALLEST, top, count + 1).round().astype(np.int64))[::-1]
 
 
+def n_products(sizes: Ints) -> int:
+    """How many vectors one search multiplies by D."""
+    return _LANCZOS_STEPS + 2 * (_STEPS + 1) * len(sizes)
+
+
 def _unit(vectors: Singles) -> Singles:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-20)
 
@@ -79,6 +84,8 @@ def settled(times: Product, signs: Singles, direction: int) -> Singles:
     """The ladder's sizes are coarse, so each variable is then given to the likelier side."""
     for _ in range(5):
         size, inside = np.count_nonzero(signs), signs != 0
+        if size < 2:
+            break
         links = direction * times(signs[None, None])[0, 0] / (size - inside)
         own = float(np.mean(links[inside] * signs[inside]))
         others = links[~inside & (links != 0)]

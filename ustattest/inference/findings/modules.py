@@ -22,6 +22,7 @@ from ustattest.inference.findings.module_search import (
     Singles,
     climb,
     ladder,
+    n_products,
     settled,
 )
 from ustattest.inference.pairs.problem import Problem
@@ -67,7 +68,7 @@ def _batch(differences: Differences, sizes: Ints, seed: int, count: int, number:
 def _shuffled(differences: Differences, sizes: Ints, count: int, seed: int, run: Run) -> Floats:
     """Shuffles × directions × sizes."""
     batch = int(np.clip(_BATCH_VALUES // len(differences.start), 8, 50))
-    cost = differences.cost * (12 + 6 * len(sizes))
+    cost = differences.cost * n_products(sizes)
     require_time(count * cost, "The search for modules", "Use fewer variables or resamples")
     search = partial(_batch, differences, sizes, seed, batch)
     found = repeat("Searching", search, math.ceil(count / batch), batch * cost, run)
@@ -201,7 +202,7 @@ def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run
         raise InputError(f"Modules need more than {SMALLEST} variables. Look at the pairs instead.")
     variables, sizes = np.sort(variables), ladder(len(variables))
     with single_threaded_blas():
-        nulls = differences_of(problem, variables, seed)
+        nulls = differences_of(problem, variables, seed, count * n_products(sizes))
     shuffled = [
         np.stack([_shuffled(each, sizes, count, seed, run) for each in views], 1) for views in nulls
     ]

@@ -171,7 +171,12 @@ def _welch(
     total = variances.sum()
     if design.samples.paired:
         plain = np.square(np.subtract(*influence)).sum()
-        total = max(total - 2 * influence[0] @ influence[1], _LEAST_PAIRED_SHARE * plain)
+        least = _LEAST_PAIRED_SHARE * plain
+        if df <= FEW_DF:
+            # The corrections are then as noisy as what they take off. And a correlation of few
+            # units also spends two of them on its spreads, as in Fisher's n − 3.
+            least = plain if design.matrix_per_unit else plain * df / max(df - 2, 1)
+        total = max(total - 2 * influence[0] @ influence[1], least)
     elif total:
         df = total**2 / (variances**2 / design.df_of_mean).sum()
     if not total > 0:

@@ -75,6 +75,7 @@ class ResampledNull(Null):
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
         nbytes = 9.0 * self.n_resamples * len(rows.statistic)
         require_memory(nbytes, "Resampling every row", "Use fewer resamples, or null='sidak'")
+        self.require_feasible(self.problem, self.n_resamples)
         reached = (self.resample(True, run) >= _counting_ties(rows.statistic)).sum(axis=0)
         return (reached + 1) / (self.n_resamples + 1)
 

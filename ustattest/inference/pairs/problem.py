@@ -168,6 +168,7 @@ class Problem:
 
     def scan(self, floors: Floors, reductions: Sequence[Reduction], run: Run, what: str) -> None:
         """One pass over the tested pairs. `what` names it in a progress bar."""
+        self.tiles.require_feasible(len(self.tested_tiles) / len(self.tiles))
         scan(self, floors, reductions, run, what, self.tested_tiles)
 
 

@@ -164,3 +164,40 @@ test_that("a value label that says 'Refused' is doubted", {
   answers$a <- structure(replace(answers$a, 1:3, 6), labels = c(Never = 1, Refused = 6))
   expect_warning(ustat_test(answers, groups = labels), "Refused")
 })
+
+test_that("a design matrix gives the groups, and a table gives the sets", {
+  two <- droplevels(iris[51:150, ])
+  expected <- ustat_test(two[1:4], groups = two$Species)
+  for (design in list(~ 0 + Species, ~Species)) {
+    expect_equal(ustat_test(two[1:4], groups = model.matrix(design, two))$p.value, expected$p.value)
+  }
+  sets <- list(sepal = names(two)[1:2], petal = names(two)[3:4])
+  expect_equal(ustat_sets(expected, sets = stack(sets))$table, ustat_sets(expected, sets = sets)$table)
+  survey <- structure(list(variables = two), class = c("survey.design2", "survey.design"))
+  expect_error(ustat_test(survey, groups = "Species"), "weights and strata are not supported")
+})
+
+test_that("several scans under one name warn", {
+  set.seed(1)
+  scans <- replicate(36, matrix(rnorm(120), 30), simplify = FALSE)
+  names(scans) <- rep(paste0("child", 1:12), each = 3)
+  groups <- rep(c("a", "b"), each = 18)
+  expect_warning(ustat_test(scans, groups = groups), "same name: child1")
+  expect_warning(ustat_test(simplify2array(scans), groups = groups), "same name: child1")
+  expect_equal(unname(ustat_test(scans, groups = groups, subjects = names(scans))$n.units), c(6, 6))
+})
+
+test_that("Seurat gives its counts, its identities and the total of the chosen assay", {
+  skip_if_not_installed("SeuratObject")
+  set.seed(1)
+  counts <- function(kind, mean) {
+    matrix(rpois(480, mean), 6, dimnames = list(paste0(kind, 1:6), paste0("cell", 1:80)))
+  }
+  cells <- suppressWarnings(SeuratObject::CreateSeuratObject(counts("gene", 90)))
+  antibodies <- counts("protein", 20)
+  cells[["ADT"]] <- SeuratObject::CreateAssayObject(counts = antibodies)
+  SeuratObject::Idents(cells) <- groups <- rep(c("a", "b"), 40)
+  found <- ustat_test(cells, groups = "ident", values = "counts", assay = "ADT")
+  expect_equal(found$p.value, ustat_test(t(antibodies), groups = groups, values = "counts")$p.value)
+  expect_match(found$notes[1], "layer 'counts'")
+})

@@ -1,0 +1,85 @@
+"""Notices one value that fills a suspicious share of an otherwise continuous variable."""
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+from scipy.special import pdtrc
+
+from ustattest._types import Floats
+from ustattest.checks.case import Case
+from ustattest.checks.groupwise import LEVEL, columns_of, most_urgent, pvalues_of_units
+from ustattest.errors import a_few
+from ustattest.notes import Doubt
+
+_SHARE = 0.05
+"""A smaller share of filled cells, or a smaller gap in it, weakens a correlation by too little."""
+_NEIGHBOURS = 12
+"""The nearest other values, whose counts say how often rounding makes a value recur."""
+_HEIGHT = 3
+"""A value stands out if it is clearly more than so many times as common as its neighbours."""
+_CENTRAL = 0.25
+"""A mean or a median lies within so many standard deviations of that of the other values."""
+
+
+def _spike(column: Floats) -> float | None:
+    """The commonest value, if it stands out from its neighbours."""
+    values, counts = np.unique(column[column == column], return_counts=True)
+    if len(values) <= _NEIGHBOURS or counts.max() < _SHARE * counts.sum():
+        return None
+    top = int(counts.argmax())
+    near = np.argsort(abs(np.arange(len(values)) - top), kind="stable")[1 : _NEIGHBOURS + 1]
+    is_chance = pdtrc(counts[top] - 1, _HEIGHT * counts[near].mean()) * len(values) > LEVEL
+    # A floor or a ceiling is a matter of `values=`, and so are the zeros of counts.
+    is_zero = values[top] == 0 and top == 0 and values[1] != 1
+    is_inside = 0 < top < len(values) - 1
+    return float(values[top]) if not is_chance and (is_inside or is_zero) else None
+
+
+def _is_central(column: Floats, value: float) -> bool:
+    others = column[np.isfinite(column) & (column != value)]
+    gaps = abs(np.array([others.mean(), np.median(others)]) - value)
+    return bool(gaps.min() < max(_CENTRAL, 3 / np.sqrt(len(others))) * others.std())
+
+
+def filled_cells(case: Case) -> Iterator[Doubt]:
+    """A cell that was filled in says nothing of its row, and so weakens every correlation."""
+    samples = case.study.samples
+    if samples.kind == "counts" or not case.design.has_observations:
+        return
+    observed, commonest, distinct = samples.profile[:, :, case.variables]
+    shares = commonest / np.maximum(observed, 1) * (distinct > _NEIGHBOURS) * (commonest > 4)
+    if shares.max() < _SHARE:
+        return
+    priority = np.zeros(len(samples.names))
+    priority[case.variables] = shares.max(axis=0)
+    chosen = most_urgent(np.flatnonzero(priority >= _SHARE), priority, samples)
+    # A table that is mostly zeros holds normalised counts, which `unequal_margins` looks at.
+    zeros_may_be_gaps = np.median(commonest.sum(axis=0) / observed.sum(axis=0).clip(1)) < 0.5
+    zeros_may_be_gaps &= samples.kind is None
+    tables, zeros, means = columns_of(samples, chosen), list[Hashable](), dict[Hashable, float]()
+    for at, variable in enumerate(chosen):
+        columns, name = [each[:, at] for each in tables], samples.names[variable]
+        spikes = [(x, value) for x in columns if (value := _spike(x)) is not None]
+        for column, value in spikes:
+            if value and _is_central(column, value):
+                means[name] = value
+        if zeros_may_be_gaps and len(tables) > 1 and any(value == 0 for _, value in spikes):
+            # Real zeros, as of a price that did not move, do harm only if their share differs.
+            marks = [1.0 * (x == 0)[:, None] for x in columns]
+            is_clear = pvalues_of_units(marks)[0] * np.sum(priority >= _SHARE) < LEVEL
+            zeros += [name] if is_clear and np.ptp([x.mean() for x in marks]) > _SHARE else []
+    harm = "That weakens their correlations, which can pass for a difference."
+    if zeros:
+        yield Doubt(
+            f"The value 0 fills more of one group than of another in {a_few(zeros)}, which are "
+            f"otherwise continuous. {harm}",
+            "If 0 marks a missing cell, say so (--na 0 on the command line), or replace it with "
+            "NaN or NA. If these are normalised counts, pass the raw ones with values='counts'.",
+        )
+    if means:
+        name, value = next(iter(means.items()))
+        yield Doubt(
+            f"One value near the middle fills many cells of {a_few(means)}, such as {value:.7g} in "
+            f"{name}, so it seems to have been imputed. {harm}",
+            "Pass those cells as missing (NaN, NA or empty). Each pair then uses its own rows.",
+        )
