@@ -23,7 +23,7 @@ import pandas as pd
 
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
-from validity import alternatives, designs, doubts, findings, overview, sweep
+from validity import alternatives, designs, doubts, findings, formulas, overview, sweep
 
 REPETITIONS = 1000
 # The level is exact whenever 0.05 (B + 1) is whole, so a few permutations will do.
@@ -215,6 +215,7 @@ SECTIONS = {
         designs.dependent_rows,
         designs.subjects,
         designs.covariates,
+        formulas.formula_power,
         doubts.the_warnings,
         doubts.the_check,
         alternatives.dense_power,

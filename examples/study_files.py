@@ -39,6 +39,7 @@ def expression(folder: Path, rng: Rng) -> None:
         folder / "expression.tsv", sep="\t"
     )
     sheet = {"tissue": np.repeat(["normal", "tumour"], 60), "batch": np.array(list("ABC"))[batch]}
+    sheet["age"] = rng.integers(30, 80, 120)
     pd.DataFrame(sheet, samples).to_csv(folder / "sample_sheet.csv")
     sets = zip(numbered("pathway_", 12), np.reshape(genes, (12, 10)), strict=True)
     lines = ["\t".join([name, "simulated", *members]) + "\n" for name, members in sets]
@@ -81,6 +82,7 @@ def brain(folder: Path, rng: Rng) -> None:
         signal = in_blocks(rng, 160, strengths, 6) + motion * rng.standard_normal((160, 1))
         scan = pd.DataFrame(lfilter([1], [1, -0.5], signal, axis=0), columns=regions)
         scan.round(3).to_csv(folder / f"scans/{name}_timeseries.tsv", sep="\t", index=False)
+    people["age"] = rng.integers(18, 60, 40)
     people.to_csv(folder / "participants.tsv", sep="\t", index=False)
     atlas = pd.DataFrame({"region": regions, "network": networks})
     atlas.to_csv(folder / "atlas.csv", index=False)
@@ -103,6 +105,20 @@ def survey(folder: Path, rng: Rng) -> None:
     table.to_csv(folder / "survey.csv", index=False)
 
 
+def trial(folder: Path, rng: Rng) -> None:
+    """The treatment loosens the three symptoms of sleep. A fifth of the people miss week 12."""
+    items = "insomnia waking fatigue sadness guilt crying worry tension panic".split()  # noqa: SIM905
+    person, week = np.tile(np.arange(600), 2), np.repeat([0, 12], 600)
+    is_treated = person >= 300
+    states = np.vstack([in_blocks(rng, 900, [0.6] * 3, 3), in_blocks(rng, 300, [0, 0.6, 0.6], 3)])
+    states += 0.6 * in_blocks(rng, 600, [0.5] * 3, 3)[person] - 0.3 * (week > 0)[:, None]
+    table = pd.DataFrame(np.digitize(states, [-0.8, 0, 0.8]), columns=items)
+    table.insert(0, "week", week)
+    table.insert(0, "arm", np.where(is_treated, "treatment", "placebo"))
+    table.insert(0, "person", np.array(numbered("P", 600))[person])
+    table[(week == 0) | (rng.random(1200) > 0.2)].to_csv(folder / "trial.csv", index=False)
+
+
 def stocks(folder: Path, rng: Rng) -> None:
     """Spells of high volatility give heavy tails. Banks move together more in the second year."""
     days = pd.bdate_range("2023-01-02", "2024-12-31", name="date")
@@ -118,5 +134,5 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
-    for write in (expression, brain, survey, stocks, single_cells):
+    for write in (expression, brain, survey, trial, stocks, single_cells):
         write(Path(sys.argv[1]), np.random.default_rng(0))

@@ -4,6 +4,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import ustattest as ut
 
@@ -27,6 +28,8 @@ VALUES = {
     "lowest": {"nan_policy": "lowest"},
 }
 COVARIATES = ("none", "of rows", "batch", "of subjects")
+VISITS = "~ a * b"
+FORMULAS = ("~ age", "~ a + b", "~ a * age", VISITS)
 NULLS = ("sidak", "gumbel", "permutation", "bootstrap")
 ALTERNATIVES = ("sparse", "dense", "any")
 
@@ -37,9 +40,11 @@ class Study(NamedTuple):
     values: str = "measured"
     covariates: str = "none"
     groups: int = 2
+    formula: str = ""
 
     def __str__(self):
-        return "-".join(map(str, self._replace(paired="paired" if self.paired else "unpaired")))
+        fields = self._replace(paired="paired" if self.paired else "unpaired")
+        return "-".join(map(str, fields)).removesuffix("-")
 
     def arguments(self, seed=0, width=None):
         """The function, its table and its options. The last group has other margins."""
@@ -55,10 +60,18 @@ class Study(NamedTuple):
             "batch": np.array(["a", "b"])[np.arange(len(unit)) % 2],
             "of subjects": rng.normal(size=unit.max() + 1)[labels],
         }[self.covariates]
+        about = pd.DataFrame(
+            {"a": group % 2 == 0, "b": group // 2 == 0, "age": np.sin(unit) + group}
+        )
+        people = {"clusters": unit % (2 * units) if self.formula == VISITS else None}
         if self.design == "matrices":
             matrices = [np.corrcoef(each.T) for each in table.reshape(-1, rows, width)]
             given = None if covariate is None else covariate[::rows]
             options = {"groups": group[::rows], "paired": self.paired, "covariates": given}
+            if self.formula:
+                people = {key: each[::rows] for key, each in people.items() if each is not None}
+                about = about[::rows].reset_index(drop=True)
+                options |= {"groups": None, "formula": self.formula, "metadata": about} | people
             return ut.compare_matrices, matrices, options
         if self.values == "counts":
             table = rng.poisson(np.exp(0.8 + 0.6 * table))
@@ -71,6 +84,9 @@ class Study(NamedTuple):
         options = {"groups": group, "paired": self.paired, "covariates": covariate}
         options |= {"serial": True} if self.design == "serial" else {}
         options |= {self.design: labels} if rows > 1 else {}
+        if self.formula:
+            options |= {"groups": None, "formula": self.formula, "metadata": about}
+            options |= people if self.formula == VISITS else {}
         return ut.compare, table, options | VALUES[self.values]
 
     def compare(self, **more):
@@ -91,6 +107,17 @@ def studies():
             study.values == "measured" and study.covariates in ("none", "of subjects")
         ):
             yield study
+    for design, formula in product(SIZES, FORMULAS):
+        for values, covariates in (
+            ("measured", "none"),
+            ("measured", "of rows"),
+            ("counts", "none"),
+            ("ordinal", "none"),
+        ):
+            is_plain = (values, covariates) == ("measured", "none")
+            is_varied = design != "matrices" and formula in ("~ age", VISITS)
+            if (is_plain or is_varied) and (design, formula) != ("serial", VISITS):
+                yield Study(design, False, values, covariates, 4, formula)
 
 
 def questions_of_the_test(result):
@@ -106,11 +133,11 @@ def questions_of_the_test(result):
 
 def questions_of_the_study(result):
     """The others."""
-    two = result.groups[::-1][:2]
+    two = None if result.term else result.groups[::-1][:2]
     return {
         "conf_int": result.conf_int,
         "discoveries": lambda: result.pairs(fdr=0.5),
-        "min_difference": lambda: result.pairs(min_difference=0.1, groups=two),
+        "min_difference": lambda: result.pairs(min_difference=0.1, groups=two or result.groups[:2]),
         "bound": result.bound,
         "overall": lambda: result.overall(groups=two),
         "modules": lambda: result.modules(groups=two, n_resamples=19),

@@ -21,6 +21,7 @@ _MAXIMUM = _VARIANCES | {"clx", "compare_matrices"}
 _ROWS = {"compare", "calibrate", "clx", "compare_sets", "estimate"}
 _TABLES = _ROWS | {"corr"}
 _GROUPS = {"compare", "clx", "compare_matrices", "compare_sets"}
+_FORMULAS = _GROUPS - {"clx"}
 _ALL = _TABLES | _MAXIMUM
 _MEANS = {"compare_means"}
 
@@ -55,6 +56,31 @@ class StudyOptions:
         "A column name, or one label per row. Groups keep a categorical's order, and else are "
         "sorted.",
     )
+    formula: str | None = _option(
+        None,
+        _FORMULAS,
+        "str",
+        'In place of `groups`: what the correlations may depend on, as in "~ sex + age" or '
+        '"~ arm * visit". The last term is tested, adjusted for the others. A number is a slope, '
+        "text and categoricals are factors, and an ordered categorical is a trend over its levels. "
+        "It may call C, ordered, I, log, log2, log10, log1p, sqrt, exp, abs and scale.",
+        help="in place of --groups: what the correlations may depend on, as in '~ sex + age' or "
+        "'~ arm * visit'; the last term is tested",
+    )
+    term: str | None = _option(
+        None,
+        _FORMULAS,
+        "str",
+        "The term of `formula` to test, if not the last.",
+        help="the term of the formula to test, if not the last",
+    )
+    metadata: Any = _option(
+        None,
+        _GROUPS | _MEANS,
+        "table",
+        "Holds the columns that `formula`, `groups`, `clusters` and the like name, if the data do "
+        "not. It has one row for each row or subject, and is matched as labels are.",
+    )
     paired: Any = _option(
         False,
         _GROUPS,
@@ -65,10 +91,12 @@ class StudyOptions:
     )
     clusters: Any = _option(
         None,
-        _ROWS,
+        _ROWS | {"compare_matrices"},
         "str or array_like",
         "A column name or one label per row, for replicates, families or repeated visits. Each "
-        "group has one matrix over all its rows, and the clusters are what is independent.",
+        "group has one matrix over all its rows, and the clusters are what is independent. A "
+        "cluster may occur in several groups. With subjects or matrices, it says which of those "
+        "belong to one person.",
         help="rows with the same label here belong together, as replicates or relatives do",
         metavar="COLUMN",
     )

@@ -33,6 +33,7 @@ OPTIONS: dict[str, list[Any]] = {
     "variance": ["stabilized", "jackknife"],
     "null": ["sidak", "gumbel", "permutation", "bootstrap"],
     "row": [None, 0],
+    "formula": [None, "~ age", "~ sex + group", "~ group * visit"],
 }
 USUAL: Cell = {name: levels[0] for name, levels in OPTIONS.items()}
 # Thousands of tied variables try the far tail of the largest statistic, and only that is recorded.
@@ -62,6 +63,7 @@ def _makes_sense(cell: Cell) -> bool:
     data, values = cell["data"], cell["values"]
     return not (
         (cell["paired"] and (cell["split"] != "even" or cell["groups"] > 2))
+        or (cell["formula"] and cell["paired"])
         or (values and (cell["kernel"] or cell["variance"] != "stabilized"))
         or (values == "counts" and data not in ("cells", "gut"))
         or (values == "lowest" and data not in ("leukemia", "stocks", "tumours", "amplitudes"))
@@ -104,8 +106,19 @@ def _draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[
         "measured": rng.normal(size=len(table)),
     }
     given = cell["covariates"] and {"z": covariates[cell["covariates"]]}
+    if cell["formula"]:
+        # Two neighbouring units are one person's visits.
+        traits = {
+            "age": rng.gamma(4, size=units)[unit],
+            "sex": unit % 2 == 0,
+            "visit": unit % 2 == 0,
+        }
+        traits["group"] = groups[unit // 2 * 2 * rows].astype(str)
+        options |= {"formula": cell["formula"], "metadata": traits}
+        if "visit" in cell["formula"] and cell["design"] != "serial":
+            options["clusters"] = unit // 2
     return table, options | {
-        "groups": groups,
+        "groups": None if cell["formula"] else groups,
         "serial": cell["design"] == "serial",
         "covariates": given,
     }
@@ -120,7 +133,7 @@ def _answers(table: Any, options: dict[str, Any], wanted: list[str]) -> Iterator
     except ut.InputError:
         result = test()
     yield from result.tests.pvalue.rename({"sparse": "maximum"}).items()
-    two = result.groups[:2]
+    two = None if result.term else result.groups[:2]
 
     def of_sets() -> Any:
         found = result.sets(_SETS, True, n_resamples=39).summary_frame().set_index("set").pvalue
@@ -131,7 +144,9 @@ def _answers(table: Any, options: dict[str, Any], wanted: list[str]) -> Iterator
         ("set", "block"): of_sets,
         ("mean", "strength"): lambda: result.overall(groups=two).pvalue,
         # The true difference is 0, so a bound is wrong only if it is no possible size.
-        ("bound",): lambda: [float(0 < result.bound() <= (np.inf if options["kernel"] else 2))],
+        ("bound",): lambda: [
+            float(0 < result.bound() <= (np.inf if options["kernel"] or result.term else 2))
+        ],
     }
     for names, question in questions.items():
         if {*names} & {*wanted}:

@@ -95,6 +95,8 @@ def arguments(study: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
     options = {name: _labels(each, pd.Index(rows)) for name, each in given.items()}
     if study["covariates"] is not None:
         options["covariates"] = _covariates(study["covariates"], pd.Index(rows))
+    if study.get("metadata") is not None:
+        options["metadata"] = source(study["metadata"])
     if (paired := scalar(study["paired"])) not in (None, False):
         options["paired"] = paired
     return samples, options

@@ -36,15 +36,16 @@ def answer_to(question):
     return None
 
 
-def assert_sane(answer, name):
+def assert_sane(answer, name, of_term):
+    """A slope or a difference of differences has a range of its own."""
     if isinstance(answer, str):
         assert not re.search(r"\b(nan|None|Traceback)\b", answer), (name, answer)
     elif isinstance(answer, float):
-        assert 0 < answer <= 2, name
+        assert 0 < answer <= (np.inf if of_term else 2), name
     elif isinstance(answer, pd.DataFrame):
         assert not answer.isna().any(axis=None), (name, answer)
         for (pattern, ends), column in product(RANGES.items(), answer):
-            if re.fullmatch(pattern, column):
+            if re.fullmatch(pattern, column) and not (of_term and ends[1] == 2):
                 assert answer[column].between(*ends).all(), (name, column, answer)
         if "lower" in answer:
             assert answer.difference.between(answer.lower - 1e-9, answer.upper + 1e-9).all(), name
@@ -71,7 +72,7 @@ def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch
             questions = {name: questions[name] for name in ("tests", "summary")}
         elif result.null == "sidak":
             questions |= tiny.questions_of_the_study(result)
-            two = result.groups[:2]
+            two = None if result.term else result.groups[:2]
             for kind in KINDS:
                 questions[kind] = lambda r=result, k=kind, g=two: r._plot_data(k, None, None, g)
         elif result.null == "permutation":
@@ -79,7 +80,7 @@ def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch
         if result is results[0] or (result is results[8] and study.groups == 2):
             questions["report"] = lambda result=result: report_text(result, tmp_path / "r.html")
         for name, question in questions.items():
-            assert_sane(answer_to(question), (result.null, result.alternative, name))
+            assert_sane(answer_to(question), (result.null, result.alternative, name), result.term)
 
 
 def test_few_studies_are_refused():

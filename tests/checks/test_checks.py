@@ -3,6 +3,7 @@
 import json
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -231,6 +232,17 @@ CASES = {
         "moves all tied values",
         {"covariates"},
     ),
+    "trends_within_cells": (
+        lambda: (
+            table(600)
+            .add(1.5 * table(601).a.to_numpy()[1:] ** 6, axis=0)
+            .round()
+            .assign(age=table(601).a.to_numpy()[1:] ** 6)
+        ),
+        {},
+        "still follow age within a cell",
+        {"formula"},
+    ),
     "unpaired_rows": (
         lambda: table().set_axis([f"s{at % 48}" for at in range(ROWS)]),
         {},
@@ -301,7 +313,7 @@ def test_a_route_runs_a_check(check, route):
     if "n_resamples" in options and route != "sets":
         options = options | {"null": "permutation"}
     with warnings.catch_warnings(record=True, action="always") as caught:
-        result = ROUTES[route](data(), **options)
+        result = ROUTES.get(route, partial(ut.compare, formula="~ age"))(data(), **options)
     doubts = [str(each.message) for each in caught if each.category is ut.UStatWarning]
     assert sum(words in each for each in doubts) == 1, doubts
     assert set(doubts) <= set(result.notes)

@@ -98,8 +98,8 @@ def _test(
 def compare_matrices(*matrices: Any, names: Any = None, **options: Any) -> Comparison:
     """Compare the groups' mean correlation matrices, from one ready-made matrix per subject.
 
-    The diagonal is ignored, and NaN marks a pair that a subject lacks. `groups`, `paired` and
-    `covariates` have one entry per subject.
+    The diagonal is ignored, and NaN marks a pair that a subject lacks. `groups`, `paired`,
+    `clusters`, `covariates` and `metadata` have one entry per subject.
 
     Parameters
     ----------

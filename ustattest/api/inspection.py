@@ -20,7 +20,7 @@ def inspect(
 ) -> dict[str, Any]:
     """`arguments` are those of `compare`, and `names` may name the groups. One group will do."""
     options, study, _ = sort_out(arguments | ({"kernel": GivenKernel()} if matrices else {}))
-    notes, alone = Notes(), len(samples) == 1 and study.groups is None
+    notes, alone = Notes(), len(samples) == 1 and study.groups is None and study.formula is None
     if matrices:
         data = gather_matrices(samples, study, None, notes)
     else:

@@ -19,7 +19,7 @@ from ustattest.inference.analysis import (
     testable,
     why_untested,
 )
-from ustattest.inference.dense.batches import batch_note
+from ustattest.inference.dense.scoring import scoring_note
 from ustattest.inference.estimators.ordinal import NOT_ESTIMABLE
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import DEFAULT_TOP
@@ -55,7 +55,7 @@ def run_test(samples: Samples, method: Method, seed: int, run: Run, notes: Notes
     null_type.require_feasible(problem, method.n_resamples)
     found = analyse(problem, names, null_type, method.alternative, method.n_resamples, seed, run)
     if found.dense:
-        notes.lines += batch_note(design)
+        notes.lines += scoring_note(design)
     if (census := found.search.census).untested:
         pairs = [f"({names[first]}, {names[second]})" for first, second in census.examples]
         notes.add(

@@ -41,6 +41,7 @@ CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
     covariates.curved_covariates,
     covariates.unequal_covariates,
     covariates.adjusted_ties,
+    covariates.trends_within_cells,
     dependence.unpaired_rows,
     dependence.dependent_rows,
     sizes.few_subsets,

@@ -4,11 +4,12 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from ustattest._types import Floats
+from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.columns import Values, as_array, height, in_chunks, is_sparse
 from ustattest.data.sources.names import NO_ANSWER, folded
 from ustattest.errors import a_few
+from ustattest.inference.designs import Design
 from ustattest.kernels.guards import seems_degenerate_on
 from ustattest.notes import Doubt
 
@@ -81,13 +82,19 @@ def undefined_variables(case: Case) -> Iterator[Doubt]:
 
 
 def heavy_tails(case: Case) -> Iterator[Doubt]:
+    """Each group's residuals are scaled before they are permuted, so that is no cure for them."""
+    if case.relies_on_rows or (case.infers and case.design.samples.covariates is not None):
+        yield from outliers(case.design, case.variables)
+
+
+def outliers(design: Design, variables: Ints) -> Iterator[Doubt]:
     """One outlier can decide a moment while its estimated variance stays small, at any n."""
-    design, samples = case.design, case.study.samples
-    if not (case.relies_on_rows and design.variance.computed_kernel.bilinear):
+    samples = design.samples
+    if design.matrix_per_unit or not design.variance.computed_kernel.bilinear:
         return
     heavy = np.zeros(len(samples.names), dtype=bool)
     for values in samples.values:
-        for at, columns in in_chunks(values, case.variables):
+        for at, columns in in_chunks(values, variables):
             # Halves, so that the range of values near the largest float is finite.
             columns = columns / 2 - np.fmin.reduce(columns) / 2
             columns /= np.fmax.reduce(columns).clip(1e-308)
@@ -99,7 +106,9 @@ def heavy_tails(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             f"There are outliers or heavy tails in {names}. With this kernel they can cause false "
             "alarms at any sample size.",
-            "Use the default kernel, or null='permutation'.",
+            "Use the default kernel."
+            if samples.covariates
+            else "Use the default kernel, or null='permutation'.",
         )
 
 

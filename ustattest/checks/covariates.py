@@ -7,12 +7,15 @@ import numpy as np
 from ustattest._types import Floats
 from ustattest.checks.case import Case
 from ustattest.columns import as_array, select
+from ustattest.data.study.trends import explained
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
 from ustattest.inference.estimators.covariates import residuals
 from ustattest.notes import Doubt
 
 _VARIABLES = 20
+_MATERIAL_TREND = 0.4
+"""In standard errors of a correlation, as for unequal margins."""
 _TIED_SHARE = 0.1
 """Rounded measurements stay below this, and rating scales and low counts lie above it."""
 _MATERIAL = 30
@@ -72,4 +75,23 @@ def adjusted_ties(case: Case) -> Iterator[Doubt]:
             f"{a_few([samples.names[at] for at in np.sort(tied)])}. With the kernel "
             f"{kernel.name!r}, that can pass for a difference.",
             "Use the default kernel, or leave the covariates out.",
+        )
+
+
+def trends_within_cells(case: Case) -> Iterator[Doubt]:
+    """Ties keep a trend that `without_trends` would take out of measurements."""
+    samples, predictor = case.study.samples, case.study.predictor
+    if predictor is None or predictor.name in samples.covariate_names:
+        return
+    chosen = np.sort(case.variables)[:: len(case.variables) // _VARIABLES + 1]
+    parts = zip(samples.values, samples.by_group(predictor.to_numpy()), strict=True)
+    # Two variables correlate by about the share that the predictor explains of each.
+    shares = np.array(
+        [explained(as_array(select(x, chosen)), z).mean() - 1 / len(z) for x, z in parts]
+    )
+    if (shares * np.sqrt(samples.nobs)).max() > _MATERIAL_TREND:
+        yield Doubt(
+            f"The values still follow {predictor.name} within a cell, where it explains up to "
+            f"{shares.max():.0%} of their variance. That can pass for a change in correlation.",
+            f"Give {predictor.name} as a covariate too (covariates=, or --covariates).",
         )

@@ -49,7 +49,8 @@ def few_rows(case: Case) -> Iterator[Doubt]:
 
 
 def few_units(case: Case) -> Iterator[Doubt]:
-    if case.approximate and (df := min(case.design.units.df)) < _FEW_DEGREES:
+    df = case.design.contrast_df or min(case.design.units.df)
+    if case.approximate and df < _FEW_DEGREES:
         yield Doubt(
             f"A group has the weight of only {df + 1:.1f} independent "
             f"{case.design.wording.units}, so the p-value is rough, and the test has little power.",
@@ -67,7 +68,11 @@ def few_resamples(case: Case) -> Iterator[Doubt]:
 
 
 def few_shuffles(case: Case) -> Iterator[Doubt]:
-    if case.shuffles and (least := case.design.smallest_pvalue()) > case.alpha:
+    if (
+        case.shuffles
+        and case.design.can_pool
+        and (least := case.design.smallest_pvalue()) > case.alpha
+    ):
         yield Doubt(
             f"So few {case.design.wording.units} can be shuffled in only {1 / least:.0f} distinct "
             f"ways, so a p-value from shuffling cannot reach alpha = {case.alpha:g}, however much "

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ustattest.data.sources.names import folded
+from ustattest.data.study.formulas import Formula
 from ustattest.errors import InputError, warn
 from ustattest.options import MethodOptions, RunOptions, StudyOptions, declared
 
@@ -114,7 +115,11 @@ def options_of(args: argparse.Namespace, function: str) -> dict[str, Any]:
 def label_columns(args: argparse.Namespace) -> list[str]:
     """The columns that options other than --groups name."""
     named = filter(None, [getattr(args, "paired_by", None), args.clusters, args.subjects])
-    return [*named, *listed(args, "covariates", "factors")]
+    return [*named, *listed(args, "covariates", "factors"), *formula_columns(args)]
+
+
+def formula_columns(args: argparse.Namespace) -> list[str]:
+    return Formula.of(args.formula).columns() if getattr(args, "formula", None) else []
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:

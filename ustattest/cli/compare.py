@@ -14,7 +14,6 @@ from ustattest.inference.calibration import SPLITS
 from ustattest.options import require_count, require_level
 from ustattest.results.calibration import Calibration
 from ustattest.results.comparison import Comparison
-from ustattest.results.findings import find_two
 from ustattest.results.plain import members
 
 _SHOWN_PAIRS = 10
@@ -36,6 +35,7 @@ def add_parser(commands: Any) -> None:
         "leukemia.csv --groups subtype --levels BCR/ABL,NEG --null permutation --rng 1",
         "leukemia.csv --groups lineage --fdr 0.05 --pairs pairs.csv --plot pairs.png",
         "genes.tsv --transpose --groups samples.csv",
+        "leukemia.csv --metadata leukemia_patients.csv --formula '~ sex + age'",
     )
     _add_output_options(parser)
     add_comparison_options(parser)
@@ -77,7 +77,9 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE", help="write it all as one HTML file, to send to a colleague")
     add("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
     add(
-        "--plot-kind", metavar="KIND", help="heatmap (the default), modules, network, qq or scatter"
+        "--plot-kind",
+        metavar="KIND",
+        help="heatmap (the default), modules, network, qq, scatter or trend",
     )
 
 
@@ -156,14 +158,21 @@ def _print(
     from ustattest.results import opening, summaries
 
     top, least = _SHOWN_PAIRS if args.top is None else args.top, args.min_difference
-    groups = [result.groups[at] for at in find_two(result.groups, two)] if two else result.groups
     print(result._summary(0 if least or two else top, args.fdr, _calibration(result, args)))
     if least or two:
         pairs = result.pairs(top, min_difference=least, groups=two)
-        print("", summaries.pairs_as_text(groups, pairs, args.fdr, least), sep="\n")
+        print(
+            "",
+            summaries.pairs_as_text(result._hypothesis(two).groups, pairs, args.fdr, least),
+            sep="\n",
+        )
     words = {"overall": opening.of_overall, "modules": opening.of_modules}
     for name in filter(tables.__contains__, words):
-        print("", textwrap.fill(words[name](tables[name], groups, result.alpha), 78), sep="\n")
+        print(
+            "",
+            textwrap.fill(words[name](tables[name], result._hypothesis(two), result.alpha), 78),
+            sep="\n",
+        )
     if args.fdr:
         count = len(tables["pairs"])
         found = "At least " * (count == args.top) + counted(count, "pair")

@@ -32,11 +32,11 @@ def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[li
     if args.subject_files or getattr(args, "matrices", False):
         given, groups = read_subjects(args.files, args)
         return [given], groups
-    single, labelled = len(args.files) == 1, args.groups is not None
+    single, labelled = len(args.files) == 1, bool(args.groups or getattr(args, "formula", None))
     if single != labelled and not (single and one_will_do):
         raise InputError(
-            "Give two or more files, or one file and --groups COLUMN. For one file per subject, "
-            "add --subject-files."
+            "Give two or more files, or one file and --groups COLUMN or --formula. For one file "
+            "per subject, add --subject-files."
         )
     group_names(args)  # refuses a wrong name before the work
     inputs = read_inputs(args.files, args)
@@ -56,7 +56,7 @@ def group_names(args: argparse.Namespace) -> list[Hashable]:
         if len(set(names)) == len(names)
         else [*map(str, range(1, len(names) + 1))] * bool(args.group_names)
     )
-    return [] if args.groups else new_names(args, names)
+    return [] if args.groups or getattr(args, "formula", None) else new_names(args, names)
 
 
 def for_matrices(options: dict[str, Any]) -> dict[str, Any]:

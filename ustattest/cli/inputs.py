@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ustattest.cli.arguments import label_columns, learn_names, listed, split_list
+from ustattest.cli.arguments import formula_columns, label_columns, learn_names, listed, split_list
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.reading import Reading, read_file
 from ustattest.data.files.sheets import SampleSheet, with_sample_sheet
@@ -27,6 +27,8 @@ from ustattest.results.export import resolved
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("selecting data").add_argument
     add("--groups", metavar="COLUMN", help="the column of group labels, or a sample sheet's file")
+    about = "a sample sheet with the columns that --formula, --groups and the like name"
+    add("--metadata", metavar="FILE", help=about)
     add("--label-column", metavar="COLUMN", help="the labels' column in a sample sheet")
     lists: dict[str, Any] = {"action": "append", "metavar": "A,B"}
     add("--levels", help="use these groups alone, in this order", **lists)
@@ -215,7 +217,13 @@ def _reshaped(reading: Reading, args: argparse.Namespace, wanted: dict[str, list
         source = rows_named_like(source, args.sample_names)
     source = where(source, wanted, reading.remarks)
     if args.pivot:
-        named = (args.groups, args.clusters, args.subjects, getattr(args, "paired_by", None))
+        named = (
+            args.groups,
+            args.clusters,
+            args.subjects,
+            getattr(args, "paired_by", None),
+            *formula_columns(args),
+        )
         labels = [each for each in named if each and has_column(source, each)]
         source = pivoted(source, args.pivot[0], args.pivot[1], labels, reading.remarks)
     return source
@@ -229,10 +237,11 @@ def _select(
     wanted = {k: v for k, v in wanted.items() if skip is None or not has_column(skip, k)}
     source, notes = _reshaped(reading, args, wanted), reading.notes
     order = source.columns
-    if args.groups and not has_column(source, args.groups) and resolved(args.groups).is_file():
-        sheet = SampleSheet(
-            args.groups, source.frame.index if source.has_row_names else [], args.na
-        )
+    is_sheet = (
+        args.groups and not has_column(source, args.groups) and resolved(args.groups).is_file()
+    )
+    if path := args.metadata or (is_sheet and args.groups):
+        sheet = SampleSheet(path, source.frame.index if source.has_row_names else [], args.na)
     elif args.label_column and skip is None:
         warn("--label-column does nothing, as --groups names no sample sheet.")
     learn_names(args, [*order, *source.annotations, *(sheet.cells if sheet else ())])
@@ -240,7 +249,7 @@ def _select(
 
     # The labels are taken first, so that no selection of the variables loses them.
     about = dict(source.annotations)
-    for name in [*others, *([] if args.groups is None or sheet else [args.groups])]:
+    for name in [*others, *([] if args.groups is None or is_sheet else [args.groups])]:
         if has_column(source, name):
             labels = split_off(source, name, name, Notes())[1]
             about[labels.name] = labels
@@ -254,13 +263,12 @@ def _select(
         _reject_unknown(absent, order)
         source = _with_variables(source, source.columns.isin(order[chosen]))
     if sheet:
-        source, groups = with_sample_sheet(
-            source, sheet, args.label_column, [*others, *wanted], notes
-        )
-    elif args.groups is not None:
+        label = not args.metadata and args.label_column
+        source, groups = with_sample_sheet(source, sheet, label, [*others, *wanted], notes)
+    if groups is None and args.groups is not None:
         source, groups = _as_annotation(source, args.groups)
-    elif args.levels:
-        raise InputError("--levels chooses among groups, so it needs --groups.")
+    elif groups is None and args.levels:
+        raise InputError("--levels chooses among groups, so it needs --groups. Else use --where.")
     for column, values in wanted.items():
         source = rows_where(source, column, values, reading.remarks)
     for name in others:

@@ -62,8 +62,7 @@ def _match(paths: Sequence[str], sheet: SampleSheet) -> tuple[pd.Index, int]:
     if count > 1:
         raise InputError(
             f"Several files belong to {name!r}: {a_few(pd.Index(paths)[subjects == name])}. Join "
-            "them, or give each a line of the sheet and name their subject with --subjects or "
-            "--paired-by."
+            "them, or give each a line of the sheet and name their person with --clusters."
         )
     return subjects, key
 
@@ -90,9 +89,12 @@ def _in_one_file(
 
 def read_subjects(paths: Sequence[str], args: argparse.Namespace) -> tuple[Arguments, Hashable]:
     """Also the name of the annotation that holds the groups."""
-    if args.groups is None:
-        raise InputError("One table per subject needs a sample sheet: --groups SHEET.")
-    sheet, notes, wanted = SampleSheet(args.groups, [], args.na), Notes(), conditions(args)
+    if not (path := args.metadata or args.groups):
+        raise InputError(
+            "One table per subject needs a sample sheet: --groups or --metadata SHEET."
+        )
+    sheet, notes, wanted = SampleSheet(path, [], args.na), Notes(), conditions(args)
+    label = (args.groups or False) if args.metadata else args.label_column
     learn_names(args, sheet.cells)
     held = _in_one_file(paths[0], sheet, args, notes) if len(paths) == 1 else {}
 
@@ -111,9 +113,7 @@ def read_subjects(paths: Sequence[str], args: argparse.Namespace) -> tuple[Argum
         notes.add(
             f"Matched {counted(len(padded), 'file')} despite leading zeros: {a_few(padded, 3)}."
         )
-    about, groups = sheet.about(
-        subjects, args.label_column, [*label_columns(args), *wanted], notes, key
-    )
+    about, groups = sheet.about(subjects, label, [*label_columns(args), *wanted], notes, key)
     if len(absent := sheet.names()[key].difference([*subjects, ""])):
         notes.add(f"No file was given for {counted(len(absent), 'subject')}: {a_few(absent)}.")
     source = Source(pd.DataFrame(index=subjects), True, about, notes=notes, declared=sheet.declared)
@@ -122,13 +122,13 @@ def read_subjects(paths: Sequence[str], args: argparse.Namespace) -> tuple[Argum
     paths = [paths[at] for at in subjects.get_indexer(data.source.frame.index)]
 
     lines: list[str] = []
-    plain = argparse.Namespace(**vars(args) | {"groups": None, "levels": None})
+    plain = argparse.Namespace(**vars(args) | dict.fromkeys(["groups", "levels", "metadata"]))
     sources = [each.source for each in read_inputs(paths, plain, data.source, lines.append, read)]
     args.known_names, lengths = plain.known_names, sorted(map(len, sources))
     number = counted(len(paths), "table" if held else "file")
     print(
         f"{lines[0]}\nRead {number} in all, of {lengths[0]:,} to "
-        f"{lengths[-1]:,} rows: {data.describe_groups()}.",
+        f"{lengths[-1]:,} rows{'' if groups is None else ': ' + data.describe_groups()}.",
         file=sys.stderr,
     )
     return Arguments(sources, data.source, [1] * len(sources)), groups

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["leukemia"]
+__all__ = ["leukemia", "leukemia_patients"]
 
 
 def leukemia() -> pd.DataFrame:
@@ -23,3 +23,25 @@ def leukemia() -> pd.DataFrame:
     """
     with (files(__name__) / "leukemia.csv").open("rb") as file:
         return pd.read_csv(file).copy()
+
+
+def leukemia_patients() -> pd.DataFrame:
+    """Load the sex, age and stage of the patients in `leukemia`, for use as `metadata`.
+
+    A few values are missing. The source and the licence are the same.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a patient, in the same order, with `sample`, `sex`, `age` and `stage`. The stages B1
+        to B4 and T1 to T4 are each in order, and a bare B or T is an unknown stage.
+
+    Examples
+    --------
+    >>> import ustattest as ut
+    >>> patients = ut.datasets.leukemia_patients()
+    >>> ut.compare(ut.datasets.leukemia(), formula="~ age", metadata=patients).term
+    'age'
+    """
+    with (files(__name__) / "leukemia_patients.csv").open("rb") as file:
+        return pd.read_csv(file)

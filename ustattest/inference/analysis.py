@@ -22,7 +22,6 @@ from ustattest.inference.nulls.base import resampled_critical_value
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, search
-from ustattest.inference.shuffling.permutations import TimeOrder
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_symmetries
@@ -154,7 +153,7 @@ def testable(design: Design, approximate: bool, notes: Notes, may_permute: bool)
         return Screening(np.arange(len(samples.names)), False, {})
     adjusted = samples.covariates is not None
     drops = (design.variance.drops_nearly_constant and approximate) or adjusted
-    may_permute &= not (adjusted or isinstance(design.permutations, TimeOrder))
+    may_permute &= design.can_pool and not adjusted
     cure = "null='permutation' would include them." if may_permute else ""
     return design.estimator.screen(drops, notes, cure)
 

@@ -12,8 +12,8 @@ from ustattest._types import Ints
 from ustattest.data.study.sets import resolve_sets
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.analysis import Dropped, matrix_names, require_valid, testable
-from ustattest.inference.dense.batches import batch_note
 from ustattest.inference.dense.parts import LEAST_TEST_COST
+from ustattest.inference.dense.scoring import scoring_note
 from ustattest.inference.designs import Design
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs, PairsBetween
@@ -65,6 +65,6 @@ class Sets:
         members = {name: each[usable[each]] for name, each in members.items()}
         blocks = _blocks(members, between, notes)
         require_valid(design, used := np.unique(np.concatenate(list(members.values()))))
-        notes.lines += [each for each in batch_note(design) if each not in notes.lines]
+        notes.lines += [each for each in scoring_note(design) if each not in notes.lines]
         dropped = {names[at]: why for at, why in sorted(screening.reasons.items())}
         return cls(Problem(design, Pairs(used)), members, between, blocks, dropped)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ustattest.checks.cells import outliers
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice, warn
@@ -22,6 +23,7 @@ from ustattest.inference.calibration import SPLITS, Splits
 from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
 from ustattest.inference.findings.sizes import bound
+from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
 from ustattest.inference.sets import Sets
@@ -60,7 +62,9 @@ class Comparison:
     alpha : float
         The significance level.
     groups : tuple
-        The groups' names.
+        The groups' names. With a formula they are the cells of the design.
+    formula, term : str or None
+        The formula, and the term of it that was tested.
     nobs : tuple of int
         Each group's rows.
     n_units : tuple of int
@@ -117,6 +121,8 @@ class Comparison:
     alternative: str
     seed: int | None
     values: str | None
+    formula: str | None
+    term: str | None
     dropped: dict[Hashable, str] = field(repr=False)
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
@@ -139,6 +145,7 @@ class Comparison:
     ) -> Comparison:
         problem, null, head, names = analysis.problem, analysis.null, analysis.head, analysis.names
         test = analysis.tests(alpha)[analysis.alternative]
+        term: Any = analysis.samples.term
         resampled = isinstance(null, ResampledNull) or analysis.dense is not None
         return cls(
             statistic=test.statistic,
@@ -164,6 +171,8 @@ class Comparison:
             alternative=analysis.alternative,
             seed=seed,
             values=analysis.samples.kind,
+            formula=term and term.formula,
+            term=term and term.name,
             dropped=analysis.dropped,
             _analysis=analysis,
             _runner=runner,
@@ -211,11 +220,12 @@ class Comparison:
     def _facts(self) -> SimpleNamespace:
         """The public members, and what else a summary needs."""
         design = self._analysis.design
-        shuffled = self.null == "permutation" or self.alternative == "dense"
+        shuffled = self.null == "permutation" or (self.alternative == "dense" and design.can_pool)
         found = facts(
             self,
             tests=self._analysis.tests(self.alpha),
             study=describe(design),
+            hypothesis=design.hypothesis,
             call=self._call,
             partial=bool(design.samples.covariate_names),
             smallest_pvalue=design.smallest_pvalue(self.n_resamples or 0) if shuffled else 0,
@@ -238,20 +248,33 @@ class Comparison:
 
     def _find_modules(
         self, groups: Any, alpha: float | None = None, count: int = SHUFFLES, rng: Any = None
-    ) -> tuple[tuple[int, ...], list[Module]]:
-        analysis, two = self._analysis, findings.find_two(self.groups, groups)
+    ) -> tuple[Hypothesis, list[Module]]:
+        analysis, two = self._analysis, self._cells(groups)
         seed = analysis.seed if rng is None else draw_seed(rng)
         key = two, self._level(alpha), require_count("n_resamples", count), seed
         if key not in self._modules:
             problem = findings.plain_problem(analysis, two)
             self._modules[key] = find_modules(problem, *key[1:], self._run)
-            least = problem.design.smallest_pvalue(count)
+            least = (
+                problem.design.smallest_pvalue(count)
+                if problem.design.can_pool
+                else 1 / (count + 1)
+            )
             if least > key[1]:
                 warn(
                     f"No module can be found: with so few distinct shuffles no p-value can be "
                     f"below {least:.2g}. Use pairs() and overall(), which do not shuffle."
                 )
-        return two, self._modules[key]
+        return self._hypothesis(groups), self._modules[key]
+
+    def _cells(self, groups: Any) -> tuple[int, ...] | None:
+        return findings.find_cells(self._analysis.design.hypothesis, groups)
+
+    def _hypothesis(self, groups: Any) -> Hypothesis:
+        """What a further question is about: the formula's term, or two groups."""
+        if (two := self._cells(groups)) is None:
+            return self._analysis.design.hypothesis
+        return Hypothesis(tuple(self.groups[at] for at in two))
 
     def _level(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else require_level("alpha", alpha)
@@ -330,10 +353,11 @@ class Comparison:
         -------
         pandas.DataFrame
             One row a pair. `difference` is first minus second; for more than two groups,
-            highest minus lowest. `pvalue` is the pair's own p-value, `pvalue_fwer` is adjusted
-            by the null distribution of the whole test, and `qvalue` is Benjamini and Hochberg's
-            over all tested pairs. With
-            `values="ordinal"`, `estimable` is False where the answers do not settle an estimate.
+            highest minus lowest. For a formula's term it is the slope per unit or the difference
+            of differences, and `coefficient` is the same on Fisher's scale. `pvalue` is the pair's
+            own p-value, `pvalue_fwer` is adjusted by the null distribution of the whole test, and
+            `qvalue` is Benjamini and Hochberg's over all tested pairs. With `values="ordinal"`,
+            `estimable` is False where the answers do not settle an estimate.
         """
         top, fdr = _selection(top, fdr)
         analysis = self._asked(top, groups, min_difference)
@@ -379,7 +403,7 @@ class Comparison:
         alpha : float, optional
             One minus the confidence of the intervals; by default the result's.
         groups : tuple, optional
-            The two groups to contrast, if there are more.
+            The two groups to contrast, if there are more. With a formula, its term by default.
 
         Returns
         -------
@@ -388,8 +412,14 @@ class Comparison:
             square with the noise taken out, in which negative correlations count as much as
             positive ones. `lower` and `upper` are the interval of the `difference`.
         """
-        two = findings.find_two(self.groups, groups)
-        return findings.overall_frame(self._analysis, two, self._level(alpha), self._run)
+        found = findings.overall_frame(
+            self._analysis, self._cells(groups), self._level(alpha), self._run
+        )
+        # These t-tests rely on large samples, also where the test itself did not.
+        for doubt in outliers(self._analysis.design, self._analysis.problem.variables):
+            if str(doubt.cause) not in " ".join(self.notes):
+                warn(f"{doubt.cause} Use the default kernel.")
+        return found
 
     def modules(
         self,
@@ -407,7 +437,7 @@ class Comparison:
             The level at which a module is listed; by default the result's. If there is none,
             the table holds the best candidate, with its larger p-value.
         groups : tuple, optional
-            The two groups to contrast, if there are more.
+            The two groups to contrast, if there are more. With a formula, its term by default.
         n_resamples : int, default 199
             How many shuffles are searched in the same way.
         rng : int or numpy.random.Generator, optional
@@ -421,9 +451,8 @@ class Comparison:
             `estimate_<group>` is the mean over the module's pairs with those turned round. The
             module was picked for its `difference`, which is therefore rather too large.
         """
-        two, found = self._find_modules(groups, alpha, n_resamples, rng)
-        names = tuple(self.groups[at] for at in two)
-        return findings.modules_frame(self._analysis.names, names, found)
+        hypothesis, found = self._find_modules(groups, alpha, n_resamples, rng)
+        return findings.modules_frame(self._analysis.names, hypothesis, found)
 
     def sets(
         self,
@@ -614,6 +643,9 @@ class Comparison:
         ``"scatter"``
             One `pair` of names or positions, by default the strongest, by group. With subjects,
             each subject's correlation.
+        ``"trend"``
+            The correlations of the `top` (4) pairs, or of one `pair`, against the predictor or the
+            groups, with 95% intervals.
 
         Parameters
         ----------
@@ -626,7 +658,7 @@ class Comparison:
         pair : tuple, optional
             The two variables of a scatter plot.
         groups : tuple, optional
-            The two groups to contrast, if there are more.
+            The two groups to contrast, if there are more. With a formula, its term by default.
 
         Returns
         -------

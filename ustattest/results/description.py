@@ -19,12 +19,20 @@ def groups_fact(groups: Sequence[Hashable], sizes: Sequence[str], paired: bool) 
 def describe(design: Design) -> list[tuple[str, str]]:
     samples, summary = design.samples, design.wording.summary
     facts = [groups_fact(samples.groups, group_sizes(design), samples.paired)]
+    if len(design.hypothesis.shown) < len(samples.groups):
+        number = design.units.number
+        sizes = f"{min(number):,} to {max(number):,} {design.wording.units}"
+        facts = [("Groups", f"{len(number)} cells of the design, with {sizes} each")]
+    if term := samples.term:
+        others = f", adjusted for {a_few(term.adjusted_for, 12)}" if term.adjusted_for else ""
+        facts.append(("Formula", f"{term.formula.strip()}; tested: {term.name}{others}"))
     facts += [("" if at else "Values", fact) for at, fact in enumerate(design.estimator.facts())]
     if names := samples.covariate_names:
         facts.append(
             ("Adjusted", f"for {a_few(names, 12)}, within each {design.wording.matrix_of}")
         )
-    if names := samples.unit_covariate_names:
+    in_formula = samples.term.adjusted_for if samples.term else ()
+    if names := tuple(x for x in samples.unit_covariate_names if x not in in_formula):
         facts.append(("Adjusted", f"for {a_few(names, 12)}, between subjects"))
     if summary:
         facts.append(("Design", summary.format(units=" and ".join(map(str, design.units.number)))))

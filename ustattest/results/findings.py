@@ -38,6 +38,12 @@ def find_two(groups: tuple[Hashable, ...], wanted: Any) -> tuple[int, ...]:
     )
 
 
+def find_cells(hypothesis: Hypothesis, wanted: Any) -> tuple[int, ...] | None:
+    """None for a formula's own term."""
+    is_of_term = wanted is None and not hypothesis.compares_groups
+    return None if is_of_term else find_two(hypothesis.groups, wanted)
+
+
 def plain_design(analysis: Analysis, chosen: tuple[int, ...] | None) -> Design:
     """The study of these groups, without what the first test's variance and null put into it."""
     variance, samples = analysis.problem.variance, analysis.samples
@@ -45,15 +51,20 @@ def plain_design(analysis: Analysis, chosen: tuple[int, ...] | None) -> Design:
     return design_of(samples if chosen is None else samples.of_groups(chosen), Stabilized(kernel))
 
 
-def plain_problem(analysis: Analysis, two: tuple[int, ...]) -> Problem:
+def plain_problem(analysis: Analysis, two: tuple[int, ...] | None) -> Problem:
     return Problem(plain_design(analysis, two), analysis.problem.pairs)
 
 
 def of_two(analysis: Analysis, chosen: tuple[int, ...], run: Run, with_null: bool) -> Analysis:
     """The same test on these two groups."""
-    if analysis.problem.n_groups == 2 and chosen == (0, 1):
+    if (
+        analysis.problem.hypothesis.compares_groups
+        and analysis.problem.n_groups == 2
+        and chosen == (0, 1)
+    ):
         return analysis
-    design = analysis.design.changed(samples=analysis.samples.of_groups(chosen))
+    design = design_of(analysis.samples.of_groups(chosen), analysis.design.variance)
+    design = analysis.null_type.prepare(design)
     analysis = analysis.of(replace(analysis.problem, design=design), run)
     return analysis.resampled(run) if with_null else analysis
 
@@ -63,20 +74,22 @@ def beyond(analysis: Analysis, least: float, run: Run) -> Analysis:
     return replace(analysis, problem=problem, search=found)
 
 
-def overall_frame(analysis: Analysis, two: tuple[int, ...], alpha: float, run: Run) -> pd.DataFrame:
+def overall_frame(
+    analysis: Analysis, two: tuple[int, ...] | None, alpha: float, run: Run
+) -> pd.DataFrame:
     found = overall(problem := plain_problem(analysis, two), alpha, run)
     frame = pd.DataFrame(found.values(), pd.Index(list(found), name="measure"))
-    first, second = (f"estimate_{group}" for group in problem.hypothesis.groups)
-    return frame.rename(columns={"first": first, "second": second})
+    columns = problem.hypothesis.columns(np.array([*frame.pop("estimates")]).T)
+    return pd.DataFrame(columns | dict(frame.items()))
 
 
-def modules_frame(names: Names, groups: tuple[Hashable, ...], found: list[Module]) -> pd.DataFrame:
-    estimates = np.array([each.estimates for each in found]).reshape(-1, 2).T
+def modules_frame(names: Names, hypothesis: Hypothesis, found: list[Module]) -> pd.DataFrame:
+    estimates = np.array([each.estimates for each in found]).reshape(-1, len(hypothesis.groups)).T
     columns: dict[str, Any] = {
         "module": np.arange(1, len(found) + 1),
         "n_variables": np.array([len(each.variables) for each in found], dtype=int),
         "variables": [[names[at] for at in each.variables] for each in found],
-        **Hypothesis(groups).columns(estimates),
+        **hypothesis.columns(estimates),
         "pvalue_fwer": [each.pvalue for each in found],
         "reversed": [[names[at] for at in each.variables[each.signs < 0]] for each in found],
     }

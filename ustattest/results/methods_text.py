@@ -65,6 +65,13 @@ def about_the_study(design: Design) -> list[str]:
     samples, kernel, sentences = design.samples, design.variance.kernel, [design.wording.methods]
     if done := design.estimator.facts():
         sentences.append(f"The values were taken as {'; '.join(done)}.")
+    if (term := samples.term) and not term.is_one_way:
+        model = "the subjects' Fisher's z" if design.matrix_per_unit else "those cells' Fisher's z"
+        sentences.append(
+            f"We tested {term.name} in the linear model {term.formula.strip()} of {model}."
+        )
+    if samples.unit_ids is not None:
+        sentences.append("Variances allowed for clusters that occurred more than once.")
     if samples.paired:
         sentences.append("The groups held the same units, and were compared as paired.")
     if isinstance(kernel, SampledKernel):
@@ -106,8 +113,9 @@ def _with_works(sentences: list[str]) -> tuple[str, list[str]]:
 
 def _compared(result: SimpleNamespace, measure: str, over: str) -> str:
     groups = dict(result.study)["Groups"]
+    groups = groups if "cells of the design" in groups else f"groups {groups}"
     return (
-        f"We compared {measure} between the groups {groups}, {over}, with ustattest "
+        f"We compared {measure} between the {groups}, {over}, with ustattest "
         f"{version('ustattest')}."
     )
 
@@ -122,9 +130,10 @@ def methods(
     if result.alternative != "dense":
         sentences.append(_largest(result, design))
     if result.alternative != "sparse":
+        how = "shuffles of the" if design.can_pool else "sign changes of blocks of the"
         sentences.append(
             "We tested the sum of squared differences over all pairs with "
-            f"{result.n_resamples:,} random shuffles of the {design.wording.units}."
+            f"{result.n_resamples:,} random {how} {design.wording.units}."
         )
     if result.alternative == "any":
         sentences.append("The two p-values were joined by the Cauchy method (Liu and Xie, 2020).")

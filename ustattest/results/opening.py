@@ -1,18 +1,20 @@
 """The sentences that a summary and a report open with: which way, where, and how large at most."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
+from ustattest._types import Floats
 from ustattest.engine.pairs import PairTable
 from ustattest.errors import KernelError, a_few, counted
 from ustattest.inference.analysis import Analysis
+from ustattest.inference.hypothesis import Hypothesis, group_text
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
-from ustattest.results.phrases import group_text, in_groups, listed, p_is, which_way
+from ustattest.results.phrases import in_groups, in_words, listed, p_is, which_way
 from ustattest.results.summaries import verdict
 from ustattest.results.tables import in_data_units
 
@@ -29,7 +31,7 @@ def _of_pairs(analysis: Analysis, found: PairTable, is_all: bool, fdr: float) ->
     count = "At least " * (not is_all) + counted(len(found), "pair")
     verb, ways = (
         "differs" if len(found) == 1 else "differ",
-        which_way(analysis.samples.groups, found.estimates),
+        which_way(analysis.problem.hypothesis, found.estimates),
     )
     sentences = [f"{count} {verb} at a false discovery rate of {fdr:g}{ways}."]
     degrees = np.bincount(np.concatenate([found.first, found.second]))
@@ -61,40 +63,52 @@ def opening(
     """`found` is as `_held` gives it, if more is known."""
     (pairs, is_all), head = found or _held(analysis, fdr), analysis.head
     estimates = in_data_units(analysis, head.first[0], head.second[0], head.estimates[:, 0])
-    sentences = [verdict(result, in_groups(result.groups, estimates))]
+    sentences = [verdict(result, in_words(result.hypothesis, estimates))]
     if len(pairs):
         sentences += _of_pairs(analysis, pairs, is_all, fdr)
-    sentences += _of_size(result, bound)
+    if result.hypothesis.compares_groups:
+        sentences += _of_size(result, bound)
     if analysis.names == (*range(len(analysis.names)),):
         sentences.append("The variables have no names, so they are numbered from 0.")
     return sentences
 
 
-def of_overall(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> str:
+def _estimates(row: pd.Series, hypothesis: Hypothesis) -> Floats:
+    return np.array([row[f"estimate_{group}"] for group in hypothesis.groups])
+
+
+def of_overall(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> str:
     def part(name: str, more: str) -> str:
-        row = frame.loc[name]
-        figures = f"{in_groups(groups, row.to_numpy()[:2])}; {p_is(row.pvalue)}"
-        if not row.pvalue <= alpha:
+        estimates, pvalue = _estimates(frame.loc[name], hypothesis), frame.pvalue[name]
+        if not hypothesis.compares_groups:
+            figures = in_words(hypothesis, estimates)
+            return (
+                f"{figures}; {p_is(pvalue)}"
+                if pvalue <= alpha
+                else f"not clearly affected ({p_is(pvalue)})"
+            )
+        figures = f"{in_groups(hypothesis.groups, estimates)}; {p_is(pvalue)}"
+        if not pvalue <= alpha:
             return f"not clearly different ({figures})"
-        return f"{more} in {group_text(groups[int(row.difference < 0)])} ({figures})"
+        return f"{more} in {group_text(hypothesis.groups[estimates.argmax()])} ({figures})"
 
     if frame.pvalue.isna().all():
         return ""
     mean, strength = part("mean", "higher"), part("strength", "greater")
-    if frame.upper["mean"] - frame.lower["mean"] == 4:
+    if frame.pvalue["mean"] == 1 and frame.difference["mean"]:
         mean = "not tested, as a change in it cannot be told from one in depth"
     return f"The mean over all pairs is {mean}. Their strength, whatever the sign, is {strength}."
 
 
-def of_modules(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> str:
+def of_modules(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> str:
     found = frame[frame.pvalue_fwer <= alpha]
     if not len(found):
         return "No module, a group of variables that changed together, was found."
     best = found.iloc[0]
-    estimates = np.array([best[f"estimate_{group}"] for group in groups])
+    estimates = in_words(hypothesis, _estimates(best, hypothesis))
     return (
         f"{counted(len(found), 'module')} of variables changed together. "
         f"{'It' if len(found) == 1 else 'The strongest'} has {best.n_variables:,} variables "
-        f"({a_few(best.variables, 4)}), whose mean correlation is {in_groups(groups, estimates)} "
+        f"({a_few(best.variables, 4)}), whose mean correlation is {estimates} "
         f"(adjusted {p_is(best.pvalue_fwer)})."
     )

@@ -1,10 +1,12 @@
 """Numbers and lists as text."""
 
+import re
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.inference.hypothesis import Hypothesis, group_text
 from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 
 _MEASURES = {
@@ -21,11 +23,11 @@ _MEASURES = {
 _TINY = SMALLEST_PVALUE * 1e15
 
 
-def number_headings(groups: Sequence[Hashable]) -> dict[str, str]:
+def number_headings(hypothesis: Hypothesis) -> dict[str, str]:
     """For the columns of a table of pairs, up to its p-values."""
-    headings = {f"estimate_{group}": f"in {group}" for group in groups}
-    gap = "difference" if len(groups) == 2 else "range"
-    return headings | {"difference": gap, "statistic": "statistic"}
+    shown = [hypothesis.groups[at] for at in hypothesis.shown]
+    headings = {f"estimate_{group}": f"in {group}" for group in shown}
+    return headings | {"difference": hypothesis.heading, "statistic": "statistic"}
 
 
 def measure_name(kernel: str, partial: bool = False) -> str:
@@ -53,25 +55,29 @@ def rough_text(value: float) -> str:
     return f"{value:.2f}" if 0.1 <= abs(value) < 1e3 else f"{value:.2g}"
 
 
-def group_text(group: Hashable) -> str:
-    """A bare number would be read as a figure."""
-    return f"group {group}" if str(group).replace(".", "").lstrip("-").isdigit() else str(group)
-
-
-def which_way(groups: Sequence[Hashable], estimates: Floats) -> str:
+def which_way(hypothesis: Hypothesis, estimates: Floats) -> str:
     """The end of a sentence on some findings, whose estimates have one row per group."""
-    groups = list(map(group_text, groups))
-    word, counts = (
-        "higher" if len(groups) == 2 else "highest",
-        np.bincount(estimates.argmax(axis=0)),
-    )
-    (most, *others) = order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    ways, counts = hypothesis.directions, np.bincount(hypothesis.sides(estimates))
+    (most, *others) = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     if not others:
         every = {1: "is", 2: "both are"}.get(int(counts[most]), "all are")
-        return f", and {every} {word} in {groups[most]}"
-    parts = [f"{counts[at]:,} in {groups[at]}" for at in order]
-    parts[0] = f"{counts[most]:,} {'is' if counts[most] == 1 else 'are'} {word} in {groups[most]}"
-    return f": {listed(parts)}"
+        return f", and {every} {ways[most]}"
+    first = f"{counts[most]:,} {'is' if counts[most] == 1 else 'are'} {ways[most]}"
+    rest = (f"{counts[at]:,} {re.sub('^highe(r|st) ', '', ways[at])}" for at in others)
+    return f": {listed([first, *rest])}"
+
+
+def in_words(hypothesis: Hypothesis, estimates: Floats) -> str:
+    """One pair's estimates, and for a formula which way they go."""
+    shown = hypothesis.shown or list(hypothesis.reported_groups(estimates))
+    cells = in_groups([hypothesis.groups[at] for at in shown], estimates[shown])
+    if hypothesis.compares_groups or hypothesis.df > 1:
+        return cells
+    size = rough_text(abs(float(hypothesis.difference(estimates))))
+    unit = f" {hypothesis.heading}" if hypothesis.heading.startswith("per") else ""
+    return f"{hypothesis.directions[hypothesis.sides(estimates)]}, by {size}{unit}" + (
+        f" ({cells})" if hypothesis.shown else ""
+    )
 
 
 def in_groups(groups: Sequence[Hashable], estimates: Floats) -> str:

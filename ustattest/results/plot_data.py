@@ -1,12 +1,13 @@
 """What each plot shows, apart from the drawing, which matplotlib and R each do for themselves."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.special import stdtrit
 
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
@@ -17,6 +18,7 @@ from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.findings.modules import Module
+from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
@@ -40,8 +42,8 @@ class View:
     """Its public members."""
     analysis: Analysis
     run: Run
-    modules: Callable[[], tuple[tuple[int, ...], list[Module]]]
-    """Also gives the positions of their two groups."""
+    modules: Callable[[], tuple[Hypothesis, list[Module]]]
+    """Also gives what they are about."""
     fdr: float | None = None
     """By default `alpha`."""
 
@@ -59,6 +61,8 @@ class Heatmap:
     measure: str
     legend: str
     """Of the last matrix."""
+    is_signed: bool
+    """Whether that is a difference, and not a range."""
     boxes: Ints
     """The edges of the modules."""
 
@@ -106,6 +110,23 @@ class Scatter:
     """Then, their shares of the group, with 1 for the largest."""
 
 
+@dataclass(frozen=True)
+class Trend:
+    """One panel for each title. Arrays have one entry for each cell."""
+
+    titles: list[str]
+    x: Floats
+    estimates: list[Floats]
+    lower: list[Floats]
+    upper: list[Floats]
+    line: Ints
+    """Each cell's entry in the legend."""
+    legend: list[str]
+    ticks: list[str]
+    """The names of the positions 0, 1 and so on, unless they are numbers of their own."""
+    labels: list[str]
+
+
 def _matrices(view: View, chosen: Ints) -> list[Floats]:
     analysis = view.analysis
     whole = not analysis.design.estimator.is_pairwise
@@ -131,21 +152,31 @@ def _most_changed(view: View, count: int) -> Ints:
 
 
 def _heatmap(
-    view: View, groups: Sequence[int], matrices: list[Floats], labels: list[str], boxes: Any = ()
+    view: View, hypothesis: Hypothesis, every: Floats, labels: list[str], boxes: Any = ()
 ) -> Heatmap:
+    """`every` has a matrix for each group of the study."""
+    groups = [view.facts.groups.index(each) for each in hypothesis.groups]
+    gaps, is_signed = hypothesis.difference(every[groups]), hypothesis.df == 1
+    groups = [groups[at] for at in hypothesis.shown or (0, -1)]
     names = [short_label(view.facts.groups[at]) for at in groups]
     counts = view.analysis.design.units.complete
     titles = [f"{name}\n(n = {counts[at]:,})" for name, at in zip(names, groups, strict=True)]
-    two = len(groups) == 2
-    matrices = [*matrices, matrices[0] - matrices[1] if two else np.ptp(matrices, axis=0)]
+    if hypothesis.compares_groups:
+        titles.append("\nminus ".join(names) if is_signed else "highest\nminus lowest")
+    else:
+        titles.append(f"{short_label(view.facts.term)}\n({hypothesis.heading})")
+    matrices = [*every[groups], gaps]
     largest = float(np.abs(np.nan_to_num(matrices, posinf=0, neginf=0)).max()) or 1.0
     return Heatmap(
         labels=labels,
-        titles=[*titles, "\nminus ".join(names) if two else "highest\nminus lowest"],
+        titles=titles,
         matrices=matrices,
         limit=1.0 if view.analysis.problem.variance.kernel.correlation else largest,
         measure=view.facts.kernel,
-        legend=f"orange: higher in {names[0]}" if two else "difference",
+        legend=f"orange: {short_label(hypothesis.directions[0], 48)}"
+        if is_signed
+        else "difference",
+        is_signed=is_signed,
         boxes=np.array(boxes, dtype=int),
     )
 
@@ -154,16 +185,16 @@ def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
     chosen = _most_changed(view, 30 if top is None else require_count("top", top, 2))
     matrices = np.array(_matrices(view, chosen))
     if len(chosen) < len(view.analysis.problem.variables):
-        gaps = np.subtract(*matrices) if len(matrices) == 2 else np.ptp(matrices, axis=0)
+        gaps = view.facts.hypothesis.difference(matrices)
         finite = np.nan_to_num(np.hstack([*matrices, gaps]), posinf=0, neginf=0)
         tree = linkage(finite / (abs(finite).max() or 1), "average", optimal_ordering=True)
         chosen, matrices = chosen[order := leaves_list(tree)], matrices[:, order][..., order]
     labels = [short_label(view.analysis.names[at]) for at in chosen]
-    return _heatmap(view, range(len(matrices)), list(matrices), labels)
+    return _heatmap(view, view.facts.hypothesis, matrices, labels)
 
 
 def modules(view: View, top: int | None, pair: Any) -> Heatmap:
-    room, (two, found) = 60 if top is None else require_count("top", top, 2), view.modules()
+    room, (hypothesis, found) = 60 if top is None else require_count("top", top, 2), view.modules()
     if not found:
         raise InputError("The groups' correlations are the same, so there is no module to draw.")
     found, counts = (
@@ -174,10 +205,10 @@ def modules(view: View, top: int | None, pair: Any) -> Heatmap:
     most = max(size for size in range(room + 1) if np.minimum(counts, size).sum() <= room)
     chosen = np.concatenate([each.variables[:most] for each in found])
     signs = np.concatenate([each.signs[:most] for each in found])
-    matrices = np.array(_matrices(view, chosen))[list(two)] * np.outer(signs, signs)
+    matrices = np.array(_matrices(view, chosen)) * np.outer(signs, signs)
     names = (short_label(view.analysis.names[at]) for at in chosen)
     labels = [name + " (reversed)" * int(sign < 0) for name, sign in zip(names, signs, strict=True)]
-    drawn = _heatmap(view, two, list(matrices), labels, [0, *np.minimum(counts, most).cumsum()])
+    drawn = _heatmap(view, hypothesis, matrices, labels, [0, *np.minimum(counts, most).cumsum()])
     if found[0].pvalue <= view.facts.alpha:
         return drawn
     return replace(drawn, legend=f"{drawn.legend}\nno module was found (p = {found[0].pvalue:.2g})")
@@ -197,7 +228,6 @@ def network(view: View, top: int | None, pair: Any) -> Network:
     fdr = view.fdr or view.facts.alpha
     found = qvalues <= fdr
     degree = np.bincount(ends[np.tile(found, 2)], minlength=len(nodes))
-    word = "higher" if len(view.facts.groups) == 2 else "highest"
     return Network(
         labels=labels,
         x=points[:, 0],
@@ -208,10 +238,10 @@ def network(view: View, top: int | None, pair: Any) -> Network:
         margin=label_width / 2,
         first=first,
         second=second,
-        side=table.estimates.argmax(axis=0),
+        side=view.facts.hypothesis.sides(table.estimates),
         strength=table.statistic / (table.statistic[0] or 1),
         found=found,
-        legend=[f"{word} in {short_label(group)}" for group in view.facts.groups],
+        legend=[short_label(each, 48) for each in view.facts.hypothesis.directions],
         title=f"Top {len(table)} pairs; {found.sum()} found at FDR {fdr:g} (solid)",
     )
 
@@ -253,14 +283,18 @@ def _counted(drawn: Scatter) -> Scatter:
     )
 
 
+def _find_pair(view: View, pair: Any) -> Ints:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(f"pair must be two names or positions, not {pair!r}.")
+    return np.array([find_variable(each, view.analysis.names) for each in pair])
+
+
 def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     analysis = view.analysis
     if not analysis.design.estimator.is_pairwise:
         raise InputError("The rows of a matrix kernel are not variables, so they have no scatter.")
     pair = view.facts.pair if pair is None else pair
-    if not isinstance(pair, tuple | list) or len(pair) != 2:
-        raise InputError(f"pair must be two names or positions, not {pair!r}.")
-    chosen = np.array([find_variable(each, analysis.names) for each in pair])
+    chosen = _find_pair(view, pair)
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
     x, y, labels = analysis.design.points(chosen)
     drawn = Scatter(
@@ -277,7 +311,43 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     return _counted(drawn)
 
 
-KINDS = {each.__name__: each for each in (heatmap, modules, network, qq, scatter)}
+def trend(view: View, top: int | None, pair: Any) -> Trend:
+    analysis, groups, term = view.analysis, view.facts.groups, view.analysis.samples.term
+    if pair is None:
+        table = view.ranking().top(4 if top is None else require_count("top", top))
+    else:
+        problem = Problem(analysis.design, Pairs(_find_pair(view, pair)), tile_size=2)
+        table = problem.tile(0, 0, analysis.search.floors).table(np.array([1]))
+    # Each cell's own interval, which says nothing of what it shares with other cells.
+    errors = np.sqrt(table.own_variances.clip(0))
+    radii = np.array([[stdtrit(min(df, 1e9), 0.975)] for df in analysis.design.units.df])
+    ends = (
+        analysis.design.unscale(table.centres + x * radii * errors, table.nobs)[0] for x in (-1, 1)
+    )
+    found = in_data_units(analysis, table.first, table.second, np.array([table.estimates, *ends]))
+    found = found.clip(-1, 1) if analysis.problem.variance.kernel.correlation else found
+    lines = list(map(str, term.lines)) if term else [""] * len(groups)
+    legend, names = list(dict.fromkeys(lines)), analysis.names
+    line = np.array(list(map(legend.index, lines)))
+    ticks = list(map(short_label, term.ticks if term else groups))
+    x = term.positions if term else np.arange(len(groups), dtype=float)
+    return Trend(
+        titles=[
+            f"{short_label(names[i])}\nwith {short_label(names[j])}"
+            for i, j in zip(table.first, table.second, strict=True)
+        ],
+        x=x + 0.06 * bool(ticks) * (line - line.max() / 2),
+        estimates=list(found[0].T),
+        lower=list(found[1].T),
+        upper=list(found[2].T),
+        line=line,
+        legend=list(map(short_label, legend)),
+        ticks=ticks,
+        labels=[term.axis if term else "group", view.facts.kernel],
+    )
+
+
+KINDS = {each.__name__: each for each in (heatmap, modules, network, qq, scatter, trend)}
 
 
 def plot_data(view: View, kind: str, top: int | None, pair: Any) -> Any:

@@ -15,7 +15,7 @@ from matplotlib.patheffects import withStroke
 
 from ustattest.errors import InputError
 from ustattest.results.fonts import with_fallback_fonts
-from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter
+from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter, Trend
 from ustattest.results.set_plot_data import SetGrid, SetRanking
 
 # Readers with any common colour blindness can tell these apart. The first two are the ends of the
@@ -80,7 +80,7 @@ def _heatmap(data: Heatmap, ax: Any) -> Any:
     labels = [_literal(label) for label in data.labels] if width <= _MOST_TICK_LABELS else []
     gap = float(np.abs(np.nan_to_num(data.matrices[-1], posinf=0, neginf=0)).max()) or 1.0
     scales = [("RdBu_r", -data.limit, data.limit)] * (panels - 1)
-    scales.append(("PuOr_r", -gap, gap) if panels == 3 else ("Oranges", 0, gap))
+    scales.append(("PuOr_r", -gap, gap) if data.is_signed else ("Oranges", 0, gap))
     images = []
     for each, title, matrix, scale in zip(axes, data.titles, data.matrices, scales, strict=True):
         colours = plt.get_cmap(scale[0]).with_extremes(bad="0.6")
@@ -175,6 +175,31 @@ def _scatter(data: Scatter, ax: Any) -> Axes:
     title = "area: share of the group" if data.sizes else None
     on_top: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
     axes.legend(handles, map(_literal, data.titles), title=title, **on_top)
+    return axes
+
+
+@_draw.register
+def _trend(data: Trend, ax: Any) -> Any:
+    panels = len(data.titles)
+    axes = np.ravel(_given_or_new(ax, (2.6 * panels + 0.5, 3.4), panels))
+    if len(axes) != panels:
+        raise InputError(f"This plot needs {panels} axes, one for each pair. Or set top.")
+    for each, title, *values in zip(
+        axes, data.titles, data.estimates, data.lower, data.upper, strict=True
+    ):
+        for line, name in enumerate(data.legend):
+            x, (y, lower, upper) = data.x[data.line == line], np.array(values)[:, data.line == line]
+            colour = _COLOURS[line % len(_COLOURS)] if len(data.legend) > 1 else _PLAIN
+            each.plot(
+                x, y, color=colour, marker=_MARKERS[line % len(_MARKERS)], label=_literal(name)
+            )
+            each.vlines(x, lower, upper, color=colour, lw=1)
+        if data.ticks:
+            each.set_xticks(range(len(data.ticks)), list(map(_literal, data.ticks)))
+        each.set(xlabel=_literal(data.labels[0]), title=_literal(title), xmargin=0.15)
+    axes[0].set_ylabel(_literal(data.labels[1]))
+    if len(data.legend) > 1:
+        axes[-1].legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return axes
 
 

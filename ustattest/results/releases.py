@@ -15,7 +15,7 @@ from ustattest import kernels
 from ustattest.data.study.covariates import basis
 from ustattest.errors import KernelError
 from ustattest.inference.analysis import Analysis
-from ustattest.inference.pairs.far_tail import FEW_DF
+from ustattest.inference.designs.base import FEW_DF
 
 State = dict[str, Any]
 _UNEQUAL_UNITS = (
@@ -86,6 +86,7 @@ def _from_version_3(state: State) -> State:
     unequal = state["edition"] == 2 and state["members"]["design"] != "independent"
     corrections = (_UNEQUAL_UNITS,) if unequal else ()
     added: State = {"df": _df_until_version_3(state), "corrections": corrections}
+    added["members"] = state["members"] | {"formula": None, "term": None}
     for name in filter(state.get, ("head", "widest")):
         added[name] = state[name] | {"corrections": np.ones(len(state[name]["statistic"]))}
     return state | added | {"typical_variances": state["pooled"]}

@@ -37,6 +37,7 @@ _CAPTIONS = {
     "qq": "With no difference, the points follow the line. A curve that leaves it early means "
     "that many pairs differ a little.",
     "scatter": "The strongest pair. Look whether a few points or a changed range explain it.",
+    "trend": "The strongest pairs in each cell of the design, with 95% intervals.",
     "modules": "The most central variables of the modules. Each box is one module.",
     "ranking": "The strongest sets. A bar is the mean absolute difference of the set's pairs.",
     "grid": "The mean absolute differences within and between the sets.",
@@ -64,23 +65,29 @@ def _picture(kind: str, data: Any) -> dict[str, str]:
     }
 
 
-def _overall(result: Any, two: tuple[Hashable, ...]) -> Section:
+def _overall(result: Any, two: tuple[Hashable, ...] | None) -> Section:
     frame, alpha = result.overall(groups=two), result.alpha
     aside = (
         "The mean is over all pairs. The strength is their root mean square, with the noise taken "
         f"out. From and to give the {100 * (1 - alpha):g}% interval of the difference."
     )
-    table = report_tables.of_overall(frame, two, alpha)
-    return Section("On the whole", "", table, aside, finding=opening.of_overall(frame, two, alpha))
+    table = report_tables.of_overall(frame, result._hypothesis(two), alpha)
+    return Section(
+        "On the whole",
+        "",
+        table,
+        aside,
+        finding=opening.of_overall(frame, result._hypothesis(two), alpha),
+    )
 
 
-def _modules(result: Any, two: tuple[Hashable, ...]) -> Section:
+def _modules(result: Any, two: tuple[Hashable, ...] | None) -> Section:
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UStatWarning)
         frame, alpha = result.modules(groups=two), result.alpha
     if cannot := [str(each.message) for each in doubts if each.category is UStatWarning]:
         return Section("Modules", cannot[0])
-    finding = opening.of_modules(frame, two, alpha)
+    finding = opening.of_modules(frame, result._hypothesis(two), alpha)
     if not (frame.pvalue_fwer <= alpha).any():
         return Section("Modules", finding, finding=finding)
     aside = (
@@ -88,25 +95,26 @@ def _modules(result: Any, two: tuple[Hashable, ...]) -> Section:
         "which is therefore rather too large; the adjusted p allows for that. A reversed variable "
         "moves against the others, and is turned round in the means and the picture."
     )
-    table = report_tables.of_modules(frame, two, alpha)
+    table = report_tables.of_modules(frame, result._hypothesis(two), alpha)
     pictures = [_picture("modules", result._plot_data("modules", None, None, two))]
     text = "Groups of variables whose correlations rose or fell together."
     return Section("Modules", text, table, aside, pictures, finding)
 
 
 def _contrasts(result: Any) -> Iterator[tuple[str, Section]]:
-    if len(result.groups) > _MOST_GROUPS:
+    of_term = not result._analysis.design.hypothesis.compares_groups
+    if len(result.groups) > _MOST_GROUPS and not of_term:
         advice = "Name two groups in overall() and modules(), or with --contrast, to get these."
         yield "", Section("Overall differences and modules", advice)
         return
-    for two in combinations(result.groups, 2):
+    for two in [None] if of_term else combinations(result.groups, 2):
         for name, question in (("overall", _overall), ("modules", _modules)):
             try:
                 with only_if_short():
                     section = question(result, two)
             except InputError as error:
                 section = Section(name.capitalize(), f"Left out here; see {name}(). {error}")
-            if len(result.groups) > 2:
+            if two and len(result.groups) > 2:
                 which = f"{two[0]} against {two[1]}"
                 section.title += f": {which}"
                 section.finding = section.finding and f"{which}: {section.finding}"
@@ -126,7 +134,7 @@ def _pairs(view: View, top: int, fdr: float) -> tuple[Section, PairTable]:
         "not allow for its being one of the strongest. p is the pair's own p-value, adjusted p "
         "allows for all pairs tested, and q is the lowest false discovery rate that finds it."
     )
-    shown = report_tables.of_pairs(frame, view.facts.groups, top, fdr)
+    shown = report_tables.of_pairs(frame, view.facts.hypothesis, top, fdr)
     return Section("Pairs", text, shown, aside), found
 
 
@@ -145,6 +153,8 @@ def _variables(result: Any, found: PairTable, top: int, fdr: float) -> Section:
 
 def _pictures(view: View, fdr: float) -> Section:
     kinds = ["heatmap", "network", "qq"]
+    if not view.facts.hypothesis.compares_groups:
+        kinds.insert(0, "trend")
     if view.analysis.design.estimator.is_pairwise:
         kinds.append("scatter")
     view = replace(view, fdr=fdr)
@@ -194,7 +204,11 @@ def write_report(
         findings.append(
             "This finding was not checked on random splits of the data: see calibrate()."
         )
-    if len(facts.groups) > 2 and any(name for name, _ in contrasts):
+    if (
+        facts.hypothesis.compares_groups
+        and len(facts.groups) > 2
+        and any(name for name, _ in contrasts)
+    ):
         findings.append("The p-values of two groups do not allow for the other contrasts.")
     sections = [each for _, each in contrasts]
     sections += [_pictures(view, fdr), pairs, _variables(result, found, top, fdr)]
@@ -220,7 +234,7 @@ def write_set_report(
         "The groups' figures are means over the set's pairs. Rises and falls cancel in their "
         "difference. They do not in the mean absolute difference, of which noise makes a part."
     )
-    table = report_tables.of_sets(frame, result.groups, top, result.alpha)
+    table = report_tables.of_sets(frame, result.hypothesis, top, result.alpha)
     _write(
         result,
         [Section("Sets", text, table, aside), Section("Pictures", pictures=pictures)],

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ustattest.inference.hypothesis import Hypothesis
 from ustattest.results.export import write_csv
 from ustattest.results.phrases import number_headings, number_text, pvalue_text
 
@@ -51,8 +52,8 @@ class Table:
         return base64.b64encode(text.getvalue().encode(errors="replace")).decode()
 
 
-def _estimates(groups: Sequence[Hashable], frame: pd.DataFrame) -> list[Column]:
-    headings = number_headings(groups) | {"lower": "from", "upper": "to"}
+def _estimates(hypothesis: Hypothesis, frame: pd.DataFrame) -> list[Column]:
+    headings = number_headings(hypothesis) | {"lower": "from", "upper": "to"}
     del headings["statistic"]
     return [
         Column(name, heading, number_text, name != "difference")
@@ -66,8 +67,8 @@ _ADJUSTED = Column("pvalue_fwer", "adjusted p", pvalue_text)
 _PVALUES = [_P._replace(minor=True), _ADJUSTED, Column("qvalue", "q", pvalue_text)]
 
 
-def of_pairs(frame: pd.DataFrame, groups: Sequence[Hashable], top: int, fdr: float) -> Table:
-    columns = [Column("var1", "variable"), Column("var2", "with"), *_estimates(groups, frame)]
+def of_pairs(frame: pd.DataFrame, hypothesis: Hypothesis, top: int, fdr: float) -> Table:
+    columns = [Column("var1", "variable"), Column("var2", "with"), *_estimates(hypothesis, frame)]
     return Table("pairs", frame, columns + _PVALUES, top, frame.qvalue <= fdr)
 
 
@@ -77,25 +78,25 @@ def of_variables(frame: pd.DataFrame, top: int, fdr: float) -> Table:
     return Table("variables", frame, columns + _PVALUES, top, frame.qvalue <= fdr)
 
 
-def of_overall(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> Table:
-    columns = [Column("measure", "measure"), *_estimates(groups, frame), _P]
+def of_overall(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> Table:
+    columns = [Column("measure", "measure"), *_estimates(hypothesis, frame), _P]
     return Table("overall", frame.reset_index(), columns, None, frame.pvalue <= alpha)
 
 
-def of_modules(frame: pd.DataFrame, groups: Sequence[Hashable], alpha: float) -> Table:
+def of_modules(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> Table:
     members = [
         ", ".join(f"{name}{' (reversed)' * (name in turned)}" for name in names)
         for names, turned in zip(frame.variables, map(set, frame.reversed), strict=True)
     ]
     frame = frame.assign(variables=members).drop(columns="reversed")
     columns = [Column("module", "module", _count), Column("n_variables", "size", _count)]
-    columns += [*_estimates(groups, frame), _ADJUSTED]
+    columns += [*_estimates(hypothesis, frame), _ADJUSTED]
     return Table("modules", frame, columns, None, frame.pvalue_fwer <= alpha)
 
 
-def of_sets(frame: pd.DataFrame, groups: Sequence[Hashable], top: int, fdr: float) -> Table:
+def of_sets(frame: pd.DataFrame, hypothesis: Hypothesis, top: int, fdr: float) -> Table:
     columns = [Column("set", "set"), Column("n_variables", "variables", _count, True)]
-    columns += _estimates(groups, frame)
+    columns += _estimates(hypothesis, frame)
     columns.append(
         Column("mean_difference", "mean |difference|", number_text, "difference" in frame)
     )

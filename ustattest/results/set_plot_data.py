@@ -48,7 +48,7 @@ def plot_data(
             for s, n in zip(shown.set, shown.n_variables, strict=True)
         ]
         remarks = [f"q = {each:.2g}" for each in shown.qvalue]
-        if "difference" in frame and len(result.groups) == 2:
+        if "difference" in frame and len(result.groups) == 2 and not result.term:
             ways = (f"{x:+.2g} in {short_label(result.groups[0], 12)}" for x in shown.difference)
             remarks = [f"{way}; {remark}" for way, remark in zip(ways, remarks, strict=True)]
         differences = shown.mean_difference.to_numpy()

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
+from ustattest.data.study.terms import Term
 from ustattest.engine.scan import Run
 from ustattest.inference.dense.parts import rank_blocks
-from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.hypothesis import Hypothesis, hypothesis_of
 from ustattest.inference.sets import Sets
 from ustattest.options import Seed, require_count
 from ustattest.results.description import describe, group_sizes, groups_fact, renamed
@@ -30,7 +31,9 @@ class SetComparison:
     Attributes
     ----------
     groups : tuple
-        The groups' names.
+        The groups' names. With a formula they are the cells of the design.
+    formula, term : str or None
+        The formula, and the term of it that was tested.
     nobs : tuple of int
         Each group's rows.
     n_units : tuple of int
@@ -83,6 +86,9 @@ class SetComparison:
     _estimates: Floats | None = field(default=None, repr=False)
     _methods: tuple[str, ...] = field(default=(), repr=False)
     _call: str | None = field(default=None, repr=False)
+    formula: str | None = None
+    term: str | None = None
+    _term: dict[str, Any] | None = field(default=None, repr=False)
 
     @classmethod
     def _of(cls, sets: Sets, alpha: float, count: int, seed: Seed, run: Run) -> SetComparison:
@@ -90,6 +96,7 @@ class SetComparison:
         order, found, estimates = rank_blocks(
             sets.problem, [*sets.blocks.values()], count, seed.root, run
         )
+        term: Any = design.samples.term
         sizes = [len(pairs.variables) for _, pairs in tested]
         return cls(
             groups=design.samples.groups,
@@ -106,18 +113,25 @@ class SetComparison:
             notes=(),
             dropped=sets.dropped,
             values=design.samples.kind,
-            _smallest_pvalue=design.smallest_pvalue(count),
+            _smallest_pvalue=design.smallest_pvalue(count) if design.can_pool else 1 / (count + 1),
             _sizes=group_sizes(design),
             _study=tuple(describe(design)[1:]),
             _blocks=tuple(tested[at][0] for at in order),
             _columns={"n_variables": np.array(sizes)[order]} | found,
             _estimates=estimates,
             _methods=tuple(about_the_study(design)),
+            formula=term and term.formula,
+            term=term and term.name,
+            _term=term and vars(term),
         )
+
+    @property
+    def _hypothesis(self) -> Hypothesis:
+        return hypothesis_of(self.groups, Term(**self._term) if self._term else None)
 
     def _facts(self) -> SimpleNamespace:
         study = [groups_fact(self.groups, self._sizes, self.paired), *self._study]
-        more = {"methods": self._methods, "call": self._call}
+        more = {"methods": self._methods, "call": self._call, "hypothesis": self._hypothesis}
         return facts(self, study=study, smallest_pvalue=self._smallest_pvalue, **more)
 
     def _with_group_names(self, names: Sequence[Hashable]) -> SetComparison:
@@ -143,7 +157,7 @@ class SetComparison:
             frame["set1"], frame["set2"] = (list(each) for each in zip(*self._blocks, strict=True))
         if self._estimates is None:
             return frame
-        return frame.assign(**Hypothesis(self.groups).columns(self._estimates))
+        return frame.assign(**self._hypothesis.columns(self._estimates))
 
     def summary(self, top: int = 10) -> Summary:
         """Put the verdict in words, with the strongest sets and the notes.

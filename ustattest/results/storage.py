@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from ustattest.columns import Values, is_sparse
 from ustattest.data.study.samples import Samples
+from ustattest.data.study.terms import Term
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Census
 from ustattest.errors import InputError, KernelError
@@ -87,10 +88,12 @@ def to_state(
 ) -> dict[str, Any]:
     problem, search = analysis.problem, analysis.search
     samples = {each.name: getattr(analysis.samples, each.name) for each in fields(Samples)}
+    term = analysis.samples.term
     return {
         "version": VERSION,
         "members": members,
-        "samples": samples | {"values": tuple(map(_store, analysis.samples.values))},
+        "samples": samples
+        | {"values": tuple(map(_store, analysis.samples.values)), "term": term and vars(term)},
         "corrections": corrections,
         "names": analysis.names,
         "kernel": _store_kernel(problem.variance.kernel),
@@ -114,7 +117,11 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis, tuple[s
         raise InputError("This result was stored by a newer ustattest. Upgrade to open it.")
     state = releases.migrated(state)
     values = tuple(map(_restore, state["samples"]["values"]))
-    members, samples = state["members"], Samples(**state["samples"] | {"values": values})
+    term = state["samples"].get("term") and Term(**state["samples"]["term"])
+    members, samples = (
+        state["members"],
+        Samples(**state["samples"] | {"values": values, "term": term}),
+    )
     own = GivenKernel() if samples.design == "matrices" else ESTIMATORS[samples.kind].own_kernel()
     kernel = own or _restore_kernel(state["kernel"])
     variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])

@@ -12,7 +12,7 @@ from ustattest.inference.nulls import NULLS, ResampledNull
 from ustattest.inference.variances import VARIANCES
 from ustattest.results.description import groups_fact
 from ustattest.results.phrases import (
-    in_groups,
+    in_words,
     measure_name,
     number_headings,
     number_text,
@@ -23,8 +23,10 @@ from ustattest.results.phrases import (
 from ustattest.results.summary import Report, Table
 
 
-def _between(result: SimpleNamespace) -> str:
-    return Hypothesis(result.groups).phrase
+def _found_nothing(hypothesis: Hypothesis, what: str) -> str:
+    if hypothesis.compares_groups:
+        return f"no difference was found in the {what} {hypothesis.phrase.removeprefix('differ ')}"
+    return f"the {what} were not found to {hypothesis.phrase}"
 
 
 def _evidence(result: SimpleNamespace, estimates: str) -> str:
@@ -60,13 +62,12 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
     if result.smallest_pvalue > result.alpha:
         return f"{figures}. {_cannot_reject(result)}"
     if result.reject:
-        return f"{figures}: the {what} differ {_between(result)}. {_evidence(result, estimates)}"
+        return f"{figures}: the {what} {result.hypothesis.phrase}. {_evidence(result, estimates)}"
     advice = " To look for many small ones too, use alternative='any' (--alternative any)."
     return (
-        f"{figures}: no difference was found in the {what} {_between(result)}. That does not show "
+        f"{figures}: {_found_nothing(result.hypothesis, what)}. That does not show "
         "that they are equal: a small difference can go unnoticed."
-        + advice
-        * (result.alternative == "sparse" and result.design != "serial")
+        + (advice if result.alternative == "sparse" else "")
     )
 
 
@@ -92,8 +93,8 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
     return facts
 
 
-def _pairs_table(groups: Sequence[Hashable], pairs: pd.DataFrame, fdr: float | None) -> Table:
-    figures = number_headings(groups)
+def _pairs_table(hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None) -> Table:
+    figures = number_headings(hypothesis)
     columns = [pairs.var1, pairs.var2, *(map(number_text, pairs[name]) for name in figures)]
     columns.append(map(pvalue_text, pairs.pvalue_fwer))
     header = ["variable", "with", *figures.values(), "adjusted p"]
@@ -114,7 +115,7 @@ def pairs_as_text(
         title,
         words,
         [("Difference", f"{groups[0]} minus {groups[1]}")],
-        _pairs_table(groups, pairs, fdr),
+        _pairs_table(Hypothesis(tuple(groups)), pairs, fdr),
         (),
     ).as_text()
 
@@ -123,7 +124,7 @@ def summarize_comparison(
     result: SimpleNamespace, sentences: list[str], pairs: pd.DataFrame, fdr: float | None
 ) -> Report:
     title = f"Comparison of {measure_name(result.kernel, result.partial)}"
-    table = _pairs_table(result.groups, pairs, fdr)
+    table = _pairs_table(result.hypothesis, pairs, fdr)
     return Report(title, " ".join(sentences), method_facts(result), table, result.notes)
 
 
@@ -133,13 +134,14 @@ def sets_verdict(result: SimpleNamespace, frame: pd.DataFrame) -> str:
     found = frame[frame.qvalue <= result.alpha]
     words = (
         f"The {measure_name(result.kernel)} of {len(found):,} of {len(frame):,} "
-        f"{'sets and blocks' if result.between else 'sets'} differ {_between(result)}, at a false "
+        f"{'sets and blocks' if result.between else 'sets'} {result.hypothesis.phrase}, at a false "
         f"discovery rate of {result.alpha:g}"
     )
     if len(found) and "difference" in frame:
         estimates = found[[f"estimate_{group}" for group in result.groups]].to_numpy().T
-        words += f"{which_way(result.groups, estimates)} on average. The evidence is strongest for "
-        words += f"{found.set.iloc[0]}, with a mean of {in_groups(result.groups, estimates[:, 0])}"
+        mean = in_words(result.hypothesis, estimates[:, 0])
+        words += f"{which_way(result.hypothesis, estimates)} on average. The evidence is "
+        words += f"strongest for {found.set.iloc[0]}, whose mean is {mean}"
     words += "."
     if 2 * len(found) > len(frame) > 3:
         words += " So many differ that the whole matrix may: compare the sizes of the differences."
@@ -154,7 +156,7 @@ def set_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
 
 
 def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Report:
-    shown, gap = frame[:top], number_headings(result.groups)["difference"]
+    shown, gap = frame[:top], result.hypothesis.heading
     figures = {"difference": gap} if "difference" in frame else {}
     figures["mean_difference"] = "mean |difference|"
     columns = [shown.set, shown.n_variables, *(map(number_text, shown[each]) for each in figures)]
@@ -167,10 +169,11 @@ def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Re
 
 
 def summarize_means(result: SimpleNamespace) -> Report:
+    equal = Hypothesis(result.groups)
     words = f"Statistic = {number_text(result.statistic)}, {p_is(result.pvalue)}: " + (
-        f"the means differ {_between(result)}. The evidence is strongest for {result.variable}."
+        f"the means {equal.phrase}. The evidence is strongest for {result.variable}."
         if result.reject
-        else f"no difference was found in the means {_between(result)}."
+        else f"{_found_nothing(equal, 'means')}."
     )
     sizes = [f"n = {n:,}" for n in result.n_units]
     _, groups = groups_fact(result.groups, sizes, False)

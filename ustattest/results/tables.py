@@ -1,5 +1,6 @@
 """The data frames of a comparison."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import combinations
@@ -14,7 +15,7 @@ from ustattest.engine.scan import Run
 from ustattest.errors import InputError
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.parts import rank_rows
-from ustattest.inference.pairs.intervals import Contrast
+from ustattest.inference.pairs.intervals import Contrast, reported
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 from ustattest.inference.pairs.selection import Pairs
 
@@ -42,14 +43,9 @@ def _frame(
     return pd.DataFrame(columns | in_units | more | flag)
 
 
-def _widest_apart(analysis: Analysis, table: PairTable) -> Contrast:
-    two = analysis.problem.hypothesis.reported_groups(table.estimates)
-    return Contrast(analysis.problem, analysis.search.floors, table, *two)
-
-
 def interval_columns(analysis: Analysis, table: PairTable, alpha: float) -> dict[str, Floats]:
     """Of the `difference` in `pairs_frame`."""
-    ends = _widest_apart(analysis, table).interval(
+    ends = reported(analysis.problem, analysis.search.floors, table).interval(
         float(analysis.search.distribution.statistic(alpha))
     )
     lower, upper = in_data_units(analysis, table.first, table.second, np.array(ends))
@@ -58,8 +54,11 @@ def interval_columns(analysis: Analysis, table: PairTable, alpha: float) -> dict
 
 def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
     """Every column but `qvalue`, which may take another pass over the matrix."""
-    estimates, contrast = table.estimates, _widest_apart(analysis, table)
+    estimates, contrast = table.estimates, reported(analysis.problem, analysis.search.floors, table)
     measured = analysis.problem.hypothesis.columns(estimates) | {"std_err": contrast.std_err}
+    hypothesis = analysis.problem.hypothesis
+    if hypothesis.df == 1 and not hypothesis.compares_groups:
+        measured["coefficient"] = hypothesis.difference(table.centres)
     return _frame(
         analysis,
         table,
@@ -71,16 +70,22 @@ def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
 
 
 def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float) -> pd.DataFrame:
-    groups, frames = analysis.samples.groups, []
-    for first, second in combinations(range(len(groups)), 2):
-        contrast = Contrast(analysis.problem, analysis.search.floors, table, first, second)
+    def frame_of(contrast: Contrast) -> pd.DataFrame:
         lower, upper = contrast.interval(critical_value)
-        measured = {"difference": contrast.difference, "lower": lower, "upper": upper}
-        frames.append(_frame(analysis, table, measured))
-        if len(groups) > 2:
-            frames[-1].insert(2, "group1", [groups[first]] * len(table))
-            frames[-1].insert(3, "group2", [groups[second]] * len(table))
-    return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+        return _frame(
+            analysis, table, {"difference": contrast.difference, "lower": lower, "upper": upper}
+        )
+
+    groups, given = analysis.samples.groups, (analysis.problem, analysis.search.floors, table)
+    if len(groups) == 2 or not analysis.problem.hypothesis.compares_groups:
+        return frame_of(reported(*given))
+    # All two groups of all pairs at once, as there can be very many.
+    first, second = np.tile(np.array([*combinations(range(len(groups)), 2)]).T, len(table))
+    table = table.take(np.arange(len(table)).repeat(math.comb(len(groups), 2)))
+    frame = frame_of(Contrast(*given[:2], table, first, second))
+    frame.insert(2, "group1", named(groups, first))
+    frame.insert(3, "group2", named(groups, second))
+    return frame
 
 
 def dense_rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:

@@ -5,7 +5,7 @@ plot.ustattest <- function(x, kind = "heatmap", top = NULL, pair = NULL, groups 
   data <- ask_about(x, "plot", options = options, pair = pair, groups = as_two(groups))
   draw <- list(
     heatmap = draw_heatmap, modules = draw_heatmap, network = draw_network, qq = draw_qq,
-    scatter = draw_scatter
+    scatter = draw_scatter, trend = draw_trend
   )
   draw[[kind]](data)
   invisible(x)
@@ -36,7 +36,7 @@ draw_heatmap <- function(data) {
   for (panel in seq_len(panels - 1)) {
     draw_panel(data, panel, "RdBu", c(-1, 1) * data$limit, data$measure, boxes)
   }
-  if (panels == 3) {
+  if (data$is_signed) {
     draw_panel(data, panels, "PuOr", c(-gap, gap), data$legend, boxes)
   } else {
     draw_panel(data, panels, "Oranges", c(0, gap), data$legend)
@@ -128,4 +128,30 @@ draw_scatter <- function(data) {
     "bottom", data$titles,
     col = colours, pch = shapes, bty = "n", inset = 1, xpd = TRUE, ncol = 2
   )
+}
+
+draw_trend <- function(data) {
+  old <- graphics::par(mfrow = grDevices::n2mfrow(length(data$titles)), mar = c(4, 4, 3, 1))
+  on.exit(graphics::par(old))
+  colours <- if (length(data$legend) > 1) group_colours(length(data$legend)) else plain_colour
+  for (panel in seq_along(data$titles)) {
+    y <- data$estimates[[panel]]
+    graphics::plot(
+      data$x, y,
+      ylim = range(data$lower[[panel]], data$upper[[panel]], finite = TRUE), pch = 16,
+      col = colours[data$line + 1], xlab = data$labels[1], ylab = data$labels[2],
+      main = data$titles[panel], xaxt = if (length(data$ticks)) "n" else "s"
+    )
+    if (length(data$ticks)) graphics::axis(1, seq_along(data$ticks) - 1, data$ticks)
+    graphics::segments(
+      data$x, data$lower[[panel]], data$x, data$upper[[panel]],
+      col = colours[data$line + 1]
+    )
+    for (line in unique(data$line)) {
+      graphics::lines(data$x[data$line == line], y[data$line == line], col = colours[line + 1])
+    }
+  }
+  if (length(data$legend) > 1) {
+    graphics::legend("topright", data$legend, col = colours, lwd = 1, bty = "n", cex = 0.8)
+  }
 }

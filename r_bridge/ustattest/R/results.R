@@ -14,7 +14,8 @@ as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
     p.value = fields$pvalue,
     estimate = stats::setNames(fields$estimates, paste(where, "in", fields$groups)),
     alternative = paste(
-      "the groups differ in at least one pair", if (!is.null(fields$row)) paste("of", fields$row)
+      if (is.null(fields$term)) "the groups differ in" else paste(fields$term, "affects"),
+      "at least one pair", if (!is.null(fields$row)) paste("of", fields$row)
     ),
     method = method,
     data.name = data_name,
@@ -27,6 +28,7 @@ as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
     tests = fields$tests,
     notes = fields$notes,
     dropped = fields$dropped,
+    term = fields$term,
     # What later questions need: Python's versioned form of the result, and any kernel in R.
     stored = list(
       result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel, call = call

@@ -2,7 +2,8 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
                        paired = FALSE, clusters = NULL, subjects = NULL, covariates = NULL,
                        alpha = 0.05, nan_policy = "pairwise", n_resamples = 100000,
                        workers = NULL, progress = NULL, layer = NULL, n_subsets = NULL,
-                       values = NULL, assay = NULL, serial = FALSE) {
+                       values = NULL, assay = NULL, serial = FALSE, formula = NULL, term = NULL,
+                       metadata = NULL) {
   reject_unknown(...)
   if (missing(sets)) input_error("Give the sets of variables as sets.")
   call <- list(call = call_text("ustat_sets", sys.call()))
@@ -14,14 +15,17 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
     found <- ask_about(x, "sets", sets = as_sets(sets), groups = as_two(groups), options = options)
     return(structure(c(found, call), class = "ustat_sets"))
   }
-  samples <- with_assay(list_samples(x, y, list(...), groups), assay)
+  samples <- with_assay(list_samples(x, y, list(...), c(groups, formula)), assay)
   options <- list(
     between = between, alpha = alpha, nan_policy = nan_policy, n_resamples = n_resamples,
-    n_subsets = n_subsets, values = values, serial = serial, rng = draw_seed()
+    n_subsets = n_subsets, values = values, serial = serial, formula = formula_text(formula),
+    term = term, rng = draw_seed()
   )
   found <- ask_python(
     "compare_sets",
-    study = as_study(samples, layer, groups, paired, clusters, subjects, covariates, values),
+    study = as_study(
+      samples, layer, groups, paired, clusters, subjects, covariates, values, metadata
+    ),
     sets = as_sets(sets),
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel

@@ -29,7 +29,7 @@ as_sample <- function(x, layer) {
 complete_names <- function(x) if (all(nzchar(names(x)))) names(x)
 
 as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = NULL,
-                     subjects = NULL, covariates = NULL, values = NULL) {
+                     subjects = NULL, covariates = NULL, values = NULL, metadata = NULL) {
   by_labels <- !is.logical(paired) && (is.character(paired) || length(paired) > 1)
   labels <- list(groups = groups, clusters = clusters, subjects = subjects)
   if (by_labels) labels$paired <- paired
@@ -38,7 +38,8 @@ as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = N
     names = complete_names(samples),
     paired = if (!by_labels) paired,
     labels = Map(as_labels, labels, names(labels)),
-    covariates = as_covariates(covariates)
+    covariates = as_covariates(covariates),
+    metadata = if (!is.null(metadata)) as_table(metadata)
   )
 }
 
@@ -86,3 +87,5 @@ as_labels <- function(labels, option) {
   labels <- without_declared_missing(labels)
   list(labels = as_column(if (is.character(labels)) labels else as.factor(labels)), names = names)
 }
+
+formula_text <- function(formula) if (inherits(formula, "formula")) deparse1(formula) else formula

@@ -6,18 +6,20 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
                                n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
                                alternative = "sparse", n_subsets = NULL, values = NULL,
-                               assay = NULL) {
+                               assay = NULL, formula = NULL, term = NULL, metadata = NULL) {
   reject_unknown(...)
-  samples <- with_assay(list_samples(x, y, list(...), groups), assay)
+  samples <- with_assay(list_samples(x, y, list(...), c(groups, formula)), assay)
   options <- list(
     variance = variance, null = null, row = row, serial = serial, alpha = alpha,
     pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
     alternative = alternative, n_subsets = n_subsets, values = values,
-    rng = seed_for(null, alternative, n_subsets)
+    formula = formula_text(formula), term = term, rng = seed_for(null, alternative, n_subsets)
   )
   fields <- ask_python(
     "compare",
-    study = as_study(samples, layer, groups, paired, clusters, subjects, covariates, values),
+    study = as_study(
+      samples, layer, groups, paired, clusters, subjects, covariates, values, metadata
+    ),
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel
   )
@@ -28,16 +30,18 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
 
 ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, covariates = NULL,
                            null = NULL, row = NULL, alpha = 0.05, n_resamples = 999,
-                           alternative = "sparse", workers = NULL, progress = NULL) {
+                           alternative = "sparse", workers = NULL, progress = NULL,
+                           clusters = NULL, formula = NULL, term = NULL, metadata = NULL) {
   reject_unknown(...)
   samples <- c(list(x), if (!is.null(y)) list(y), list(...))
   options <- list(
     null = null, row = row, alpha = alpha, n_resamples = n_resamples,
-    alternative = alternative, rng = seed_for(null, alternative)
+    alternative = alternative, formula = formula_text(formula), term = term,
+    rng = seed_for(null, alternative)
   )
   fields <- ask_python(
     "compare_matrices",
-    study = as_study(samples, NULL, groups, paired, covariates = covariates),
+    study = as_study(samples, NULL, groups, paired, clusters, NULL, covariates, NULL, metadata),
     options = c(options, shared_options(NULL, workers, progress)[-1])
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
@@ -57,6 +61,18 @@ name_data <- function(samples, groups) {
   if (is.null(groups)) name else paste(name, "by", short_name(groups))
 }
 
+# The groups, if the right of the formula is one grouping. Numbers are, if each has enough rows.
+grouping_in <- function(formula, data) {
+  if (is.call(formula[[3]]) && deparse1(formula[[3]][[1]]) %in% c("+", "*", "|")) {
+    return(NULL)
+  }
+  groups <- tryCatch(
+    eval(formula[[3]], data, environment(formula)),
+    error = function(error) input_error("The groups cannot be found: ", conditionMessage(error))
+  )
+  if (!is.numeric(groups) || all(table(groups) >= 6)) groups
+}
+
 ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL) {
   if (length(formula) != 3 || missing(data)) {
     input_error("Use a formula with both sides, and give its data: ustat_test(. ~ group, data).")
@@ -71,22 +87,17 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL) {
     table <- as.data.frame(as.matrix(table))
   }
   about_rows <- if (is.null(sample_data_of(data))) table else sample_data_of(data)
-  groups <- tryCatch(
-    eval(formula[[3]], about_rows, environment(formula)),
-    error = function(error) input_error("The groups cannot be found: ", conditionMessage(error))
-  )
-  if (is.call(formula[[3]]) && deparse1(formula[[3]][[1]]) %in% c("+", "*", "|")) {
-    input_error("The right of the formula must be one grouping. To combine, use interaction().")
-  }
+  groups <- if (is.null(list(...)$term)) grouping_in(formula, about_rows)
   variables <- setdiff(colnames(table), all.vars(formula[[3]]))
   if (!is.null(colnames(table))) {
     table <- table[, colnames(table) %in% formula_columns(formula[[2]], variables), drop = FALSE]
   }
   # Other options may name a column that the formula leaves out.
-  named <- unlist(lapply(list(...), column_names_in))
+  named <- c(unlist(lapply(list(...), column_names_in)), if (is.null(groups)) all.vars(formula))
   if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
   table <- annotated(table, about_rows, known$notes, known$total)
-  result <- ustat_test.default(table, groups = groups, ...)
+  model <- if (is.null(groups)) formula[-2]
+  result <- ustat_test.default(table, groups = groups, formula = model, ...)
   result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
   result$stored$call <- call_text("ustat_test", sys.call())
   result

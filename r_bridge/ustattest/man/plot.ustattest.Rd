@@ -9,8 +9,9 @@
 \item{x}{A result of \code{\link{ustat_test}}.}
 \item{kind}{\code{"heatmap"} for the matrices and their difference, \code{"modules"} for those
   of \code{\link{ustat_modules}},
-  \code{"network"} for the strongest pairs, \code{"qq"} for the statistics of all pairs, or
-  \code{"scatter"} for one pair by group.}
+  \code{"network"} for the strongest pairs, \code{"qq"} for the statistics of all pairs,
+  \code{"scatter"} for one pair by group, or \code{"trend"} for the strongest pairs against the
+  predictor.}
 \item{top}{How many variables for the heat map (30), or pairs for the network (40).}
 \item{pair}{Two names or positions for the scatter; by default the strongest pair.}
 \item{groups}{For the modules of more than two groups, the names of two.}

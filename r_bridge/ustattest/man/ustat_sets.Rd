@@ -10,7 +10,8 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
   kernel = NULL, paired = FALSE, clusters = NULL, subjects = NULL,
   covariates = NULL, alpha = 0.05, nan_policy = "pairwise",
   n_resamples = 100000, workers = NULL, progress = NULL, layer = NULL,
-  n_subsets = NULL, values = NULL, assay = NULL, serial = FALSE)
+  n_subsets = NULL, values = NULL, assay = NULL, serial = FALSE,
+  formula = NULL, term = NULL, metadata = NULL)
 
 \method{print}{ustat_sets}(x, top = 10, ...)
 
@@ -19,12 +20,12 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
 \method{as.data.frame}{ustat_sets}(x, row.names = NULL, optional = FALSE, ...)
 }
 \arguments{
-\item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer, n_subsets, values, assay, serial}{
+\item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer, n_subsets, values, assay, serial, formula, term, metadata}{
   As in \code{\link{ustat_test}}. \code{x} may also be a result of that or of
   \code{\link{ustat_matrices}}, whose study is then used; \code{groups} may then name two of its
   groups. For the methods, \code{x} is the result.}
-\item{sets}{A named list of variables' names or positions, one label per variable, or the path of a
-  GMT file.}
+\item{sets}{A named list of variables' names or positions, one label per variable, a data frame
+  of variables and their sets, the table of \code{\link{ustat_modules}}, or the path of a GMT file.}
 \item{between}{Whether to test the block between every two sets too.}
 \item{alpha}{The false discovery rate of the summary and the plot.}
 \item{n_resamples}{The most shuffles for one set. \code{\link{set.seed}} governs them, but

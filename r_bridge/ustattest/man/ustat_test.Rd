@@ -19,7 +19,8 @@ ustat_test(x, ...)
   clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
-  alternative = "sparse", n_subsets = NULL, values = NULL, assay = NULL)
+  alternative = "sparse", n_subsets = NULL, values = NULL, assay = NULL,
+  formula = NULL, term = NULL, metadata = NULL)
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL, assay = NULL)
 
@@ -27,7 +28,8 @@ ustat_clx(x, ..., standardize = FALSE)
 
 ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   covariates = NULL, null = NULL, row = NULL, alpha = 0.05,
-  n_resamples = 999, alternative = "sparse", workers = NULL, progress = NULL)
+  n_resamples = 999, alternative = "sparse", workers = NULL, progress = NULL,
+  clusters = NULL, formula = NULL, term = NULL, metadata = NULL)
 }
 \arguments{
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
@@ -56,14 +58,15 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   their names, or taken in order if they have none. A column's name or one label per row says which
   subject each row is.}
 \item{clusters}{As \code{groups}, for replicates, families or repeated visits. Each group has one
-  matrix over all its rows, and the clusters are what is independent.}
+  matrix over all its rows, and the clusters are what is independent. A cluster may occur in several
+  groups. With subjects or matrices, it says which belong to one person.}
 \item{subjects}{As \code{groups}, for brain scans or the cells of donors. Each subject has a matrix
   of its own, and the groups' mean matrices are compared.}
 \item{serial}{Whether each group is one time series.}
 \item{covariates}{Columns' names, a formula such as \code{~ age + batch}, or a table, to compare
   partial correlations.}
 \item{layer}{The assay of a Bioconductor object, by default the first, or the layer of a Seurat
-  object, by default \code{"data"}. Layers that Seurat has split by sample are joined.}
+  object, by default \code{"data"}. With \code{values = "counts"} it is \code{"counts"}. Layers that Seurat has split by sample are joined.}
 \item{assay}{The assay of a Seurat object, such as \code{"ADT"}; by default its default assay.}
 \item{alpha}{The level of \code{reject} and \code{critical.value}.}
 \item{pseudo_variance}{For \code{variance = "pseudo"}: a number, \code{"exact"} or
@@ -78,8 +81,14 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{n_subsets}{Evaluates a kernel without a closed form on that many random subsets of the rows.}
 \item{workers}{Threads; by default one a core. No result depends on it.}
 \item{progress}{Whether long work shows a bar; by default in interactive use.}
-\item{formula}{Variables by group, such as \code{. ~ group}, \code{. - age ~ group} or
-  \code{cbind(a, b, c) ~ group}.}
+\item{formula}{What the correlations may depend on. The left lists the variables, as in
+  \code{. - id} or \code{cbind(a, b, c)}. One grouping on the right gives the groups, and so does a
+  number whose every value has six rows. Anything else is a model, such as \code{. ~ sex + age} or
+  \code{. ~ arm * visit}, whose last term is tested. There a number is a slope, and an ordered factor
+  is a trend. The default method takes a model with no left side, such as \code{~ age}.}
+\item{term}{The term of the model to test, if not the last.}
+\item{metadata}{A data frame with the columns that \code{formula}, \code{groups} and the like name,
+  if the data do not hold them. It has one row for each row or subject.}
 \item{data}{The table for the formula.}
 \item{standardize}{Whether to scale each variable in each group first, and leave out the diagonal.}
 }

@@ -92,14 +92,15 @@ class SampleSheet:
     def about(
         self,
         samples: pd.Index,
-        label_column: str | None,
+        label_column: str | bool | None,
         taken: Sequence[str],
         notes: Notes,
         key: int | None = None,
     ) -> tuple[dict[Hashable, pd.Series], Hashable]:
         """Its columns in the order of the samples, and the name of the one with the groups.
 
-        That is `label_column`, or else the only one that other options have not `taken`.
+        That is `label_column`, or else the only one that other options have not `taken`. With
+        False, there is none.
         """
         names, columns = self.names(), self.cells.columns
         found = self.matches(samples)
@@ -115,7 +116,8 @@ class SampleSheet:
                 f"Choose the labels of the sample sheet {self.path} with --label-column. Beside "
                 f"the names it has: {a_few(others) or 'nothing'}."
             )
-        label = others[0] if label_column is None else columns[find_label(label_column, columns)]
+        label = others[0] if label_column is None else None
+        label = columns[find_label(label_column, columns)] if label_column else label
         at = locate(samples, names[key], notes)
         if (at < 0).any():
             absent = f"{counted((at < 0).sum(), 'sample')}: {a_few(samples[at < 0])}"
@@ -125,11 +127,12 @@ class SampleSheet:
         own, used = self.cells.iloc[:, key].str.strip(), names[key][at[at >= 0]]
         table = self._missing.blank(self._typed(own.isin(used).to_numpy(), notes), [])
         by_sample = table.groupby(own.to_numpy(), sort=False)
-        counts = by_sample[label].agg(lambda each: each.dropna().map(folded).nunique())
-        if len(twice := counts.index[(counts > 1) & (counts.index != "")]):
-            raise InputError(
-                f"The sample sheet {self.path} gives {twice[0]!r} two labels. Keep one."
-            )
+        for name in [x for x in table if x == label or (label is None and find_all(x, taken))]:
+            counts = by_sample[name].agg(lambda each: each.dropna().map(folded).nunique())
+            if len(twice := counts.index[(counts > 1) & (counts.index != "")]):
+                raise InputError(
+                    f"The sample sheet {self.path} gives {twice[0]!r} two labels. Keep one."
+                )
         rows = by_sample.first().reset_index(drop=True).reindex(at).reset_index(drop=True)
         return dict(rows.items()), label
 
@@ -163,7 +166,11 @@ def _named_as_in(sheet: SampleSheet, source: Source, notes: Notes) -> Source:
 
 
 def with_sample_sheet(
-    source: Source, sheet: SampleSheet, label_column: str | None, taken: Sequence[str], notes: Notes
+    source: Source,
+    sheet: SampleSheet,
+    label_column: str | bool | None,
+    taken: Sequence[str],
+    notes: Notes,
 ) -> tuple[Source, Hashable]:
     """The source with the sheet's columns as annotations, and the name of the groups' one."""
     source = _named_as_in(sheet, source, notes)

@@ -9,9 +9,10 @@ import pandas as pd
 
 from ustattest._types import Bools, Ints
 from ustattest.data.sources.frames import Source, as_source
-from ustattest.data.sources.labels import has_column, split_off, split_off_each
+from ustattest.data.sources.labels import column_named, has_column, split_off, split_off_each
+from ustattest.data.sources.names import are_words, is_identifier, locate
 from ustattest.data.sources.stacks import Members, Stack, members_of
-from ustattest.errors import InputError
+from ustattest.errors import InputError, a_few
 from ustattest.notes import Notes
 
 
@@ -43,6 +44,7 @@ class Arguments:
     """Which argument of the call each table came in, from 1."""
     repeated_names: pd.Index | None = None
     """The tables' names, if some recur, as they can in R."""
+    metadata: Source | None = None
 
     @classmethod
     def of(
@@ -78,7 +80,8 @@ class Arguments:
 
     @property
     def declared(self) -> dict[Any, Any]:
-        return {name: each for table in self.tables for name, each in table.declared.items()}
+        tables = self.tables + ([] if self.metadata is None else [self.metadata])
+        return {name: each for table in tables for name, each in table.declared.items()}
 
     def by_row(self, of_tables: Any) -> pd.Series:
         """One label a table as one a row."""
@@ -86,7 +89,39 @@ class Arguments:
         return labels.repeat(list(map(len, self.sources))).reset_index(drop=True)
 
     def has_column(self, name: Any) -> bool:
-        return any(has_column(each, name) for each in self.tables)
+        return any(has_column(each, name) for each in self.tables) or self._is_metadata(name)
+
+    def _is_metadata(self, name: Any) -> bool:
+        return self.metadata is not None and np.isscalar(name) and has_column(self.metadata, name)
+
+    def with_metadata(self, table: Any, notes: Notes) -> None:
+        """Without row names, it is matched by any column of names that the data have too."""
+        about, own = (
+            as_source(table).densified(),
+            self.tables[-1 if self.subjects is not None else 0],
+        )
+        self.metadata, frame = about, about.frame
+        if are_words(frame.index) or (self.subjects is None and len(self.sources) > 1):
+            return
+        for name, column in frame.items():
+            if not (column.is_unique and (column.dtype.kind in "OU" or is_identifier(name))):
+                continue
+            is_shared = has_column(own, name)
+            rows = pd.Index(column_named(own, name)) if is_shared else own.row_names
+            if rows is None or not (is_shared or are_words(rows)):
+                continue
+            if (at := locate(rows, pd.Index(column), notes)).max(initial=-1) >= 0:
+                if (at < 0).any():
+                    raise InputError(
+                        f"The column {name!r} of metadata lacks {a_few(rows[at < 0])}. Add them, "
+                        "or leave those rows out."
+                    )
+                self.metadata = replace(
+                    about,
+                    frame=frame.iloc[at].set_axis(own.frame.index),
+                    has_row_names=own.has_row_names,
+                )
+                return
 
     def is_one_a_table(self, given: Any) -> bool:
         """Whether this is a list with labels or covariates for the rows of each table."""
@@ -99,6 +134,11 @@ class Arguments:
 
     def labels(self, given: Any, option: str, notes: Notes) -> pd.Series:
         """One for each row of all tables. A column that held them is no variable from now on."""
+        if self.metadata is not None and self._is_metadata(given):
+            given = column_named(self.metadata, given).set_axis(self.metadata.frame.index)
+            given = given if self.metadata.has_row_names else pd.Index(given)
+        elif self.metadata is not None and np.isscalar(given) and not self.has_column(given):
+            column_named(self.metadata, given)  # Its error lists the columns.
         of_rows = self.is_one_a_table(given) or (
             np.isscalar(given) and has_column(self.sources[0], given)
         )

@@ -40,7 +40,7 @@ def _repeated_names(given: Arguments, study: StudyPlan, notes: Notes) -> None:
             cause = f"Several tables have the same name: {a_few(names)}. Each counts as a subject "
             cause += "of its own, so the p-value may be far too small."
             notes.doubts.append(
-                Doubt(cause, "If they are one person's, give the names as subjects=.")
+                Doubt(cause, "If they are one person's, give the names as clusters=.")
             )
 
 

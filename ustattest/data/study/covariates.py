@@ -58,31 +58,44 @@ def read_covariates(covariates: Any, given: Arguments, notes: Notes) -> dict[str
     found = {}
     for name, each in listed:
         name = f"covariate {name + 1}" if isinstance(name, int) else str(name)
-        column = given.labels(each, f"the covariate {name!r}", notes)
-        if marked_as(column) == MEASURED:
-            column = column.astype(float)
-        elif given.declared.get(column.name, {}).get("factor") and column.dtype.kind in "iuf":
-            notes.add(f"The covariate {name!r} was taken as labels, as its file declares.")
-            column = column.astype("category")
-        found[name] = _typed(column, name, notes)
+        found[name] = _as_covariate(read_column(each, name, "covariate", given, notes), name, notes)
     return found
 
 
-def _typed(column: pd.Series, name: str, notes: Notes) -> pd.Series:
+def read_column(each: Any, name: str, kind: str, given: Arguments, notes: Notes) -> pd.Series:
+    """A number or a category for each row."""
+    column, what = given.labels(each, f"the {kind} {name!r}", notes), f"The {kind} {name!r}"
+    if marked_as(column) == MEASURED:
+        column = column.astype(float)
+    elif given.declared.get(column.name, {}).get("factor") and column.dtype.kind in "iuf":
+        notes.add(f"{what} was taken as labels, as its file declares.")
+        column = column.astype("category")
+    if column.dtype.kind == "b" and kind == "column":
+        column = column.astype("category")
     if column.dtype.kind in "biuf":
         values = column.to_numpy(np.float64, na_value=np.nan)
     else:
         cells = None if _is_categorical(column) else read_cells(column)
         if cells and cells.words and not cells.is_text:
             raise InputError(
-                f"The covariate {name!r} holds numbers, but also {column.iloc[cells.words[0]]!r}. "
+                f"{what} holds numbers, but also {column.iloc[cells.words[0]]!r}. "
                 "Correct that cell or leave it empty."
             )
         if cells is None or cells.is_text or pd.api.types.infer_dtype(column) == "string":
-            return pd.Series(as_categories(column, "level", notes))
+            levels = pd.Series(as_categories(column, "level", notes))
+            if getattr(column.dtype, "ordered", False):
+                return levels.cat.as_ordered()
+            return levels
         values = cells.values
     if np.isinf(values).any():
-        raise InputError(f"The covariate {name!r} has an infinite value. Set it to missing.")
+        raise InputError(f"{what} has an infinite value. Set it to missing.")
+    return pd.Series(values)
+
+
+def _as_covariate(column: pd.Series, name: str, notes: Notes) -> pd.Series:
+    if _is_categorical(column):
+        return column
+    values = column.to_numpy()
     distinct = np.unique(values[~np.isnan(values)])
     if 2 < len(distinct) <= _FEW_CODES and (np.diff(distinct) == 1).all():
         notes.add(
@@ -198,7 +211,7 @@ def covariate_fields(
         first = np.flatnonzero(np.diff(part, prepend=-1))
         one_each = {name: column.iloc[first] for name, column in of_subjects.items()}
         matrix, names = _design_matrix(one_each, 0 * first, notes)
-        _require_estimable(matrix, group[first])
+        require_model(np.hstack([matrix, np.eye(len(sizes))[group[first], 1:]]), len(sizes) - 1)
         parts = tuple(matrix[group[first] == each] for each in range(len(sizes)))
         fields |= {"unit_covariates": parts, "unit_covariate_names": (*names,)}
     return fields
@@ -208,12 +221,14 @@ def _confounded(what: str) -> InputError:
     return InputError(f"{what}, so no test can tell their effects apart. Leave it out.")
 
 
-def _require_estimable(matrix: Floats, group: Ints) -> None:
-    rank, contrasts = basis(matrix).shape[1], int(group.max())
-    if len(group) - rank - contrasts < 4:
+def require_model(design: Floats, tested: int) -> None:
+    """For a linear model of the subjects, whose last columns are tested."""
+    design = design / np.maximum(abs(design).max(axis=0), 1e-300)
+    rank, units = basis(design[:, :-tested]).shape[1], len(design)
+    if units - rank - tested < 4:
         raise InputError(
-            f"{len(group)} subjects are too few for {rank} columns of covariates. Use fewer, or "
-            "merge their levels."
+            f"{units} subjects are too few for {rank} columns of covariates. Use fewer, or merge "
+            "their levels."
         )
-    if basis(np.hstack([matrix, np.eye(contrasts + 1)[group]])).shape[1] < rank + contrasts:
+    if basis(design).shape[1] < rank + tested:
         raise _confounded("A covariate of the subjects, or some together, determines their group")

@@ -13,9 +13,17 @@ from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories
 from ustattest.data.study import cleaning, kinds, pairing, units
 from ustattest.data.study.arguments import Arguments
-from ustattest.data.study.covariates import covariate_fields, read_covariates
+from ustattest.data.study.cells import Cells
+from ustattest.data.study.covariates import (
+    covariate_fields,
+    read_column,
+    read_covariates,
+    require_model,
+)
+from ustattest.data.study.formulas import Formula
 from ustattest.data.study.plan import StudyPlan
 from ustattest.data.study.samples import Samples, min_rows
+from ustattest.data.study.trends import without_trends
 from ustattest.data.tables.alignment import PIVOT, TRANSPOSE, stack
 from ustattest.data.tables.lookalikes import (
     reject_correlation_matrix,
@@ -43,32 +51,43 @@ class Study:
     """Those that arose while the tables were read."""
     declared: dict[Hashable, Any]
     """What the files declare of their columns."""
+    predictor: pd.Series | None = None
+    """The measurement by which a formula has put the rows into bins, in the same order."""
 
 
 def gather(
     data: Sequence[Any], study: StudyPlan, kernel: Kernel, notes: Notes, one_group: bool = False
 ) -> Study:
     """Reads the labels, then the numbers, and then arranges the rows by group and unit."""
-    given = Arguments.of(data, study.layer, study.groups)
+    given = Arguments.of(data, study.layer, study.labels_of_groups)
+    if study.metadata is not None:
+        given.with_metadata(study.metadata, notes)
     for source in given.tables:
         notes.extend(source.notes)
     design = study.design(given.subjects is not None)
     if not one_group:
-        _require_groups(max(given.arguments, default=0), study.groups)
+        _require_groups(max(given.arguments, default=0), study)
     cleaning.clean_sources(given, study, notes)
     labels = _read_labels(given, study, design, notes)
     covariates = read_covariates(study.covariates, given, notes)
-    kept = given.keep(_complete(labels, covariates, notes), labels["group"].codes)
+    cells = None if study.formula is None else _read_cells(given, study, labels, covariates, notes)
+    if cells is not None:
+        labels["group"] = cells.labels.reindex(range(len(given))).array
+    complete = _complete(labels, covariates, notes if cells is None else Notes())
+    kept = given.keep(complete, labels["group"].codes)
     labels = {kind: each[kept] for kind, each in labels.items()}
-    rows = _group_rows(labels["group"], study.groups is not None, kernel)
+    rows = _group_rows(labels["group"], study, kernel)
 
     tables = [_checked_table(source, study.nan_policy) for source in given.sources]
     observed = cleaning.observed_rows(given.sources, tables, notes)
     rows = {group: at[observed[at]] for group, at in rows.items()}
     tags = pairing.row_tags(given.sources, tables) if given.subjects is None else {}
     unit, paired = labels.get(design.removesuffix("s")), study.is_paired and not one_group
-    if paired and len(rows) != 2:
-        raise InputError(f"paired=True needs exactly two samples, not {len(rows)}.")
+    if paired and (len(rows) != 2 or (design == "subjects" and "cluster" in labels)):
+        raise InputError(
+            f"paired=True needs exactly two samples ({len(rows)} here), and no clusters of "
+            "subjects. Give the people as clusters= instead, which allows any number of visits."
+        )
     if paired:
         rows, unit = _pair(rows, labels, unit, given, tags, notes)
 
@@ -80,10 +99,13 @@ def gather(
             reject_correlation_matrix(table.values[:, each])
     rows = _apply_nan_policy(rows, table, study.nan_policy, kernel, paired and unit is None, notes)
 
-    unit_sizes = None
+    unit_sizes = ids = None
     if unit is not None:
         least = min_rows(kernel) if design == "subjects" else 1
-        rows, unit_sizes = units.arrange(rows, unit, design.removesuffix("s"), least, paired, notes)
+        may_share = "cluster" in labels or cells is not None
+        rows, unit_sizes = units.arrange(rows, unit, design[:-1], least, paired, may_share, notes)
+        if may_share and not paired:
+            ids = units.shared_ids(labels.get("cluster", unit), [*rows.values()], unit_sizes, notes)
         if len(first := next(iter(rows.values()))[: unit_sizes[0][0]]) == len(table.names) > 5:
             reject_correlation_matrix(table.values[:, first])
     in_order, sizes = kept[np.concatenate(list(rows.values()))], list(map(len, rows.values()))
@@ -94,14 +116,24 @@ def gather(
     samples = Samples(
         values, tuple(table.names), tuple(rows), exponents, design, paired, unit_sizes, **adjusted
     )
-    samples = replace(samples, kind=study.kind, missing_is_lowest=study.nan_policy == "lowest")
+    samples = replace(
+        samples, kind=study.kind, missing_is_lowest=study.nan_policy == "lowest", unit_ids=ids
+    )
+    predictor = None
+    if cells is not None:
+        samples = _with_term(samples, cells, in_order, kernel, notes)
+        predictor = (
+            None if cells.binned is None or of_subjects is not None else cells.binned.loc[in_order]
+        )
     if study.kind == "counts":
         kinds.require_counts(samples)
         if known := kinds.other_counts(given.sources, table, notes):
             rests = tuple(known[1][at] for at in rows.values())
             samples = replace(samples, other_counts=rests, totals_name=known[0])
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
-    return Study(samples, table.extremes, by_group, columns, notes.doubts, given.declared)
+    return Study(
+        samples, table.extremes, by_group, columns, notes.doubts, given.declared, predictor
+    )
 
 
 def _fit_values(table: Table, study: StudyPlan, kernel: Kernel) -> Ints:
@@ -115,13 +147,52 @@ def _fit_values(table: Table, study: StudyPlan, kernel: Kernel) -> Ints:
     return exponents
 
 
-def _require_groups(arguments: int, groups: Any) -> None:
-    if not (arguments >= 2 if groups is None else arguments == 1):
+def _require_groups(arguments: int, study: StudyPlan) -> None:
+    labelled = study.groups is not None or study.formula is not None
+    if not (arguments == 1 if labelled else arguments >= 2):
         raise InputError(
             "Pass two or more samples, or one table and groups= (a column name, or one label a "
-            f"row). This call has {counted(arguments, 'table')} and "
-            f"{'no ' if groups is None else ''}groups."
+            f"row) or formula=. This call has {counted(arguments, 'table')} and "
+            f"{'' if labelled else 'no '}groups."
         )
+
+
+def _read_cells(
+    given: Arguments,
+    study: StudyPlan,
+    labels: dict[str, pd.Categorical],
+    covariates: dict[str, pd.Series],
+    notes: Notes,
+) -> Cells:
+    formula = Formula.of(study.formula, study.term)
+    columns = {name: read_column(name, name, "column", given, notes) for name in formula.columns()}
+    kept = _complete(labels, columns | covariates, notes)
+    columns = {name: each[kept] for name, each in columns.items()}
+    return Cells.of(formula, columns, labels["subject"].codes if "subject" in labels else None)
+
+
+def _with_term(samples: Samples, cells: Cells, rows: Ints, kernel: Kernel, notes: Notes) -> Samples:
+    subjects = samples.unit_sizes if samples.design == "subjects" else None
+    term, columns, names = cells.fields(rows, samples.nobs, subjects)
+    if samples.paired and (names or not term.is_one_way):
+        raise InputError("A formula takes repeated visits as clusters=. Leave out paired=.")
+    samples = replace(samples, term=term)
+    if names:
+        columns = np.hstack([*map(np.vstack, filter(None, [samples.unit_covariates])), columns])
+        parts = tuple(np.split(columns, np.cumsum(samples.n_units[:-1])))
+        names = samples.unit_covariate_names + names
+        samples = replace(samples, unit_covariates=parts, unit_covariate_names=names)
+    if term.of_subjects is not None:
+        others = np.vstack(samples.unit_covariates or [term.of_subjects[:, :0]])
+        require_model(np.hstack([others, term.of_subjects]), len(term.weights))
+    elif cells.binned is not None and cells.binned.name not in samples.covariate_names:
+        samples, count = without_trends(samples, cells.binned.loc[rows].to_numpy(), kernel)
+        if count:
+            notes.add(
+                f"Within each cell, a trend with {cells.binned.name} was taken out of the values "
+                f"of {counted(count, 'variable')}."
+            )
+    return samples
 
 
 def _read_labels(
@@ -176,7 +247,8 @@ def _complete(
     return kept
 
 
-def _group_rows(groups: pd.Categorical, labelled: bool, kernel: Kernel) -> Rows:
+def _group_rows(groups: pd.Categorical, study: StudyPlan, kernel: Kernel) -> Rows:
+    labelled = study.groups is not None or study.formula is not None
     names = groups.categories.tolist()
     rows = {name: np.flatnonzero(groups.codes == code) for code, name in enumerate(names)}
     if labelled and len(rows) < 2:
@@ -184,9 +256,15 @@ def _group_rows(groups: pd.Categorical, labelled: bool, kernel: Kernel) -> Rows:
         raise InputError(f"A comparison needs at least 2 groups, but the labels give {found}.")
     small = [f"{name!r} has {len(at)}" for name, at in rows.items() if len(at) < min_rows(kernel)]
     if labelled and small:
+        cure = (
+            "Leave out the small groups (--levels on the command line). If the labels are a "
+            "measurement or a stage, test a trend with formula='~ name' (--formula)."
+            if study.formula is None
+            else "Use fewer terms, or leave out the rare levels. Give a measurement as a number."
+        )
         raise InputError(
-            f"Each group needs at least {min_rows(kernel)} rows, but {a_few(small)}. Leave out or "
-            "merge the small groups (--levels on the command line), or check the group labels."
+            f"Each {'cell' if study.formula else 'group'} needs at least {min_rows(kernel)} rows, "
+            f"but {a_few(small)}. {cure}"
         )
     return rows
 

@@ -69,7 +69,7 @@ def _without_empty_regions(matrices: list[pd.DataFrame], notes: Notes) -> None:
 def gather_matrices(data: Sequence[Any], study: StudyPlan, names: Any, notes: Notes) -> Study:
     for each in data:
         reject_edge_lists(each)
-    given = Arguments.of(data, None, study.groups, of_matrices=True)
+    given = Arguments.of(data, None, study.labels_of_groups, of_matrices=True)
     if given.subjects is None:
         raise InputError("compare_matrices takes a list or an array of matrices, one a subject.")
     names, matrices = None if names is None else list(names), []

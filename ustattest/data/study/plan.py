@@ -1,6 +1,7 @@
 """What the options say of a study, before any table is read."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,10 @@ class StudyPlan(StudyOptions):
                 "nan_policy='lowest' is for a detection limit, and goes with values='ordinal'. "
                 "In counts, write 0 where nothing was counted."
             )
+        if self.formula is not None and self.groups is not None:
+            raise InputError("Give groups or a formula, not both. Put the groups in the formula.")
+        if self.term is not None and self.formula is None:
+            raise InputError("term chooses a term of a formula. Give formula= too.")
         if not isinstance(self.serial, bool | np.bool_):
             raise InputError(f"serial must be True or False, not {self.serial!r}.")
         if not isinstance(self.paired, bool | np.bool_) and not hasattr(self.paired, "__len__"):
@@ -30,6 +35,11 @@ class StudyPlan(StudyOptions):
     @property
     def kind(self) -> str | None:
         return "ordinal" if self.nan_policy == "lowest" else self.values
+
+    @property
+    def labels_of_groups(self) -> Any:
+        """What has one entry for each row or subject, if anything that was given does."""
+        return self.metadata if self.groups is None or isinstance(self.groups, str) else self.groups
 
     @property
     def pairs_by_labels(self) -> bool:
@@ -45,11 +55,6 @@ class StudyPlan(StudyOptions):
             raise InputError(
                 "Clusters and subjects allow for any dependence among their own rows, and "
                 "serial=True is for one time series a group. Leave it out."
-            )
-        if by_subject and self.clusters is not None:
-            raise InputError(
-                "clusters and subjects cannot be combined. Give the larger unit, which is the "
-                "independent one, as subjects=."
             )
         if by_subject or self.clusters is not None:
             return "subjects" if by_subject else "clusters"

@@ -9,6 +9,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import Values, height, take_rows
+from ustattest.data.study.terms import Term
 from ustattest.data.tables.ranks import profiles
 from ustattest.kernels.contract import Kernel
 
@@ -57,6 +58,12 @@ class Samples:
     bent: tuple[str, ...] = ()
     """Those that need a curve, and keep their straight line."""
 
+    term: Term | None = None
+    """What a formula tests. The groups are then its cells."""
+    unit_ids: tuple[Ints, ...] | None = None
+    """If several units belong to one independent cluster, as a person's visits do: its number for
+    each unit. The numbers stay in their places when the units are dealt out anew."""
+
     @cached_property
     def profile(self) -> Ints:
         return profiles(self.values)
@@ -76,21 +83,25 @@ class Samples:
     @property
     def unit_strata(self) -> Ints | None:
         """A unit moves whole, so levels that vary within one restrict nothing."""
-        if self.strata is None or self.unit_sizes is None:
-            return None if self.strata is None else np.concatenate(self.strata)
-        strata, sizes = np.concatenate(self.strata), np.concatenate(self.unit_sizes)
-        first = strata[sizes.cumsum() - 1]
-        return first if np.array_equal(first.repeat(sizes), strata) else None
+        found = None if self.strata is None else np.concatenate(self.strata)
+        if found is not None and self.unit_sizes is not None:
+            sizes = np.concatenate(self.unit_sizes)
+            first = found[sizes.cumsum() - 1]
+            found = first if np.array_equal(first.repeat(sizes), found) else None
+        if self.term and self.term.strata is not None and self.term.strata.any():
+            of_cells = self.term.strata.repeat(self.n_units)
+            return of_cells if found is None else of_cells + found * (of_cells.max() + 1)
+        return found
 
     def by_group(self, pooled: Floats) -> list[Floats]:
         return np.split(pooled, np.cumsum(self.nobs[:-1]))
 
     def of_groups(self, chosen: Sequence[int]) -> Self:
         """These groups alone, in this order."""
-        names = "values groups unit_sizes covariates strata unit_covariates other_counts"
+        names = "values groups unit_sizes covariates strata unit_covariates other_counts unit_ids"
         parts: Any = {name: getattr(self, name) for name in names.split()}
         parts = {name: each and tuple(each[at] for at in chosen) for name, each in parts.items()}
-        return replace(self, **parts)
+        return replace(self, term=None, **parts)
 
     def take(self, units: Sequence[Ints], pooled: Floats | None = None) -> Self:
         """New groups of these units, which are numbered through the groups there are.
@@ -103,14 +114,18 @@ class Samples:
             sizes = tuple(every[each] for each in units)
             rows = [runs((every.cumsum() - every)[each], every[each]) for each in units]
 
+        is_same_design = len(units) == len(self.groups)
+
         def dealt(parts: Any, chosen: Sequence[Ints]) -> Any:
             return parts and tuple(np.concatenate(parts)[each] for each in chosen)
 
         return replace(
             self,
             values=tuple(take_rows(pooled, each) for each in rows),
-            groups=self.groups if len(units) == len(self.groups) else (*range(1, len(units) + 1),),
+            groups=self.groups if is_same_design else (*range(1, len(units) + 1),),
             unit_sizes=sizes,
+            term=self.term if is_same_design else None,
+            unit_ids=self.unit_ids if is_same_design else None,
             covariates=dealt(self.covariates, rows),
             other_counts=dealt(self.other_counts, rows),
             strata=dealt(self.strata, rows),

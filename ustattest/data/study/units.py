@@ -51,6 +51,7 @@ def arrange(
     kind: str,
     least_rows: int,
     paired: bool,
+    may_share: bool,
     notes: Notes,
 ) -> tuple[dict[Hashable, Ints], tuple[Ints, ...]]:
     """The rows with those of a unit together and in their order, and how many each unit has."""
@@ -64,10 +65,11 @@ def arrange(
         raise InputError(
             f"A test needs at least {MIN_UNITS} {kind}s in each group, and there are 2. {few}"
         )
-    if not paired and len(shared := names[np.count_nonzero(sizes, axis=0) > 1]):
+    if not (paired or may_share) and len(shared := names[np.count_nonzero(sizes, axis=0) > 1]):
         raise InputError(
             f"Some {kind}s occur in more than one group: {a_few(shared)}. If they are the same "
-            f"{kind}s, pair them with paired=True (--paired). If not, make their labels distinct."
+            f"{kind}s, pair them with paired=True (--paired), or give the same labels as "
+            "clusters= too. If not, make their labels distinct."
         )
     if (small := (sizes > 0) & (sizes < least_rows)).any():
         notes.add(
@@ -102,3 +104,29 @@ def arrange(
         at = at[own[codes[at]] > 0]
         arranged[group] = at[np.argsort(codes[at], kind="stable")]
     return arranged, tuple(own[own > 0] for own in sizes)
+
+
+def shared_ids(
+    clusters: pd.Categorical, rows: Sequence[Ints], sizes: Sequence[Ints], notes: Notes
+) -> tuple[Ints, ...] | None:
+    """`Samples.unit_ids`, for units with these rows. None if no cluster has more than one unit."""
+    codes, runs = clusters.codes[np.concatenate(rows)], np.concatenate(sizes)
+    first = codes[runs.cumsum() - 1]
+    if not np.array_equal(first.repeat(runs), codes):
+        raise InputError(
+            "The rows of one subject lie in several clusters. A cluster must hold whole subjects, "
+            "as a person holds scans: swap the two options, or leave one out."
+        )
+    _, ids, counts = np.unique(first, return_inverse=True, return_counts=True)
+    if counts.max() == 1:
+        return None
+    parts = tuple(np.split(ids, np.cumsum(list(map(len, sizes)))[:-1]))
+    if (fewest := min(len(np.unique(each)) for each in parts)) < MIN_UNITS:
+        raise InputError(
+            f"Each group needs at least {MIN_UNITS} clusters, and one has {fewest}. Check them."
+        )
+    notes.add(
+        f"{np.sum(counts > 1):,} of the {counted(len(counts), 'cluster')} occur more than once, "
+        "and each counts as one independent unit."
+    )
+    return parts

@@ -30,22 +30,13 @@ _SMALLEST_BATCH = 8
 def batch_size(design: Design) -> int | None:
     """The rows in a batch, or None if single units are permuted."""
     rows, estimator = design.samples.nobs, design.estimator
-    if not design.rows_are_units or sum(rows) <= MANY_ROWS:
+    if not (design.rows_are_units and design.can_pool) or sum(rows) <= MANY_ROWS:
         return None
     size = min(sum(rows) // _BATCHES, min(rows) // _FEWEST_BATCHES)
     if max(estimator.n_fitted):
         size = max(size, _SMALLEST_BATCH * (1 + max(estimator.n_fitted)))
         return size if size * _FEWEST_BATCHES <= min(rows) and estimator.has_product_form else None
     return size if size >= _SMALLEST_BATCH else None
-
-
-def batch_note(design: Design) -> list[str]:
-    if (size := batch_size(design)) is None:
-        return []
-    kernel, note = design.variance.kernel, f"shuffled random batches of {size:,} rows"
-    if design.estimator.has_product_form and kernel.ranks and not kernel.normal_scores:
-        note += ", and compared the correlations of their ranks"
-    return [f"With so many rows, the dense test {note}."]
 
 
 def dealt_rows(design: Design, size: int, seed: int) -> list[Ints]:
@@ -57,7 +48,9 @@ def dealt_rows(design: Design, size: int, seed: int) -> list[Ints]:
 
 def _contrasts(design: Design, hypothesis: Hypothesis, size: int) -> PermutedContrasts:
     sizes = tuple(n // size for n in design.samples.nobs)
-    permutations = replace(design.permutations, sizes=sizes, strata=None)
+    term = design.samples.term
+    strata = None if term is None or term.strata is None else term.strata.repeat(sizes)
+    permutations = replace(design.permutations, sizes=sizes, strata=strata)
     return PermutedContrasts(hypothesis.contrasts(sizes), permutations, not design.samples.paired)
 
 

@@ -35,7 +35,7 @@ Test = tuple[float, float, float]
 
 
 def block_means(design: Design, pairs: Pairs, signs: Floats | None = None) -> Floats:
-    """Means over the pairs: the range of the groups' estimates, and then each group's estimate.
+    """Means over the pairs: the size of their differences, and then each group's estimate.
 
     `signs` has −1 for each variable that is to be turned round.
     """
@@ -48,7 +48,7 @@ def block_means(design: Design, pairs: Pairs, signs: Floats | None = None) -> Fl
         if signs is not None:
             estimates *= np.outer(signs[blocks[left]], signs[blocks[right]])
         known = estimates[:, problem.wanted(left, right) & ~np.isnan(estimates).any(axis=0)]
-        totals += np.ptp(known, axis=0).sum(), *known.sum(axis=1)
+        totals += abs(problem.hypothesis.difference(known)).sum(), *known.sum(axis=1)
         count += known.shape[1]
     return totals / (count or np.nan)
 

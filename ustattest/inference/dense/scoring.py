@@ -14,6 +14,7 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.inference.dense.batches import batch_size, of_products, of_sums
+from ustattest.inference.dense.blocks import count_blocks, of_blocks
 from ustattest.inference.designs import Design
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
@@ -68,8 +69,24 @@ class UnitScores:
 def unit_scores(problem: Problem, seed: int, in_batches: bool = True) -> UnitScores:
     """The scores of a study. With very many rows, a unit is a batch of them, unless told not."""
     design, hypothesis = problem.design, problem.hypothesis
-    design.permutations.require_possible()
+    if not design.can_pool:
+        return UnitScores(*of_blocks(design, seed))
+    if not design.matrix_per_unit:
+        design.permutations.require_possible()
     if not (in_batches and (size := batch_size(design))):
         return UnitScores(*design.pooled(hypothesis, seed))
     batched = of_products if design.estimator.has_product_form else of_sums
     return UnitScores(*batched(design, hypothesis, size, seed))
+
+
+def scoring_note(design: Design) -> list[str]:
+    """What a user should know of the dense test, if it does not shuffle single units."""
+    kernel, note = design.variance.kernel, ""
+    if not design.can_pool:
+        note = f"The dense test cut each group into {count_blocks(design)} blocks"
+    elif size := batch_size(design):
+        note = f"With so many rows, the dense test shuffled random batches of {size:,} rows"
+    has_scores = design.estimator.has_product_form or not design.can_pool
+    if note and has_scores and kernel.ranks and not kernel.normal_scores:
+        note += ", and compared the correlations of their ranks"
+    return [f"{note}."] if note else []

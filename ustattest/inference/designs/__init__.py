@@ -3,7 +3,14 @@
 from dataclasses import replace
 
 from ustattest.data.study.samples import Samples
-from ustattest.inference.designs import clusters, independent, matrices, serial, subjects
+from ustattest.inference.designs import (
+    clusters,
+    independent,
+    matrices,
+    regression,
+    serial,
+    subjects,
+)
 from ustattest.inference.designs.base import Design
 from ustattest.inference.estimators import ESTIMATORS, WholeRows
 from ustattest.inference.variances import Variance
@@ -11,6 +18,8 @@ from ustattest.inference.variances import Variance
 DESIGNS: list[type[Design]] = [
     clusters.Clusters,
     serial.Serial,
+    regression.Regression,
+    regression.MatrixRegression,
     subjects.Subjects,
     matrices.Matrices,
     independent.Independent,
@@ -19,7 +28,7 @@ DESIGNS: list[type[Design]] = [
 
 def design_of(samples: Samples, variance: Variance) -> Design:
     """The first design that suits the samples, with the estimator for their values."""
-    design = next(each for each in DESIGNS if samples.design == each.name or each.suits(samples))
+    design = next(each for each in DESIGNS if each.suits(samples))
     estimator = WholeRows if variance.kernel.whole_rows else ESTIMATORS[samples.kind]
     if (sizes := design.unit_sizes(samples)) is not samples.unit_sizes:
         samples = replace(samples, design=design.name, unit_sizes=sizes)

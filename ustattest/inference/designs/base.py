@@ -19,9 +19,11 @@ from ustattest.columns import as_array, select
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
+from ustattest.errors import InputError
 from ustattest.inference.designs.pairing import as_paired
+from ustattest.inference.designs.sharing import as_independent, shared_df
 from ustattest.inference.estimators import Estimator
-from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.hypothesis import Hypothesis, hypothesis_of
 from ustattest.inference.shuffling.contrasts import PermutedContrasts
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.variances import Floors, Variance
@@ -29,6 +31,9 @@ from ustattest.kernels.concordance import Economy, can_economise
 from ustattest.kernels.forms import FEWEST_ROWS
 from ustattest.kernels.moments import Moments, ratio, sum_of_squares, sum_of_squares_behind
 
+FEW_DF = 30
+"""With more degrees of freedom in the variances, Student's tail is near enough to the normal one
+that the floor's caution covers pairs of high variance (benchmarks/validity/sweep.py)."""
 _MOST_DF_GAIN = 8
 """A floor from many pairs removes most of a variance's noise, which multiplies its degrees of
 freedom. With 4 the test is needlessly cautious, and with 12 it rejects up to 8.5% of true nulls for
@@ -96,8 +101,8 @@ class Design(ABC):
 
     @classmethod
     def suits(cls, samples: Samples) -> bool:
-        """Whether it also takes these samples, which do not ask for it by its name."""
-        return False
+        """Whether it is the design of these samples."""
+        return samples.design == cls.name
 
     @classmethod
     def unit_sizes(cls, samples: Samples) -> tuple[Ints, ...] | None:
@@ -111,6 +116,10 @@ class Design(ABC):
     @property
     def variance(self) -> Variance:
         return self.estimator.variance
+
+    @cached_property
+    def hypothesis(self) -> Hypothesis:
+        return hypothesis_of(self.samples.groups, self.samples.term)
 
     def changed(self, **changes: Any) -> Self:
         """The same design, with these fields of its estimator replaced."""
@@ -140,6 +149,21 @@ class Design(ABC):
         return np.minimum(self.units.df, np.subtract(self.units.number, 1))
 
     @cached_property
+    def influence_ids(self) -> Sequence[Ints]:
+        """For each group: to which independent unit each of its influence values belongs."""
+        number = self.units.number
+        starts = np.zeros(2, int) if self.samples.paired else np.cumsum([0, *number[:-1]])
+        return self.samples.unit_ids or list(map(np.add, starts, map(np.arange, number)))
+
+    @cached_property
+    def contrast_df(self) -> float | None:
+        """The degrees of freedom of the tested contrast, if they do not follow from the groups'."""
+        if (ids := self.samples.unit_ids) is None:
+            return None
+        shares = [each / each.sum() ** 2 for each in self.samples.unit_sizes or ()]
+        return shared_df(ids, shares, self.hypothesis.emphasis)
+
+    @cached_property
     def inflation_loadings(self) -> Sequence[Floats]:
         """If rows depend on each other: for each group, a vector for each variable.
 
@@ -149,8 +173,10 @@ class Design(ABC):
 
     def own_df(self, floors: Floors) -> float:
         """The degrees of freedom of a pair's own variance, by Satterthwaite's rule."""
+        if self.contrast_df is not None:
+            return self.contrast_df
         own = np.array(self.units.df)
-        shares = np.divide(floors, self.units.complete)
+        shares = np.divide(floors, self.units.complete) * self.hypothesis.emphasis
         # Paired groups share the one variance of the difference.
         if self.samples.paired or np.isinf(own).all() or not shares.any():
             return float(own.min())
@@ -205,6 +231,8 @@ class Design(ABC):
             factor = np.maximum(1 + loadings[first] @ loadings[second].T, 1)
             each.inflation = each.inflation * factor
             each.floor_variance = each.floor_variance / factor
+        if with_influence and self.samples.unit_ids is not None and len(groups) > 1:
+            return as_independent(groups, self.hypothesis, self.samples.unit_ids)
         return as_paired(groups) if self.samples.paired and with_influence else groups
 
     def moments(self, tiles: Tiles, left: int, right: int) -> list[Moments]:
@@ -236,9 +264,25 @@ class Design(ABC):
 
     def for_permutations(self) -> "Design":
         """The design whose statistic `null="permutation"` uses."""
-        self.permutations.require_possible()
+        self.require_exchangeable()
         self.estimator.require_permutable()
         return self
+
+    def require_exchangeable(self) -> None:
+        self.permutations.require_possible()
+        if not (self.hypothesis.allows_shuffles or self.matrix_per_unit):
+            raise InputError(
+                "Rows cannot be shuffled for an interaction, or for a term that is adjusted for a "
+                "measurement, as the other terms make them differ. Use null='bootstrap'."
+            )
+
+    @property
+    def can_pool(self) -> bool:
+        """Whether the dense test can shuffle its units. If not, it turns the signs of blocks."""
+        samples = self.samples
+        has_runs = samples.paired or samples.unit_sizes is not None
+        is_free = self.permutations.is_possible and self.hypothesis.allows_shuffles
+        return self.matrix_per_unit or (is_free and not (has_runs and samples.covariates))
 
     @property
     def relabelling(self) -> Relabelling | None:
@@ -248,7 +292,7 @@ class Design(ABC):
     def smallest_pvalue(self, n_resamples: float = math.inf) -> float:
         """The least p-value that a test which permutes can give."""
         # The residuals of the subjects' covariates can move in any order.
-        free = self.samples.unit_covariates is not None
+        free = self.samples.unit_covariates is not None or not self.hypothesis.compares_groups
         return max(0 if free else self.permutations.smallest_pvalue, 1 / (n_resamples + 1))
 
     def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple["Design", PermutedContrasts]:

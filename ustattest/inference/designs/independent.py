@@ -2,9 +2,11 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from ustattest._types import Floats
 from ustattest.inference.designs.base import Design
-from ustattest.inference.shuffling.permutations import PairedPermutations, Permutations
+from ustattest.inference.shuffling.permutations import PairedPermutations, Permutations, Visits
 
 
 class Independent(Design):
@@ -19,4 +21,6 @@ class Independent(Design):
         samples = self.samples
         if samples.paired:
             return PairedPermutations(samples.n_units)
+        if samples.unit_ids is not None:
+            return Visits(samples.n_units, people=np.concatenate(samples.unit_ids))
         return Permutations(samples.n_units, samples.unit_strata)

@@ -29,13 +29,16 @@ class Fit:
 class Model:
     """Ordinary least squares, with heteroscedasticity-consistent (HC2) variances."""
 
-    def __init__(self, sizes: Sequence[int], covariates: Any) -> None:
+    def __init__(self, sizes: Sequence[int], covariates: Any, tested: Floats | None = None) -> None:
+        """`tested` has the columns of a term, if it is not the groups that are tested."""
+        self.tested = tested
         self.edges, self.members = (
             np.cumsum(sizes)[:-1],
             np.repeat(np.eye(len(sizes)), sizes, axis=0),
         )
         self.covariates = np.empty((sum(sizes), 0)) if covariates is None else basis(covariates)
-        self.residual_df = sum(sizes) - len(sizes) - self.covariates.shape[1]
+        fitted = len(sizes) if tested is None else 1 + tested.shape[1]
+        self.residual_df = sum(sizes) - fitted - self.covariates.shape[1]
 
     def fit(self, z: Floats) -> list[Fit]:
         if not self.covariates.size:

@@ -53,7 +53,8 @@ class Serial(Design):
         rows = self.samples.nobs
         if min(number := tuple(map(cosines, rows))) < MIN_UNITS:
             raise InputError(
-                f"serial=True needs at least 21 rows in each group, and one has {min(rows)}."
+                f"serial=True needs at least 21 rows in each group, and one has {min(rows)}. Use "
+                "longer series, or fewer groups."
             )
         return replace(super().units, number=number, df=number)
 

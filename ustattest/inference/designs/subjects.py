@@ -91,7 +91,7 @@ class Subjects(Independent):
     @cached_property
     def units(self) -> Units:
         number = self.samples.n_units
-        left = self.model.residual_df / (sum(number) - len(number))
+        left = min(self.model.residual_df / (sum(number) - len(number)), 1)
         rows = self.samples.nobs if self.has_observations else number
         return Units(rows, number, [(each - 1) * left for each in number], number, MIN_UNITS)
 
@@ -147,7 +147,7 @@ class Subjects(Independent):
         return np.split(x, edges), np.split(y, edges), ["subject", "{0} with {1}"]
 
     def for_permutations(self) -> Design:
-        self.permutations.require_possible()
+        self.require_exchangeable()
         unfloored = self.changed(variance=replace(self.variance, floored=False))
         return replace(unfloored, has_common_variance=not self.samples.paired)
 
@@ -165,15 +165,19 @@ class Subjects(Independent):
         statistics = paired_t_squared if self.samples.paired else self.weighted.permuted
         return statistics(self.centres(tiles, left, right)[:, pairs], self.units.fewest)
 
+    def _uncorrelated(self) -> tuple[Design, PermutedContrasts]:
+        """As `pooled`, for the BLUS residuals of the model without the tested term."""
+        model, tables = self.weighted, Estimator(self.samples, self.variance, per_unit=True).parts
+        keys = np.array([row_keys(as_array(values)).max() for values, _ in tables])
+        blus = BLUS(model.covariates, keys, model.intercept)
+        permutations = Permutations((len(blus.kept),))
+        contrasts = PermutedContrasts(blus.apply(model.contrasts), permutations, False)
+        return replace(self, blus=blus), contrasts
+
     def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple[Design, PermutedContrasts]:
         model, samples = self.weighted, self.samples
         if samples.unit_covariates is not None:
-            tables = Estimator(samples, self.variance, per_unit=True).parts
-            keys = np.array([row_keys(as_array(values)).max() for values, _ in tables])
-            blus = BLUS(model.covariates, keys, model.intercept)
-            permutations = Permutations((len(blus.kept),))
-            contrasts = PermutedContrasts(blus.apply(model.contrasts), permutations, False)
-            return replace(self, blus=blus), contrasts
+            return self._uncorrelated()
         plain = PermutedContrasts(hypothesis.contrasts(self.units.number), self.permutations, False)
         if samples.paired:
             return self, plain

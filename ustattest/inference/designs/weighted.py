@@ -72,7 +72,8 @@ class WeightedModel:
         covariates = self.roots * model.covariates
         self.covariates = _orthonormal(covariates - level @ (level.T @ covariates))
         self.nuisance = np.hstack([level, self.covariates])
-        self.contrasts = _orthonormal(self._null_residuals(self.roots * model.members))
+        tested = model.members if model.tested is None else model.tested / abs(model.tested).max(0)
+        self.contrasts = _orthonormal(self._null_residuals(self.roots * tested))
 
     def _null_residuals(self, values: Floats) -> Floats:
         """What the model without groups leaves of weighted values."""
@@ -160,7 +161,7 @@ class WeightedModel:
             between = ratio(sums**2, total_weights).sum(axis=0) * (counts.min(axis=0) >= fewest)
             return _f_statistic(between, 0, counts.sum(axis=0) - len(members))
 
-        if self.covariates.size:
+        if self.covariates.size or self._model.tested is not None:
             residuals[~observed.all(axis=1)] = 0
             return freedman_lane
         return without_gaps if observed.all() else with_gaps

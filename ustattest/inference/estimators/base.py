@@ -263,8 +263,17 @@ class Estimator:
         """Whether a covariance of `product_values` can stand for the influence of many rows."""
         if any(np.isnan(each).any() for each in self.samples.values if not is_sparse(each)):
             return False
+        return self.is_correlation_of_scores
+
+    @property
+    def is_correlation_of_scores(self) -> bool:
+        """Whether the correlation of the values, or of their ranks, can stand for the kernel."""
         by_ranks = isinstance(self.kernel, ConcordanceKernel) and self.kernel.normalize
         return by_ranks or registered_name(self.kernel) in ("pearson", "normal-scores")
+
+    def bias_of_scores(self, found: Floats, left: Ints, right: Ints) -> tuple[Floats, Floats]:
+        """For groups × a tile of such correlations: the offset and the slope that margins give."""
+        return np.zeros(len(found)), np.ones(len(found))
 
     def product_values(self) -> Iterable[tuple[Values, Floats | None]]:
         """Each group's values, before they are ranked, and its covariates."""

@@ -10,7 +10,6 @@ from ustattest.columns import as_array
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.ranks import row_keys
-from ustattest.errors import InputError
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.pairwise import patterns
 
@@ -74,12 +73,6 @@ def decorrelated(samples: Samples, pooled: Floats, kernel: Kernel) -> Samples:
 
     Ordinary residuals correlate within a group, which over many pairs looks like a difference.
     """
-    if samples.paired or samples.unit_sizes is not None:
-        raise InputError(
-            "With covariates, the dense test needs independent rows or subjects, as the "
-            "residuals of paired or clustered rows cannot be shuffled. Use the default "
-            "alternative, or leave the covariates out."
-        )
     transforms = list(
         map(BLUS, samples.covariates or (), map(row_keys, map(as_array, samples.values)))
     )

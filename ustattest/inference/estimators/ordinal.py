@@ -183,6 +183,12 @@ class Ordinal(Estimator):
             group.variance = group.own_variance = group.variance * group.inflation
         return groups
 
+    def bias_of_scores(self, found: Floats, left: Ints, right: Ints) -> tuple[Floats, Floats]:
+        own = [(each[left], each[right]) for each in self._scored.coefficients]
+        slopes = np.array([np.outer(x[:, 0], y[:, 0]) for x, y in own]).clip(_LEAST_SLOPE)
+        common = np.mean([mehler.latent(*x, r) for x, r in zip(own, found, strict=True)], axis=0)
+        return np.array([mehler.implied(*x, common)[0] for x in own]) - slopes * common, slopes
+
     def for_averaging(self) -> Estimator:
         return _Linearized(self.samples, self.variance)
 

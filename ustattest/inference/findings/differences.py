@@ -67,14 +67,19 @@ def _without_strong_factors(scores: Floats) -> Floats | None:
 
 @dataclass(frozen=True)
 class OfRows(Differences):
-    """D = A′A − B′B for the groups' standardised scores, which is never formed."""
+    """D = Σ weight × A′A over the groups' standardised scores A, which is never formed."""
 
     pooled: Samples
     seen: Singles | None
     """1 where a cell has a value, if any cell has none."""
+    places: Ints
+    """The group of each place that a unit can take."""
+    weights: Singles
 
     @classmethod
-    def of(cls, units: UnitScores, scores: Floats, seen: Bools) -> "OfRows":
+    def of(
+        cls, units: UnitScores, scores: Floats, seen: Bools, places: Ints, weights: Floats
+    ) -> "OfRows":
         scores = _standard(scores, seen)
         if scores.shape[1] >= _WIDE_VARIABLES:
             # A row that is extreme in everything, as a crash on the markets is, counts no more.
@@ -82,7 +87,14 @@ class OfRows(Differences):
             scores /= np.sqrt(np.maximum(spreads, 0.25))[:, None]
         scores = np.ascontiguousarray(scores, np.float32)
         gaps = None if seen.all() else seen.astype(np.float32)
-        return cls(units.contrasts, scores, units.design.samples, gaps)
+        return cls(
+            units.contrasts,
+            scores,
+            units.design.samples,
+            gaps,
+            places,
+            (weights / abs(weights).max()).astype(np.float32),
+        )
 
     @property
     def start(self) -> Singles:
@@ -90,26 +102,28 @@ class OfRows(Differences):
 
     @property
     def cost(self) -> float:
-        return self.scores.shape[1] * (10 + 0.12 * len(self.scores))
+        return self.scores.shape[1] * (10 + 0.06 * len(self.weights) * len(self.scores))
 
     def times(self, orders: Ints) -> Product:
         x, samples = self.scores, self.pooled
-        first = self.contrasts.columns(orders)[0] > 0
-        first = np.hstack([first, ~first]) if samples.paired else first
+        groups = self.places[orders]
+        groups = np.hstack([groups, 1 - groups]) if samples.paired else groups
         if samples.unit_sizes is not None:
-            first = first.repeat(np.concatenate(samples.unit_sizes), axis=1)
-        members = np.array([first, ~first], np.float32)[:, :, None]
+            groups = groups.repeat(np.concatenate(samples.unit_sizes), axis=1)
+        members = np.array([groups == at for at in range(len(self.weights))], np.float32)[
+            :, :, None
+        ]
         sizes = members.sum(axis=-1, keepdims=True)
         spreads = _dot(members, x * x) - _dot(members, x) ** 2 / sizes
         # Missing cells would weaken the correlations of the group that has more of them.
         shares = 1 if self.seen is None else np.maximum(_dot(members, self.seen), 1) / sizes
         scales = (spreads > 1e-4) / np.sqrt(np.maximum(spreads, 1e-4) * shares)
-        diagonal = np.subtract(*spreads * scales**2)
+        diagonal = np.tensordot(self.weights, spreads * scales**2, 1)
 
         def product(vectors: Singles) -> Singles:
             rows = _dot(scales * vectors, x.T) * members
             rows -= rows.sum(axis=-1, keepdims=True) / sizes * members
-            return np.subtract(*_dot(rows, x) * scales) - diagonal * vectors
+            return np.tensordot(self.weights, _dot(rows, x) * scales, 1) - diagonal * vectors
 
         return product
 
@@ -162,13 +176,18 @@ class OfUnits(Differences):
 def differences_of(
     problem: Problem, variables: Ints, seed: int, products: int
 ) -> list[list[Differences]]:
-    """For each null that a module must pass, the views of the data in which it is sought."""
+    """For each null that a module must pass, the contrasts and views in which it is sought."""
     units = unit_scores(problem, seed, in_batches=False)
     if (table := units.design.score_table(variables)) is None:
         units = unit_scores(problem, seed) if batch_size(problem.design) else units
         found = OfUnits.of(units, variables, products)
-        return [[replace(found, contrasts=each)] for each in units.nulls(False)]
+        return [[replace(found, contrasts=x) for x in null.each()] for null in units.nulls(False)]
     seen = ~np.isnan(table)
     table = _standard(np.nan_to_num(table), seen)
     views = table, _without_strong_factors(table)
-    return [[OfRows.of(units, each, seen) for each in views if each is not None]]
+    # Adjusting for covariates can leave a group fewer rows than it had.
+    sizes = np.array(units.contrasts.permutations.sizes)
+    places, every = np.arange(len(sizes)).repeat(sizes), problem.hypothesis.orthonormal(sizes)
+    return [
+        [OfRows.of(units, x, seen, places, each) for each in every for x in views if x is not None]
+    ]

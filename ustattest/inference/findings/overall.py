@@ -1,6 +1,6 @@
-"""Whether one of two groups has higher, or stronger, correlations on the whole.
+"""Whether one group has higher, or stronger, correlations on the whole.
 
-Two summaries of a group's matrix are compared, each by Welch's t-test:
+Two summaries of each group's matrix get the hypothesis's contrast, and Welch's t-test:
 
 - the mean of the estimates u over all pairs;
 - the strength, which is the root of the mean of u² − v. Noise adds its variance v to u², so without
@@ -17,7 +17,6 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from ustattest._types import Floats
 from ustattest.columns import as_array, select
@@ -25,8 +24,10 @@ from ustattest.data.study.samples import runs, unit_sums
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
-from ustattest.inference.designs import Design
-from ustattest.inference.pairs.far_tail import FEW_DF
+from ustattest.inference.designs.base import FEW_DF, Design
+from ustattest.inference.designs.sharing import on_contrast
+from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.streams import fixed_rng
@@ -47,8 +48,7 @@ share of the plain variance of the difference."""
 
 
 class Difference(NamedTuple):
-    first: float
-    second: float
+    estimates: Floats
     difference: float
     lower: float
     upper: float
@@ -72,7 +72,7 @@ class _Means:
 
 def _sum_part(problem: Problem, parts: int, with_influence: bool, part: int) -> Any:
     """Each group's sums over the pairs of every `parts`-th tile, as an array of records."""
-    number = problem.design.units.number if with_influence else (0,)
+    number = [*map(len, problem.design.influence_ids)] if with_influence else (0,)
     most, few = max(number), max((n for n in number if n <= _SECOND_ORDER_UNITS), default=0)
     layout = [("sums", float, 4), ("influence", float, (2, most)), ("products", float, (few, few))]
     totals = np.zeros(problem.n_groups, layout)
@@ -115,7 +115,7 @@ def _means(problem: Problem, run: Run) -> list[_Means]:
             "rows, or items whose answers vary more."
         )
     for (pairs, *sums), influence, products, n in zip(
-        *totals, problem.design.units.number, strict=True
+        *totals, map(len, problem.design.influence_ids), strict=True
     ):
         squares = np.square(products[:n, :n] / pairs).ravel()
         between_units = squares.sum() - squares[:: n + 1].sum()
@@ -156,41 +156,47 @@ def _variance_corrections(problem: Problem, run: Run) -> tuple[Floats, float]:
 
 def _welch(
     design: Design,
-    difference: float,
+    values: Floats,
+    weights: Floats,
     influence: list[Floats],
     variances: Floats,
     alpha: float,
 ) -> tuple[float, float]:
-    """The p-value, and half the width of the interval."""
-    df = design.df_of_mean.min()
-    if df <= FEW_DF and not design.samples.paired:
-        # A few units miss the rare high values of a skewed summary, and so seem too exact.
-        sizes = np.array(design.units.complete)
-        pooled = np.average(variances * sizes, weights=design.df_of_mean) / sizes
-        variances = np.maximum(variances, pooled)
-    total = variances.sum()
-    if design.samples.paired:
-        plain = np.square(np.subtract(*influence)).sum()
+    """The p-value of a contrast of the groups' values, and half the width of its interval.
+
+    One that was picked among several is allowed for by Scheffé's method.
+    """
+    df, parts = design.contrast_df or design.df_of_mean.min(), weights**2 * variances
+    if design.contrast_df or design.samples.paired:
+        plain = np.square(on_contrast(influence, weights, design.influence_ids)).sum()
         least = _LEAST_PAIRED_SHARE * plain
         if df <= FEW_DF:
             # The corrections are then as noisy as what they take off. And a correlation of few
             # units also spends two of them on its spreads, as in Fisher's n − 3.
             least = plain if design.matrix_per_unit else plain * df / max(df - 2, 1)
-        total = max(total - 2 * influence[0] @ influence[1], least)
-    elif total:
-        df = total**2 / (variances**2 / design.df_of_mean).sum()
+        total = max(parts.sum() + plain - weights**2 @ [each @ each for each in influence], least)
+    else:
+        if df <= FEW_DF:
+            # A few units miss the rare high values of a skewed summary, and so seem too exact.
+            sizes = np.array(design.units.complete)
+            pooled = np.average(variances * sizes, weights=design.df_of_mean) / sizes
+            parts = weights**2 * np.maximum(variances, pooled)
+        total = parts.sum()
+        df = total**2 / (parts**2 / design.df_of_mean).sum() if total else df
     if not total > 0:
         return math.nan, math.nan
-    std_err = math.sqrt(total)
-    return 2 * stdtr(df, -abs(difference) / std_err), stdtrit(df, 1 - alpha / 2) * std_err
+    tail = PairDistribution(design.hypothesis.df, df)
+    return float(tail.pvalue((weights @ values) ** 2 / total)), math.sqrt(
+        tail.statistic(alpha) * total
+    )
 
 
 def _of_mean(design: Design, groups: list[_Means], alpha: float) -> Difference:
-    first, second = (each.estimate for each in groups)
-    influence, gap = [each.on_estimate for each in groups], first - second
-    variances = np.array([each @ each for each in influence])
-    pvalue, margin = _welch(design, gap, influence, variances, alpha)
-    return Difference(first, second, gap, gap - margin, gap + margin, pvalue)
+    means, influence = np.array([x.estimate for x in groups]), [x.on_estimate for x in groups]
+    weights = design.hypothesis.reported_weights(means[:, None])[:, 0]
+    gap, variances = float(weights @ means), np.array([each @ each for each in influence])
+    pvalue, margin = _welch(design, means, weights, influence, variances, alpha)
+    return Difference(means, gap, gap - margin, gap + margin, pvalue)
 
 
 def _of_strength(problem: Problem, groups: list[_Means], alpha: float, run: Run) -> Difference:
@@ -209,30 +215,31 @@ def _of_strength(problem: Problem, groups: list[_Means], alpha: float, run: Run)
     # root away from 0, where its slope is infinite.
     offset = noises.max() - min(squares.min(), 0)
     roots = np.sqrt(squares + offset)
-    slopes, gap = 0.5 / np.maximum(roots, 1e-150), float(np.subtract(*roots))
+    slopes = 0.5 / np.maximum(roots, 1e-150)
+    weights = problem.hypothesis.reported_weights(roots[:, None])[:, 0]
     influence = [each * slope for each, slope in zip(influence, slopes, strict=True)]
-    pvalue, margin = _welch(problem.design, gap, influence, variances * slopes**2, alpha)
+    pvalue, margin = _welch(problem.design, roots, weights, influence, variances * slopes**2, alpha)
 
-    def in_strength(gap: float) -> float:
-        """The difference in strength if the roots were so far apart, about the same middle."""
-        moved = np.maximum(roots.mean() + np.array([gap, -gap]) / 2, 0)
-        return float(np.subtract(*np.sqrt(np.maximum(moved**2 - offset, 0))))
+    def in_strength(change: float) -> float:
+        """The difference in strength if the roots' contrast were so much larger."""
+        moved = np.maximum(roots + change * weights / (weights @ weights), 0)
+        return float(weights @ np.sqrt(np.maximum(moved**2 - offset, 0)))
 
-    first, second = np.sqrt(np.maximum(squares, 0))
-    lower, upper = in_strength(gap - margin), in_strength(gap + margin)
-    return Difference(first, second, first - second, lower, upper, pvalue)
+    strengths = np.sqrt(np.maximum(squares, 0))
+    return Difference(strengths, in_strength(0), in_strength(-margin), in_strength(margin), pvalue)
 
 
-def _within(found: Difference, least: float) -> Difference:
+def _within(found: Difference, hypothesis: Hypothesis, least: float) -> Difference:
     """With each figure moved to the nearest one that is possible, for values from `least` to 1."""
-    first, second = np.clip(found[:2], least, 1)
-    lower, upper = np.clip([found.lower, found.upper], least - 1, 1 - least)
-    gap = first - second
-    return Difference(first, second, gap, min(lower, gap), max(upper, gap), found.pvalue)
+    estimates = np.clip(found.estimates, least, 1)
+    weights = hypothesis.reported_weights(estimates[:, None])[:, 0]
+    gap, most = float(weights @ estimates), abs(weights).sum() * (1 - least) / 2
+    lower, upper = np.clip([found.lower, found.upper], -most, most)
+    return Difference(estimates, gap, min(lower, gap), max(upper, gap), found.pvalue)
 
 
 def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
-    """The differences in "mean" and in "strength", for a problem of two groups."""
+    """The differences in "mean" and in "strength"."""
     design = replace(problem.design, estimator=problem.design.estimator.for_averaging())
     problem = replace(problem, design=design, with_influence=True)
     problem.tiles.require_feasible()
@@ -242,5 +249,8 @@ def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
     if design.estimator.fixes_mean:
         mean = mean._replace(lower=-math.inf, upper=math.inf, pvalue=1.0)
     if problem.variance.kernel.correlation:
-        mean, strength = _within(mean, -1), _within(strength, 0)
+        mean, strength = (
+            _within(mean, problem.hypothesis, -1),
+            _within(strength, problem.hypothesis, 0),
+        )
     return {"mean": mean, "strength": strength}

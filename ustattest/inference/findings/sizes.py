@@ -10,7 +10,7 @@ from ustattest._types import Floats
 from ustattest.engine.pairs import PairTable, Tile
 from ustattest.engine.scan import Run
 from ustattest.inference.pairs.distribution import PairDistribution
-from ustattest.inference.pairs.intervals import Contrast
+from ustattest.inference.pairs.intervals import Contrast, reported
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import (
     BOUND_LEVEL,
@@ -26,6 +26,21 @@ _WITHIN = 1e-40
 """Keeps the order of the pairs that lie within the minimum, and makes their p-values 1."""
 
 
+@dataclass(frozen=True)
+class _Reaching(Problem):
+    """Ranks the pairs by how far the intervals of their reported differences reach."""
+
+    radius: float = 0.0
+
+    def score(self, tile: Tile, floors: Floors) -> Tile:
+        tile = super().score(tile, floors)
+        if len(at := np.flatnonzero(~np.isnan(tile.tested))):
+            table = tile.table(at)
+            reach = reported(self, floors, table).reach(self.radius)
+            tile.tested.flat[at] = reach * self.data_units(table.first, table.second)
+        return tile
+
+
 def bound(problem: Problem, search: Search, alpha: float, run: Run) -> float:
     """The farthest end of any pair's own interval at the level 1 − 2 alpha, for any two groups.
 
@@ -33,13 +48,19 @@ def bound(problem: Problem, search: Search, alpha: float, run: Run) -> float:
     """
     assert search.head is not None
     table, widest = search.head, search.widest if alpha == BOUND_LEVEL else None
+    radius = math.sqrt(PairDistribution(1, search.distribution.df).statistic(2 * alpha))
+    if not problem.hypothesis.compares_groups:
+        if len(table) < search.census.tested:
+            reaching = _Reaching(problem.design, problem.pairs, radius=radius)
+            table = strongest_pairs(reaching, search.floors, _EXACT, run)
+        reach = reported(problem, search.floors, table).reach(radius)
+        return float(np.max(reach * problem.data_units(table.first, table.second)))
     if len(table) < search.census.tested:
         if widest is None:
             problem, kept = replace(problem), widest_of(problem, alpha)
             problem.scan(search.floors, [kept], run, "Bounding")
             widest = kept.table()
         table = PairTable.concatenate([table.take(slice(500)), *filter(None, [widest])])
-    radius = math.sqrt(PairDistribution(1, search.distribution.df).statistic(2 * alpha))
 
     def farthest(first: int, second: int) -> float:
         every = Contrast(problem, search.floors, table, first, second)

@@ -7,11 +7,9 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.engine.pairs import PairTable
+from ustattest.inference.hypothesis import Hypothesis
 from ustattest.kernels.moments import ratio
 
-FEW_DF = 30
-"""With more degrees of freedom in the variances, Student's tail is near enough to the normal one
-that the floor's caution covers pairs of high variance (benchmarks/validity/sweep.py)."""
 _EXCESS_GAIN = 1.25
 """The floor also cuts off the low estimates of a high variance, so its excess is surer than its
 own degrees of freedom say. With four subjects a group whose correlations vary much, 1 gives 5%
@@ -23,14 +21,15 @@ def threshold_level(pairs: int) -> float:
     return 0.1 if pairs <= 10_000 else 0.005
 
 
-def score_statistic(table: PairTable, slopes: Floats) -> Floats:
+def score_statistic(table: PairTable, slopes: Floats, hypothesis: Hypothesis) -> Floats:
     """The statistic without Fisher's z, and with one variance for all groups.
 
     A small group with heavy ties can show almost no variance by chance, while all rows together do
     not. `slopes` are the derivatives of the estimates by the centres.
     """
     n = table.nobs
-    deviations = table.estimates - (n * table.estimates).sum(axis=0) / n.sum(axis=0)
+    effects = hypothesis.effects(table.estimates)
+    deviations = effects - (n * effects).sum(axis=0) / n.sum(axis=0)
     between = (n * deviations**2).sum(axis=0)
     within = (n**2 * table.own_variances * slopes**2).sum(axis=0)
     # Pairing takes the same share off this variance as off the groups' own.
@@ -39,18 +38,19 @@ def score_statistic(table: PairTable, slopes: Floats) -> Floats:
 
 
 def with_own_df(
-    table: PairTable, floors: list[Floats | float], contrasts: int, df: float, own_df: float
+    table: PairTable, floors: list[Floats | float], hypothesis: Hypothesis, df: float, own_df: float
 ) -> Floats:
     """The statistic that has on `df` the p-value which the pair has on its own degrees of freedom.
 
     A floor is known well, and has `df`. What a variance has above it is known only from the pair's
     own units, and has `own_df`. Satterthwaite's rule joins the two.
     """
-    floor = sum(floors)
-    excess = sum(np.maximum(v - f, 0) for v, f in zip(table.variances, floors, strict=True))
+    parts = list(zip(hypothesis.emphasis, table.variances, floors, strict=True))
+    floor = sum(weight * least for weight, _, least in parts)
+    excess = sum(weight * np.maximum(own - least, 0) for weight, own, least in parts)
     own = np.minimum(
         (floor + excess) ** 2 / (floor**2 / df + excess**2 / (_EXCESS_GAIN * own_df)), df
     )
     # Bartlett's approximation takes F to chi-square, and back.
-    offset = contrasts / 2 - 1
+    offset = hypothesis.df / 2 - 1
     return df * np.expm1((own + offset) / (df + offset) * np.log1p(table.statistic / own))

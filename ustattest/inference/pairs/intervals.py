@@ -5,6 +5,8 @@ of the difference over that ellipse, so it leaves out 0 exactly when the pair's 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +43,7 @@ class Contrast:
         return np.subtract(*self._both(self.table.estimates))
 
     @property
-    def _largest(self) -> float:
+    def _largest(self) -> Any:
         """The largest difference that is possible."""
         return 2.0 if self.problem.variance.kernel.correlation else np.inf
 
@@ -52,7 +54,8 @@ class Contrast:
         if not any(self.floors):
             shares = table.variances
         of_gap = np.maximum(self._both(shares).sum(axis=0), np.finfo(np.float64).tiny)
-        of_centres = table.own_variances if self.problem.design.samples.paired else shares
+        samples = self.problem.design.samples
+        of_centres = table.own_variances if samples.paired or samples.unit_ids else shares
         one, other = np.maximum(self._both(of_centres), 0)
         lean = (one - other) / (2 * of_gap)
         of_mean = np.maximum((one + other) / 2 - of_gap / 4 - lean**2 * of_gap, 0)
@@ -127,3 +130,51 @@ class Contrast:
             step /= 2
             offsets = np.array([-step, step])
         return best
+
+
+@dataclass(frozen=True)
+class LinearContrast(Contrast):
+    """The hypothesis's own contrast of all the groups, such as a slope.
+
+    Its interval follows the line along which the centres' errors move the contrast most.
+    """
+
+    @cached_property
+    def _weights(self) -> Floats:
+        return self.problem.hypothesis.reported_weights(self.table.estimates)
+
+    @property
+    def difference(self) -> Floats:
+        return (self._weights * self.table.estimates).sum(axis=0)
+
+    @property
+    def _largest(self) -> Any:
+        return abs(self._weights).sum(axis=0) * super()._largest / 2
+
+    @cached_property
+    def _step(self) -> Floats:
+        """The move of the centres that raises the contrast by one standard error."""
+        table = self.table
+        variances = np.array(list(map(np.maximum, table.variances, table.floors(self.floors))))
+        moves = self._weights * variances * table.corrections
+        return moves / np.sqrt((self._weights * moves).sum(axis=0).clip(1e-300))
+
+    @property
+    def std_err(self) -> Floats:
+        _, slopes = self.problem.design.unscale(self.table.centres, self.table.nobs)
+        return np.minimum((self._weights * slopes * self._step).sum(axis=0), self._largest)
+
+    def _extreme(self, radius: float, sign: int) -> Floats:
+        moved = self.table.centres + sign * radius * self._step
+        return sign * (self._weights * self.problem.design.unscale(moved, self.table.nobs)[0]).sum(
+            0
+        )
+
+    def reach(self, radius: float) -> Floats:
+        return abs(np.array(self.interval(radius**2))).max(axis=0)
+
+
+def reported(problem: Problem, floors: Floors, table: PairTable) -> Contrast:
+    """The difference that a table of these pairs shows."""
+    kind = Contrast if problem.hypothesis.compares_groups else LinearContrast
+    return kind(problem, floors, table, *problem.hypothesis.reported_groups(table.estimates))

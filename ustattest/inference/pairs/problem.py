@@ -14,7 +14,7 @@ from ustattest.engine.pairs import Estimates, PairTable, Tile
 from ustattest.engine.reductions import Reduction
 from ustattest.engine.scan import Run, scan
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.designs import Design
+from ustattest.inference.designs.base import FEW_DF, Design
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.pairs import far_tail
 from ustattest.inference.pairs.distribution import PairDistribution
@@ -42,7 +42,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         tiles = self.design.tiles(self.variables, self.with_influence, self.tile_size)
-        hypothesis, tested = Hypothesis(self.design.samples.groups), self.pairs.tiles_in(tiles)
+        hypothesis, tested = self.design.hypothesis, self.pairs.tiles_in(tiles)
         vars(self).update(hypothesis=hypothesis, tiles=tiles, tested_tiles=tested)
 
     @property
@@ -113,7 +113,7 @@ class Problem:
 
     def _has_few_df(self, floors: Floors) -> bool:
         applies = any(floors) and not isinstance(floors, LowerFloors)
-        return applies and self.design.own_df(floors) <= far_tail.FEW_DF
+        return applies and self.design.own_df(floors) <= FEW_DF
 
     @cached_property
     def _far_threshold(self) -> float:
@@ -130,10 +130,11 @@ class Problem:
         """What the statistics of these pairs are divided by. None falls below the threshold."""
         found, design = table.statistic, self.design
         if self._has_few_df(floors):
-            df = self.hypothesis.df, self.distribution(floors).df, design.own_df(floors)
-            found = far_tail.with_own_df(table, table.floors(floors), *df)
+            df = self.distribution(floors).df, design.own_df(floors)
+            found = far_tail.with_own_df(table, table.floors(floors), self.hypothesis, *df)
         if (heavy := design.estimator.ties.heavy) is not None:
-            score = far_tail.score_statistic(table, design.unscale(table.centres, table.nobs)[1])
+            slopes = design.unscale(table.centres, table.nobs)[1]
+            score = far_tail.score_statistic(table, slopes, self.hypothesis)
             found = np.where(
                 heavy[table.first] | heavy[table.second], np.minimum(found, score), found
             )

@@ -71,7 +71,8 @@ def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
     kept = max(problem.matrix_pairs, size) if learns and keeps_all else size
     census, strongest, histogram = Census(), Strongest(kept), Histogram() if many else None
     summary = problem.variance.summary(problem.n_groups, problem.matrix_pairs)
-    widest = widest_of(problem, BOUND_LEVEL) if wanted > 1 and problem.matrix_pairs > size else None
+    keeps_widest = wanted > 1 and problem.matrix_pairs > size and problem.hypothesis.compares_groups
+    widest = widest_of(problem, BOUND_LEVEL) if keeps_widest else None
     reductions: list[Reduction | None] = [census, strongest, histogram, summary, widest]
     # The floors come from the whole matrix, also if only some of its pairs are tested.
     tiles = problem.tested_tiles if summary is None else None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.inference.shuffling.permutations import PairedPermutations, Permutations
+from ustattest.inference.shuffling.permutations import BlockFlips, PairedPermutations, Permutations
 from ustattest.inference.streams import Rng
 
 
@@ -46,6 +46,15 @@ class PermutedContrasts:
             return [each.astype(dtype) for each in self.weighted_contrasts(orders)]
         return [each[orders] for each in self.contrasts.T.astype(dtype)]
 
+    def each(self) -> list["PermutedContrasts"]:
+        """One for each contrast."""
+
+        def alone(at: int) -> "PermutedContrasts":
+            weighted = self.weighted_contrasts and (lambda orders: [self.columns(orders)[at]])
+            return replace(self, contrasts=self.contrasts[:, [at]], weighted_contrasts=weighted)
+
+        return list(map(alone, range(self.contrasts.shape[1])))
+
     def with_sign_flips(self) -> "PermutedContrasts":
         """The wild bootstrap's null: each unit stays in its group, and changes its sign at random.
 
@@ -55,3 +64,22 @@ class PermutedContrasts:
         return replace(
             self, contrasts=np.vstack([own, -own]), permutations=flips, weighted_contrasts=None
         )
+
+
+def sign_flips(units: int, contrasts: int, widening: Floats | None = None) -> PermutedContrasts:
+    """For scores that are contrasts already, and lie unit by unit.
+
+    `widening`, units × contrasts, makes up for residuals that are smaller than the errors. It then
+    multiplies the scores in every shuffle but the study's own, and K keeps its diagonal.
+    """
+    own = np.tile(np.eye(contrasts), (units, 1))
+    flips = BlockFlips((len(own),), together=contrasts)
+    found = PermutedContrasts(np.vstack([own, -own]), flips, False)
+    if widening is None:
+        return found
+
+    def widened(orders: Ints) -> list[Floats]:
+        factors = np.where(orders.max(axis=1, keepdims=True) < len(own), 1, widening.ravel())
+        return [each * factors for each in found.columns(orders)]
+
+    return replace(found, weighted_contrasts=widened, leverage_correction=0.0)

@@ -6,6 +6,7 @@ Units are numbered through all groups.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import gammaln
@@ -18,6 +19,9 @@ from ustattest.inference.streams import Rng, fixed_rng
 @dataclass(frozen=True)
 class Permutations:
     """Any unit may go to any group."""
+
+    is_possible: ClassVar[bool] = True
+    """Whether a test may rest on them."""
 
     sizes: tuple[int, ...]
     """The units in each group."""
@@ -92,14 +96,55 @@ class PairedPermutations(Permutations):
         return [both[each] for each in self.one(fixed_rng())]
 
 
-class TimeOrder(Permutations):
-    """The rows of a time series, which must keep their order."""
+@dataclass(frozen=True, kw_only=True)
+class BlockFlips(PairedPermutations):
+    """Runs of `together` units change their sign as one."""
+
+    together: int
+
+    def many(self, rng: Rng, count: int) -> Ints:
+        n = self.sizes[0]
+        flips = rng.integers(2, size=(count, n // self.together))
+        return np.arange(n) + n * flips.repeat(self.together, axis=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Visits(Permutations):
+    """People with as many units change places, and each one's units are shuffled.
+
+    That leaves no effect of any kind, which suits a random split but not the test of one term.
+    """
+
+    is_possible = False
+    people: Ints
+    """Whose each unit is."""
 
     def require_possible(self) -> None:
         raise InputError(
-            "The rows cannot be shuffled for permutations or the dense test, as that would break "
-            "up a time series. Use null='bootstrap' and the default alternative, or give stretches "
-            "that lie well apart as clusters=."
+            "Clusters that occur in several groups, or hold several subjects, cannot be permuted. "
+            "Use null='bootstrap', or paired=True for two complete visits."
+        )
+
+    def one(self, rng: Rng) -> list[Ints]:
+        counts, order = np.bincount(self.people), np.empty_like(self.people)
+        keys = (
+            rng.random(len(order)),
+            rng.permutation(len(counts))[self.people],
+            counts[self.people],
+        )
+        order[np.lexsort((self.people, counts[self.people]))] = np.lexsort(keys)
+        return self._groups(order)
+
+
+class TimeOrder(Permutations):
+    """The rows of a time series, which must keep their order."""
+
+    is_possible = False
+
+    def require_possible(self) -> None:
+        raise InputError(
+            "The rows cannot be shuffled, as that would break up a time series. Use "
+            "null='bootstrap', or give stretches that lie well apart as clusters=."
         )
 
     def split(self, sizes: Sequence[int], rng: Rng) -> list[Ints]:

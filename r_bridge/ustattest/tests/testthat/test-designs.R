@@ -56,3 +56,20 @@ test_that("ordinal answers give psych's polychoric correlations", {
   expect_match(ustat_test(items, groups = halves, values = "ordinal")$method, "polychoric")
   expect_error(ustat_test(items / 3, groups = halves, values = "counts"), "no whole count")
 })
+
+test_that("a formula tests its last term, and one grouping stays one", {
+  set.seed(2)
+  people <- data.frame(sex = rep(c("f", "m"), 120), age = runif(240, 20, 80))
+  data <- data.frame(matrix(rnorm(960), 240), people)
+  data$X2 <- data$X2 + data$X1 * (data$age - 50) / 20
+  result <- ustat_test(. ~ sex + age, data)
+  expect_equal(list(result$term, result$pair), list("age", c("X1", "X2")))
+  expect_gt(ustat_pairs(result)$difference[1], 0)
+  expect_same_test(ustat_test(data[1:4], formula = ~ sex + age, metadata = people), result)
+  expect_equal(ustat_test(. ~ age, data[-5])$term, "age")
+  expect_equal(ustat_test(. ~ sex + age, data, term = "sex")$term, "sex")
+  expect_null(ustat_test(. ~ sex, data[-6])$term)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_silent(plot(result, "trend"))
+})

@@ -184,7 +184,8 @@ test_that("several scans under one name warn", {
   groups <- rep(c("a", "b"), each = 18)
   expect_warning(ustat_test(scans, groups = groups), "same name: child1")
   expect_warning(ustat_test(simplify2array(scans), groups = groups), "same name: child1")
-  expect_equal(unname(ustat_test(scans, groups = groups, subjects = names(scans))$n.units), c(6, 6))
+  found <- ustat_test(scans, groups = groups, clusters = names(scans))
+  expect_match(found$notes, "12 of the 12 clusters")
 })
 
 test_that("Seurat gives its counts, its identities and the total of the chosen assay", {

@@ -1,0 +1,201 @@
+"""The dense test where no shuffle of the rows is right, as for an interaction or a time series.
+
+Every cell is cut into the same blocks: stretches of time, or whole independent units. Block b of
+all cells is a small study of its own, whose contrast has the mean 0 under the hypothesis. So the
+blocks' contrasts are the scores, and the null turns their signs.
+
+A block's estimate is its covariance of the cell's standardised scores. Each block is centred and
+adjusted by itself, which keeps the blocks independent.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ustattest._types import Floats, Ints
+from ustattest.columns import Values, as_array, mapped
+from ustattest.data.study.covariates import basis
+from ustattest.data.study.samples import unit_sums
+from ustattest.data.tables.ranks import scored
+from ustattest.engine.tiles import Tiles
+from ustattest.errors import InputError
+from ustattest.inference.designs.base import Design, Scores
+from ustattest.inference.designs.independent import Independent
+from ustattest.inference.shuffling.contrasts import PermutedContrasts, sign_flips
+from ustattest.inference.shuffling.permutations import TimeOrder
+from ustattest.inference.streams import Stream
+from ustattest.kernels.contract import Kernel
+
+_FEWEST_BLOCKS = 6
+"""With fewer, no p-value could reach 0.05."""
+_MOST_BLOCKS = 48
+"""More would add little power."""
+_USUAL_BLOCKS = 12
+"""Enough for p-values down to 0.0005. A series gets no more, as each block costs it a gap."""
+_FORGOTTEN = 0.1
+"""The squared autocorrelation that may be left across a gap, in nine variables of ten."""
+_CLEAR = 3
+"""A correlation of so many standard errors is no longer one of unrelated variables."""
+_BLOCK_ROWS = 6
+"""For each coefficient that a block fits, as it loses one row's information to each."""
+
+
+def _memory(design: Design) -> int:
+    """The rows between two stretches of a series, after which it has forgotten the first."""
+    lags = [
+        np.quantile(each**2 / 2, 0.9, axis=0) > _FORGOTTEN for each in design.inflation_loadings
+    ]
+    return max(int(each.cumprod().sum()) for each in lags)
+
+
+def count_blocks(design: Design) -> int:
+    samples, fitted = design.samples, 1 + max(design.estimator.n_fitted)
+    rows, fewest_rows = min(samples.nobs), fitted + 2
+    wanted = np.clip(rows // (_BLOCK_ROWS * fitted), _USUAL_BLOCKS, _MOST_BLOCKS)
+    if isinstance(design.permutations, TimeOrder):
+        fewest_rows += (gap := _memory(design))
+        wanted = np.clip(rows // (fewest_rows + gap), _FEWEST_BLOCKS, _USUAL_BLOCKS)
+    if (possible := min(rows // fewest_rows, min(samples.n_units) // 2)) < _FEWEST_BLOCKS:
+        raise InputError(
+            "In such a study the dense test, sets and modules cut each group into blocks, which "
+            f"needs {_FEWEST_BLOCKS * fewest_rows} rows and {2 * _FEWEST_BLOCKS} independent units "
+            "in each. Use the default alternative."
+        )
+    return int(min(wanted, possible))
+
+
+def _blocks_of_units(design: Design, count: int, seed: int) -> list[Ints]:
+    """For each cell, its units' blocks, or `count` for those that lie between two stretches.
+
+    Units that occur in the same cells are dealt out evenly.
+    """
+    if isinstance(design.permutations, TimeOrder):
+        stretches, gap = [np.arange(n) * count // n for n in design.samples.nobs], _memory(design)
+        return [np.where(x == np.append(np.zeros(gap), x)[: len(x)], x, count) for x in stretches]
+    ids = design.influence_ids
+    size = 1 + max(int(each.max()) for each in ids)
+    occurs = [np.bincount(each, minlength=size) for each in ids]
+    order = np.lexsort([Stream.BATCHES_OF_ROWS.rng(seed).random(size), *occurs])
+    return [np.argsort(order)[each] % count for each in ids]
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """Its rows lie block after block, and within a block unit after unit."""
+
+    rows: Ints
+    edges: Ints
+    unit_sizes: list[Ints]
+    covariates: Floats | None
+
+    @classmethod
+    def of(cls, blocks: Ints, sizes: Ints, count: int, covariates: Floats | None) -> "_Cell":
+        rows = np.argsort(blocks.repeat(sizes), kind="stable")
+        edges = np.searchsorted(blocks.repeat(sizes)[rows], np.arange(count + 1))
+        return cls(rows, edges, [sizes[blocks == each] for each in range(count)], covariates)
+
+    def standardised(self, columns: Floats) -> Floats:
+        """Columns whose products add up to a block's covariance between rows of different units."""
+        columns = columns[self.rows].real
+        columns = columns / np.fmax.reduce(abs(columns), initial=1e-300)
+        gaps, found = np.isnan(columns), np.zeros(columns.shape)
+        for rows, sizes in zip(
+            map(slice, self.edges, self.edges[1:]), self.unit_sizes, strict=True
+        ):
+            if len(sizes) < 2:
+                continue
+            seen = ~gaps[rows]
+            mean = np.nansum(columns[rows], axis=0) / np.maximum(seen.sum(axis=0), 1)
+            block = np.where(seen, columns[rows] - mean, 0)
+            if self.covariates is not None:
+                span = basis(self.covariates[self.rows[rows]])
+                block -= span @ (span.T @ block)
+            means = (unit_sums(block, sizes) / sizes[:, None]).repeat(sizes, axis=0)
+            found[rows] = means + np.sqrt(1 - sizes / sizes.sum()).repeat(sizes)[:, None] * (
+                block - means
+            )
+        lengths = np.linalg.norm(found, axis=0)
+        return np.where(gaps, np.nan, found / np.where(lengths > 1e-9, lengths, np.inf))
+
+    def estimates(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The cell's correlations, and blocks × pairs: the estimates whose mean those are."""
+        parts = list(map(slice, self.edges, self.edges[1:]))
+        if np.isnan(x).any() or np.isnan(y).any():
+            seen_x, seen_y, x, y = (
+                1.0 * (x == x),
+                1.0 * (y == y),
+                np.nan_to_num(x),
+                np.nan_to_num(y),
+            )
+            first = np.array([np.square(x[at]).T @ seen_y[at] for at in parts])
+            second = np.array([seen_x[at].T @ np.square(y[at]) for at in parts])
+        else:
+            first = np.array([np.square(x[at]).sum(axis=0) for at in parts])[:, :, None]
+            second = np.array([np.square(y[at]).sum(axis=0) for at in parts])[:, None]
+        one, other = (each.sum(axis=0).clip(1e-12) for each in (first, second))
+        products = np.array([x[at].T @ y[at] for at in parts]) / np.sqrt(one * other)
+        r, spread = products.sum(axis=0), products.std(axis=0, ddof=1) * np.sqrt(len(parts))
+        # A block that varies more has more of any covariance. Allowing for that would tie the
+        # blocks together a little, which adds up over all the pairs that are unrelated.
+        excess = len(parts) * (first / one + second / other) / 2 - 1
+        return r, len(parts) * products - np.where(abs(r) > _CLEAR * spread, r, 0) * excess
+
+
+class _Columns(Kernel):
+    """Only hands out the blocks of variables."""
+
+    name, order, correlation, handles_missing = "columns", 2, True, True
+
+    def cost(self, nobs: int) -> float:
+        return 0.1 * nobs + 5 * _MOST_BLOCKS
+
+    def block_of(self, columns: Any, method: str) -> Any:
+        return as_array(columns)
+
+    def moments(self, left: Any, right: Any) -> Any:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class _Blocks(Independent):
+    study: Design
+    cells: list[_Cell]
+    tables: tuple[Values, ...]
+
+    def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
+        return Tiles(_Columns(), self.tables, variables, "moments", size or 64)
+
+    def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
+        study, sides = self.study, (tiles.blocks[left], tiles.blocks[right])
+        found = [x.estimates(*tiles.operands(at, left, right)) for at, x in enumerate(self.cells)]
+        offsets, slopes = study.estimator.bias_of_scores(np.array([r for r, _ in found]), *sides)
+        blocks = [(x - a) / b for (_, x), a, b in zip(found, offsets, slopes, strict=True)]
+        weights = study.hypothesis.orthonormal(np.array(study.samples.nobs))
+        scores = np.tensordot(np.array(blocks), weights, (0, 1))
+        return Scores(np.moveaxis(scores, 0, 2).reshape(*scores.shape[1:3], -1))
+
+    def score_table(self, variables: Ints) -> None:
+        """A block's scores are no products of two columns."""
+
+
+def of_blocks(design: Design, seed: int) -> tuple[Design, PermutedContrasts]:
+    """As `Design.pooled`."""
+    estimator, samples, kernel = design.estimator, design.samples, design.variance.kernel
+    if not (samples.kind or estimator.is_correlation_of_scores):
+        raise InputError(
+            f"In such a study the dense test, sets and modules cannot take the kernel "
+            f"{kernel.name!r}. Use the default kernel, or the default alternative."
+        )
+    count, cells, tables = count_blocks(design), [], []
+    runs = samples.unit_sizes or [np.ones(n, np.int64) for n in samples.nobs]
+    parts = zip(
+        estimator.product_values(), _blocks_of_units(design, count, seed), runs, strict=True
+    )
+    for (table, covariates), blocks, sizes in parts:
+        if kernel.ranks and samples.kind != "ordinal":
+            table = scored(table, kernel.normal_scores or covariates is not None)
+        cells.append(_Cell.of(blocks, sizes, count, covariates))
+        tables.append(mapped(table, cells[-1].standardised))
+    unpaired = replace(estimator, samples=replace(samples, paired=False))
+    return _Blocks(unpaired, design, cells, tuple(tables)), sign_flips(count, design.hypothesis.df)
