@@ -28,7 +28,9 @@ def _spike(column: Floats) -> float | None:
         return None
     top = int(counts.argmax())
     near = np.argsort(abs(np.arange(len(values)) - top), kind="stable")[1 : _NEIGHBOURS + 1]
-    is_chance = pdtrc(counts[top] - 1, _HEIGHT * counts[near].mean()) * len(values) > LEVEL
+    # The peak of skewed counts is high beside their tail, but not beside the next two values.
+    usual = max(counts[near].mean(), counts[near[:2]].mean())
+    is_chance = pdtrc(counts[top] - 1, _HEIGHT * usual) * len(values) > LEVEL
     # A floor or a ceiling is a matter of `values=`, and so are the zeros of counts.
     is_zero = values[top] == 0 and top == 0 and values[1] != 1
     is_inside = 0 < top < len(values) - 1
