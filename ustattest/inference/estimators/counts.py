@@ -43,6 +43,9 @@ from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections, ratio
 from ustattest.kernels.thinned import ThinnedEstimates, ThinnedScores
 
+_FEW_COUNTED = 30
+"""A correlation that rests on so few rows with a count is skewed, so the score test must agree."""
+
 
 def _certain_share(values: Values) -> Floats:
     mean, spread = values.real.mean(axis=0), (values.real**2).mean(axis=0)
@@ -55,8 +58,6 @@ class Counts(Estimator):
     """If `is_pooled`, the samples hold expected scores, and any other counts are depths."""
 
     has_product_form = True
-    ties = Ties()
-    """The variance that `rescale` allows at least is above all that ties could ask for."""
 
     @classmethod
     def own_kernel(cls) -> Kernel:
@@ -67,6 +68,17 @@ class Counts(Estimator):
         from scipy.sparse import csc_array
 
         return list(map(csc_array, self.samples.values))
+
+    @cached_property
+    def ties(self) -> Ties:
+        """The variance that `rescale` allows at least is above any step that ties could ask for."""
+        if self.is_pooled or self.per_unit:
+            return self.observed_ties or Ties()
+        counted = np.array([(each != 0).sum(axis=0) for each in self.counts])
+        few = np.minimum(_FEW_COUNTED, np.array(self.samples.nobs)[:, None] / 2)
+        # A variable without any count in a group is not tested.
+        heavy = (counted <= few).any(axis=0) & counted.all(axis=0)
+        return Ties(None, heavy if heavy.any() else None)
 
     @cached_property
     def chances(self) -> list[Chances]:
@@ -195,7 +207,7 @@ class Counts(Estimator):
 
     def permuted(self, units: list[Ints], pooled: Values) -> Estimator:
         samples = replace(self.samples, other_counts=self._ranked_totals).take(units, pooled)
-        return replace(self, samples=samples, is_pooled=True)
+        return replace(self, samples=samples, is_pooled=True, observed_ties=self.ties)
 
     def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
         """Scores and depth are taken in the pooled groups, so that no label matters to them."""
