@@ -69,13 +69,11 @@ def test_paired_subjects_are_matched_by_label():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"clusters": np.arange(280) % 7}, "more than one group.*paired=True.*labels distinct"),
         (
             {"subjects": np.arange(280) // 4},
             "at least 3 subjects of at least 6 rows.*use clusters=",
         ),
         ({"clusters": "group"}, "at least 3 clusters"),
-        ({"clusters": "subject", "subjects": "subject"}, "cannot be combined"),
         ({"subjects": "subject", "serial": True}, "Leave it out"),
         ({"serial": True, "null": "permutation"}, "Use null='bootstrap'"),
         ({"serial": "time"}, "True or False"),

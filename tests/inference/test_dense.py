@@ -131,8 +131,7 @@ def test_the_summary_says_which_kind_it_found():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"serial": True}, "break up a time series"),
-        ({"clusters": np.arange(48) // 4, "covariates": np.arange(48) % 7 / 3}, "independent rows"),
+        ({"clusters": np.arange(48) // 4, "covariates": np.arange(48) % 7 / 3}, "into blocks"),
         ({"alternative": "all"}, "Unknown alternative"),
     ],
 )

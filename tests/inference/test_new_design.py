@@ -19,7 +19,7 @@ class Twins(Clusters):
 
     @classmethod
     def suits(cls, samples):
-        return samples.design == "independent"
+        return samples.design in ("independent", cls.name)
 
     @classmethod
     def unit_sizes(cls, samples):

@@ -67,7 +67,8 @@ def test_shell_examples(line, cli, leukemia, study_files):
         # These need R or a cluster, and have tests of their own.
         assert build_parser().parse_args(arguments).run
         return
-    shutil.copy(study_files / "survey.csv", ".")
+    shutil.copytree(study_files, ".", dirs_exist_ok=True)
+    ut.datasets.leukemia_patients().to_csv("leukemia_patients.csv", index=False)
     leukemia.iloc[:, :63].to_csv("leukemia.csv", index=False)
     cut = leukemia.set_index("sample").iloc[:, :60]
     cut.iloc[:, 2:].T.to_csv("genes.tsv", sep="\t")
@@ -108,4 +109,4 @@ def test_links_lead_somewhere():
             target = page.parent / path
             assert target.exists(), f"{page.name} links to {path}"
             heading = f"# {anchor.replace('-', ' ')}\n"
-            assert not anchor or heading in target.read_text().lower(), f"{page.name}: {anchor}"
+            assert not anchor or heading in re.sub("[,?]", "", target.read_text().lower()), f"{page.name}: {anchor}"

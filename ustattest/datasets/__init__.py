@@ -40,7 +40,8 @@ def leukemia_patients() -> pd.DataFrame:
     --------
     >>> import ustattest as ut
     >>> patients = ut.datasets.leukemia_patients()
-    >>> ut.compare(ut.datasets.leukemia(), formula="~ age", metadata=patients).term
+    >>> b_cells = ut.datasets.leukemia().query("lineage == 'B'")
+    >>> ut.compare(b_cells, formula="~ age", metadata=patients).term
     'age'
     """
     with (files(__name__) / "leukemia_patients.csv").open("rb") as file:

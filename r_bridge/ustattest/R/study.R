@@ -75,9 +75,10 @@ as_labels <- function(labels, option) {
   if (is.data.frame(labels) && ncol(labels) == 1) {
     labels <- stats::setNames(labels[[1]], row_names_of(labels))
   }
-  if (length(dim(labels)) == 2 && ncol(labels) > 1) {
-    return(list(indicators = as_table(labels)))
-  }
+  if (NCOL(labels) > 1) list(indicators = as_table(labels)) else as_label_vector(labels, option)
+}
+
+as_label_vector <- function(labels, option) {
   if (!is.atomic(labels)) {
     input_error(
       option, " must be a column's name or one label per row, not a ", class(labels)[1], "."

@@ -212,10 +212,8 @@ class Cells:
                 ways = [f"{each} {along}" for each in ways]
                 heading = "per level" if _is_factor(self.predictors[last]) else "per unit"
             elif len(firsts) == 1 and firsts[0] in levels:
-                ways = [
-                    "{} more {} in {} {}".format(x, along, *firsts, *levels[firsts[0]])
-                    for x in ways
-                ]
+                where = f"{along} in {firsts[0]} {levels[firsts[0]][0]}"
+                ways = [f"{x} more (or {y} less) {where}" for x, y in (ways, ways[::-1])]
             else:
                 ways = [f"{each} in {':'.join(names)}" for each in ("positive", "negative")]
             phrase += f" in a way that depends on {' and '.join(firsts)}" if firsts else ""

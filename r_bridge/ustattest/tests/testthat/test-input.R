@@ -172,7 +172,8 @@ test_that("a design matrix gives the groups, and a table gives the sets", {
     expect_equal(ustat_test(two[1:4], groups = model.matrix(design, two))$p.value, expected$p.value)
   }
   sets <- list(sepal = names(two)[1:2], petal = names(two)[3:4])
-  expect_equal(ustat_sets(expected, sets = stack(sets))$table, ustat_sets(expected, sets = sets)$table)
+  of_list <- ustat_sets(expected, sets = sets)
+  expect_equal(ustat_sets(expected, sets = stack(sets))$table, of_list$table)
   survey <- structure(list(variables = two), class = c("survey.design2", "survey.design"))
   expect_error(ustat_test(survey, groups = "Species"), "weights and strata are not supported")
 })
