@@ -7,7 +7,8 @@ with brain scans run only with --scans, a folder with fmri_series.npz and fmri_a
 blood cells need blood_cells.csv in --data: muscat's example_sce, one row a cell, after the columns
 condition, donor and type. The sweep also takes, if they are there: gut_counts.csv (the American Gut
 Project, as SpiecEasi has it), breast_two_omics.csv (mixOmics's breast.TCGA, after the subtype) and
-mood_trial.csv (12 items of psychTools's msqR, after the person, study, film and time).
+mood_trial.csv (12 items of psychTools's msqR, after the person, study, film and time). The section
+dcanr takes dcanr_ADR1.csv, dcanr_UME6.csv and dcanr_truth.csv, from sim102 of that package.
 """
 
 import argparse
@@ -23,7 +24,7 @@ import pandas as pd
 
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
-from validity import alternatives, designs, doubts, findings, formulas, overview, sweep
+from validity import alternatives, designs, doubts, findings, formulas, overview, pairs, sweep
 
 REPETITIONS = 1000
 # The level is exact whenever 0.05 (B + 1) is whole, so a few permutations will do.
@@ -58,6 +59,15 @@ def load(folder: Path, scans: Path | None) -> Data:
         cells = read("blood_cells").query("condition == 'ctrl'").iloc[:, 3:]
         data["all genes"] = cells.to_numpy(float)
         data["cells"] = cells.loc[:, (cells > 0).mean() > 0.3].to_numpy(float)
+    for name in ("ADR1", "UME6") if any(folder.glob("dcanr_truth.csv*")) else ():
+        table, truth = read(f"dcanr_{name}"), read("dcanr_truth")
+        at = (
+            table.columns[1:].get_indexer(truth[truth.iloc[:, 0] == name][x])
+            for x in ("TF", "Target")
+        )
+        true = {(min(each), max(each)) for each in zip(*at, strict=True)}
+        groups = [each.iloc[:, 1:].to_numpy() for _, each in table.groupby("condition")]
+        data.setdefault("dcanr", []).append((name, *groups, true))
     if scans is not None:
         children = pd.read_csv(scans / "fmri_alff.csv", index_col="subject")
         series = np.load(scans / "fmri_series.npz")
@@ -180,25 +190,6 @@ def paired(data: Data, pool: Any) -> None:
     _drawn_table(data, _before_and_after, cases, tests, pool)
 
 
-def _discoveries(n: int, planted: int, repetition: int) -> tuple[float, float]:
-    """The false discovery proportion and the power, with some independent pairs made to differ."""
-    x, y = np.random.default_rng([n, planted, repetition]).standard_normal((2, n, 100))
-    y[:, 1 : 2 * planted : 2] += 0.8 * y[:, : 2 * planted : 2]
-    found = ut.compare(x, y, workers=1).pairs(fdr=0.05)
-    true = (
-        (found.var2 == found.var1 + 1) & (found.var1 % 2 == 0) & (found.var2 < 2 * planted)
-    ).sum()
-    return (len(found) - true) / max(len(found), 1), true / planted
-
-
-def discoveries(data: Data, pool: Any) -> None:
-    rows = []
-    for n, planted in ((50, 10), (50, 50), (200, 10), (200, 50)):
-        results = pool.map(partial(_discoveries, n, planted), range(REPETITIONS), chunksize=50)
-        rows.append([f"{n} + {n}", planted, *map("{:.3f}".format, np.mean(list(results), axis=0))])
-    print_table(["Sizes", "Planted pairs", "False discovery proportion", "Share found"], rows)
-
-
 SECTIONS = {
     each.__name__: each
     for each in (
@@ -211,11 +202,16 @@ SECTIONS = {
         moment_kernels,
         margins,
         paired,
-        discoveries,
         designs.dependent_rows,
         designs.subjects,
         designs.covariates,
         formulas.formula_power,
+        pairs.found_pairs,
+        pairs.dcanr,
+        pairs.shrunken,
+        pairs.direct_links,
+        pairs.adjusted_answers,
+        pairs.one_sample,
         doubts.the_warnings,
         doubts.the_check,
         alternatives.dense_power,

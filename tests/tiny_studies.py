@@ -28,6 +28,7 @@ VALUES = {
     "lowest": {"nan_policy": "lowest"},
 }
 COVARIATES = ("none", "of rows", "batch", "of subjects")
+PAIRS = {"": {}, "between": {"between": ([0, 1, 2], [2, 3, 4])}, "partial": {"partial": True}}
 VISITS = "~ a * b"
 FORMULAS = ("~ age", "~ a + b", "~ a * age", VISITS)
 NULLS = ("sidak", "gumbel", "permutation", "bootstrap")
@@ -41,14 +42,17 @@ class Study(NamedTuple):
     covariates: str = "none"
     groups: int = 2
     formula: str = ""
+    pairs: str = ""
 
     def __str__(self):
         fields = self._replace(paired="paired" if self.paired else "unpaired")
-        return "-".join(map(str, fields)).removesuffix("-")
+        return "-".join(map(str, fields)).rstrip("-")
 
     def arguments(self, seed=0, width=None):
         """The function, its table and its options. The last group has other margins."""
         rng, (units, rows) = np.random.default_rng(seed), SIZES[self.design]
+        if self.pairs == "partial" and self.design != "subjects":
+            units *= 3 if self.values == "measured" else 6
         width = width or (COUNTED_WIDTH if self.values == "counts" else WIDTH)
         unit = np.arange(self.groups * units * rows) // rows
         group, labels = unit // units, unit % units if self.paired else unit
@@ -91,6 +95,7 @@ class Study(NamedTuple):
 
     def compare(self, **more):
         function, table, options = self.arguments()
+        options |= PAIRS[self.pairs]
         return function(table, **{"n_resamples": 19, "rng": 1, "workers": 1} | options | more)
 
 
@@ -118,6 +123,17 @@ def studies():
             is_varied = design != "matrices" and formula in ("~ age", VISITS)
             if (is_plain or is_varied) and (design, formula) != ("serial", VISITS):
                 yield Study(design, False, values, covariates, 4, formula)
+    for design, pairs in product(SIZES, ("between", "partial")):
+        for paired, values, covariates, groups, formula in (
+            (False, "measured", "none", 3, ""),
+            (True, "measured", "of rows", 2, ""),
+            (False, "counts" if pairs == "between" else "ordinal", "none", 2, ""),
+            (True, "ordinal", "batch", 2, ""),
+            (False, "measured", "none", 4, "~ a * age"),
+        ):
+            is_plain = (values, covariates, pairs) == ("measured", "none", "between")
+            if design != "matrices" or is_plain:
+                yield Study(design, paired, values, covariates, groups, formula, pairs)
 
 
 def questions_of_the_test(result):
@@ -137,6 +153,7 @@ def questions_of_the_study(result):
     return {
         "conf_int": result.conf_int,
         "discoveries": lambda: result.pairs(fdr=0.5),
+        "hubs": lambda: result.pairs(3, weights="hubs"),
         "min_difference": lambda: result.pairs(min_difference=0.1, groups=two or result.groups[:2]),
         "bound": result.bound,
         "overall": lambda: result.overall(groups=two),

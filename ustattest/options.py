@@ -127,6 +127,15 @@ class StudyOptions:
         action="append",
         metavar="A,B",
     )
+    partial: bool = _option(
+        False,
+        _TABLES - {"clx"},
+        "bool",
+        "Whether to take direct links: each pair's correlation given all other variables. That "
+        "needs about three times as many rows as variables, and drops rows with missing cells.",
+        help="take direct links: each pair's correlation given all other variables",
+        action="store_true",
+    )
     values: str | None = _option(
         None,
         _TABLES,
@@ -163,10 +172,10 @@ class MethodOptions:
         _TABLES - {"clx"},
         "str or Kernel",
         '"kendall", "spearman", "normal-scores", "pearson", "covariance", another name from '
-        '`list_kernels`, or a `Kernel`. By default "kendall", or "normal-scores" when rows are '
-        "adjusted for covariates.",
+        '`list_kernels`, or a `Kernel`. By default "kendall", or "normal-scores" with `partial` '
+        "or when rows are adjusted for covariates.",
         help="the kind of correlation, from `ustattest kernels`; default: kendall, or "
-        "normal-scores with covariates",
+        "normal-scores with covariates or --partial",
     )
     variance: str = _option(
         "stabilized",
@@ -201,6 +210,17 @@ class MethodOptions:
         "A variable's name or position, to test its pairs alone.",
         help="test only the pairs of this variable",
         metavar="VARIABLE",
+    )
+    between: Any = _option(
+        None,
+        _MAXIMUM,
+        "tuple of two lists",
+        "Tests only the pairs with one variable from each list, such as microRNAs and genes, and "
+        "corrects for those alone. A second list of None means all other variables.",
+        help="test only the pairs between two lists of variables, each as for --columns; without "
+        "a second list, all others",
+        nargs="+",
+        metavar=("FIRST", "SECOND"),
     )
     alpha: float = _option(
         0.05,

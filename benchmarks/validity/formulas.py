@@ -60,7 +60,9 @@ def formula_power(data: Data, pool: Any) -> None:
         ours, theirs = np.mean(list(found), axis=0)
         return [question, name, n, f"{ours:.2f}", f"{other}: {theirs:.2f}"]
 
+    data = data | {"normal": np.random.default_rng(0).standard_normal((5000, WIDTH))}
     cases = [
+        ("A slope", "a median split", _slope, "normal", 300, 0.43),
         ("A slope", "a median split", _slope, "stocks", 300, 0.4),
         ("A slope", "a median split", _slope, "leukemia", 95, 0.7),
         ("A trial", "complete pairs", _trial, "stocks", 400, 0.8),

@@ -32,7 +32,8 @@ OPTIONS: dict[str, list[Any]] = {
     "kernel": [None, "spearman", "normal-scores", "pearson", "joint losses"],
     "variance": ["stabilized", "jackknife"],
     "null": ["sidak", "gumbel", "permutation", "bootstrap"],
-    "row": [None, 0],
+    "pairs": ["all", "one row", "between"],
+    "partial": [False, True],
     "formula": [None, "~ age", "~ sex + group", "~ group * visit"],
 }
 USUAL: Cell = {name: levels[0] for name, levels in OPTIONS.items()}
@@ -46,12 +47,23 @@ WIDE = [
     )
     for split in OPTIONS["split"]
 ]
-QUESTIONS = ["maximum", "dense", "any", "modules", "set", "block", "mean", "strength", "bound"]
+QUESTIONS = [
+    "maximum",
+    "dense",
+    "any",
+    "hubs",
+    "modules",
+    "set",
+    "block",
+    "mean",
+    "strength",
+    "bound",
+]
 FIRST, SECOND = 200, 1000
 LOOKS_HIGH, TOO_HIGH, TOO_MANY_TINY = 0.065, 0.075, 0.005
 _WIDTH, _MOST_ROWS, _CANDIDATES = 20, 240, 60_000
 _UNITS = {"clusters": 40, "subjects": 24}
-_SETS = {"first": range(6), "second": range(6, 12)}
+_SETS = {"first": range(4), "second": range(4, 8)}
 
 
 @cache
@@ -65,6 +77,10 @@ def _makes_sense(cell: Cell) -> bool:
         (cell["paired"] and (cell["split"] != "even" or cell["groups"] > 2))
         or (cell["formula"] and cell["paired"])
         or (values and (cell["kernel"] or cell["variance"] != "stabilized"))
+        or (
+            cell["partial"]
+            and (values == "counts" or cell["kernel"] in ("spearman", "joint losses"))
+        )
         or (values == "counts" and data not in ("cells", "gut"))
         or (values == "lowest" and data not in ("leukemia", "stocks", "tumours", "amplitudes"))
         or (data == "scans" and cell["design"] not in _UNITS)
@@ -74,7 +90,7 @@ def _makes_sense(cell: Cell) -> bool:
 def _draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
     """The table and the options of one random split."""
     width = source[0].shape[-1]
-    columns = rng.permutation(width)[: 2000 if cell in WIDE else _WIDTH]
+    columns = rng.permutation(width)[: 2000 if cell in WIDE else _WIDTH - 12 * cell["partial"]]
     units = _UNITS.get(cell["design"], min(len(source), _MOST_ROWS) // 4 * 4)
     if cell["data"] == "scans":
         rows = 60 if cell["design"] == "subjects" else 6
@@ -90,7 +106,10 @@ def _draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[
     shares = np.array([1] + [1 if cell["split"] == "even" else 3] * (cell["groups"] - 1))
     unit = np.arange(len(table)) // rows
     groups = np.searchsorted(np.cumsum(shares) / shares.sum(), (unit + 0.5) / units)
-    options = {name: cell[name] for name in ("paired", "kernel", "variance", "null", "row")}
+    options = {name: cell[name] for name in ("paired", "kernel", "variance", "null", "partial")}
+    options |= {"one row": {"row": 0}, "between": {"between": (range(4), None)}}.get(
+        cell["pairs"], {}
+    )
     if cell["design"] in _UNITS:
         options[cell["design"]] = unit % (units // 2) if cell["paired"] else unit
     if cell["values"] == "lowest":
@@ -140,6 +159,7 @@ def _answers(table: Any, options: dict[str, Any], wanted: list[str]) -> Iterator
         return found.reindex(["first", "first × second"])
 
     questions = {
+        ("hubs",): lambda: result.pairs(1, weights="hubs").qvalue,
         ("modules",): lambda: [result.modules(groups=two, n_resamples=19).pvalue_fwer.min()],
         ("set", "block"): of_sets,
         ("mean", "strength"): lambda: result.overall(groups=two).pvalue,

@@ -41,6 +41,10 @@ def position(vector: Any) -> Any:
     return value - 1
 
 
+def variables(vector: Any) -> list[Any] | None:
+    return None if vector is None else [position(vector[at : at + 1]) for at in range(len(vector))]
+
+
 def column(value: Any) -> Any:
     if not isinstance(value, dict):
         return np.array(value, dtype=object) if isinstance(value, list) else value
@@ -141,6 +145,7 @@ def comparison(result: ustattest.Comparison) -> dict[str, Any]:
         "groups": list(map(str, result.groups)),
         "pair": list(map(str, result.pair)),
         "row": None if result.row is None else str(result.row),
+        "between": result.between and [list(map(str, each)) for each in result.between],
         "dropped": for_r(pd.DataFrame(result.dropped.items(), columns=["variable", "reason"])),
         "nobs": np.array(result.nobs),
         "n_units": np.array(result.n_units),

@@ -22,7 +22,11 @@ _OPENED: set[bytes] = set()
 
 
 def _options(request: Request) -> dict[str, Any]:
-    special: dict[str, Callable[[Any], Any]] = {"kernel": convert.kernel, "row": position}
+    special: dict[str, Callable[[Any], Any]] = {
+        "kernel": convert.kernel,
+        "row": position,
+        "between": lambda lists: lists and (*map(convert.variables, lists), None)[:2],
+    }
     given = request["options"] or {}
     return {name: special.get(name, scalar)(value) for name, value in given.items()}
 
@@ -87,8 +91,15 @@ def _compare_means(request: Request) -> dict[str, Any]:
 
 
 def _corr(request: Request) -> dict[str, Any]:
-    matrix = _call(ustattest.corr, request)
-    return {"values": matrix.to_numpy(), "names": list(map(str, matrix.columns))}
+    # Unlike two groups, two tables do not lend each other their columns' names.
+    tables, options = study.arguments(request["study"], share_names=False)
+    matrix = ustattest.corr(tables[0], (*tables, None)[1], **options, **_options(request))
+    rows, names = (list(map(str, each)) for each in matrix.axes)
+    return {"values": matrix.to_numpy(), "rows": rows, "names": names}
+
+
+def _correlated(request: Request) -> Any:
+    return for_r(_call(ustattest.estimate, request).pairs(scalar(request["fdr"])))
 
 
 def _calibrate(request: Request) -> dict[str, Any]:
@@ -101,10 +112,7 @@ def _calibration_for_r(result: ustattest.Calibration) -> dict[str, Any]:
 
 
 def _plot(request: Request) -> dict[str, Any]:
-    pair = request["pair"]
-    if pair is not None:
-        pair = [position(pair[at : at + 1]) for at in range(len(pair))]
-    return vars(_ask("_plot_data", request, pair=pair))
+    return vars(_ask("_plot_data", request, pair=convert.variables(request["pair"])))
 
 
 _HANDLERS: dict[str, Callable[[Request], Any]] = {
@@ -114,6 +122,7 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "compare_means": _compare_means,
     "plot_sets": lambda request: vars(_ask("_plot_data", request)),
     "corr": _corr,
+    "correlated": _correlated,
     "calibrate": _calibrate,
     "calibrate_result": lambda request: _calibration_for_r(_ask("calibrate", request)),
     "plot": _plot,

@@ -9,7 +9,7 @@ from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import locate
 from ustattest.data.sources.stacks import Members, Stack
 from ustattest.notes import Notes
-from ustattest_r.convert import column, frame, position, scalar, source
+from ustattest_r.convert import column, frame, scalar, source, variables
 
 
 def _sources(tables: list[dict[str, Any]]) -> list[Source]:
@@ -72,25 +72,22 @@ def sets(value: dict[str, Any]) -> Any:
     if "table" in value:
         return source(value["table"]).frame
     if "members" in value:
-        return {
-            name: [position(members[at : at + 1]) for at in range(len(members))]
-            for name, members in value["members"].items()
-        }
+        return {name: variables(members) for name, members in value["members"].items()}
     if "column" in value:
         return scalar(value["column"])
     labels = column(value["labels"])
     return labels if value["names"] is None else pd.Series(labels, value["names"])
 
 
-def arguments(study: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+def arguments(study: dict[str, Any], share_names: bool = True) -> tuple[list[Any], dict[str, Any]]:
     """The samples, and the options that were given."""
     if any(each.keys() & {"subjects", "array"} for each in study["samples"]):
         samples = list(map(_subjects, study["samples"]))
         rows = [name for each in samples for name in _names_of_subjects(each)]
         rows = rows if len(set(rows)) == len(rows) or len(samples) > 1 else []
     else:
-        samples = _sources(study["samples"])
-        rows = [name for each in samples for name in each.frame.index]
+        samples = _sources(study["samples"]) if share_names else list(map(source, study["samples"]))
+        rows = [name for each in samples[: None if share_names else 1] for name in each.frame.index]
     given = {name: each for name, each in study["labels"].items() if each is not None}
     options = {name: _labels(each, pd.Index(rows)) for name, each in given.items()}
     if study["covariates"] is not None:

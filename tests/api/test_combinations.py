@@ -19,11 +19,11 @@ from ustattest.results.plot_data import KINDS
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ustattest.UStatWarning")
 RANGES = {
     r"estimate_.*": (-1, 1),
-    r"difference|lower|upper": (-2, 2),
+    r"difference|lower|upper|shrunken": (-2, 2),
     r"[pq]value.*": (0, 1),
     r"std_err|mean_difference": (0, 2),
 }
-DRAWN = [tiny.Study("clusters", True, "counts"), tiny.Study("subjects", groups=3)]
+DRAWN = [tiny.Study("clusters", True, "counts"), tiny.Study("subjects", groups=3, pairs="partial")]
 
 
 def answer_to(question):
@@ -90,7 +90,7 @@ def test_few_studies_are_refused():
     for study in refused:
         is_ordinal = study.values in ("ordinal", "yes or no", "lowest")
         assert is_ordinal, study
-        assert study.design == "subjects" or study.covariates != "none", study
+        assert study.design == "subjects", study
 
 
 @pytest.mark.parametrize("study", DRAWN, ids=str)

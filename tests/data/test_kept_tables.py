@@ -287,7 +287,10 @@ def test_a_failed_run_replaces_nothing_and_a_good_one_keeps_the_mode(run):
     Path("p.csv").write_text("old")
     os.chmod("p.csv", 0o600)
     text = LABELLED.rename(columns={"a": "x\r=1+1"}).to_csv(quoting=2)
-    assert "pvalue" not in run("t --groups group --pairs p.csv --min-difference 0.1 --plot x.png --plot-kind modules --columns b:d", t=text)
+    assert "pvalue" not in run(
+        "t --groups group --columns b:d --pairs p.csv --plot x.png --plot-kind modules",
+        t=text,
+    )
     assert (Path("p.csv").read_text(), sorted(os.listdir())) == ("old", ["p.csv", "sheet", "t"])
     assert is_right(run("t --groups group --pairs p.csv"))
     assert os.stat("p.csv").st_mode & 0o777 == 0o600

@@ -109,4 +109,6 @@ def test_links_lead_somewhere():
             target = page.parent / path
             assert target.exists(), f"{page.name} links to {path}"
             heading = f"# {anchor.replace('-', ' ')}\n"
-            assert not anchor or heading in re.sub("[,?]", "", target.read_text().lower()), f"{page.name}: {anchor}"
+            assert not anchor or heading in re.sub("[,?]", "", target.read_text().lower()), (
+                f"{page.name}: {anchor}"
+            )

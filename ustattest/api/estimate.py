@@ -1,8 +1,9 @@
 """The matrix of one sample."""
 
+import math
 import os
 import shutil
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +13,15 @@ import pandas as pd
 from ustattest._types import Floats
 from ustattest.api.call import sort_out, with_options
 from ustattest.checks import Case, run_checks
-from ustattest.data.sources.frames import is_labelled
+from ustattest.data.sources.frames import as_source, is_labelled
+from ustattest.data.sources.joining import joined, require_one_depth
 from ustattest.data.study.gathering import gather
 from ustattest.engine.matrices import fill_matrices
-from ustattest.errors import InputError, a_few
+from ustattest.errors import InputError, a_few, warn
 from ustattest.inference.analysis import matrix_names, require_valid
 from ustattest.inference.estimators.ordinal import NOT_ESTIMABLE
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.pairs.selection import Pairs, PairsBetween
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
 from ustattest.results.estimate import Estimate
@@ -29,36 +31,56 @@ from ustattest.results.export import whole_file
 class Matrix:
     """What `estimate` and `corr` share."""
 
-    def __init__(self, x: Any, arguments: dict[str, Any]) -> None:
+    def __init__(
+        self, x: Any, arguments: dict[str, Any], added: Mapping[Hashable, Hashable] = {}
+    ) -> None:
+        """`added` are the last columns of `x`, if a second table gave them, with old names."""
         (options, study, self._runner), self.notes = sort_out(arguments), Notes()
+        self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
         self._data = gather([x], study, options.chosen_variance.kernel, self.notes, one_group=True)
         self.samples = self._data.samples
         self.design = options.design(self.samples, options.draw_seed().root, self.notes)
         self.kernel = self.design.variance.kernel
         self.names: tuple[Hashable, ...] = matrix_names(self.kernel, self.samples)
-        self.shape = (len(self.names), len(self.names))
-        self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
-        self._columns = np.arange(len(self.samples.names))
-        self.design.estimator.require_feasible(len(self.names))
+        self._columns, every = np.arange(len(self.samples.names)), np.arange(len(self.names))
+        pairs, self._n_left = Pairs(every), 0
+        if added:
+            self._n_left = sum(name not in added for name in self.names)
+            if not (self.design.estimator.is_pairwise and 0 < self._n_left < len(every)):
+                raise InputError(
+                    "Two tables need a kernel of pairs, and numbers in each. Check both."
+                )
+            pairs = PairsBetween.of(*np.split(every, [self._n_left]))
+        self._sides = pairs.sides or (every, every)
+        self._labels = [
+            [added.get(self.names[at], self.names[at]) for at in x] for x in self._sides
+        ]
+        self.shape = tuple(map(len, self._sides))
+        self.design.estimator.require_feasible(pairs.count)
         require_valid(self.design, self._columns)
-        self._problem = Problem(self.design, Pairs(np.arange(len(self.names))))
+        self._problem = Problem(self.design, pairs)
         self._problem.tiles.require_feasible()
 
     def allocate(self, count: int, cure: str) -> Floats:
-        width = len(self.names)
-        require_memory(8.0 * count * width**2, f"The matrix of {width:,} variables", cure)
+        what = f"The matrix of {len(self.names):,} variables"
+        require_memory(8.0 * count * math.prod(self.shape), what, cure)
         return np.empty((count, *self.shape))
 
     def fill(self, matrices: dict[str, Floats]) -> None:
-        fill_matrices(self._problem, [matrices], self._runner.run)
+        fill_matrices(self._problem, [matrices], self._runner.run, self._n_left)
         exponents = self.samples.exponents
         with np.errstate(over="ignore"):
             for field, power in (("estimate", 1), ("variance", 2)):
-                for row in range(len(exponents)) if field in matrices and exponents.any() else ():
+                for row in self._sides[0] if field in matrices and exponents.any() else ():
                     line = matrices[field][row]
-                    np.ldexp(line, power * (exponents[row] + exponents), out=line)
+                    np.ldexp(line, power * (exponents[row] + exponents[self._sides[1]]), out=line)
         case = Case(self._data, self.design, self._columns, infers="variance" in matrices)
-        run_checks(replace(case, diagonal=np.diagonal(matrices["estimate"]).copy()), self.notes)
+        found = matrices["estimate"]
+        if self._n_left:  # A rectangle has no diagonal, and an undefined variable fills its line.
+            lines = np.append(np.fmax.reduce(found, axis=1), np.fmax.reduce(found, axis=0))
+        run_checks(
+            replace(case, diagonal=lines if self._n_left else found.diagonal().copy()), self.notes
+        )
 
     def whole(self, out: Any) -> Any:
         if isinstance(out, str | os.PathLike):
@@ -81,7 +103,7 @@ class Matrix:
     def labelled(self, matrix: Any) -> Any:
         if not self._labelled:
             return matrix
-        return pd.DataFrame(matrix, pd.Index(self.names), pd.Index(self.names), copy=False)
+        return pd.DataFrame(matrix, *map(pd.Index, self._labels), copy=False)
 
 
 @with_options
@@ -140,7 +162,7 @@ def estimate(x: Any, **options: Any) -> Estimate:
 
 
 @with_options
-def corr(x: Any, *, out: Any = None, **options: Any) -> Any:
+def corr(x: Any, y: Any = None, *, out: Any = None, **options: Any) -> Any:
     """Compute one sample's correlation matrix.
 
     With `covariates` its entries are partial correlations.
@@ -149,6 +171,9 @@ def corr(x: Any, *, out: Any = None, **options: Any) -> Any:
     ----------
     x : table
         Observations in rows.
+    y : table, optional
+        A second table of the same samples, which are matched by their row names if both have
+        some. The result then has a row for each variable of `x`, and a column for each of `y`.
     out : path or numpy.ndarray, optional
         For a matrix too large for memory: a .npy file to write, or a d × d array of floats, such as
         a `numpy.memmap`, to fill. The result is then a view of it.
@@ -169,13 +194,26 @@ def corr(x: Any, *, out: Any = None, **options: Any) -> Any:
     >>> ut.corr([[1, 1], [2, 3], [3, 2], [4, 4], [5, 6], [6, 5]]).round(3).tolist()
     [[1.0, 0.733], [0.733, 1.0]]
     """
-    return Matrix(x, options).whole(out)
+    if y is None:
+        return Matrix(x, options).whole(out)
+    require_one_depth(options["values"])
+    named, notes = options["covariates"], Notes()
+    labels = named if isinstance(named, list) else [named] * isinstance(named, str)
+    both, added = joined(
+        as_source(x, options["layer"]), as_source(y, options["layer"]), "y", labels, notes
+    )
+    if not added:
+        raise InputError("The second table has no variables. Leave it out.")
+    if lost := [line for line in notes.lines if line.startswith("Left out")]:
+        warn(lost[0])
+    found = Matrix(both, options | {"layer": None}, added).whole(out)
+    return found if is_labelled(x) or is_labelled(y) else np.asarray(found)
 
 
 def _write_npy(job: Matrix, path: str | os.PathLike[str]) -> None:
     with whole_file(path, at_once=True) as draft:
         # A full disk would end the process with a bus error in the middle of the mapped file.
-        needed, free = 8 * job.shape[0] ** 2, shutil.disk_usage(draft.parent).free
+        needed, free = 8 * math.prod(job.shape), shutil.disk_usage(draft.parent).free
         if needed > free:
             raise InputError(
                 f"The matrix needs {needed / 1e9:,.3g} GB, and the disk of {path} has "

@@ -61,7 +61,7 @@ class Method(MethodOptions):
         if own := ESTIMATORS[samples.kind].own_kernel():
             self._require_defaults(samples.kind, own)
             variance = replace(variance, kernel=own)
-        elif self.kernel is None and samples.covariates is not None and variance.allows_designs:
+        elif self.kernel is None and samples.is_adjusted and variance.allows_designs:
             variance = replace(variance, kernel=get_kernel("normal-scores"))
         design = design_of(samples, variance)
         if samples.measured:

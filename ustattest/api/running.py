@@ -7,6 +7,7 @@ from ustattest.api.method import Method
 from ustattest.data.sources.names import find_variable
 from ustattest.data.study.samples import Samples
 from ustattest.data.study.screening import Screening
+from ustattest.data.study.sets import resolve_between
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.analysis import (
@@ -20,12 +21,16 @@ from ustattest.inference.analysis import (
     why_untested,
 )
 from ustattest.inference.dense.scoring import scoring_note
+from ustattest.inference.designs import Design
 from ustattest.inference.estimators.ordinal import NOT_ESTIMABLE
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import DEFAULT_TOP
-from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.pairs.selection import Pairs, PairsBetween, spread_by_name
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
+
+_FLOOR_VARIABLES = 500
+"""The pairs among so many variables give the floors of a whole matrix to within about 1%."""
 
 
 def pose(
@@ -37,12 +42,15 @@ def pose(
     variance, kernel = design.variance, design.variance.computed_kernel
     names = matrix_names(kernel, samples)
     screening = testable(design, null_type.is_approximate, notes, True)
-    design.estimator.require_feasible(len(screening.variables))
+    pairs = Pairs(screening.variables, _find_row(method.row, names, screening))
+    if method.between is not None:
+        pairs = _between(method, design, screening, notes)
+    design.estimator.require_feasible(pairs.count if pairs.sides else Pairs(pairs.variables).count)
     require_valid(design, screening.variables)
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
-    problem = Problem(design, Pairs(screening.variables, _find_row(method.row, names, screening)))
+    problem = Problem(design, pairs)
     return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
 
 
@@ -85,3 +93,19 @@ def _find_row(row: Any, names: Names, screening: Screening) -> int | None:
             f"The row {names[position]!r} cannot be tested: it is left out as {reason}."
         )
     return position
+
+
+def _between(method: Method, design: Design, screening: Screening, notes: Notes) -> Pairs:
+    if method.row is not None:
+        raise InputError("Give row or between, not both. For one variable, give a list of one.")
+    if not design.estimator.is_pairwise:
+        raise InputError("between needs a kernel of pairs, not a matrix_kernel. Leave it out.")
+    names = design.samples.names
+    pairs = PairsBetween.of(*resolve_between(method.between, names, notes)).among(
+        screening.variables
+    )
+    if pairs is None:
+        raise InputError(
+            " ".join(["No pair between the two lists can be tested. Check them.", *notes.lines])
+        )
+    return replace(pairs, floor_variables=spread_by_name(pairs.variables, names, _FLOOR_VARIABLES))

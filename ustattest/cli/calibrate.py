@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import ustattest
-from ustattest.cli import arguments, outputs
+from ustattest.cli import arguments, between, outputs
 from ustattest.cli.inputs import add_input_options, read_one_group
 
 
@@ -34,14 +34,15 @@ def add_parser(commands: Any) -> None:
         help="how many random splits; default: 1000",
     )
     arguments.add_json(parser)
-    arguments.add_method_options(parser, "calibrate")
+    between.add_second_table(arguments.add_method_options(parser, "calibrate"))
     arguments.add_study_options(parser, "calibrate", "--paired")
     add_input_options(parser)
     arguments.add_run_options(parser)
 
 
 def _calibrate(args: argparse.Namespace) -> None:
-    frame = read_one_group(args.file, args)
+    frame = read_one_group(args.file, args, between.reader(args))
+    between.resolve_lists(args, frame)
     with arguments.run_options(args) as running:
         options = arguments.options_of(args, "calibrate") | running
         result = ustattest.calibrate(frame, args.sizes, n_splits=args.n_splits, **options)

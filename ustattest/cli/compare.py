@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import ustattest
-from ustattest.cli import arguments, outputs
+from ustattest.cli import arguments, between, outputs
 from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
 from ustattest.errors import counted, require_choice, warn
 from ustattest.inference.calibration import SPLITS
@@ -43,7 +43,7 @@ def add_parser(commands: Any) -> None:
 
 
 def add_comparison_options(parser: argparse.ArgumentParser) -> None:
-    arguments.add_method_options(parser, "compare")
+    between.add_second_table(arguments.add_method_options(parser, "compare"))
     study = arguments.add_study_options(parser, "compare", "--paired", "--paired-by")
     add_group_options(parser, study, matrices=True)
 
@@ -56,6 +56,8 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add("--top", type=int, metavar="N", help=about)
     about = "list the pairs that are found at this false discovery rate"
     add("--fdr", type=float, metavar="RATE", help=about)
+    about = "hubs: find more pairs where the changes gather on some variables"
+    add("--weights", choices=["hubs"], help=about)
     about = "test each pair for a difference larger than this, and not only larger than 0"
     add("--min-difference", type=float, default=0.0, metavar="SIZE", help=about)
     about = "also say whether one group's correlations are higher or stronger on the whole"
@@ -158,12 +160,14 @@ def _print(
     from ustattest.results import opening, summaries
 
     top, least = _SHOWN_PAIRS if args.top is None else args.top, args.min_difference
-    print(result._summary(0 if least or two else top, args.fdr, _calibration(result, args)))
-    if least or two:
-        pairs = result.pairs(top, min_difference=least, groups=two)
+    is_apart = least or two or args.weights
+    print(result._summary(0 if is_apart else top, args.fdr, _calibration(result, args)))
+    if is_apart:
+        pairs = result.pairs(top, min_difference=least, groups=two, weights=args.weights)
+        hypothesis = result._hypothesis(two) if two else result._analysis.problem.hypothesis
         print(
             "",
-            summaries.pairs_as_text(result._hypothesis(two).groups, pairs, args.fdr, least),
+            summaries.pairs_as_text(hypothesis, pairs, args.fdr, least),
             sep="\n",
         )
     words = {"overall": opening.of_overall, "modules": opening.of_modules}
@@ -184,7 +188,7 @@ def _report(result: Comparison, args: argparse.Namespace) -> None:
     two = args.contrast and arguments.split_list([args.contrast], result.groups)
     tables = _further(result, two, args)
     if args.json or args.pairs or args.fdr:
-        asked = {"min_difference": args.min_difference, "groups": two}
+        asked = {"min_difference": args.min_difference, "groups": two, "weights": args.weights}
         tables["pairs"] = result.pairs(args.top, args.fdr, **asked)
     # Files come first: a reader of standard output may close it early.
     _write_files(result, two, tables, args)

@@ -4,10 +4,15 @@ import argparse
 import sys
 from typing import Any
 
+import pandas as pd
+
 import ustattest
 from ustattest.api.estimate import Matrix
-from ustattest.cli import arguments, outputs
+from ustattest.cli import arguments, between, outputs
 from ustattest.cli.inputs import add_input_options, read_one_group
+from ustattest.errors import InputError
+from ustattest.inference.pairs.multiplicity import benjamini_hochberg
+from ustattest.options import require_level
 from ustattest.results.export import write_csv
 
 
@@ -25,29 +30,46 @@ def add_parser(commands: Any) -> None:
     arguments.add_json(group)
     group.add_argument("--out", metavar="FILE", help="write it as CSV, TSV or, at any size, .npy")
     group.add_argument("--pairs", metavar="FILE", help="write each pair with its 95%% interval")
+    about = "test each pair for a correlation, and write those found at this rate to --pairs"
+    group.add_argument("--fdr", type=float, metavar="RATE", help=about)
     arguments.add_study_options(parser, "estimate")
-    arguments.add_method_options(parser, "estimate")
+    between.add_second_table(arguments.add_method_options(parser, "estimate"))
     add_input_options(parser)
     arguments.add_run_options(parser)
+
+
+def _pairs(found: ustattest.Estimate, args: argparse.Namespace) -> pd.DataFrame:
+    pairs = found.conf_int() if args.fdr is None else found.pairs()
+    if args.added:
+        pairs = pairs[pairs.var1.isin(args.added) != pairs.var2.isin(args.added)]
+    if args.fdr is None:
+        return pairs
+    pairs = pairs.assign(qvalue=benjamini_hochberg(pairs.pvalue.to_numpy(), len(pairs)))
+    return pairs[pairs.qvalue <= require_level("--fdr", args.fdr)]
 
 
 def _corr(args: argparse.Namespace) -> None:
     outputs.check_outputs([args.out, args.pairs])
     outputs.require_table_name(args.out)
     outputs.require_table_name(args.pairs)
-    frame = read_one_group(args.file, args)
+    if args.fdr is not None and not args.pairs:
+        raise InputError("--fdr chooses the pairs to write. Give --pairs FILE too.")
+    frame = read_one_group(args.file, args, between.reader(args))
     mapped = args.out if args.out and args.out.lower().endswith(".npy") else None
     with arguments.run_options(args) as running:
         options = arguments.options_of(args, "estimate") | running
         if args.pairs:
-            outputs.write_table(ustattest.estimate(frame, **options).conf_int(), args.pairs)
+            outputs.write_table(_pairs(ustattest.estimate(frame, **options), args), args.pairs)
         # Clusters and time change only the intervals.
-        job = Matrix(frame, options | {"clusters": None, "serial": False})
+        job = Matrix(
+            frame, options | {"clusters": None, "serial": False}, {x: x for x in args.added}
+        )
         matrix = job.whole(mapped)
     if args.out and not mapped:
         outputs.write_table(matrix, args.out, index=True)
     if args.json:
         facts = {"kernel": job.design.estimator.name, "variables": list(matrix.columns)}
+        facts |= {"rows": list(matrix.index)} if args.added else {}
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
     elif not args.out and not args.pairs:
         write_csv(matrix, sys.stdout)

@@ -8,6 +8,7 @@ from typing import Any
 
 import ustattest
 from ustattest.api.call import parameters
+from ustattest.cli import between
 from ustattest.cli.inputs import add_input_options, new_names, read_inputs
 from ustattest.cli.subjects import read_subjects
 from ustattest.errors import InputError
@@ -29,8 +30,12 @@ def add_group_options(parser: argparse.ArgumentParser, study: Any, matrices: boo
 
 def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[list[Any], Any]:
     """The samples and the groups, as the functions take them."""
+    read = between.reader(args)
     if args.subject_files or getattr(args, "matrices", False):
+        if getattr(args, "second_table", None):
+            raise InputError("--with joins two single tables. For subjects, use --between.")
         given, groups = read_subjects(args.files, args)
+        between.resolve_lists(args, given.sources[0])
         return [given], groups
     single, labelled = len(args.files) == 1, bool(args.groups or getattr(args, "formula", None))
     if single != labelled and not (single and one_will_do):
@@ -39,7 +44,8 @@ def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[li
             "per subject, add --subject-files."
         )
     group_names(args)  # refuses a wrong name before the work
-    inputs = read_inputs(args.files, args)
+    inputs = read_inputs(args.files, args, read=read)
+    between.resolve_lists(args, inputs[0].source)
     return [each.source for each in inputs], inputs[0].groups
 
 

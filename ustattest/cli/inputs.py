@@ -108,6 +108,13 @@ def _reject_unknown(items: list[str], names: pd.Index) -> None:
             find_label(end, names.unique())
 
 
+def names_in(text: str, names: pd.Index) -> list[Hashable]:
+    """Those that a list like that of --columns covers."""
+    chosen, absent = _selected(split_list([text], names), names)
+    _reject_unknown(absent, names)
+    return list(names[chosen])
+
+
 def _without_excluded(
     source: Source, exclude: list[str] | None, reading: Reading
 ) -> tuple[Source, list[str]]:
@@ -316,8 +323,10 @@ def read_inputs(
     return inputs
 
 
-def read_one_group(path: str, args: argparse.Namespace) -> Source:
-    (data,) = read_inputs([path], args)
+def read_one_group(
+    path: str, args: argparse.Namespace, read: Callable[[str, ReadOptions], Reading] = read_file
+) -> Source:
+    (data,) = read_inputs([path], args, read=read)
     if data.groups is None:
         return data.source
     groups = data.categories(Notes())

@@ -30,18 +30,28 @@ def _collect(source: Estimable, chosen: list[tuple[int, int]], fields: list[str]
     return parts
 
 
-def fill_matrices(source: Estimable, matrices: Sequence[dict[str, Floats]], run: Run) -> None:
-    """For each group, `matrices` maps fields of `Moments` to arrays in the tiles' order."""
+def fill_matrices(
+    source: Estimable, matrices: Sequence[dict[str, Floats]], run: Run, n_left: int = 0
+) -> None:
+    """For each group, `matrices` maps fields of `Moments` to arrays in the tiles' order.
+
+    With `n_left` they are rectangles, between so many of the variables and the others.
+    """
     tiles = source.tiles
+    edges = np.cumsum([0, *map(len, tiles.blocks)])
 
     def receive(parts: list[_Part]) -> None:
         for group, left, right, fields in parts:
-            rows, columns = (slice(at * tiles.size, (at + 1) * tiles.size) for at in (left, right))
+            rows, columns = (
+                slice(*edges[left : left + 2]),
+                slice(*edges[right : right + 2] - n_left),
+            )
             for name, values in fields.items():
                 if left == right and not isinstance(values, int):
                     values = np.where(np.tri(len(values), dtype=bool), values.T, values)
                 matrices[group][name][rows, columns] = values
-                matrices[group][name][columns, rows] = np.transpose(values)
+                if not n_left:
+                    matrices[group][name][columns, rows] = np.transpose(values)
 
     # Writing a tile costs about as much as computing it, which keeps the batches small.
     job = tile_job("Estimating", _collect, source, tiles, lambda: [*matrices[0]], extra_cost=100)

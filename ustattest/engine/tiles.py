@@ -109,16 +109,22 @@ class Tiles:
             size = min(size, max(most // _LANES, 1) * _LANES) if most else size
         self.size = size or width
         self.blocks = [variables[at : at + self.size] for at in range(0, width, self.size)]
+        self.n_pairs = math.comb(width + 1, 2)
+        self._kept: list[tuple[int, int]] | None = None
         self.release()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the prepared blocks, which a worker makes as it needs them."""
-        return Tiles, (self.kernel, self.samples, self.variables, self.method, self.size)
+        given = self.kernel, self.samples, self.variables, self.method, self.size
+        return Tiles, given, {name: vars(self)[name] for name in ("blocks", "n_pairs", "_kept")}
 
     def __len__(self) -> int:
-        return math.comb(len(self.blocks) + 1, 2)
+        return math.comb(len(self.blocks) + 1, 2) if self._kept is None else len(self._kept)
 
     def __iter__(self) -> Iterator[tuple[int, int]]:
+        if self._kept is not None:
+            yield from self._kept
+            return
         # Diagonal tiles go first: each prepares a block that no other task is preparing. They go
         # backwards to fill the cache with the last blocks, which nearly every row of tiles needs.
         count = len(self.blocks)
@@ -128,11 +134,14 @@ class Tiles:
     def __contains__(self, tile: object) -> bool:
         return any(tile == each for each in self)
 
-    def cut_at(self, count: int) -> int:
-        """Start a new block after so many variables, and return its number."""
-        sides = self.variables[:count], self.variables[count:]
-        self.blocks = [s[at : at + self.size] for s in sides for at in range(0, len(s), self.size)]
-        return math.ceil(count / self.size)
+    def keep_between(self, n_left: int, n_shared: int) -> None:
+        """Leaves out the pairs within the first variables, and within those after the shared."""
+        runs = np.split(self.variables, [n_left, n_left + n_shared])
+        self.blocks = [s[at : at + self.size] for s in runs for at in range(0, len(s), self.size)]
+        start, end = np.cumsum([math.ceil(len(each) / self.size) for each in runs[:2]]).tolist()
+        last = len(self.blocks)
+        self._kept = [(i, j) for i in range(end) for j in range(max(i, start), last)]
+        self.n_pairs -= math.comb(n_left + 1, 2) + math.comb(len(runs[2]) + 1, 2)
 
     def crossing(self, variable: int) -> list[tuple[int, int]]:
         """The tiles that hold this variable's pairs."""
@@ -141,10 +150,10 @@ class Tiles:
 
     @property
     def cost(self) -> float:
-        return self.pair_cost * math.comb(len(self.variables) + 1, 2)
+        return self.pair_cost * self.n_pairs
 
     def require_feasible(self, passes: float = 1.0, extra_cost: float = 0.0) -> None:
-        pairs = math.comb(len(self.variables) + 1, 2)
+        pairs = self.n_pairs
         what = f"This job ({pairs:,} pairs"
         if self.kernel.is_enumerated(self.method):
             evaluations = passes * pairs * sum(map(self.kernel.evaluations, self.sizes))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +23,12 @@ from ustattest.inference.nulls.base import resampled_critical_value
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, search
+from ustattest.inference.pairs.shrinkage import FITTED_PAIRS, Shrinkage
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_symmetries
 from ustattest.notes import Notes
+from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_memory
 
 Names = tuple[Hashable, ...]
@@ -56,6 +59,8 @@ class Analysis:
     alternative: str = "sparse"
     dense: Dense | None = None
     dropped: Dropped = field(default_factory=dict)
+    plain: "Analysis | None" = None
+    """If this one tests for a minimum difference: the one that tests for any."""
 
     @property
     def design(self) -> Design:
@@ -85,6 +90,19 @@ class Analysis:
     def ranking(self, run: Run) -> Ranking:
         # A copy of the problem, so that its prepared blocks are freed with the ranking.
         return Ranking(replace(self.problem), self.search, run)
+
+    @cached_property
+    def _shrinkage(self) -> Shrinkage:
+        strongest = self.search.distribution.as_chi_square(self.head.statistic[:FITTED_PAIRS])
+        with single_threaded_blas():
+            tested, df = self.search.census.tested, self.problem.hypothesis.df
+            return Shrinkage.of(strongest, tested, df, any(self.search.floors))
+
+    def shrinkage(self, table: PairTable) -> Floats:
+        """The share of each pair's difference that is to be expected in new data."""
+        if self.plain:
+            return self.plain.shrinkage(self.plain.problem.rescored(table, self.search.floors))
+        return self._shrinkage.factors(self.search.distribution.as_chi_square(table.statistic))
 
     def tests(self, alpha: float) -> dict[str, Test]:
         """Those that ran, by the name of their alternative."""
@@ -151,7 +169,7 @@ def testable(design: Design, approximate: bool, notes: Notes, may_permute: bool)
     samples = design.samples
     if not design.has_observations:
         return Screening(np.arange(len(samples.names)), False, {})
-    adjusted = samples.covariates is not None
+    adjusted = samples.is_adjusted
     drops = (design.variance.drops_nearly_constant and approximate) or adjusted
     may_permute &= design.can_pool and not adjusted
     cure = "null='permutation' would include them." if may_permute else ""
@@ -161,7 +179,7 @@ def testable(design: Design, approximate: bool, notes: Notes, may_permute: bool)
 def require_valid(design: Design, variables: Ints) -> None:
     """Refuses what has no meaning here, or cannot keep its level."""
     variance, samples = design.variance, design.samples
-    plain = design.rows_are_units and not (samples.paired or samples.covariates)
+    plain = design.rows_are_units and not (samples.paired or samples.is_adjusted)
     if not (plain or variance.allows_designs):
         others = " or ".join(repr(n) for n, each in VARIANCES.items() if each.allows_designs)
         raise InputError(

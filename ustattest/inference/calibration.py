@@ -19,7 +19,6 @@ from ustattest.inference.designs import design_of
 from ustattest.inference.estimators.curves import with_curves
 from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.shuffling.permutations import TimeOrder
 from ustattest.inference.shuffling.pooling import stacked
 from ustattest.inference.streams import Rng, Stream
@@ -69,16 +68,16 @@ class Splits:
     def _pvalue(self, rows: Values, split: int) -> float:
         """NaN if the test refuses this split."""
         analysis, rng = self.analysis, Stream.SPLITS.rng(self.seed, split)
-        null, row = analysis.null_type, analysis.problem.pairs.row
+        null = analysis.null_type
         try:
             design = design_of(
                 analysis.samples.take(self._groups(rng), rows), analysis.design.variance
             )
             design = null.prepare(design.changed(samples=with_curves(design.estimator)))
             variables = testable(design, null.is_approximate, Notes(), False).variables
-            if row is not None and row not in variables:
+            if (pairs := analysis.problem.pairs.among(variables)) is None:
                 return math.nan
-            problem, seed = Problem(design, Pairs(variables, row)), int(rng.integers(2**63))
+            problem, seed = Problem(design, pairs), int(rng.integers(2**63))
             test = null, analysis.alternative, self._resamples, seed
             return analyse(problem, analysis.names, *test, run_inline).pvalue
         except InputError as error:

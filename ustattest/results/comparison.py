@@ -7,7 +7,7 @@ import os
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Real
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -25,6 +25,7 @@ from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
 from ustattest.inference.findings.sizes import bound
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.nulls import ResampledNull
+from ustattest.inference.pairs.hubs import weighted_by_hubs
 from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
 from ustattest.inference.sets import Sets
 from ustattest.notes import Notes
@@ -34,6 +35,7 @@ from ustattest.results import findings, releases, storage, tables
 from ustattest.results.calibration import Calibration
 from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
+from ustattest.results.phrases import measure_name
 from ustattest.results.plain import Summary, facts
 from ustattest.results.sets import SetComparison
 
@@ -80,6 +82,10 @@ class Comparison:
         The method that was used.
     row : str, int or None
         The variable whose pairs alone were tested.
+    between : tuple or None
+        The two lists of variables between which the pairs were tested.
+    partial : bool
+        Whether each correlation is given all other variables.
     paired : bool
         Whether the two groups hold the same units.
     n_resamples : int or None
@@ -123,6 +129,8 @@ class Comparison:
     values: str | None
     formula: str | None
     term: str | None
+    partial: bool
+    between: tuple[tuple[Hashable, ...], ...] | None = field(repr=False)
     dropped: dict[Hashable, str] = field(repr=False)
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
@@ -146,6 +154,10 @@ class Comparison:
         problem, null, head, names = analysis.problem, analysis.null, analysis.head, analysis.names
         test = analysis.tests(alpha)[analysis.alternative]
         term: Any = analysis.samples.term
+        (first, second), sides = (
+            problem.pairs.oriented(head.first, head.second),
+            problem.pairs.sides,
+        )
         resampled = isinstance(null, ResampledNull) or analysis.dense is not None
         return cls(
             statistic=test.statistic,
@@ -157,7 +169,7 @@ class Comparison:
             nobs=problem.design.units.rows,
             n_variables=len(problem.variables),
             n_pairs=analysis.search.census.tested,
-            pair=(names[head.first[0]], names[head.second[0]]),
+            pair=(names[first[0]], names[second[0]]),
             kernel=problem.design.estimator.name,
             variance=problem.variance.name,
             null=null.name,
@@ -173,6 +185,8 @@ class Comparison:
             values=analysis.samples.kind,
             formula=term and term.formula,
             term=term and term.name,
+            partial=analysis.samples.partial,
+            between=sides and tuple(tuple(names[at] for at in sorted(each)) for each in sides),
             dropped=analysis.dropped,
             _analysis=analysis,
             _runner=runner,
@@ -227,7 +241,7 @@ class Comparison:
             study=describe(design),
             hypothesis=design.hypothesis,
             call=self._call,
-            partial=bool(design.samples.covariate_names),
+            measure=measure_name(self.kernel, bool(design.samples.covariate_names) or self.partial),
             smallest_pvalue=design.smallest_pvalue(self.n_resamples or 0) if shuffled else 0,
         )
         if self._corrections:
@@ -238,7 +252,7 @@ class Comparison:
         from ustattest.results.plot_data import View
 
         return View(
-            self._facts(), self._holding(None), self._run, partial(self._find_modules, groups)
+            self._facts(), self._holding(None), self._run, lambda: self._find_modules(groups)
         )
 
     def _plot_data(self, kind: str, top: int | None, pair: Any, groups: Any = None) -> Any:
@@ -334,6 +348,7 @@ class Comparison:
         *,
         min_difference: float = 0.0,
         groups: Any = None,
+        weights: str | None = None,
     ) -> pd.DataFrame:
         """List the pairs that differ most, strongest first.
 
@@ -348,6 +363,9 @@ class Comparison:
             whose estimate lies within it has a p-value of 1.
         groups : tuple, optional
             The two groups to contrast, which a minimum difference needs if there are more.
+        weights : {"hubs"}, optional
+            Finds more pairs where the changes gather on some variables, and a few less elsewhere.
+            The order and `qvalue` are then those of `pvalue` over a column `weight`.
 
         Returns
         -------
@@ -358,11 +376,22 @@ class Comparison:
             own p-value, `pvalue_fwer` is adjusted by the null distribution of the whole test, and
             `qvalue` is Benjamini and Hochberg's over all tested pairs. With `values="ordinal"`,
             `estimable` is False where the answers do not settle an estimate.
+
+            The strongest pairs owe a part of their difference to luck, so quote `shrunken`, the
+            difference to expect in new data. For two groups, `change` says whether the second one
+            has "gained", "lost" or "reversed" the correlation, or has it "stronger" or "weaker".
         """
         top, fdr = _selection(top, fdr)
-        analysis = self._asked(top, groups, min_difference)
-        table, qvalues = analysis.ranking(self._run).with_qvalues(top, fdr)
-        return tables.pairs_frame(analysis, table).assign(qvalue=qvalues)
+        if weights is None:
+            analysis = self._asked(top, groups, min_difference)
+            found = analysis.ranking(self._run).with_qvalues(top, fdr)
+            return tables.findings_frame(analysis, *found)
+        require_choice("weights", weights, ("hubs",))
+        analysis = self._asked(None, groups, min_difference)
+        table, qvalues, own = weighted_by_hubs(
+            analysis.problem, analysis.search, top, fdr, self._run
+        )
+        return tables.findings_frame(analysis, table, qvalues).assign(weight=own)
 
     summary_frame = pairs
 
@@ -449,7 +478,8 @@ class Comparison:
             One row a module, strongest first. `pvalue_fwer` allows for the search. `variables`
             has the most central first. `reversed` lists those that move against the others, and
             `estimate_<group>` is the mean over the module's pairs with those turned round. The
-            module was picked for its `difference`, which is therefore rather too large.
+            module was picked for its `difference`, so quote `shrunken`, the one to expect in new
+            data. `lower` and `upper` are an interval of the difference that allows for the search.
         """
         hypothesis, found = self._find_modules(groups, alpha, n_resamples, rng)
         return findings.modules_frame(self._analysis.names, hypothesis, found)
@@ -487,6 +517,8 @@ class Comparison:
         own = self._analysis.seed % 2**31 if self.seed is None else self.seed
         notes, seed = Notes(list(self.notes)), Seed.of(own if rng is None else rng)
         chosen = Sets.of(findings.plain_design(self._analysis, two), sets, between, notes)
+        if self.between:
+            notes.add("A set is tested on all its pairs, and not only those between the two lists.")
         count = require_count("n_resamples", n_resamples)
         found = SetComparison._of(chosen, self.alpha, count, seed, self._run)
         given = ", between=True" if chosen.between else ""

@@ -8,6 +8,8 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from ustattest._types import Floats, Ints
+from ustattest.inference.pairs.distribution import PairDistribution
+from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 from ustattest.inference.variances.stabilized import shrinkage
 from ustattest.options import require_count, require_level
 from ustattest.resources.limits import require_memory
@@ -97,6 +99,43 @@ class Estimate:
             One row a pair, with `estimate`, `std_err`, `lower` and `upper`.
         """
         return self._intervals(*self._pairs(), alpha)
+
+    def pairs(self, fdr: float | None = None) -> pd.DataFrame:
+        """Test each pair for a correlation other than 0.
+
+        As in `compare`, a correlation's variance is first raised to the median of all pairs.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            List only the pairs that are found at this false discovery rate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a pair, strongest first: the columns of `conf_int`, its own `pvalue`, and
+            Benjamini and Hochberg's `qvalue`.
+        """
+        first, second = self._pairs()
+        known = (first != second) & ~np.isnan(np.asarray(self.variance)[first, second])
+        first, second = first[known], second[known]
+        frame = self._intervals(first, second, 0.05)
+        centres, variances = frame.estimate.to_numpy(), frame.std_err.to_numpy() ** 2
+        if self.correlation and len(frame):
+            nobs = np.asarray(self.pair_nobs)[first, second]
+            shrunk = (shrink := shrinkage([nobs])) * centres
+            centres, variances = np.arctanh(shrunk), variances * (shrink / (1 - shrunk**2)) ** 2
+            variances = np.maximum(variances, np.median(variances * nobs) / nobs)
+        statistics = centres**2 / np.maximum(variances, 1e-24 * centres**2 + 1e-300)
+        order = np.argsort(-statistics, kind="stable")
+        # Student's tail allows for the noise in a variance from few independent rows.
+        degrees = min(self.degrees, self.nobs - 2)
+        pvalues = PairDistribution(1, degrees).pvalue(statistics[order])
+        frame = frame.iloc[order].assign(
+            pvalue=pvalues, qvalue=benjamini_hochberg(pvalues, len(order))
+        )
+        kept = slice(None) if fdr is None else frame.qvalue <= require_level("fdr", fdr)
+        return frame[kept].reset_index(drop=True)
 
     def summary(self, top: int = 10, alpha: float = 0.05) -> Summary:
         """List the largest entries with their intervals.

@@ -71,7 +71,7 @@ def of_two(analysis: Analysis, chosen: tuple[int, ...], run: Run, with_null: boo
 
 def beyond(analysis: Analysis, least: float, run: Run) -> Analysis:
     problem, found = sizes.beyond(analysis.problem, analysis.search, least, run)
-    return replace(analysis, problem=problem, search=found)
+    return replace(analysis, problem=problem, search=found, plain=analysis)
 
 
 def overall_frame(
@@ -93,6 +93,10 @@ def modules_frame(names: Names, hypothesis: Hypothesis, found: list[Module]) -> 
         "pvalue_fwer": [each.pvalue for each in found],
         "reversed": [[names[at] for at in each.variables[each.signs < 0]] for each in found],
     }
+    gaps, most = columns["difference"], abs(hypothesis.reported_weights(estimates)).sum(axis=0)
+    margins = np.array([each.margin for each in found])
+    columns["shrunken"] = gaps * [each.shrinkage for each in found] + 0.0
+    columns["lower"], columns["upper"] = np.clip([gaps - margins, gaps + margins], -most, most)
     return pd.DataFrame(columns)
 
 

@@ -15,7 +15,7 @@ from ustattest.inference.designs import Design
 from ustattest.inference.findings.modules import SHUFFLES
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.sampled import SampledKernel
-from ustattest.results.phrases import listed
+from ustattest.results.phrases import listed, which_pairs
 
 _WORKS = {
     "Zhou et al., 2019": "Zhou, C., Han, F., Zhang, X.-S. and Liu, H. (2019). An extreme-value "
@@ -31,6 +31,8 @@ _WORKS = {
     "American Statistical Association 115, 393–402.",
     "Besag and Clifford, 1991": "Besag, J. and Clifford, P. (1991). Sequential Monte Carlo "
     "p-values. Biometrika 78, 301–304.",
+    "Stephens, 2017": "Stephens, M. (2017). False discovery rates: a new deal. Biostatistics 18, "
+    "275–294.",
     "Benjamini and Hochberg, 1995": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
     "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
     "Statistical Society B 57, 289–300.",
@@ -124,8 +126,9 @@ def methods(
     result: SimpleNamespace, design: Design, measure: str, fdr: float, further: Collection[str]
 ) -> tuple[str, list[str]]:
     """`further` names the other questions that were answered."""
-    pairs = counted(result.n_pairs, "pair") + ("" if result.row is None else f" of {result.row}")
-    sentences = [_compared(result, measure, f"over {pairs} among {result.n_variables:,} variables")]
+    pairs = counted(result.n_pairs, "pair") + which_pairs(result)
+    among = "" if result.between else f" among {result.n_variables:,} variables"
+    sentences = [_compared(result, measure, f"over {pairs}{among}")]
     sentences += about_the_study(design) + _left_out(result)
     if result.alternative != "dense":
         sentences.append(_largest(result, design))
@@ -139,8 +142,8 @@ def methods(
         sentences.append("The two p-values were joined by the Cauchy method (Liu and Xie, 2020).")
     sentences.append(
         f"Single pairs were called different at a false discovery rate of {fdr:g} (Benjamini and "
-        "Hochberg, 1995). The bound on all differences is the farthest end of any pair's 90% "
-        "interval."
+        "Hochberg, 1995), and their differences were shrunken by empirical Bayes (Stephens, 2017). "
+        "A bound on all differences is the farthest end of any pair's 90% interval."
     )
     return _with_works(sentences + [text for name, text in _FURTHER.items() if name in further])
 

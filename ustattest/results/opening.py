@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,9 @@ from ustattest.errors import KernelError, a_few, counted
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.hypothesis import Hypothesis, group_text
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
-from ustattest.results.phrases import in_groups, in_words, listed, p_is, which_way
+from ustattest.results.phrases import in_groups, in_words, listed, p_is, rough_text, which_way
 from ustattest.results.summaries import verdict
-from ustattest.results.tables import in_data_units
+from ustattest.results.tables import findings_frame, in_data_units, interval_columns
 
 
 def _held(analysis: Analysis, fdr: float) -> tuple[PairTable, bool]:
@@ -42,13 +43,24 @@ def _of_pairs(analysis: Analysis, found: PairTable, is_all: bool, fdr: float) ->
     return sentences
 
 
+def _to_expect(hypothesis: Hypothesis, row: Any, alpha: float | None = None) -> str:
+    """For a pair or a module, whose estimates are too far apart because it was picked."""
+    level = "" if alpha is None else f"{100 * (1 - alpha):g}% "
+    name = "slope" if hypothesis.heading.startswith("per") else hypothesis.heading
+    return (
+        f"In new data, expect a {name} of about {rough_text(row.shrunken)} (simultaneous {level}"
+        f"interval: {rough_text(row.lower)} to {rough_text(row.upper)})."
+    )
+
+
 def _of_size(result: SimpleNamespace, bound: Callable[[], float]) -> list[str]:
     with suppress(KernelError):
         size = bound()
         if 0 < size < math.inf:
             step = 10.0 ** (math.floor(math.log10(size)) - 1 - (1 <= size < 2))
             size = math.ceil(size / step) * step
-        pair = "pair" if result.row is None else f"pair of {result.row}"
+        pair = "tested " * bool(result.between) + "pair"
+        pair += "" if result.row is None else f" of {result.row}"
         return [f"With 95% confidence, no {pair} differs by more than {size:.3g}."]
     return []
 
@@ -64,6 +76,11 @@ def opening(
     (pairs, is_all), head = found or _held(analysis, fdr), analysis.head
     estimates = in_data_units(analysis, head.first[0], head.second[0], head.estimates[:, 0])
     sentences = [verdict(result, in_words(result.hypothesis, estimates))]
+    if result.reject and result.tests["sparse"].pvalue <= result.alpha:
+        best = head.take(slice(1))
+        frame = findings_frame(analysis, best, np.zeros(1))
+        frame = frame.assign(**interval_columns(analysis, best, result.alpha))
+        sentences[0] += f" {_to_expect(result.hypothesis, frame.iloc[0], result.alpha)}"
     if len(pairs):
         sentences += _of_pairs(analysis, pairs, is_all, fdr)
     if result.hypothesis.compares_groups:
@@ -110,5 +127,5 @@ def of_modules(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> str
         f"{counted(len(found), 'module')} of variables changed together. "
         f"{'It' if len(found) == 1 else 'The strongest'} has {best.n_variables:,} variables "
         f"({a_few(best.variables, 4)}), whose mean correlation is {estimates} "
-        f"(adjusted {p_is(best.pvalue_fwer)})."
+        f"(adjusted {p_is(best.pvalue_fwer)}). {_to_expect(hypothesis, best)}"
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,14 @@ def number_headings(hypothesis: Hypothesis) -> dict[str, str]:
 
 def measure_name(kernel: str, partial: bool = False) -> str:
     return "partial " * partial + _MEASURES.get(kernel, f"{kernel} values")
+
+
+def which_pairs(result: Any) -> str:
+    """What follows "the correlations", if not all of them were tested."""
+    if result.between:
+        first, second = map(len, result.between)
+        return f" across the two lists ({first:,} × {second:,} variables)"
+    return "" if result.row is None else f" of {result.row}"
 
 
 def pvalue_text(pvalue: float) -> str:

@@ -54,6 +54,8 @@ class View:
 @dataclass(frozen=True)
 class Heatmap:
     labels: list[str]
+    columns: list[str]
+    """The same as `labels`, unless the pairs lie between two lists."""
     titles: list[str]
     matrices: list[Floats]
     """One a group, and last their difference or range."""
@@ -77,6 +79,10 @@ class Network:
     degree: Ints
     """In the pairs that were found."""
     hub: Bools
+    is_second: Bools
+    """Whether a variable is of the second of two lists alone."""
+    lists: list[str]
+    """Their entries in the legend, if there are two."""
     margin: float
     """The room for labels at the sides."""
     first: Ints
@@ -138,17 +144,29 @@ def _matrices(view: View, chosen: Ints) -> list[Floats]:
     return list(in_data_units(analysis, chosen[:, None], chosen, matrices))
 
 
-def _most_changed(view: View, count: int) -> Ints:
-    variables = np.sort(view.analysis.problem.variables)
+def _most_changed(view: View, count: int, side: int | None = None) -> Ints:
+    """Of all variables, or of one side of a rectangle."""
+    pairs, own = view.analysis.problem.pairs, slice(None) if side is None else slice(side, side + 1)
+    variables = np.sort(pairs.sides[side] if pairs.sides and side is not None else pairs.variables)
     if len(variables) <= count:
         return variables
     # The strongest k pairs involve at least √(2k) variables.
-    for pairs in (2 * count, count**2):
-        table = view.ranking().top(pairs)
-        in_order = dict.fromkeys(np.column_stack([table.first, table.second]).ravel().tolist())
-        if len(in_order) >= count:
+    for most in (2 * count, count**2):
+        table = view.ranking().top(most)
+        ends = np.array(pairs.oriented(table.first, table.second))[own].T
+        if len(in_order := dict.fromkeys(ends.ravel().tolist())) >= count:
             break
     return np.array(list(in_order)[:count])
+
+
+def _clustered(matrices: Floats, hypothesis: Hypothesis) -> Ints:
+    """An order of the rows in which neighbours are alike."""
+    if matrices.shape[1] < 3:
+        return np.arange(matrices.shape[1])
+    finite = np.nan_to_num(
+        np.hstack([*matrices, hypothesis.difference(matrices)]), posinf=0, neginf=0
+    )
+    return leaves_list(linkage(finite / (abs(finite).max() or 1), "average", optimal_ordering=True))
 
 
 def _heatmap(
@@ -169,6 +187,7 @@ def _heatmap(
     largest = float(np.abs(np.nan_to_num(matrices, posinf=0, neginf=0)).max()) or 1.0
     return Heatmap(
         labels=labels,
+        columns=labels,
         titles=titles,
         matrices=matrices,
         limit=1.0 if view.analysis.problem.variance.kernel.correlation else largest,
@@ -182,15 +201,20 @@ def _heatmap(
 
 
 def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
-    chosen = _most_changed(view, 30 if top is None else require_count("top", top, 2))
-    matrices = np.array(_matrices(view, chosen))
-    if len(chosen) < len(view.analysis.problem.variables):
-        gaps = view.facts.hypothesis.difference(matrices)
-        finite = np.nan_to_num(np.hstack([*matrices, gaps]), posinf=0, neginf=0)
-        tree = linkage(finite / (abs(finite).max() or 1), "average", optimal_ordering=True)
-        chosen, matrices = chosen[order := leaves_list(tree)], matrices[:, order][..., order]
-    labels = [short_label(view.analysis.names[at]) for at in chosen]
-    return _heatmap(view, view.facts.hypothesis, matrices, labels)
+    count, pairs = 30 if top is None else require_count("top", top, 2), view.analysis.problem.pairs
+    sides = [_most_changed(view, count, side) for side in ((0, 1) if pairs.sides else (None,))]
+    every, hypothesis = np.array([*dict.fromkeys(np.concatenate(sides))]), view.facts.hypothesis
+    rows, columns = (np.array([every.tolist().index(x) for x in sides[at]]) for at in (0, -1))
+    whole = np.array(_matrices(view, every))
+    if len(every) < len(pairs.variables):
+        rows = rows[_clustered(whole[:, rows][..., columns], hypothesis)]
+        columns = (
+            columns[_clustered(whole[:, columns][..., rows], hypothesis)] if pairs.sides else rows
+        )
+    labels, others = (
+        [short_label(view.analysis.names[at]) for at in every[x]] for x in (rows, columns)
+    )
+    return replace(_heatmap(view, hypothesis, whole[:, rows][..., columns], labels), columns=others)
 
 
 def modules(view: View, top: int | None, pair: Any) -> Heatmap:
@@ -225,7 +249,7 @@ def network(view: View, top: int | None, pair: Any) -> Network:
     label_width = 0.25 + 0.09 * max(map(len, labels))
     edges = list(zip(first.tolist(), second.tolist(), strict=True))
     points, above = by_component(edges, label_width)
-    fdr = view.fdr or view.facts.alpha
+    fdr, sides = view.fdr or view.facts.alpha, view.analysis.problem.pairs.sides
     found = qvalues <= fdr
     degree = np.bincount(ends[np.tile(found, 2)], minlength=len(nodes))
     return Network(
@@ -235,6 +259,8 @@ def network(view: View, top: int | None, pair: Any) -> Network:
         above=above,
         degree=degree,
         hub=degree >= max(3, degree.max() / 2),
+        is_second=~np.isin(nodes, sides[0] if sides else nodes),
+        lists=["first list", "second list"] if sides else [],
         margin=label_width / 2,
         first=first,
         second=second,

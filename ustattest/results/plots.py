@@ -90,7 +90,8 @@ def _heatmap(data: Heatmap, ax: Any) -> Any:
         each.set_title(_literal(title))
         for start, end in pairwise(data.boxes):
             each.add_patch(Rectangle((start - 0.5,) * 2, end - start, end - start, fill=False))
-        each.set_xticks(range(len(labels)), labels, rotation=90, fontsize=7)
+        columns = list(map(_literal, data.columns)) if labels else []
+        each.set_xticks(range(len(columns)), columns, rotation=90, fontsize=7)
         each.set_yticks(
             range(len(labels)), labels if each is axes[0] else [""] * len(labels), fontsize=7
         )
@@ -118,7 +119,13 @@ def _network(data: Network, ax: Any) -> Axes:
         colour, style = _COLOURS[side % len(_COLOURS)], "-" if found else ":"
         axes.add_patch(PathPatch(path, fill=False, color=colour, lw=0.6 + 2.4 * strength, ls=style))
     areas = 30 * inches * np.clip(data.degree, 0.6, 12)
-    axes.scatter(data.x, data.y, s=areas, c=np.where(data.hub, "black", "grey"), zorder=3)
+    axes.scatter(
+        data.x,
+        data.y,
+        s=areas,
+        c=np.where(data.is_second, _PLAIN, np.where(data.hub, "black", "grey")),
+        zorder=3,
+    )
     nodes = zip(data.labels, points, areas, data.above, data.hub, strict=True)
     for label, point, area, above, hub in nodes:
         axes.annotate(

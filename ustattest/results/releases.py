@@ -85,8 +85,9 @@ def _from_version_3(state: State) -> State:
     """It worked the degrees of freedom out again whenever it was opened."""
     unequal = state["edition"] == 2 and state["members"]["design"] != "independent"
     corrections = (_UNEQUAL_UNITS,) if unequal else ()
-    added: State = {"df": _df_until_version_3(state), "corrections": corrections}
-    added["members"] = state["members"] | {"formula": None, "term": None}
+    added: State = {"df": _df_until_version_3(state), "corrections": corrections, "pairs": {}}
+    unused = {"formula": None, "term": None, "between": None, "partial": False}
+    added["members"] = state["members"] | unused
     for name in filter(state.get, ("head", "widest")):
         added[name] = state[name] | {"corrections": np.ones(len(state[name]["statistic"]))}
     return state | added | {"typical_variances": state["pooled"]}

@@ -91,9 +91,9 @@ def _modules(result: Any, two: tuple[Hashable, ...] | None) -> Section:
     if not (frame.pvalue_fwer <= alpha).any():
         return Section("Modules", finding, finding=finding)
     aside = (
-        "The figures are mean correlations within the module. It was picked for its difference, "
-        "which is therefore rather too large; the adjusted p allows for that. A reversed variable "
-        "moves against the others, and is turned round in the means and the picture."
+        "The figures are mean correlations within the module. It was picked for its difference, so "
+        "shrunken is the one to expect in new data, and the interval and the adjusted p allow for "
+        "the search. A reversed variable moves against the others, and is turned round."
     )
     table = report_tables.of_modules(frame, result._hypothesis(two), alpha)
     pictures = [_picture("modules", result._plot_data("modules", None, None, two))]
@@ -125,14 +125,15 @@ def _pairs(view: View, top: int, fdr: float) -> tuple[Section, PairTable]:
     analysis, ranking = view.analysis, view.ranking()
     found = ranking.with_qvalues(_MOST_FOUND, fdr)[0]
     table, qvalues = ranking.with_qvalues(max(top, len(found)), None)
-    frame = tables.pairs_frame(analysis, table).assign(qvalue=qvalues)
+    frame = tables.findings_frame(analysis, table, qvalues)
     frame = frame.assign(**tables.interval_columns(analysis, table, view.facts.alpha))
     text = f"The {min(top, len(table)):,} strongest of {view.facts.n_pairs:,}. "
     text += f"Those in bold were found at a false discovery rate of {fdr:g}."
     aside = (
-        f"From and to give the pair's own {100 * (1 - view.facts.alpha):g}% interval, which does "
-        "not allow for its being one of the strongest. p is the pair's own p-value, adjusted p "
-        "allows for all pairs tested, and q is the lowest false discovery rate that finds it."
+        "The strongest pairs owe a part of their difference to luck, and shrunken is the one to "
+        f"expect in new data. From and to give {100 * (1 - view.facts.alpha):g}% intervals that "
+        "hold for all pairs together. p is the pair's own p-value, adjusted p allows for all pairs "
+        "tested, and q is the lowest false discovery rate that finds it."
     )
     shown = report_tables.of_pairs(frame, view.facts.hypothesis, top, fdr)
     return Section("Pairs", text, shown, aside), found
@@ -212,7 +213,7 @@ def write_report(
         findings.append("The p-values of two groups do not allow for the other contrasts.")
     sections = [each for _, each in contrasts]
     sections += [_pictures(view, fdr), pairs, _variables(result, found, top, fdr)]
-    measure = measure_name(facts.kernel, facts.partial)
+    measure = facts.measure
     _write(
         facts,
         sections,
@@ -239,8 +240,8 @@ def write_set_report(
         result,
         [Section("Sets", text, table, aside), Section("Pictures", pictures=pictures)],
         path,
-        title=f"Comparison of {measure_name(result.kernel)} by set",
+        title=f"Comparison of {measure_name(result.kernel, result.partial)} by set",
         findings=[summaries.sets_verdict(result, frame)],
         study=summaries.set_facts(result),
-        methods=methods_of_sets(result, measure_name(result.kernel)),
+        methods=methods_of_sets(result, measure_name(result.kernel, result.partial)),
     )

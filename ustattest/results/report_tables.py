@@ -53,7 +53,11 @@ class Table:
 
 
 def _estimates(hypothesis: Hypothesis, frame: pd.DataFrame) -> list[Column]:
-    headings = number_headings(hypothesis) | {"lower": "from", "upper": "to"}
+    headings = number_headings(hypothesis) | {
+        "shrunken": "shrunken",
+        "lower": "from",
+        "upper": "to",
+    }
     del headings["statistic"]
     return [
         Column(name, heading, number_text, name != "difference")
@@ -69,6 +73,7 @@ _PVALUES = [_P._replace(minor=True), _ADJUSTED, Column("qvalue", "q", pvalue_tex
 
 def of_pairs(frame: pd.DataFrame, hypothesis: Hypothesis, top: int, fdr: float) -> Table:
     columns = [Column("var1", "variable"), Column("var2", "with"), *_estimates(hypothesis, frame)]
+    columns += [Column("change", "change", minor=True)] * ("change" in frame)
     return Table("pairs", frame, columns + _PVALUES, top, frame.qvalue <= fdr)
 
 

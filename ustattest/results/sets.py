@@ -57,6 +57,8 @@ class SetComparison:
         The `rng` that repeats the call, if it was a number or the test drew one.
     values : str or None
         "counts" or "ordinal", if the numbers were taken as such.
+    partial : bool
+        Whether each correlation is given all other variables.
     dropped : dict
         Every variable that was left out, with the reason.
     notes : tuple of str
@@ -89,6 +91,7 @@ class SetComparison:
     formula: str | None = None
     term: str | None = None
     _term: dict[str, Any] | None = field(default=None, repr=False)
+    partial: bool = False
 
     @classmethod
     def _of(cls, sets: Sets, alpha: float, count: int, seed: Seed, run: Run) -> SetComparison:
@@ -123,6 +126,7 @@ class SetComparison:
             formula=term and term.formula,
             term=term and term.name,
             _term=term and vars(term),
+            partial=design.samples.partial,
         )
 
     @property

@@ -24,7 +24,7 @@ from ustattest.inference.nulls import NULLS
 from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
-from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.pairs.selection import Pairs, PairsBetween
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels import transport
 from ustattest.kernels.contract import TRAITS, Kernel
@@ -100,6 +100,7 @@ def to_state(
         "pseudo_variance": problem.variance.pseudo_variance,
         "variables": problem.variables,
         "row": problem.pairs.row,
+        "pairs": {k: v for k, v in vars(problem.pairs).items() if k not in ("variables", "row")},
         "df": search.distribution.df,
         "typical_variances": search.typical_variances,
         "floors": search.floors,
@@ -127,7 +128,8 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis, tuple[s
     variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])
     null_type = NULLS[members["null"]]
     design = null_type.prepare(design_of(samples, variance))
-    problem = Problem(design, Pairs(state["variables"], state["row"]))
+    kind = PairsBetween if "lists" in state["pairs"] else Pairs
+    problem = Problem(design, kind(state["variables"], state["row"], **state["pairs"]))
     search = Search(
         state["typical_variances"],
         state["floors"],

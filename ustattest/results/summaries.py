@@ -1,6 +1,5 @@
 """Puts the public members of results into words."""
 
-from collections.abc import Hashable, Sequence
 from types import SimpleNamespace
 
 import pandas as pd
@@ -18,6 +17,7 @@ from ustattest.results.phrases import (
     number_text,
     p_is,
     pvalue_text,
+    which_pairs,
     which_way,
 )
 from ustattest.results.summary import Report, Table
@@ -57,8 +57,7 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
     letter = {"sparse": "M", "dense": "T"}.get(result.alternative)
     figures = f"{letter} = {number_text(result.statistic)}, " if letter else "Combined "
     figures += p_is(result.pvalue)
-    what = measure_name(result.kernel, result.partial)
-    what += "" if result.row is None else f" of {result.row}"
+    what = result.measure + which_pairs(result)
     if result.smallest_pvalue > result.alpha:
         return f"{figures}. {_cannot_reject(result)}"
     if result.reject:
@@ -75,9 +74,13 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
     sparse, dense = result.tests["sparse"], result.tests.get("dense")
     resamples = counted(result.n_resamples or 0, "resample")
     null = result.null + f", {resamples}" * issubclass(NULLS[result.null], ResampledNull)
+    every = f" of {result.n_variables:,} variables"
     facts = [
         *result.study,
-        ("Tested", f"{counted(result.n_pairs, 'pair')} of {result.n_variables:,} variables"),
+        (
+            "Tested",
+            counted(result.n_pairs, "pair") + (which_pairs(result) if result.between else every),
+        ),
         ("Method", f"{VARIANCES[result.variance].description}; null: {null}"),
         (
             "Threshold",
@@ -107,23 +110,25 @@ def _pairs_table(hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None)
 
 
 def pairs_as_text(
-    groups: Sequence[Hashable], pairs: pd.DataFrame, fdr: float | None, least: float
+    hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None, least: float
 ) -> str:
-    title = f"{groups[0]} against {groups[1]}"
+    groups, title, facts = (
+        hypothesis.groups,
+        "Pairs",
+        [("Tested", f"whether they {hypothesis.phrase}")],
+    )
+    if len(groups) == 2 and hypothesis.compares_groups:
+        title = f"{groups[0]} against {groups[1]}"
+        facts = [("Difference", f"{groups[0]} minus {groups[1]}")]
     words = f"Each pair is tested for a difference larger than {least:g}."
-    return Report(
-        title,
-        words,
-        [("Difference", f"{groups[0]} minus {groups[1]}")],
-        _pairs_table(Hypothesis(tuple(groups)), pairs, fdr),
-        (),
-    ).as_text()
+    words += " The order and the q-values favour the pairs of hubs." * ("weight" in pairs)
+    return Report(title, words, facts, _pairs_table(hypothesis, pairs, fdr), ()).as_text()
 
 
 def summarize_comparison(
     result: SimpleNamespace, sentences: list[str], pairs: pd.DataFrame, fdr: float | None
 ) -> Report:
-    title = f"Comparison of {measure_name(result.kernel, result.partial)}"
+    title = f"Comparison of {result.measure}"
     table = _pairs_table(result.hypothesis, pairs, fdr)
     return Report(title, " ".join(sentences), method_facts(result), table, result.notes)
 
@@ -133,7 +138,7 @@ def sets_verdict(result: SimpleNamespace, frame: pd.DataFrame) -> str:
         return _cannot_reject(result)
     found = frame[frame.qvalue <= result.alpha]
     words = (
-        f"The {measure_name(result.kernel)} of {len(found):,} of {len(frame):,} "
+        f"The {measure_name(result.kernel, result.partial)} of {len(found):,} of {len(frame):,} "
         f"{'sets and blocks' if result.between else 'sets'} {result.hypothesis.phrase}, at a false "
         f"discovery rate of {result.alpha:g}"
     )
@@ -164,7 +169,7 @@ def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Re
     header = ["set", "variables", *figures.values(), "p", "q"]
     what = "sets and blocks" if result.between else "sets"
     table = f"Strongest {what}", header, list(zip(*columns, strict=True))
-    title = f"Comparison of {measure_name(result.kernel)} by set"
+    title = f"Comparison of {measure_name(result.kernel, result.partial)} by set"
     return Report(title, sets_verdict(result, frame), set_facts(result), table, result.notes)
 
 

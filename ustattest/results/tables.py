@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,9 @@ from ustattest.engine.scan import Run
 from ustattest.errors import InputError
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.parts import rank_rows
+from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.intervals import Contrast, reported
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
-from ustattest.inference.pairs.selection import Pairs
 
 
 def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
@@ -32,8 +33,8 @@ def in_data_units(analysis: Analysis, first: Ints, second: Ints, values: Floats)
 def _frame(
     analysis: Analysis, table: PairTable, measured: dict[str, Floats], **more: Floats
 ) -> pd.DataFrame:
-    names = {"var1": table.first, "var2": table.second}
-    columns = {key: named(analysis.names, positions) for key, positions in names.items()}
+    first, second = analysis.problem.pairs.oriented(table.first, table.second)
+    columns = {"var1": named(analysis.names, first), "var2": named(analysis.names, second)}
     in_units = {
         k: in_data_units(analysis, table.first, table.second, v) for k, v in measured.items()
     }
@@ -44,16 +45,15 @@ def _frame(
 
 
 def interval_columns(analysis: Analysis, table: PairTable, alpha: float) -> dict[str, Floats]:
-    """Of the `difference` in `pairs_frame`."""
-    ends = reported(analysis.problem, analysis.search.floors, table).interval(
-        float(analysis.search.distribution.statistic(alpha))
-    )
+    """Of the `difference` in `pairs_frame`. They hold together, and so for the strongest too."""
+    contrast = reported(analysis.problem, analysis.search.floors, table)
+    ends = contrast.interval(analysis.null.critical_value(alpha))
     lower, upper = in_data_units(analysis, table.first, table.second, np.array(ends))
     return {"lower": lower, "upper": upper}
 
 
 def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
-    """Every column but `qvalue`, which may take another pass over the matrix."""
+    """The columns before `qvalue`, which may take another pass over the matrix."""
     estimates, contrast = table.estimates, reported(analysis.problem, analysis.search.floors, table)
     measured = analysis.problem.hypothesis.columns(estimates) | {"std_err": contrast.std_err}
     hypothesis = analysis.problem.hypothesis
@@ -67,6 +67,29 @@ def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
         pvalue=analysis.search.distribution.pvalue(table.statistic),
         pvalue_fwer=analysis.null.pvalue(table.statistic),
     )
+
+
+def _changes(analysis: Analysis, table: PairTable) -> Any:
+    """From the first group to the second. A correlation is there if its own test finds it."""
+    tail = PairDistribution(1, analysis.search.distribution.df)
+    before, after = table.centres**2 > tail.statistic(0.05) * table.own_variances
+    first, second = table.estimates
+    cases = {
+        "reversed": before & after & (first * second < 0),
+        "gained": after & ~before & (abs(second) > abs(first)),
+        "lost": before & ~after & (abs(second) < abs(first)),
+        "stronger": abs(second) > abs(first),
+    }
+    return np.select([*cases.values()], [*cases], "weaker").astype(object)
+
+
+def findings_frame(analysis: Analysis, table: PairTable, qvalues: Floats) -> pd.DataFrame:
+    """All columns of `Comparison.pairs`."""
+    frame = pairs_frame(analysis, table).assign(qvalue=qvalues)
+    frame["shrunken"] = frame.difference * analysis.shrinkage(table) + 0.0
+    if analysis.problem.hypothesis.compares_groups and analysis.problem.n_groups == 2:
+        frame["change"] = _changes(analysis, table)
+    return frame
 
 
 def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float) -> pd.DataFrame:
@@ -98,7 +121,7 @@ def dense_rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
 
 def rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
     problem, search = (
-        replace(analysis.problem, pairs=Pairs(analysis.problem.variables)),
+        replace(analysis.problem, pairs=replace(analysis.problem.pairs, row=None)),
         analysis.search,
     )
     rows, of_one_row = RowMaxima(problem.width), analysis.problem.pairs.row is not None

@@ -28,3 +28,11 @@ ustat_power <- function(difference = NULL, n_variables = NULL, nobs = NULL, powe
   study <- if (!is.null(pilot)) as_study(list(pilot), NULL)
   ask_python("solve_power", study = study, options = options)
 }
+
+ustat_correlated <- function(x, fdr = NULL, ..., kernel = NULL, clusters = NULL, subjects = NULL,
+                             covariates = NULL, layer = NULL, assay = NULL) {
+  options <- c(list(...), shared_options(kernel, list(...)$workers, list(...)$progress))
+  tables <- with_assay(list(x), assay)
+  study <- as_study(tables, layer, NULL, FALSE, clusters, subjects, covariates, options$values)
+  ask_python("correlated", study = study, fdr = fdr, options = options, kernel = kernel)
+}

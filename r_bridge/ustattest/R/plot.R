@@ -45,13 +45,17 @@ draw_heatmap <- function(data) {
 
 draw_panel <- function(data, panel, palette, limits, measure, marks = function() NULL) {
   at <- seq_along(data$labels)
+  columns <- if (is.null(data$columns)) data$labels else data$columns
   colours <- grDevices::hcl.colors(101, palette, rev = TRUE)
   values <- pmin(pmax(matrix(data$matrices[[panel]], length(at)), limits[1]), limits[2])
   room <- 1.2 + 0.35 * max(nchar(data$labels))
   graphics::par(mar = c(room, room, 2.5, 0.5), pty = "s")
-  graphics::image(at, at, values[, rev(at)], limits, col = colours, axes = FALSE, ann = FALSE)
+  graphics::image(
+    0:length(columns) + 0.5, c(0, at) + 0.5, t(values)[, rev(at), drop = FALSE], limits,
+    col = colours, axes = FALSE, ann = FALSE
+  )
   graphics::title(data$titles[panel])
-  graphics::axis(1, at, data$labels, las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
+  graphics::axis(1, seq_along(columns), columns, las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
   graphics::axis(2, at, rev(data$labels), las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
   graphics::box()
   marks()
@@ -84,7 +88,8 @@ draw_network <- function(data) {
   }
   inches <- min(0.9, 1 / graphics::xinch())
   sizes <- sqrt(inches * pmin(pmax(data$degree, 0.6), 12))
-  graphics::points(x, y, pch = 16, cex = sizes, col = ifelse(data$hub, "black", "grey50"))
+  fills <- ifelse(data$is_second, plain_colour, ifelse(data$hub, "black", "grey50"))
+  graphics::points(x, y, pch = 16, cex = sizes, col = fills)
   graphics::text(
     x, y + ifelse(data$above, 1, -1) * graphics::yinch(0.06 + 0.04 * sizes), data$labels,
     cex = max(0.35, 0.85 * inches) + 0.15 * data$hub, font = 1 + data$hub

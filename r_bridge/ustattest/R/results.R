@@ -1,6 +1,7 @@
 as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
   method <- paste0(
-    if (fields$paired) "Paired test" else "Test", " of equal ", fields$kernel, " matrices (",
+    if (fields$paired) "Paired test" else "Test", " of equal ",
+    if (fields$partial) "partial ", fields$kernel, " matrices (",
     if (fields$design != "independent") paste0(fields$design, ", "),
     fields$variance, ", ", fields$null, " null)",
     if (length(fields$covariates)) paste(", given", toString(fields$covariates))
@@ -15,7 +16,8 @@ as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
     estimate = stats::setNames(fields$estimates, paste(where, "in", fields$groups)),
     alternative = paste(
       if (is.null(fields$term)) "the groups differ in" else paste(fields$term, "affects"),
-      "at least one pair", if (!is.null(fields$row)) paste("of", fields$row)
+      "at least one pair", if (!is.null(fields$row)) paste("of", fields$row),
+      if (!is.null(fields$between)) "between the two lists"
     ),
     method = method,
     data.name = data_name,
@@ -34,7 +36,7 @@ as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
       result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel, call = call
     )
   )
-  result$alternative <- trimws(result$alternative)
+  result$alternative <- trimws(gsub(" +", " ", result$alternative))
   structure(result, class = c("ustattest", "htest"))
 }
 
@@ -45,8 +47,9 @@ ask_about <- function(x, action, ...) {
   ask_python(action, stored = x$stored$result, kernel = x$stored$kernel, ...)
 }
 
-ustat_pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL) {
-  options <- list(top = top, fdr = fdr, min_difference = min_difference)
+ustat_pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL,
+                        weights = NULL) {
+  options <- list(top = top, fdr = fdr, min_difference = min_difference, weights = weights)
   ask_about(x, "pairs", options = options, groups = as_two(groups))
 }
 

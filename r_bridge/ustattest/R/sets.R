@@ -3,7 +3,7 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
                        alpha = 0.05, nan_policy = "pairwise", n_resamples = 100000,
                        workers = NULL, progress = NULL, layer = NULL, n_subsets = NULL,
                        values = NULL, assay = NULL, serial = FALSE, formula = NULL, term = NULL,
-                       metadata = NULL) {
+                       metadata = NULL, partial = FALSE) {
   reject_unknown(...)
   if (missing(sets)) input_error("Give the sets of variables as sets.")
   call <- list(call = call_text("ustat_sets", sys.call()))
@@ -19,7 +19,7 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
   options <- list(
     between = between, alpha = alpha, nan_policy = nan_policy, n_resamples = n_resamples,
     n_subsets = n_subsets, values = values, serial = serial, formula = formula_text(formula),
-    term = term, rng = draw_seed()
+    term = term, partial = partial, rng = draw_seed()
   )
   found <- ask_python(
     "compare_sets",

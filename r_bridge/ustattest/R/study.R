@@ -90,3 +90,15 @@ as_label_vector <- function(labels, option) {
 }
 
 formula_text <- function(formula) if (inherits(formula, "formula")) deparse1(formula) else formula
+
+# Each list is names, positions, a mask, or a table whose columns are meant.
+as_between <- function(between) {
+  if (!is.null(between) && !(is_plain_list(between) && length(between) %in% 1:2)) {
+    input_error("between must be a list of two sets of variables, or of one against all others.")
+  }
+  if (!is.null(between)) lapply(unname(between), as_variables)
+}
+
+as_variables <- function(x) {
+  if (!is.null(dim(x))) colnames(x) else if (is.factor(x)) as.character(x) else x
+}

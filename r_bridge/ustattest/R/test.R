@@ -6,13 +6,15 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
                                n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
                                alternative = "sparse", n_subsets = NULL, values = NULL,
-                               assay = NULL, formula = NULL, term = NULL, metadata = NULL) {
+                               assay = NULL, formula = NULL, term = NULL, metadata = NULL,
+                               between = NULL, partial = FALSE) {
   reject_unknown(...)
   samples <- with_assay(list_samples(x, y, list(...), c(groups, formula)), assay)
   options <- list(
     variance = variance, null = null, row = row, serial = serial, alpha = alpha,
     pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
     alternative = alternative, n_subsets = n_subsets, values = values,
+    between = as_between(between), partial = partial,
     formula = formula_text(formula), term = term, rng = seed_for(null, alternative, n_subsets)
   )
   fields <- ask_python(
@@ -31,13 +33,14 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
 ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, covariates = NULL,
                            null = NULL, row = NULL, alpha = 0.05, n_resamples = 999,
                            alternative = "sparse", workers = NULL, progress = NULL,
-                           clusters = NULL, formula = NULL, term = NULL, metadata = NULL) {
+                           clusters = NULL, formula = NULL, term = NULL, metadata = NULL,
+                           between = NULL) {
   reject_unknown(...)
   samples <- c(list(x), if (!is.null(y)) list(y), list(...))
   options <- list(
     null = null, row = row, alpha = alpha, n_resamples = n_resamples,
     alternative = alternative, formula = formula_text(formula), term = term,
-    rng = seed_for(null, alternative)
+    between = as_between(between), rng = seed_for(null, alternative)
   )
   fields <- ask_python(
     "compare_matrices",
@@ -112,15 +115,24 @@ ustat_clx <- function(x, ..., standardize = FALSE) {
 
 ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL, progress = NULL,
                       layer = NULL, covariates = NULL, n_subsets = NULL, values = NULL,
-                      assay = NULL) {
-  x <- with_assay(x, assay)
-  rng <- seed_for(NULL, n_subsets = n_subsets)
-  options <- list(nan_policy = nan_policy, n_subsets = n_subsets, values = values, rng = rng)
+                      assay = NULL, y = NULL, partial = FALSE) {
+  # As in cor(x, y), a table in the second place is the second table.
+  if (is.null(y) && !is.null(dim(kernel))) {
+    y <- kernel
+    kernel <- NULL
+  }
+  tables <- with_assay(c(list(x), if (!is.null(y)) list(y)), assay)
+  options <- list(
+    nan_policy = nan_policy, n_subsets = n_subsets, values = values, partial = partial,
+    rng = seed_for(NULL, n_subsets = n_subsets)
+  )
   options <- c(options, shared_options(kernel, workers, progress))
-  study <- as_study(list(x), layer, covariates = covariates, values = values)
+  study <- as_study(tables, layer, covariates = covariates, values = values)
   found <- ask_python("corr", study = study, options = options, kernel = kernel)
-  has_names <- !is.null(if (is.null(sample_data_of(x))) colnames(x) else rownames(x))
-  matrix(found$values, length(found$names), dimnames = if (has_names) rep(list(found$names), 2))
+  is_named <- function(x) !is.null(if (is.null(sample_data_of(x))) colnames(x) else rownames(x))
+  named <- vapply(tables, is_named, TRUE)[c(1, length(tables))]
+  names <- if (any(named)) replace(list(found$rows, found$names), !named, list(NULL))
+  matrix(found$values, length(found$rows), dimnames = names)
 }
 
 ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clusters = NULL,
@@ -135,6 +147,7 @@ ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clust
   }
   x <- with_assay(x, assay)
   options <- list(..., n_splits = n_splits, rng = draw_seed())
+  options$between <- as_between(options$between)
   options <- c(options, shared_options(kernel, workers, progress))
   study <- as_study(list(x), layer, NULL, FALSE, clusters, subjects, covariates, options$values)
   found <- ask_python("calibrate", study = study, sizes = sizes, options = options, kernel = kernel)

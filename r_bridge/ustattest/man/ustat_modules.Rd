@@ -26,7 +26,7 @@ ustat_bound(x, alpha = 0.05, groups = NULL)
 For modules, a data frame with the strongest first. \code{pvalue_fwer} allows for the search. If no
 module is found, the one row is the best candidate. \code{variables} lists the members, and
 \code{reversed} those that move against the others. A module was picked for its \code{difference},
-which is therefore rather too large.
+so quote \code{shrunken}, and the interval from \code{lower} to \code{upper}.
 
 For the overall tests, a data frame with the rows \code{mean}, over all pairs, and \code{strength},
 their root mean square with the noise taken out. For the bound, one number.

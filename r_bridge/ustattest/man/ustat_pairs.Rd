@@ -7,7 +7,8 @@
 \title{Where the groups differ}
 \description{The pairs and the variables whose correlations differ most, strongest first.}
 \usage{
-ustat_pairs(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL)
+ustat_pairs(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL,
+  weights = NULL)
 
 ustat_rows(x, alternative = "sparse")
 
@@ -24,6 +25,7 @@ ustat_rows(x, alternative = "sparse")
 \item{fdr}{A false discovery rate, to get all the pairs found at it.}
 \item{min_difference}{Tests each pair for a difference larger than this, and not only than 0.}
 \item{groups}{With more than two groups, the names of the two to contrast.}
+\item{weights}{\code{"hubs"} finds more pairs where the changes gather on some variables.}
 \item{alternative}{\code{"dense"} tests each variable's pairs as a whole.}
 \item{level}{The confidence level.}
 \item{simultaneous}{Whether the intervals are to hold all together. Only then do they allow for the
@@ -35,6 +37,8 @@ ustat_rows(x, alternative = "sparse")
 A data frame, or for \code{summary} the verdict in words. \code{difference} is first minus second,
 or for more groups highest minus lowest. \code{pvalue} is the pair's or the variable's own,
 \code{pvalue_fwer} is adjusted for all tests, and \code{qvalue} is Benjamini and Hochberg's.
+\code{shrunken} is the difference to expect in new data, and \code{change} says whether the second
+group has gained, lost or reversed the correlation, or has it stronger or weaker.
 }
 \examples{
 if (ustat_available()) {

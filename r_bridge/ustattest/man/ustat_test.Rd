@@ -20,7 +20,7 @@ ustat_test(x, ...)
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
   alternative = "sparse", n_subsets = NULL, values = NULL, assay = NULL,
-  formula = NULL, term = NULL, metadata = NULL)
+  formula = NULL, term = NULL, metadata = NULL, between = NULL, partial = FALSE)
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL, assay = NULL)
 
@@ -29,7 +29,7 @@ ustat_clx(x, ..., standardize = FALSE)
 ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   covariates = NULL, null = NULL, row = NULL, alpha = 0.05,
   n_resamples = 999, alternative = "sparse", workers = NULL, progress = NULL,
-  clusters = NULL, formula = NULL, term = NULL, metadata = NULL)
+  clusters = NULL, formula = NULL, term = NULL, metadata = NULL, between = NULL)
 }
 \arguments{
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
@@ -54,6 +54,10 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{alternative}{\code{"sparse"} finds a few large differences, \code{"dense"} many small ones,
   and \code{"any"} both. The result's \code{tests} lists those that ran.}
 \item{row}{A variable's name, or its position among the variables, to test its pairs alone.}
+\item{between}{A list of two sets of variables, by name or position, to test only the pairs with one
+  from each. A list of one set tests it against all others.}
+\item{partial}{Whether to compare direct links: each pair's correlation given all other variables.
+  That needs about three times as many rows as variables, and drops rows with \code{NA}.}
 \item{paired}{Whether two samples hold the same subjects. With \code{TRUE}, rows are matched by
   their names, or taken in order if they have none. A column's name or one label per row says which
   subject each row is.}

@@ -75,8 +75,13 @@ class Cells:
     labels: pd.Series
 
     @classmethod
-    def of(cls, formula: Formula, columns: dict[str, pd.Series], subjects: Any) -> "Cells":
-        """`subjects` has each row's subject, if each of those has a matrix of its own."""
+    def of(
+        cls, formula: Formula, columns: dict[str, pd.Series], subjects: Any, bin_rows: int = 0
+    ) -> "Cells":
+        """`subjects` has each row's subject, if each of those has a matrix of its own.
+
+        `bin_rows` is the size that a bin should have, if that is more than usual.
+        """
         predictors = formula.predictors(columns)
         levels, measured = dict[str, pd.Series](), dict[str, pd.Series]()
         index = next(iter(columns.values())).index
@@ -101,7 +106,8 @@ class Cells:
             )
         binned = next((each.rename(key) for key, each in measured.items()), None)
         if binned is not None:
-            size, bins = _BIN_ROWS if subjects is None else _BIN_SUBJECTS, np.zeros(len(index), int)
+            size = max(_BIN_ROWS, bin_rows) if subjects is None else _BIN_SUBJECTS
+            bins = np.zeros(len(index), int)
             for rows in _rows_by_level(levels, len(index)):
                 bins[rows] = _binned(binned.to_numpy()[rows], units[rows], size)
             levels[str(binned.name)] = pd.Series(bins, index)

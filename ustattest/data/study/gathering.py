@@ -22,7 +22,7 @@ from ustattest.data.study.covariates import (
 )
 from ustattest.data.study.formulas import Formula
 from ustattest.data.study.plan import StudyPlan
-from ustattest.data.study.samples import Samples, min_rows
+from ustattest.data.study.samples import Samples, min_rows, min_rows_for_partial
 from ustattest.data.study.trends import without_trends
 from ustattest.data.tables.alignment import PIVOT, TRANSPOSE, stack
 from ustattest.data.tables.lookalikes import (
@@ -97,7 +97,7 @@ def gather(
     for each in rows.values() if len(tables) < len(rows) else ():
         if len(each) == len(table.names):
             reject_correlation_matrix(table.values[:, each])
-    rows = _apply_nan_policy(rows, table, study.nan_policy, kernel, paired and unit is None, notes)
+    rows = _apply_nan_policy(rows, table, study, kernel, paired and unit is None, notes)
 
     unit_sizes = ids = None
     if unit is not None:
@@ -119,7 +119,7 @@ def gather(
     samples = replace(
         samples, kind=study.kind, missing_is_lowest=study.nan_policy == "lowest", unit_ids=ids
     )
-    predictor = None
+    samples, predictor = replace(samples, partial=bool(study.partial)), None
     if cells is not None:
         samples = _with_term(samples, cells, in_order, kernel, notes)
         predictor = (
@@ -168,7 +168,11 @@ def _read_cells(
     columns = {name: read_column(name, name, "column", given, notes) for name in formula.columns()}
     kept = _complete(labels, columns | covariates, notes)
     columns = {name: each[kept] for name, each in columns.items()}
-    return Cells.of(formula, columns, labels["subject"].codes if "subject" in labels else None)
+    if "subject" in labels:
+        return Cells.of(formula, columns, labels["subject"].codes)
+    # Twice the least, as missing cells, ties and clusters all make a row count for less.
+    fewest = 2 * min_rows_for_partial(len(given.sources[0].columns)) * study.partial
+    return Cells.of(formula, columns, None, fewest)
 
 
 def _with_term(samples: Samples, cells: Cells, rows: Ints, kernel: Kernel, notes: Notes) -> Samples:
@@ -337,9 +341,9 @@ def _rows_of(table: Table, rows: Ints) -> Values:
 
 
 def _apply_nan_policy(
-    rows: Rows, table: Table, nan_policy: str, kernel: Kernel, in_pairs: bool, notes: Notes
+    rows: Rows, table: Table, study: StudyPlan, kernel: Kernel, in_pairs: bool, notes: Notes
 ) -> Rows:
-    if nan_policy != "omit" or is_sparse(table.values):
+    if not (study.nan_policy == "omit" or study.partial) or is_sparse(table.values):
         if kernel.whole_rows and table.missing:
             raise InputError(
                 f"The kernel {kernel.name!r} takes whole observations, so it cannot handle missing "
@@ -356,6 +360,8 @@ def _apply_nan_policy(
     if dropped := sum(int((~each).sum()) for each in complete):
         notes.add(f"Dropped {counted(dropped, 'row')} with missing cells.")
     rows = {name: at[kept] for (name, at), kept in zip(rows.items(), complete, strict=True)}
-    after = " without missing cells (nan_policy 'pairwise' keeps the others)"
+    after = " without missing cells" + " (nan_policy 'pairwise' keeps the others)" * (
+        not study.partial
+    )
     _require_rows(rows, table, kernel, after)
     return rows

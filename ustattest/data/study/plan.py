@@ -7,7 +7,7 @@ import numpy as np
 
 from ustattest.data.study import kinds
 from ustattest.errors import InputError, require_choice
-from ustattest.options import StudyOptions
+from ustattest.options import StudyOptions, require_flag
 
 NAN_POLICIES = ("pairwise", "omit", "raise", "lowest")
 
@@ -27,8 +27,12 @@ class StudyPlan(StudyOptions):
             raise InputError("Give groups or a formula, not both. Put the groups in the formula.")
         if self.term is not None and self.formula is None:
             raise InputError("term chooses a term of a formula. Give formula= too.")
-        if not isinstance(self.serial, bool | np.bool_):
-            raise InputError(f"serial must be True or False, not {self.serial!r}.")
+        require_flag("serial", self.serial)
+        if require_flag("partial", self.partial) and self.values == "counts":
+            raise InputError(
+                "Direct links cannot be told from counts, whose noise hides what the other "
+                "variables explain. Leave out partial=, or pass normalised values of deep samples."
+            )
         if not isinstance(self.paired, bool | np.bool_) and not hasattr(self.paired, "__len__"):
             raise InputError(f"paired must be True or False, or labels, not {self.paired!r}.")
 

@@ -21,6 +21,11 @@ def min_rows(kernel: Kernel) -> int:
     return max(_MIN_ROWS, kernel.order + 1)
 
 
+def min_rows_for_partial(width: int) -> int:
+    """With fewer, single rows pull the fit so far that false alarms pass 5% on real data."""
+    return 3 * width + 10
+
+
 @dataclass(frozen=True)
 class Samples:
     """Plain data, which a stored result holds. Tuples of arrays have one a group."""
@@ -63,6 +68,8 @@ class Samples:
     unit_ids: tuple[Ints, ...] | None = None
     """If several units belong to one independent cluster, as a person's visits do: its number for
     each unit. The numbers stay in their places when the units are dealt out anew."""
+    partial: bool = False
+    """Whether each pair's correlation is given all other variables."""
 
     @cached_property
     def profile(self) -> Ints:
@@ -71,6 +78,11 @@ class Samples:
     @property
     def adjusted_for(self) -> tuple[str, ...]:
         return self.covariate_names + self.unit_covariate_names
+
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether a regression is taken out of the rows."""
+        return self.covariates is not None or self.partial
 
     @property
     def nobs(self) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""From `sets=` to the positions of each set's variables."""
+"""From `sets=`, `between=` and the like to the positions of variables."""
 
 import os
 import re
@@ -40,7 +40,9 @@ def read_gmt(path: str | os.PathLike[str]) -> dict[Hashable, list[str]]:
     return sets
 
 
-def _from_members(sets: Mapping[Any, Any], names: pd.Index, notes: Notes) -> dict[Hashable, Ints]:
+def _from_members(
+    sets: Mapping[Any, Any], names: pd.Index, notes: Notes, what: str = "the sets"
+) -> dict[Hashable, Ints]:
     members = {name: list(each) for name, each in sets.items()}
     try:
         every = pd.Index([*{m: 0 for each in members.values() for m in each}], tupleize_cols=False)
@@ -54,11 +56,11 @@ def _from_members(sets: Mapping[Any, Any], names: pd.Index, notes: Notes) -> dic
                 found[at] = int(member) % len(names)
     if (found < 0).all():
         raise InputError(
-            f"No member of the sets ({a_few(every, 3)}) is a variable of the data "
+            f"No member of {what} ({a_few(every, 3)}) is a variable of the data "
             f"({a_few(names, 3)}). Give both the same kind of names."
         )
     if len(absent := every[found < 0]):
-        notes.add(f"The data lack {counted(len(absent), 'member')} of the sets: {a_few(absent)}.")
+        notes.add(f"The data lack {counted(len(absent), 'member')} of {what}: {a_few(absent)}.")
     position = dict(zip(every, found.tolist(), strict=True))
     positions = {name: {position[m] for m in each} - {-1} for name, each in members.items()}
     return {name: np.array(sorted(each), dtype=np.int64) for name, each in positions.items()}
@@ -112,3 +114,35 @@ def resolve_sets(sets: Any, variables: tuple[Hashable, ...], notes: Notes) -> di
     ):
         return _from_members(sets, names, notes)
     return _from_labels(sets, names, notes)
+
+
+def resolve_list(given: Any, variables: tuple[Hashable, ...], notes: Notes, what: str) -> Ints:
+    """From one name, some names or positions, a mask, or a table whose columns are meant."""
+    members = getattr(given, "columns", given)
+    members = (
+        [members] if isinstance(members, str) or not isinstance(members, Iterable) else members
+    )
+    members = list(members)
+    if not members:
+        return np.empty(0, np.int64)
+    if all(isinstance(each, bool | np.bool_) for each in members):
+        if len(members) != len(variables):
+            raise InputError(
+                f"{what.capitalize()} has {len(members):,} True or False, but there are "
+                f"{len(variables):,} numeric variables. Give their names."
+            )
+        return np.flatnonzero(members)
+    return _from_members({0: members}, pd.Index(variables, tupleize_cols=False), notes, what)[0]
+
+
+def resolve_between(between: Any, variables: tuple[Hashable, ...], notes: Notes) -> list[Ints]:
+    """The two lists. A second one of None means all other variables."""
+    if not isinstance(between, tuple | list) or len(between) != 2 or between[0] is None:
+        raise InputError(
+            "between must be two lists of variables, as in between=(regulators, genes). Give None "
+            "as the second for all other variables."
+        )
+    first = resolve_list(between[0], variables, notes, "the first list")
+    if between[1] is None:
+        return [first, np.setdiff1d(np.arange(len(variables)), first)]
+    return [first, resolve_list(between[1], variables, notes, "the second list")]

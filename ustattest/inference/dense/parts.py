@@ -113,7 +113,7 @@ class _Tester:
         return [(*self._tests(scores, pairs.is_block)[0], *block_means(self.design, pairs))]
 
     def by_row(self, pairs: Pairs) -> list[tuple[float, ...]]:
-        """One test for each left variable. The right ones are all, so it is among them."""
+        """One test for each left variable. It may be among the right ones too."""
         problem, found = self.scores.problem(pairs), list[tuple[float, ...]]()
         blocks, tiles = problem.tiles.blocks, problem.tested_tiles
         for left in dict.fromkeys(left for left, _ in tiles):
@@ -169,7 +169,11 @@ def rank_blocks(
 def rank_rows(problem: Problem, seed: int, run: Run) -> tuple[Ints, dict[str, Floats]]:
     """The variables, strongest first, and what was found for each."""
     every, step = problem.variables, _ROWS_AT_ONCE
-    blocks = [PairsBetween.of(every[at : at + step], every) for at in range(0, len(every), step)]
+    blocks = [
+        PairsBetween.of(own[at : at + step], others)
+        for own, others in problem.pairs.partners()
+        for at in range(0, len(own), step)
+    ]
     (statistic, pvalue, _), qvalue, order = _run_tests(
         problem, blocks, True, MOST_SHUFFLES, seed, run
     )

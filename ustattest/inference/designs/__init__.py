@@ -12,7 +12,7 @@ from ustattest.inference.designs import (
     subjects,
 )
 from ustattest.inference.designs.base import Design
-from ustattest.inference.estimators import ESTIMATORS, WholeRows
+from ustattest.inference.estimators import ESTIMATORS, PARTIAL, Estimator, WholeRows
 from ustattest.inference.variances import Variance
 
 DESIGNS: list[type[Design]] = [
@@ -29,10 +29,13 @@ DESIGNS: list[type[Design]] = [
 def design_of(samples: Samples, variance: Variance) -> Design:
     """The first design that suits the samples, with the estimator for their values."""
     design = next(each for each in DESIGNS if each.suits(samples))
-    estimator = WholeRows if variance.kernel.whole_rows else ESTIMATORS[samples.kind]
     if (sizes := design.unit_sizes(samples)) is not samples.unit_sizes:
         samples = replace(samples, design=design.name, unit_sizes=sizes)
-    return design(estimator(samples, variance, design.matrix_per_unit))
+    given = samples, variance, design.matrix_per_unit
+    if samples.partial:
+        effect = design(Estimator(*given)).design_effect
+        return design(PARTIAL[samples.kind](*given, design_effect=effect))
+    return design((WholeRows if variance.kernel.whole_rows else ESTIMATORS[samples.kind])(*given))
 
 
 __all__ = ["Design", "design_of"]

@@ -15,7 +15,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import as_array, select
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
@@ -171,6 +170,12 @@ class Design(ABC):
         """
         return ()
 
+    @property
+    def design_effect(self) -> float:
+        """How many rows are worth one independent row, for the usual pair of the worst group."""
+        means = (each.mean(axis=0) for each in self.inflation_loadings)
+        return 1 + max((float(each @ each) for each in means), default=0)
+
     def own_df(self, floors: Floors) -> float:
         """The degrees of freedom of a pair's own variance, by Satterthwaite's rule."""
         if self.contrast_df is not None:
@@ -237,7 +242,8 @@ class Design(ABC):
 
     def moments(self, tiles: Tiles, left: int, right: int) -> list[Moments]:
         """One tile of each group, on the scale of the estimates."""
-        if tiles.method == "moments" and not (self.matrix_per_unit or self.samples.kind):
+        is_plain = not (self.matrix_per_unit or self.samples.kind or self.samples.partial)
+        if tiles.method == "moments" and is_plain:
             return self.estimator.corrected(tiles.each(left, right))
         groups = self.estimates(tiles, left, right)
         nobs = [each.nobs for each in groups]
@@ -252,12 +258,8 @@ class Design(ABC):
 
     def points(self, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
         """A pair's scatter plot: each group's x and y, and labels with {0} and {1} for names."""
-        samples, adjusted = self.samples, self.samples.covariates is not None
-        tables = self.estimator.values if adjusted else samples.values
-        powers = samples.exponents[pair] * (not adjusted)
-        x, y = zip(
-            *(np.ldexp(as_array(select(t, pair)).real, powers).T for t in tables), strict=True
-        )
+        x, y = zip(*(each.T for each in self.estimator.points(pair)), strict=True)
+        adjusted = self.samples.is_adjusted
         return list(x), list(y), ["{0}, adjusted", "{1}, adjusted"] if adjusted else ["{0}", "{1}"]
 
     # The tests that permute.
@@ -282,6 +284,7 @@ class Design(ABC):
         samples = self.samples
         has_runs = samples.paired or samples.unit_sizes is not None
         is_free = self.permutations.is_possible and self.hypothesis.allows_shuffles
+        is_free &= self.estimator.can_pool
         return self.matrix_per_unit or (is_free and not (has_runs and samples.covariates))
 
     @property

@@ -3,6 +3,7 @@
 from ustattest.inference.estimators.base import Estimator
 from ustattest.inference.estimators.counts import Counts
 from ustattest.inference.estimators.ordinal import Ordinal
+from ustattest.inference.estimators.partial import LatentPartial, Partial
 from ustattest.inference.estimators.whole_rows import WholeRows
 
 ESTIMATORS: dict[str | None, type[Estimator]] = {
@@ -11,4 +12,7 @@ ESTIMATORS: dict[str | None, type[Estimator]] = {
     "ordinal": Ordinal,
 }
 
-__all__ = ["ESTIMATORS", "Estimator", "WholeRows"]
+PARTIAL: dict[str | None, type[Partial]] = {None: Partial, "ordinal": LatentPartial}
+"""Those for `partial=True`."""
+
+__all__ = ["ESTIMATORS", "PARTIAL", "Estimator", "WholeRows"]

@@ -1,6 +1,5 @@
 """What an estimator has to supply, and the simplest one: a kernel on measurements."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -89,9 +88,9 @@ class Estimator:
         """The columns of the samples from which these rows of the matrix are computed."""
         return variables
 
-    def require_feasible(self, n_variables: int) -> None:
+    def require_feasible(self, pairs: int) -> None:
         """Refuses a job that is surely too long, before any time goes into preparing its values."""
-        kernel, pairs = self.variance.computed_kernel, math.comb(n_variables, 2)
+        kernel = self.variance.computed_kernel
         # Only a kernel that gets dense scores has a cost that the data cannot lower.
         gets_scores = self.samples.kind or self.samples.covariates is not None
         of_kernel = sum(map(kernel.cost, self.samples.nobs)) if gets_scores else 0
@@ -202,7 +201,21 @@ class Estimator:
     def is_estimable(self, estimates: Floats, nobs: Floats, first: Ints, second: Ints) -> Any:
         """Whether the data settle these pairs' estimates in each group. None if they always do."""
 
+    def points(self, pair: Ints) -> list[Floats]:
+        """For each matrix, rows × 2: what a scatter plot of this pair shows."""
+        samples = self.samples
+        tables, powers = (self.values, 0) if samples.is_adjusted else (samples.values, 1)
+        return [
+            np.ldexp(as_array(select(x, pair)).real, powers * samples.exponents[pair])
+            for x in tables
+        ]
+
     # Pooling the groups, for the tests that permute.
+
+    @property
+    def can_pool(self) -> bool:
+        """Whether its groups' rows can be made exchangeable."""
+        return True
 
     def require_permutable(self) -> None:
         """Refuses `null="permutation"`, if it would not keep its level."""

@@ -1,18 +1,20 @@
 """Ties weaken a correlation, so the groups are compared on the normal variables behind them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from ustattest._core import mehler
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Values, as_array, is_sparse, select
+from ustattest.columns import Values, as_array, is_sparse, mapped, select
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.estimators.base import LEAST_UNEXPLAINED, Estimator
+from ustattest.inference.estimators.covariates import residuals
+from ustattest.inference.estimators.latent import Link, Margins
 from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import centred_columns, margins_agree
@@ -98,11 +100,6 @@ class Ordinal(Estimator):
                 "values='ordinal' cannot fit a matrix to each subject. Give the subjects as "
                 "clusters=, which compares each group's matrix over all its rows."
             )
-        if self.samples.covariates is not None:
-            raise InputError(
-                "values='ordinal' cannot adjust for covariates. Compare the groups within one "
-                "level of the covariate, such as one site, or leave it out."
-            )
 
     @cached_property
     def _scored(self) -> _Scored:
@@ -143,7 +140,29 @@ class Ordinal(Estimator):
         return self._scored.values
 
     def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
-        return values
+        return (
+            values
+            if covariates is None
+            else mapped(values, partial(residuals, covariates=covariates))
+        )
+
+    @cached_property
+    def _margins(self) -> list[Margins]:
+        return [
+            Margins.of(x, *y) for x, y in zip(self._scored.coefficients, self.parts, strict=True)
+        ]
+
+    def links(self, left: Ints, right: Ints) -> list[Link]:
+        return [Link(each, left, right) for each in self._margins]
+
+    @property
+    def can_pool(self) -> bool:
+        """The residuals of answers take a few values, which differ with each row's covariates."""
+        return self.samples.covariates is None
+
+    def require_permutable(self) -> None:
+        if not self.can_pool:
+            raise InputError("Answers with covariates cannot be permuted. Use null='bootstrap'.")
 
     @cached_property
     def ties(self) -> Ties:
@@ -162,7 +181,7 @@ class Ordinal(Estimator):
         return found
 
     def _fit(self, groups: list[Estimates], left: Ints, right: Ints) -> "_Fit":
-        return _Fit(groups, [(each[left], each[right]) for each in self._scored.coefficients])
+        return _Fit(groups, self.links(left, right))
 
     def rescale(self, groups: list[Estimates], left: Ints, right: Ints) -> list[Estimates]:
         """Each variance is scaled by the secant from the common value to the group's own.
@@ -184,10 +203,12 @@ class Ordinal(Estimator):
         return groups
 
     def bias_of_scores(self, found: Floats, left: Ints, right: Ints) -> tuple[Floats, Floats]:
-        own = [(each[left], each[right]) for each in self._scored.coefficients]
-        slopes = np.array([np.outer(x[:, 0], y[:, 0]) for x, y in own]).clip(_LEAST_SLOPE)
-        common = np.mean([mehler.latent(*x, r) for x, r in zip(own, found, strict=True)], axis=0)
-        return np.array([mehler.implied(*x, common)[0] for x in own]) - slopes * common, slopes
+        links = self.links(left, right)
+        slopes = np.array([x.implied(np.zeros(found.shape[1:]))[1] for x in links]).clip(
+            _LEAST_SLOPE
+        )
+        common = np.mean([x.latent(r) for x, r in zip(links, found, strict=True)], axis=0)
+        return np.array([x.implied(common)[0] for x in links]) - slopes * common, slopes
 
     def for_averaging(self) -> Estimator:
         return _Linearized(self.samples, self.variance)
@@ -231,9 +252,7 @@ class _Linearized(Ordinal):
     def rescale(self, groups: list[Estimates], left: Ints, right: Ints) -> list[Estimates]:
         fit = self._fit(groups, left, right)
         common = np.tanh(fit.common) / fit.shrink
-        implied, slopes = np.array([mehler.implied(*x, common) for x in fit.coefficients]).swapaxes(
-            0, 1
-        )
+        implied, slopes = np.array([x.implied(common) for x in fit.links]).swapaxes(0, 1)
         rows, slopes = np.array([x.nobs + 0 * common for x in groups]), slopes.clip(_LEAST_SLOPE)
         is_known = (slopes**2 * rows * _LARGEST_STEP**2 > (1 - implied**2) ** 2).all(axis=0)
         to_centre = fit.shrink * np.cosh(fit.common) ** 2
@@ -287,11 +306,11 @@ class _PooledOrdinal(Estimator):
 class _Fit:
     """Each group's latent correlation, and the one that fits all best, on the scale of the test."""
 
-    def __init__(self, groups: list[Estimates], coefficients: list[tuple[Floats, Floats]]) -> None:
-        self.coefficients = coefficients
+    def __init__(self, groups: list[Estimates], links: list[Link]) -> None:
+        self.links = links
         self.shrink = shrinkage([each.nobs for each in groups], 3)
-        pairs = zip(coefficients, groups, strict=True)
-        self.latent = np.array([mehler.latent(*own, each.estimate) for own, each in pairs])
+        pairs = zip(links, groups, strict=True)
+        self.latent = np.array([link.latent(each.estimate) for link, each in pairs])
         self.own = np.arctanh(self.shrink * self.latent)
         observed = np.array([each.centre for each in groups])
         weights = 1 / np.maximum([each.variance for each in groups], 1e-30)
@@ -308,9 +327,7 @@ class _Fit:
     def implied(self, centre: Floats) -> tuple[Floats, Floats]:
         """Each group's observed centre for this latent one, and its derivative."""
         shrunk = np.tanh(centre)
-        found = np.array(
-            [mehler.implied(*each, shrunk / self.shrink) for each in self.coefficients]
-        )
+        found = np.array([each.implied(shrunk / self.shrink) for each in self.links])
         observed = self.shrink * found[:, 0].clip(-1, 1)
         slopes = found[:, 1] * (1 - shrunk**2) / (1 - observed**2)
         return np.arctanh(observed), np.maximum(slopes, _LEAST_SLOPE)

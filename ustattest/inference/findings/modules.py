@@ -25,6 +25,7 @@ from ustattest.inference.findings.module_search import (
     n_products,
     settled,
 )
+from ustattest.inference.findings.overall import margin_of_mean
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.streams import Stream
@@ -57,6 +58,10 @@ class Module:
     estimates: Floats
     """Each group's mean correlation within it, with those variables turned round."""
     pvalue: float
+    shrinkage: float
+    """The share of its difference that is beyond what the search finds in a shuffle."""
+    margin: float
+    """Half the interval of its difference, which allows for the search."""
 
 
 def _batch(differences: Differences, sizes: Ints, seed: int, count: int, number: int) -> Floats:
@@ -111,6 +116,7 @@ class _Found:
     signs: Singles
     times: Product
     pvalue: float
+    view: int
 
     def mean_with(self, signs: Singles) -> float:
         """The mean of D between its members and these."""
@@ -125,14 +131,30 @@ class _Found:
         other.signs = other.signs + math.copysign(1, between * own) * self.signs
         return True
 
-    def described(self, design: Design, variables: Ints) -> Module:
+    def chance(self, shuffled: list[Floats], sizes: Ints, alpha: float) -> tuple[float, float]:
+        """What shuffles reach at its size, on average and at most, as shares of its own value."""
+        size = np.count_nonzero(self.signs)
+        value = self.mean_with(self.signs) * (size - 1)
+        own = [each[:, self.view] for each in shuffled]
+        usual = np.max([each[:, int(value < 0)].mean(axis=0) for each in own], axis=0)
+        most = np.max([np.quantile(each.max(axis=1), 1 - alpha, axis=0) for each in own], axis=0)
+        one, other = (np.interp(size, sizes[::-1], each[::-1]) for each in (usual, most))
+        return float(one / max(abs(value), 1e-30)), float(other / max(abs(value), 1e-30))
+
+    def described(
+        self, design: Design, variables: Ints, chance: tuple[float, float], alpha: float, run: Run
+    ) -> Module:
         at = np.flatnonzero(self.signs)
         at = at[np.argsort(-abs(self.times(self.signs[None, None])[0, 0, at]), kind="stable")]
         signs = self.signs[at] * np.sign(self.signs.sum() or self.signs[at[0]])
         turned = np.ones(len(design.samples.names))
         turned[variables[at]] = signs
         means = block_means(design, Pairs(variables[at]), turned)[1:]
-        return Module(variables[at], signs, means, self.pvalue)
+        gap = abs(float(design.hypothesis.difference(means)))
+        # The search plays down what all variables share, and so misses that part of the error.
+        own = margin_of_mean(Problem(design, Pairs(variables[at])), turned, alpha, run)
+        margin = float(np.fmax(gap * chance[1], gap * chance[0] + own))
+        return Module(variables[at], signs, means, self.pvalue, max(1 - chance[0], 0), margin)
 
 
 def _candidate(
@@ -163,7 +185,7 @@ def _candidate(
         members, removed = np.flatnonzero(signs), removals[0]
         if whole and 2 * np.count_nonzero(signs * whole.signs) > np.count_nonzero(whole.signs):
             return replace(whole, pvalue=pvalue)
-        whole = _Found(signs, products[view], pvalue)
+        whole = _Found(signs, products[view], pvalue, view)
         is_small = 2 <= len(members) <= _RETESTED_SIZE
         if pvalue > alpha or len(removed) == _MOST_RETESTS or not is_small:
             return whole
@@ -198,6 +220,11 @@ def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run
             f"Modules are of correlations, and the kernel {kernel.name!r} gives none. Run the "
             "comparison with the default kernel."
         )
+    if problem.pairs.sides:
+        raise InputError(
+            "Modules are sought among all pairs, and this test is of those between two lists. "
+            "Run it without between=, or look for hubs with rows()."
+        )
     if len(variables) <= SMALLEST:
         raise InputError(f"Modules need more than {SMALLEST} variables. Look at the pairs instead.")
     variables, sizes = np.sort(variables), ladder(len(variables))
@@ -208,4 +235,7 @@ def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run
     ]
     with single_threaded_blas():
         found = _one_by_one(nulls[0], shuffled, sizes, alpha)
-        return [each.described(design, variables) for each in found]
+        return [
+            each.described(design, variables, each.chance(shuffled, sizes, alpha), alpha, run)
+            for each in found
+        ]

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ustattest._types import Floats
+from ustattest._types import Floats, Ints
 from ustattest.columns import as_array, select
-from ustattest.data.study.samples import runs, unit_sums
+from ustattest.data.study.samples import Samples, runs, unit_sums
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
@@ -30,7 +30,7 @@ from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
-from ustattest.inference.streams import fixed_rng
+from ustattest.inference.streams import Rng, fixed_rng
 from ustattest.kernels.moments import ratio
 from ustattest.resources.activity import checkpoint
 
@@ -42,6 +42,8 @@ _BIASED_JACKKNIFE_UNITS = 500
 """With more units in each group, the jackknife's bias is negligible."""
 _UNRELATED_VARIABLES = 60, 250
 """The least and the most variables on which that bias is measured, to within 3% to 1%."""
+_MOST_REPEATS = 100
+"""Of a few variables. Their own noise is then far larger than that of the correction."""
 _LEAST_PAIRED_SHARE = 0.1
 """Corrected variances less twice a covariance can fall below zero. So they are kept above this
 share of the plain variance of the difference."""
@@ -70,7 +72,7 @@ class _Means:
     """Half the variance that the mean square has from the squares of noise alone."""
 
 
-def _sum_part(problem: Problem, parts: int, with_influence: bool, part: int) -> Any:
+def _sum_part(problem: Problem, parts: int, with_influence: bool, signs: Any, part: int) -> Any:
     """Each group's sums over the pairs of every `parts`-th tile, as an array of records."""
     number = [*map(len, problem.design.influence_ids)] if with_influence else (0,)
     most, few = max(number), max((n for n in number if n <= _SECOND_ORDER_UNITS), default=0)
@@ -81,17 +83,17 @@ def _sum_part(problem: Problem, parts: int, with_influence: bool, part: int) -> 
         tile = problem.tile(left, right, problem.no_floors)
         tested, nobs = ~np.isnan(tile.tested), [each.nobs for each in tile.groups]
         data_units = problem.data_units(tile.left[:, None], tile.right)
+        turned = 1 if signs is None else np.outer(signs[tile.left], signs[tile.right])
         for total, each in zip(totals, tile.groups, strict=True):
             # The delta method takes the variances back from Fisher's scale.
             slopes = problem.design.unscale(each.centre, nobs)[1] * data_units
-            estimates = np.where(tested, each.estimate * data_units, 0).ravel()
+            estimates = np.where(tested, each.estimate * data_units * turned, 0).ravel()
             variances = np.where(tested, each.own_variance * slopes**2, 0)
             total["sums"] += tested.sum(), estimates.sum(), estimates @ estimates, variances.sum()
             if with_influence:
                 influence = each.influence.reshape(tested.size, -1)
-                influence = influence * np.sqrt(ratio(variances, each.sum_of_squares)).reshape(
-                    -1, 1
-                )
+                scales = turned * np.sqrt(ratio(variances, each.sum_of_squares))
+                influence = influence * scales.reshape(-1, 1)
                 influence[~tested.ravel()], n = 0, influence.shape[1]
                 total["influence"][:, :n] += influence.sum(axis=0), 2 * estimates @ influence
                 if n <= few:
@@ -99,16 +101,18 @@ def _sum_part(problem: Problem, parts: int, with_influence: bool, part: int) -> 
     return totals
 
 
-def _totals(problem: Problem, with_influence: bool, run: Run) -> dict[str, Floats]:
+def _totals(
+    problem: Problem, with_influence: bool, run: Run, signs: Any = None
+) -> dict[str, Floats]:
     """The fields of `_sum_part`, summed over the whole matrix."""
     tiles, parts = problem.tiles, min(_PARTS, len(problem.tiles))
-    sums, cost = partial(_sum_part, problem, parts, with_influence), 2 * tiles.cost / parts
+    sums, cost = partial(_sum_part, problem, parts, with_influence, signs), 2 * tiles.cost / parts
     found: Any = repeat("Averaging", sums, parts, cost, run, tiles.kernel.thread_safe)
     return {name: found[name].sum(axis=0) for name in found.dtype.names}
 
 
-def _means(problem: Problem, run: Run) -> list[_Means]:
-    found, totals = [], _totals(problem, True, run).values()
+def _means(problem: Problem, run: Run, signs: Any = None) -> list[_Means]:
+    found, totals = [], _totals(problem, True, run, signs).values()
     if not next(iter(totals))[0, 0]:
         raise InputError(
             "The answers say too little about every pair's correlation to average them. Use more "
@@ -135,11 +139,25 @@ def _variance_corrections(problem: Problem, run: Run) -> tuple[Floats, float]:
     uses_jackknife = design.estimator.is_pairwise and not design.estimator.per_unit
     if not uses_jackknife or min(samples.n_units) > _BIASED_JACKKNIFE_UNITS:
         return np.ones(problem.n_groups), 0.0
-    # Names pick the variables, and keys order the units, so no order of the table matters.
-    chosen = problem.variables[np.argsort([str(samples.names[at]) for at in problem.variables])]
-    width = int(np.clip(2 * len(chosen), *_UNRELATED_VARIABLES))
-    chosen = chosen[np.arange(width) * len(chosen) // width]
-    rng, tables = fixed_rng(), []
+    if samples.partial:
+        # Other variables would leave other residuals, so the same ones are shuffled many times.
+        chosen, tested = np.arange(len(samples.names)), problem.variables
+        repeats = min(math.ceil((_UNRELATED_VARIABLES[0] / len(tested)) ** 2), _MOST_REPEATS)
+    else:
+        # Names pick the variables, so that the order of the columns does not matter.
+        chosen = problem.variables[np.argsort([str(samples.names[at]) for at in problem.variables])]
+        tested = np.arange(int(np.clip(2 * len(chosen), *_UNRELATED_VARIABLES)))
+        chosen, repeats = chosen[tested * len(chosen) // len(tested)], 1
+    rng = fixed_rng()
+    designs = (design.changed(samples=_unrelated(samples, chosen, rng)) for _ in range(repeats))
+    sums: Any = sum(_totals(Problem(x, Pairs(tested)), False, run)["sums"] for x in designs)
+    pairs, _, squares, variances = sums.T
+    return ratio(squares, variances), 2 / max(pairs[0], 1)
+
+
+def _unrelated(samples: Samples, chosen: Ints, rng: Rng) -> Samples:
+    """These variables, each with its units in an order of its own, whatever that of the table."""
+    tables = []
     for group, values in enumerate(samples.values):
         columns = as_array(select(values, chosen))
         sizes = samples.unit_sizes[group] if samples.unit_sizes else np.ones(len(columns), int)
@@ -147,11 +165,8 @@ def _variance_corrections(problem: Problem, run: Run) -> tuple[Floats, float]:
         orders = (rng.permutation(units) for _ in chosen)
         rows = np.array([runs((sizes.cumsum() - sizes)[at], sizes[at]) for at in orders])
         tables.append(np.take_along_axis(columns.T, rows, 1).T)
-    names, exponents = (*range(width),), samples.exponents[chosen]
-    samples = replace(samples, values=tuple(tables), names=names, exponents=exponents)
-    unrelated = Problem(design.changed(samples=samples), Pairs(np.arange(width)))
-    pairs, _, squares, variances = _totals(unrelated, False, run)["sums"].T
-    return ratio(squares, variances), 2 / max(pairs[0], 1)
+    names, exponents = (*range(len(chosen)),), samples.exponents[chosen]
+    return replace(samples, values=tuple(tables), names=names, exponents=exponents)
 
 
 def _welch(
@@ -236,6 +251,13 @@ def _within(found: Difference, hypothesis: Hypothesis, least: float) -> Differen
     gap, most = float(weights @ estimates), abs(weights).sum() * (1 - least) / 2
     lower, upper = np.clip([found.lower, found.upper], -most, most)
     return Difference(estimates, gap, min(lower, gap), max(upper, gap), found.pvalue)
+
+
+def margin_of_mean(problem: Problem, signs: Floats, alpha: float, run: Run) -> float:
+    """Half the interval of the difference in "mean", with the variables turned by their signs."""
+    problem = replace(problem, with_influence=True)
+    found = _of_mean(problem.design, _means(problem, run, signs), alpha)
+    return found.upper - found.difference
 
 
 def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:

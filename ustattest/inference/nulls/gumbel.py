@@ -25,17 +25,23 @@ class Gumbel(Null):
     name = "gumbel"
     two_groups_only = True
 
+    @property
+    def _shape(self) -> tuple[int, bool]:
+        """The pairs of a block have the limit of a row with as many."""
+        pairs = self.problem.pairs
+        return (pairs.count + 1, True) if pairs.is_block else (len(pairs.variables), False)
+
     def pvalue(self, statistic: Floats) -> Floats:
-        statistic = self.search.distribution.as_chi_square(statistic)
-        return gumbel_pvalue(
-            statistic, len(self.problem.variables), self.problem.pairs.row is not None
-        )
+        return gumbel_pvalue(self.search.distribution.as_chi_square(statistic), *self._shape)
 
     def critical_value(self, alpha: float) -> float:
-        location = _location(len(self.problem.variables), self.problem.pairs.row is not None)
-        limit = np.array(location - 2 * math.log(-math.log1p(-alpha)))
+        limit = np.array(_location(*self._shape) - 2 * math.log(-math.log1p(-alpha)))
         return float(self.search.distribution.from_chi_square(limit))
 
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
         statistic = self.search.distribution.as_chi_square(rows.statistic)
-        return gumbel_pvalue(statistic, len(self.problem.variables), of_row=True)
+        pvalues = np.ones(len(statistic))
+        for own, others in self.problem.pairs.partners():
+            width = len(others) + (not np.isin(own, others).any())
+            pvalues[own] = gumbel_pvalue(statistic[own], max(width, 2), of_row=True)
+        return pvalues

@@ -18,7 +18,6 @@ from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import largest_statistic, learn_floors
-from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.shuffling.pooling import stacked
 from ustattest.inference.streams import Resamples, Stream
 
@@ -41,16 +40,15 @@ class _Shuffler:
             design, estimator=design.estimator.permuted(design.permutations.one(rng), self.pooled)
         )
         samples, variables = design.samples.values, self.safe
-        kernel, row = self.problem.tiles.kernel, self.problem.pairs.row
+        kernel = self.problem.tiles.kernel
         if min(design.samples.nobs) < design.units.fewest:
             return None
         if len(self.fragile):
             columns = [select(sample, self.fragile).real for sample in samples]
             testable = varies_in_each(columns, min_rows(kernel))
             variables = np.concatenate([variables, self.fragile[testable]])
-        if len(variables) < 2 or (row is not None and row not in variables):
-            return None
-        return replace(self.problem, design=design, pairs=Pairs(variables, row))
+        pairs = self.problem.pairs.among(variables)
+        return None if pairs is None else replace(self.problem, design=design, pairs=pairs)
 
 
 def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
@@ -59,7 +57,7 @@ def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
     A shuffle must be screened as the data were. Were it only to lose variables, and never to regain
     those that the data left out, its M would be too small.
     """
-    if not problem.design.estimator.is_pairwise or problem.design.samples.covariates is not None:
+    if not problem.design.estimator.is_pairwise or problem.design.samples.is_adjusted:
         return problem.variables, problem.variables[:0]
     (observed,), (unusual,) = observed_and_unusual([pooled.real])
     sizes = problem.design.samples.unit_sizes
@@ -107,7 +105,8 @@ class Permutation(ResampledNull):
             problem.tiles.require_feasible(2, pair_cost(sum(design.units.number), n_resamples))
         else:
             variables = np.concatenate(_safe_and_fragile(problem, stacked(design.samples.values)))
-            design.tiles(variables, None, None).require_feasible(passes=n_resamples + 1)
+            widest = replace(problem, pairs=problem.pairs.among(variables) or problem.pairs)
+            widest.tiles.require_feasible(passes=n_resamples + 1)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, design, count = replace(self.problem), self.problem.design, self.n_resamples

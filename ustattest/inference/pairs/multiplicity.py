@@ -47,7 +47,7 @@ class Ranking:
     def with_qvalues(self, top: int | None, fdr: float | None) -> tuple[PairTable, Floats]:
         count = self._tests if top is None else top
         if fdr is not None and len(self._head) < min(count, self._tests):
-            count = min(count, self._most_discoveries(fdr))
+            count = min(count, self.most_discoveries(fdr))
         table = self.top(count)
         held = benjamini_hochberg(self._pvalue(self._head.statistic), self._tests)
         qvalues = held[: len(table)]
@@ -75,8 +75,11 @@ class Ranking:
         largest = np.minimum(bin_edges()[bins + 1], self._head.statistic[-1])
         return bins, last_ranks[bins], self._pvalue(largest) * self._tests / last_ranks[bins]
 
-    def _most_discoveries(self, fdr: float) -> int:
-        if (self._bounds()[2] <= fdr).any():
+    def most_discoveries(self, fdr: float, exactly: bool = True) -> int:
+        """A bound on their number. If not `exactly`, it is what is known without a pass."""
+        if not exactly and self._bins is None:
+            return len(self._head)
+        if exactly and (self._bounds()[2] <= fdr).any():
             self._count_exactly()
         _, last_ranks, least = self._bounds()
         return int(last_ranks[least <= fdr].max(initial=len(self._head)))

@@ -64,7 +64,9 @@ class Problem:
 
     @property
     def matrix_pairs(self) -> int:
-        """The pairs of the whole matrix, from which the floors are estimated."""
+        """The pairs that a search passes over, which for one row are those of the whole matrix."""
+        if self.pairs.sides:
+            return self.pairs.count
         return math.comb(len(self.variables) + self.variance.tests_diagonal, 2)
 
     @property

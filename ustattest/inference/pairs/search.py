@@ -63,23 +63,25 @@ def search(problem: Problem, run: Run, wanted: int = DEFAULT_TOP) -> Search:
     if not problem.design.estimator.is_pairwise:
         # Its matrix is in memory anyway, and a pilot could not compute only a part of it.
         size = problem.matrix_pairs
-    learns = problem.variance.learns_floors
+    is_known = problem.pairs.floor_variables is not None
+    typical = _typical_variances(problem, run) if is_known else problem.no_floors
+    learns = problem.variance.learns_floors and not is_known
     like_a_pilot = min(_PILOT_OVERHEAD + 10 * problem.tiles.pair_cost, _MOST_KEPT)
     keeps_all = problem.matrix_pairs <= max(size, like_a_pilot)
-    guess = _pilot(problem, run) if learns and not keeps_all else problem.no_floors
-
+    guess = typical if problem.variance.learns_floors else problem.no_floors
+    guess = _pilot(problem, run) if learns and not keeps_all else guess
     kept = max(problem.matrix_pairs, size) if learns and keeps_all else size
     census, strongest, histogram = Census(), Strongest(kept), Histogram() if many else None
-    summary = problem.variance.summary(problem.n_groups, problem.matrix_pairs)
+    summary = None if is_known else problem.variance.summary(problem.n_groups, problem.matrix_pairs)
     keeps_widest = wanted > 1 and problem.matrix_pairs > size and problem.hypothesis.compares_groups
     widest = widest_of(problem, BOUND_LEVEL) if keeps_widest else None
     reductions: list[Reduction | None] = [census, strongest, histogram, summary, widest]
-    # The floors come from the whole matrix, also if only some of its pairs are tested.
+    # The floors of one row's pairs come from the whole matrix.
     tiles = problem.tested_tiles if summary is None else None
     scan(problem, guess, [each for each in reductions if each], run, "Comparing", tiles)
-    typical = summary.result() if summary else problem.no_floors
-    floors = typical if learns else guess
 
+    typical = summary.result() if summary else typical
+    floors = typical if learns else guess
     head, bounded = strongest.table(), all(map(float.__le__, guess, floors))
     if head is not None and learns:
         bound, is_whole = head.statistic.min() * (1 + 1e-9), len(head) == census.tested
@@ -103,12 +105,18 @@ def strongest_pairs(problem: Problem, floors: Floors, count: int, run: Run) -> P
     return table.strongest(count)
 
 
-def learn_floors(problem: Problem, run: Run) -> Floors:
+def _typical_variances(problem: Problem, run: Run) -> Floors:
+    if (sample := problem.pairs.floor_variables) is not None:
+        problem = replace(problem, pairs=Pairs(sample))
     summary = problem.variance.summary(problem.n_groups, problem.matrix_pairs)
-    if summary is None or not problem.variance.learns_floors:
+    if summary is None:
         return problem.no_floors
     scan(problem, problem.no_floors, [summary], run, "Sampling variances")
     return summary.result()
+
+
+def learn_floors(problem: Problem, run: Run) -> Floors:
+    return _typical_variances(problem, run) if problem.variance.learns_floors else problem.no_floors
 
 
 def _pilot(problem: Problem, run: Run) -> Floors:
@@ -124,7 +132,7 @@ def _pilot(problem: Problem, run: Run) -> Floors:
 
 def largest_statistic(problem: Problem, run: Run) -> float:
     """M alone, or 0 if no pair is testable."""
-    if len(problem.tiles) > 1:
+    if len(problem.tiles) > 1 or problem.pairs.floor_variables is not None:
         head = search(problem, run, wanted=1).head
         return 0.0 if head is None else float(head.statistic[0])
     return largest_in_tile(problem, problem.tile(0, 0, problem.no_floors))

@@ -49,3 +49,22 @@ test_that("a result is calibrated on random splits of its own rows", {
   expect_true(found$too.high)
   expect_error(ustat_calibrate(liberal, c(10, 10)), "Give only n_splits")
 })
+
+test_that("direct links are those of psych, on the same scores", {
+  skip_if_not_installed("psych")
+  items <- stats::na.omit(psych::bfi[1:25])
+  scores <- apply(items, 2, function(x) stats::qnorm(rank(x) / (length(x) + 1)))
+  expected <- unclass(psych::partial.r(scores))
+  expect_equal(ustat_cor(scores, "pearson", partial = TRUE), expected)
+  expect_equal(ustat_cor(items, partial = TRUE), expected, tolerance = 1e-3)
+  found <- ustat_correlated(items, fdr = 0.05, partial = TRUE)
+  expect_equal(c(found$var1[1], found$var2[1]), c("N1", "N2"))
+})
+
+test_that("two tables, two lists and hub weights", {
+  expect_equal(ustat_cor(mtcars[1:2], mtcars[32:1, 3:5]), cor(mtcars, method = "kendall")[1:2, 3:5])
+  result <- ustat_test(. ~ Species, iris, between = list(3:4, c("Sepal.Length", "Sepal.Width")))
+  expect_equal(result$parameter[["pairs"]], 4)
+  expect_setequal(ustat_pairs(result, weights = "hubs")$var1, names(iris)[3:4])
+  expect_equal(ustat_test(. ~ Species, iris, between = list(3:4))$p.value, result$p.value)
+})
