@@ -9,7 +9,9 @@ from scipy.stats import binomtest, chi2, kstest, mannwhitneyu
 
 import reference
 import ustattest as ut
+from ustattest._core import native
 from ustattest.engine import runner, tiles
+from ustattest.inference.nulls import permutation, screening
 from ustattest.inference.shuffling.pooling import pool_aligned
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
@@ -174,3 +176,50 @@ def test_calibrate(leukemia):
 def test_calibrate_refuses(sizes, options, message):
     with pytest.raises(ut.InputError, match=message):
         ut.calibrate(reference.sample(40, 3), sizes, **options)
+
+
+SCREENED = {
+    "plain": {},
+    "tied": {"round": 0},
+    "tau-a, tied": {"round": 0, "kernel": "kendall-a"},
+    "paired": {"paired": True},
+    "clusters": {"clusters": np.arange(96) ** 1.2 // 7 + 100 * (np.arange(96) // 48)},
+    "three groups": {"groups": np.arange(96) % 5 // 2},
+    "a slope": {"groups": None, "formula": "~ age", "metadata": {"age": np.sin(np.arange(96))}},
+    "adjusted": {
+        "groups": None,
+        "formula": "~ sex + C(arm)",
+        "metadata": {"sex": np.arange(96) % 2 == 0, "arm": np.arange(96) % 7 // 3},
+    },
+}
+
+
+@pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
+@pytest.mark.parametrize("study", SCREENED.values(), ids=list(SCREENED))
+def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(study, monkeypatch):
+    rng, options = np.random.default_rng(0), {"groups": np.arange(96) // 48} | study
+    table = (rng.normal(size=(96, 117)) + rng.normal(size=(96, 1))).round(options.pop("round", 9))
+    table[:, 5] = np.arange(96) % 40 == 0
+    found, screened = [], screening.Screen.largest_statistic
+
+    def spy(*arguments):
+        found.append(screened(*arguments))
+        return found[-1]
+
+    def maxima():
+        return ut.compare(
+            table, null="permutation", n_resamples=9, rng=0, **options
+        )._analysis.maxima
+
+    monkeypatch.setattr(screening.Screen, "largest_statistic", spy)
+    monkeypatch.setattr(screening, "_CALL_NANOSECONDS", 2e4)
+    monkeypatch.setattr(permutation, "screened_cost", lambda problem: None)
+    expected, usual = maxima(), native.active_variant()
+    monkeypatch.setattr(permutation, "screened_cost", lambda problem: 1.0)
+    try:
+        for variant in native.available_variants():
+            native.use_variant(variant)
+            assert np.array_equal(maxima(), expected)
+    finally:
+        native.use_variant(usual)
+    assert sum(each is not None for each in found) > 0.7 * len(found) > 0

@@ -13,6 +13,7 @@ def crossover() -> int: ...
 def grid_rows() -> range: ...
 
 LEVELS: int
+LANES: int
 
 class Block:
     n: int
@@ -52,3 +53,15 @@ def heterogeneity(
     unit: float,
 ) -> Floats: ...
 def rounded_gram(scores: NDArray[np.float32]) -> Floats: ...
+def screen(
+    ranks: NDArray[np.int32],
+    width: int,
+    groups: Sequence[Any],
+    weights: Floats,
+    shrink: float,
+    normalize: bool,
+    scores: NDArray[np.float32],
+    pairs: NDArray[np.int64],
+    first: int,
+    last: int,
+) -> None: ...

@@ -65,6 +65,18 @@ cdef extern from "src/core.h" nogil:
         Py_ssize_t runs
         const int64_t *run_ends
 
+    ctypedef struct Screen:
+        const int32_t *ranks
+        Py_ssize_t width, stride, first, last, groups, contrasts
+        const int64_t *sizes
+        const int64_t *rows
+        const float *weights
+        double shrink
+        int normalize
+        Py_ssize_t kept
+        float *scores
+        int64_t *pairs
+
     ctypedef struct Operand:
         const double *values
         int varies
@@ -83,6 +95,7 @@ cdef extern from "src/core.h" nogil:
             double, double *) nogil
         int rounded_gram(
             const float *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double *, Py_ssize_t) nogil
+        int screen(const Screen *) nogil
 
     const Variant **ustat_variants
     void ustat_rank(Ranks *, const double *, const intptr_t *)
@@ -90,6 +103,7 @@ cdef extern from "src/core.h" nogil:
 
 
 LEVELS = MAX_LEVELS
+LANES = BUNDLE
 cdef const Variant *chosen = NULL
 
 
@@ -474,3 +488,41 @@ def rounded_gram(const float[:, :] scores not None):
     if status:
         raise MemoryError()
     return sums[:units, :units] / (scale * scale)
+
+
+def screen(
+    const int32_t[:, ::1] ranks not None, Py_ssize_t width, groups, weights, double shrink,
+    bint normalize, float[::1] scores not None, int64_t[::1] pairs not None,
+    Py_ssize_t first, Py_ssize_t last,
+):
+    """Keeps the pairs with the largest sums of squared contrasts of Kendall's atanh(shrink × tau).
+
+    `ranks` are rows × variables, padded to whole LANES, and `groups` lists each group's rows.
+    `scores` and `pairs` are a heap that starts as zeros, with a pair as first × width + second.
+    One call takes the pairs whose second variable lies from `first` to `last`.
+    """
+    cdef const Variant *core = variant()
+    cdef const int64_t[::1] sizes = np.array([len(each) for each in groups], np.int64)
+    cdef const int64_t[::1] rows = np.concatenate(groups, dtype=np.int64)
+    cdef const float[:, ::1] contrasts = np.ascontiguousarray(weights, np.float32)
+    cdef Py_ssize_t at, stride = ranks.shape[1]
+    cdef bint fits = (
+        0 <= first < last <= width <= stride and first % BUNDLE == stride % BUNDLE == 0
+        and contrasts.shape[0] > 0 and contrasts.shape[1] == sizes.shape[0]
+        and 0 < scores.shape[0] == pairs.shape[0] and 0 < shrink < 1
+    )
+    for at in range(sizes.shape[0]):
+        fits &= 1 < sizes[at] < 2**15
+    for at in range(rows.shape[0]):
+        fits &= 0 <= rows[at] < ranks.shape[0]
+    if not fits:
+        raise ValueError("the rows, the variables or the contrasts are out of range")
+    cdef Screen job = Screen(
+        &ranks[0, 0], width, stride, first, last, sizes.shape[0], contrasts.shape[0], &sizes[0],
+        &rows[0], &contrasts[0, 0], shrink, normalize, scores.shape[0], &scores[0], &pairs[0],
+    )
+    cdef int status
+    with nogil:
+        status = core.screen(&job)
+    if status:
+        raise MemoryError()

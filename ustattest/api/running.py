@@ -50,7 +50,7 @@ def pose(
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
-    problem = Problem(design, pairs)
+    problem = Problem(design, null_type.with_floors(design, pairs))
     return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
 
 

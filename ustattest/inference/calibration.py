@@ -17,7 +17,6 @@ from ustattest.errors import InputError
 from ustattest.inference.analysis import Analysis, analyse, testable
 from ustattest.inference.designs import design_of
 from ustattest.inference.estimators.curves import with_curves
-from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.shuffling.permutations import TimeOrder
 from ustattest.inference.shuffling.pooling import stacked
@@ -50,11 +49,10 @@ class Splits:
         """The nanoseconds for one split."""
         analysis = self.analysis
         passes = 1 + _DENSE_PASSES * (analysis.dense is not None)
-        if issubclass(analysis.null_type, ResampledNull):
-            recomputes = not (analysis.null_type.is_approximate or analysis.design.relabelling)
-            passes += self._resamples if recomputes else _DENSE_PASSES
         cells = sum(analysis.samples.nobs) * len(analysis.samples.names)
-        return passes * (analysis.problem.tiles.cost + _OVERHEAD_NANOSECONDS) + 300.0 * cells
+        resampling = self._resamples * analysis.null_type.cost_of_resample(analysis.problem)
+        one_pass = analysis.problem.tiles.cost + _OVERHEAD_NANOSECONDS
+        return passes * one_pass + resampling + 300.0 * cells
 
     def _groups(self, rng: Rng) -> list[Ints]:
         """Any but the study's own, between which there may be a true difference."""

@@ -151,3 +151,8 @@ def cost_on(sample: Values, variables: np.ndarray, order: int, may_be_sparse: bo
         for (kind, cost), share in zip(plans, shares, strict=True)
     ]
     return sum(costs) / len(costs)
+
+
+def screen_cost(n: int) -> float:
+    """The nanoseconds for one pair's tau alone, in the core's `screen`."""
+    return (n * (n - 1) / 64 + 8) * _WORD_COST[native.active_variant()]

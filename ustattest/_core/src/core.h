@@ -71,6 +71,22 @@ typedef struct {
     const int64_t *run_ends;
 } TileRequest;
 
+/* Asks for the pairs with the largest sum of squared contrasts of the groups' atanh(shrink tau). */
+typedef struct {
+    const int32_t *ranks;    /* [row][stride], with no missing cell */
+    ptrdiff_t width, stride; /* the variables, and the next multiple of BUNDLE */
+    ptrdiff_t first, last;   /* the later variable of a pair lies here; first is such a multiple */
+    ptrdiff_t groups, contrasts;
+    const int64_t *sizes, *rows; /* the rows of one group after the other */
+    const float *weights;        /* [contrast][group] */
+    double shrink;
+    int normalize;
+    /* A heap that the caller starts with zeros. A pair is its first variable × width + its second. */
+    ptrdiff_t kept;
+    float *scores;
+    int64_t *pairs;
+} Screen;
+
 enum { GRAM_SCALE = 2048, GRAM_BLOCK = 4 };
 
 /* One value per pair, or (varies = 0) one for all. */
@@ -100,6 +116,7 @@ typedef struct {
      * zeros, whose side is a multiple of GRAM_BLOCK. */
     int (*rounded_gram)(const float *scores, ptrdiff_t units, ptrdiff_t pairs, ptrdiff_t stride,
                         double *out, ptrdiff_t side);
+    int (*screen)(const Screen *);
 } Variant;
 
 /* The variants compiled in, fastest first, ending in NULL. */

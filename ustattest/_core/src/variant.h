@@ -58,8 +58,10 @@ INLINE vec splat(int32_t value) { return (vec){0} + value; }
 #include "levels.h"
 #include "sparse.h"
 #include "gram.h"
+#include "screen.h"
 
 const Variant VARIANT = {
     VARIANT_NAME, runs_here,   CROSSOVER, FEWEST_GRID_ROWS, rank_tile,
     level_tile,   sparse_tile, fisher,    heterogeneity,    rounded_gram,
+    screen,
 };

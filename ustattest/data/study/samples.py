@@ -115,17 +115,25 @@ class Samples:
         parts = {name: each and tuple(each[at] for at in chosen) for name, each in parts.items()}
         return replace(self, term=None, **parts)
 
+    def rows_of(self, units: Sequence[Ints]) -> list[Ints]:
+        """For each of some lists of units. Both are numbered through all groups."""
+        if self.unit_sizes is None:
+            return list(units)
+        every = np.concatenate(self.unit_sizes)
+        return [runs((every.cumsum() - every)[each], every[each]) for each in units]
+
     def take(self, units: Sequence[Ints], pooled: Floats | None = None) -> Self:
         """New groups of these units, which are numbered through the groups there are.
 
         The values come from `pooled`, which a single group need not give.
         """
-        pooled, rows, sizes = self.values[0] if pooled is None else pooled, units, None
+        pooled, rows, sizes = (
+            self.values[0] if pooled is None else pooled,
+            self.rows_of(units),
+            None,
+        )
         if self.unit_sizes is not None:
-            every = np.concatenate(self.unit_sizes)
-            sizes = tuple(every[each] for each in units)
-            rows = [runs((every.cumsum() - every)[each], every[each]) for each in units]
-
+            sizes = tuple(np.concatenate(self.unit_sizes)[each] for each in units)
         is_same_design = len(units) == len(self.groups)
 
         def dealt(parts: Any, chosen: Sequence[Ints]) -> Any:

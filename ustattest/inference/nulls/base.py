@@ -13,7 +13,8 @@ from ustattest.engine.scan import Run
 from ustattest.inference.designs import Design
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
-from ustattest.resources.limits import require_memory
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.resources.limits import require_memory, require_time
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,16 @@ class Null(ABC):
     def prepare(cls, design: Design) -> Design:
         """The design as this null needs it."""
         return design
+
+    @classmethod
+    def with_floors(cls, design: Design, pairs: Pairs) -> Pairs:
+        """The pairs, with the variables from which this null takes the floors."""
+        return pairs
+
+    @classmethod
+    def cost_of_resample(cls, problem: Problem, by_row: bool = False) -> float:
+        """In nanoseconds. `by_row` is for a test of each variable."""
+        return 0.0
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
@@ -75,7 +86,8 @@ class ResampledNull(Null):
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
         nbytes = 9.0 * self.n_resamples * len(rows.statistic)
         require_memory(nbytes, "Resampling every row", "Use fewer resamples, or null='sidak'")
-        self.require_feasible(self.problem, self.n_resamples)
+        cost = self.n_resamples * self.cost_of_resample(self.problem, by_row=True)
+        require_time(cost, "Resampling every row", "Use fewer resamples, or null='sidak'")
         reached = (self.resample(True, run) >= _counting_ties(rows.statistic)).sum(axis=0)
         return (reached + 1) / (self.n_resamples + 1)
 

@@ -87,6 +87,10 @@ class Bootstrap(ResampledNull):
     name = "bootstrap"
 
     @classmethod
+    def cost_of_resample(cls, problem: Problem, by_row: bool = False) -> float:
+        return problem.matrix_pairs * pair_cost(_independent_units(problem.design), 1)
+
+    @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
         extra_cost = pair_cost(_independent_units(problem.design), n_resamples)
         replace(problem, with_influence=True).tiles.require_feasible(2, extra_cost)

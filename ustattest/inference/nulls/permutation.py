@@ -15,14 +15,18 @@ from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import Run, repeat, scan
 from ustattest.inference.designs.base import Design, Relabelling
 from ustattest.inference.nulls.base import ResampledNull
+from ustattest.inference.nulls.screening import Screen, screened_cost
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import largest_statistic, learn_floors
+from ustattest.inference.pairs.selection import Pairs, spread_by_name
 from ustattest.inference.shuffling.pooling import stacked
 from ustattest.inference.streams import Resamples, Stream
 
 _OVERHEAD_NANOSECONDS = 2e5
 """What Python spends on setting up one permutation."""
+_MOST_FOR_ALL_FLOORS, _FLOOR_VARIABLES = 100, 48
+"""Of more variables, the pairs among a fixed sample give the floors, to within about 2%."""
 
 
 @dataclass(frozen=True)
@@ -32,23 +36,24 @@ class _Shuffler:
     safe: Ints
     fragile: Ints
     seed: int
+    screen: Screen | None
 
-    def shuffled(self, resample: int) -> Problem | None:
-        """None if nothing is testable. Each resample has its own stream, whoever computes it."""
+    def shuffled(self, resample: int) -> tuple[Design, Pairs | None, list[Ints]]:
+        """With no pairs if nothing is testable, and with each group's rows of the pool.
+
+        Each resample has its own stream, whoever computes it.
+        """
         design, rng = self.problem.design, Stream.RESAMPLES.rng(self.seed, resample)
-        design = replace(
-            design, estimator=design.estimator.permuted(design.permutations.one(rng), self.pooled)
-        )
-        samples, variables = design.samples.values, self.safe
-        kernel = self.problem.tiles.kernel
+        units, variables = design.permutations.one(rng), self.safe
+        rows = design.samples.rows_of(units)
+        design = replace(design, estimator=design.estimator.permuted(units, self.pooled))
         if min(design.samples.nobs) < design.units.fewest:
-            return None
+            return design, None, rows
         if len(self.fragile):
-            columns = [select(sample, self.fragile).real for sample in samples]
-            testable = varies_in_each(columns, min_rows(kernel))
+            columns = [select(sample, self.fragile).real for sample in design.samples.values]
+            testable = varies_in_each(columns, min_rows(self.problem.tiles.kernel))
             variables = np.concatenate([variables, self.fragile[testable]])
-        pairs = self.problem.pairs.among(variables)
-        return None if pairs is None else replace(self.problem, design=design, pairs=pairs)
+        return design, self.problem.pairs.among(variables), rows
 
 
 def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
@@ -76,12 +81,16 @@ def _row_maxima(problem: Problem, width: int) -> Floats:
 
 def _permute(shuffler: _Shuffler, by_row: bool, resample: int) -> Floats:
     width = shuffler.problem.width if by_row else 1
-    if (problem := shuffler.shuffled(resample)) is None:
+    design, pairs, rows = shuffler.shuffled(resample)
+    if pairs is None:
         return np.zeros(width)
-    return (
-        _row_maxima(problem, width)
-        if by_row
-        else np.array([largest_statistic(problem, run_inline)])
+    if by_row:
+        return _row_maxima(Problem(design, pairs), width)
+    found = (
+        None if shuffler.screen is None else shuffler.screen.largest_statistic(design, pairs, rows)
+    )
+    return np.array(
+        [largest_statistic(Problem(design, pairs), run_inline) if found is None else found]
     )
 
 
@@ -99,6 +108,22 @@ class Permutation(ResampledNull):
         return design.for_permutations()
 
     @classmethod
+    def with_floors(cls, design: Design, pairs: Pairs) -> Pairs:
+        """The data take their floors as the shuffles do, which keeps the p-value exact."""
+        is_wide = len(pairs.variables) > _MOST_FOR_ALL_FLOORS and design.estimator.is_pairwise
+        if design.relabelling or not (is_wide and design.variance.learns_floors):
+            return pairs
+        sample = spread_by_name(pairs.variables, design.samples.names, _FLOOR_VARIABLES)
+        return replace(pairs, floor_variables=sample)
+
+    @classmethod
+    def cost_of_resample(cls, problem: Problem, by_row: bool = False) -> float:
+        if problem.design.relabelling:
+            return problem.matrix_pairs * pair_cost(sum(problem.design.units.number), 1)
+        screened = None if by_row else screened_cost(problem)
+        return (screened or problem.tiles.cost) + _OVERHEAD_NANOSECONDS
+
+    @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
         design = problem.design
         if design.relabelling:
@@ -106,7 +131,8 @@ class Permutation(ResampledNull):
         else:
             variables = np.concatenate(_safe_and_fragile(problem, stacked(design.samples.values)))
             widest = replace(problem, pairs=problem.pairs.among(variables) or problem.pairs)
-            widest.tiles.require_feasible(passes=n_resamples + 1)
+            share = (screened_cost(widest) or widest.tiles.cost) / widest.tiles.cost
+            widest.tiles.require_feasible(passes=n_resamples * share + 1)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, design, count = replace(self.problem), self.problem.design, self.n_resamples
@@ -114,7 +140,10 @@ class Permutation(ResampledNull):
             draws = Resamples(labels.draw, self.seed, sum(design.units.number), count)
             statistics = partial(_relabelled, problem, labels)
             return resample_tiles("Permuting", problem, statistics, draws, by_row, run)
-        pooled, cost = design.estimator.pooled()[0], problem.tiles.cost + _OVERHEAD_NANOSECONDS
-        shuffler = _Shuffler(problem, pooled, *_safe_and_fragile(problem, pooled), self.seed)
+        pooled, cost = design.estimator.pooled()[0], self.cost_of_resample(problem, by_row)
+        variables, screen = _safe_and_fragile(problem, pooled), None
+        if not by_row and screened_cost(problem):
+            screen = Screen.of(pooled, np.concatenate(variables))
+        shuffler = _Shuffler(problem, pooled, *variables, self.seed, screen)
         permute = partial(_permute, shuffler, by_row)
         return repeat("Permuting", permute, count, cost, run, problem.tiles.kernel.thread_safe)

@@ -1,0 +1,182 @@
+/* The pairs whose Kendall's taus differ most between some groups, from the estimates alone.
+ *
+ * A variable is two bits for every two rows of a group: whether the first is below the second, and
+ * whether they differ. A pair's tau is then a count of bits. As in bitsets.h, the right variables
+ * fill the lanes and the left ones are broadcast.
+ */
+
+typedef float floats __attribute__((vector_size(4 * LANES)));
+
+enum { MOST_TALLIES = 31 };
+
+typedef struct {
+    ptrdiff_t words;
+    int32_t *below, *differs; /* [bundle][word][BUNDLE] */
+    float *scale;             /* [variable]: a count times those of its two is the shrunk tau */
+    uint8_t *is_tied;         /* [bundle] */
+    int32_t comparisons;
+} Signs;
+
+INLINE floats as_floats(vec values) { return __builtin_convertvector(values, floats); }
+
+/* To within 1e-5. A power of two brings (1 + u) / (1 - u) near 1, where the series is short. */
+INLINE floats rough_atanh(floats u)
+{
+    const floats above = 1 + u, below = 1 - u;
+    const vec power = ((vec)above - (vec)below + (1 << 22)) >> 23;
+    const floats raised = (floats)((vec)below + power * (1 << 23));
+    const floats s = (above - raised) / (above + raised), square = s * s;
+    return as_floats(power) * 0.34657359f + s * (1 + square * (1.0f / 3 + square * 0.2f));
+}
+
+/* `held` has room for the group's rows of one vector of variables. */
+static TARGET void fill_signs(Signs *signs, const Screen *job, const int64_t *rows, ptrdiff_t n,
+                              int32_t *held)
+{
+    for (ptrdiff_t j = 0; j < job->stride; j += LANES) {
+        for (ptrdiff_t row = 0; row < n; row++)
+            store(held + row * LANES, load(job->ranks + rows[row] * job->stride + j));
+        ptrdiff_t at = j / BUNDLE * signs->words * BUNDLE + j % BUNDLE;
+        vec below = {0}, differs = {0}, untied = {0};
+        int32_t done = 0;
+        for (ptrdiff_t a = 1; a < n; a++) {
+            const vec own = load(held + a * LANES);
+            for (ptrdiff_t b = 0; b < a; b++) {
+                const vec other = load(held + b * LANES), bit = splat((int32_t)(1u << done % 32));
+                below |= (vec)(own < other) & bit;
+                differs |= (vec)(own != other) & bit;
+                if (++done % 32 && done < signs->comparisons)
+                    continue;
+                store(signs->below + at, below);
+                store(signs->differs + at, differs);
+                untied += total(tally((vec){0}, differs));
+                below = differs = (vec){0};
+                at += BUNDLE;
+            }
+        }
+        for (int lane = 0; lane < LANES && j + lane < job->width; lane++) {
+            const double count = job->normalize ? untied[lane] : signs->comparisons;
+            signs->scale[j + lane] = count > 0 ? sqrt(job->shrink / count) : 0;
+            signs->is_tied[j / BUNDLE] |= untied[lane] < signs->comparisons;
+        }
+    }
+}
+
+/* Fisher's z of `rows` left variables from i, with a vector of right ones from j. */
+INLINE void screen_block(const Signs *signs, ptrdiff_t i, ptrdiff_t j, int rows, int tied,
+                         floats *z)
+{
+    const ptrdiff_t plane = signs->words * BUNDLE;
+    const ptrdiff_t left = i / BUNDLE * plane + i % BUNDLE, right = j / BUNDLE * plane + j % BUNDLE;
+    vec sum[ROWS];
+    UNROLLED for (int r = 0; r < rows; r++)
+        sum[r] = splat(tied ? 0 : signs->comparisons);
+    for (ptrdiff_t first = 0; first < plane; first += MOST_TALLIES * BUNDLE) {
+        const ptrdiff_t end = first + MOST_TALLIES * BUNDLE, last = end < plane ? end : plane;
+        vec discordant[ROWS], comparable[ROWS];
+        UNROLLED for (int r = 0; r < rows; r++)
+            discordant[r] = comparable[r] = (vec){0};
+        for (ptrdiff_t at = first; at < last; at += BUNDLE) {
+            const vec below = load(signs->below + right + at);
+            UNROLLED for (int r = 0; r < rows; r++) {
+                const vec left_below = splat(signs->below[left + at + r]);
+                if (!tied) {
+                    discordant[r] = tally(discordant[r], left_below ^ below);
+                    continue;
+                }
+                const vec both =
+                    load(signs->differs + right + at) & splat(signs->differs[left + at + r]);
+                discordant[r] = tally(discordant[r], masked_xor(left_below, below, both));
+                comparable[r] = tally(comparable[r], both);
+            }
+        }
+        UNROLLED for (int r = 0; r < rows; r++)
+            sum[r] += total(comparable[r]) - 2 * total(discordant[r]);
+    }
+    const floats scale = (floats)load(signs->scale + j);
+    UNROLLED for (int r = 0; r < rows; r++)
+        z[r] = rough_atanh(as_floats(sum[r]) * scale * signs->scale[i + r]);
+}
+
+/* Puts a pair in place of the weakest one, which is at the top of the heap. */
+static void keep_pair(const Screen *job, float score, int64_t pair)
+{
+    ptrdiff_t at = 0;
+    for (ptrdiff_t child = 1; child < job->kept; at = child, child = 2 * at + 1) {
+        child += child + 1 < job->kept && job->scores[child + 1] < job->scores[child];
+        if (job->scores[child] >= score)
+            break;
+        job->scores[at] = job->scores[child];
+        job->pairs[at] = job->pairs[child];
+    }
+    job->scores[at] = score;
+    job->pairs[at] = pair;
+}
+
+/* `z` has room for ROWS vectors of each group. */
+static TARGET void screen_pairs(const Screen *job, const Signs *signs, floats *z)
+{
+    for (ptrdiff_t j = job->first; j < job->last; j += LANES)
+        for (ptrdiff_t i = 0; i < j + LANES; i += ROWS) {
+            for (ptrdiff_t g = 0; g < job->groups; g++) {
+                if (!(signs[g].is_tied[i / BUNDLE] | signs[g].is_tied[j / BUNDLE])) {
+                    screen_block(signs + g, i, j, ROWS, 0, z + g * ROWS);
+                    continue;
+                }
+                for (int r = 0; r < ROWS; r += ROWS / 2)
+                    screen_block(signs + g, i + r, j, ROWS / 2, 1, z + g * ROWS + r);
+            }
+            floats scores[ROWS] = {{0}};
+            for (const float *weights = job->weights;
+                 weights < job->weights + job->contrasts * job->groups; weights += job->groups) {
+                floats contrast[ROWS] = {{0}};
+                for (ptrdiff_t g = 0; g < job->groups; g++)
+                    UNROLLED for (int r = 0; r < ROWS; r++)
+                        contrast[r] += weights[g] * z[g * ROWS + r];
+                UNROLLED for (int r = 0; r < ROWS; r++)
+                    scores[r] += contrast[r] * contrast[r];
+            }
+            vec reaches = {0};
+            UNROLLED for (int r = 0; r < ROWS; r++)
+                reaches |= (vec)(scores[r] > job->scores[0]);
+            uint64_t halves[LANES / 2], any = 0;
+            store(halves, reaches);
+            UNROLLED for (int half = 0; half < LANES / 2; half++)
+                any |= halves[half];
+            for (int lane = 0; any && lane < LANES && j + lane < job->width; lane++)
+                for (int r = 0; reaches[lane] && r < ROWS && i + r < j + lane; r++)
+                    if (scores[r][lane] > job->scores[0])
+                        keep_pair(job, scores[r][lane], (i + r) * job->width + j + lane);
+        }
+}
+
+static TARGET int screen(const Screen *job)
+{
+    ptrdiff_t words = 0, longest = 0;
+    for (ptrdiff_t g = 0; g < job->groups; g++) {
+        words += (job->sizes[g] * (job->sizes[g] - 1) / 2 + 31) / 32;
+        longest = job->sizes[g] > longest ? job->sizes[g] : longest;
+    }
+    const ptrdiff_t room = job->groups * ROWS * LANES + longest * LANES;
+    Signs *signs = malloc(job->groups * sizeof *signs);
+    void *memory = malloc(4 * (room + (2 * words + 2 * job->groups) * job->stride) + 64);
+    if (signs && memory) {
+        floats *z = (floats *)((char *)memory + 64 - (uintptr_t)memory % 64);
+        int32_t *held = (int32_t *)(z + job->groups * ROWS), *rest = (int32_t *)z + room;
+        const int64_t *rows = job->rows;
+        for (ptrdiff_t g = 0; g < job->groups; rows += job->sizes[g++]) {
+            const int32_t comparisons = job->sizes[g] * (job->sizes[g] - 1) / 2;
+            const ptrdiff_t own = (comparisons + 31) / 32, plane = own * job->stride;
+            signs[g] = (Signs){own, rest, rest + plane, (float *)(rest + 2 * plane),
+                               (uint8_t *)(rest + 2 * plane + job->stride), comparisons};
+            memset(signs[g].scale, 0, 8 * job->stride);
+            rest += 2 * plane + 2 * job->stride;
+            fill_signs(signs + g, job, rows, job->sizes[g], held);
+        }
+        screen_pairs(job, signs, z);
+    }
+    const int status = signs && memory ? 0 : -1;
+    free(signs);
+    free(memory);
+    return status;
+}
