@@ -17,6 +17,7 @@ from scipy import stats
 import reference
 import ustattest as ut
 from tiny_studies import SETS, Study
+from ustattest.inference.findings import differences
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 
@@ -312,3 +313,24 @@ def test_an_idle_covariate_makes_no_module_of_tied_variables(values):
         result = ut.compare(rng.poisson(0.5, (200, 30)), groups=np.arange(200) % 2, **options)
         found.append(result.modules(n_resamples=39).pvalue_fwer.min() <= 0.05)
     assert sum(found) <= 2
+
+
+@pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
+@pytest.mark.parametrize("kind", ["subjects", "paired", "covariate", "visits", "counts", "ordinal"])
+def test_modules_are_found_without_holding_each_unit_s_matrix(kind, monkeypatch):
+    monkeypatch.setattr(differences, "_MOST_HELD_BYTES", 0)
+    monkeypatch.setattr(differences.OfUnits, "of", None)
+    rng, row = np.random.default_rng(0), np.arange(960)
+    table, later = rng.normal(size=(960, 40)), row >= 480
+    table[later, :8] += rng.normal(size=(480, 1))
+    options = {"groups": later, "subjects": row // 40} | {
+        "paired": {"subjects": row // 40 % 12, "paired": True},
+        "covariate": {"covariates": row // 40 % 5},
+        "visits": {"clusters": row // 40 % 12},
+        "counts": {"values": "counts"},
+        "ordinal": {"subjects": None, "values": "ordinal"},
+    }.get(kind, {})
+    table = rng.poisson(np.exp(1 + table / 2)) if kind == "counts" else table
+    table = np.digitize(table + later[:, None], (0, 1)) if kind == "ordinal" else table
+    found = ut.compare(table, **options).modules(n_resamples=39).iloc[0]
+    assert (sorted(found.variables), found.pvalue_fwer) == ([*range(8)], 0.025)

@@ -13,6 +13,7 @@ from ustattest.columns import as_array, is_sparse
 from ustattest.data.study.samples import Samples
 from ustattest.data.study.screening import Screening
 from ustattest.engine.pairs import PairTable
+from ustattest.engine.reductions import Histogram, RowMaxima
 from ustattest.engine.scan import Run
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError
@@ -61,6 +62,7 @@ class Analysis:
     dropped: Dropped = field(default_factory=dict)
     plain: "Analysis | None" = None
     """If this one tests for a minimum difference: the one that tests for any."""
+    _tallied: list[tuple[RowMaxima, Ints]] = field(default_factory=list, init=False)
 
     @property
     def design(self) -> Design:
@@ -87,9 +89,18 @@ class Analysis:
         assert self.search.head is not None
         return self.search.head
 
+    def tallies(self, run: Run) -> tuple[RowMaxima, Ints]:
+        """Each variable's strongest pair, and a histogram of the statistics. They share a pass."""
+        if not self._tallied:
+            rows, histogram = RowMaxima(self.problem.width), Histogram()
+            replace(self.problem).scan(self.search.floors, [rows, histogram], run, "Testing rows")
+            self._tallied.append((rows, histogram.counts))
+        return self._tallied[0]
+
     def ranking(self, run: Run) -> Ranking:
         # A copy of the problem, so that its prepared blocks are freed with the ranking.
-        return Ranking(replace(self.problem), self.search, run)
+        bins = self._tallied[0][1] if self._tallied else None
+        return Ranking(replace(self.problem), self.search, run, bins)
 
     @cached_property
     def _shrinkage(self) -> Shrinkage:

@@ -13,7 +13,6 @@ from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
 from ustattest.data.sources.names import find_variable
 from ustattest.engine.matrices import fill_matrices
-from ustattest.engine.reductions import Histogram
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
@@ -273,16 +272,14 @@ def network(view: View, top: int | None, pair: Any) -> Network:
 
 
 def qq(view: View, top: int | None, pair: Any) -> QQ:
-    analysis, histogram = view.analysis, Histogram()
-    problem, head = replace(analysis.problem), analysis.head.statistic[:_QQ_POINTS]
+    analysis, head = view.analysis, view.analysis.head.statistic[:_QQ_POINTS]
     ranks = np.arange(1, len(head) + 1)
     if len(head) < view.facts.n_pairs:
         # The bulk comes from a histogram, at ranks that thin out evenly on the plot.
-        problem.scan(analysis.search.floors, [histogram], view.run, "Counting")
         bulk = np.unique(
             np.geomspace(len(head) + 1, view.facts.n_pairs, _QQ_POINTS).astype(np.int64)
         )
-        from_top = np.searchsorted(histogram.counts[::-1].cumsum(), bulk)
+        from_top = np.searchsorted(analysis.tallies(view.run)[1][::-1].cumsum(), bulk)
         head = np.concatenate([head, bin_edges()[-2::-1][from_top]])
         ranks = np.concatenate([ranks, bulk])
     expected = analysis.search.distribution.statistic((ranks - 0.5) / view.facts.n_pairs)

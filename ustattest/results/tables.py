@@ -119,38 +119,36 @@ def dense_rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
     return pd.DataFrame({"variable": named(analysis.names, variables)} | found)
 
 
-def rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
-    problem, search = (
-        replace(analysis.problem, pairs=replace(analysis.problem.pairs, row=None)),
-        analysis.search,
-    )
-    rows, of_one_row = RowMaxima(problem.width), analysis.problem.pairs.row is not None
+def rows_frame(analysis: Analysis, run: Run, with_own: bool = True) -> pd.DataFrame:
+    """Without its `own` p-value and q-value, a row needs no further resamples."""
+    problem, search = analysis.problem, analysis.search
+    if of_one_row := problem.pairs.row is not None:
+        problem = replace(problem, pairs=replace(problem.pairs, row=None))
+        analysis = replace(analysis, problem=problem)
     if len(analysis.head) == search.census.tested and not of_one_row:
-        rows.add_table(analysis.head)
+        (rows := RowMaxima(problem.width)).add_table(analysis.head)
     else:
-        problem.scan(search.floors, [rows], run, "Testing rows")
+        rows = analysis.tallies(run)[0]
     if of_one_row:
         diagonal = problem.variance.tests_diagonal * np.count_nonzero(rows.count)
         census = replace(search.census, tested=int(rows.count.sum() + diagonal) // 2)
-        analysis = replace(analysis, problem=problem, search=replace(search, census=census))
-        analysis = analysis.resampled(run)
+        analysis = replace(analysis, search=replace(search, census=census)).resampled(run)
 
-    null = analysis.null
-    at = np.flatnonzero(rows.count)
+    at, null = np.flatnonzero(rows.count), analysis.null
+    at = at[np.lexsort((at, -rows.statistic[at]))]
     rows.statistic[rows.count == 0] = 0
-    pvalues = null.row_pvalues(rows, run)[at]
-    order = np.lexsort((at, -rows.statistic[at]))
-    at, pvalues = at[order], pvalues[order]
-    qvalues, rising = np.empty(len(at)), np.argsort(pvalues)
-    qvalues[rising] = benjamini_hochberg(pvalues[rising], len(at))
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "variable": named(analysis.names, at),
             "partner": named(analysis.names, rows.partner[at]),
             "n_pairs": rows.count[at],
             "statistic": rows.statistic[at],
-            "pvalue": pvalues,
             "pvalue_fwer": null.pvalue(rows.statistic[at]),
-            "qvalue": qvalues,
         }
     )
+    if with_own:
+        frame.insert(4, "pvalue", pvalues := null.row_pvalues(rows, run)[at])
+        qvalues, rising = np.empty(len(at)), np.argsort(pvalues)
+        qvalues[rising] = benjamini_hochberg(pvalues[rising], len(at))
+        frame["qvalue"] = qvalues
+    return frame

@@ -178,6 +178,9 @@ class _Blocks(Independent):
     def score_table(self, variables: Ints) -> None:
         """A block's scores are no products of two columns."""
 
+    def product_form(self, variables: Ints) -> None:
+        """There are few blocks, so their matrices are held."""
+
 
 def of_blocks(design: Design, seed: int) -> tuple[Design, PermutedContrasts]:
     """As `Design.pooled`."""

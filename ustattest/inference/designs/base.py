@@ -22,6 +22,7 @@ from ustattest.errors import InputError
 from ustattest.inference.designs.pairing import as_paired
 from ustattest.inference.designs.sharing import as_independent, shared_df
 from ustattest.inference.estimators import Estimator
+from ustattest.inference.estimators.base import ProductForm
 from ustattest.inference.hypothesis import Hypothesis, hypothesis_of
 from ustattest.inference.shuffling.contrasts import PermutedContrasts
 from ustattest.inference.shuffling.permutations import Permutations
@@ -321,3 +322,11 @@ class Design(ABC):
     def score_table(self, variables: Ints) -> Floats | None:
         """For the design that `pooled` gave: as `Estimator.score_table`."""
         return self.estimator.score_table(variables)
+
+    def product_form(self, variables: Ints) -> ProductForm | None:
+        """For the design that `pooled` gave: as `Estimator.product_form`."""
+        return self.estimator.product_form(variables) if self.has_observations else None
+
+    def scores_of(self, values: Floats) -> Floats:
+        """The linear part of `scores`: from pairs × the units of that form to pairs × scores."""
+        return values - values.mean(axis=-1, keepdims=True)

@@ -17,7 +17,7 @@ from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.designs.base import FEW_DF, Design, Scores
+from ustattest.inference.designs.base import FEW_DF, Design
 from ustattest.inference.designs.linear import Model
 from ustattest.inference.designs.matrices import Matrices
 from ustattest.inference.designs.sharing import as_independent, with_variance_times
@@ -161,12 +161,12 @@ class Regression(Subjects):
         leverage = ratio(np.square(parts).sum(axis=1), lengths).clip(0, 0.9)
         return self, sign_flips(len(lengths.T), len(lengths), 1 / np.sqrt(1 - leverage.T))
 
-    def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
-        found = super().scores(tiles, left, right, single)
+    def _of_residuals(self, residuals: Floats) -> Floats:
+        found = super()._of_residuals(residuals)
         if self.samples.unit_ids is None:
             return found
-        parts = [self._by_person(found.values * each) for each in self.weighted.contrasts.T]
-        return Scores(np.stack(parts, axis=-1).reshape(*found.values.shape[:2], -1))
+        parts = [self._by_person(found * each) for each in self.weighted.contrasts.T]
+        return np.stack(parts, axis=-1).reshape(len(found), -1)
 
 
 class MatrixRegression(Regression, Matrices):

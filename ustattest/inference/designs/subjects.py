@@ -186,10 +186,15 @@ class Subjects(Independent):
         return self, replace(plain, **weighted)
 
     def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
-        scores = self.weighted.standardized(self.centres(tiles, left, right))
-        scores = scores if self.blus is None else self.blus.apply(scores)
-        shape = len(tiles.blocks[left]), len(tiles.blocks[right]), -1
-        return Scores(np.ascontiguousarray(scores.T).reshape(shape))
+        scores = self._of_residuals(self.weighted.standardized(self.centres(tiles, left, right)))
+        return Scores(scores.reshape(len(tiles.blocks[left]), len(tiles.blocks[right]), -1))
+
+    def scores_of(self, values: Floats) -> Floats:
+        return self._of_residuals(self.weighted.null_residuals(self.weighted.roots * values.T))
+
+    def _of_residuals(self, residuals: Floats) -> Floats:
+        """From subjects × pairs to pairs × scores."""
+        return np.ascontiguousarray((self.blus.apply(residuals) if self.blus else residuals).T)
 
     def score_table(self, variables: Ints) -> None:
         """A subject's scores are no products of two columns."""

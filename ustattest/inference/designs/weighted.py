@@ -73,9 +73,9 @@ class WeightedModel:
         self.covariates = _orthonormal(covariates - level @ (level.T @ covariates))
         self.nuisance = np.hstack([level, self.covariates])
         tested = model.members if model.tested is None else model.tested / abs(model.tested).max(0)
-        self.contrasts = _orthonormal(self._null_residuals(self.roots * tested))
+        self.contrasts = _orthonormal(self.null_residuals(self.roots * tested))
 
-    def _null_residuals(self, values: Floats) -> Floats:
+    def null_residuals(self, values: Floats) -> Floats:
         """What the model without groups leaves of weighted values."""
         return values - self.nuisance @ (self.nuisance.T @ values)
 
@@ -112,7 +112,7 @@ class WeightedModel:
         if not observed.all():
             mean = ratio(self.weights @ np.nan_to_num(z), self.weights @ observed)
             z = np.where(observed, z, mean)
-        residuals = self._null_residuals(self.roots * z) * observed
+        residuals = self.null_residuals(self.roots * z) * observed
         lengths = np.linalg.norm(residuals, axis=0)
         return residuals / np.where(lengths > 1e-12 * np.abs(z).max(axis=0), lengths, np.inf)
 

@@ -1,9 +1,9 @@
 """What an estimator has to supply, and the simplest one: a kernel on measurements."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,10 +26,21 @@ from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 from ustattest.kernels.registry import get_kernel, registered_name
 from ustattest.notes import Notes
-from ustattest.resources.limits import max_hours, require_time
+from ustattest.resources.limits import max_hours, require_memory, require_time
 
 LEAST_UNEXPLAINED = 0.05
 """A bound on 1 − r², so that a nearly perfect correlation does not outweigh all other pairs."""
+
+
+class ProductForm(NamedTuple):
+    """Stands for the units' scores: each is the sum of its rows' products of two columns."""
+
+    table: Any
+    """Rows × variables, in single precision."""
+    units: Ints
+    """Whose each row is."""
+    offsets: Sequence[tuple[slice, Any]] = ()
+    """For some runs of rows: a matrix that each of their products exceeds the others' by."""
 
 
 @dataclass(frozen=True)
@@ -271,6 +282,22 @@ class Estimator:
         # Ranking residuals again would turn ties into copies of the covariates.
         return rows if self.is_pooled else normal_scores(rows)
 
+    def product_form(self, variables: Ints) -> ProductForm | None:
+        """If there is a matrix for each unit: its correlations of scores, as products of rows."""
+        if not (self.per_unit and (self.samples.kind or self.is_correlation_of_scores)):
+            return None
+        sizes = np.array(list(map(height, self.values)))
+        require_memory(
+            5.0 * sizes.sum() * len(variables), "The search for modules", "Use fewer variables"
+        )
+        table = np.empty((sizes.sum(), len(variables)), np.float32)
+        for values, out in zip(self.values, np.split(table, sizes.cumsum()[:-1]), strict=True):
+            own = as_array(select(values, variables), "The search for modules")
+            out[:] = unit_columns(
+                own if self.samples.kind or self.samples.partial else normal_scores(own)
+            )
+        return ProductForm(table, np.arange(len(sizes)).repeat(sizes))
+
     @property
     def has_product_form(self) -> bool:
         """Whether a covariance of `product_values` can stand for the influence of many rows."""
@@ -291,6 +318,16 @@ class Estimator:
     def product_values(self) -> Iterable[tuple[Values, Floats | None]]:
         """Each group's values, before they are ranked, and its covariates."""
         return self.parts
+
+
+def unit_columns(columns: Floats) -> Floats:
+    """Columns whose products add up to correlations, on average also over missing cells.
+
+    An imaginary part is a cell's own variance, as that of a thinned count.
+    """
+    centred, seen = np.nan_to_num(pooling.centred_columns(columns.real)[0]), ~np.isnan(columns)
+    squares = (np.square(centred).sum(axis=0) + np.nansum(columns.imag, axis=0)) * seen.mean(axis=0)
+    return centred / np.sqrt(np.where(squares > 1e-20, squares, np.inf))
 
 
 def corrected(moments: Moments, fitted: int, normal_scores: bool) -> Moments:

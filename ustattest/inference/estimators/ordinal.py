@@ -12,7 +12,12 @@ from ustattest.columns import Values, as_array, is_sparse, mapped, select
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
-from ustattest.inference.estimators.base import LEAST_UNEXPLAINED, Estimator
+from ustattest.inference.estimators.base import (
+    LEAST_UNEXPLAINED,
+    Estimator,
+    ProductForm,
+    unit_columns,
+)
 from ustattest.inference.estimators.covariates import residuals
 from ustattest.inference.estimators.latent import Link, Margins
 from ustattest.inference.estimators.ties import Ties
@@ -24,6 +29,7 @@ from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Projections
 from ustattest.kernels.registry import get_kernel
 from ustattest.resources.activity import checkpoint
+from ustattest.resources.limits import require_memory
 
 NOT_ESTIMABLE = (
     "The latent correlation cannot be estimated where the answers of a group agree as far as their "
@@ -37,6 +43,7 @@ _SURELY_ESTIMABLE = 0.5
 """Answers that agree as far as they can give a latent correlation far larger than this."""
 _LARGEST_STEP = 0.35
 """The standard error of a latent correlation beyond which one Newton step cannot be trusted."""
+_OFFSET_ROWS = 64
 _NEWTON_STEPS = 3
 """The common value starts between the groups' own, where the map is nearly straight."""
 _LEAST_SLOPE = 1e-3
@@ -147,13 +154,13 @@ class Ordinal(Estimator):
         )
 
     @cached_property
-    def _margins(self) -> list[Margins]:
+    def margins(self) -> list[Margins]:
         return [
             Margins.of(x, *y) for x, y in zip(self._scored.coefficients, self.parts, strict=True)
         ]
 
     def links(self, left: Ints, right: Ints) -> list[Link]:
-        return [Link(each, left, right) for each in self._margins]
+        return [Link(each, left, right) for each in self.margins]
 
     @property
     def can_pool(self) -> bool:
@@ -275,6 +282,27 @@ class _PooledOrdinal(Estimator):
 
     def score_table(self, variables: Ints) -> None:
         """Products of the scores would differ with the cuts."""
+
+    def product_form(self, variables: Ints) -> ProductForm:
+        """Each group's scores on the latent scale, with the offsets of `bias_of_scores`."""
+        grouped, width, tables = self.grouped, len(variables), []
+        require_memory(
+            4.0 * len(grouped.values) * width**2, "The search for modules", "Use fewer variables"
+        )
+        scores = [unit_columns(as_array(select(each, variables))) for each in grouped.values]
+        offsets = np.empty((len(scores) - 1, width, width), np.float32)
+        for at in (slice(at, at + _OFFSET_ROWS) for at in range(0, width, _OFFSET_ROWS)):
+            checkpoint()
+            found = np.array([each[:, at].T @ each for each in scores])
+            own = np.divide(*grouped.bias_of_scores(found, variables[at], variables))
+            offsets[:, at] = own[1:] - own[0]
+        offsets[:, range(width), range(width)] = 0
+        for each, margins in zip(scores, grouped.margins, strict=True):
+            tables.append(each * np.sqrt(len(each)) / margins.coefficients[variables, 0].clip(0.03))
+        edges, sizes = np.cumsum(grouped.samples.nobs), self.samples.unit_sizes
+        units = np.arange(edges[-1]) if sizes is None else np.arange(len(sizes[0])).repeat(sizes[0])
+        runs = list(zip(map(slice, edges, edges[1:]), offsets, strict=True))
+        return ProductForm(np.vstack(tables, dtype=np.float32), units, runs)
 
     def influence(
         self, tiles: Tiles, sample: int, left: int, right: int, economy: Economy

@@ -1,5 +1,6 @@
 """The matrix of differences between two groups, for the groups as they are and for any shuffle."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,7 @@ from ustattest._types import Bools, Floats, Ints
 from ustattest.data.study.samples import Samples
 from ustattest.inference.dense.batches import batch_size
 from ustattest.inference.dense.scoring import UnitScores, unit_scores
+from ustattest.inference.estimators.base import ProductForm
 from ustattest.inference.findings.module_search import Product, Singles
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
@@ -18,6 +20,9 @@ from ustattest.resources.limits import require_memory, require_time
 
 _LEAST_EIGENVALUE_CAP = 4.0
 """A weaker factor is as small as the smallest module, and hides none."""
+_MOST_HELD_BYTES = 2**29
+"""Of the units' own matrices. Up to here they are the faster way, and have the finer scale."""
+_ROWS_AT_ONCE = 1024
 _WIDE_VARIABLES = 20
 """With fewer, a row's spread over the variables is too noisy to divide by."""
 
@@ -85,7 +90,7 @@ class OfRows(Differences):
             # A row that is extreme in everything, as a crash on the markets is, counts no more.
             spreads = np.square(scores).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
             scores /= np.sqrt(np.maximum(spreads, 0.25))[:, None]
-        scores = np.ascontiguousarray(scores, np.float32)
+        scores = np.asfortranarray(scores, np.float32)
         gaps = None if seen.all() else seen.astype(np.float32)
         return cls(
             units.contrasts,
@@ -121,7 +126,7 @@ class OfRows(Differences):
         diagonal = np.tensordot(self.weights, spreads * scales**2, 1)
 
         def product(vectors: Singles) -> Singles:
-            rows = _dot(scales * vectors, x.T) * members
+            rows = _rows(scales, vectors, x) * members
             rows -= rows.sum(axis=-1, keepdims=True) / sizes * members
             return np.tensordot(self.weights, _dot(rows, x) * scales, 1) - diagonal * vectors
 
@@ -130,7 +135,16 @@ class OfRows(Differences):
 
 def _dot(vectors: Singles, matrix: Singles) -> Singles:
     """As one matrix product."""
-    return (vectors.reshape(-1, len(matrix)) @ matrix).reshape(*vectors.shape[:-1], -1)
+    flat = vectors.reshape(math.prod(vectors.shape[:-1]), len(matrix))
+    return (flat @ matrix).reshape(*vectors.shape[:-1], -1)
+
+
+def _rows(scales: Singles, vectors: Singles, table: Singles) -> Singles:
+    """The scaled vectors times the table's rows. Most vectors of a search are nearly all zeros."""
+    used = np.flatnonzero(vectors.any(axis=(0, 1)))
+    if 2 * len(used) > table.shape[1]:
+        return _dot(scales * vectors, table.T)
+    return _dot(scales[..., used] * vectors[..., used], table.T[used])
 
 
 def _product_cost(units: int, width: int) -> float:
@@ -173,14 +187,66 @@ class OfUnits(Differences):
         return lambda vectors: vectors @ matrices
 
 
+@dataclass(frozen=True)
+class OfProducts(Differences):
+    """Stands for `OfUnits` where that would be too large. Its memory is that of the table.
+
+    A unit's matrix is taken as the sum of the products of its rows of scores, and so
+    D = X′ diag(weights) X, less the offsets that the groups' margins give.
+    """
+
+    form: ProductForm
+    of_units: Floats
+    """From the contrasts' units to those of the form."""
+
+    @classmethod
+    def of(cls, units: UnitScores, form: ProductForm) -> "OfProducts":
+        of_units = units.design.scores_of(np.eye(form.units.max() + 1))
+        if units.design.samples.paired:
+            of_units = np.subtract(*np.split(of_units, 2, axis=-1))
+        return cls(units.contrasts, form.table, form, of_units.T)
+
+    @property
+    def start(self) -> Singles:
+        return np.sin(np.arange(1, len(self.scores) + 1, dtype=np.float32)) @ self.scores
+
+    @property
+    def cost(self) -> float:
+        rows, width = self.scores.shape
+        return width * (10 + 0.06 * rows + 0.03 * width * len(self.form.offsets))
+
+    def times(self, orders: Ints) -> Product:
+        weights = self.contrasts.columns(orders)[0] @ self.of_units
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+        x, weights = self.scores, weights[:, None, self.form.units].astype(np.float32)
+        diagonal = sum(_dot(weights[..., at], x[at] ** 2) for at in _runs(len(x)))
+        shares = [weights[..., rows].sum(axis=-1, keepdims=True) for rows, _ in self.form.offsets]
+
+        def product(vectors: Singles) -> Singles:
+            found = _dot(_dot(vectors, x.T) * weights, x) - diagonal * vectors
+            for share, (_, offset) in zip(shares, self.form.offsets, strict=True):
+                found -= share * _dot(vectors, offset)
+            return found
+
+        return product
+
+
+def _runs(count: int) -> list[slice]:
+    return [slice(at, at + _ROWS_AT_ONCE) for at in range(0, count, _ROWS_AT_ONCE)]
+
+
 def differences_of(
     problem: Problem, variables: Ints, seed: int, products: int
 ) -> list[list[Differences]]:
     """For each null that a module must pass, the contrasts and views in which it is sought."""
     units = unit_scores(problem, seed, in_batches=False)
     if (table := units.design.score_table(variables)) is None:
-        units = unit_scores(problem, seed) if batch_size(problem.design) else units
-        found = OfUnits.of(units, variables, products)
+        batched = unit_scores(problem, seed) if batch_size(problem.design) else units
+        is_large = 4 * batched.contrasts.units * len(variables) ** 2 > _MOST_HELD_BYTES
+        if is_large and batched is units and (form := units.design.product_form(variables)):
+            found: Differences = OfProducts.of(units, form)
+        else:
+            found = OfUnits.of(units := batched, variables, products)
         return [[replace(found, contrasts=x) for x in null.each()] for null in units.nulls(False)]
     seen = ~np.isnan(table)
     table = _standard(np.nan_to_num(table), seen)

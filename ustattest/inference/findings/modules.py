@@ -27,7 +27,7 @@ from ustattest.inference.findings.module_search import (
 )
 from ustattest.inference.findings.overall import margin_of_mean
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.pairs.selection import Pairs, spread_by_name
 from ustattest.inference.streams import Stream
 from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_time
@@ -42,6 +42,8 @@ _MOST_RETESTS = 10
 """Each takes out the strongest pair of a candidate, which may lead the search to another one."""
 _JOINED_SHARE = 0.75
 """A module joins an earlier one if their link is at least this share of its own difference."""
+_MARGIN_VARIABLES = 300
+"""The error of a mean over more of them is hardly smaller."""
 _BATCH_VALUES = 2**16
 """Variables × shuffles that are searched at once, which keeps the vectors within the cache."""
 
@@ -152,7 +154,8 @@ class _Found:
         means = block_means(design, Pairs(variables[at]), turned)[1:]
         gap = abs(float(design.hypothesis.difference(means)))
         # The search plays down what all variables share, and so misses that part of the error.
-        own = margin_of_mean(Problem(design, Pairs(variables[at])), turned, alpha, run)
+        sample = spread_by_name(variables[at], design.samples.names, _MARGIN_VARIABLES)
+        own = margin_of_mean(Problem(design, Pairs(sample)), turned, alpha, run)
         margin = float(np.fmax(gap * chance[1], gap * chance[0] + own))
         return Module(variables[at], signs, means, self.pvalue, max(1 - chance[0], 0), margin)
 

@@ -38,6 +38,8 @@ _PARTS = 16
 """The tiles are summed in so many fixed parts, so that the workers do not change the rounding."""
 _SECOND_ORDER_UNITS = 400
 """With more units in a group, the second-order term is negligible, and would cost units²."""
+_SINGLE_PAIRS = 100_000
+"""With more pairs that term is most of the work, and single precision is enough for it."""
 _BIASED_JACKKNIFE_UNITS = 500
 """With more units in each group, the jackknife's bias is negligible."""
 _UNRELATED_VARIABLES = 60, 250
@@ -78,7 +80,9 @@ def _sum_part(problem: Problem, parts: int, with_influence: bool, signs: Any, pa
     most, few = max(number), max((n for n in number if n <= _SECOND_ORDER_UNITS), default=0)
     layout = [("sums", float, 4), ("influence", float, (2, most)), ("products", float, (few, few))]
     totals = np.zeros(problem.n_groups, layout)
-    for left, right in islice(problem.tiles, part, None, parts):
+    is_large = problem.pairs.count > _SINGLE_PAIRS and problem.variance.kernel.correlation
+    precision = np.float32 if is_large else np.float64
+    for left, right in islice(problem.tested_tiles, part, None, parts):
         checkpoint()
         tile = problem.tile(left, right, problem.no_floors)
         tested, nobs = ~np.isnan(tile.tested), [each.nobs for each in tile.groups]
@@ -91,13 +95,16 @@ def _sum_part(problem: Problem, parts: int, with_influence: bool, signs: Any, pa
             variances = np.where(tested, each.own_variance * slopes**2, 0)
             total["sums"] += tested.sum(), estimates.sum(), estimates @ estimates, variances.sum()
             if with_influence:
-                influence = each.influence.reshape(tested.size, -1)
-                scales = turned * np.sqrt(ratio(variances, each.sum_of_squares))
-                influence = influence * scales.reshape(-1, 1)
-                influence[~tested.ravel()], n = 0, influence.shape[1]
-                total["influence"][:, :n] += influence.sum(axis=0), 2 * estimates @ influence
-                if n <= few:
-                    total["products"][:n, :n] += influence.T @ influence
+                scales = (turned * np.sqrt(ratio(variances, each.sum_of_squares))).ravel()
+                # Units × pairs, which is how the core lays them out.
+                influence = each.influence.reshape(tested.size, -1).T
+                if not np.isfinite(influence[:, ~tested.ravel()]).all():
+                    influence = np.nan_to_num(influence, posinf=0, neginf=0)
+                n, weights = len(influence), np.array([scales, 2 * estimates * scales])
+                total["influence"][:, :n] += weights @ influence.T
+                if n <= few and signs is None:
+                    scaled = np.multiply(influence, scales, dtype=precision, casting="same_kind")
+                    total["products"][:n, :n] += scaled @ scaled.T
     return totals
 
 
@@ -105,7 +112,7 @@ def _totals(
     problem: Problem, with_influence: bool, run: Run, signs: Any = None
 ) -> dict[str, Floats]:
     """The fields of `_sum_part`, summed over the whole matrix."""
-    tiles, parts = problem.tiles, min(_PARTS, len(problem.tiles))
+    tiles, parts = problem.tiles, min(_PARTS, len(problem.tested_tiles))
     sums, cost = partial(_sum_part, problem, parts, with_influence, signs), 2 * tiles.cost / parts
     found: Any = repeat("Averaging", sums, parts, cost, run, tiles.kernel.thread_safe)
     return {name: found[name].sum(axis=0) for name in found.dtype.names}

@@ -29,11 +29,17 @@ def benjamini_hochberg(rising_pvalues: Floats, tests: int) -> Floats:
 class Ranking:
     """The pairs in order of strength, fetched as far as they are asked for."""
 
-    def __init__(self, problem: Problem, search: Search, run: Run) -> None:
+    def __init__(
+        self, problem: Problem, search: Search, run: Run, bins: Ints | None = None
+    ) -> None:
+        """`bins` is the exact histogram of the statistics, if that is known."""
         assert search.head is not None
         self._problem, self._floors, self._run = problem, search.floors, run
         self._head, self._tests = search.head, search.census.tested
-        self._bins, self._bins_are_exact = search.upper_bins, False
+        self._bins, self._bins_are_exact = (
+            search.upper_bins if bins is None else bins,
+            bins is not None,
+        )
         self._pvalue = search.distribution.pvalue
 
     def top(self, count: int) -> PairTable:
