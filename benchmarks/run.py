@@ -14,7 +14,7 @@ from pathlib import Path
 
 import ustattest as ut
 from harness import Report
-from speed import bridge, default, dense, kernels, recommended, scale, shapes, subjects
+from speed import bridge, default, dense, kernels, questions, recommended, scale, shapes, subjects
 from ustattest._core import native
 from ustattest.engine.runner import available_cores
 
@@ -30,6 +30,10 @@ SECTIONS = {
     "flaws": default.ties_and_missing,
     "workers": default.two_workers,
     "resampling": default.resampling,
+    "permutations": questions.permutations,
+    "reports": questions.reports,
+    "modules": questions.modules_of_subjects,
+    "pairs": questions.chosen_pairs,
     "genome": scale.genome,
     "width": scale.width,
     "cache": scale.without_cache,

@@ -18,6 +18,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_class_signature = "separated"
 autodoc_default_options = {
+    "inherited-members": "object,tuple,Exception,ValueError,UserWarning,BaseException,ABC",
     "members": True,
     "undoc-members": True,
     "exclude-members": "__init__, __new__",

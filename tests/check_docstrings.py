@@ -22,7 +22,10 @@ def public():
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             if inspect.isroutine(value) or inspect.isclass(value):
                 found.setdefault(value, path)
-            for member, each in vars(value).items() if inspect.isclass(value) else ():
+            own = [x for x in getattr(value, "__mro__", ()) if x.__module__.startswith("ustattest")]
+            for member, each in (
+                item for x in own[: 1 + (name == "Comparison")] for item in vars(x).items()
+            ):
                 # A method without a docstring of its own shows that of the one it overrides.
                 inherits = not each.__doc__ and any(hasattr(x, member) for x in value.__bases__)
                 if not (inherits or member.startswith("_")) and (

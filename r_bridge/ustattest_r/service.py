@@ -10,22 +10,30 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import ustattest
+from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.results.plain import members
 from ustattest_r import convert, study, wire
 from ustattest_r.convert import for_r, position, scalar
+from ustattest_r.messages import in_r
 
-PROTOCOL = 2
+PROTOCOL = 3
 Request = dict[str, Any]
 _OPENED: set[bytes] = set()
+
+
+def _between(given: Any) -> Any:
+    """Two lists for a test, and a flag for sets."""
+    return (*map(convert.variables, given), None)[:2] if isinstance(given, list) else scalar(given)
 
 
 def _options(request: Request) -> dict[str, Any]:
     special: dict[str, Callable[[Any], Any]] = {
         "kernel": convert.kernel,
         "row": position,
-        "between": lambda lists: lists and (*map(convert.variables, lists), None)[:2],
+        "between": _between,
     }
     given = request["options"] or {}
     return {name: special.get(name, scalar)(value) for name, value in given.items()}
@@ -51,7 +59,7 @@ def _compare(function: Callable[..., Any], request: Request) -> dict[str, Any]:
 
 def _sets_for_r(result: ustattest.SetComparison) -> dict[str, Any]:
     table, stored = for_r(result.summary_frame()), pickle.dumps(result, protocol=5)
-    return {"table": table, "notes": result.notes, "stored": stored}
+    return {"table": table, "notes": list(map(in_r, result.notes)), "stored": stored}
 
 
 def _compare_sets(request: Request) -> dict[str, Any]:
@@ -76,8 +84,38 @@ def _modules(request: Request) -> dict[str, Any]:
 
 def _report(request: Request) -> None:
     # The call in Python would mean nothing to the reader.
-    result = replace(_restored(request), _call=scalar(request.get("call")))
+    result = _restored(request)
+    result = replace(
+        result, _call=scalar(request.get("call")), notes=tuple(map(in_r, result.notes))
+    )
     result.report(**_options(request))
+
+
+def _summary(request: Request) -> Any:
+    return _ask("summary", request)._reworded(in_r)
+
+
+def _summary_tables(request: Request) -> dict[str, Any]:
+    summary, options = _summary(request), _options(request)
+    pairs = _restored(request).pairs(options["top"])
+    if options["alpha"] is not None:
+        ends = _restored(request).conf_int(options["alpha"], simultaneous=True, top=options["top"])
+        # With more than two groups there are several intervals a pair.
+        pairs = pairs.join(ends[["lower", "upper"]]) if len(ends) == len(pairs) else pairs
+    study = pd.DataFrame(summary.tables[0].data, columns=["item", "value"])
+    return {"text": summary.as_text(), "pairs": for_r(pairs), "study": study}
+
+
+def _table_of_pairs(method: str, request: Request) -> Any:
+    """R says itself that a table is cut."""
+    if request["options"]["top"] is None and request["options"]["fdr"] is None:
+        request["options"]["top"] = np.array([DEFAULT_TOP])
+    return for_r(_ask(method, request))
+
+
+def _check_kernel(request: Request) -> None:
+    data = request["study"] and study.arguments(request["study"])[0][0].densified().frame
+    ustattest.check_kernel(data=data, **_options(request))
 
 
 def _solve_power(request: Request) -> float:
@@ -87,13 +125,24 @@ def _solve_power(request: Request) -> float:
 
 def _compare_means(request: Request) -> dict[str, Any]:
     result = _call(ustattest.compare_means, request)
-    return members(result) | {"variable": str(result.variable)}
+    return members(result) | {
+        "variable": str(result.variable),
+        "notes": list(map(in_r, result.notes)),
+    }
 
 
 def _corr(request: Request) -> dict[str, Any]:
     # Unlike two groups, two tables do not lend each other their columns' names.
     tables, options = study.arguments(request["study"], share_names=False)
-    matrix = ustattest.corr(tables[0], (*tables, None)[1], **options, **_options(request))
+    return _matrix(ustattest.corr(tables[0], (*tables, None)[1], **options, **_options(request)))
+
+
+def _matrices(request: Request) -> dict[str, Any]:
+    found = _restored(request).matrices(convert.variables(request["variables"]))
+    return {str(group): _matrix(each) for group, each in found.items()}
+
+
+def _matrix(matrix: pd.DataFrame) -> dict[str, Any]:
     rows, names = (list(map(str, each)) for each in matrix.axes)
     return {"values": matrix.to_numpy(), "rows": rows, "names": names}
 
@@ -112,7 +161,8 @@ def _calibration_for_r(result: ustattest.Calibration) -> dict[str, Any]:
 
 
 def _plot(request: Request) -> dict[str, Any]:
-    return vars(_ask("_plot_data", request, pair=convert.variables(request["pair"])))
+    chosen = {name: convert.variables(request[name]) for name in ("pair", "variables")}
+    return vars(_ask("_plot_data", request, **chosen))
 
 
 _HANDLERS: dict[str, Callable[[Request], Any]] = {
@@ -127,16 +177,21 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "calibrate_result": lambda request: _calibration_for_r(_ask("calibrate", request)),
     "plot": _plot,
     "kernels": lambda request: ustattest.list_kernels(),
-    "pairs": lambda request: for_r(_ask("pairs", request)),
+    "pairs": partial(_table_of_pairs, "pairs"),
     "rows": lambda request: for_r(_ask("rows", request)),
-    "conf_int": lambda request: for_r(_ask("conf_int", request)),
+    "conf_int": partial(_table_of_pairs, "conf_int"),
+    "params": lambda request: for_r(_restored(request).params.reset_index()),
+    "variables": lambda request: for_r(_ask("variables", request)),
+    "matrices": _matrices,
+    "check_kernel": _check_kernel,
     "bound": partial(_ask, "bound"),
     "overall": lambda request: _ask("overall", request).reset_index(),
     "modules": _modules,
     "sets": lambda request: _sets_for_r(_ask("sets", request, study.sets(request["sets"]))),
     "solve_power": _solve_power,
     "report": _report,
-    "summary": lambda request: _ask("summary", request).as_text(),
+    "summary": lambda request: _summary(request).as_text(),
+    "summary_tables": _summary_tables,
 }
 
 
@@ -159,7 +214,7 @@ def handle(message: wire.Message, callback: convert.Callback) -> list[bytearray]
         except KeyboardInterrupt:
             reply["interrupted"] = True
         except ustattest.InputError as error:
-            reply["input_error"] = str(error)
+            reply["input_error"] = in_r(str(error))
         except Exception as error:
             reply["error"] = f"{type(error).__name__}: {error}"
-    return wire.encode(reply | {"warnings": [str(each.message) for each in caught]})
+    return wire.encode(reply | {"warnings": [in_r(str(each.message)) for each in caught]})

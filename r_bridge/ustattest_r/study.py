@@ -3,11 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import locate
 from ustattest.data.sources.stacks import Members, Stack
+from ustattest.data.study.kinds import with_totals
+from ustattest.data.study.sets import resolve_list
+from ustattest.errors import InputError
 from ustattest.notes import Notes
 from ustattest_r.convert import column, frame, scalar, source, variables
 
@@ -79,6 +83,45 @@ def sets(value: dict[str, Any]) -> Any:
     return labels if value["names"] is None else pd.Series(labels, value["names"])
 
 
+def _taken(value: Any, kept: Any) -> Any:
+    """The entries of these rows, if it has one for each row. Those with names are matched later."""
+    if isinstance(value, dict):
+        return {name: _taken(each, kept) for name, each in value.items()}
+    if isinstance(value, str | list | bool | pd.Series) or len(value) != len(kept):
+        return value
+    if isinstance(value, Source):
+        return value if value.has_row_names else _renumbered(value.take(kept))
+    return value[kept].reset_index(drop=True) if isinstance(value, pd.DataFrame) else value[kept]
+
+
+def _renumbered(table: Source) -> Source:
+    return replace(table, frame=table.frame.set_axis(pd.RangeIndex(1, len(table) + 1)))
+
+
+def _with_features(table: Any, study: dict[str, Any], options: dict[str, Any]) -> Source:
+    """Only the variables that were asked for. The other columns may still be named by options."""
+    if not isinstance(table, Source):
+        raise InputError(
+            "features is for tables. Choose the columns of each subject before the call."
+        )
+    names, used = table.columns, study["used"] or ()
+    kept = ~names.isin(used)
+    if study["features"] is not None:
+        chosen = resolve_list(variables(study["features"]), tuple(names), table.notes, "features")
+        kept &= np.isin(np.arange(len(names)), chosen)
+        table = with_totals(table) if scalar(study["is_counts"]) else table
+        kept = table.columns.isin(names[kept])
+    texts = [
+        x
+        for each in options.values()
+        for x in (each if isinstance(each, list) else [each])
+        if isinstance(x, str)
+    ]
+    named = [*texts, *(study["named"] or ())]
+    about = {name: table.frame[name] for name in named if name in table.frame}
+    return replace(table.with_variables(kept), annotations=about | table.annotations)
+
+
 def arguments(study: dict[str, Any], share_names: bool = True) -> tuple[list[Any], dict[str, Any]]:
     """The samples, and the options that were given."""
     if any(each.keys() & {"subjects", "array"} for each in study["samples"]):
@@ -96,4 +139,9 @@ def arguments(study: dict[str, Any], share_names: bool = True) -> tuple[list[Any
         options["metadata"] = source(study["metadata"])
     if (paired := scalar(study["paired"])) not in (None, False):
         options["paired"] = paired
+    if study["used"] or study["features"] is not None:
+        samples = [_with_features(each, study, options) for each in samples]
+    if study["subset"] is not None:
+        kept = study["subset"]
+        samples, options = [samples[0].take(kept)], {k: _taken(v, kept) for k, v in options.items()}
     return samples, options

@@ -172,7 +172,8 @@ def test_more_groups_take_the_two_to_contrast():
     chosen = {"groups": ("c", "b")}
     assert_allclose(three.overall(**chosen), two.overall())
     assert three.modules(**chosen).variables.equals(two.modules().variables)
-    assert_allclose(three.pairs(min_difference=0.1, **chosen), two.pairs(min_difference=0.1))
+    found, expected = three.pairs(min_difference=0.1, **chosen), two.pairs(min_difference=0.1)
+    pd.testing.assert_frame_equal(found.set_axis(expected.columns, axis=1), expected)
     assert three.bound(**chosen) == two.bound()
     each = [three.bound(groups=pair) for pair in combinations("abc", 2)]
     assert np.isclose(three.bound(), max(each))
@@ -272,7 +273,7 @@ def test_a_report_leaves_out_what_would_take_long(tmp_path, monkeypatch):
     result = ut.compare(*planted())
     monkeypatch.setattr("ustattest.resources.limits._LONG_MINUTES", 0)
     result.report(tmp_path / "report.html")
-    assert "Left out here; see modules(). It would take" in (tmp_path / "report.html").read_text()
+    assert "<dd>overall differences and modules</dd>" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")

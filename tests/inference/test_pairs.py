@@ -73,7 +73,7 @@ def test_the_columns_of_a_table(leukemia):
     )
     assert list(best.index) == [
         *("var1", "var2", "estimate_B", "estimate_T", "difference", "std_err"),
-        *("statistic", "pvalue", "pvalue_fwer", "qvalue"),
+        *("statistic", "pvalue", "pvalue_fwer", "qvalue", "shrunken", "change"),
     ]
     assert_allclose([best.estimate_B, best.estimate_T, best.difference], [b, t, b - t])
     assert ((best.var1, best.var2), best.pvalue_fwer) == (result.pair, result.pvalue)

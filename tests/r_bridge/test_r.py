@@ -26,6 +26,10 @@ PACKAGES = {
             "Matrix",
             "lintr",
             "haven",
+            "psych",
+            "ggplot2",
+            "igraph",
+            "rmarkdown",
             "SeuratObject",
         )
     },

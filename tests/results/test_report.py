@@ -130,6 +130,8 @@ def test_the_command_lines_report_is_complete(leukemia, cli, no_pictures):
         assert words in text
     assert f"{len(found)} pairs differ at a false discovery rate of 0.2" in text
     assert "rate of 0.05" not in text
-    assert np.allclose(pairs[["lower", "upper"]][:100], result.conf_int()[["lower", "upper"]])
+    assert np.allclose(
+        pairs[["lower", "upper"]][:100], result.conf_int(simultaneous=True)[["lower", "upper"]]
+    )
     assert download(text, "variables").n_found.sum() == 2 * len(found)
     assert list(download(text, "left-out").variable) == [f"flat{at}" for at in range(9)]

@@ -1,6 +1,7 @@
 """`ustattest compare` and `ustattest demo`."""
 
 import argparse
+import sys
 import textwrap
 from typing import Any
 
@@ -11,6 +12,7 @@ from ustattest.cli import arguments, between, outputs
 from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
 from ustattest.errors import counted, require_choice, warn
 from ustattest.inference.calibration import SPLITS
+from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.options import require_count, require_level
 from ustattest.results.calibration import Calibration
 from ustattest.results.comparison import Comparison
@@ -19,6 +21,10 @@ from ustattest.results.plain import members
 _SHOWN_PAIRS = 10
 _QUICK_CHECK_NANOSECONDS = 5e9
 """On one core. A check that costs more is made only if it is asked for."""
+
+
+def number_of_pairs(text: str) -> int:
+    return sys.maxsize if text == "all" else int(text)
 
 
 def add_parser(commands: Any) -> None:
@@ -52,8 +58,10 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     arguments.add_json(group)
     add = group.add_argument
-    about = "how many pairs to list; default: 10 in the summary, 1,000 in the report, else 100"
-    add("--top", type=int, metavar="N", help=about)
+    about = (
+        "how many pairs to list, or all; default: 10 in the summary, 1,000 in the report, else 100"
+    )
+    add("--top", type=number_of_pairs, metavar="N", help=about)
     about = "list the pairs that are found at this false discovery rate"
     add("--fdr", type=float, metavar="RATE", help=about)
     about = "hubs: find more pairs where the changes gather on some variables"
@@ -76,6 +84,9 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     )
     about = "write a test for each variable: do its pairs differ as a whole?"
     add("--dense-rows", metavar="FILE", help=about)
+    add(
+        "--network", metavar="FILE", help="write the pairs that are found as GraphML, for Cytoscape"
+    )
     add("--report", metavar="FILE", help="write it all as one HTML file, to send to a colleague")
     add("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
     add(
@@ -87,7 +98,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
 
 def _check_output_options(args: argparse.Namespace) -> None:
     tables = [args.pairs, args.rows, args.dense_rows, args.modules]
-    outputs.check_outputs([*tables, args.plot, args.report])
+    outputs.check_outputs([*tables, args.plot, args.report, args.network])
     for path in tables:
         outputs.require_table_name(path)
     if args.top is not None:
@@ -145,6 +156,8 @@ def _write_files(
         outputs.write_table(result.rows(), args.rows)
     if args.dense_rows:
         outputs.write_table(result.rows("dense"), args.dense_rows)
+    if args.network:
+        outputs.write_network(result.to_networkx(args.fdr), args.network)
     if args.plot:
         outputs.write_plot(lambda: result.plot(args.plot_kind or "heatmap", groups=two), args.plot)
     if args.report:
@@ -159,7 +172,7 @@ def _print(
 ) -> None:
     from ustattest.results import opening, summaries
 
-    top, least = _SHOWN_PAIRS if args.top is None else args.top, args.min_difference
+    top, least = _SHOWN_PAIRS if args.top in (None, sys.maxsize) else args.top, args.min_difference
     is_apart = least or two or args.weights
     print(result._summary(0 if is_apart else top, args.fdr, _calibration(result, args)))
     if is_apart:
@@ -189,7 +202,9 @@ def _report(result: Comparison, args: argparse.Namespace) -> None:
     tables = _further(result, two, args)
     if args.json or args.pairs or args.fdr:
         asked = {"min_difference": args.min_difference, "groups": two, "weights": args.weights}
-        tables["pairs"] = result.pairs(args.top, args.fdr, **asked)
+        # JSON has the number of all pairs, so only a file needs to be told that it is cut.
+        top = DEFAULT_TOP if args.top is None and not (args.fdr or args.pairs) else args.top
+        tables["pairs"] = result.pairs(top, args.fdr, **asked)
     # Files come first: a reader of standard output may close it early.
     _write_files(result, two, tables, args)
     if not args.json:

@@ -47,6 +47,13 @@ def write_table(frame: pd.DataFrame, path: str, index: bool = False) -> None:
         write_csv(frame, draft, sep=separator, index=index)
 
 
+def write_network(graph: Any, path: str) -> None:
+    import networkx as nx
+
+    with whole_file(path) as draft:
+        nx.write_graphml_xml(graph, draft)
+
+
 def require_picture_name(path: str | None) -> None:
     if path:
         require_choice("ending of --plot", Path(path).suffix.lower(), (".png", ".pdf", ".svg"))

@@ -2,19 +2,28 @@
 
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ustattest._types import Ints
+from ustattest._types import Floats, Ints
 from ustattest.data.study.sets import resolve_sets
+from ustattest.engine.runner import run_inline
+from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.analysis import Dropped, matrix_names, require_valid, testable
-from ustattest.inference.dense.parts import LEAST_TEST_COST
+from ustattest.inference.dense.parts import LEAST_TEST_COST, block_means, rank_blocks
 from ustattest.inference.dense.scoring import scoring_note
 from ustattest.inference.designs import Design
+from ustattest.inference.findings.overall import (
+    Corrections,
+    for_averaging,
+    overall,
+    variance_corrections,
+)
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs, PairsBetween
 from ustattest.notes import Notes
@@ -44,6 +53,24 @@ def _blocks(
 
 
 @dataclass(frozen=True)
+class _Describer:
+    """A block's `block_means`, its overall p-values, and each group's strength."""
+
+    design: Design
+    averaging: Design
+    corrections: Corrections
+
+    def __call__(self, pairs: Pairs) -> list[float]:
+        wholes = [1.0, 1.0] + [math.nan] * len(self.design.samples.groups)
+        with suppress(InputError):  # The answers may say too little to average them.
+            mean, strength = overall(
+                Problem(self.averaging, pairs), 0.05, run_inline, self.corrections
+            ).values()
+            wholes = [*np.nan_to_num([mean.pvalue, strength.pvalue], nan=1), *strength.estimates]
+        return [*block_means(self.design, pairs), *wholes]
+
+
+@dataclass(frozen=True)
 class Sets:
     problem: Problem
     """Of all the variables that the sets hold."""
@@ -68,3 +95,17 @@ class Sets:
         notes.lines += [each for each in scoring_note(design) if each not in notes.lines]
         dropped = {names[at]: why for at, why in sorted(screening.reasons.items())}
         return cls(Problem(design, Pairs(used)), members, between, blocks, dropped)
+
+    def tested(
+        self, count: int, seed: int, run: Run
+    ) -> tuple[Ints, dict[str, Floats], Floats, Floats]:
+        """The blocks' positions, strongest first, their tests, the groups' means, and the rest."""
+        design, groups = self.problem.design, self.problem.n_groups
+        describe = _Describer(
+            design, for_averaging(design), variance_corrections(self.problem, run)
+        )
+        order, tests, found = rank_blocks(
+            self.problem, [*self.blocks.values()], describe, count, seed, run
+        )
+        tests = {"statistic": tests["statistic"], "mean_difference": found[0]} | tests
+        return order, tests, found[1 : 1 + groups], found[1 + groups :]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 from collections.abc import Hashable, Sequence
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ustattest._types import Ints
 from ustattest.checks.cells import outliers
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
@@ -32,6 +34,7 @@ from ustattest.notes import Notes
 from ustattest.options import Seed, draw_seed, require_count, require_flag, require_level
 from ustattest.resources.limits import only_if_short
 from ustattest.results import findings, releases, storage, tables
+from ustattest.results.accessors import Accessors
 from ustattest.results.calibration import Calibration
 from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
@@ -44,7 +47,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Accessors):
     """Whether the groups' matrices differ, and where.
 
     It keeps a copy of the data and the strongest pairs, and never a d × d array. A question that
@@ -248,17 +251,19 @@ class Comparison:
             found.notes = (*self.notes, releases.warning_of(self._corrections, self._call))
         return found
 
-    def _view(self, groups: Any = None) -> View:
+    def _view(self, groups: Any = None, variables: Any = None) -> View:
         from ustattest.results.plot_data import View
 
-        return View(
-            self._facts(), self._holding(None), self._run, lambda: self._find_modules(groups)
-        )
+        analysis, modules = self._holding(None), lambda: self._find_modules(groups)
+        chosen = None if variables is None else tables.tested_variables(analysis, variables)
+        return View(self._facts(), analysis, self._run, modules, variables=chosen)
 
-    def _plot_data(self, kind: str, top: int | None, pair: Any, groups: Any = None) -> Any:
+    def _plot_data(
+        self, kind: str, top: int | None, pair: Any, groups: Any = None, variables: Any = None
+    ) -> Any:
         from ustattest.results.plot_data import plot_data
 
-        return plot_data(self._view(groups), kind, top, pair)
+        return plot_data(self._view(groups, variables), kind, top, pair)
 
     def _find_modules(
         self, groups: Any, alpha: float | None = None, count: int = SHUFFLES, rng: Any = None
@@ -293,6 +298,25 @@ class Comparison:
     def _level(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else require_level("alpha", alpha)
 
+    def _selection(self, top: Any, fdr: float | None) -> tuple[int | None, float | None]:
+        if top is None and fdr is None:
+            return DEFAULT_TOP, None
+        top = self.n_pairs if isinstance(top, str | float) and top in ("all", math.inf) else top
+        return (
+            None if top is None else require_count("top", top, 0),
+            None if fdr is None else require_level("fdr", fdr),
+        )
+
+    def _noting_cut(self, frame: pd.DataFrame, top: Any, fdr: float | None) -> pd.DataFrame:
+        """Through the log, as a warning would stop a program that makes errors of warnings."""
+        if top is None and fdr is None and self.n_pairs > DEFAULT_TOP:
+            frame.attrs["cut"] = (
+                f"These are the {DEFAULT_TOP} strongest of {self.n_pairs:,} pairs. For the others, "
+                "use top='all' (--top all)."
+            )
+            logging.getLogger("ustattest").warning(frame.attrs["cut"])
+        return frame
+
     def _asked(self, top: int | None, groups: Any, min_difference: Any) -> Analysis:
         """The analysis that a table of pairs comes from."""
         if not isinstance(min_difference, Real) or not 0 <= float(min_difference) < math.inf:
@@ -305,8 +329,14 @@ class Comparison:
         analysis = findings.of_two(self._current, two, self._run, True)
         return findings.beyond(analysis, least, self._run) if least else analysis
 
-    def _summary(self, top: int, fdr: float | None, check: Calibration | None = None) -> Summary:
-        """With `fdr`, the table marks those that were found."""
+    def _summary(
+        self,
+        top: int,
+        fdr: float | None,
+        check: Calibration | None = None,
+        alpha: float | None = None,
+    ) -> Summary:
+        """With `fdr`, the table marks those that were found, and with `alpha` it has intervals."""
         from ustattest.results.opening import opening
         from ustattest.results.summaries import summarize_comparison
 
@@ -314,6 +344,9 @@ class Comparison:
         analysis = self._holding(top)
         table = analysis.ranking(self._run).top(top)
         pairs = self.pairs(top) if fdr else tables.pairs_frame(analysis, table)
+        if alpha is not None:
+            pairs = pairs.assign(**tables.interval_columns(analysis, table, self._level(alpha)))
+            pairs.attrs["alpha"] = alpha
         sentences = opening(facts, self._analysis, fdr or self.alpha, self.bound)
         if check:
             sentences.insert(0 if check.too_high else len(sentences), check._sentence())
@@ -326,24 +359,26 @@ class Comparison:
         frame = pd.DataFrame(tests.values(), pd.Index(list(tests), name="alternative"))
         return frame.assign(reject=frame.pvalue <= self.alpha)
 
-    def summary(self, top: int = 10) -> Summary:
+    def summary(self, top: int = 10, *, alpha: float | None = None) -> Summary:
         """Put the finding in words, with the strongest pairs and the notes.
 
         Parameters
         ----------
         top : int, default 10
             How many pairs to list.
+        alpha : float, optional
+            Adds their simultaneous intervals, with the confidence 1 − alpha.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or use its `as_html` and `as_latex`.
         """
-        return self._summary(top, None)
+        return self._summary(top, None, alpha=alpha)
 
     def pairs(
         self,
-        top: int | None = None,
+        top: Any = None,
         fdr: float | None = None,
         *,
         min_difference: float = 0.0,
@@ -354,8 +389,9 @@ class Comparison:
 
         Parameters
         ----------
-        top : int, optional
-            How many of the strongest pairs to list. Without `fdr`, 100 by default.
+        top : int or "all", optional
+            How many of the strongest pairs to list. Without `fdr` it is 100 by default, and if that
+            leaves some out, a line on standard error and the table's ``attrs["cut"]`` say so.
         fdr : float, optional
             List only the pairs that are found at this false discovery rate.
         min_difference : float, default 0
@@ -381,17 +417,19 @@ class Comparison:
             difference to expect in new data. For two groups, `change` says whether the second one
             has "gained", "lost" or "reversed" the correlation, or has it "stronger" or "weaker".
         """
-        top, fdr = _selection(top, fdr)
+        count, fdr = self._selection(top, fdr)
+        analysis = self._asked(None if weights else count, groups, min_difference)
         if weights is None:
-            analysis = self._asked(top, groups, min_difference)
-            found = analysis.ranking(self._run).with_qvalues(top, fdr)
-            return tables.findings_frame(analysis, *found)
-        require_choice("weights", weights, ("hubs",))
-        analysis = self._asked(None, groups, min_difference)
-        table, qvalues, own = weighted_by_hubs(
-            analysis.problem, analysis.search, top, fdr, self._run
-        )
-        return tables.findings_frame(analysis, table, qvalues).assign(weight=own)
+            frame = tables.findings_frame(
+                analysis, *analysis.ranking(self._run).with_qvalues(count, fdr)
+            )
+        else:
+            require_choice("weights", weights, ("hubs",))
+            table, qvalues, own = weighted_by_hubs(
+                analysis.problem, analysis.search, count, fdr, self._run
+            )
+            frame = tables.findings_frame(analysis, table, qvalues).assign(weight=own)
+        return self._noting_cut(frame, top, fdr)
 
     summary_frame = pairs
 
@@ -441,8 +479,12 @@ class Comparison:
             square with the noise taken out, in which negative correlations count as much as
             positive ones. `lower` and `upper` are the interval of the `difference`.
         """
+        return self._overall(groups, self._level(alpha))
+
+    def _overall(self, groups: Any, alpha: float, sample: Ints | None = None) -> pd.DataFrame:
+        """Over the pairs among a `sample` of the variables, if one is given."""
         found = findings.overall_frame(
-            self._analysis, self._cells(groups), self._level(alpha), self._run
+            self._analysis, self._cells(groups), alpha, self._run, sample
         )
         # These t-tests rely on large samples, also where the test itself did not.
         for doubt in outliers(self._analysis.design, self._analysis.problem.variables):
@@ -557,8 +599,9 @@ class Comparison:
         alpha: float = 0.05,
         *,
         simultaneous: bool = False,
-        top: int | None = None,
+        top: Any = None,
         fdr: float | None = None,
+        groups: Any = None,
     ) -> pd.DataFrame:
         """Give confidence intervals for the differences of the pairs.
 
@@ -574,25 +617,28 @@ class Comparison:
             One minus the confidence.
         simultaneous : bool, default False
             Whether all intervals must hold together.
-        top : int, optional
-            How many of the strongest pairs to list. Without `fdr`, 100 by default.
+        top : int or "all", optional
+            How many of the strongest pairs to list. Without `fdr` it is 100 by default, and if that
+            leaves some out, a line on standard error and the table's ``attrs["cut"]`` say so.
         fdr : float, optional
             List only the pairs that are found at this false discovery rate.
+        groups : tuple, optional
+            Two groups, to contrast those alone.
 
         Returns
         -------
         pandas.DataFrame
             Each pair's `difference`, with the ends `lower` and `upper`.
         """
-        alpha, (top, fdr) = require_level("alpha", alpha), _selection(top, fdr)
-        analysis = self._holding(top)
+        alpha, (count, fdr) = require_level("alpha", alpha), self._selection(top, fdr)
+        analysis = self._asked(count, groups, 0)
         if require_flag("simultaneous", simultaneous):
             critical_value = analysis.null.critical_value(alpha)
         else:
             critical_value = float(analysis.search.distribution.statistic(alpha))
         ranking = analysis.ranking(self._run)
-        table = ranking.top(top or 0) if fdr is None else ranking.with_qvalues(top, fdr)[0]
-        return tables.intervals_frame(analysis, table, critical_value)
+        table = ranking.top(count or 0) if fdr is None else ranking.with_qvalues(count, fdr)[0]
+        return self._noting_cut(tables.intervals_frame(analysis, table, critical_value), top, fdr)
 
     def calibrate(self, n_splits: int = SPLITS, *, rng: Any = None) -> Calibration:
         """Measure the false alarms of exactly this call, on exactly these data.
@@ -658,6 +704,9 @@ class Comparison:
         top: int | None = None,
         pair: Any = None,
         groups: Any = None,
+        variables: Any = None,
+        figsize: Any = None,
+        colors: Any = None,
     ) -> Any:
         """Draw the result with matplotlib.
 
@@ -679,6 +728,8 @@ class Comparison:
             The correlations of the `top` (4) pairs, or of one `pair`, against the predictor or the
             groups, with 95% intervals.
 
+        Text follows matplotlib's font settings, and only the labels that fit are drawn.
+
         Parameters
         ----------
         kind : str, default "heatmap"
@@ -691,6 +742,13 @@ class Comparison:
             The two variables of a scatter plot.
         groups : tuple, optional
             The two groups to contrast, if there are more. With a formula, its term by default.
+        variables : list, optional
+            The names or positions of the variables to show, in that order.
+        figsize : float or tuple, optional
+            The width of a new figure, or its width and height, in inches. 89 mm are 3.5.
+        colors : list or str, optional
+            One colour for each group or direction, or the name of a colormap. In a heat map they
+            are for the difference.
 
         Returns
         -------
@@ -699,7 +757,7 @@ class Comparison:
         """
         from ustattest.results.plots import draw
 
-        return draw(self._plot_data(kind, top, pair, groups), ax)
+        return draw(self._plot_data(kind, top, pair, groups, variables), ax, figsize, colors)
 
     def report(
         self,
@@ -733,12 +791,3 @@ class Comparison:
         write_report(
             self, require_count("top", top, 0), rate, path, require_flag("calibrate", calibrate)
         )
-
-
-def _selection(top: int | None, fdr: float | None) -> tuple[int | None, float | None]:
-    if top is None and fdr is None:
-        return DEFAULT_TOP, None
-    return (
-        None if top is None else require_count("top", top, 0),
-        None if fdr is None else require_level("fdr", fdr),
-    )

@@ -75,9 +75,12 @@ def beyond(analysis: Analysis, least: float, run: Run) -> Analysis:
 
 
 def overall_frame(
-    analysis: Analysis, two: tuple[int, ...] | None, alpha: float, run: Run
+    analysis: Analysis, two: tuple[int, ...] | None, alpha: float, run: Run, sample: Any
 ) -> pd.DataFrame:
-    found = overall(problem := plain_problem(analysis, two), alpha, run)
+    problem = plain_problem(analysis, two)
+    if sample is not None:
+        problem = replace(problem, pairs=problem.pairs.among(sample) or problem.pairs)
+    found = overall(problem, alpha, run)
     frame = pd.DataFrame(found.values(), pd.Index(list(found), name="measure"))
     columns = problem.hypothesis.columns(np.array([*frame.pop("estimates")]).T)
     return pd.DataFrame(columns | dict(frame.items()))

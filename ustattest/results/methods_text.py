@@ -12,7 +12,6 @@ import numpy as np
 from ustattest.columns import is_sparse
 from ustattest.errors import counted
 from ustattest.inference.designs import Design
-from ustattest.inference.findings.modules import SHUFFLES
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.sampled import SampledKernel
 from ustattest.results.phrases import listed, which_pairs
@@ -40,7 +39,7 @@ _WORKS = {
 _FURTHER = {
     "overall": "The mean and the root mean square over all pairs were compared by t-tests.",
     "modules": "Modules were found by a search for the variables whose correlations changed most "
-    f"together, and their p-values came from the same search on {SHUFFLES} shuffles.",
+    "together, and their p-values came from the same search on {} shuffles.",
 }
 _ROWS_OR_PAIRS_LEFT_OUT = re.compile(r"(Left out|Dropped) [\d,]+ (row|pair|subject|cluster)")
 _NULLS = {
@@ -123,9 +122,14 @@ def _compared(result: SimpleNamespace, measure: str, over: str) -> str:
 
 
 def methods(
-    result: SimpleNamespace, design: Design, measure: str, fdr: float, further: Collection[str]
+    result: SimpleNamespace,
+    design: Design,
+    measure: str,
+    fdr: float,
+    further: Collection[str],
+    shuffles: int,
 ) -> tuple[str, list[str]]:
-    """`further` names the other questions that were answered."""
+    """`further` names the other questions that were answered, and `shuffles` are the modules'."""
     pairs = counted(result.n_pairs, "pair") + which_pairs(result)
     among = "" if result.between else f" among {result.n_variables:,} variables"
     sentences = [_compared(result, measure, f"over {pairs}{among}")]
@@ -145,7 +149,9 @@ def methods(
         "Hochberg, 1995), and their differences were shrunken by empirical Bayes (Stephens, 2017). "
         "A bound on all differences is the farthest end of any pair's 90% interval."
     )
-    return _with_works(sentences + [text for name, text in _FURTHER.items() if name in further])
+    return _with_works(
+        sentences + [text.format(shuffles) for name, text in _FURTHER.items() if name in further]
+    )
 
 
 def methods_of_sets(result: SimpleNamespace, measure: str) -> tuple[str, list[str]]:

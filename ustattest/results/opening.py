@@ -53,11 +53,12 @@ def _to_expect(hypothesis: Hypothesis, row: Any, alpha: float | None = None) -> 
     )
 
 
-def _of_size(result: SimpleNamespace, bound: Callable[[], float]) -> list[str]:
+def _of_size(result: SimpleNamespace, bound: Callable[[], float], useless: float) -> list[str]:
     with suppress(KernelError):
-        size = bound()
-        if 0 < size < math.inf:
-            step = 10.0 ** (math.floor(math.log10(size)) - 1 - (1 <= size < 2))
+        if not (size := bound()) < useless:
+            return []
+        if size > 0:
+            step = 10.0 ** (math.floor(math.log10(size)) - 1)
             size = math.ceil(size / step) * step
         pair = "tested " * bool(result.between) + "pair"
         pair += "" if result.row is None else f" of {result.row}"
@@ -84,7 +85,9 @@ def opening(
     if len(pairs):
         sentences += _of_pairs(analysis, pairs, is_all, fdr)
     if result.hypothesis.compares_groups:
-        sentences += _of_size(result, bound)
+        # A correlation that may change by 1 may do anything that matters.
+        useless = 1 if analysis.problem.variance.kernel.correlation else math.inf
+        sentences += _of_size(result, bound, useless)
     if analysis.names == (*range(len(analysis.names)),):
         sentences.append("The variables have no names, so they are numbered from 0.")
     return sentences

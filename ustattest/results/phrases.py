@@ -96,3 +96,9 @@ def in_groups(groups: Sequence[Hashable], estimates: Floats) -> str:
             for name, x in zip(groups, estimates, strict=True)
         ]
     )
+
+
+def in_strength(direction: str) -> str:
+    """One of a hypothesis's `directions`, said of the correlations' strength."""
+    found, count = re.subn("^highe(r|st) ", r"stronge\1 ", direction)
+    return found if count else f"in strength {direction}"

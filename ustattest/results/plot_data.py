@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
 from ustattest.data.sources.names import find_variable
-from ustattest.engine.matrices import fill_matrices
+from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
@@ -20,17 +20,19 @@ from ustattest.inference.findings.modules import Module
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.search import strongest_pairs
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.options import require_count
-from ustattest.results.tables import in_data_units
+from ustattest.results.tables import in_data_units, matrices_of
 
-_LABEL_LENGTH = 24
+_LABEL_LENGTH = 32
 _QQ_POINTS = 400
 
 
 def short_label(name: Hashable, length: int = _LABEL_LENGTH) -> str:
     text = " ".join(str(name).split())
-    return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
+    short = f"{text[: length // 2]}…{text[1 - length // 2 :]}".replace("……", "…")
+    return text if len(text) <= length else short
 
 
 @dataclass(frozen=True)
@@ -45,9 +47,30 @@ class View:
     """Also gives what they are about."""
     fdr: float | None = None
     """By default `alpha`."""
+    variables: Ints | None = None
+    """Those that the user has chosen, in that order."""
 
     def ranking(self) -> Ranking:
         return self.analysis.ranking(self.run)
+
+    def strongest(self, count: int | None) -> PairTable:
+        """Among the chosen variables, if there are any. None is for all of their pairs."""
+        if self.variables is None:
+            return self.ranking().top(count or self.facts.n_pairs)
+        problem, floors = self.analysis.problem, self.analysis.search.floors
+        pairs = (
+            problem.pairs.among(self.variables) if problem.design.estimator.is_pairwise else None
+        )
+        if pairs is None:
+            raise InputError("No pair among these variables was tested. Choose others, or more.")
+        return strongest_pairs(
+            replace(problem, pairs=pairs), floors, count or pairs.count, self.run
+        )
+
+    def are_found(self, table: PairTable, fdr: float) -> Bools:
+        """For some of the `strongest` pairs: whether the whole test finds them."""
+        found = self.ranking().with_qvalues(len(table) if self.variables is None else None, fdr)[0]
+        return table.statistic >= found.statistic.min(initial=np.inf) * (1 - 1e-9)
 
 
 @dataclass(frozen=True)
@@ -133,20 +156,15 @@ class Trend:
 
 
 def _matrices(view: View, chosen: Ints) -> list[Floats]:
-    analysis = view.analysis
-    whole = not analysis.design.estimator.is_pairwise
-    variables = analysis.problem.variables if whole else chosen
-    matrices = np.empty((analysis.problem.n_groups, len(variables), len(variables)))
-    problem = Problem(analysis.design, Pairs(variables))
-    fill_matrices(problem, [{"estimate": each} for each in matrices], view.run)
-    matrices = matrices[:, chosen][..., chosen] if whole else matrices
-    return list(in_data_units(analysis, chosen[:, None], chosen, matrices))
+    return matrices_of(view.analysis, chosen, view.run)
 
 
 def _most_changed(view: View, count: int, side: int | None = None) -> Ints:
     """Of all variables, or of one side of a rectangle."""
     pairs, own = view.analysis.problem.pairs, slice(None) if side is None else slice(side, side + 1)
     variables = np.sort(pairs.sides[side] if pairs.sides and side is not None else pairs.variables)
+    if view.variables is not None:
+        return view.variables[np.isin(view.variables, variables)]
     if len(variables) <= count:
         return variables
     # The strongest k pairs involve at least √(2k) variables.
@@ -191,7 +209,7 @@ def _heatmap(
         matrices=matrices,
         limit=1.0 if view.analysis.problem.variance.kernel.correlation else largest,
         measure=view.facts.kernel,
-        legend=f"orange: {short_label(hypothesis.directions[0], 48)}"
+        legend=f"above 0: {short_label(hypothesis.directions[0], 90)}"
         if is_signed
         else "difference",
         is_signed=is_signed,
@@ -202,10 +220,12 @@ def _heatmap(
 def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
     count, pairs = 30 if top is None else require_count("top", top, 2), view.analysis.problem.pairs
     sides = [_most_changed(view, count, side) for side in ((0, 1) if pairs.sides else (None,))]
+    if not all(map(len, sides)):
+        raise InputError("These variables are all of one list. Choose some of each.")
     every, hypothesis = np.array([*dict.fromkeys(np.concatenate(sides))]), view.facts.hypothesis
     rows, columns = (np.array([every.tolist().index(x) for x in sides[at]]) for at in (0, -1))
     whole = np.array(_matrices(view, every))
-    if len(every) < len(pairs.variables):
+    if len(every) < len(pairs.variables) and view.variables is None:
         rows = rows[_clustered(whole[:, rows][..., columns], hypothesis)]
         columns = (
             columns[_clustered(whole[:, columns][..., rows], hypothesis)] if pairs.sides else rows
@@ -218,8 +238,15 @@ def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
 
 def modules(view: View, top: int | None, pair: Any) -> Heatmap:
     room, (hypothesis, found) = 60 if top is None else require_count("top", top, 2), view.modules()
+    if view.variables is not None:
+        parts = ((each, np.isin(each.variables, view.variables)) for each in found)
+        found = [
+            replace(x, variables=x.variables[at], signs=x.signs[at])
+            for x, at in parts
+            if at.sum() > 1
+        ]
     if not found:
-        raise InputError("The groups' correlations are the same, so there is no module to draw.")
+        raise InputError("There is no module among these variables. Draw the heat map instead.")
     found, counts = (
         found[: room // 2],
         np.array([len(each.variables) for each in found[: room // 2]]),
@@ -241,15 +268,15 @@ def network(view: View, top: int | None, pair: Any) -> Network:
     from ustattest.results.layout import by_component
 
     count = 40 if top is None else require_count("top", top)
-    table, qvalues = view.ranking().with_qvalues(count, None)
+    table = view.strongest(count)
     nodes, ends = np.unique(np.concatenate([table.first, table.second]), return_inverse=True)
     first, second = np.split(ends, 2)
     labels = [short_label(view.analysis.names[node]) for node in nodes]
-    label_width = 0.25 + 0.09 * max(map(len, labels))
+    label_width = 0.25 + 0.09 * min(max(map(len, labels)), 24)
     edges = list(zip(first.tolist(), second.tolist(), strict=True))
     points, above = by_component(edges, label_width)
     fdr, sides = view.fdr or view.facts.alpha, view.analysis.problem.pairs.sides
-    found = qvalues <= fdr
+    found = view.are_found(table, fdr)
     degree = np.bincount(ends[np.tile(found, 2)], minlength=len(nodes))
     return Network(
         labels=labels,
@@ -266,15 +293,19 @@ def network(view: View, top: int | None, pair: Any) -> Network:
         side=view.facts.hypothesis.sides(table.estimates),
         strength=table.statistic / (table.statistic[0] or 1),
         found=found,
-        legend=[short_label(each, 48) for each in view.facts.hypothesis.directions],
+        legend=[short_label(each, 90) for each in view.facts.hypothesis.directions],
         title=f"Top {len(table)} pairs; {found.sum()} found at FDR {fdr:g} (solid)",
     )
 
 
 def qq(view: View, top: int | None, pair: Any) -> QQ:
     analysis, head = view.analysis, view.analysis.head.statistic[:_QQ_POINTS]
-    ranks = np.arange(1, len(head) + 1)
-    if len(head) < view.facts.n_pairs:
+    head = head if view.variables is None else view.strongest(None).statistic
+    ranks, count = (
+        np.arange(1, len(head) + 1),
+        view.facts.n_pairs if view.variables is None else len(head),
+    )
+    if len(head) < count:
         # The bulk comes from a histogram, at ranks that thin out evenly on the plot.
         bulk = np.unique(
             np.geomspace(len(head) + 1, view.facts.n_pairs, _QQ_POINTS).astype(np.int64)
@@ -282,9 +313,9 @@ def qq(view: View, top: int | None, pair: Any) -> QQ:
         from_top = np.searchsorted(analysis.tallies(view.run)[1][::-1].cumsum(), bulk)
         head = np.concatenate([head, bin_edges()[-2::-1][from_top]])
         ranks = np.concatenate([ranks, bulk])
-    expected = analysis.search.distribution.statistic((ranks - 0.5) / view.facts.n_pairs)
+    expected = analysis.search.distribution.statistic((ranks - 0.5) / count)
     critical_value = view.facts.tests["sparse"].critical_value
-    return QQ(expected, head, critical_value, f"Statistics of {view.facts.n_pairs:,} pairs")
+    return QQ(expected, head, critical_value, f"Statistics of {count:,} pairs")
 
 
 def _counted(drawn: Scatter) -> Scatter:
@@ -316,8 +347,11 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     analysis = view.analysis
     if not analysis.design.estimator.is_pairwise:
         raise InputError("The rows of a matrix kernel are not variables, so they have no scatter.")
-    pair = view.facts.pair if pair is None else pair
-    chosen = _find_pair(view, pair)
+    if pair is None:
+        best = view.strongest(1)
+        chosen = np.concatenate(analysis.problem.pairs.oriented(best.first, best.second))
+    else:
+        chosen = _find_pair(view, pair)
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
     x, y, labels = analysis.design.points(chosen)
     drawn = Scatter(
@@ -337,7 +371,7 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
 def trend(view: View, top: int | None, pair: Any) -> Trend:
     analysis, groups, term = view.analysis, view.facts.groups, view.analysis.samples.term
     if pair is None:
-        table = view.ranking().top(4 if top is None else require_count("top", top))
+        table = view.strongest(4 if top is None else require_count("top", top))
     else:
         problem = Problem(analysis.design, Pairs(_find_pair(view, pair)), tile_size=2)
         table = problem.tile(0, 0, analysis.search.floors).table(np.array([1]))

@@ -1,240 +1,284 @@
-"""Draws a comparison with matplotlib."""
+"""Draws a result with matplotlib. All text takes its font and its size from `rcParams`."""
 
+from dataclasses import replace
 from functools import singledispatch
-from itertools import cycle, pairwise
+from itertools import pairwise
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
-from ustattest.errors import InputError
-from ustattest.results.fonts import with_fallback_fonts
-from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter, Trend
+from ustattest.results.canvas import Canvas, font_size
+from ustattest.results.fonts import fonts_for
+from ustattest.results.labels import LINE, Names, Scattered, literal
+from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter, Trend, short_label
 from ustattest.results.set_plot_data import SetGrid, SetRanking
 
-# Readers with any common colour blindness can tell these apart. The first two are the ends of the
-# heat map of differences, so that orange is the first group in every plot.
-_COLOURS = ("#D55E00", "#5E3C99", "#009E73", "#56B4E9", "#CC79A7", "#E69F00", "#000000")
-_PLAIN = "#0072B2"
 _MOST_WRITTEN_COUNTS = 150
 _MARKERS = "o^sDvPX"
-_MOST_TICK_LABELS = 80
-_MOST_PANELS_IN_A_ROW = 7
-OFFSCREEN = object()
-"""As `ax`, draws on a figure that pyplot does not know, and so never shows or keeps."""
+_LETTER = 0.62
+"""The width of the usual letter, in font sizes."""
+_NODE_LABEL = 24
 
 
-def _literal(text: str) -> str:
-    """Dollar signs in a name would start mathematical text."""
-    return text.replace("$", r"\$")
-
-
-def _given_or_new(ax: Any, size: tuple[float, float], panels: int = 1) -> Any:
-    if ax is not None and ax is not OFFSCREEN:
-        return ax
-    new_figure: Any = plt.figure if ax is None else Figure
-    columns = min(panels, _MOST_PANELS_IN_A_ROW)
-    rows = -(-panels // columns)
-    figure = new_figure(
-        figsize=(size[0] * columns / panels + 1 * (rows > 1), size[1] * rows), layout="constrained"
-    )
-    axes = [figure.add_subplot(rows, columns, at + 1) for at in range(panels)]
-    return axes[0] if panels == 1 else axes
-
-
-def _one_axes(ax: Any, size: tuple[float, float]) -> Axes:
-    ax = _given_or_new(ax, size)
-    if not isinstance(ax, Axes):
-        raise InputError(f"ax must be one matplotlib Axes for this plot, not {type(ax).__name__}.")
-    return ax
-
-
-def draw(data: Any, ax: Any) -> Any:
+def draw(data: Any, ax: Any = None, figsize: Any = None, colors: Any = None) -> Any:
     """One of the kinds of `plot_data`."""
-    with_fallback_fonts(np.ravel(axes := _draw(data, ax))[0].figure)
+    canvas = Canvas(ax, figsize, colors)
+    lists = {
+        k: v for k, v in vars(data).items() if isinstance(v, list) and v and isinstance(v[0], str)
+    }
+    texts = {name: each for name, each in vars(data).items() if isinstance(each, str)}
+    families, codes = fonts_for("".join([*texts.values(), *map("".join, lists.values())]))
+    known: Any = {name: [x.translate(codes) for x in each] for name, each in lists.items()}
+    known |= {name: each.translate(codes) for name, each in texts.items()}
+    with plt.rc_context({"font.family": families}):
+        axes = _draw(replace(data, **known), canvas)
+        canvas.finish()
     return axes
 
 
 @singledispatch
-def _draw(data: Any, ax: Any) -> Any:
+def _draw(data: Any, canvas: Canvas) -> Any:
     raise NotImplementedError(type(data))
 
 
-@_draw.register
-def _heatmap(data: Heatmap, ax: Any) -> Any:
-    panels, width = len(data.matrices), len(data.labels)
-    side = float(np.clip(0.135 * min(width, 30) + 0.07 * max(width - 30, 0), 3.2, 9))
-    names = 0.055 * max(map(len, data.labels)) * (width <= _MOST_TICK_LABELS)
-    axes = np.ravel(_given_or_new(ax, (side * panels + 0.5 + names, side + 1.7 + names), panels))
-    if len(axes) != panels:
-        raise InputError(
-            f"This heat map needs {panels} axes: one a group, and one for the difference."
-        )
+def _room_for(names: list[str]) -> float:
+    return _LETTER * font_size() * (max(map(len, names)) + 2)
 
-    labels = [_literal(label) for label in data.labels] if width <= _MOST_TICK_LABELS else []
-    gap = float(np.abs(np.nan_to_num(data.matrices[-1], posinf=0, neginf=0)).max()) or 1.0
-    scales = [("RdBu_r", -data.limit, data.limit)] * (panels - 1)
-    scales.append(("PuOr_r", -gap, gap) if data.is_signed else ("Oranges", 0, gap))
-    images = []
-    for each, title, matrix, scale in zip(axes, data.titles, data.matrices, scales, strict=True):
-        colours = plt.get_cmap(scale[0]).with_extremes(bad="0.6")
-        images.append(
-            each.imshow(matrix, colours, vmin=scale[1], vmax=scale[2], interpolation="none")
+
+def _side(count: int) -> float:
+    """In inches, enough for so many names, within reason."""
+    return float(np.clip(1.04 * LINE * count, 20, 62) * font_size())
+
+
+def _colour_bar(canvas: Canvas, image: Any, label: str, **where: Any) -> None:
+    bar = canvas.figure.colorbar(image, orientation="horizontal", **where)
+    low, high = image.get_clim()
+    end = float(f"{0.8 * high:.1g}") if high != 1 else 1
+    ticks = [-end] * bool(low < 0) + [0, end]
+    bar.set_ticks(ticks, labels=[f"{each:g}".replace("-", "\N{MINUS SIGN}") for each in ticks])
+    canvas.caption(bar.ax, x=label)
+
+
+@_draw.register
+def _heatmap(data: Heatmap, canvas: Canvas) -> Any:
+    count, names, is_square = (
+        len(data.matrices),
+        _room_for(data.columns),
+        data.labels == data.columns,
+    )
+    panel = _side(len(data.columns)), _side(len(data.labels))
+    # In a small figure, the names of a square's rows also stand for its columns.
+    is_small = canvas.figsize is not None and np.ravel(canvas.figsize)[0] < count * panel[0]
+    has_columns, columns = not (is_square and is_small), count
+    each_row = 4 * font_size() + min(names, (9 if is_small else 99) * font_size()) * has_columns
+    margins = _room_for(data.labels) + 0.1 * count, 6 * font_size(), each_row
+    bars: list[dict[str, Any]]
+    if canvas.is_own:
+        rows, columns = canvas.grid(count, panel, margins)
+        height = canvas.figure.get_figheight() / font_size()
+        grid = canvas.figure.add_gridspec(
+            rows + 1, 2 * columns, height_ratios=[0.6 * height / rows] * rows + [1]
         )
-        each.set_title(_literal(title))
+        axes = np.array(
+            [
+                canvas.figure.add_subplot(
+                    grid[at // columns, 2 * (at % columns) : 2 * (at % columns) + 2]
+                )
+                for at in range(count)
+            ]
+        )
+        cut = max(2 * columns - 2, 1)
+        bars = [
+            {"cax": canvas.figure.add_subplot(grid[-1, x])}
+            for x in (slice(min(cut, 2)), slice(cut, None))
+        ]
+    else:
+        axes = canvas.panels(count, panel, margins, "one a group, and one for the difference")
+        bars = [
+            {"ax": list(x), "shrink": 0.85 / len(x), "pad": 0.02} for x in (axes[:-1], axes[-1:])
+        ]
+    gap = float(np.abs(np.nan_to_num(data.matrices[-1], posinf=0, neginf=0)).max()) or 1.0
+    scales = [(plt.get_cmap("RdBu_r"), -data.limit, data.limit)] * (count - 1)
+    scales.append((canvas.colormap(data.is_signed), -gap * data.is_signed, gap))
+    for at, (each, (colours, low, high)) in enumerate(zip(axes, scales, strict=True)):
+        style = {
+            "interpolation": "none",
+            "aspect": "equal" if is_square else "auto",
+        }
+        each.imshow(
+            data.matrices[at], colours.with_extremes(bad="0.6"), vmin=low, vmax=high, **style
+        )
         for start, end in pairwise(data.boxes):
             each.add_patch(Rectangle((start - 0.5,) * 2, end - start, end - start, fill=False))
-        columns = list(map(_literal, data.columns)) if labels else []
-        each.set_xticks(range(len(columns)), columns, rotation=90, fontsize=7)
-        each.set_yticks(
-            range(len(labels)), labels if each is axes[0] else [""] * len(labels), fontsize=7
-        )
+        each.set(xticks=[], yticks=[])
         each.tick_params(length=2)
-    bar, figure = {"location": "bottom", "aspect": 25, "pad": 0.02}, axes[0].figure
-    shrink = 0.8 / min(panels - 1, _MOST_PANELS_IN_A_ROW)
-    figure.colorbar(
-        images[0], ax=list(axes[:-1]), label=_literal(data.measure), shrink=shrink, **bar
-    )
-    figure.colorbar(images[-1], ax=axes[-1], label=_literal(data.legend), shrink=0.8, **bar)
+        canvas.caption(each, data.titles[at])
+        canvas.labels += [Names(each.yaxis, data.labels)] * (at % columns == 0)
+        # A panel above another has the columns of that one.
+        canvas.labels += [Names(each.xaxis, data.columns, share=0.25)] * (
+            has_columns and at + columns >= count
+        )
+    _colour_bar(canvas, axes[0].images[-1], data.measure, **bars[0])
+    _colour_bar(canvas, axes[-1].images[-1], data.legend, **bars[1])
     return axes
 
 
 @_draw.register
-def _network(data: Network, ax: Any) -> Axes:
+def _network(data: Network, canvas: Canvas) -> Any:
     width, height = np.ptp(data.x) + 2 * data.margin, np.ptp(data.y) + 1
-    inches = min(0.9, 12 / max(width, height))
-    axes = _one_axes(ax, (max(inches * width, 5), inches * height + 0.8 + 0.08 * len(data.legend)))
-    points = np.column_stack([data.x, data.y])
-    edges = zip(
-        points[data.first], points[data.second], data.side, data.strength, data.found, strict=True
-    )
-    for start, end, side, strength, found in edges:
+    inches = min(7 * font_size(), 14 / max(width, height))
+    margins = 0, (5 + 1.5 * len(data.legend)) * font_size()
+    axes = canvas.one((max(inches * width, 5), inches * height), margins)
+    # Lines and dots shrink with the figure, and text does not.
+    scale = min(axes.bbox.width / axes.figure.dpi / width / 0.7, 1.2)
+    points, colours = np.column_stack([data.x, data.y]), canvas.colours(max(len(data.legend), 2))
+    ends = points[data.first], points[data.second]
+    for start, end, side, strength, found in zip(
+        *ends, data.side, data.strength, data.found, strict=True
+    ):
         path = Path.circle(start, 0.14) if np.array_equal(start, end) else Path([start, end])
-        colour, style = _COLOURS[side % len(_COLOURS)], "-" if found else ":"
-        axes.add_patch(PathPatch(path, fill=False, color=colour, lw=0.6 + 2.4 * strength, ls=style))
-    areas = 30 * inches * np.clip(data.degree, 0.6, 12)
-    axes.scatter(
-        data.x,
-        data.y,
-        s=areas,
-        c=np.where(data.is_second, _PLAIN, np.where(data.hub, "black", "grey")),
-        zorder=3,
-    )
-    nodes = zip(data.labels, points, areas, data.above, data.hub, strict=True)
-    for label, point, area, above, hub in nodes:
+        style = {
+            "color": colours[side],
+            "lw": 0.5 + 2 * scale * strength,
+            "ls": "-" if found else ":",
+        }
+        axes.add_patch(PathPatch(path, fill=False, **style))
+    areas = 25 * scale * np.clip(data.degree, 0.6, 12)
+    fills = np.where(data.is_second, "#009E73", np.where(data.hub, "black", "grey"))
+    axes.scatter(data.x, data.y, s=areas, c=fills, zorder=3, linewidths=0)
+    texts = [
         axes.annotate(
-            _literal(label),
-            point,
-            (0, (np.sqrt(area) / 2 + 1.5) * (1 if above else -1)),
+            literal(short_label(data.labels[at], int(np.clip(30 * scale, 12, _NODE_LABEL)))),
+            points[at],
+            (0, (np.sqrt(areas[at]) / 2 + 1.5) * (1 if data.above[at] else -1)),
             textcoords="offset points",
             ha="center",
-            va="bottom" if above else "top",
-            fontsize=max(4, 9.5 * inches) + 2 * hub,
-            fontweight="bold" if hub else "normal",
-            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            va="bottom" if data.above[at] else "top",
+            fontweight="bold" if data.hub[at] else "normal",
+            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0},
         )
-    handles = [
-        Line2D([], [], color=colour, lw=2) for colour, _ in zip(cycle(_COLOURS), data.legend)
+        for at in np.argsort(-data.degree, kind="stable")
     ]
-    below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3, "frameon": False}
-    axes.legend(handles, map(_literal, data.legend), **below)
+    handles = [Line2D([], [], color=colour, lw=2) for colour in colours[: len(data.legend)]]
+    handles += [
+        Line2D([], [], color=x, marker="o", ls="") for x in ("grey", "#009E73")[: len(data.lists)]
+    ]
     axes.set_xlim(data.x.min() - data.margin, data.x.max() + data.margin)
-    axes.set(ylim=(data.y.min() - 0.5, data.y.max() + 0.5), aspect="equal", title=data.title)
+    axes.set_ylim(data.y.min() - 0.5, data.y.max() + 0.5)
     axes.set_axis_off()
+    canvas.caption(axes, data.title)
+    canvas.legend(axes, handles, data.legend + data.lists)
+    canvas.labels.append(Scattered(axes, texts))
     return axes
 
 
 @_draw.register
-def _qq(data: QQ, ax: Any) -> Axes:
-    axes = _one_axes(ax, (5.5, 5))
-    axes.axline((0, 0), slope=1, color="0.5", lw=1, label="no difference")
+def _qq(data: QQ, canvas: Canvas) -> Any:
+    axes = canvas.one((5, 4.2), (0.5, 5 * font_size()))
+    lines = {"no difference": axes.axline((0, 0), slope=1, color="0.5", lw=1)}
     if np.isfinite(data.critical_value):
-        axes.axhline(data.critical_value, color="black", ls="--", lw=1, label="critical value")
-    axes.scatter(data.expected, data.observed, s=10, color=_PLAIN, zorder=3)
-    axes.set(xlabel="expected statistic", ylabel="observed statistic", title=data.title)
-    axes.legend(frameon=False, loc="lower right")
+        lines["critical value"] = axes.axhline(data.critical_value, color="black", ls="--", lw=1)
+    axes.scatter(data.expected, data.observed, s=8, color=canvas.colours(1)[0], zorder=3)
+    canvas.caption(axes, data.title, "expected statistic", "observed statistic")
+    canvas.legend(axes, [*lines.values()], [*lines])
     return axes
 
 
 @_draw.register
-def _scatter(data: Scatter, ax: Any) -> Axes:
-    axes = _one_axes(ax, (5.5, 4.6 + 0.22 * len(data.x)))
-    handles = []
-    for at, (x, y) in enumerate(zip(data.x, data.y, strict=True)):
-        style: Any = {"color": _COLOURS[at % len(_COLOURS)], "alpha": 0.75, "linewidths": 0}
-        style["marker"] = "o" if data.sizes else _MARKERS[at % len(_MARKERS)]
-        axes.scatter(x, y, s=4 + 800 / len(data.x) * data.sizes[at] if data.sizes else 22, **style)
-        handles.append(Line2D([], [], color=style["color"], marker=style["marker"], ls=""))
-        if data.counts and data.sizes and sum(map(len, data.x)) <= _MOST_WRITTEN_COUNTS:
-            for across, up, count, size in zip(x, y, data.counts[at], data.sizes[at], strict=True):
-                above = 0, 2 + np.sqrt(200 / len(data.x) * size)
-                axes.annotate(
-                    count, (across, up), above, textcoords="offset points", ha="center", size=6.5
-                )
+def _scatter(data: Scatter, canvas: Canvas) -> Any:
+    axes = canvas.one((5, 4.2), (0.5, (3 + 1.4 * len(data.x)) * font_size()))
+    handles, texts, scale = [], [], min((axes.bbox.width / axes.figure.dpi / 4) ** 2, 1)
+    for at, colour in enumerate(canvas.colours(len(data.x))):
+        x, y, marker = data.x[at], data.y[at], "o" if data.sizes else _MARKERS[at % len(_MARKERS)]
+        areas = 4 + scale * (800 / len(data.x) * data.sizes[at] if data.sizes else 18)
+        axes.scatter(x, y, s=areas, color=colour, marker=marker, alpha=0.75, linewidths=0)
+        handles.append(Line2D([], [], color=colour, marker=marker, ls=""))
+        if data.counts and sum(map(len, data.x)) <= _MOST_WRITTEN_COUNTS:
+            style = {"textcoords": "offset points", "ha": "center", "va": "bottom"}
+            for *point, count, area in zip(x, y, data.counts[at], np.ravel(areas), strict=True):
+                texts.append(axes.annotate(count, point, (0, 1 + np.sqrt(area) / 2), **style))
     axes.margins(0.09 if data.sizes else 0.05)
-    axes.set(xlabel=_literal(data.labels[0]), ylabel=_literal(data.labels[1]))
-    title = "area: share of the group" if data.sizes else None
-    on_top: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
-    axes.legend(handles, map(_literal, data.titles), title=title, **on_top)
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    canvas.caption(
+        axes, "area: share of the group" * bool(data.sizes), data.labels[0], data.labels[1]
+    )
+    canvas.legend(axes, handles, data.titles)
+    canvas.labels.append(Scattered(axes, sorted(texts, key=lambda text: -int(text.get_text()))))
     return axes
 
 
 @_draw.register
-def _trend(data: Trend, ax: Any) -> Any:
-    panels = len(data.titles)
-    axes = np.ravel(_given_or_new(ax, (2.6 * panels + 0.5, 3.4), panels))
-    if len(axes) != panels:
-        raise InputError(f"This plot needs {panels} axes, one for each pair. Or set top.")
+def _trend(data: Trend, canvas: Canvas) -> Any:
+    below = 2 * font_size() * min(len(data.legend), 4)
+    panel, margins = (21 * font_size(), 18 * font_size()), (0.4, below, 8 * font_size())
+    axes = canvas.panels(len(data.titles), panel, margins, "one for each pair. Or set top")
+    colours = canvas.colours(len(data.legend))
     for each, title, *values in zip(
         axes, data.titles, data.estimates, data.lower, data.upper, strict=True
     ):
-        for line, name in enumerate(data.legend):
+        handles = []
+        for line, colour in enumerate(colours):
             x, (y, lower, upper) = data.x[data.line == line], np.array(values)[:, data.line == line]
-            colour = _COLOURS[line % len(_COLOURS)] if len(data.legend) > 1 else _PLAIN
-            each.plot(
-                x, y, color=colour, marker=_MARKERS[line % len(_MARKERS)], label=_literal(name)
-            )
+            handles += each.plot(x, y, color=colour, marker=_MARKERS[line % len(_MARKERS)], ms=4)
             each.vlines(x, lower, upper, color=colour, lw=1)
+        each.set_xmargin(0.15)
+        each.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        each.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         if data.ticks:
-            each.set_xticks(range(len(data.ticks)), list(map(_literal, data.ticks)))
-        each.set(xlabel=_literal(data.labels[0]), title=_literal(title), xmargin=0.15)
-    axes[0].set_ylabel(_literal(data.labels[1]))
+            each.set_xlim(-0.5, len(data.ticks) - 0.5)
+            canvas.labels.append(Names(each.xaxis, data.ticks, may_lie_flat=True, share=0.12))
+        canvas.caption(each, title, data.labels[0], data.labels[1] * (each is axes[0]), lines=1)
     if len(data.legend) > 1:
-        axes[-1].legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        canvas.legend(axes[-1], handles, data.legend)
     return axes
 
 
 @_draw.register
-def _set_ranking(data: SetRanking, ax: Any) -> Axes:
-    axes, at = _one_axes(ax, (8, 1.4 + 0.26 * len(data.labels))), np.arange(len(data.labels))
-    fills = [_PLAIN if each else "white" for each in data.found]
-    bars = axes.barh(at, data.differences, 0.7, color=fills, edgecolor=_PLAIN)
-    axes.bar_label(bars, data.remarks, padding=4, fontsize=8)
-    axes.set_yticks(at, list(map(_literal, data.labels)), fontsize=9)
-    axes.margins(x=0.02 * max(map(len, data.remarks)))
-    axes.set(xlabel=_literal(data.measure), title=data.title, ylim=(len(at) - 0.4, -0.6))
+def _set_ranking(data: SetRanking, canvas: Canvas) -> Any:
+    at, (colour,) = np.arange(len(data.labels)), canvas.colours(1)
+    axes = canvas.one((8, 1e-3), (0, (2 + 1.7 * len(at)) * font_size()))
+    fills = [colour if each else "white" for each in data.found]
+    axes.barh(at, data.differences, 0.7, color=fills, edgecolor=colour)
+    style = {"textcoords": "offset points", "va": "center"}
+    # The remarks may take up to half of the axes, which have about two thirds of the figure.
+    room = 0.6 * axes.figure.bbox.width / axes.figure.dpi
+    remarks = (
+        data.remarks
+        if _room_for(data.remarks) < room / 2
+        else [x.rpartition("; ")[2] for x in data.remarks]
+    )
+    texts = [
+        axes.annotate(literal(text), end, (3, 0), **style)
+        for text, *end in zip(remarks, data.differences, at, strict=True)
+    ]
+    longest = np.nanmax(data.differences) or 1
+    axes.set(
+        xlim=(0, longest / max(1 - _room_for(remarks) / room, 0.4)), ylim=(len(at) - 0.4, -0.6)
+    )
+    axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.spines[["top", "right"]].set_visible(False)
+    canvas.caption(axes, data.title, data.measure)
+    canvas.labels += [Names(axes.yaxis, data.labels, share=0.33), Scattered(axes, texts)]
     return axes
 
 
 @_draw.register
-def _set_grid(data: SetGrid, ax: Any) -> Axes:
-    side = float(np.clip(0.3 * len(data.labels) + 2.5, 5, 12))
-    axes, at = _one_axes(ax, (side + 1, side)), np.arange(len(data.labels))
-    colours = plt.get_cmap("Oranges").with_extremes(bad="0.85")
+def _set_grid(data: SetGrid, canvas: Canvas) -> Any:
+    side, names = _side(2 * len(data.labels)), _room_for(data.labels)
+    axes, (rows, columns) = (
+        canvas.one((side, side + names), (names, 9 * font_size())),
+        np.nonzero(data.found),
+    )
+    colours = canvas.colormap(False).with_extremes(bad="0.85")
     image = axes.imshow(data.differences, colours, vmin=0, interpolation="none")
-    size = min(40, 4000 / len(at) ** 2)
-    rows, columns = np.nonzero(data.found)
-    axes.scatter(columns, rows, s=size, color="black", edgecolors="white")
-    if len(at) <= _MOST_TICK_LABELS:
-        axes.set_xticks(at, list(map(_literal, data.labels)), rotation=90, fontsize=9)
-        axes.set_yticks(at, list(map(_literal, data.labels)), fontsize=9)
-    axes.set_title(data.title)
-    axes.figure.colorbar(image, ax=axes, label=_literal(data.measure), shrink=0.8)
+    size = min(30, (0.2 * axes.bbox.width * 72 / axes.figure.dpi / len(data.labels)) ** 2)
+    axes.scatter(columns, rows, s=size, color="black", edgecolors="white", linewidths=0.5)
+    canvas.caption(axes, data.title)
+    canvas.labels += [Names(axes.xaxis, data.labels), Names(axes.yaxis, data.labels)]
+    _colour_bar(canvas, image, data.measure, ax=axes, shrink=0.7, pad=0.03)
     return axes

@@ -5,7 +5,8 @@ import io
 import os
 import platform
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from importlib.resources import files
@@ -14,23 +15,37 @@ from types import SimpleNamespace
 from typing import Any
 
 import jinja2
+import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ustattest.engine.pairs import PairTable
 from ustattest.errors import InputError, UStatWarning, counted, warn
+from ustattest.inference.findings.modules import SHUFFLES
+from ustattest.inference.pairs.selection import spread_by_name
 from ustattest.resources.limits import only_if_short
 from ustattest.results import opening, report_tables, set_plot_data, summaries, tables
+from ustattest.results.canvas import OFFSCREEN
 from ustattest.results.export import whole_file
+from ustattest.results.findings import modules_frame
 from ustattest.results.methods_text import methods, methods_of_sets
-from ustattest.results.phrases import measure_name
+from ustattest.results.phrases import listed, measure_name
 from ustattest.results.plot_data import View, plot_data
-from ustattest.results.plots import OFFSCREEN, draw
+from ustattest.results.plots import draw
 from ustattest.results.report_tables import Table
 
 _MOST_FOUND = 20_000
 _MOST_GROUPS = 4
 """Up to here every two groups are contrasted."""
+_MOST_LEADING = 3
+"""The contrasts of two groups that the opening tells of."""
+_MOST_VARIABLES, _SAMPLED_VARIABLES, _FEWER_SHUFFLES = 4000, 2000, 99
+"""Beyond that, the overall differences and the modules would take most of the time. The first then
+come from a sample of the variables, and the second from fewer shuffles, and the report says so."""
+_QUICK_ROWS_NANOSECONDS = 5e9
+"""The variables' own p-values are left out if resampling them takes longer."""
+_FONT_SIZE, _DPI = 7.5, 120
 _CAPTIONS = {
     "heatmap": "The matrices and their difference. Of many variables, those that differ most.",
     "network": "The strongest pairs. A larger dot is a variable in more of those that were found.",
@@ -53,11 +68,18 @@ class Section:
     pictures: list[dict[str, str]] = field(default_factory=list)
     finding: str = ""
     """What the report's opening says of it."""
+    pvalue: float = 1.0
+    """The smallest of its tests."""
 
 
 def _picture(kind: str, data: Any) -> dict[str, str]:
     png = io.BytesIO()
-    np.ravel(draw(data, OFFSCREEN))[0].figure.savefig(png, format="png", dpi=120)
+    with matplotlib.rc_context({"font.size": _FONT_SIZE}):
+        figure = np.ravel(draw(data, OFFSCREEN))[0].figure
+        # Its layout is done, and with an engine it would be drawn twice.
+        figure.set_layout_engine("none")
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})  # type: ignore[no-untyped-call]
     return {
         "kind": kind,
         "caption": _CAPTIONS[kind],
@@ -66,28 +88,38 @@ def _picture(kind: str, data: Any) -> dict[str, str]:
 
 
 def _overall(result: Any, two: tuple[Hashable, ...] | None) -> Section:
-    frame, alpha = result.overall(groups=two), result.alpha
+    analysis, alpha, hypothesis = result._analysis, result.alpha, result._hypothesis(two)
     aside = (
         "The mean is over all pairs. The strength is their root mean square, with the noise taken "
         f"out. From and to give the {100 * (1 - alpha):g}% interval of the difference."
     )
-    table = report_tables.of_overall(frame, result._hypothesis(two), alpha)
-    return Section(
-        "On the whole",
-        "",
-        table,
-        aside,
-        finding=opening.of_overall(frame, result._hypothesis(two), alpha),
+    sample = text = None
+    if result.n_pairs > _MOST_VARIABLES**2 / 2:
+        sample = spread_by_name(analysis.problem.variables, analysis.names, _SAMPLED_VARIABLES)
+        text = f"From a fixed sample of {len(sample):,} variables. For all of them, see overall()."
+    frame = result._overall(two, alpha, sample)
+    table, finding = (
+        report_tables.of_overall(frame, hypothesis, alpha),
+        opening.of_overall(frame, hypothesis, alpha),
     )
+    return Section(
+        "On the whole", text or "", table, aside, [], finding, frame.pvalue.fillna(1).min()
+    )
+
+
+def _shuffles(result: Any) -> int:
+    is_large = result.n_variables > _MOST_VARIABLES and result.alpha * (_FEWER_SHUFFLES + 1) >= 5
+    return _FEWER_SHUFFLES if is_large else SHUFFLES
 
 
 def _modules(result: Any, two: tuple[Hashable, ...] | None) -> Section:
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UStatWarning)
-        frame, alpha = result.modules(groups=two), result.alpha
-    if cannot := [str(each.message) for each in doubts if each.category is UStatWarning]:
-        return Section("Modules", cannot[0])
-    finding = opening.of_modules(frame, result._hypothesis(two), alpha)
+        hypothesis, found = result._find_modules(two, count=_shuffles(result))
+    if any(each.category is UStatWarning for each in doubts):
+        raise InputError("There are too few distinct shuffles to find a module.")
+    frame, alpha = modules_frame(result._analysis.names, hypothesis, found), result.alpha
+    finding = opening.of_modules(frame, hypothesis, alpha)
     if not (frame.pvalue_fwer <= alpha).any():
         return Section("Modules", finding, finding=finding)
     aside = (
@@ -95,30 +127,44 @@ def _modules(result: Any, two: tuple[Hashable, ...] | None) -> Section:
         "shrunken is the one to expect in new data, and the interval and the adjusted p allow for "
         "the search. A reversed variable moves against the others, and is turned round."
     )
-    table = report_tables.of_modules(frame, result._hypothesis(two), alpha)
-    pictures = [_picture("modules", result._plot_data("modules", None, None, two))]
+    view = replace(result._view(), modules=lambda: (hypothesis, found))
+    pictures = [_picture("modules", plot_data(view, "modules", None, None))]
     text = "Groups of variables whose correlations rose or fell together."
-    return Section("Modules", text, table, aside, pictures, finding)
+    table = report_tables.of_modules(frame, hypothesis, alpha)
+    return Section("Modules", text, table, aside, pictures, finding, found[0].pvalue)
 
 
-def _contrasts(result: Any) -> Iterator[tuple[str, Section]]:
+def _contrasts(result: Any) -> list[tuple[str, dict[str, Section]]]:
+    """For the term or for every two groups: its name, and the questions that it has answers to."""
+    found: list[tuple[str, dict[str, Section]]] = []
     of_term = not result._analysis.design.hypothesis.compares_groups
-    if len(result.groups) > _MOST_GROUPS and not of_term:
-        advice = "Name two groups in overall() and modules(), or with --contrast, to get these."
-        yield "", Section("Overall differences and modules", advice)
-        return
-    for two in [None] if of_term else combinations(result.groups, 2):
+    every = combinations(result.groups, 2) if len(result.groups) <= _MOST_GROUPS else ()
+    for two in [None] if of_term else every:
+        which, sections = f"{two[0]} against {two[1]}" if two and len(result.groups) > 2 else "", {}
         for name, question in (("overall", _overall), ("modules", _modules)):
-            try:
-                with only_if_short():
-                    section = question(result, two)
-            except InputError as error:
-                section = Section(name.capitalize(), f"Left out here; see {name}(). {error}")
-            if two and len(result.groups) > 2:
-                which = f"{two[0]} against {two[1]}"
-                section.title += f": {which}"
-                section.finding = section.finding and f"{which}: {section.finding}"
-            yield name * bool(section.finding), section
+            with suppress(InputError), only_if_short():
+                sections[name] = question(result, two)
+                sections[name].title += f": {which}" * bool(which)
+        found.append((which, sections))
+    return found
+
+
+def _leading(contrasts: list[tuple[str, dict[str, Section]]], alpha: float) -> list[str]:
+    """What the opening says of them. Of several, it tells only of those with a finding."""
+    if len(contrasts) == 1:
+        return [each.finding for each in contrasts[0][1].values()]
+    parts = [(which, [x for x in each.values() if x.pvalue <= alpha]) for which, each in contrasts]
+    parts = sorted((x for x in parts if x[1]), key=lambda x: min(each.pvalue for each in x[1]))
+    told = [
+        f"{which}: {' '.join(x.finding for x in each)}" for which, each in parts[:_MOST_LEADING]
+    ]
+    if not told:
+        return ["No two groups differ clearly on the whole."] * any(
+            "overall" in x for _, x in contrasts
+        )
+    more = [which for which, _ in parts[_MOST_LEADING:]]
+    below = f"Further findings follow below, for {listed(more)}. " if more else ""
+    return [*told, f"{below}The p-values of two groups do not allow for the other contrasts."]
 
 
 def _pairs(view: View, top: int, fdr: float) -> tuple[Section, PairTable]:
@@ -139,12 +185,11 @@ def _pairs(view: View, top: int, fdr: float) -> tuple[Section, PairTable]:
     return Section("Pairs", text, shown, aside), found
 
 
-def _variables(result: Any, found: PairTable, top: int, fdr: float) -> Section:
-    try:
-        frame = result.rows()
-    except InputError as error:
-        return Section("Variables", f"Not worked out here. {error}")
-    names = result._analysis.names
+def _variables(view: View, found: PairTable, top: int, fdr: float) -> Section:
+    analysis = view.analysis
+    cost = analysis.n_resamples * analysis.null_type.cost_of_resample(analysis.problem, by_row=True)
+    frame = tables.rows_frame(analysis, view.run, cost < _QUICK_ROWS_NANOSECONDS)
+    names = analysis.names
     counts = np.bincount(np.concatenate([found.first, found.second]), minlength=len(names))
     by_name = dict(zip(names, counts.tolist(), strict=True))
     frame = frame.assign(n_found=[by_name[name] for name in frame.variable])
@@ -192,11 +237,13 @@ def write_report(
     """For a `Comparison`."""
     view = result._view()
     facts, design = view.facts, view.analysis.design
-    (pairs, found), contrasts = _pairs(view, top, fdr), list(_contrasts(result))
+    if len(view.analysis.head) < facts.n_pairs:
+        view.analysis.tallies(view.run)  # The tables and the plots all read this one pass.
+    (pairs, found), contrasts = _pairs(view, top, fdr), _contrasts(result)
     sentences = opening.opening(
         facts, result._analysis, fdr, result.bound, (found, len(found) < _MOST_FOUND)
     )
-    findings = [sentences[0], " ".join(sentences[1:]), *(each.finding for _, each in contrasts)]
+    findings = [sentences[0], " ".join(sentences[1:]), *_leading(contrasts, facts.alpha)]
     if check := calibrate and result._check():
         findings.insert(0 if check.too_high else 2, check._sentence())
         if check.too_high:
@@ -205,23 +252,22 @@ def write_report(
         findings.append(
             "This finding was not checked on random splits of the data: see calibrate()."
         )
-    if (
-        facts.hypothesis.compares_groups
-        and len(facts.groups) > 2
-        and any(name for name, _ in contrasts)
-    ):
-        findings.append("The p-values of two groups do not allow for the other contrasts.")
-    sections = [each for _, each in contrasts]
-    sections += [_pictures(view, fdr), pairs, _variables(result, found, top, fdr)]
-    measure = facts.measure
+    sections = [section for _, each in contrasts for section in each.values()]
+    answered = {name for _, each in contrasts for name in each}
+    sections += [_pictures(view, fdr), pairs]
+    with suppress(InputError):
+        sections.append(_variables(view, found, top, fdr))
+    measure, further = facts.measure, {"overall": "overall differences", "modules": "modules"}
+    lacking = [text for name, text in further.items() if name not in answered]
     _write(
         facts,
         sections,
         path,
         title=f"Comparison of {measure}",
         findings=filter(None, findings),
-        study=summaries.method_facts(facts),
-        methods=methods(facts, design, measure, fdr, [name for name, _ in contrasts]),
+        study=summaries.method_facts(facts)
+        + ([("Not included", listed(lacking))] if lacking else []),
+        methods=methods(facts, design, measure, fdr, answered, _shuffles(result)),
     )
 
 
@@ -233,7 +279,9 @@ def write_set_report(
     text = f"Those in bold were found at a false discovery rate of {result.alpha:g}."
     aside = (
         "The groups' figures are means over the set's pairs. Rises and falls cancel in their "
-        "difference. They do not in the mean absolute difference, of which noise makes a part."
+        "difference. They do not in the mean absolute difference, of which noise makes a part. "
+        "The strength is their root mean square, with the noise taken out. A direction is named "
+        "only where a test of the mean or the strength found it."
     )
     table = report_tables.of_sets(frame, result.hypothesis, top, result.alpha)
     _write(

@@ -80,7 +80,8 @@ def of_pairs(frame: pd.DataFrame, hypothesis: Hypothesis, top: int, fdr: float) 
 def of_variables(frame: pd.DataFrame, top: int, fdr: float) -> Table:
     columns = [Column("variable", "variable"), Column("partner", "strongest with", minor=True)]
     columns.append(Column("n_found", "pairs found", _count))
-    return Table("variables", frame, columns + _PVALUES, top, frame.qvalue <= fdr)
+    columns += [each for each in _PVALUES if each.name in frame]
+    return Table("variables", frame, columns, top, frame.get("qvalue", frame.pvalue_fwer) <= fdr)
 
 
 def of_overall(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> Table:
@@ -105,6 +106,11 @@ def of_sets(frame: pd.DataFrame, hypothesis: Hypothesis, top: int, fdr: float) -
     columns.append(
         Column("mean_difference", "mean |difference|", number_text, "difference" in frame)
     )
+    strengths = (f"strength_{hypothesis.groups[at]}" for at in hypothesis.shown)
+    columns += [
+        Column(x, x.replace("_", " in ", 1), number_text, True) for x in strengths if x in frame
+    ]
+    columns += [Column("direction", "direction")] * ("direction" in frame)
     return Table("sets", frame, [*columns, _P, _PVALUES[-1]], top, frame.qvalue <= fdr)
 
 

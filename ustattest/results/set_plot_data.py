@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ustattest._types import Bools, Floats
+from ustattest.data.sources.names import find_label
 from ustattest.errors import InputError, require_choice
 from ustattest.options import require_count
 from ustattest.results.plot_data import short_label
@@ -34,10 +36,26 @@ class SetGrid:
 
 
 def plot_data(
-    result: SimpleNamespace, frame: pd.DataFrame, kind: str | None, top: int | None
+    result: SimpleNamespace,
+    frame: pd.DataFrame,
+    kind: str | None,
+    top: int | None,
+    sets: Any = None,
 ) -> SetRanking | SetGrid:
     kind = kind or ("grid" if result.between else "ranking")
     require_choice("kind", kind, ("ranking", "grid"))
+    names = pd.Index(result.sets, dtype=object, tupleize_cols=False)
+    if sets is not None:
+        names = names[
+            [find_label(x, names, "set") for x in ([sets] if isinstance(sets, str) else sets)]
+        ].unique()
+        frame = frame[
+            frame.set1.isin(names) & frame.set2.isin(names)
+            if result.between
+            else frame.set.isin(names)
+        ]
+    if frame.empty:
+        raise InputError("None of these sets was tested. Choose others.")
     found = frame.qvalue.to_numpy() <= result.alpha
     measure = f"mean absolute difference ({result.kernel})"
     title = f"{found.sum():,} of {len(frame):,} found at FDR {result.alpha:g}"
@@ -48,16 +66,15 @@ def plot_data(
             for s, n in zip(shown.set, shown.n_variables, strict=True)
         ]
         remarks = [f"q = {each:.2g}" for each in shown.qvalue]
-        if "difference" in frame and len(result.groups) == 2 and not result.term:
-            ways = (f"{x:+.2g} in {short_label(result.groups[0], 12)}" for x in shown.difference)
-            remarks = [f"{way}; {remark}" for way, remark in zip(ways, remarks, strict=True)]
+        if "direction" in frame:
+            ways = (f"{short_label(each, _LONG_LABEL)}; " * bool(each) for each in shown.direction)
+            remarks = list(map(str.__add__, ways, remarks))
         differences = shown.mean_difference.to_numpy()
         return SetRanking(
             labels, differences, found[: len(shown)], remarks, measure, f"{title} (filled)"
         )
     if not result.between:
         raise InputError("The grid shows the blocks between sets, so it needs between=True.")
-    names = pd.Index(result.sets, tupleize_cols=False)
     at = names.get_indexer(frame.set1), names.get_indexer(frame.set2)
     grid, marks = np.full((len(names),) * 2, np.nan), np.zeros((len(names),) * 2, dtype=bool)
     grid[at] = grid[at[::-1]] = frame.mean_difference.to_numpy()

@@ -14,13 +14,13 @@ import pandas as pd
 from ustattest._types import Floats
 from ustattest.data.study.terms import Term
 from ustattest.engine.scan import Run
-from ustattest.inference.dense.parts import rank_blocks
 from ustattest.inference.hypothesis import Hypothesis, hypothesis_of
 from ustattest.inference.sets import Sets
 from ustattest.options import Seed, require_count
 from ustattest.results.description import describe, group_sizes, groups_fact, renamed
 from ustattest.results.export import require_writable
 from ustattest.results.methods_text import about_the_study
+from ustattest.results.phrases import in_strength
 from ustattest.results.plain import Summary, facts
 
 
@@ -92,13 +92,13 @@ class SetComparison:
     term: str | None = None
     _term: dict[str, Any] | None = field(default=None, repr=False)
     partial: bool = False
+    _wholes: Floats | None = field(default=None, repr=False)
+    """For each set: the p-values of its mean and its strength, and each group's strength."""
 
     @classmethod
     def _of(cls, sets: Sets, alpha: float, count: int, seed: Seed, run: Run) -> SetComparison:
         design, tested = sets.problem.design, list(sets.blocks.items())
-        order, found, estimates = rank_blocks(
-            sets.problem, [*sets.blocks.values()], count, seed.root, run
-        )
+        order, found, estimates, wholes = sets.tested(count, seed.root, run)
         term: Any = design.samples.term
         sizes = [len(pairs.variables) for _, pairs in tested]
         return cls(
@@ -121,6 +121,7 @@ class SetComparison:
             _study=tuple(describe(design)[1:]),
             _blocks=tuple(tested[at][0] for at in order),
             _columns={"n_variables": np.array(sizes)[order]} | found,
+            _wholes=wholes,
             _estimates=estimates,
             _methods=tuple(about_the_study(design)),
             formula=term and term.formula,
@@ -150,6 +151,10 @@ class SetComparison:
         pairs' absolute differences, so it is never negative, and noise alone makes a part of it.
         With `between`, a block is named "A × B", and `set1` and `set2` name its sets.
 
+        `strength_<group>` is the root mean square of the set's correlations, with the noise taken
+        out. `pvalue_mean` and `pvalue_strength` are those of `Comparison.overall` for the set.
+        `direction` says in words what they found, and is empty if they found nothing.
+
         Returns
         -------
         pandas.DataFrame
@@ -161,7 +166,21 @@ class SetComparison:
             frame["set1"], frame["set2"] = (list(each) for each in zip(*self._blocks, strict=True))
         if self._estimates is None:
             return frame
-        return frame.assign(**self._hypothesis.columns(self._estimates))
+        frame = frame.assign(**self._hypothesis.columns(self._estimates))
+        if self._wholes is None:
+            return frame
+        (of_mean, of_strength), strengths = self._wholes[:2], self._wholes[2:]
+        frame[[f"strength_{group}" for group in self.groups]] = strengths.T
+        # Each of the two tests has half of alpha, and counts only in a set that was found.
+        level = np.where(frame.qvalue <= self.alpha, self.alpha / 2, -1)
+        ways = np.array(self._hypothesis.directions, object)
+        stronger = np.array(list(map(in_strength, ways)), object)[
+            self._hypothesis.sides(np.nan_to_num(strengths))
+        ]
+        higher = ways[self._hypothesis.sides(self._estimates)]
+        parts = zip(stronger * (of_strength <= level), higher * (of_mean <= level), strict=True)
+        directions = [" and ".join(filter(None, each)) for each in parts]
+        return frame.assign(pvalue_mean=of_mean, pvalue_strength=of_strength, direction=directions)
 
     def summary(self, top: int = 10) -> Summary:
         """Put the verdict in words, with the strongest sets and the notes.
@@ -195,12 +214,21 @@ class SetComparison:
         require_writable(path)
         write_set_report(self._facts(), self.summary_frame(), require_count("top", top, 0), path)
 
-    def _plot_data(self, kind: str | None, top: int | None) -> Any:
+    def _plot_data(self, kind: str | None, top: int | None, sets: Any = None) -> Any:
         from ustattest.results.set_plot_data import plot_data
 
-        return plot_data(facts(self), self.summary_frame(), kind, top)
+        return plot_data(facts(self), self.summary_frame(), kind, top, sets)
 
-    def plot(self, kind: str | None = None, *, ax: Any = None, top: int | None = None) -> Any:
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        ax: Any = None,
+        top: int | None = None,
+        sets: Any = None,
+        figsize: Any = None,
+        colors: Any = None,
+    ) -> Any:
         """Draw the result with matplotlib.
 
         ``"ranking"``
@@ -216,6 +244,12 @@ class SetComparison:
             Where to draw. By default in a new figure.
         top : int, optional
             How many sets the ranking shows.
+        sets : list, optional
+            The names of the sets to show.
+        figsize : float or tuple, optional
+            The width of a new figure, or its width and height, in inches.
+        colors : list or str, optional
+            A colour, or the name of a colormap.
 
         Returns
         -------
@@ -224,4 +258,4 @@ class SetComparison:
         """
         from ustattest.results.plots import draw
 
-        return draw(self._plot_data(kind, top), ax)
+        return draw(self._plot_data(kind, top, sets), ax, figsize, colors)

@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 
 from ustattest.errors import a_few, counted
@@ -11,14 +12,14 @@ from ustattest.inference.nulls import NULLS, ResampledNull
 from ustattest.inference.variances import VARIANCES
 from ustattest.results.description import groups_fact
 from ustattest.results.phrases import (
-    in_words,
+    in_groups,
+    listed,
     measure_name,
     number_headings,
     number_text,
     p_is,
     pvalue_text,
     which_pairs,
-    which_way,
 )
 from ustattest.results.summary import Report, Table
 
@@ -98,10 +99,17 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
 
 def _pairs_table(hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None) -> Table:
     figures = number_headings(hypothesis)
+    if "lower" in pairs:
+        del figures["statistic"]
+        figures |= {
+            "lower": f"[{pairs.attrs['alpha'] / 2:g}",
+            "upper": f"{1 - pairs.attrs['alpha'] / 2:g}]",
+        }
     columns = [pairs.var1, pairs.var2, *(map(number_text, pairs[name]) for name in figures)]
     columns.append(map(pvalue_text, pairs.pvalue_fwer))
     header = ["variable", "with", *figures.values(), "adjusted p"]
     caption = "Strongest pairs (p is adjusted for the number of pairs tested)"
+    caption = caption.replace("p is", "p and the intervals are") if "lower" in pairs else caption
     if fdr is not None:
         columns.append(pvalue_text(q) + " *"[int(q <= fdr)] for q in pairs.qvalue)
         header.append("q ")
@@ -133,6 +141,19 @@ def summarize_comparison(
     return Report(title, " ".join(sentences), method_facts(result), table, result.notes)
 
 
+def _which_way(hypothesis: Hypothesis, row: pd.Series) -> str:
+    """Only what a test has found. A set that an earlier release stored had none."""
+    if "direction" not in row:
+        return ""
+    if not row.direction:
+        return ", whose correlations changed without rising, falling or growing stronger as a whole"
+    kind = "strength" if row.direction.startswith(("strong", "in strength")) else "estimate"
+    figures = np.array([row[f"{kind}_{group}"] for group in hypothesis.groups])
+    shown = hypothesis.shown or [0, -1]
+    cells = in_groups([hypothesis.groups[at] for at in shown], figures[shown])
+    return f", whose correlations are {row.direction} ({kind.replace('estimate', 'mean')}: {cells})"
+
+
 def sets_verdict(result: SimpleNamespace, frame: pd.DataFrame) -> str:
     if result.smallest_pvalue > result.alpha:
         return _cannot_reject(result)
@@ -142,12 +163,16 @@ def sets_verdict(result: SimpleNamespace, frame: pd.DataFrame) -> str:
         f"{'sets and blocks' if result.between else 'sets'} {result.hypothesis.phrase}, at a false "
         f"discovery rate of {result.alpha:g}"
     )
-    if len(found) and "difference" in frame:
-        estimates = found[[f"estimate_{group}" for group in result.groups]].to_numpy().T
-        mean = in_words(result.hypothesis, estimates[:, 0])
-        words += f"{which_way(result.hypothesis, estimates)} on average. The evidence is "
-        words += f"strongest for {found.set.iloc[0]}, whose mean is {mean}"
     words += "."
+    if len(found):
+        best = found.iloc[0]
+        words += f" The evidence is strongest for {best.set}{_which_way(result.hypothesis, best)}."
+    ways = (
+        found.direction[1:].value_counts().drop("", errors="ignore") if "direction" in found else {}
+    )
+    if len(ways):
+        counts = [f"{count:,} {'is' if count == 1 else 'are'} {way}" for way, count in ways.items()]
+        words += f" Of the others, {listed(counts[:4])}."
     if 2 * len(found) > len(frame) > 3:
         words += " So many differ that the whole matrix may: compare the sizes of the differences."
     return words
@@ -161,12 +186,12 @@ def set_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
 
 
 def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Report:
-    shown, gap = frame[:top], result.hypothesis.heading
-    figures = {"difference": gap} if "difference" in frame else {}
-    figures["mean_difference"] = "mean |difference|"
-    columns = [shown.set, shown.n_variables, *(map(number_text, shown[each]) for each in figures)]
+    shown = frame[:top]
+    columns = [shown.set, shown.n_variables, map(number_text, shown.mean_difference)]
     columns += [map(pvalue_text, shown.pvalue), map(pvalue_text, shown.qvalue)]
-    header = ["set", "variables", *figures.values(), "p", "q"]
+    header = ["set", "variables", "mean |difference|", "p", "q"]
+    if "direction" in frame and shown.direction.any():
+        columns, header = [*columns, shown.direction], [*header, "direction"]
     what = "sets and blocks" if result.between else "sets"
     table = f"Strongest {what}", header, list(zip(*columns, strict=True))
     title = f"Comparison of {measure_name(result.kernel, result.partial)} by set"

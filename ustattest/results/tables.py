@@ -1,7 +1,7 @@
 """The data frames of a comparison."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -10,15 +10,20 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
+from ustattest.data.sources.names import find_variable
+from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
-from ustattest.errors import InputError
+from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.parts import rank_rows
 from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.intervals import Contrast, reported
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
+from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.pairs.selection import Pairs
+from ustattest.resources.limits import require_memory
 
 
 def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
@@ -28,6 +33,40 @@ def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
 def in_data_units(analysis: Analysis, first: Ints, second: Ints, values: Floats) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(values == 0, values, values * analysis.problem.data_units(first, second))
+
+
+def tested_variables(analysis: Analysis, wanted: Any) -> Ints:
+    """The positions of some names, in their order, or of all tested variables."""
+    tested = np.sort(analysis.problem.variables)
+    if wanted is None:
+        return tested
+    wanted = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
+    known = {name: at for at, name in enumerate(analysis.names)}
+    found = [
+        known[x] if isinstance(x, str) and x in known else find_variable(x, analysis.names)
+        for x in wanted
+    ]
+    if untested := [analysis.names[at] for at in np.setdiff1d(found, tested).astype(int)]:
+        raise InputError(f"These variables were not tested: {a_few(untested)}. Leave them out.")
+    if len(chosen := np.array([*dict.fromkeys(found)])) < 2:
+        raise InputError("variables must name at least two. Give them as a list.")
+    return chosen
+
+
+def matrices_of(analysis: Analysis, chosen: Ints, run: Run) -> list[Floats]:
+    """Each group's estimates among these variables."""
+    whole = not analysis.design.estimator.is_pairwise
+    variables, count = analysis.problem.variables if whole else chosen, analysis.problem.n_groups
+    what = f"{count} matrices of {len(variables):,} variables"
+    require_memory(24.0 * count * len(variables) ** 2, what, "Choose some with variables=")
+    matrices, problem = (
+        np.empty((count, len(variables), len(variables))),
+        Problem(analysis.design, Pairs(variables)),
+    )
+    problem.tiles.require_feasible()
+    fill_matrices(problem, [{"estimate": each} for each in matrices], run)
+    matrices = matrices[:, chosen][..., chosen] if whole else matrices
+    return list(in_data_units(analysis, chosen[:, None], chosen, matrices))
 
 
 def _frame(

@@ -10,8 +10,9 @@ ustat_modules <- function(x, alpha = NULL, groups = NULL, n_resamples = 199, see
   options <- list(alpha = alpha, n_resamples = n_resamples, rng = seed)
   found <- ask_about(x, "modules", options = options, groups = as_two(groups))
   table <- found$table
-  table$variables <- I(as.list(found$variables))
-  table$reversed <- I(as.list(found$reversed))
+  for (name in c("variables", "reversed")) {
+    table[[name]] <- structure(as.list(found[[name]]), class = c("ustat_members", "AsIs"))
+  }
   table
 }
 

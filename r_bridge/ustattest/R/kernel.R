@@ -43,3 +43,10 @@ evaluate_kernel <- function(kernel, request) {
   }
   as.double(values)
 }
+
+ustat_check_kernel <- function(kernel, data = NULL) {
+  study <- if (!is.null(data)) as_study(list(data), NULL)
+  options <- shared_options(kernel, NULL, NULL)["kernel"]
+  ask_python("check_kernel", study = study, options = options, kernel = kernel)
+  invisible(TRUE)
+}

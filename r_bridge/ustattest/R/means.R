@@ -1,10 +1,10 @@
 ustat_means <- function(x, y = NULL, groups = NULL, method = "clx", null = NULL, clusters = NULL,
                         subjects = NULL, nan_policy = "omit", n_resamples = 999, layer = NULL,
-                        assay = NULL, alpha = 0.05, metadata = NULL) {
+                        assay = NULL, alpha = 0.05, metadata = NULL, seed = NULL) {
   samples <- with_assay(list_samples(x, y, list(), groups), assay)
   options <- list(
     method = method, null = null, nan_policy = nan_policy, n_resamples = n_resamples,
-    alpha = alpha, rng = seed_for(null)
+    alpha = alpha, rng = or_else(seed, seed_for(null))
   )
   study <- as_study(samples, layer, groups, FALSE, clusters, subjects, metadata = metadata)
   fields <- ask_python("compare_means", study = study, options = options)

@@ -1,162 +1,246 @@
 # Python says what each plot shows, and these functions draw it on R's own device.
 
-plot.ustattest <- function(x, kind = "heatmap", top = NULL, pair = NULL, groups = NULL, ...) {
-  options <- list(kind = kind, top = top)
-  data <- ask_about(x, "plot", options = options, pair = pair, groups = as_two(groups))
+plot_data <- function(x, kind, top, pair, groups, variables) {
+  data <- ask_about(
+    x, "plot",
+    options = list(kind = kind, top = top), pair = pair, groups = as_two(groups),
+    variables = as_variables(variables)
+  )
+  with_plain_dots(data)
+}
+
+# Not every device has the character for an ellipsis.
+with_plain_dots <- function(data) {
+  lapply(data, function(each) if (is.character(each)) gsub("\u2026", "..", each) else each)
+}
+
+plot.ustattest <- function(x, kind = "heatmap", top = NULL, pair = NULL, groups = NULL, ...,
+                           variables = NULL, main = NULL, col = NULL, cex = 1) {
+  data <- plot_data(x, kind, top, pair, groups, variables)
   draw <- list(
     heatmap = draw_heatmap, modules = draw_heatmap, network = draw_network, qq = draw_qq,
     scatter = draw_scatter, trend = draw_trend
   )
-  draw[[kind]](data)
+  do.call(with_style, c(list(draw[[kind]], data, main, col, cex), settings_in(...)))
   invisible(x)
 }
 
-# Readers with any common colour blindness can tell these apart. Orange is always the first group.
-group_colours <- function(count) {
-  rep_len(c("#D55E00", "#5E3C99", "#009E73", "#56B4E9", "#CC79A7", "#E69F00", "#000000"), count)
-}
-plain_colour <- "#0072B2"
-
-draw_heatmap <- function(data) {
-  panels <- length(data$matrices)
-  old <- graphics::par(no.readonly = TRUE)
-  on.exit(graphics::par(old))
-  # Each panel has its colour bar below it. A device that is not wide gets two rows of them.
-  inches <- graphics::par("din")
-  rows <- if (inches[1] > 1.5 * inches[2]) 1 else 2
-  cells <- array(seq_len(2 * rows * ceiling(panels / rows)), c(2, ceiling(panels / rows), rows))
-  cells <- matrix(aperm(cells, c(1, 3, 2)), 2 * rows)
-  graphics::layout(cells, heights = rep(c(1, graphics::lcm(1.6)), rows))
-  gap <- max(abs(Filter(is.finite, data$matrices[[panels]])), .Machine$double.xmin)
-  boxes <- function() {
-    from <- data$boxes[-length(data$boxes)] + 0.5
-    to <- data$boxes[-1] + 0.5
-    graphics::rect(from, length(data$labels) + 1 - from, to, length(data$labels) + 1 - to)
-  }
-  for (panel in seq_len(panels - 1)) {
-    draw_panel(data, panel, "RdBu", c(-1, 1) * data$limit, data$measure, boxes)
-  }
-  if (data$is_signed) {
-    draw_panel(data, panels, "PuOr", c(-gap, gap), data$legend, boxes)
-  } else {
-    draw_panel(data, panels, "Oranges", c(0, gap), data$legend)
-  }
+settings_in <- function(...) {
+  given <- list(...)
+  known <- names(given) %in% names(graphics::par(no.readonly = TRUE))
+  if (!all(known)) warning("The plot does not use: ", toString(names(given)[!known]), call. = FALSE)
+  given[known]
 }
 
-draw_panel <- function(data, panel, palette, limits, measure, marks = function() NULL) {
-  at <- seq_along(data$labels)
-  columns <- if (is.null(data$columns)) data$labels else data$columns
-  colours <- grDevices::hcl.colors(101, palette, rev = TRUE)
-  values <- pmin(pmax(matrix(data$matrices[[panel]], length(at)), limits[1]), limits[2])
-  room <- 1.2 + 0.35 * max(nchar(data$labels))
-  graphics::par(mar = c(room, room, 2.5, 0.5), pty = "s")
-  graphics::image(
-    0:length(columns) + 0.5, c(0, at) + 0.5, t(values)[, rev(at), drop = FALSE], limits,
-    col = colours, axes = FALSE, ann = FALSE
+or_else <- function(given, usual) if (is.null(given)) usual else given
+
+# The rows and columns that make so many panels largest, if text takes this much of the device.
+panel_grid <- function(count, beside = 0, below = 0, each_row = 0) {
+  size <- graphics::par("din")
+  rows <- ceiling(count / seq_len(count))
+  sides <- pmin((size[1] - beside) / seq_len(count), (size[2] - below) / rows - each_row)
+  columns <- which.max(sides)
+  list(rows = rows[columns], columns = columns, side = max(sides))
+}
+
+draw_heatmap <- function(data, main, col) {
+  count <- length(data$matrices)
+  line <- line_height()
+  size <- graphics::par("din")
+  labels <- shortened(data$labels, 0.27 * size[1])
+  beside <- max(text_width(labels)) + 0.6 * line
+  columns <- shortened(data$columns, 0.18 * size[2])
+  grid <- panel_grid(count, beside, 4.5 * line, 3 * line)
+  # In a small figure, the names of a square's rows also stand for its columns.
+  is_square <- identical(data$labels, data$columns)
+  if (is_square && grid$side < length(labels) * line) columns <- NULL
+  under <- if (length(columns)) max(text_width(columns)) + 0.6 * line else 0
+  grid <- panel_grid(count, beside, 4.5 * line, 3 * line + under)
+  gap <- max(abs(Filter(is.finite, data$matrices[[count]])), .Machine$double.xmin)
+  scales <- list(
+    list(limits = c(-1, 1) * data$limit, colours = grDevices::hcl.colors(101, "RdBu", rev = TRUE)),
+    list(limits = c(-data$is_signed, 1) * gap, colours = difference_colours(data$is_signed, col))
   )
-  graphics::title(data$titles[panel])
-  graphics::axis(1, seq_along(columns), columns, las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
-  graphics::axis(2, at, rev(data$labels), las = 2, tick = FALSE, cex.axis = 0.7, line = -0.7)
-  graphics::box()
-  marks()
-
-  steps <- seq(limits[1], limits[2], length.out = length(colours))
-  graphics::par(mar = c(3.4, room + 1, 0.2, 1.5), pty = "m", mgp = c(2, 0.7, 0))
-  graphics::image(steps, 1, matrix(steps), col = colours, yaxt = "n", xlab = measure, ylab = "")
+  cells <- matrix(seq_len(grid$rows * grid$columns), grid$rows, byrow = TRUE)
+  cells <- cells[, rep(seq_len(grid$columns), each = 2), drop = FALSE]
+  cells[cells > count] <- 0
+  cells <- rbind(cells, count + rep(1:2, each = grid$columns))
+  widths <- rep((size[1] - beside) / grid$columns + c(beside, numeric(grid$columns - 1)), each = 2)
+  heights <- c(rep(1, grid$rows), graphics::lcm(2.54 * 4.5 * line))
+  with_panels(cells, heights = heights, widths = widths, main = main, function() {
+    for (at in seq_len(count)) {
+      is_first <- (at - 1) %% grid$columns == 0
+      draw_matrix(
+        matrix(data$matrices[[at]], length(labels)), scales[[1 + (at == count)]], data$titles[at],
+        if (is_first) labels, columns, c(under, beside * is_first), is_square, most = 1
+      )
+      from <- data$boxes[-length(data$boxes)] + 0.5
+      graphics::rect(from, from, data$boxes[-1] + 0.5, data$boxes[-1] + 0.5)
+    }
+    draw_colour_bar(scales[[1]], data$measure)
+    draw_colour_bar(scales[[2]], data$legend)
+  })
 }
 
-draw_network <- function(data) {
-  old <- graphics::par(mar = c(0.5, 0.5, 2.5, 0.5))
-  on.exit(graphics::par(old))
+draw_matrix <- function(values, scale, title, rows, columns, margins, is_square, ...) {
+  edges <- lapply(dim(values), function(count) 0:count + 0.5)
+  open_panel(
+    range(edges[[2]]), rev(range(edges[[1]])), title,
+    more = margins, xaxs = "i", yaxs = "i", asp = if (is_square) 1 else NA, ...
+  )
+  values <- t(pmin(pmax(values, scale$limits[1]), scale$limits[2]))
+  ends <- c(max(edges[[2]]), max(edges[[1]]))
+  graphics::rect(0.5, 0.5, ends[1], ends[2], col = "grey60")
+  graphics::image(edges[[2]], edges[[1]], values, scale$limits, col = scale$colours, add = TRUE)
+  if (length(rows)) name_axis(2, rows, pos = 0.5)
+  if (length(columns)) name_axis(1, columns, pos = ends[2])
+}
+
+draw_colour_bar <- function(scale, caption) {
+  line <- line_height()
+  caption <- wrapped(caption, graphics::par("fin")[1] - line)
+  graphics::par(mai = line * c(3.6, 1.5, 0.2, 1.5))
+  steps <- seq(scale$limits[1], scale$limits[2], length.out = length(scale$colours))
+  graphics::image(steps, 1, matrix(steps), col = scale$colours, axes = FALSE, ann = FALSE)
+  end <- if (scale$limits[2] == 1) 1 else signif(0.8 * scale$limits[2], 1)
+  graphics::axis(1, c(if (scale$limits[1] < 0) -end, 0, end))
+  graphics::box()
+  write_lines(caption, 1, 1.4)
+}
+
+draw_network <- function(data, main, col) {
   x <- data$x
   y <- data$y
-  graphics::plot(
-    range(x) + c(-1, 1) * data$margin, range(y) + c(-1, 0.5),
-    type = "n", asp = 1, axes = FALSE, ann = FALSE
+  colours <- colours_for(max(length(data$legend), 2), col)[seq_along(data$legend)]
+  kinds <- c(length(data$legend), length(data$lists))
+  legend <- fitted_legend(
+    c(data$legend, data$lists),
+    col = c(colours, "grey50", "#009E73"), lwd = rep(c(2, NA), kinds), pch = rep(c(NA, 16), kinds)
   )
-  graphics::title(data$title, cex.main = 1)
-  colours <- group_colours(length(data$legend))
+  limits <- list(range(x) + c(-1, 1) * data$margin, range(y) + c(-0.5, 0.5))
+  open_panel(limits[[1]], limits[[2]], or_else(main, data$title), more = c(legend$height, 0))
+  scale <- min(1 / graphics::xinch() / 0.7, 1.2)
   turn <- seq(0, 2 * pi, length.out = 30)
   for (edge in seq_along(data$first)) {
     ends <- c(data$first[edge], data$second[edge]) + 1
     loop <- cbind(x[ends[1]] + 0.14 * cos(turn), y[ends[1]] + 0.14 * sin(turn))
     graphics::lines(
       if (ends[1] == ends[2]) loop else cbind(x[ends], y[ends]),
-      col = colours[data$side[edge] + 1], lwd = 1 + 2.5 * data$strength[edge],
+      col = colours[data$side[edge] + 1], lwd = 0.7 + 2.5 * scale * data$strength[edge],
       lty = if (data$found[edge]) "solid" else "dotted"
     )
   }
-  inches <- min(0.9, 1 / graphics::xinch())
-  sizes <- sqrt(inches * pmin(pmax(data$degree, 0.6), 12))
-  fills <- ifelse(data$is_second, plain_colour, ifelse(data$hub, "black", "grey50"))
+  sizes <- sqrt(scale * pmin(pmax(data$degree, 0.6), 12))
+  fills <- ifelse(data$is_second, "#009E73", ifelse(data$hub, "black", "grey50"))
   graphics::points(x, y, pch = 16, cex = sizes, col = fills)
-  graphics::text(
-    x, y + ifelse(data$above, 1, -1) * graphics::yinch(0.06 + 0.04 * sizes), data$labels,
-    cex = max(0.35, 0.85 * inches) + 0.15 * data$hub, font = 1 + data$hub
-  )
-  graphics::legend(
-    "bottom", data$legend,
-    col = colours, lwd = 2, bty = "n", cex = 0.8, ncol = min(3, length(colours))
-  )
+  at <- order(-data$degree)
+  lifts <- ifelse(data$above, 0.2, -0.2) * sizes * line_height()
+  labels <- shortened(data$labels, graphics::par("pin")[1] / 5)
+  write_scattered(x[at], y[at], labels[at], lifts[at], 1 + data$hub[at])
+  draw_legend(legend)
 }
 
-draw_qq <- function(data) {
-  colours <- c(plain_colour, "black")
-  graphics::plot(
-    data$expected, data$observed,
-    ylim = range(0, data$observed, data$critical_value, finite = TRUE), pch = 20, col = colours[1],
-    xlab = "expected statistic", ylab = "observed statistic", main = data$title
+draw_qq <- function(data, main, col) {
+  open_numbered(
+    range(data$expected), range(0, data$observed, data$critical_value, finite = TRUE),
+    or_else(main, data$title), c("expected statistic", "observed statistic")
   )
   graphics::abline(0, 1, col = "grey50")
-  graphics::abline(h = data$critical_value, col = colours[2], lty = "dashed")
+  graphics::abline(h = data$critical_value, lty = "dashed")
+  graphics::points(data$expected, data$observed, pch = 20, col = colours_for(1, col))
   graphics::legend(
     "bottomright", c("no difference", "critical value"),
-    col = c("grey50", colours[2]), lty = c("solid", "dashed"), bty = "n"
+    col = c("grey50", "black"), lty = c("solid", "dashed"), bty = "n"
   )
 }
 
-draw_scatter <- function(data) {
+draw_scatter <- function(data, main, col) {
   group <- rep(seq_along(data$x), lengths(data$x))
-  colours <- group_colours(length(data$x))
+  colours <- colours_for(length(data$x), col)
   counted <- !is.null(data$counts)
   shapes <- rep_len(if (counted) 16 else c(16, 17, 15, 18), length(data$x))
-  sizes <- if (counted) 0.2 + 3 * sqrt(unlist(data$sizes)) else 1
-  graphics::plot(
-    unlist(data$x), unlist(data$y),
-    col = colours[group], pch = shapes[group], cex = sizes,
-    xlab = data$labels[1], ylab = data$labels[2]
-  )
+  sizes <- if (counted) 0.2 + 2.5 * sqrt(unlist(data$sizes)) else 1
+  x <- unlist(data$x)
+  y <- unlist(data$y)
+  legend <- fitted_legend(data$titles, col = colours, pch = shapes)
+  limits <- lapply(list(x, y), grDevices::extendrange, f = 0.06 * counted)
+  open_numbered(limits[[1]], limits[[2]], or_else(main, ""), data$labels, below = legend$height)
+  graphics::points(x, y, col = colours[group], pch = shapes[group], cex = sizes)
   if (counted && length(group) <= 150) {
-    graphics::text(unlist(data$x), unlist(data$y), unlist(data$counts), pos = 3, cex = 0.6)
+    at <- order(-unlist(data$counts))
+    write_scattered(x[at], y[at], unlist(data$counts)[at], 0.2 * sizes[at] * line_height())
   }
-  graphics::legend(
-    "bottom", data$titles,
-    col = colours, pch = shapes, bty = "n", inset = 1, xpd = TRUE, ncol = 2
-  )
+  draw_legend(legend)
 }
 
-draw_trend <- function(data) {
-  old <- graphics::par(mfrow = grDevices::n2mfrow(length(data$titles)), mar = c(4, 4, 3, 1))
-  on.exit(graphics::par(old))
-  colours <- if (length(data$legend) > 1) group_colours(length(data$legend)) else plain_colour
-  for (panel in seq_along(data$titles)) {
-    y <- data$estimates[[panel]]
-    graphics::plot(
-      data$x, y,
-      ylim = range(data$lower[[panel]], data$upper[[panel]], finite = TRUE), pch = 16,
-      col = colours[data$line + 1], xlab = data$labels[1], ylab = data$labels[2],
-      main = data$titles[panel], xaxt = if (length(data$ticks)) "n" else "s"
-    )
-    if (length(data$ticks)) graphics::axis(1, seq_along(data$ticks) - 1, data$ticks)
-    graphics::segments(
-      data$x, data$lower[[panel]], data$x, data$upper[[panel]],
-      col = colours[data$line + 1]
-    )
-    for (line in unique(data$line)) {
-      graphics::lines(data$x[data$line == line], y[data$line == line], col = colours[line + 1])
+draw_trend <- function(data, main, col) {
+  colours <- colours_for(length(data$legend), col)
+  legend <- fitted_legend(if (length(data$legend) > 1) data$legend, col = colours, lwd = 1)
+  grid <- panel_grid(length(data$titles), below = legend$height, each_row = line_height())
+  cells <- matrix(seq_len(grid$rows * grid$columns), grid$rows, byrow = TRUE)
+  xlim <- if (length(data$ticks)) c(-0.4, length(data$ticks) - 0.6) else range(data$x)
+  with_panels(cells, main = main, below = legend$height, function() {
+    for (at in seq_along(data$titles)) {
+      y <- data$estimates[[at]]
+      ylim <- range(data$lower[[at]], data$upper[[at]], y, finite = TRUE)
+      open_numbered(xlim, ylim, data$titles[at], data$labels, data$ticks, most = 1)
+      own <- colours[data$line + 1]
+      graphics::segments(data$x, data$lower[[at]], data$x, data$upper[[at]], col = own)
+      for (line in split(seq_along(y), data$line)) {
+        graphics::lines(data$x[line], y[line], type = "o", pch = 16, col = own[line])
+      }
     }
-  }
-  if (length(data$legend) > 1) {
-    graphics::legend("topright", data$legend, col = colours, lwd = 1, bty = "n", cex = 0.8)
-  }
+    draw_legend(legend)
+  })
+}
+
+plot.ustat_sets <- function(x, kind = NULL, top = NULL, ..., sets = NULL, main = NULL, col = NULL,
+                            cex = 1) {
+  data <- set_plot_data(x, kind, top, sets)
+  draw <- if (is.null(data$remarks)) draw_set_grid else draw_set_ranking
+  do.call(with_style, c(list(draw, data, main, col, cex), settings_in(...)))
+  invisible(x)
+}
+
+set_plot_data <- function(x, kind, top, sets) {
+  options <- list(kind = kind, top = top, sets = sets)
+  with_plain_dots(ask_python("plot_sets", stored = x$stored, options = options))
+}
+
+draw_set_ranking <- function(data, main, col) {
+  colour <- colours_for(1, col)
+  line <- line_height()
+  at <- seq_along(data$labels)
+  labels <- shortened(data$labels, 0.33 * graphics::par("fin")[1])
+  beside <- max(text_width(labels)) + 0.6 * line
+  room <- graphics::par("fin")[1] - beside - 1.4 * line
+  is_short <- max(text_width(data$remarks)) < room / 2
+  remarks <- if (is_short) data$remarks else sub(".*; ", "", data$remarks)
+  longest <- max(data$differences, na.rm = TRUE) / (1 - (max(text_width(remarks)) + line) / room)
+  open_panel(
+    c(0, longest), c(length(at) + 0.5, 0.5), or_else(main, data$title), c(data$measure, ""),
+    c(1.5 * line, beside),
+    xaxs = "i"
+  )
+  fills <- ifelse(data$found, colour, "white")
+  graphics::rect(0, at - 0.35, data$differences, at + 0.35, col = fills, border = colour)
+  graphics::axis(1)
+  shown <- name_axis(2, labels)
+  graphics::text(data$differences[shown], shown, remarks[shown], pos = 4, offset = 0.3)
+}
+
+draw_set_grid <- function(data, main, col) {
+  count <- length(data$labels)
+  labels <- shortened(data$labels, 0.27 * min(graphics::par("din")))
+  limits <- c(0, max(data$differences, na.rm = TRUE))
+  scale <- list(limits = limits, colours = difference_colours(FALSE, col))
+  heights <- c(1, graphics::lcm(2.54 * 4.5 * line_height()))
+  with_panels(matrix(1:2), heights = heights, function() {
+    margins <- rep(max(text_width(labels)) + 0.6 * line_height(), 2)
+    values <- matrix(data$differences, count)
+    draw_matrix(values, scale, or_else(main, data$title), labels, labels, margins, TRUE)
+    found <- which(matrix(data$found, count), arr.ind = TRUE)
+    graphics::points(found, pch = 21, bg = "black", col = "white")
+    draw_colour_bar(scale, data$measure)
+  })
 }

@@ -31,6 +31,7 @@ as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
     notes = fields$notes,
     dropped = fields$dropped,
     term = fields$term,
+    seed = fields$seed,
     # What later questions need: Python's versioned form of the result, and any kernel in R.
     stored = list(
       result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel, call = call
@@ -50,7 +51,7 @@ ask_about <- function(x, action, ...) {
 ustat_pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL,
                         weights = NULL) {
   options <- list(top = top, fdr = fdr, min_difference = min_difference, weights = weights)
-  ask_about(x, "pairs", options = options, groups = as_two(groups))
+  noting_cut(ask_about(x, "pairs", options = options, groups = as_two(groups)), x, top, fdr)
 }
 
 ustat_rows <- function(x, alternative = "sparse") {
@@ -73,30 +74,11 @@ ustat_report <- function(x, file, top = 1000, fdr = NULL, calibrate = TRUE) {
   invisible(file)
 }
 
-as.data.frame.ustattest <- function(x, row.names = NULL, # nolint: object_name_linter.
-                                    optional = FALSE, ...) {
-  ustat_pairs(x, ...)
-}
+ustat_variables <- function(x, fdr = NULL) ask_about(x, "variables", options = list(fdr = fdr))
 
-confint.ustattest <- function(object, parm, level = 0.95, simultaneous = FALSE, top = NULL,
-                              fdr = NULL, ...) {
-  if (!missing(parm)) input_error("Choose the pairs with top or fdr, not with parm.")
-  options <- list(alpha = 1 - level, simultaneous = simultaneous, top = top, fdr = fdr)
-  ask_about(object, "conf_int", options = options)
-}
-
-print.ustattest <- function(x, ...) {
-  NextMethod()
-  for (note in x$notes) writeLines(strwrap(paste("Note:", note), exdent = 2))
-  invisible(x)
-}
-
-summary.ustattest <- function(object, top = 10, ...) {
-  text <- ask_about(object, "summary", options = list(top = top))
-  structure(list(text = text), class = "summary.ustattest")
-}
-
-print.summary.ustattest <- function(x, ...) {
-  writeLines(x$text)
-  invisible(x)
+tested_matrices <- function(x, variables) {
+  found <- ask_about(x, "matrices", variables = as_variables(variables))
+  lapply(found, function(each) {
+    matrix(each$values, length(each$rows), dimnames = list(each$rows, each$names))
+  })
 }

@@ -29,7 +29,8 @@ as_sample <- function(x, layer) {
 complete_names <- function(x) if (all(nzchar(names(x)))) names(x)
 
 as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = NULL,
-                     subjects = NULL, covariates = NULL, values = NULL, metadata = NULL) {
+                     subjects = NULL, covariates = NULL, values = NULL, metadata = NULL,
+                     subset = NULL, features = NULL, formula = NULL) {
   by_labels <- !is.logical(paired) && (is.character(paired) || length(paired) > 1)
   labels <- list(groups = groups, clusters = clusters, subjects = subjects)
   if (by_labels) labels$paired <- paired
@@ -38,7 +39,12 @@ as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = N
     names = complete_names(samples),
     paired = if (!by_labels) paired,
     labels = Map(as_labels, labels, names(labels)),
-    covariates = as_covariates(covariates),
+    covariates = as_covariates(evaluated(covariates, samples)),
+    used = if (has_calls(covariates)) all.vars(covariates),
+    named = if (length(formula) && length(features)) all.vars(stats::as.formula(formula)),
+    subset = subset,
+    features = as_variables(features),
+    is_counts = identical(values, "counts"),
     metadata = if (!is.null(metadata)) as_table(metadata)
   )
 }
@@ -47,11 +53,59 @@ column_names_in <- function(option) {
   if (inherits(option, "formula")) all.vars(option) else if (is.character(option)) option
 }
 
+about_rows_of <- function(x) {
+  or_else(sample_data_of(x), if (is.data.frame(x)) x else if (is.matrix(x)) as.data.frame(x))
+}
+
+has_calls <- function(formula) {
+  inherits(formula, "formula") && !all(all.names(formula) %in% c("~", "+", all.vars(formula)))
+}
+
+# A formula with functions or interactions becomes one table of covariates.
+evaluated <- function(covariates, samples) {
+  if (!has_calls(covariates)) {
+    return(covariates)
+  }
+  names <- all.vars(covariates)
+  about <- lapply(samples, about_rows_of)
+  about <- do.call(rbind, lapply(unname(about), function(x) x[intersect(names, names(x))]))
+  frame <- tryCatch(
+    stats::model.frame(covariates, about, na.action = stats::na.pass),
+    error = function(error) input_error("The covariates cannot be found: ", conditionMessage(error))
+  )
+  terms <- attr(frame, "terms")
+  is_plain <- all(attr(terms, "order") == 1, vapply(frame, NCOL, 1) == 1)
+  columns <- if (is_plain) frame else stats::model.matrix(terms, frame)[, -1, drop = FALSE]
+  data.frame(lapply(as.data.frame(columns), unname), check.names = FALSE)
+}
+
+# As in lm(), the expression may name the data's columns, and NA leaves a row out.
+rows_in <- function(expression, samples, where) {
+  about <- if (!is.null(expression) && length(samples) == 1) about_rows_of(samples[[1]])
+  kept <- eval(expression, about, where)
+  if (!is.null(kept) && is.null(about)) {
+    input_error("subset is for one table. Take the rows of each sample before the call.")
+  }
+  if (is.logical(kept) && length(kept) != nrow(about)) {
+    input_error("subset has ", length(kept), " values for ", nrow(about), " rows. Give one a row.")
+  }
+  rows <- stats::setNames(seq_len(NROW(about)), rownames(about))[kept]
+  if (!is.null(kept)) seq_len(nrow(about)) %in% rows
+}
+
+policy_for <- function(action, usual) {
+  if (is.null(action)) {
+    return(usual)
+  }
+  known <- c(na.omit = "omit", na.exclude = "omit", na.fail = "raise", na.pass = usual)
+  is_it <- vapply(mget(names(known), asNamespace("stats")), identical, TRUE, match.fun(action))
+  if (!any(is_it)) input_error("na.action must be one of ", toString(names(known)), ".")
+  if (!usual %in% c("pairwise", known[is_it])) input_error("Give only na.action or nan_policy.")
+  known[[which(is_it)]]
+}
+
 as_covariates <- function(covariates) {
   if (inherits(covariates, "formula")) {
-    if (length(setdiff(all.names(covariates), c("~", "+", all.vars(covariates))))) {
-      input_error("A formula of covariates may only add up columns, as in ~ age + batch.")
-    }
     list(columns = all.vars(covariates))
   } else if (is_plain_list(covariates)) {
     list(each = lapply(unname(covariates), as_covariates))

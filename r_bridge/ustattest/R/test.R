@@ -7,40 +7,48 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
                                alternative = "sparse", n_subsets = NULL, values = NULL,
                                assay = NULL, formula = NULL, term = NULL, metadata = NULL,
-                               between = NULL, partial = FALSE) {
+                               between = NULL, partial = FALSE, seed = NULL, subset = NULL,
+                               na.action = NULL, features = NULL) { # nolint: object_name_linter.
   reject_unknown(...)
   samples <- with_assay(list_samples(x, y, list(...), c(groups, formula)), assay)
   options <- list(
     variance = variance, null = null, row = row, serial = serial, alpha = alpha,
-    pseudo_variance = pseudo_variance, nan_policy = nan_policy, n_resamples = n_resamples,
+    pseudo_variance = pseudo_variance, nan_policy = policy_for(na.action, nan_policy),
+    n_resamples = n_resamples,
     alternative = alternative, n_subsets = n_subsets, values = values,
     between = as_between(between), partial = partial,
-    formula = formula_text(formula), term = term, rng = seed_for(null, alternative, n_subsets)
+    formula = formula_text(formula), term = term,
+    rng = or_else(seed, seed_for(null, alternative, n_subsets))
   )
   fields <- ask_python(
     "compare",
     study = as_study(
-      samples, layer, groups, paired, clusters, subjects, covariates, values, metadata
+      samples, layer, groups, paired, clusters, subjects, covariates, values, metadata,
+      rows_in(substitute(subset), samples, parent.frame()), features, formula
     ),
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
   data_name <- name_data(given, if (!is.null(groups)) substitute(groups))
-  as_htest(fields, data_name, call_text("ustat_test", sys.call()), kernel)
+  with_call(as_htest(fields, data_name, kernel = kernel), "ustat_test", match.call())
 }
 
 ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, covariates = NULL,
                            null = NULL, row = NULL, alpha = 0.05, n_resamples = 999,
                            alternative = "sparse", workers = NULL, progress = NULL,
                            clusters = NULL, formula = NULL, term = NULL, metadata = NULL,
-                           between = NULL) {
+                           between = NULL, seed = NULL, variables = NULL) {
   reject_unknown(...)
+  if (inherits(x, "ustattest")) {
+    return(tested_matrices(x, or_else(variables, y)))
+  }
+  if (!is.null(variables)) input_error("variables is for a result. Cut the matrices themselves.")
   samples <- c(list(x), if (!is.null(y)) list(y), list(...))
   options <- list(
     null = null, row = row, alpha = alpha, n_resamples = n_resamples,
     alternative = alternative, formula = formula_text(formula), term = term,
-    between = as_between(between), rng = seed_for(null, alternative)
+    between = as_between(between), rng = or_else(seed, seed_for(null, alternative))
   )
   fields <- ask_python(
     "compare_matrices",
@@ -49,7 +57,7 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
   data_name <- name_data(given, if (!is.null(groups)) substitute(groups))
-  as_htest(fields, data_name, call_text("ustat_matrices", sys.call()))
+  with_call(as_htest(fields, data_name), "ustat_matrices", match.call())
 }
 
 reject_unknown <- function(...) {
@@ -65,7 +73,7 @@ name_data <- function(samples, groups) {
 }
 
 # The groups, if the right of the formula is one grouping. Numbers are, if each has enough rows.
-grouping_in <- function(formula, data) {
+grouping_in <- function(formula, data, kept) {
   if (is.call(formula[[3]]) && deparse1(formula[[3]][[1]]) %in% c("+", "*", "|")) {
     return(NULL)
   }
@@ -73,10 +81,10 @@ grouping_in <- function(formula, data) {
     eval(formula[[3]], data, environment(formula)),
     error = function(error) input_error("The groups cannot be found: ", conditionMessage(error))
   )
-  if (!is.numeric(groups) || all(table(groups) >= 6)) groups
+  if (!is.numeric(groups) || all(table(groups[or_else(kept, TRUE)]) >= 6)) groups
 }
 
-ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL) {
+ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL, subset = NULL) {
   if (length(formula) != 3 || missing(data)) {
     input_error("Use a formula with both sides, and give its data: ustat_test(. ~ group, data).")
   }
@@ -90,32 +98,31 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL) {
     table <- as.data.frame(as.matrix(table))
   }
   about_rows <- if (is.null(sample_data_of(data))) table else sample_data_of(data)
-  groups <- if (is.null(list(...)$term)) grouping_in(formula, about_rows)
-  variables <- setdiff(colnames(table), all.vars(formula[[3]]))
+  kept <- rows_in(substitute(subset), list(about_rows), parent.frame())
+  groups <- if (is.null(list(...)$term)) grouping_in(formula, about_rows, kept)
   if (!is.null(colnames(table))) {
-    table <- table[, colnames(table) %in% formula_columns(formula[[2]], variables), drop = FALSE]
+    variables <- setdiff(formula_columns(formula[[2]], colnames(table)), all.vars(formula[[3]]))
+    table <- table[, colnames(table) %in% variables, drop = FALSE]
   }
   # Other options may name a column that the formula leaves out.
   named <- c(unlist(lapply(list(...), column_names_in)), if (is.null(groups)) all.vars(formula))
   if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
   table <- annotated(table, about_rows, known$notes, known$total)
   model <- if (is.null(groups)) formula[-2]
-  result <- ustat_test.default(table, groups = groups, formula = model, ...)
+  result <- ustat_test.default(table, groups = groups, formula = model, subset = kept, ...)
   result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
-  result$stored$call <- call_text("ustat_test", sys.call())
-  result
+  with_call(result, "ustat_test", match.call())
 }
 
 ustat_clx <- function(x, ..., standardize = FALSE) {
   variance <- if (standardize) "clx-standardized" else "clx"
   result <- ustat_test(x, ..., kernel = "covariance", variance = variance)
-  result$stored$call <- call_text("ustat_clx", sys.call())
-  result
+  with_call(result, "ustat_clx", match.call())
 }
 
 ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL, progress = NULL,
                       layer = NULL, covariates = NULL, n_subsets = NULL, values = NULL,
-                      assay = NULL, y = NULL, partial = FALSE) {
+                      assay = NULL, y = NULL, partial = FALSE, seed = NULL) {
   # As in cor(x, y), a table in the second place is the second table.
   if (is.null(y) && !is.null(dim(kernel))) {
     y <- kernel
@@ -124,7 +131,7 @@ ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
   tables <- with_assay(c(list(x), if (!is.null(y)) list(y)), assay)
   options <- list(
     nan_policy = nan_policy, n_subsets = n_subsets, values = values, partial = partial,
-    rng = seed_for(NULL, n_subsets = n_subsets)
+    rng = or_else(seed, seed_for(NULL, n_subsets = n_subsets))
   )
   options <- c(options, shared_options(kernel, workers, progress))
   study <- as_study(tables, layer, covariates = covariates, values = values)
@@ -137,16 +144,16 @@ ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
 
 ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clusters = NULL,
                             subjects = NULL, covariates = NULL, workers = NULL, progress = NULL,
-                            layer = NULL, assay = NULL) {
+                            layer = NULL, assay = NULL, seed = NULL) {
   if (inherits(x, "ustattest")) {
-    if (!all(names(match.call())[-1] %in% c("x", "n_splits"))) {
-      input_error("A result has its study already. Give only n_splits.")
+    if (!all(names(match.call())[-1] %in% c("x", "n_splits", "seed"))) {
+      input_error("A result has its study already. Give only n_splits and seed.")
     }
-    options <- if (!missing(n_splits)) list(n_splits = n_splits)
+    options <- c(list(rng = seed), if (!missing(n_splits)) list(n_splits = n_splits))
     return(as_calibration(ask_about(x, "calibrate_result", options = options)))
   }
   x <- with_assay(x, assay)
-  options <- list(..., n_splits = n_splits, rng = draw_seed())
+  options <- list(..., n_splits = n_splits, rng = or_else(seed, draw_seed()))
   options$between <- as_between(options$between)
   options <- c(options, shared_options(kernel, workers, progress))
   study <- as_study(list(x), layer, NULL, FALSE, clusters, subjects, covariates, options$values)
@@ -183,6 +190,16 @@ seed_for <- function(null, alternative = "sparse", n_subsets = NULL) {
 # With do.call the expression is the data themselves, so only its first line is deparsed.
 short_name <- function(expression) {
   if (is.character(expression)) expression[1] else deparse(expression, 60L, nlines = 1L)
+}
+
+# The call is for update(), and its text for the report. A first argument needs no name.
+with_call <- function(result, name, call) {
+  call[[1]] <- as.name(name)
+  names(call)[2] <- ""
+  result$call <- call
+  if (!is.null(result$seed)) call$seed <- as.numeric(result$seed)
+  result$stored$call <- call_text(name, call)
+  result
 }
 
 # For the report. With do.call the data stand in the call, and are left out here.

@@ -1,27 +1,46 @@
 \name{plot.ustattest}
 \alias{plot.ustattest}
-\title{Pictures of a comparison}
-\description{Draws on the current device.}
+\alias{plot.ustat_sets}
+\alias{autoplot.ustattest}
+\alias{autoplot.ustat_sets}
+\title{Pictures of a result}
+\description{
+A base plot fills the device, and draws only the labels that fit. For a journal's column, open one
+such as \code{pdf(width = 89 / 25.4, height = 3.5, pointsize = 7)}. \code{autoplot} returns a
+\pkg{ggplot2} object, which suits \code{theme_bw(base_size = 7)}.
+}
 \usage{
-\method{plot}{ustattest}(x, kind = "heatmap", top = NULL, pair = NULL, groups = NULL, ...)
+\method{plot}{ustattest}(x, kind = "heatmap", top = NULL, pair = NULL, groups = NULL, ...,
+  variables = NULL, main = NULL, col = NULL, cex = 1)
+
+\method{plot}{ustat_sets}(x, kind = NULL, top = NULL, ..., sets = NULL, main = NULL,
+  col = NULL, cex = 1)
+
+\method{autoplot}{ustattest}(object, kind = "heatmap", top = NULL, pair = NULL,
+  groups = NULL, ..., variables = NULL, col = NULL)
+
+\method{autoplot}{ustat_sets}(object, kind = NULL, top = NULL, ..., sets = NULL, col = NULL)
 }
 \arguments{
-\item{x}{A result of \code{\link{ustat_test}}.}
+\item{x, object}{A result of \code{\link{ustat_test}} or \code{\link{ustat_sets}}.}
 \item{kind}{\code{"heatmap"} for the matrices and their difference, \code{"modules"} for those
-  of \code{\link{ustat_modules}},
-  \code{"network"} for the strongest pairs, \code{"qq"} for the statistics of all pairs,
-  \code{"scatter"} for one pair by group, or \code{"trend"} for the strongest pairs against the
-  predictor.}
-\item{top}{How many variables for the heat map (30), or pairs for the network (40).}
+  of \code{\link{ustat_modules}}, \code{"network"} for the strongest pairs, \code{"qq"} for the
+  statistics of all pairs, \code{"scatter"} for one pair by group, or \code{"trend"} for the
+  strongest pairs against the predictor. For sets, \code{"ranking"} or \code{"grid"}.}
+\item{top}{How many variables for the heat map (30), pairs for the network (40), or sets (20).}
 \item{pair}{Two names or positions for the scatter; by default the strongest pair.}
 \item{groups}{For the modules of more than two groups, the names of two.}
-\item{...}{Not used.}
+\item{variables, sets}{Those to show, in that order.}
+\item{main}{A title.}
+\item{col}{One colour for each group or direction. In a heat map they are for the difference.}
+\item{cex}{A factor for the size of all text and points.}
+\item{...}{For \code{plot}: settings of \code{\link{par}}, such as \code{family}.}
 }
-\value{\code{x}, invisibly.}
+\value{\code{x}, invisibly, or a ggplot.}
 \examples{
 if (ustat_available()) {
   result <- ustat_test(. ~ Species, iris)
-  plot(result)
-  plot(result, "scatter", pair = c(1, 3))
+  plot(result, main = "Iris")
+  plot(result, "scatter", pair = c(1, 3), col = c("black", "red", "blue"))
 }
 }

@@ -5,9 +5,10 @@
 \usage{
 ustat_calibrate(x, sizes, ..., n_splits = 1000, kernel = NULL,
   clusters = NULL, subjects = NULL, covariates = NULL,
-  workers = NULL, progress = NULL, layer = NULL, assay = NULL)
+  workers = NULL, progress = NULL, layer = NULL, assay = NULL, seed = NULL)
 }
 \arguments{
+\item{seed}{Makes the random draws repeatable.}
 \item{x}{A result of \code{\link{ustat_test}}, whose own rows, clusters or subjects are then dealt
   into groups of the same sizes. It warns if the false alarms are too many. Or one group's table.}
 \item{sizes}{For a table, the sizes of the parts: in clusters or subjects if there are any, and else in rows.}

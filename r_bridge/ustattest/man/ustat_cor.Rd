@@ -8,11 +8,12 @@ With \code{covariates} the correlations are partial.
 \usage{
 ustat_cor(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
   progress = NULL, layer = NULL, covariates = NULL, n_subsets = NULL,
-  values = NULL, assay = NULL, y = NULL, partial = FALSE)
+  values = NULL, assay = NULL, y = NULL, partial = FALSE, seed = NULL)
 ustat_correlated(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
   subjects = NULL, covariates = NULL, layer = NULL, assay = NULL)
 }
 \arguments{
+\item{seed}{Makes the random draws repeatable.}
 \item{x, kernel, nan_policy, workers, progress, layer, covariates, n_subsets, values, assay,
   partial, clusters, subjects}{As in \code{\link{ustat_test}}.}
 \item{y}{A second table of the same samples, which may also stand in the second place. Its

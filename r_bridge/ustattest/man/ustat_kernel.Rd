@@ -1,16 +1,20 @@
 \name{ustat_kernel}
 \alias{ustat_kernel}
 \alias{ustat_kernels}
+\alias{ustat_check_kernel}
 \title{Kernels}
 \description{
 \code{ustat_kernel} makes a kernel from an R function, which is called on R's main thread alone.
 \code{ustat_kernels} lists the kernels that can be chosen by name, those of Python plugins too.
+\code{ustat_check_kernel} stops at the first promise that a kernel breaks, such as its symmetry.
 }
 \usage{
 ustat_kernel(f, order, symmetric = FALSE, correlation = normalize,
   normalize = FALSE, ranks = FALSE, name = NULL)
 
 ustat_kernels()
+
+ustat_check_kernel(kernel, data = NULL)
 }
 \arguments{
 \item{f}{A function of two matrices, \code{x} and \code{y}, with \code{order} rows. Each column
@@ -21,6 +25,8 @@ ustat_kernels()
 \item{correlation}{Whether the estimates lie between -1 and 1.}
 \item{normalize}{Whether to divide by the root of each variable's estimate with itself.}
 \item{ranks}{Whether only the order of each variable's values matters.}
+\item{kernel}{A kernel, or its name.}
+\item{data}{A complete table to try it on, if it cannot take normal values.}
 \item{name}{For results and errors.}
 }
 \value{A kernel for \code{\link{ustat_test}} and \code{\link{ustat_cor}}, or a data frame.}

@@ -4,6 +4,7 @@
 \alias{as.data.frame.ustattest}
 \alias{confint.ustattest}
 \alias{summary.ustattest}
+\alias{ustat_variables}
 \title{Where the groups differ}
 \description{The pairs and the variables whose correlations differ most, strongest first.}
 \usage{
@@ -15,13 +16,16 @@ ustat_rows(x, alternative = "sparse")
 \method{as.data.frame}{ustattest}(x, row.names = NULL, optional = FALSE, ...)
 
 \method{confint}{ustattest}(object, parm, level = 0.95, simultaneous = FALSE, top = NULL,
-  fdr = NULL, ...)
+  fdr = NULL, groups = NULL, ...)
 
-\method{summary}{ustattest}(object, top = 10, ...)
+\method{summary}{ustattest}(object, top = 10, ..., alpha = NULL)
+
+ustat_variables(x, fdr = NULL)
 }
 \arguments{
 \item{x, object}{A result of \code{\link{ustat_test}}.}
-\item{top}{How many pairs; 100 if neither this nor \code{fdr} is given.}
+\item{top}{How many pairs, or \code{"all"}. Without this or \code{fdr} it is 100, and a message says so.}
+\item{alpha}{Adds simultaneous intervals with the confidence 1 - alpha.}
 \item{fdr}{A false discovery rate, to get all the pairs found at it.}
 \item{min_difference}{Tests each pair for a difference larger than this, and not only than 0.}
 \item{groups}{With more than two groups, the names of the two to contrast.}
@@ -34,7 +38,9 @@ ustat_rows(x, alternative = "sparse")
 \item{...}{For \code{as.data.frame}: \code{top} and \code{fdr}.}
 }
 \value{
-A data frame, or for \code{summary} the verdict in words. \code{difference} is first minus second,
+A data frame. That of \code{ustat_variables} has each variable's test, its found pairs in each
+direction and its module. A summary prints the verdict in words, and holds the data frames
+\code{pairs}, \code{study} and \code{tests}, which suit \code{knitr::kable}. \code{difference} is first minus second,
 or for more groups highest minus lowest. \code{pvalue} is the pair's or the variable's own,
 \code{pvalue_fwer} is adjusted for all tests, and \code{qvalue} is Benjamini and Hochberg's.
 \code{shrunken} is the difference to expect in new data, and \code{change} says whether the second

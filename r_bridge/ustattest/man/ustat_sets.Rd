@@ -1,7 +1,6 @@
 \name{ustat_sets}
 \alias{ustat_sets}
 \alias{print.ustat_sets}
-\alias{plot.ustat_sets}
 \alias{as.data.frame.ustat_sets}
 \title{Which sets of variables changed}
 \description{The dense test on the pairs of each set, such as a pathway or a brain network.}
@@ -11,15 +10,14 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
   covariates = NULL, alpha = 0.05, nan_policy = "pairwise",
   n_resamples = 100000, workers = NULL, progress = NULL, layer = NULL,
   n_subsets = NULL, values = NULL, assay = NULL, serial = FALSE,
-  formula = NULL, term = NULL, metadata = NULL, partial = FALSE)
+  formula = NULL, term = NULL, metadata = NULL, partial = FALSE, seed = NULL)
 
 \method{print}{ustat_sets}(x, top = 10, ...)
-
-\method{plot}{ustat_sets}(x, kind = NULL, top = NULL, ...)
 
 \method{as.data.frame}{ustat_sets}(x, row.names = NULL, optional = FALSE, ...)
 }
 \arguments{
+\item{seed}{Makes the random draws repeatable.}
 \item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer, n_subsets, values, assay, serial, formula, term, metadata, partial}{
   As in \code{\link{ustat_test}}. \code{x} may also be a result of that or of
   \code{\link{ustat_matrices}}, whose study is then used; \code{groups} may then name two of its
@@ -31,13 +29,13 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
 \item{n_resamples}{The most shuffles for one set. \code{\link{set.seed}} governs them, but
   the same result of \code{\link{ustat_test}} always gives the same table.}
 \item{top}{How many sets to show.}
-\item{kind}{\code{"ranking"}, or \code{"grid"}, which is the default with \code{between}.}
 \item{row.names, optional}{Not used.}
 }
 \value{
 A list whose \code{table} has each \code{set}, strongest first, with its \code{n_variables},
 \code{statistic}, \code{pvalue}, \code{qvalue}, each group's mean correlation and their signed
 \code{difference}. \code{mean_difference} is the mean absolute difference of its pairs.
+\code{direction} says whether a group's correlations are stronger or higher, where a test found that.
 }
 \examples{
 if (ustat_available()) {

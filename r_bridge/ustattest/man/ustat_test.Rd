@@ -9,7 +9,8 @@
 \description{
 The statistic M is the largest standardised squared difference of any pair of variables.
 \code{ustat_clx} is the test of Cai, Liu and Xia for equal covariance matrices.
-\code{ustat_matrices} takes one ready-made correlation matrix a subject.
+\code{ustat_matrices} takes one ready-made correlation matrix a subject. Given a result, it
+returns the list of the groups' matrices that were tested.
 }
 \usage{
 ustat_test(x, ...)
@@ -20,16 +21,18 @@ ustat_test(x, ...)
   alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
   alternative = "sparse", n_subsets = NULL, values = NULL, assay = NULL,
-  formula = NULL, term = NULL, metadata = NULL, between = NULL, partial = FALSE)
+  formula = NULL, term = NULL, metadata = NULL, between = NULL, partial = FALSE,
+  seed = NULL, subset = NULL, na.action = NULL, features = NULL)
 
-\method{ustat_test}{formula}(formula, data, ..., layer = NULL, assay = NULL)
+\method{ustat_test}{formula}(formula, data, ..., layer = NULL, assay = NULL, subset = NULL)
 
 ustat_clx(x, ..., standardize = FALSE)
 
 ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   covariates = NULL, null = NULL, row = NULL, alpha = 0.05,
   n_resamples = 999, alternative = "sparse", workers = NULL, progress = NULL,
-  clusters = NULL, formula = NULL, term = NULL, metadata = NULL, between = NULL)
+  clusters = NULL, formula = NULL, term = NULL, metadata = NULL, between = NULL,
+  seed = NULL, variables = NULL)
 }
 \arguments{
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
@@ -67,7 +70,7 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{subjects}{As \code{groups}, for brain scans or the cells of donors. Each subject has a matrix
   of its own, and the groups' mean matrices are compared.}
 \item{serial}{Whether each group is one time series.}
-\item{covariates}{Columns' names, a formula such as \code{~ age + batch}, or a table, to compare
+\item{covariates}{Columns' names, a formula such as \code{~ log(age) + factor(batch)}, or a table, to compare
   partial correlations.}
 \item{layer}{The assay of a Bioconductor object, by default the first, or the layer of a Seurat
   object, by default \code{"data"}. With \code{values = "counts"} it is \code{"counts"}. Layers that Seurat has split by sample are joined.}
@@ -83,6 +86,13 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   the polychoric correlations are compared.}
 \item{n_resamples}{For the permutation and bootstrap nulls, and the dense test.}
 \item{n_subsets}{Evaluates a kernel without a closed form on that many random subsets of the rows.}
+\item{seed}{Makes the random draws repeatable, and leaves R's own stream alone. Without it, one is
+  drawn from that stream, and the result's \code{seed} holds it.}
+\item{subset}{For one table: the rows to use, as in \code{age > 18}.}
+\item{na.action}{\code{na.omit} or \code{na.fail}, in place of \code{nan_policy}.}
+\item{features}{The variables to test, such as \code{VariableFeatures(x)}. With
+  \code{values = "counts"} the depth still comes from all.}
+\item{variables}{For the matrices of a result: the variables to include.}
 \item{workers}{Threads; by default one a core. No result depends on it.}
 \item{progress}{Whether long work shows a bar; by default in interactive use.}
 \item{formula}{What the correlations may depend on. The left lists the variables, as in

@@ -247,6 +247,8 @@ class Cells:
             if rest
             else [""] * len(first)
         )
+        if len(rest) == 1:  # A bare number would not say of what it is a level.
+            lines = [x if str(x)[0].isalpha() else f"{next(iter(rest))} {x}" for x in lines]
         return axis, unit_sums(values, np.array(sizes)) / sizes, ticks, tuple(lines)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import iadd
+from typing import Any
 
 import numpy as np
 
@@ -85,10 +86,11 @@ def _tests_by_products(null: whole.Null, scores: Scores, inflation: float) -> li
 
 @dataclass(frozen=True)
 class _Tester:
-    design: Design
     scores: UnitScores
     nulls: list[whole.Null]
     """Those of a block. A set needs only the first ones."""
+    describe: Callable[[Pairs], Sequence[float]] | None
+    """Further figures of a set or a block."""
 
     def _tests(self, scores: Scores, is_block: bool) -> list[Test]:
         nulls = self.nulls[: len(self.scores.nulls(is_block))]
@@ -101,7 +103,7 @@ class _Tester:
         return [max(each, key=lambda test: test[1]) for each in zip(*found, strict=True)]
 
     def as_one(self, pairs: Pairs) -> list[tuple[float, ...]]:
-        """One test of all these pairs, followed by their `block_means`."""
+        """One test of all these pairs, followed by what `describe` says of them."""
         problem = self.scores.problem(pairs)
 
         def scores() -> Iterator[Floats]:
@@ -110,7 +112,8 @@ class _Tester:
                 found = self.scores.of_tile(problem, left, right)
                 yield found.reshape(1, -1, found.shape[-1])
 
-        return [(*self._tests(scores, pairs.is_block)[0], *block_means(self.design, pairs))]
+        figures = self.describe(pairs) if self.describe else ()
+        return [(*self._tests(scores, pairs.is_block)[0], *figures)]
 
     def by_row(self, pairs: Pairs) -> list[tuple[float, ...]]:
         """One test for each left variable. It may be among the right ones too."""
@@ -138,16 +141,20 @@ def _test_blocks(
 
 
 def _run_tests(
-    problem: Problem, blocks: Sequence[Pairs], by_row: bool, count: int, seed: int, run: Run
+    problem: Problem, blocks: Sequence[Pairs], describe: Any, count: int, seed: int, run: Run
 ) -> tuple[Floats, Floats, Ints]:
-    """The testers' columns, the q-values, and the order of strength."""
+    """The testers' columns, the q-values, and the order of strength.
+
+    Without a function to `describe` a block, each of its rows is tested.
+    """
+    by_row = describe is None
     scores, tests = unit_scores(problem, seed), len(problem.variables if by_row else blocks)
     tiles, units = scores.problem(blocks[0]).tiles, min(scores.contrasts.units, whole.GRAM_UNITS)
     of_pair = tiles.pair_cost + whole.product_cost(scores, _EXPECTED_SHUFFLES // 2)
     cost = sum(each.count for each in blocks) * of_pair
     cost += tests * (LEAST_TEST_COST + 0.03 * _EXPECTED_SHUFFLES * units**2)
     require_time(cost, f"This job ({tests:,} tests)", "Test fewer or smaller sets")
-    tester = _Tester(problem.design, scores, whole.nulls_of(scores, True, seed, count))
+    tester = _Tester(scores, whole.nulls_of(scores, True, seed, count), describe)
     found: dict[int, list[tuple[float, ...]]] = {}
     job = Job("Testing", _test_blocks, tester, enumerate(blocks), len(blocks), cost, lambda: by_row)
     run(replace(job, thread_safe=tiles.kernel.thread_safe), found.update)
@@ -157,13 +164,11 @@ def _run_tests(
 
 
 def rank_blocks(
-    problem: Problem, blocks: Sequence[Pairs], count: int, seed: int, run: Run
+    problem: Problem, blocks: Sequence[Pairs], describe: Any, count: int, seed: int, run: Run
 ) -> tuple[Ints, dict[str, Floats], Floats]:
-    """The blocks' positions, strongest first, what was found for each, and the groups' means."""
-    found, qvalue, order = _run_tests(problem, blocks, False, count, seed, run)
-    statistic, pvalue, _, gap = found[:4]
-    columns = {"statistic": statistic, "mean_difference": gap, "pvalue": pvalue, "qvalue": qvalue}
-    return order, columns, found[4:]
+    """The blocks' positions, strongest first, their tests, and what `describe` says of each."""
+    found, qvalue, order = _run_tests(problem, blocks, describe, count, seed, run)
+    return order, {"statistic": found[0], "pvalue": found[1], "qvalue": qvalue}, found[3:]
 
 
 def rank_rows(problem: Problem, seed: int, run: Run) -> tuple[Ints, dict[str, Floats]]:
@@ -175,6 +180,6 @@ def rank_rows(problem: Problem, seed: int, run: Run) -> tuple[Ints, dict[str, Fl
         for at in range(0, len(own), step)
     ]
     (statistic, pvalue, _), qvalue, order = _run_tests(
-        problem, blocks, True, MOST_SHUFFLES, seed, run
+        problem, blocks, None, MOST_SHUFFLES, seed, run
     )
     return every[order], {"statistic": statistic, "pvalue": pvalue, "qvalue": qvalue}

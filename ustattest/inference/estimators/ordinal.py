@@ -218,7 +218,7 @@ class Ordinal(Estimator):
         return np.array([x.implied(common)[0] for x in links]) - slopes * common, slopes
 
     def for_averaging(self) -> Estimator:
-        return _Linearized(self.samples, self.variance)
+        return self if isinstance(self, _Linearized) else _Linearized(self.samples, self.variance)
 
     def is_estimable(self, estimates: Floats, nobs: Floats, first: Ints, second: Ints) -> Bools:
         """False where a group's answers agree as far as their cuts allow, as with an empty cell.

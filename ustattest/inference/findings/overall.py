@@ -51,6 +51,9 @@ _LEAST_PAIRED_SHARE = 0.1
 share of the plain variance of the difference."""
 
 
+Corrections = tuple[Floats, float]
+
+
 class Difference(NamedTuple):
     estimates: Floats
     difference: float
@@ -135,14 +138,14 @@ def _means(problem: Problem, run: Run, signs: Any = None) -> list[_Means]:
     return found
 
 
-def _variance_corrections(problem: Problem, run: Run) -> tuple[Floats, float]:
+def variance_corrections(problem: Problem, run: Run) -> Corrections:
     """The factor that makes each group's variances unbiased, and its own relative variance.
 
     The jackknife errs upwards in small groups, which would make their correlations seem weaker. So
     each variable's units are put in a random order of their own. Every true correlation is then 0,
     and the mean of u² is what the mean of v should be.
     """
-    design, samples = problem.design, problem.design.samples
+    design, samples = for_averaging(problem.design), problem.design.samples
     uses_jackknife = design.estimator.is_pairwise and not design.estimator.per_unit
     if not uses_jackknife or min(samples.n_units) > _BIASED_JACKKNIFE_UNITS:
         return np.ones(problem.n_groups), 0.0
@@ -221,8 +224,10 @@ def _of_mean(design: Design, groups: list[_Means], alpha: float) -> Difference:
     return Difference(means, gap, gap - margin, gap + margin, pvalue)
 
 
-def _of_strength(problem: Problem, groups: list[_Means], alpha: float, run: Run) -> Difference:
-    factors, factor_variance = _variance_corrections(problem, run)
+def _of_strength(
+    problem: Problem, groups: list[_Means], alpha: float, corrections: Corrections
+) -> Difference:
+    factors, factor_variance = corrections
     noises = factors * [each.variance for each in groups]
     squares = np.array([each.square for each in groups]) - noises
     influence = [each.on_square * math.sqrt(f) for each, f in zip(groups, factors, strict=True)]
@@ -267,14 +272,26 @@ def margin_of_mean(problem: Problem, signs: Floats, alpha: float, run: Run) -> f
     return found.upper - found.difference
 
 
-def overall(problem: Problem, alpha: float, run: Run) -> dict[str, Difference]:
-    """The differences in "mean" and in "strength"."""
-    design = replace(problem.design, estimator=problem.design.estimator.for_averaging())
-    problem = replace(problem, design=design, with_influence=True)
+def for_averaging(design: Design) -> Design:
+    estimator = design.estimator.for_averaging()
+    return design if estimator is design.estimator else replace(design, estimator=estimator)
+
+
+def overall(
+    problem: Problem, alpha: float, run: Run, corrections: Corrections | None = None
+) -> dict[str, Difference]:
+    """The differences in "mean" and in "strength". Parts of one matrix can share `corrections`."""
+    problem = replace(
+        problem, design=(design := for_averaging(problem.design)), with_influence=True
+    )
     problem.tiles.require_feasible()
     groups = _means(problem, run)
     problem.tiles.release()
-    mean, strength = _of_mean(design, groups, alpha), _of_strength(problem, groups, alpha, run)
+    corrections = corrections or variance_corrections(problem, run)
+    mean, strength = (
+        _of_mean(design, groups, alpha),
+        _of_strength(problem, groups, alpha, corrections),
+    )
     if design.estimator.fixes_mean:
         mean = mean._replace(lower=-math.inf, upper=math.inf, pvalue=1.0)
     if problem.variance.kernel.correlation:

@@ -44,7 +44,7 @@ test_that("partial correlations are those of the residuals of lm", {
   expected <- cor(resid(lm(scores ~ x[, "e"] + batch)))
   expect_equal(ustat_cor(x[, 1:4], covariates = data.frame(e = x[, "e"], batch)), expected)
   expect_equal(ustat_cor(data.frame(x, batch), covariates = c("e", "batch")), expected)
-  expect_error(ustat_cor(x, covariates = ~ log(e)), "only add up columns")
+  expect_error(ustat_cor(x, covariates = ~ log(absent)), "covariates cannot be found")
 })
 
 test_that("ordinal answers give psych's polychoric correlations", {

@@ -29,7 +29,7 @@ test_that("modules, overall differences and sizes are those of the two groups na
 
   ustat_report(sets, page <- tempfile(fileext = ".html"))
   expect_match(readLines(page), "<code>ustat_sets(result, sets = ", fixed = TRUE, all = FALSE)
-  expect_equal(result$stored$call, "ustat_test(. ~ dose, data)")
+  expect_equal(result$stored$call, "ustat_test(. ~ dose, data = data)")
 })
 
 test_that("the size of a study gives the power asked for", {

@@ -1,0 +1,167 @@
+# The plots with ggplot2, which is suggested and not required.
+
+# In ggplot2's way of naming a column, without a variable that R CMD check would miss.
+mapped <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
+
+in_order <- function(names) factor(names, unique(names))
+
+cut_to <- function(texts, length) {
+  ends <- substring(texts, nchar(texts) - length %/% 2 + 2)
+  ifelse(nchar(texts) > length, paste0(substr(texts, 1, length %/% 2), "..", ends), texts)
+}
+
+folded <- function(texts, width) {
+  vapply(strsplit(texts, "\n"), function(x) paste(strwrap(x, width), collapse = "\n"), "")
+}
+
+named_axis <- function(scale, names, angle = 0, ...) {
+  guide <- ggplot2::guide_axis(check.overlap = TRUE, angle = angle)
+  scale(NULL, breaks = seq_along(names), labels = cut_to(names, 18), guide = guide, ...)
+}
+
+by_colour <- function(names, col) {
+  colours <- colours_for(max(length(names), 2), col)[seq_along(names)]
+  guide <- ggplot2::guide_legend(ncol = 1 + (max(nchar(names)) < 20))
+  ggplot2::scale_colour_manual(
+    NULL,
+    values = stats::setNames(colours, names), labels = function(x) folded(x, 50), guide = guide
+  )
+}
+
+tiles_of <- function(matrices, titles, rows, columns, colours, limits, caption) {
+  cells <- expand.grid(
+    row = seq_along(rows), column = seq_along(columns),
+    panel = in_order(make.unique(folded(titles, 14)))
+  )
+  cells$value <- unlist(matrices)
+  breaks <- unique(signif(0.8 * c(limits[1], 0, limits[2]), 1))
+  ggplot2::ggplot(cells, mapped(x = "column", y = "row")) +
+    ggplot2::geom_raster(mapped(fill = "value")) +
+    ggplot2::facet_wrap("panel", nrow = ceiling(length(titles) / 4)) +
+    named_axis(ggplot2::scale_x_continuous, columns, 90, expand = c(0, 0)) +
+    named_axis(ggplot2::scale_y_reverse, rows, expand = c(0, 0)) +
+    ggplot2::scale_fill_gradientn(
+      folded(caption, 24),
+      colours = colours, limits = limits, breaks = breaks
+    )
+}
+
+# A ggplot has one scale of fills, which the groups and their difference therefore share.
+gg_heatmap <- function(data, col) {
+  limit <- max(data$limit, abs(Filter(is.finite, unlist(data$matrices))))
+  usual <- grDevices::hcl.colors(101, "RdBu", rev = TRUE)
+  colours <- if (is.null(col)) usual else difference_colours(TRUE, col)
+  ends <- c(-limit, limit)
+  boxes <- data.frame(from = data$boxes[-length(data$boxes)] + 0.5, to = data$boxes[-1] + 0.5)
+  corners <- mapped(xmin = "from", xmax = "to", ymin = "from", ymax = "to")
+  tiles_of(data$matrices, data$titles, data$labels, data$columns, colours, ends, data$measure) +
+    ggplot2::geom_rect(corners, boxes, fill = NA, colour = "black", inherit.aes = FALSE) +
+    ggplot2::theme(aspect.ratio = if (identical(data$labels, data$columns)) 1)
+}
+
+gg_network <- function(data, col) {
+  nodes <- data.frame(
+    x = data$x, y = data$y, label = cut_to(data$labels, 14), size = pmax(data$degree, 0.6),
+    fill = ifelse(data$is_second, "#009E73", ifelse(data$hub, "black", "grey50"))
+  )
+  edges <- data.frame(
+    x = data$x[data$first + 1], y = data$y[data$first + 1], xend = data$x[data$second + 1],
+    yend = data$y[data$second + 1], way = data$legend[data$side + 1],
+    line = ifelse(data$found, "solid", "dotted")
+  )
+  ggplot2::ggplot(nodes[order(-data$degree), ], mapped(x = "x", y = "y")) +
+    ggplot2::geom_segment(
+      mapped(xend = "xend", yend = "yend", colour = "way", linetype = "line"), edges
+    ) +
+    ggplot2::geom_point(mapped(size = "size", fill = "fill"), shape = 21, stroke = 0) +
+    ggplot2::geom_text(mapped(label = "label"), size = 2.46, vjust = -1, check_overlap = TRUE) +
+    by_colour(data$legend, col) +
+    ggplot2::scale_linetype_identity() +
+    ggplot2::scale_fill_identity() +
+    ggplot2::scale_size_area(max_size = 3, guide = "none") +
+    ggplot2::scale_x_continuous(NULL, NULL, expand = ggplot2::expansion(0.17)) +
+    ggplot2::scale_y_continuous(NULL, NULL, expand = ggplot2::expansion(0.08)) +
+    ggplot2::ggtitle(data$title)
+}
+
+gg_qq <- function(data, col) {
+  ggplot2::ggplot(data.frame(data[c("expected", "observed")])) +
+    ggplot2::geom_abline(colour = "grey50") +
+    ggplot2::geom_hline(yintercept = Filter(is.finite, data$critical_value), linetype = "dashed") +
+    ggplot2::geom_point(mapped(x = "expected", y = "observed"), colour = colours_for(1, col)) +
+    ggplot2::labs(x = "expected statistic", y = "observed statistic", title = data$title)
+}
+
+gg_scatter <- function(data, col) {
+  points <- data.frame(
+    x = unlist(data$x), y = unlist(data$y), group = in_order(rep(data$titles, lengths(data$x))),
+    size = if (is.null(data$sizes)) 1 else 0.2 + 4 * sqrt(unlist(data$sizes))
+  )
+  ggplot2::ggplot(points, mapped(x = "x", y = "y", colour = "group", size = "size")) +
+    ggplot2::geom_point(na.rm = TRUE) +
+    ggplot2::scale_size_identity() +
+    by_colour(data$titles, col) +
+    ggplot2::labs(x = folded(data$labels[1], 40), y = folded(data$labels[2], 40))
+}
+
+gg_trend <- function(data, col) {
+  lines <- lapply(strsplit(data$titles, "\n"), cut_to, 22)
+  titles <- make.unique(vapply(lines, paste, "", collapse = "\n"))
+  cells <- data.frame(
+    x = data$x, y = unlist(data$estimates), lower = unlist(data$lower), upper = unlist(data$upper),
+    line = data$legend[data$line + 1], panel = in_order(rep(titles, each = length(data$x)))
+  )
+  has_ticks <- length(data$ticks) > 0
+  ggplot2::ggplot(cells, mapped(x = "x", y = "y", colour = "line")) +
+    ggplot2::geom_line() +
+    ggplot2::geom_pointrange(mapped(ymin = "lower", ymax = "upper"), size = 0.2) +
+    ggplot2::facet_wrap("panel") +
+    ggplot2::scale_x_continuous(
+      data$labels[1], if (has_ticks) seq_along(data$ticks) - 1 else ggplot2::waiver(),
+      labels = if (has_ticks) cut_to(data$ticks, 12) else ggplot2::waiver(),
+      expand = ggplot2::expansion(0.25), guide = ggplot2::guide_axis(check.overlap = TRUE)
+    ) +
+    ggplot2::ylab(data$labels[2]) +
+    by_colour(data$legend, col) +
+    if (length(data$legend) == 1) ggplot2::guides(colour = "none")
+}
+
+gg_set_ranking <- function(data, col) {
+  colour <- colours_for(1, col)
+  bars <- data.frame(size = data$differences, at = seq_along(data$labels))
+  fills <- ifelse(data$found, colour, "white")
+  ggplot2::ggplot(bars, mapped(x = "size", y = "at")) +
+    ggplot2::geom_col(orientation = "y", width = 0.7, fill = fills, colour = colour) +
+    named_axis(ggplot2::scale_y_reverse, data$labels) +
+    ggplot2::labs(x = folded(data$measure, 40), title = data$title)
+}
+
+gg_set_grid <- function(data, col) {
+  found <- which(matrix(data$found, length(data$labels)), arr.ind = TRUE)
+  limits <- c(0, max(data$differences, na.rm = TRUE))
+  colours <- difference_colours(FALSE, col)
+  tiles_of(data$differences, data$title, data$labels, data$labels, colours, limits, data$measure) +
+    ggplot2::geom_point(data = data.frame(row = found[, 1], column = found[, 2]))
+}
+
+with_legend_below <- function(plot) plot + ggplot2::theme(legend.position = "bottom")
+
+autoplot.ustattest <- function(object, kind = "heatmap", # nolint: object_name_linter.
+                               top = NULL, pair = NULL, groups = NULL, ..., variables = NULL,
+                               col = NULL) {
+  reject_unused(...)
+  data <- plot_data(object, kind, top, pair, groups, variables)
+  draw <- list(
+    heatmap = gg_heatmap, modules = gg_heatmap, network = gg_network, qq = gg_qq,
+    scatter = gg_scatter, trend = gg_trend
+  )
+  with_legend_below(draw[[kind]](data, col))
+}
+
+autoplot.ustat_sets <- function(object, kind = NULL, top = NULL, ..., # nolint: object_name_linter.
+                                sets = NULL, col = NULL) {
+  reject_unused(...)
+  data <- set_plot_data(object, kind, top, sets)
+  draw <- if (is.null(data$remarks)) gg_set_grid else gg_set_ranking
+  with_legend_below(draw(data, col))
+}

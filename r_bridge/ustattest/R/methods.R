@@ -1,0 +1,117 @@
+# The generics of stats, broom and igraph.
+
+reject_unused <- function(...) {
+  if (...length()) {
+    given <- names(list(...))
+    named <- if (any(nzchar(given))) toString(given[nzchar(given)]) else "one without a name"
+    input_error("Unknown argument: ", named, ". Check its spelling against the help page.")
+  }
+}
+
+# Without top or fdr a table of pairs is cut, which must not go unsaid.
+noting_cut <- function(table, x, top, fdr) {
+  if (is.null(top) && is.null(fdr) && x$parameter[["pairs"]] > 100) {
+    count <- format(x$parameter[["pairs"]], big.mark = ",", scientific = FALSE)
+    message("These are the 100 strongest of ", count, " pairs. For the others, use top = \"all\".")
+  }
+  table
+}
+
+as.data.frame.ustattest <- function(x, row.names = NULL, # nolint: object_name_linter.
+                                    optional = FALSE, ...) {
+  # data.frame() and write.csv() pass this one on.
+  do.call(ustat_pairs, c(list(x), utils::modifyList(list(...), list(stringsAsFactors = NULL))))
+}
+
+confint.ustattest <- function(object, parm, level = 0.95, simultaneous = FALSE, top = NULL,
+                              fdr = NULL, groups = NULL, ...) {
+  reject_unused(...)
+  if (!missing(parm)) input_error("Choose the pairs with top or fdr, not with parm.")
+  options <- list(alpha = 1 - level, simultaneous = simultaneous, top = top, fdr = fdr)
+  found <- ask_about(object, "conf_int", options = options, groups = as_two(groups))
+  noting_cut(found, object, top, fdr)
+}
+
+coef.ustattest <- function(object, ...) {
+  reject_unused(...)
+  found <- ask_about(object, "params")
+  stats::setNames(found$difference, paste(found$var1, found$var2, sep = ":"))
+}
+
+# In a formula, . stands for that side as it was.
+update.ustattest <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
+  call <- object$call
+  if (is.null(call)) input_error("This result does not hold its call. Run the test again.")
+  if (!missing(formula.)) {
+    at <- if (is.null(call$formula)) 2 else "formula"
+    old <- eval(call[[at]], parent.frame())
+    if (!inherits(old, "formula")) input_error("The call has no formula. Name what is to change.")
+    with_old <- function(side, was) do.call(substitute, list(side, list(. = was)))
+    if (length(old) == 3 && length(formula.) == 3) old[[2]] <- with_old(formula.[[2]], old[[2]])
+    old[[length(old)]] <- with_old(formula.[[length(formula.)]], old[[length(old)]])
+    call[[at]] <- old
+  }
+  changes <- match.call(expand.dots = FALSE)$...
+  if (length(changes) && is.null(complete_names(changes))) input_error("Name each new argument.")
+  call <- as.call(utils::modifyList(as.list(call), as.list(changes)))
+  if (evaluate) eval(call, parent.frame()) else call
+}
+
+print.ustattest <- function(x, ...) {
+  NextMethod()
+  for (note in x$notes) writeLines(strwrap(paste("Note:", note), exdent = 2))
+  invisible(x)
+}
+
+summary.ustattest <- function(object, top = 10, ..., alpha = NULL) {
+  found <- ask_about(object, "summary_tables", options = list(top = top, alpha = alpha))
+  structure(c(found, list(tests = object$tests)), class = "summary.ustattest")
+}
+
+print.summary.ustattest <- function(x, ...) {
+  writeLines(x$text)
+  invisible(x)
+}
+
+as.data.frame.summary.ustattest <- function(x, row.names = NULL, # nolint: object_name_linter.
+                                            optional = FALSE, ...) {
+  x$pairs
+}
+
+in_broom_names <- function(table) {
+  known <- c(
+    difference = "estimate", std_err = "std.error", pvalue = "p.value", pvalue_fwer = "adj.p.value",
+    qvalue = "q.value", lower = "conf.low", upper = "conf.high"
+  )
+  at <- names(table) %in% names(known)
+  names(table)[at] <- known[names(table)[at]]
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
+}
+
+tidy.ustattest <- function(x, component = "test", ...) { # nolint: object_name_linter.
+  overall <- function(x, ...) {
+    found <- ustat_overall(x, ...)
+    cbind(measure = rownames(found), found)
+  }
+  tables <- list(
+    pairs = ustat_pairs, rows = ustat_rows, variables = ustat_variables, modules = ustat_modules,
+    overall = overall
+  )
+  if (match.arg(component, c("test", names(tables))) == "test") {
+    loadNamespace("broom")
+    return(NextMethod())
+  }
+  in_broom_names(tables[[match.arg(component, names(tables))]](x, ...))
+}
+
+tidy.ustat_sets <- function(x, ...) in_broom_names(x$table) # nolint: object_name_linter.
+
+as.igraph.ustattest <- function(x, fdr = x$alpha, ...) { # nolint: object_name_linter.
+  igraph::graph_from_data_frame(ustat_pairs(x, fdr = fdr, ...), directed = FALSE)
+}
+
+# The members of each module. write.csv() does not quote a column of lists, so this does.
+as.character.ustat_members <- function(x, ...) {
+  texts <- vapply(unclass(x), paste, "", collapse = "|")
+  ifelse(grepl("[,;\"\t\n]", texts), paste0("\"", gsub("\"", "\"\"", texts), "\""), texts)
+}

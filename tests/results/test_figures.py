@@ -1,0 +1,113 @@
+"""Figures at a journal's sizes, with chosen variables and colours."""
+
+from itertools import combinations
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_rgba
+from matplotlib.text import Text
+from numpy.testing import assert_allclose
+
+import ustattest as ut
+from ustattest.results.plot_data import KINDS
+
+COLUMN, PAGE = 89 / 25.4, 183 / 25.4
+
+
+@pytest.fixture(scope="module")
+def result(leukemia):
+    table = leukemia.iloc[:, 3:83].add_suffix(" (a long non-coding transcript)")
+    return ut.compare(table, groups=leukemia.lineage + "-cell acute leukemia")
+
+
+@pytest.fixture(autouse=True)
+def small_text():
+    with plt.rc_context({"font.size": 7, "font.family": "serif"}):
+        yield
+    plt.close("all")
+
+
+def drawn_texts(figure, monkeypatch):
+    """Those that reach the page, with their boxes."""
+    found, draw = {}, Text.draw
+
+    def spy(text, renderer):
+        draw(text, renderer)
+        if text.get_visible() and text.get_text():
+            found[text] = text.get_window_extent(renderer)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Text, "draw", spy)
+        figure.canvas.draw()
+    return found
+
+
+def assert_fits(figure, monkeypatch):
+    texts = drawn_texts(figure, monkeypatch)
+    assert len(texts) > 5
+    assert {(x.get_fontfamily()[0], x.get_fontsize() >= 7) for x in texts} == {("serif", True)}
+    page = figure.bbox.padded(0.5)
+    assert [
+        x for x, box in texts.items() if not (page.contains(*box.min) and page.contains(*box.max))
+    ] == []
+    assert [
+        (x, y) for x, y in combinations(texts, 2) if texts[x].overlaps(texts[y].padded(-0.2))
+    ] == []
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "ranking", "grid"])
+def test_no_label_covers_another_or_leaves_the_figure(result, kind, monkeypatch):
+    names = result.matrices()[result.groups[0]].columns
+    sets = {f"the pathway that has the number {at}": names[at::6] for at in range(6)}
+    shown = result if kind in KINDS else result.sets(sets, True, n_resamples=99)
+    figure = np.ravel(shown.plot(kind, figsize=COLUMN))[0].figure
+    assert figure.get_figwidth() == COLUMN
+    assert_fits(figure, monkeypatch)
+    figure.set_size_inches(PAGE, 4)
+    assert_fits(figure, monkeypatch)
+
+
+@pytest.mark.parametrize(("kind", "panels"), [("heatmap", 3), ("network", 1), ("scatter", 1)])
+def test_the_same_on_a_user_s_axes(result, kind, panels, monkeypatch):
+    figure, axes = plt.subplots(
+        1, panels, figsize=(PAGE if panels > 1 else COLUMN, 3.3), layout="constrained"
+    )
+    result.plot(kind, ax=axes)
+    assert_fits(figure, monkeypatch)
+
+
+def test_chosen_variables_and_colours(result):
+    pairs = result.pairs(3160)
+    names = [pairs.var2[9], pairs.var1[9], pairs.var1[0], pairs.var2[70]]
+    among = pairs[pairs.var1.isin(names) & pairs.var2.isin(names)]
+    difference = result.plot(variables=names, colors=["red", "blue"])[-1].images[0]
+    assert_allclose(difference.get_array(), np.subtract(*result.matrices(names).values()))
+    assert difference.cmap(1.0) == to_rgba("red")
+    network = result._plot_data("network", None, None, None, names)
+    assert network.found.tolist() == (among.qvalue <= 0.05).tolist()
+    assert_allclose(result._plot_data("qq", None, None, None, names).observed, among.statistic)
+    points = result.plot("scatter", variables=names, colors=["red", "blue"]).collections[1]
+    assert tuple(points.get_facecolor()[0][:3]) == (0, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"figsize": (89, 600)}, "in inches"),
+        ({"colors": ["reddish"]}, "Unknown colors"),
+        ({"variables": ["x", "y"]}, "no variable 'x'"),
+        ({"variables": [0]}, "at least two"),
+    ],
+)
+def test_bad_options(result, options, message):
+    with pytest.raises(ut.InputError, match=message):
+        result.plot(**options)
+
+
+def test_counts_of_answers_are_written_only_where_they_fit(monkeypatch):
+    answers = pd.DataFrame(np.random.default_rng(0).integers(1, 8, (6000, 3)))
+    axes = ut.compare(answers, groups=np.arange(6000) % 3).plot("scatter", figsize=COLUMN)
+    assert_fits(axes.figure, monkeypatch)
+    assert 20 < sum(each.get_visible() for each in axes.texts) <= 147

@@ -1,0 +1,146 @@
+"""Where a plot is drawn, in which colours, and the labels that it has to fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+
+from ustattest.errors import InputError
+from ustattest.results.labels import Caption, FittingLayout, Label, Legend, fit
+
+# Readers with any common colour blindness can tell these apart. The first two are the ends of the
+# heat map of differences, so that orange is the first group in every plot.
+_COLOURS = ("#D55E00", "#5E3C99", "#009E73", "#56B4E9", "#CC79A7", "#E69F00", "#000000")
+_PLAIN = "#0072B2"
+_MOST_PANELS_IN_A_ROW = 7
+
+OFFSCREEN = object()
+"""As `ax`, draws on a figure that pyplot does not know, and so never shows or keeps."""
+
+
+def font_size() -> float:
+    """In inches."""
+    return float(plt.rcParams["font.size"]) / 72
+
+
+@dataclass
+class Canvas:
+    ax: Any = None
+    figsize: Any = None
+    colors: Any = None
+    labels: list[Label] = field(default_factory=list)
+    figure: Any = None
+
+    def __post_init__(self) -> None:
+        if self.figsize is not None:
+            size = np.ravel(self.figsize)
+            if (
+                size.dtype.kind not in "iuf"
+                or len(size) > 2
+                or not (0 < size.min() <= size.max() < 200)
+            ):
+                raise InputError(
+                    f"figsize must be a width, or a width and a height, not {self.figsize!r}. They "
+                    "are in inches, so a column of 89 mm is 3.5."
+                )
+            if not self.is_own:
+                raise InputError("The figure of ax has its size already. Leave out figsize.")
+        if isinstance(self.colors, str) and self.colors in plt.colormaps:
+            self.colors = plt.colormaps[self.colors]
+        elif isinstance(self.colors, str):
+            self.colors = [self.colors]
+        is_list = isinstance(self.colors, Sequence | np.ndarray) and len(self.colors) > 0
+        is_valid = is_list and all(map(is_color_like, self.colors))
+        if not (self.colors is None or isinstance(self.colors, Colormap) or is_valid):
+            raise InputError(
+                f"Unknown colors {self.colors!r}. Give a list, as in ['red', '#0072B2'], or the "
+                "name of a colormap."
+            )
+
+    @property
+    def is_own(self) -> bool:
+        return self.ax is None or self.ax is OFFSCREEN
+
+    def colours(self, count: int) -> list[Any]:
+        """One for each group or direction. A plot of one thing is blue."""
+        given = self.colors
+        if isinstance(given, Colormap):
+            given = given(np.linspace(0.9, 0.1, count)) if given.N > 20 else given(range(given.N))
+        given = (_COLOURS if count > 1 else [_PLAIN]) if given is None else given
+        return [given[at % len(given)] for at in range(count)]
+
+    def colormap(self, is_signed: bool) -> Colormap:
+        """For differences. The first of some colours is for the high ones."""
+        if self.colors is None or isinstance(self.colors, Colormap):
+            return plt.get_cmap(self.colors or ("PuOr_r" if is_signed else "Oranges"))
+        low = [self.colors[1] if len(self.colors) > 1 else _COLOURS[1]] * is_signed
+        return LinearSegmentedColormap.from_list("differences", [*low, "white", self.colors[0]])
+
+    def grid(self, count: int, panel: Sequence[float], margins: Sequence[float]) -> tuple[int, int]:
+        """Opens the figure, and returns the rows and columns that make the panels largest.
+
+        `panel` is the size that one would like to have. `margins` are for text, which does not
+        shrink: beside the panels, below them, and with each row of them.
+        """
+        width, height = (*np.ravel(() if self.figsize is None else self.figsize), None, None)[:2]
+        beside, below, each_row = (*margins, 0)[:3]
+        most = min(count, _MOST_PANELS_IN_A_ROW)
+        options = [(math.ceil(count / n), n) for n in range(most, 0, -1)]
+
+        def scale(shape: tuple[int, int]) -> float:
+            across = (width - min(beside, 0.3 * width)) / (shape[1] * panel[0]) if width else 1
+            down = ((height - below) / shape[0] - each_row) / panel[1] if height else across
+            return float(min(across, down))
+
+        roomy = (x for x in options if scale(x) * panel[0] >= min(12 * font_size(), panel[0]))
+        rows, columns = max(options, key=scale) if height else next(roomy, options[-1])
+        own = max(min(scale((rows, columns)), 1) * panel[1], 7 * font_size()) + each_row
+        size = width or columns * panel[0] + beside, height or rows * own + below
+        self.figure = (plt.figure if self.ax is None else Figure)(
+            figsize=size, layout=FittingLayout()
+        )
+        return rows, columns
+
+    def panels(
+        self, count: int, panel: Sequence[float], margins: Sequence[float], each: str
+    ) -> Any:
+        """`each` says what the panels are for, if there are several."""
+        if self.is_own:
+            shape = self.grid(count, panel, margins)
+            return np.array([self.figure.add_subplot(*shape, at + 1) for at in range(count)])
+        axes = np.ravel(self.ax)
+        if each and len(axes) != count:
+            raise InputError(f"This plot needs {count} axes: {each}.")
+        if not all(isinstance(x, Axes) for x in (axes if each else [self.ax])):
+            kind = type(self.ax).__name__
+            raise InputError(f"ax must be one matplotlib Axes for this plot, not {kind}.")
+        self.figure = axes[0].figure
+        return axes
+
+    def one(self, panel: Sequence[float], margins: Sequence[float] = (0, 0)) -> Any:
+        return self.panels(1, panel, margins, "")[0]
+
+    def caption(self, axes: Any, title: str = "", x: str = "", y: str = "", lines: int = 3) -> None:
+        parts = (axes.title, title, 0), (axes.xaxis.label, x, 0), (axes.yaxis.label, y, 1)
+        for artist, text, along in (each for each in parts if each[1]):
+            artist.set_text("")
+            self.labels.append(Caption(artist, axes, text, along, lines))
+
+    def legend(self, axes: Any, handles: Sequence[Any], texts: Sequence[str]) -> None:
+        font = FontProperties(size=plt.rcParams["legend.fontsize"])
+        self.labels.append(Legend(self.figure if self.is_own else axes, handles, texts, font))
+
+    def finish(self) -> None:
+        engine = self.figure.figure.get_layout_engine()
+        if self.is_own:
+            engine.labels = self.labels
+            engine.execute(self.figure)
+        else:
+            fit(self.labels, self.figure.figure, engine and engine.execute)
