@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Colormap, LinearSegmentedColormap, is_color_like
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -103,9 +104,10 @@ class Canvas:
         rows, columns = max(options, key=scale) if height else next(roomy, options[-1])
         own = max(min(scale((rows, columns)), 1) * panel[1], 7 * font_size()) + each_row
         size = width or columns * panel[0] + beside, height or rows * own + below
-        self.figure = (plt.figure if self.ax is None else Figure)(
-            figsize=size, layout=FittingLayout()
-        )
+        if self.ax is None:
+            self.figure = plt.figure(figsize=size, layout=FittingLayout())
+        else:
+            self.figure = FigureCanvasAgg(Figure(size, layout=FittingLayout())).figure
         return rows, columns
 
     def panels(

@@ -30,17 +30,18 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-@lru_cache(maxsize=4096)
-def _advance(character: str, font: FontProperties) -> float:
-    def of(text: str) -> float:
-        return float(text_to_path.get_text_width_height_descent(text, font, False)[0])
-
-    return of(f"|{character}|") - of("||")
+@lru_cache(maxsize=32)
+def _advances(font: FontProperties) -> dict[str, float]:
+    """The widths of the characters that have been measured so far."""
+    return {}
 
 
 def width(text: str, font: FontProperties) -> float:
-    font = font.copy()  # The cache must not hold one that may yet change.
-    return _HINTING * max(sum(_advance(each, font) for each in line) for line in text.split("\n"))
+    known = _advances(font.copy())  # The cache must not hold one that may yet change.
+    for each in {*text, ""} - {*known, "\n"}:
+        known[each] = text_to_path.get_text_width_height_descent(f"|{each}|", font, False)[0]
+    lines = text.split("\n")
+    return _HINTING * max(sum(map(known.__getitem__, x)) - len(x) * known[""] for x in lines)
 
 
 def shortened(text: str, room: float, font: FontProperties) -> str:
@@ -69,6 +70,9 @@ def _points(box: Any, figure: Any) -> Any:
 
 
 class Label:
+    shape: Any = None
+    """What the room that it takes depends on."""
+
     def before_layout(self) -> None:
         """Takes the room that it will need."""
 
@@ -94,6 +98,7 @@ class Caption(Label):
                 wrapped(self.text, room, self.artist.get_fontproperties(), self.lines)
             )
             self.artist.set_text(self.shown)
+            self.shape = self.shown.count("\n")
 
 
 @dataclass
@@ -116,6 +121,7 @@ class Names(Label):
         widths = [width(each, font) for each in names]
         is_flat = not is_x or (self.may_lie_flat and max(widths) + font.get_size() / 2 < pitch)
         step = math.ceil(LINE * font.get_size() / pitch) if not (is_x and is_flat) else 1
+        self.shape = max(widths), is_flat
         # Only the longest name matters to the layout, which is slow for each one that it sees.
         shown = range(0, len(names), step) if is_final or self.may_lie_flat else [np.argmax(widths)]
         axis.set_ticks(shown, [literal(names[at]) for at in shown], rotation=0 if is_flat else 90)
@@ -175,6 +181,7 @@ class Legend(Label):
         texts = [wrapped(each, room - 3.5 * size, self.font, 2) for each in self.texts]
         columns = max(int(room // (max(width(x, self.font) for x in texts) + 4.5 * size)), 1)
         lines = math.ceil(len(texts) / columns) * (1 + max(each.count("\n") for each in texts))
+        self.shape = columns, lines
         style = {"ncols": columns, "frameon": False, "prop": self.font, "handlelength": 1.5}
         place: Any = {"loc": "outside lower center"}
         if self.owner is not figure:
@@ -196,15 +203,16 @@ class Legend(Label):
 
 
 def fit(labels: Sequence[Label], figure: Any, lay_out: Any) -> None:
-    # The first round finds the axes' sizes, to which the second one wraps the captions.
-    for _ in range(2):
+    # The first round finds the axes' sizes. If a text then wraps otherwise, they change again.
+    for each in labels:
+        each.before_layout()
+    for _ in range(2 * (lay_out is not None)):
+        before = [each.shape for each in labels]
+        lay_out(figure)
         for each in labels:
             each.before_layout()
-        if lay_out is not None:
-            lay_out(figure)
-    for each in labels:
-        if isinstance(each, Caption):
-            each.before_layout()
+        if before == [each.shape for each in labels]:
+            break
     for axes in figure.axes:
         axes.apply_aspect()
     for each in labels:

@@ -12,7 +12,7 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from ustattest.results.canvas import Canvas, font_size
+from ustattest.results.canvas import OFFSCREEN, Canvas, font_size
 from ustattest.results.fonts import fonts_for
 from ustattest.results.labels import LINE, Names, Scattered, literal
 from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter, Trend, short_label
@@ -72,9 +72,9 @@ def _heatmap(data: Heatmap, canvas: Canvas) -> Any:
         data.labels == data.columns,
     )
     panel = _side(len(data.columns)), _side(len(data.labels))
-    # In a small figure, the names of a square's rows also stand for its columns.
+    # In a small figure and in a report, the names of a square's rows also stand for its columns.
     is_small = canvas.figsize is not None and np.ravel(canvas.figsize)[0] < count * panel[0]
-    has_columns, columns = not (is_square and is_small), count
+    has_columns, columns = not (is_square and (is_small or canvas.ax is OFFSCREEN)), count
     each_row = 4 * font_size() + min(names, (9 if is_small else 99) * font_size()) * has_columns
     margins = _room_for(data.labels) + 0.1 * count, 6 * font_size(), each_row
     bars: list[dict[str, Any]]

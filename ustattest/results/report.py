@@ -18,7 +18,6 @@ import jinja2
 import matplotlib
 import numpy as np
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ustattest.engine.pairs import PairTable
 from ustattest.errors import InputError, UStatWarning, counted, warn
@@ -74,12 +73,10 @@ class Section:
 
 def _picture(kind: str, data: Any) -> dict[str, str]:
     png = io.BytesIO()
-    with matplotlib.rc_context({"font.size": _FONT_SIZE}):
+    with matplotlib.rc_context({"font.size": _FONT_SIZE, "figure.dpi": _DPI}):
         figure = np.ravel(draw(data, OFFSCREEN))[0].figure
-        # Its layout is done, and with an engine it would be drawn twice.
-        figure.set_layout_engine("none")
-        figure.set_dpi(_DPI)
-        FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})  # type: ignore[no-untyped-call]
+        # Its layout is done, and savefig would draw it twice.
+        figure.canvas.print_png(png, pil_kwargs={"compress_level": 3})
     return {
         "kind": kind,
         "caption": _CAPTIONS[kind],

@@ -42,7 +42,8 @@ tiles_of <- function(matrices, titles, rows, columns, colours, limits, caption) 
     named_axis(ggplot2::scale_y_reverse, rows, expand = c(0, 0)) +
     ggplot2::scale_fill_gradientn(
       folded(caption, 24),
-      colours = colours, limits = limits, breaks = breaks
+      colours = colours, limits = limits, breaks = breaks,
+      guide = ggplot2::guide_colourbar(title.position = "top")
     )
 }
 

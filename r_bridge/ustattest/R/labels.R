@@ -52,11 +52,11 @@ write_lines <- function(lines, side, from, ...) {
 }
 
 # Names for the positions 1, 2 and so on. Where not all fit, every second or third does.
-name_axis <- function(side, names, at = seq_along(names), las = 2, ...) {
+name_axis <- function(side, names, at = seq_along(names), las = 2) {
   pitch <- 1 / if (side == 1) graphics::xinch() else graphics::yinch()
   size <- if (side == 1 && las == 1) max(text_width(paste(names, ""))) else 0.95 * line_height()
   shown <- seq(1, length(names), by = ceiling(size / abs(pitch)))
-  graphics::axis(side, at[shown], names[shown], las = las, gap.axis = -1, ...)
+  graphics::axis(side, at[shown], names[shown], las = las, gap.axis = -1)
   invisible(shown)
 }
 
@@ -85,12 +85,12 @@ write_scattered <- function(x, y, texts, lifts, fonts = 1) {
 fitted_legend <- function(texts, ...) {
   room <- graphics::par("din")[1] - 0.1
   texts <- shortened(texts, room - 4 * line_height())
-  columns <- min(room %/% (max(0, text_width(texts)) + 3.2 * line_height()), length(texts))
+  columns <- min(room %/% (max(0, text_width(texts)) + 3.7 * line_height()), length(texts))
   height <- (ceiling(length(texts) / max(columns, 1)) + 0.5) * line_height()
   if (!length(texts) || height > 0.4 * graphics::par("din")[2]) {
     return(list(height = 0))
   }
-  list(height = height, arguments = list(legend = texts, ncol = max(columns, 1), ...))
+  list(height = height, arguments = list(legend = paste(texts, " "), ncol = max(columns, 1), ...))
 }
 
 draw_legend <- function(legend) {
@@ -102,18 +102,27 @@ draw_legend <- function(legend) {
   }
 }
 
+# Moves on to the next panel, whose size only then is known. Its margins can still be set.
+next_panel <- function() {
+  graphics::par(mai = numeric(4))
+  graphics::plot.new()
+  graphics::par(new = TRUE)
+  graphics::par("fin")
+}
+
 # Opens a panel whose margins hold its title, the captions of its axes, and so much more.
 open_panel <- function(xlim, ylim, title = "", captions = c("", ""), more = c(0, 0), most = 2,
-                       under = 0, ...) {
+                       under = 0, is_square = FALSE, ...) {
   line <- line_height()
-  size <- graphics::par("fin")
+  size <- next_panel()
   left <- more[2] + line * (0.4 + nzchar(captions[2]))
   title <- wrapped(title, size[1] - left - line, most, font = 2)
   below <- wrapped(captions[1], size[1] - left - line, most)
   margins <- c(more[1] + line * (0.3 + length(below)), left, line * (0.5 + length(title)), line)
   margins[1] <- margins[1] + under
   taken <- c(sum(margins[c(2, 4)]), sum(margins[c(1, 3)]))
-  graphics::par(mai = margins * min(1, 0.9 * size / taken))
+  spare <- (size - taken - min(size - taken)) * is_square
+  graphics::par(mai = margins * min(1, 0.9 * size / taken) + rep(rev(spare) / 2, 2))
   graphics::plot.new()
   graphics::plot.window(xlim, ylim, ...)
   write_lines(title, 3, 0.2, font = 2)

@@ -86,19 +86,20 @@ draw_matrix <- function(values, scale, title, rows, columns, margins, is_square,
   edges <- lapply(dim(values), function(count) 0:count + 0.5)
   open_panel(
     range(edges[[2]]), rev(range(edges[[1]])), title,
-    more = margins, xaxs = "i", yaxs = "i", asp = if (is_square) 1 else NA, ...
+    more = margins, xaxs = "i", yaxs = "i", is_square = is_square, ...
   )
   values <- t(pmin(pmax(values, scale$limits[1]), scale$limits[2]))
   ends <- c(max(edges[[2]]), max(edges[[1]]))
   graphics::rect(0.5, 0.5, ends[1], ends[2], col = "grey60")
   graphics::image(edges[[2]], edges[[1]], values, scale$limits, col = scale$colours, add = TRUE)
-  if (length(rows)) name_axis(2, rows, pos = 0.5)
-  if (length(columns)) name_axis(1, columns, pos = ends[2])
+  graphics::box()
+  if (length(rows)) name_axis(2, rows)
+  if (length(columns)) name_axis(1, columns)
 }
 
 draw_colour_bar <- function(scale, caption) {
   line <- line_height()
-  caption <- wrapped(caption, graphics::par("fin")[1] - line)
+  caption <- wrapped(caption, next_panel()[1] - line)
   graphics::par(mai = line * c(3.6, 1.5, 0.2, 1.5))
   steps <- seq(scale$limits[1], scale$limits[2], length.out = length(scale$colours))
   graphics::image(steps, 1, matrix(steps), col = scale$colours, axes = FALSE, ann = FALSE)

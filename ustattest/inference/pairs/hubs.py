@@ -38,7 +38,7 @@ _UNIT, _LARGEST = 2.0**-24, 1e4
 
 
 def _fixed(values: Floats) -> Ints:
-    return (np.nan_to_num(values).clip(-_LARGEST, _LARGEST) / _UNIT).astype(np.int64)
+    return (values / _UNIT).astype(np.int64)
 
 
 class _RowSums:
@@ -50,24 +50,29 @@ class _RowSums:
     def spawn(self) -> Self:
         return type(self)(self.totals.shape[1], self._is_tau)
 
-    def _terms(self, statistic: Floats, estimates: Any, nobs: Any) -> list[Ints]:
-        pooled = sum(map(np.multiply, estimates, nobs)) / np.maximum(sum(nobs), 1)
+    def _terms(self, statistic: Floats, estimates: Any, nobs: Any) -> list[Any]:
+        shares = [each / np.maximum(sum(nobs), 1) for each in nobs]
+        pooled = np.asarray(sum(map(np.multiply, estimates, shares)), np.float32)
         # Greiner's relation takes Kendall's tau to the scale of Pearson's correlation.
-        squares = np.square(np.sin(np.pi / 2 * pooled) if self._is_tau else pooled)
+        squares = np.square(np.sin(np.float32(np.pi / 2) * pooled) if self._is_tau else pooled)
         is_tested = statistic >= 0
-        return [_fixed(is_tested * each) for each in (1.0, statistic, squares)]
+        return [
+            is_tested,
+            np.fmax(statistic.clip(max=_LARGEST), 0),
+            np.fmax(squares, 0) * is_tested,
+        ]
 
     def add(self, tile: Tile) -> None:
         of_groups = zip(*((each.estimate, each.nobs) for each in tile.groups), strict=True)
         for total, values in zip(self.totals, self._terms(tile.tested, *of_groups), strict=True):
-            total[tile.left] += values.sum(axis=1)
-            total[tile.right] += values.sum(axis=0)
+            total[tile.left] += _fixed(values.sum(axis=1))
+            total[tile.right] += _fixed(values.sum(axis=0))
 
     def add_table(self, table: PairTable) -> None:
         terms = self._terms(table.statistic, table.estimates, table.nobs)
         for total, values in zip(self.totals, terms, strict=True):
-            np.add.at(total, table.first, values)
-            np.add.at(total, table.second, values)
+            np.add.at(total, table.first, _fixed(values))
+            np.add.at(total, table.second, _fixed(values))
 
     def merge(self, other: Self) -> None:
         self.totals += other.totals
@@ -97,7 +102,7 @@ def _weights(problem: Problem, table: PairTable, rows: _RowSums, tested: int, ru
 
     def of_others(own: Ints, partner: Ints) -> Floats:
         shared = related[partner] * np.maximum(table.statistic - problem.hypothesis.df, 0)
-        rest = sums[own] - _fixed(table.statistic) * _UNIT
+        rest = sums[own] - table.statistic.clip(max=_LARGEST)
         return excess(rest / np.maximum(counts[own] - 1, 1) - shared)
 
     ends = table.first, table.second
