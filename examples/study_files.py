@@ -44,6 +44,10 @@ def expression(folder: Path, rng: Rng) -> None:
     sets = zip(numbered("pathway_", 12), np.reshape(genes, (12, 10)), strict=True)
     lines = ["\t".join([name, "simulated", *members]) + "\n" for name, members in sets]
     (folder / "gene_sets.gmt").write_text("".join(lines))
+    # The first microRNA silences the last gene, but only in normal samples.
+    micro = pd.DataFrame(rng.normal(5, 1, (120, 8)), samples, numbered("miR-", 8))
+    micro.iloc[:60, 0] -= 1.5 * (values[:60, -1] - 8)
+    micro.T.round(3).rename_axis("microRNA").to_csv(folder / "micro_rnas.tsv", sep="\t")
 
 
 def single_cells(folder: Path, rng: Rng) -> None:

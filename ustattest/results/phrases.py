@@ -102,3 +102,13 @@ def in_strength(direction: str) -> str:
     """One of a hypothesis's `directions`, said of the correlations' strength."""
     found, count = re.subn("^highe(r|st) ", r"stronge\1 ", direction)
     return found if count else f"in strength {direction}"
+
+
+def joined_directions(one: str, other: str) -> str:
+    """Either may be empty. What both end with is said once."""
+    word, _, where = one.partition(" ")
+    return (
+        f"{word} and {other}"
+        if where and where == other.partition(" ")[2]
+        else listed([one, other])
+    )

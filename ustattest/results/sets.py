@@ -20,7 +20,7 @@ from ustattest.options import Seed, require_count
 from ustattest.results.description import describe, group_sizes, groups_fact, renamed
 from ustattest.results.export import require_writable
 from ustattest.results.methods_text import about_the_study
-from ustattest.results.phrases import in_strength
+from ustattest.results.phrases import in_strength, joined_directions
 from ustattest.results.plain import Summary, facts
 
 
@@ -179,7 +179,7 @@ class SetComparison:
         ]
         higher = ways[self._hypothesis.sides(self._estimates)]
         parts = zip(stronger * (of_strength <= level), higher * (of_mean <= level), strict=True)
-        directions = [" and ".join(filter(None, each)) for each in parts]
+        directions = [joined_directions(*each) for each in parts]
         return frame.assign(pvalue_mean=of_mean, pvalue_strength=of_strength, direction=directions)
 
     def summary(self, top: int = 10) -> Summary:

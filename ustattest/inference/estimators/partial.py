@@ -33,6 +33,8 @@ _SINGULAR = 1e-9
 """An eigenvalue of a correlation matrix that is only rounding error."""
 _LEAST_LATENT_EIGENVALUE = 0.02
 """Latent correlations are fitted pair by pair, and their noise can take an eigenvalue below 0."""
+_CLEAR_EIGENVALUE = 2.5
+"""The standard errors by which the smallest must exceed 0. Nearer to it, its inverse is skewed."""
 
 
 def _standardised(columns: Floats) -> Floats:
@@ -50,6 +52,7 @@ class _Inverse:
         with single_threaded_blas():
             sizes, vectors = np.linalg.eigh(np.where(np.eye(len(matrix)), 1, matrix))
             self.matrix: Floats = vectors / np.maximum(sizes, least) @ vectors.T
+        self.smallest = sizes[0], vectors[:, 0]
         weights = abs(vectors[:, 0]) * (sizes[0] < least)
         self.dependent = np.argsort(-weights)[: np.count_nonzero(weights > weights.max() / 5)]
         """The variables that nearly determine each other, if it had to be raised."""
@@ -213,6 +216,25 @@ class LatentPartial(Partial):
     @cached_property
     def _inverses(self) -> list[_Inverse]:
         return [_Inverse(each, _LEAST_LATENT_EIGENVALUE) for each, _ in self._latent]
+
+    def require_valid(self, variables: Ints) -> None:
+        super().require_valid(variables)
+        for (_, influence), inverse in zip(self._latent, self._inverses, strict=True):
+            size, vector = inverse.smallest
+            moved = (influence @ vector @ vector)[None, None]
+            variance = (
+                Projections(np.zeros((1, 1)), moved, len(influence))
+                .moments(self.kernel.order)
+                .variance
+            )
+            if size < _CLEAR_EIGENVALUE * np.sqrt(variance[0, 0]):
+                names = a_few(
+                    [self.samples.names[x] for x in self.given[np.argsort(-abs(vector))[:3]]]
+                )
+                raise InputError(
+                    f"With {len(influence):,} rows, these items cannot be told from ones that "
+                    f"determine each other: {names}. Leave one of them out, or use more rows."
+                )
 
     @cached_property
     def _links(self) -> list[tuple[Floats, Floats]]:

@@ -44,8 +44,8 @@ _BIASED_JACKKNIFE_UNITS = 500
 """With more units in each group, the jackknife's bias is negligible."""
 _UNRELATED_VARIABLES = 60, 250
 """The least and the most variables on which that bias is measured, to within 3% to 1%."""
-_MOST_REPEATS = 100
-"""Of a few variables. Their own noise is then far larger than that of the correction."""
+_UNRELATED_PAIRS, _MOST_REPEATS = 300, 12
+"""For direct links. The noise of their own few pairs is far larger than that of the correction."""
 _LEAST_PAIRED_SHARE = 0.1
 """Corrected variances less twice a covariance can fall below zero. So they are kept above this
 share of the plain variance of the difference."""
@@ -152,7 +152,7 @@ def variance_corrections(problem: Problem, run: Run) -> Corrections:
     if samples.partial:
         # Other variables would leave other residuals, so the same ones are shuffled many times.
         chosen, tested = np.arange(len(samples.names)), problem.variables
-        repeats = min(math.ceil((_UNRELATED_VARIABLES[0] / len(tested)) ** 2), _MOST_REPEATS)
+        repeats = min(math.ceil(_UNRELATED_PAIRS / math.comb(len(tested), 2)), _MOST_REPEATS)
     else:
         # Names pick the variables, so that the order of the columns does not matter.
         chosen = problem.variables[np.argsort([str(samples.names[at]) for at in problem.variables])]
