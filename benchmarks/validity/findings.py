@@ -35,26 +35,12 @@ def shifted(values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> s
     return [first, second + rng.standard_normal(first.shape[1]) * np.nanstd(first, axis=0)], {}
 
 
-_SPLITS = [
-    Case(f"{name.capitalize()}{', means shifted' * (draw is shifted)}", draw, name, sizes, 0)
-    for name, even, uneven in (
-        ("leukemia", (47, 48), (25, 70)),
-        ("stocks", (100, 100), (40, 160)),
-        ("personality", (100, 100), (40, 160)),
-        ("myoblasts", (100, 100), (50, 150)),
-    )
-    for draw, sizes in ((wide, even), (wide, uneven), (shifted, uneven))
-]
-_DESIGNS = [
-    Case("Scans as subjects", studies.scans_as_subjects, "scans", (10, 30), 0),
+# The sweep has groups that are alike. These differ in something else.
+_CASES = [
+    Case("Leukemia, means shifted", shifted, "leukemia", (25, 70), 0),
     Case("Shorter scans in the smaller group", like.short_scans, "scans", (8, 24), 0),
-    Case("Paired half scans", studies.half_scans, "scans", (15, 15), 0),
-    Case("Replicates as clusters", studies.replicates, "leukemia", (20, 40), 0),
-    Case("Months as clusters", studies.months, "stocks", (12, 24), 0),
-    Case("Two covariates", partial(studies.measured, 2), "leukemia", (30, 65), 0),
     Case("Counts at 40% of the depth", partial(like.cells, "shallower"), "cells", (200, 300), 0),
     Case("Donors, one group at 40%", partial(like.donors, "shallower", False), 0, (8, 8), 0),
-    Case("Donors, depth that varies more", partial(like.donors, "uneven", False), 0, (8, 8), 0),
     Case("Patients answer higher", partial(like.answers, (0, 0.8, 1.4)), 0.8, (300, 600), 0),
 ]
 
@@ -69,7 +55,7 @@ def _rejections(draw: Any, repetition: int) -> list[bool]:
 def finding_levels(data: Data, pool: Any) -> None:
     rows = (
         [*names, *map("{:.3f}".format, _each(pool, partial(_rejections, draw)).mean(axis=0))]
-        for _, names, draw in draws(_SPLITS + _DESIGNS, data)
+        for _, names, draw in draws(_CASES, data)
     )
     print_table(["Study", "Sizes", "Modules", "Mean", "Strength"], rows)
 

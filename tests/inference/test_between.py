@@ -90,6 +90,7 @@ def test_two_tables_are_matched_by_their_row_names():
     x, y = TABLE.iloc[:, :3], TABLE.iloc[::-1, 2:7]
     expected = TABLE.corr("kendall").iloc[:3, 2:7]
     pd.testing.assert_frame_equal(ut.corr(x, y), expected)
+    assert_allclose(ut.corr(x, y.assign(sample=y.index).reset_index(drop=True)), expected)
     assert_allclose(ut.corr(x.to_numpy(), y[::-1].to_numpy()), expected)
     assert_allclose(ut.corr(1e200 * x, y, kernel="covariance") / 1e200, TABLE.cov().iloc[:3, 2:7])
     with pytest.warns(ut.UStatWarning, match="1 sample in one table alone: s69"):

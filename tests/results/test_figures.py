@@ -111,3 +111,13 @@ def test_counts_of_answers_are_written_only_where_they_fit(monkeypatch):
     axes = ut.compare(answers, groups=np.arange(6000) % 3).plot("scatter", figsize=COLUMN)
     assert_fits(axes.figure, monkeypatch)
     assert 20 < sum(each.get_visible() for each in axes.texts) <= 147
+
+
+def test_what_a_notebook_sets_up_for_its_first_figure_stays(result, monkeypatch):
+    def first_figure(**options):
+        plt.rcParams["interactive"] = True
+        return plt.Figure(**options)
+
+    monkeypatch.setattr(plt, "figure", first_figure)
+    result.plot("qq")
+    assert plt.isinteractive()

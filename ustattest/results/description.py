@@ -21,8 +21,9 @@ def describe(design: Design) -> list[tuple[str, str]]:
     facts = [groups_fact(samples.groups, group_sizes(design), samples.paired)]
     if len(design.hypothesis.shown) < len(samples.groups):
         number = design.units.number
-        sizes = f"{min(number):,} to {max(number):,} {design.wording.units}"
-        facts = [("Groups", f"{len(number)} cells of the design, with {sizes} each")]
+        sizes = " to ".join(dict.fromkeys(f"{end(number):,}" for end in (min, max)))
+        sizes += f" {design.wording.units} each, and {sum(number):,} in all"
+        facts = [("Groups", f"{len(number)} cells of the design, with {sizes}")]
     if term := samples.term:
         others = f", adjusted for {a_few(term.adjusted_for, 12)}" if term.adjusted_for else ""
         facts.append(("Formula", f"{term.formula.strip()}; tested: {term.name}{others}"))
@@ -34,6 +35,8 @@ def describe(design: Design) -> list[tuple[str, str]]:
     in_formula = samples.term.adjusted_for if samples.term else ()
     if names := tuple(x for x in samples.unit_covariate_names if x not in in_formula):
         facts.append(("Adjusted", f"for {a_few(names, 12)}, between subjects"))
+    if design.matrix_per_unit and not design.hypothesis.compares_groups:
+        summary = "one matrix per subject, in a linear model; the cells only show its results"
     if summary:
         facts.append(("Design", summary.format(units=" and ".join(map(str, design.units.number)))))
     return facts

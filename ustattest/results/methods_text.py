@@ -147,7 +147,7 @@ def methods(
     sentences.append(
         f"Single pairs were called different at a false discovery rate of {fdr:g} (Benjamini and "
         "Hochberg, 1995), and their differences were shrunken by empirical Bayes (Stephens, 2017). "
-        "A bound on all differences is the farthest end of any pair's 90% interval."
+        "A 95% bound on all differences is the farthest end of any pair's own 90% interval."
     )
     return _with_works(
         sentences + [text.format(shuffles) for name, text in _FURTHER.items() if name in further]

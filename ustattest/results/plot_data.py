@@ -17,7 +17,7 @@ from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.findings.modules import Module
-from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.hypothesis import Hypothesis, group_text
 from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import strongest_pairs
@@ -193,7 +193,7 @@ def _heatmap(
     groups = [view.facts.groups.index(each) for each in hypothesis.groups]
     gaps, is_signed = hypothesis.difference(every[groups]), hypothesis.df == 1
     groups = [groups[at] for at in hypothesis.shown or (0, -1)]
-    names = [short_label(view.facts.groups[at]) for at in groups]
+    names = [short_label(group_text(view.facts.groups[at])) for at in groups]
     counts = view.analysis.design.units.complete
     titles = [f"{name}\n(n = {counts[at]:,})" for name, at in zip(names, groups, strict=True)]
     if hypothesis.compares_groups:

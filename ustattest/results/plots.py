@@ -35,9 +35,13 @@ def draw(data: Any, ax: Any = None, figsize: Any = None, colors: Any = None) -> 
     families, codes = fonts_for("".join([*texts.values(), *map("".join, lists.values())]))
     known: Any = {name: [x.translate(codes) for x in each] for name, each in lists.items()}
     known |= {name: each.translate(codes) for name, each in texts.items()}
-    with plt.rc_context({"font.family": families}):
+    # rc_context would also undo what a notebook sets up for its first figure.
+    usual, plt.rcParams["font.family"] = plt.rcParams["font.family"], families
+    try:
         axes = _draw(replace(data, **known), canvas)
         canvas.finish()
+    finally:
+        plt.rcParams["font.family"] = usual
     return axes
 
 

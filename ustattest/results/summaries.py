@@ -63,10 +63,11 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
         return f"{figures}. {_cannot_reject(result)}"
     if result.reject:
         return f"{figures}: the {what} {result.hypothesis.phrase}. {_evidence(result, estimates)}"
+    claim = "they are equal" if result.hypothesis.compares_groups else "they do not"
     advice = " To look for many small ones too, use alternative='any' (--alternative any)."
     return (
         f"{figures}: {_found_nothing(result.hypothesis, what)}. That does not show "
-        "that they are equal: a small difference can go unnoticed."
+        f"that {claim}: a small difference can go unnoticed."
         + (advice if result.alternative == "sparse" else "")
     )
 

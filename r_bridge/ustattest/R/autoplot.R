@@ -28,34 +28,44 @@ by_colour <- function(names, col) {
   )
 }
 
+colour_bar <- function(scale, caption, colours, limits) {
+  scale(
+    folded(caption, 24),
+    colours = colours, limits = limits, breaks = unique(signif(0.8 * c(limits, 0), 1)),
+    guide = ggplot2::guide_colourbar(title.position = "top")
+  )
+}
+
 tiles_of <- function(matrices, titles, rows, columns, colours, limits, caption) {
   cells <- expand.grid(
     row = seq_along(rows), column = seq_along(columns),
     panel = in_order(make.unique(folded(titles, 14)))
   )
   cells$value <- unlist(matrices)
-  breaks <- unique(signif(0.8 * c(limits[1], 0, limits[2]), 1))
   ggplot2::ggplot(cells, mapped(x = "column", y = "row")) +
     ggplot2::geom_raster(mapped(fill = "value")) +
     ggplot2::facet_wrap("panel", nrow = ceiling(length(titles) / 4)) +
     named_axis(ggplot2::scale_x_continuous, columns, 90, expand = c(0, 0)) +
     named_axis(ggplot2::scale_y_reverse, rows, expand = c(0, 0)) +
-    ggplot2::scale_fill_gradientn(
-      folded(caption, 24),
-      colours = colours, limits = limits, breaks = breaks,
-      guide = ggplot2::guide_colourbar(title.position = "top")
-    )
+    colour_bar(ggplot2::scale_fill_gradientn, caption, colours, limits)
 }
 
-# A ggplot has one scale of fills, which the groups and their difference therefore share.
+# A ggplot has one scale of fills. So the difference gets its colours here, and its legend from
+# points that cannot be seen.
 gg_heatmap <- function(data, col) {
-  limit <- max(data$limit, abs(Filter(is.finite, unlist(data$matrices))))
   usual <- grDevices::hcl.colors(101, "RdBu", rev = TRUE)
-  colours <- if (is.null(col)) usual else difference_colours(TRUE, col)
-  ends <- c(-limit, limit)
+  ends <- c(-1, 1) * data$limit
+  plot <- tiles_of(data$matrices, data$titles, data$labels, data$columns, usual, ends, data$measure)
+  gaps <- plot$data[as.integer(plot$data$panel) == length(data$titles), ]
+  limits <- c(-data$is_signed, 1) * max(abs(Filter(is.finite, gaps$value)), 1e-300)
+  colours <- difference_colours(data$is_signed, col)
+  fills <- colours[1 + round(100 * (gaps$value - limits[1]) / diff(limits))]
   boxes <- data.frame(from = data$boxes[-length(data$boxes)] + 0.5, to = data$boxes[-1] + 0.5)
   corners <- mapped(xmin = "from", xmax = "to", ymin = "from", ymax = "to")
-  tiles_of(data$matrices, data$titles, data$labels, data$columns, colours, ends, data$measure) +
+  plot +
+    ggplot2::geom_raster(data = gaps, fill = replace(fills, is.na(fills), "grey50")) +
+    ggplot2::geom_point(mapped(colour = "value"), gaps, alpha = 0, na.rm = TRUE) +
+    colour_bar(ggplot2::scale_colour_gradientn, data$legend, colours, limits) +
     ggplot2::geom_rect(corners, boxes, fill = NA, colour = "black", inherit.aes = FALSE) +
     ggplot2::theme(aspect.ratio = if (identical(data$labels, data$columns)) 1)
 }

@@ -13,6 +13,16 @@ from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 
 
+def _named_by(table: Source, other: Source) -> Source:
+    """If it has no row names, a column of text that holds the other table's gives them."""
+    if table.has_row_names and not is_default(table.frame.index):
+        return table
+    for _, column in table.frame.select_dtypes(exclude="number").items():
+        if column.is_unique and column.isin(other.frame.index).mean() > 0.5:
+            return replace(table, frame=table.frame.set_axis(pd.Index(column)), has_row_names=True)
+    return table
+
+
 def _matching_rows(one: Source, other: Source, notes: Notes) -> Ints:
     """For each row of the first table, its row in the second, or -1."""
     rows, others = one.frame.index, other.frame.index
@@ -51,7 +61,7 @@ def joined(
     A variable whose name is taken gets the `tag`. Text and `labels` that both have count once.
     """
     one, other = one.densified(), other.densified()
-    at = _matching_rows(one, other, notes)
+    at = _matching_rows(_named_by(one, other), _named_by(other, one), notes)
     one, other = one.take(at >= 0), other.take(at[at >= 0])
     taken = other.frame.columns.isin(one.frame.columns)
     is_label = [

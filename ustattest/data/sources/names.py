@@ -124,7 +124,7 @@ def find_label(wanted: Hashable, labels: pd.Index, kind: str = "column") -> int:
     if not matches:
         raise InputError(
             f"There is no {kind} {wanted!r}.{did_you_mean(wanted, labels)} "
-            f"The {kind}s are: {a_few(labels, 8)}."
+            f"The {kind}s are: {a_few([repr(x) if ',' in str(x) else x for x in labels], 8)}."
         )
     return matches[0]
 

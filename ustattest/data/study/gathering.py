@@ -36,6 +36,8 @@ from ustattest.notes import Doubt, Notes
 
 Rows = dict[Hashable, Ints]
 """Each group's rows, numbered through all tables."""
+_MOST_LABELS = 8
+"""A number with more values is hardly the code of an arm or a site."""
 
 
 @dataclass
@@ -181,6 +183,9 @@ def _with_term(samples: Samples, cells: Cells, rows: Ints, kernel: Kernel, notes
     if samples.paired and (names or not term.is_one_way):
         raise InputError("A formula takes repeated visits as clusters=. Leave out paired=.")
     samples = replace(samples, term=term)
+    for name, own in cells.predictors.items():
+        if own.dtype.kind in "iuf" and 2 < own.nunique() <= _MOST_LABELS and name in cells.levels:
+            notes.add(f"{name} was taken as a slope. If its numbers are labels, write C({name}).")
     if names:
         columns = np.hstack([*map(np.vstack, filter(None, [samples.unit_covariates])), columns])
         parts = tuple(np.split(columns, np.cumsum(samples.n_units[:-1])))

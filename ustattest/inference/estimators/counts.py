@@ -264,7 +264,7 @@ class Counts(Estimator):
         name = self.samples.totals_name
         if self._totals:
             return [f"Each row's depth was taken from {name!r}."]
-        cure = "To avoid that, give each row's count of all genes in a column named total_counts."
+        cure = "If more was counted, give each row's whole count in a column named total_counts."
         if self.samples.other_counts:
             cure = f"They hold most of {name!r}, which was therefore not used."
         if not self._is_own_sum:
