@@ -184,6 +184,14 @@ def margins(data: Data, pool: Any) -> None:
     _drawn_table(data, _shifted, cases, {"permutation": RESAMPLED["permutation"]}, pool)
 
 
+def wide_permutations(data: Data, pool: Any) -> None:
+    """With over 100 variables, the floors come from a sample, and the pairs are screened."""
+    tests = {"permutation": RESAMPLED["permutation"]}
+    cases = [("leukemia", 300, (20, 75)), ("leukemia", 300, (10, 10)), ("myoblasts", 200, (12, 36))]
+    _split_table(data, cases, tests, pool)
+    _drawn_table(data, _shifted, [("stocks", 200, 30)], tests, pool)
+
+
 def paired(data: Data, pool: Any) -> None:
     cases = [("leukemia", 30, 31), ("stocks", 30, 60), ("personality", 25, 60)]
     tests = {name: each | {"paired": True} for name, each in ({"default": {}} | RESAMPLED).items()}
@@ -201,6 +209,7 @@ SECTIONS = {
         resampling,
         moment_kernels,
         margins,
+        wide_permutations,
         paired,
         designs.dependent_rows,
         designs.subjects,

@@ -1,13 +1,16 @@
 """False alarms and power of modules, the overall tests, the bound, the minimum and solve_power."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 import ustattest as ut
 from harness import print_table
+from ustattest.inference.findings import differences
 from validity import lookalikes as like
 from validity import studies
 from validity.designs import REPETITIONS, Case, draws
@@ -49,15 +52,19 @@ def _rejections(draw: Any, repetition: int) -> list[bool]:
     tables, options = draw(np.random.default_rng(repetition), 0)
     result = _compare(tables, **options)
     modules = result.modules(n_resamples=39, rng=repetition)
-    return [modules.pvalue_fwer.min() <= 0.05, *(result.overall().pvalue <= 0.05)]
+    # Large studies search the products of their rows, which a small one can be made to do too.
+    with patch.object(differences, "_MOST_HELD_BYTES", 0):
+        large = replace(result, _modules={}).modules(n_resamples=39, rng=repetition)
+    found = (each.pvalue_fwer.min() <= 0.05 for each in (modules, large))
+    return [*found, *(result.overall().pvalue <= 0.05)]
 
 
 def finding_levels(data: Data, pool: Any) -> None:
     rows = (
-        [*names, *map("{:.3f}".format, _each(pool, partial(_rejections, draw)).mean(axis=0))]
+        [*names, *map("{:.3f}".format, _each(pool, partial(_rejections, draw), 400).mean(axis=0))]
         for _, names, draw in draws(_CASES, data)
     )
-    print_table(["Study", "Sizes", "Modules", "Mean", "Strength"], rows)
+    print_table(["Study", "Sizes", "Modules", "As if large", "Mean", "Strength"], rows)
 
 
 def _planted(values: Any, modules: list[tuple[int, float]], repetition: int) -> list[float]:
