@@ -14,13 +14,14 @@ html_theme = "furo"
 html_show_copyright = False
 myst_heading_anchors = 3
 default_role = "literal"
+# A result's fields are described once, under Attributes in its docstring.
+napoleon_use_ivar = True
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_class_signature = "separated"
 autodoc_default_options = {
     "inherited-members": "object,tuple,Exception,ValueError,UserWarning,BaseException,ABC",
     "members": True,
-    "undoc-members": True,
     "exclude-members": "__init__, __new__",
 }
 

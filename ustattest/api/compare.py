@@ -55,14 +55,15 @@ def compare(*samples: Any, **options: Any) -> Comparison:
 
     Notes
     -----
-    The test is that of [1]_. The default variance also takes Fisher's z of each estimate, and
-    raises each variance to the median over all pairs. That keeps the level in small groups.
+    The test is that of Zhou et al. (2019). The default variance also takes Fisher's z of each
+    estimate, and raises each variance to the median over all pairs. That keeps the level in small
+    groups.
 
     References
     ----------
-    .. [1] Zhou, C., Han, F., Zhang, X.-S. and Liu, H. (2019). An extreme-value approach for testing
-       the equality of large U-statistic based correlation matrices. Bernoulli 25, 1472–1503.
-       doi:10.3150/18-BEJ1027
+    Zhou, C., Han, F., Zhang, X.-S. and Liu, H. (2019). An extreme-value approach for testing the
+    equality of large U-statistic based correlation matrices. Bernoulli 25, 1472–1503.
+    doi:10.3150/18-BEJ1027
 
     Examples
     --------

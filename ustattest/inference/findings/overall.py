@@ -52,6 +52,7 @@ share of the plain variance of the difference."""
 
 
 Corrections = tuple[Floats, float]
+"""What `variance_corrections` gives: a factor for each group, and its relative variance."""
 
 
 class Difference(NamedTuple):
