@@ -126,9 +126,10 @@ def read_subjects(paths: Sequence[str], args: argparse.Namespace) -> tuple[Argum
     sources = [each.source for each in read_inputs(paths, plain, data.source, lines.append, read)]
     args.known_names, lengths = plain.known_names, sorted(map(len, sources))
     number = counted(len(paths), "table" if held else "file")
+    rows = " to ".join(f"{each:,}" for each in sorted({lengths[0], lengths[-1]}))
     print(
-        f"{lines[0]}\nRead {number} in all, of {lengths[0]:,} to "
-        f"{lengths[-1]:,} rows{'' if groups is None else ': ' + data.describe_groups()}.",
+        f"{lines[0]}\nRead {number} in all, of {rows} "
+        f"rows{'' if groups is None else ': ' + data.describe_groups()}.",
         file=sys.stderr,
     )
     return Arguments(sources, data.source, [1] * len(sources)), groups

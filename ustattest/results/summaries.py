@@ -8,7 +8,6 @@ import pandas as pd
 from ustattest.errors import a_few, counted
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.means import METHODS
-from ustattest.inference.nulls import NULLS, ResampledNull
 from ustattest.inference.variances import VARIANCES
 from ustattest.results.description import groups_fact
 from ustattest.results.phrases import (
@@ -22,6 +21,24 @@ from ustattest.results.phrases import (
     which_pairs,
 )
 from ustattest.results.summary import Report, Table
+
+_FORMULAS = {
+    "sidak": "Šidák's correction",
+    "gumbel": "the Gumbel limit",
+    "normal": "the normal approximation",
+}
+
+
+def _null_in_words(null: str, n_resamples: int | None) -> str:
+    if null in _FORMULAS:
+        return _FORMULAS[null]
+    resample = "permutation" if null == "permutation" else f"{null} resample"
+    return counted(n_resamples, resample) if n_resamples else f"{resample}s"
+
+
+def _method(variance: str, null: str, n_resamples: int | None) -> str:
+    test = "largest difference" if variance == "stabilized" else VARIANCES[variance].description
+    return f"{test}, with {_null_in_words(null, n_resamples)}"
 
 
 def _found_nothing(hypothesis: Hypothesis, what: str) -> str:
@@ -74,8 +91,6 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
 
 def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
     sparse, dense = result.tests["sparse"], result.tests.get("dense")
-    resamples = counted(result.n_resamples or 0, "resample")
-    null = result.null + f", {resamples}" * issubclass(NULLS[result.null], ResampledNull)
     every = f" of {result.n_variables:,} variables"
     facts = [
         *result.study,
@@ -83,7 +98,7 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
             "Tested",
             counted(result.n_pairs, "pair") + (which_pairs(result) if result.between else every),
         ),
-        ("Method", f"{VARIANCES[result.variance].description}; null: {null}"),
+        ("Method", _method(result.variance, result.null, result.n_resamples)),
         (
             "Threshold",
             f"M above {number_text(sparse.critical_value)}, for alpha = {result.alpha:g}",
@@ -208,13 +223,11 @@ def summarize_means(result: SimpleNamespace) -> Report:
     )
     sizes = [f"n = {n:,}" for n in result.n_units]
     _, groups = groups_fact(result.groups, sizes, False)
-    null = result.null + (
-        f", {counted(result.n_resamples, 'resample')}" if result.n_resamples else ""
-    )
+    null = _null_in_words(result.null, result.n_resamples)
     facts = [
         ("Groups", groups + ", after averaging" * (result.n_units != result.nobs)),
         ("Tested", counted(result.n_variables, "variable")),
-        ("Method", f"the test of {METHODS[result.method].description}; null: {null}"),
+        ("Method", f"the test of {METHODS[result.method].description}, with {null}"),
     ]
     return Report("Comparison of means", words, facts, None, result.notes)
 
@@ -258,10 +271,8 @@ def summarize_calibration(result: SimpleNamespace, lower: float, upper: float) -
     )
     facts = [
         ("Splits", f"{result.n_splits:,}, of sizes {' + '.join(map(str, result.sizes))}"),
-        (
-            "Method",
-            f"{result.kernel}; {VARIANCES[result.variance].description}; null: {result.null}",
-        ),
+        ("Kernel", result.kernel),
+        ("Method", _method(result.variance, result.null, None)),
         *[("Alternative", result.alternative)] * (result.alternative != "sparse"),
         ("False alarms", f"{result.rejection_rate:.1%} (95% interval {lower:.1%} to {upper:.1%})"),
     ]
