@@ -106,7 +106,11 @@ def dependent_rows(case: Case) -> Iterator[Doubt]:
         return
     samples, variables = case.design.estimator.values, case.variables
     serial = case.study.samples.design == "serial"
-    for name, parts in () if serial else case.study.tags.items():
+    tags = {} if serial else dict(case.study.tags)
+    if case.study.predictor is not None:
+        # People of one age are alike without being one person.
+        tags.pop(case.study.predictor.name, None)
+    for name, parts in tags.items():
         # Tables that were put one under the other repeat their row numbers.
         numbered = name is None and parts[0].dtype.kind in "iu" and parts[0].name is None
         codes = None if numbered else _nested_codes(parts)
