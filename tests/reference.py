@@ -116,5 +116,6 @@ def statistics(samples, kernel="kendall", variance="stabilized"):
 
 
 def in_matrix_order(result):
-    """All of a result's pairs, in the order of np.triu_indices."""
-    return result.pairs(top=result.n_pairs).sort_values(["var1", "var2"], ignore_index=True)
+    """The numbers of all of a result's pairs, in the order of np.triu_indices."""
+    pairs = result.pairs(top=result.n_pairs).drop(columns="change", errors="ignore")
+    return pairs.sort_values(["var1", "var2"], ignore_index=True)

@@ -45,7 +45,7 @@ def assert_sane(answer, name, of_term):
     elif isinstance(answer, pd.DataFrame):
         assert not answer.isna().any(axis=None), (name, answer)
         for (pattern, ends), column in product(RANGES.items(), answer):
-            if re.fullmatch(pattern, column) and not (of_term and ends[1] == 2):
+            if re.fullmatch(pattern, str(column)) and not (of_term and ends[1] == 2):
                 assert answer[column].between(*ends).all(), (name, column, answer)
         if "lower" in answer:
             assert answer.difference.between(answer.lower - 1e-9, answer.upper + 1e-9).all(), name

@@ -111,7 +111,7 @@ def test_duplicate_columns_raise_no_false_alarm(kernel, variance, null):
         result = ut.compare(
             x, y, kernel=kernel, variance=variance, null=null, n_resamples=99, rng=0
         )
-        assert np.isfinite(result.pairs().iloc[:, 2:].to_numpy()).all()
+        assert np.isfinite(result.pairs().select_dtypes("number")).all(axis=None)
         assert np.isfinite(result.conf_int().iloc[:, 2:].to_numpy()).all()
         assert not result.reject
 

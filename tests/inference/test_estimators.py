@@ -232,8 +232,8 @@ DESIGNS = [
 @pytest.mark.parametrize("design", DESIGNS, ids=lambda each: "-".join(each))
 def test_sparse_tables_threads_and_storing_change_nothing(kind, design):
     options = design | {"groups": GROUPS, "values": kind, "n_resamples": 39, "rng": 0}
-    if kind == "ordinal" and design.keys() & {"subjects", "covariates"}:
-        with pytest.raises(ut.InputError, match=r"clusters=|within one level"):
+    if kind == "ordinal" and "subjects" in design:
+        with pytest.raises(ut.InputError, match="clusters="):
             ut.compare(TABLES[kind], **options)
         return
     expected = ut.compare(TABLES[kind], workers=1, **options)

@@ -77,7 +77,12 @@ def test_one_pass_with_a_pilot_finds_the_same_pairs(tied, monkeypatch):
         if tied
         else (table, options | {"clusters": np.arange(96) // 8})
     )
-    expected = ut.compare(table, **options).pairs(50)
+
+    def strongest():
+        # The shrunken sizes are fitted to all the pairs that are kept.
+        return ut.compare(table, **options).pairs(50).drop(columns=["shrunken", "change"])
+
+    expected = strongest()
     for name in ("_KEPT", "_MOST_KEPT"):
         monkeypatch.setattr(search, name, 150)
-    assert_allclose(ut.compare(table, **options).pairs(50), expected)
+    assert_allclose(strongest(), expected)

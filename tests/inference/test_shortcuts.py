@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
 from scipy import sparse
 from scipy.stats import rankdata
 
@@ -125,7 +126,7 @@ def test_donors_counts_need_no_variance(level, monkeypatch):
     monkeypatch.setattr(
         Counts, "without_variance", lambda *given: Counts.influence(*given, None)[0]
     )
-    assert_allclose(fast, ut.compare(counts(1200, 12, 0, level), **study).pairs())
+    assert_frame_equal(fast, ut.compare(counts(1200, 12, 0, level), **study).pairs(), rtol=1e-7)
 
 
 @pytest.mark.parametrize("options", [{}, {"values": "counts"}, {"kernel": "pearson"}], ids=str)
@@ -136,7 +137,7 @@ def test_covariates_keep_a_table_sparse(options, monkeypatch):
     cells, study = sparse.csr_array(table), options | {"groups": np.arange(4000) % 2, "workers": 1}
     study["covariates"] = np.sin(np.arange(4000.0))
     expected = ut.compare(table[:, :20], **study).pairs()
-    assert_allclose(ut.compare(cells[:, :20], **study).pairs(), expected, rtol=1e-6)
+    assert_frame_equal(ut.compare(cells[:, :20], **study).pairs(), expected, rtol=1e-6)
     sizes = []
     monkeypatch.setattr(
         "ustattest.columns.require_memory", lambda size, *_: sizes.append(size / 32)

@@ -5,6 +5,7 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import LowLevelCallable
@@ -136,7 +137,7 @@ def test_a_closed_form_gets_missing_cells_and_projections_for_free(options):
         ut.compare(*samples, kernel=each, **options).pairs()
         for each in (MeanProduct(), ut.kernel(1)(lambda x, y: x[0] * y[0]))
     )
-    assert_allclose(found, expected)
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-7)
 
 
 def test_a_matrix_kernel_of_reduced_data():

@@ -63,7 +63,7 @@ test_that("tables are tidy, and modules survive a CSV file", {
   expect_equal(igraph::ecount(igraph::as.igraph(result)), nrow(ustat_pairs(result, fdr = 0.05)))
   expect_match(knitr::kable(summary(result, alpha = 0.1)$pairs)[1], "shrunken.*lower")
   modules <- ustat_modules(result)
-  expect_match(broom::tidy(ustat_sets(result, sets = modules))$direction, "stronger in group 2")
+  expect_match(broom::tidy(ustat_sets(result, sets = modules))$direction, "^stronger.*group 2")
   utils::write.csv(modules, path <- tempfile())
   expect_identical(strsplit(utils::read.csv(path)$variables, "[|]")[[1]], modules$variables[[1]])
 })
