@@ -61,8 +61,8 @@ class _Describer:
     corrections: Corrections
 
     def __call__(self, pairs: Pairs) -> list[float]:
-        wholes = [1.0, 1.0] + [math.nan] * len(self.design.samples.groups)
-        with suppress(InputError):  # The answers may say too little to average them.
+        wholes = [1.0, 1.0] + [0.0] * len(self.design.samples.groups)
+        with suppress(InputError):  # The answers may say so little that all of it is noise.
             mean, strength = overall(
                 Problem(self.averaging, pairs), 0.05, run_inline, self.corrections
             ).values()

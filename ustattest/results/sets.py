@@ -152,8 +152,9 @@ class SetComparison:
         With `between`, a block is named "A × B", and `set1` and `set2` name its sets.
 
         `strength_<group>` is the root mean square of the set's correlations, with the noise taken
-        out. `pvalue_mean` and `pvalue_strength` are those of `Comparison.overall` for the set.
-        `direction` says in words what they found, and is empty if they found nothing.
+        out, and so 0 if noise explains them. `pvalue_mean` and `pvalue_strength` are those of
+        `Comparison.overall` for the set. `direction` says in words what they found, and is empty
+        if they found nothing.
 
         Returns
         -------
@@ -175,7 +176,7 @@ class SetComparison:
         level = np.where(frame.qvalue <= self.alpha, self.alpha / 2, -1)
         ways = np.array(self._hypothesis.directions, object)
         stronger = np.array(list(map(in_strength, ways)), object)[
-            self._hypothesis.sides(np.nan_to_num(strengths))
+            self._hypothesis.sides(strengths)
         ]
         higher = ways[self._hypothesis.sides(self._estimates)]
         parts = zip(stronger * (of_strength <= level), higher * (of_mean <= level), strict=True)
