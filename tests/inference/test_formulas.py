@@ -214,3 +214,11 @@ def test_the_command_line(cli):
     )
     expected = ut.compare_matrices(MATRICES, formula="~ sex + age", metadata=PEOPLE[:60])
     assert found["pvalue"] == pytest.approx(expected.pvalue)
+
+
+def test_people_of_one_age_are_not_taken_for_one_person():
+    rng = np.random.default_rng(0)
+    age = rng.integers(20, 50, 600)
+    answers = np.digitize(rng.normal(size=(600, 8)) + (age[:, None] - 35) / 8, (-1, 0, 1))
+    result = ut.compare(pd.DataFrame(answers).assign(age=age), formula="~ age", values="ordinal")
+    assert not [note for note in result.notes if "subjects=" in note]

@@ -113,3 +113,12 @@ def test_missing_cells_cost_rows_and_a_constant_variable_costs_nothing():
 def test_what_is_refused(change, options, message):
     with pytest.raises(ut.InputError, match=message):
         ut.compare(change(chain(60)), change(chain(60, 1)), partial=True, **options)
+
+
+def test_the_strength_of_links_among_rare_answers_has_an_interval_of_some_width():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        latent = 0.5 * rng.normal(size=(240, 1)) + rng.normal(size=(240, 6))
+        answers = np.digitize(latent, (0.3, 1, 1.6)) * (latent > [0, 0, 0, 0, 1.5, 1.5])
+        found = ut.compare(*np.split(answers, 2), values="ordinal", partial=True).overall()
+        assert found.upper["strength"] - found.lower["strength"] > 0.05

@@ -175,9 +175,7 @@ class SetComparison:
         # Each of the two tests has half of alpha, and counts only in a set that was found.
         level = np.where(frame.qvalue <= self.alpha, self.alpha / 2, -1)
         ways = np.array(self._hypothesis.directions, object)
-        stronger = np.array(list(map(in_strength, ways)), object)[
-            self._hypothesis.sides(strengths)
-        ]
+        stronger = np.array(list(map(in_strength, ways)), object)[self._hypothesis.sides(strengths)]
         higher = ways[self._hypothesis.sides(self._estimates)]
         parts = zip(stronger * (of_strength <= level), higher * (of_mean <= level), strict=True)
         directions = [joined_directions(*each) for each in parts]

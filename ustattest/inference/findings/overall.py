@@ -159,11 +159,24 @@ def variance_corrections(problem: Problem, run: Run) -> Corrections:
         chosen = problem.variables[np.argsort([str(samples.names[at]) for at in problem.variables])]
         tested = np.arange(int(np.clip(2 * len(chosen), *_UNRELATED_VARIABLES)))
         chosen, repeats = chosen[tested * len(chosen) // len(tested)], 1
-    rng = fixed_rng()
-    designs = (design.changed(samples=_unrelated(samples, chosen, rng)) for _ in range(repeats))
-    sums: Any = sum(_totals(Problem(x, Pairs(tested)), False, run)["sums"] for x in designs)
+    rng, sums = fixed_rng(), np.zeros((problem.n_groups, 4))
+    for _ in range(repeats):
+        unrelated = design.changed(samples=_unrelated(samples, chosen, rng))
+        if not samples.partial or _is_accepted(unrelated, tested):
+            sums += _totals(Problem(unrelated, Pairs(tested)), False, run)["sums"]
+    if not sums.any():
+        return np.ones(problem.n_groups), 0.0
     pairs, _, squares, variances = sums.T
     return ratio(squares, variances), 2 / max(pairs[0], 1)
+
+
+def _is_accepted(design: Design, variables: Ints) -> bool:
+    """Rare answers can determine each other by chance, and their variances would swamp the rest."""
+    try:
+        design.estimator.require_valid(variables)
+    except InputError:
+        return False
+    return True
 
 
 def _unrelated(samples: Samples, chosen: Ints, rng: Rng) -> Samples:
