@@ -218,7 +218,8 @@ def test_the_command_line(cli):
 
 def test_people_of_one_age_are_not_taken_for_one_person():
     rng = np.random.default_rng(0)
-    age = rng.integers(20, 50, 600)
-    answers = np.digitize(rng.normal(size=(600, 8)) + (age[:, None] - 35) / 8, (-1, 0, 1))
-    result = ut.compare(pd.DataFrame(answers).assign(age=age), formula="~ age", values="ordinal")
-    assert not [note for note in result.notes if "subjects=" in note]
+    age = rng.integers(20, 50, 2000)
+    answers = np.digitize(rng.normal(size=(2000, 8)) + np.sin(age[:, None]) / 2, (-1, 0, 1))
+    with pytest.warns(ut.UStatWarning, match="Give age as a covariate") as caught:
+        ut.compare(pd.DataFrame(answers).assign(age=age), formula="~ age", values="ordinal")
+    assert len(caught) == 1
