@@ -45,7 +45,8 @@ def pose(
     pairs = Pairs(screening.variables, _find_row(method.row, names, screening))
     if method.between is not None:
         pairs = _between(method, design, screening, notes)
-    design.estimator.require_feasible(pairs.count if pairs.sides else Pairs(pairs.variables).count)
+    count = pairs.count if pairs.sides else Pairs(pairs.variables).count
+    design.estimator.require_feasible(count, null_type.passes(design, method.n_resamples))
     require_valid(design, screening.variables)
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")

@@ -99,16 +99,17 @@ class Estimator:
         """The columns of the samples from which these rows of the matrix are computed."""
         return variables
 
-    def require_feasible(self, pairs: int) -> None:
+    def require_feasible(self, pairs: int, passes: int = 1) -> None:
         """Refuses a job that is surely too long, before any time goes into preparing its values."""
         kernel = self.variance.computed_kernel
         # Only a kernel that gets dense scores has a cost that the data cannot lower.
         gets_scores = self.samples.kind or self.samples.covariates is not None
         of_kernel = sum(map(kernel.cost, self.samples.nobs)) if gets_scores else 0
-        cost = of_kernel * (kernel.normal_scores and not self.per_unit)
+        cost = passes * of_kernel * (kernel.normal_scores and not self.per_unit)
         cost += (PAIR_NANOSECONDS + self.rescale_nanoseconds) * len(self.samples.groups)
         if pairs * cost > max_hours() * 3.6e12:
-            require_time(pairs * cost, f"This job ({pairs:,} pairs)", "Use fewer variables")
+            cure = "Use fewer variables" + " or resamples" * (passes > 1)
+            require_time(pairs * cost, f"This job ({pairs:,} pairs)", cure)
 
     def require_valid(self, variables: Ints) -> None:
         """Refuses a study in which a test of these variables could not keep its level."""

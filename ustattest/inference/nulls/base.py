@@ -47,6 +47,11 @@ class Null(ABC):
         return 0.0
 
     @classmethod
+    def passes(cls, design: Design, n_resamples: int) -> int:
+        """How often the matrix is estimated anew."""
+        return 1
+
+    @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
         problem.tiles.require_feasible()
 

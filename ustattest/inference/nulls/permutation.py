@@ -124,6 +124,10 @@ class Permutation(ResampledNull):
         return (screened or problem.tiles.cost) + _OVERHEAD_NANOSECONDS
 
     @classmethod
+    def passes(cls, design: Design, n_resamples: int) -> int:
+        return 1 if design.relabelling else n_resamples + 1
+
+    @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
         design = problem.design
         if design.relabelling:
