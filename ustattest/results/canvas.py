@@ -92,8 +92,9 @@ class Canvas:
         """
         width, height = (*np.ravel(() if self.figsize is None else self.figsize), None, None)[:2]
         beside, below, each_row = (*margins, 0)[:3]
-        most = min(count, _MOST_PANELS_IN_A_ROW)
-        options = [(math.ceil(count / n), n) for n in range(most, 0, -1)]
+        fewest = math.ceil(count / _MOST_PANELS_IN_A_ROW)
+        options = [(n, math.ceil(count / n)) for n in range(fewest, count + 1)]
+        options = [(n, across) for n, across in options if (n - 1) * across < count]
 
         def scale(shape: tuple[int, int]) -> float:
             across = (width - min(beside, 0.3 * width)) / (shape[1] * panel[0]) if width else 1

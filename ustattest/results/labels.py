@@ -117,6 +117,8 @@ class Names(Label):
         if figure.figure.get_layout_engine() is None:  # Nothing will move the axes aside.
             room = min(room, axis.axes.bbox.min[int(is_x)] * 72 / figure.dpi - 2 * font.get_size())
         pitch = _points(axis.axes.bbox, figure)[int(not is_x)] / np.ptp(axis.get_view_interval())
+        if self.may_lie_flat:
+            room = max(room, pitch - font.get_size())
         names = [shortened(each, room, font) for each in self.names]
         widths = [width(each, font) for each in names]
         is_flat = not is_x or (self.may_lie_flat and max(widths) + font.get_size() / 2 < pitch)

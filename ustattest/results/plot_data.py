@@ -257,7 +257,8 @@ def modules(view: View, top: int | None, pair: Any) -> Heatmap:
     signs = np.concatenate([each.signs[:most] for each in found])
     matrices = np.array(_matrices(view, chosen)) * np.outer(signs, signs)
     names = (short_label(view.analysis.names[at]) for at in chosen)
-    labels = [name + " (reversed)" * int(sign < 0) for name, sign in zip(names, signs, strict=True)]
+    # A long label loses its middle, and the end of a name is what tells it from others.
+    labels = ["reversed " * int(sign < 0) + name for name, sign in zip(names, signs, strict=True)]
     drawn = _heatmap(view, hypothesis, matrices, labels, [0, *np.minimum(counts, most).cumsum()])
     if found[0].pvalue <= view.facts.alpha:
         return drawn

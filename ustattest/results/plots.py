@@ -206,7 +206,7 @@ def _scatter(data: Scatter, canvas: Canvas) -> Any:
             style = {"textcoords": "offset points", "ha": "center", "va": "bottom"}
             for *point, count, area in zip(x, y, data.counts[at], np.ravel(areas), strict=True):
                 texts.append(axes.annotate(count, point, (0, 1 + np.sqrt(area) / 2), **style))
-    axes.margins(0.09 if data.sizes else 0.05)
+    axes.margins(*((0.09, 0.15) if data.sizes else (0.05, 0.05)))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     canvas.caption(
         axes, "area: share of the group" * bool(data.sizes), data.labels[0], data.labels[1]
@@ -219,7 +219,7 @@ def _scatter(data: Scatter, canvas: Canvas) -> Any:
 @_draw.register
 def _trend(data: Trend, canvas: Canvas) -> Any:
     below = 2 * font_size() * min(len(data.legend), 4)
-    panel, margins = (21 * font_size(), 18 * font_size()), (0.4, below, 8 * font_size())
+    panel, margins = (21 * font_size(), 16 * font_size()), (0.4, below, 6 * font_size())
     axes = canvas.panels(len(data.titles), panel, margins, "one for each pair. Or set top")
     colours = canvas.colours(len(data.legend))
     for each, title, *values in zip(

@@ -66,7 +66,10 @@ draw_heatmap <- function(data, main, col) {
   cells[cells > count] <- 0
   cells <- rbind(cells, count + rep(1:2, each = grid$columns))
   widths <- rep((size[1] - beside) / grid$columns + c(beside, numeric(grid$columns - 1)), each = 2)
-  heights <- c(rep(1, grid$rows), graphics::lcm(2.54 * 4.5 * line))
+  room <- sum(utils::tail(widths, grid$columns)) / 2 - line
+  captions <- lapply(list(data$measure, data$legend), wrapped, room)
+  below <- 1.6 + max(2, lengths(captions))
+  heights <- c(rep(1, grid$rows), graphics::lcm(2.54 * (below + 0.9) * line))
   with_panels(cells, heights = heights, widths = widths, main = main, function() {
     for (at in seq_len(count)) {
       is_first <- (at - 1) %% grid$columns == 0
@@ -77,8 +80,7 @@ draw_heatmap <- function(data, main, col) {
       from <- data$boxes[-length(data$boxes)] + 0.5
       graphics::rect(from, from, data$boxes[-1] + 0.5, data$boxes[-1] + 0.5)
     }
-    draw_colour_bar(scales[[1]], data$measure)
-    draw_colour_bar(scales[[2]], data$legend)
+    Map(draw_colour_bar, scales, captions, below)
   })
 }
 
@@ -97,10 +99,9 @@ draw_matrix <- function(values, scale, title, rows, columns, margins, is_square,
   if (length(columns)) name_axis(1, columns)
 }
 
-draw_colour_bar <- function(scale, caption) {
-  line <- line_height()
-  caption <- wrapped(caption, next_panel()[1] - line)
-  graphics::par(mai = line * c(3.6, 1.5, 0.2, 1.5))
+# `below` is the room for the numbers and the caption, in lines.
+draw_colour_bar <- function(scale, caption, below = 3.6) {
+  graphics::par(mai = line_height() * c(below, 1.5, 0.2, 1.5))
   steps <- seq(scale$limits[1], scale$limits[2], length.out = length(scale$colours))
   graphics::image(steps, 1, matrix(steps), col = scale$colours, axes = FALSE, ann = FALSE)
   end <- if (scale$limits[2] == 1) 1 else signif(0.8 * scale$limits[2], 1)
@@ -242,6 +243,6 @@ draw_set_grid <- function(data, main, col) {
     draw_matrix(values, scale, or_else(main, data$title), labels, labels, margins, TRUE)
     found <- which(matrix(data$found, count), arr.ind = TRUE)
     graphics::points(found, pch = 21, bg = "black", col = "white")
-    draw_colour_bar(scale, data$measure)
+    draw_colour_bar(scale, wrapped(data$measure, graphics::par("din")[1] - line_height()))
   })
 }

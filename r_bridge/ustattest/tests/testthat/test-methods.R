@@ -116,3 +116,21 @@ test_that("at a journal's widths, no label covers another or leaves the page", {
     }
   }
 })
+
+test_that("the captions below a plot stay within a journal's column", {
+  set.seed(1)
+  table <- matrix(rnorm(800), 80, dimnames = list(NULL, paste("a rather long name", 1:10)))
+  result <- ustat_test(table, groups = rep(c("the first group", "the other"), 40), seed = 1)
+  seen <- new.env()
+  note <- function(side, line) {
+    if (side == 1) seen$spare <- c(seen$spare, graphics::par("mar")[1] - max(line) - 1)
+  }
+  tracer <- bquote(.(note)(side, line))
+  suppressMessages(trace("mtext", tracer, where = asNamespace("graphics"), print = FALSE))
+  grDevices::pdf(NULL, 3.5, 2.6, pointsize = 7)
+  for (kind in c("heatmap", "modules", "qq", "scatter", "trend")) plot(result, kind)
+  grDevices::dev.off()
+  suppressMessages(untrace("mtext", where = asNamespace("graphics")))
+  expect_gt(length(seen$spare), 5)
+  expect_gte(min(seen$spare), -0.01)
+})
