@@ -22,7 +22,9 @@ def describe(design: Design) -> list[tuple[str, str]]:
     if len(design.hypothesis.shown) < len(samples.groups):
         number = design.units.number
         sizes = " to ".join(dict.fromkeys(f"{end(number):,}" for end in (min, max)))
-        sizes += f" {design.wording.units} each, and {sum(number):,} in all"
+        ids = samples.unit_ids  # A person can be in several cells.
+        total = len({each for cell in ids for each in cell.tolist()}) if ids else sum(number)
+        sizes += f" {design.wording.units} each, and {total:,} in all"
         facts = [("Groups", f"{len(number)} cells of the design, with {sizes}")]
     if term := samples.term:
         others = f", adjusted for {a_few(term.adjusted_for, 12)}" if term.adjusted_for else ""

@@ -91,7 +91,7 @@ gg_network <- function(data, col) {
     ggplot2::scale_fill_identity() +
     ggplot2::scale_size_area(max_size = 3, guide = "none") +
     ggplot2::scale_x_continuous(NULL, NULL, expand = ggplot2::expansion(0.17)) +
-    ggplot2::scale_y_continuous(NULL, NULL, expand = ggplot2::expansion(0.08)) +
+    ggplot2::scale_y_continuous(NULL, NULL, expand = ggplot2::expansion(c(0.05, 0.15))) +
     ggplot2::ggtitle(data$title)
 }
 
