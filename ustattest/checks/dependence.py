@@ -128,7 +128,8 @@ def dependent_rows(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             f"{_HARM} Neighbouring rows are alike (autocorrelation {lag:.2f}).",
             "For a time series use serial=True (--serial), for replicates clusters=, and for "
-            "stacked scans subjects=. If the rows were only sorted by a variable, ignore this.",
+            "stacked scans subjects=. If they come in blocks, such as cell types, compare one kind "
+            "at a time. If the rows were only sorted by a variable, ignore this.",
         )
 
 

@@ -33,23 +33,25 @@ from ustattest.notes import Notes
 
 def _has(text: str, name: str) -> bool:
     """As a whole word or number, so that sub-1 is not found in sub-10."""
-    if not name or name not in text:
+    if not name:
         return False
     before = r"(?<!\d)" if name[0].isdigit() else r"(?<![^\W_])"
     return re.search(rf"{before}{re.escape(name)}(?![^\W_])", text) is not None
 
 
-def _subjects_in(path: str, names: pd.Index) -> list[str]:
+def _subjects_in(paths: Sequence[str], names: pd.Index) -> list[list[str]]:
+    """The names that each path holds, as they are or else without leading zeros."""
+    found: list[list[str]] = [[] for _ in paths]
     for key in (folded, unpadded):
-        text = key(path)
-        if found := [name for name in names if _has(text, key(name))]:
-            break
-    return [name for name in found if not any(name in other != name for other in found)]
+        keyed = [(name, key(name)) for name in names]
+        for own, text in zip(found, map(key, paths), strict=True):
+            own[:] = own or [name for name, each in keyed if each in text and _has(text, each)]
+    return [[x for x in own if not any(x in other != x for other in own)] for own in found]
 
 
 def _match(paths: Sequence[str], sheet: SampleSheet) -> tuple[pd.Index, int]:
     """Each file's subject, and the sheet's column that names them."""
-    matches = [[_subjects_in(path, names) for path in paths] for names in sheet.names()]
+    matches = [_subjects_in(paths, names) for names in sheet.names()]
     key = max(range(len(matches)), key=lambda at: len({m[0] for m in matches[at] if len(m) == 1}))
     for path, found in zip(paths, matches[key], strict=True):
         if len(found) != 1:

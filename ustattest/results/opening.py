@@ -77,14 +77,15 @@ def opening(
     (pairs, is_all), head = found or _held(analysis, fdr), analysis.head
     estimates = in_data_units(analysis, head.first[0], head.second[0], head.estimates[:, 0])
     sentences = [verdict(result, in_words(result.hypothesis, estimates))]
-    if result.reject and result.tests["sparse"].pvalue <= result.alpha:
+    if has_interval := result.reject and result.tests["sparse"].pvalue <= result.alpha:
         best = head.take(slice(1))
         frame = findings_frame(analysis, best, np.zeros(1))
         frame = frame.assign(**interval_columns(analysis, best, result.alpha))
         sentences[0] += f" {_to_expect(result.hypothesis, frame.iloc[0], result.alpha)}"
     if len(pairs):
         sentences += _of_pairs(analysis, pairs, is_all, fdr)
-    if result.hypothesis.compares_groups:
+    # The bound is one-sided, and so would seem to contradict that interval.
+    if result.hypothesis.compares_groups and not has_interval:
         # A correlation that may change by 1 may do anything that matters.
         useless = 1 if analysis.problem.variance.kernel.correlation else math.inf
         sentences += _of_size(result, bound, useless)

@@ -63,7 +63,8 @@ def read_content(
     elif content.stack is not None:
         raise InputError(
             "It holds several tables. If each is one subject's, add --subject-files or --matrices, "
-            "or pass them to compare in Python. To read one array of several, use --sheet."
+            "or pass them to compare in Python, as dict(numpy.load(path)) for an npz file. To read "
+            "one array of several, use --sheet."
         )
     else:
         reading.notes.extend(content.notes)

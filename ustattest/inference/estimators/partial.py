@@ -64,6 +64,7 @@ class Partial(Estimator):
     """How many rows are worth one independent row."""
     given: Any = None
     """The variables of the inverse. They stay the same when the rows are shuffled."""
+    _if_dependent = "Leave one of them out."
 
     def __post_init__(self) -> None:
         if registered_name(self.kernel) not in ("normal-scores", "pearson"):
@@ -113,7 +114,7 @@ class Partial(Estimator):
         for at in (each.dependent for each in self._inverses if len(each.dependent)):
             raise InputError(
                 f"Some variables determine each other, or nearly so, which leaves no direct link: "
-                f"{a_few([self.samples.names[x] for x in self.given[at]])}. Leave one of them out."
+                f"{a_few([self.samples.names[x] for x in self.given[at]])}. {self._if_dependent}"
             )
 
     @cached_property
@@ -174,6 +175,10 @@ class LatentPartial(Partial):
     of them is held, and that on their inverse is −ΩEΩ."""
 
     has_product_form = False
+    _if_dependent = (
+        "Answers can seem to by chance, if some are rare or a group is small. Use far fewer items, "
+        "or leave out partial=."
+    )
 
     @cached_property
     def _plain(self) -> Any:
