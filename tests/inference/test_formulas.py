@@ -90,7 +90,13 @@ def test_an_interaction_with_dropouts_against_its_definition():
     found = first_pair(result)
     assert (sum(result.nobs), found.difference) == (kept.sum(), pytest.approx(contrast))
     assert found.statistic == pytest.approx(contrast**2 / (influence @ influence))
-    assert "and 300 in all" in str(result.summary())
+    trend = model(
+        "~ site * visit",
+        values,
+        about.assign(site=(about.person % 3).astype(str)),
+        clusters="person",
+    )
+    assert "and 300 in all" in " ".join(str(trend.summary()).split())
 
 
 def test_two_complete_visits_as_clusters_are_nearly_paired_rows():

@@ -88,9 +88,7 @@ def test_a_set_has_a_direction_only_where_a_test_found_one(result):
 
 @pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 def test_a_bound_that_rules_out_nothing_is_left_out(result):
-    alike = ut.compare(TABLE[:60], TABLE[60:120])
-    assert "no pair differs by more than" in " ".join(str(alike.summary()).split())
-    assert "confidence" not in str(result.summary())  # It has the interval of a pair instead.
+    assert "no pair differs by more than" in " ".join(str(result.summary()).split())
     assert "confidence" not in str(ut.compare(TABLE[:7], TABLE[7:14]).summary())
 
 

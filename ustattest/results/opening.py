@@ -53,7 +53,9 @@ def _to_expect(hypothesis: Hypothesis, row: Any, alpha: float | None = None) -> 
     )
 
 
-def _of_size(result: SimpleNamespace, bound: Callable[[], float], useless: float) -> list[str]:
+def _of_size(
+    result: SimpleNamespace, bound: Callable[[], float], useless: float, has_interval: bool
+) -> list[str]:
     with suppress(KernelError):
         if not (size := bound()) < useless:
             return []
@@ -62,7 +64,9 @@ def _of_size(result: SimpleNamespace, bound: Callable[[], float], useless: float
             size = math.ceil(size / step) * step
         pair = "tested " * bool(result.between) + "pair"
         pair += "" if result.row is None else f" of {result.row}"
-        return [f"With 95% confidence, no {pair} differs by more than {size:.3g}."]
+        # An interval can reach further, which would seem to contradict the bound.
+        sides = " (one-sided)" * has_interval
+        return [f"With 95% confidence{sides}, no {pair} differs by more than {size:.3g}."]
     return []
 
 
@@ -84,11 +88,10 @@ def opening(
         sentences[0] += f" {_to_expect(result.hypothesis, frame.iloc[0], result.alpha)}"
     if len(pairs):
         sentences += _of_pairs(analysis, pairs, is_all, fdr)
-    # The bound is one-sided, and so would seem to contradict that interval.
-    if result.hypothesis.compares_groups and not has_interval:
+    if result.hypothesis.compares_groups:
         # A correlation that may change by 1 may do anything that matters.
         useless = 1 if analysis.problem.variance.kernel.correlation else math.inf
-        sentences += _of_size(result, bound, useless)
+        sentences += _of_size(result, bound, useless, has_interval)
     if analysis.names == (*range(len(analysis.names)),):
         sentences.append("The variables have no names, so they are numbered from 0.")
     return sentences
