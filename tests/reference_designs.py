@@ -23,7 +23,7 @@ def _ranks(x):
     return np.nan_to_num(ranks - np.nanmean(ranks))
 
 
-def by_cluster(labels):
+def by_cluster(labels, of_scores=False):
     members = np.equal.outer(np.unique(labels), labels)
     sizes, n = members.sum(axis=1), len(labels)
 
@@ -37,7 +37,8 @@ def by_cluster(labels):
     def inflation(x, y):
         return 1 + (sizes @ sizes / n - 1) * icc(x) * icc(y)
 
-    return members / np.sqrt(1 - sizes / n)[:, None], n**2 / (sizes @ sizes) - 1, inflation
+    left = (1 - sizes / n) * (1 - of_scores * (sizes - 1) / n)
+    return members / np.sqrt(left)[:, None], n**2 / (sizes @ sizes) - 1, inflation
 
 
 def by_cosine(n):

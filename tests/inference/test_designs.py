@@ -115,7 +115,7 @@ def test_covariates(design, name, count, paired):
     samples, labels = samples_of(count), [LABELS[at] + 7 * at * (not paired) for at in range(count)]
     options, maps = {
         "independent": ({}, [(np.eye(30), np.inf, lambda x, y: 1)] * count),
-        "clusters": ({"clusters": labels}, list(map(formulas.by_cluster, labels))),
+        "clusters": ({"clusters": labels}, [formulas.by_cluster(x, not name) for x in labels]),
         "serial": ({"serial": True}, [formulas.by_cosine(30)] * count),
     }[design]
     covariates = list(COVARIATES[:count])

@@ -122,3 +122,11 @@ def test_the_strength_of_links_among_rare_answers_has_an_interval_of_some_width(
         answers = np.digitize(latent, (0.3, 1, 1.6)) * (latent > [0, 0, 0, 0, 1.5, 1.5])
         found = ut.compare(*np.split(answers, 2), values="ordinal", partial=True).overall()
         assert found.upper["strength"] - found.lower["strength"] > 0.05
+
+
+@pytest.mark.parametrize(("shared", "warns"), [(1, True), (0, False)])
+def test_links_in_few_clusters_of_like_rows_draw_a_warning(shared, warns):
+    rng, cluster = np.random.default_rng(0), np.arange(480) // 12
+    table = rng.normal(size=(480, 5)) + shared * rng.normal(size=(40, 5))[cluster]
+    result = ut.compare(table, groups=cluster < 20, clusters=cluster, partial=True)
+    assert any("only 20 independent" in note for note in result.notes) == warns

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ustattest.checks.case import Case
+from ustattest.data.study.samples import min_rows_for_partial
 from ustattest.errors import counted
 from ustattest.inference.variances.kendall import Pseudo
 from ustattest.kernels.sampled import SampledKernel
@@ -13,6 +14,8 @@ _FEW_ROUNDS = 100
 _SMALL_GROUP = 20
 _LARGE_SAMPLE = 200
 _FEW_DEGREES = 4.5
+_DEPENDENT = 1.25
+"""A design effect that clusters of unrelated rows do not reach by chance."""
 _TOLERATED = 0.065
 """Three standard errors of the rate of 2,000 shuffles above 0.05."""
 
@@ -56,6 +59,15 @@ def few_units(case: Case) -> Iterator[Doubt]:
             f"{case.design.wording.units}, so the p-value is rough, and the test has little power.",
             "Only more of them will cure that.",
         )
+    elif case.relies_on_rows and getattr(case.design.estimator, "design_effect", 1) > _DEPENDENT:
+        fewest, width = min(case.design.units.number), len(case.design.samples.names)
+        if fewest < min_rows_for_partial(width):
+            yield Doubt(
+                f"The rows depend on each other, and a group has the weight of only {fewest} "
+                f"independent ones. For direct links among {width:,} variables, the p-value can "
+                "then be too small.",
+                "Use fewer variables, or confirm it with calibrate() or null='permutation'.",
+            )
 
 
 def few_resamples(case: Case) -> Iterator[Doubt]:

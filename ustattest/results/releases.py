@@ -27,6 +27,7 @@ _COUNTS = (
     "a few large counts could decide how groups were thinned, and depth stayed in the estimates"
 )
 _EMPTY_CELLS = "an empty cell in a pair's table of answers could distort the overall differences"
+_LEVERAGE = "the variances of correlations of scores were too small for few clusters"
 _TIES = "heavy ties could leave a pair too little variance"
 
 
@@ -110,6 +111,8 @@ def corrections_since(state: State, analysis: Analysis) -> tuple[str, ...]:
         return (*found, _COUNTS)
     if analysis.samples.kind == "ordinal":
         found.append(_EMPTY_CELLS)
+    if design.name == "clusters" and design.variance.kernel.normal_scores:
+        found.append(_LEVERAGE)
     own_df, df = design.own_df(search.floors), problem.distribution(search.floors).df
     if (any(search.floors) and own_df <= FEW_DF and df > own_df) or not math.isclose(
         state["df"], df

@@ -51,6 +51,10 @@ class Clusters(Independent):
         sizes = (self.samples.unit_sizes or ())[sample]
         # A cluster's leverage is its share of the rows (Bell and McCaffrey 2002).
         weights = 1 / np.sqrt(1 - sizes / sizes.sum()) if unbiased else np.ones(len(sizes))
+        if unbiased and self.variance.kernel.normal_scores:
+            # A correlation of scores is a fitted slope, on which a row's partners have leverage
+            # too. A rank kernel's jackknife errs upwards by about as much, and needs no more.
+            weights /= np.sqrt(1 - (sizes - 1) / sizes.sum())
         if influence.shape[-1] == len(sizes):  # The core has summed them already.
             return influence * weights
         if len(sizes) > _MULTIPLIED_CLUSTERS or sizes.sum() > 20 * _MULTIPLIED_CLUSTERS:
