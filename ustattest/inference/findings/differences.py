@@ -52,6 +52,12 @@ def _standard(scores: Floats, seen: Bools) -> Floats:
     return scores / np.maximum(np.sqrt(np.square(scores).mean(axis=0)), 1e-12)
 
 
+def _with_even_rows(scores: Floats, seen: Bools) -> Floats:
+    """A row that is extreme in everything, as a crash on the markets is, then counts no more."""
+    spreads = np.square(scores).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
+    return scores / np.sqrt(np.maximum(spreads, 0.25))[:, None]
+
+
 def _without_strong_factors(scores: Floats) -> Floats | None:
     """Shrinks the pooled groups' factors to the size that noise alone reaches, if any stands out.
 
@@ -85,11 +91,6 @@ class OfRows(Differences):
     def of(
         cls, units: UnitScores, scores: Floats, seen: Bools, places: Ints, weights: Floats
     ) -> "OfRows":
-        scores = _standard(scores, seen)
-        if scores.shape[1] >= _WIDE_VARIABLES:
-            # A row that is extreme in everything, as a crash on the markets is, counts no more.
-            spreads = np.square(scores).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
-            scores /= np.sqrt(np.maximum(spreads, 0.25))[:, None]
         scores = np.asfortranarray(scores, np.float32)
         gaps = None if seen.all() else seen.astype(np.float32)
         return cls(
@@ -250,10 +251,11 @@ def differences_of(
         return [[replace(found, contrasts=x) for x in null.each()] for null in units.nulls(False)]
     seen = ~np.isnan(table)
     table = _standard(np.nan_to_num(table), seen)
-    views = table, _without_strong_factors(table)
+    views = [_standard(x, seen) for x in (table, _without_strong_factors(table)) if x is not None]
+    # A group's residuals share the error of its slopes, which cancels only if rows count alike.
+    if len(variables) >= _WIDE_VARIABLES and problem.design.samples.covariates is None:
+        views = [_with_even_rows(each, seen) for each in views]
     # Adjusting for covariates can leave a group fewer rows than it had.
     sizes = np.array(units.contrasts.permutations.sizes)
     places, every = np.arange(len(sizes)).repeat(sizes), problem.hypothesis.orthonormal(sizes)
-    return [
-        [OfRows.of(units, x, seen, places, each) for each in every for x in views if x is not None]
-    ]
+    return [[OfRows.of(units, x, seen, places, each) for each in every for x in views]]
