@@ -60,7 +60,7 @@ QUESTIONS = [
     "bound",
 ]
 FIRST, SECOND = 200, 1000
-LOOKS_HIGH, TOO_HIGH, TOO_MANY_TINY = 0.065, 0.075, 0.005
+TOO_HIGH, TOO_MANY_TINY = 0.075, 0.005
 _WIDTH, _MOST_ROWS, _CANDIDATES = 20, 240, 60_000
 _UNITS = {"clusters": 40, "subjects": 24}
 _SETS = {"first": range(4), "second": range(4, 8)}
@@ -118,7 +118,8 @@ def _draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[
     else:
         options["values"] = cell["values"]
     if cell["kernel"] == "joint losses":
-        table = rankdata(table, "max", axis=0, nan_policy="omit") / len(table)
+        # The lowest value is a loss however many rows have it, or ties would leave none.
+        table = rankdata(table, "min", axis=0, nan_policy="omit") / len(table)
         options["kernel"] = _joint_losses()
     covariates = {
         "coin": rng.choice(["heads", "tails"], len(table)),
@@ -231,7 +232,7 @@ def _row(data: dict[str, Any], cell: Cell) -> list[str]:
     if again := [
         q
         for q, x, y in zip(QUESTIONS, unwarned, tiny, strict=True)
-        if x > LOOKS_HIGH or y > TOO_MANY_TINY
+        if x > TOO_HIGH or y > TOO_MANY_TINY
     ]:
         found = np.vstack([found, run(again, range(FIRST, SECOND))])
     texts, misses = [], []

@@ -230,3 +230,13 @@ def test_people_of_one_age_are_not_taken_for_one_person():
     with pytest.warns(ut.UStatWarning, match="Give age as a covariate") as caught:
         ut.compare(pd.DataFrame(answers).assign(age=age), formula="~ age", values="ordinal")
     assert len(caught) == 1
+
+
+def test_cells_with_equal_estimates_still_have_an_interval():
+    table = np.tile(np.random.default_rng(0).normal(size=(40, 3)), (6, 1))
+    about = {"sex": np.arange(240) // 120 == 0, "site": np.repeat(list("abcabc"), 40)}
+    table[:, 2] = np.tile(np.arange(40) % 2, 6)
+    table[:, 1] = np.tile(np.arange(40) // 2 % 2, 6)
+    with warnings.catch_warnings(action="ignore", category=ut.UStatWarning):
+        pairs = ut.compare(table, formula="~ sex + site", metadata=about).pairs()
+    assert (pairs.std_err > 0.05).all()

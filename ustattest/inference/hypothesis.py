@@ -77,8 +77,13 @@ class Hypothesis:
 
     def reported_groups(self, estimates: Floats) -> tuple[Any, Any]:
         """The groups whose difference a table shows: first and second, or highest and lowest."""
-        effects = self.effects(estimates)
-        return (0, 1) if self.df == 1 else (effects.argmax(axis=0), effects.argmin(axis=0))
+        if self.df == 1:
+            return 0, 1
+        effects, of_groups = self.effects(estimates), self.effects(np.eye(len(estimates)))
+        high = effects.argmax(axis=0)
+        # Where all effects are equal, it must still be a group whose effect can differ.
+        can_differ = abs(of_groups[:, None] - of_groups).max(axis=-1) > 1e-9
+        return high, np.where(can_differ[:, high], effects, np.inf).argmin(axis=0)
 
     def reported_weights(self, estimates: Floats) -> Floats:
         """Groups × pairs: the contrast that a table shows."""
