@@ -12,6 +12,7 @@ from ustattest.data.tables.ranks import unit_ranks
 from ustattest.inference.designs.base import Units, Wording
 from ustattest.inference.designs.independent import Independent
 from ustattest.kernels.moments import weighted_sums
+from ustattest.resources.blas import single_threaded_blas
 
 _MULTIPLIED_CLUSTERS = 100
 """Up to here a matrix product is the faster way to sum by cluster."""
@@ -26,6 +27,18 @@ def _icc_loadings(values: Values, sizes: Ints) -> Floats:
     within, partners = (1 - between) / (n - count), sizes @ sizes / n - 1
     shared = np.maximum(between / (count - 1) - within, 0) * (count - 1) / (n - partners - 1)
     return (np.sqrt(partners) * shared / np.maximum(shared + within, 1e-300))[:, None]
+
+
+def _effect_on_products(values: Values, sizes: Ints) -> float:
+    """The variance of all pairs' products of ranks by cluster, over that by row."""
+    ranks = np.hstack(list(unit_ranks(values)))
+    mean = ranks.T @ ranks / len(ranks)
+    by_row = np.square(ranks).T @ np.square(ranks) - len(ranks) * mean**2
+    by_cluster = sum(
+        np.square(rows.T @ rows - len(rows) * mean) / (1 - len(rows) / len(ranks))
+        for rows in np.split(ranks, sizes.cumsum()[:-1])
+    )
+    return float(np.triu(by_cluster, 1).sum() / max(np.triu(by_row, 1).sum(), 1e-300))
 
 
 class Clusters(Independent):
@@ -46,6 +59,16 @@ class Clusters(Independent):
     @cached_property
     def inflation_loadings(self) -> list[Floats]:
         return list(map(_icc_loadings, self.estimator.values, self.samples.unit_sizes or ()))
+
+    @property
+    def design_effect(self) -> float:
+        """It is measured, as clusters can differ in their correlations and not in their means."""
+        parts = zip(self.estimator.values, self.samples.unit_sizes or (), strict=True)
+        # Direct links among more variables than rows are going to be refused.
+        own = [(x, sizes) for x, sizes in parts if len(sizes) > 1 and x.shape[1] < sum(sizes)]
+        with single_threaded_blas():
+            effects = [_effect_on_products(*each) for each in own]
+        return max(float(np.mean(effects or 1)), 1)
 
     def unit_influence(self, sample: int, influence: Floats, unbiased: bool) -> Floats:
         sizes = (self.samples.unit_sizes or ())[sample]
