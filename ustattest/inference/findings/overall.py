@@ -38,6 +38,8 @@ _PARTS = 16
 """The tiles are summed in so many fixed parts, so that the workers do not change the rounding."""
 _SECOND_ORDER_UNITS = 400
 """With more units in a group, the second-order term is negligible, and would cost units²."""
+_SECOND_ORDER_PAIRS = 10
+"""With fewer pairs the variance is itself noisy, and to take that term off gives false alarms."""
 _SINGLE_PAIRS = 100_000
 """With more pairs that term is most of the work, and single precision is enough for it."""
 _BIASED_JACKKNIFE_UNITS = 500
@@ -133,7 +135,7 @@ def _means(problem: Problem, run: Run, signs: Any = None) -> list[_Means]:
         *totals, map(len, problem.design.influence_ids), strict=True
     ):
         squares = np.square(products[:n, :n] / pairs).ravel()
-        between_units = squares.sum() - squares[:: n + 1].sum()
+        between_units = (squares.sum() - squares[:: n + 1].sum()) * (pairs >= _SECOND_ORDER_PAIRS)
         means = *np.divide(sums, pairs), *influence[:, :n] / pairs, between_units
         found.append(_Means(*means))
     return found
