@@ -285,7 +285,7 @@ def test_sparse_input_with_odd_values_and_entries(odd):
 
 
 def test_sparse_input_stays_sparse_from_the_file_on(cli, monkeypatch):
-    values = sparse.random_array((4000, 60), density=0.04, format="csr", rng=0)
+    values = sparse.random_array((4000, 60), density=0.04, format="csr", random_state=0)
     obs = pd.DataFrame({"state": np.arange(4000) % 2, "donor": np.arange(4000) % 8}).rename(
         index=str
     )

@@ -254,7 +254,9 @@ SAVERS = {
     "t.csv.zip": zipped,
     "t.npz": lambda name: np.savez(name, table=TABLE, ages=DOSE),
     "t.mat": lambda name: io.savemat(name, {"table": TABLE.to_numpy()}),
-    "t.h5ad": lambda name: anndata.AnnData(layers={"n": TABLE.to_numpy()}).write_h5ad(name),
+    "t.h5ad": lambda name: anndata.AnnData(
+        layers={"n": TABLE.to_numpy()}, shape=TABLE.shape
+    ).write_h5ad(name),
     "t.parquet": lambda name: TABLE.set_index(GROUPS, append=True).to_parquet(name),
 }
 

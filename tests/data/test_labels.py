@@ -1,6 +1,7 @@
 """Each row gets its own label, whatever holds the table and whatever holds the labels."""
 
 import unicodedata
+from importlib.metadata import version
 
 import anndata
 import dask.array
@@ -132,6 +133,7 @@ def test_labels_that_look_the_same_are_one_group(other, cli):
     assert "groups b (20), café (40)" in cli("compare", "data.csv", "--groups", "g")[2]
 
 
+@pytest.mark.skipif(version("anndata").startswith("0.10."), reason="It cannot make all these forms")
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix, sparse.csc_array])
 def test_every_form_of_an_anndata_is_as_its_copy(store, tmp_path):
     whole = cells(PLAIN, store)

@@ -254,6 +254,13 @@ def from_arrow(table: Any) -> pd.DataFrame:
     """Integers with missing cells stay integers, as floats would round the large ones."""
     import pyarrow as pa
 
+    # Polars numbers its categories without a sign, which only recent versions of Arrow convert.
+    for at, each in enumerate(table.schema):
+        if pa.types.is_dictionary(own := each.type) and pa.types.is_unsigned_integer(
+            own.index_type
+        ):
+            signed = pa.dictionary(pa.int64(), own.value_type, own.ordered)
+            table = table.set_column(at, each.with_type(signed), table.column(at).cast(signed))
     nullable = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
     return _in_numpy_types(table.to_pandas(types_mapper=nullable.get))
 

@@ -29,7 +29,8 @@ def _members(data: Any, count: int | None, of_matrices: bool, notes: Notes) -> M
         return members_of(data, count, of_matrices, notes)
     if isinstance(data, Members):
         return data
-    names, tables = ([*data], [*data.values()]) if isinstance(data, Mapping) else (None, data)
+    is_named = isinstance(data, Mapping) and not shape  # One of SciPy's sparse arrays is a dict.
+    names, tables = ([*data], [*data.values()]) if is_named else (None, data)
     if len(shape) != 2 and isinstance(tables, list | tuple) and tables and _is_table(tables[0]):
         return Members(list(tables), names)
     return None
