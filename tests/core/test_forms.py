@@ -289,7 +289,7 @@ def test_sparse_input_stays_sparse_from_the_file_on(cli, monkeypatch):
     obs = pd.DataFrame({"state": np.arange(4000) % 2, "donor": np.arange(4000) % 8}).rename(
         index=str
     )
-    anndata.AnnData(values, obs).write_h5ad("cells.h5ad")
+    anndata.AnnData(sparse.csr_matrix(values), obs).write_h5ad("cells.h5ad")
     expected = ut.compare(values.toarray()[:, 1:], groups=obs.state.array, subjects=obs.donor.array)
     monkeypatch.setenv("USTATTEST_MAX_GB", "0.003")
     line = "compare cells.h5ad --groups state --subjects donor --exclude 0 --json"

@@ -16,6 +16,7 @@ from ustattest.checks import (
 from ustattest.checks.case import Case
 from ustattest.errors import warn
 from ustattest.notes import Doubt, Notes
+from ustattest.resources.blas import single_threaded_blas
 
 CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
     cells.reading,
@@ -56,7 +57,9 @@ CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
 
 def doubts_about(case: Case) -> list[tuple[str, Doubt]]:
     """Each with the name of its check."""
-    return [(check.__name__, doubt) for check in CHECKS for doubt in dict.fromkeys(check(case))]
+    # Their matrices are so small that threads would only slow them, and the next test too.
+    with single_threaded_blas():
+        return [(check.__name__, x) for check in CHECKS for x in dict.fromkeys(check(case))]
 
 
 def run_checks(case: Case, notes: Notes) -> None:

@@ -125,11 +125,14 @@ def _shared_noise(table: Floats) -> float:
     The two are uncorrelated, so independent rows agree only as far as a relation is curved.
     """
     scores = np.nan_to_num(normal_scores(table))
-    rows, sizes, _ = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
+    scores -= scores.mean(axis=0)
+    rows = (scores @ np.linalg.eigh(scores.T @ scores)[1][:, ::-1]).astype(np.float32)
     strong, weak = np.array_split(rows, 2, axis=1)
-    strong, asked = strong * sizes[: strong.shape[1]], np.arange(min(len(rows), _TWINS_SOUGHT))
-    weak = weak / np.linalg.norm(weak, axis=1, keepdims=True).clip(1e-12)
-    distances = np.square(strong).sum(axis=1) - 2 * strong[asked] @ strong.T
+    weak = weak / np.linalg.norm(weak, axis=0).clip(1e-3)
+    weak /= np.linalg.norm(weak, axis=1, keepdims=True).clip(1e-12)
+    asked = np.arange(min(len(rows), _TWINS_SOUGHT))
+    distances = -2 * strong[asked] @ strong.T
+    distances += np.square(strong).sum(axis=1)
     distances[asked, asked] = np.inf
     agreement = np.einsum("ij,ij->i", weak[asked], weak[distances.argmin(axis=1)])
     return float(agreement.mean() - 3 / np.sqrt(weak[asked].size))
