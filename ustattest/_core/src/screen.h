@@ -13,7 +13,10 @@ typedef struct {
     ptrdiff_t words;
     int32_t *below, *differs; /* [bundle][word][BUNDLE] */
     float *scale;             /* [variable]: a count times those of its two is the shrunk tau */
-    uint8_t *is_tied;         /* [bundle] */
+    int32_t *untied;          /* [variable]: how many of its comparisons are no tie */
+    /* For each block of ROWS variables: how many words have no tie, and then where the words start,
+     * those first. Pooling the groups leaves a few ties in nearly every variable. */
+    int32_t *order;
     int32_t comparisons;
 } Signs;
 
@@ -54,47 +57,69 @@ static TARGET void fill_signs(Signs *signs, const Screen *job, const int64_t *ro
                 at += BUNDLE;
             }
         }
-        for (int lane = 0; lane < LANES && j + lane < job->width; lane++) {
+        store(signs->untied + j, untied);
+        for (int lane = 0; lane < LANES; lane++) {
             const double count = job->normalize ? untied[lane] : signs->comparisons;
             signs->scale[j + lane] = count > 0 ? sqrt(job->shrink / count) : 0;
-            signs->is_tied[j / BUNDLE] |= untied[lane] < signs->comparisons;
         }
     }
 }
 
-/* Fisher's z of `rows` left variables from i, with a vector of right ones from j. */
-INLINE void screen_block(const Signs *signs, ptrdiff_t i, ptrdiff_t j, int rows, int tied,
-                         floats *z)
+static void order_words(Signs *signs, ptrdiff_t stride)
+{
+    for (ptrdiff_t i = 0; i < stride; i += ROWS) {
+        const int32_t *differs = signs->differs + i / BUNDLE * signs->words * BUNDLE + i % BUNDLE;
+        int32_t *order = signs->order + i / ROWS * (signs->words + 1), first = 0;
+        for (ptrdiff_t word = 0, last = signs->words; word < signs->words; word++) {
+            /* The last word has bits to spare, which are no ties. */
+            const int32_t used = signs->comparisons - 32 * word;
+            uint32_t ties = 0;
+            for (int r = 0; r < ROWS; r++)
+                ties |= ~differs[word * BUNDLE + r];
+            order[ties << (used < 32 ? 32 - used : 0) ? last-- : ++first] = word * BUNDLE;
+        }
+        order[0] = first;
+    }
+}
+
+/* Takes from `sum` twice the discordant comparisons of these words, and those lost to left ties. */
+INLINE void count_words(const Signs *signs, ptrdiff_t left, ptrdiff_t right, const int32_t *word,
+                        const int32_t *end, int is_left_tied, vec *sum)
+{
+    while (word < end) {
+        const int32_t *last = end - word > MOST_TALLIES ? word + MOST_TALLIES : end;
+        vec discordant[ROWS] = {{0}}, lost[ROWS] = {{0}};
+        for (; word < last; word++) {
+            const vec below = load(signs->below + right + *word);
+            const vec differs = load(signs->differs + right + *word);
+            UNROLLED for (int r = 0; r < ROWS; r++) {
+                const ptrdiff_t at = left + *word + r;
+                const vec both = is_left_tied ? differs & splat(signs->differs[at]) : differs;
+                const vec opposed = masked_xor(splat(signs->below[at]), below, both);
+                discordant[r] = tally(discordant[r], opposed);
+                if (is_left_tied)
+                    lost[r] = tally(lost[r], differs ^ both);
+            }
+        }
+        UNROLLED for (int r = 0; r < ROWS; r++)
+            sum[r] -= 2 * total(discordant[r]) + (is_left_tied ? total(lost[r]) : (vec){0});
+    }
+}
+
+/* Fisher's z of ROWS left variables from i, with a vector of right ones from j. */
+INLINE void screen_block(const Signs *signs, size_t i, size_t j, floats *z)
 {
     const ptrdiff_t plane = signs->words * BUNDLE;
     const ptrdiff_t left = i / BUNDLE * plane + i % BUNDLE, right = j / BUNDLE * plane + j % BUNDLE;
+    const int32_t *words = signs->order + i / ROWS * (signs->words + 1) + 1;
+    const int32_t *tied = words + words[-1];
     vec sum[ROWS];
-    UNROLLED for (int r = 0; r < rows; r++)
-        sum[r] = splat(tied ? 0 : signs->comparisons);
-    for (ptrdiff_t first = 0; first < plane; first += MOST_TALLIES * BUNDLE) {
-        const ptrdiff_t end = first + MOST_TALLIES * BUNDLE, last = end < plane ? end : plane;
-        vec discordant[ROWS], comparable[ROWS];
-        UNROLLED for (int r = 0; r < rows; r++)
-            discordant[r] = comparable[r] = (vec){0};
-        for (ptrdiff_t at = first; at < last; at += BUNDLE) {
-            const vec below = load(signs->below + right + at);
-            UNROLLED for (int r = 0; r < rows; r++) {
-                const vec left_below = splat(signs->below[left + at + r]);
-                if (!tied) {
-                    discordant[r] = tally(discordant[r], left_below ^ below);
-                    continue;
-                }
-                const vec both =
-                    load(signs->differs + right + at) & splat(signs->differs[left + at + r]);
-                discordant[r] = tally(discordant[r], masked_xor(left_below, below, both));
-                comparable[r] = tally(comparable[r], both);
-            }
-        }
-        UNROLLED for (int r = 0; r < rows; r++)
-            sum[r] += total(comparable[r]) - 2 * total(discordant[r]);
-    }
+    UNROLLED for (int r = 0; r < ROWS; r++)
+        sum[r] = load(signs->untied + j);
+    count_words(signs, left, right, words, tied, 0, sum);
+    count_words(signs, left, right, tied, words + signs->words, 1, sum);
     const floats scale = (floats)load(signs->scale + j);
-    UNROLLED for (int r = 0; r < rows; r++)
+    UNROLLED for (int r = 0; r < ROWS; r++)
         z[r] = rough_atanh(as_floats(sum[r]) * scale * signs->scale[i + r]);
 }
 
@@ -118,14 +143,8 @@ static TARGET void screen_pairs(const Screen *job, const Signs *signs, floats *z
 {
     for (ptrdiff_t j = job->first; j < job->last; j += LANES)
         for (ptrdiff_t i = 0; i < j + LANES; i += ROWS) {
-            for (ptrdiff_t g = 0; g < job->groups; g++) {
-                if (!(signs[g].is_tied[i / BUNDLE] | signs[g].is_tied[j / BUNDLE])) {
-                    screen_block(signs + g, i, j, ROWS, 0, z + g * ROWS);
-                    continue;
-                }
-                for (int r = 0; r < ROWS; r += ROWS / 2)
-                    screen_block(signs + g, i + r, j, ROWS / 2, 1, z + g * ROWS + r);
-            }
+            for (ptrdiff_t g = 0; g < job->groups; g++)
+                screen_block(signs + g, i, j, z + g * ROWS);
             floats scores[ROWS] = {{0}};
             for (const float *weights = job->weights;
                  weights < job->weights + job->contrasts * job->groups; weights += job->groups) {
@@ -159,7 +178,7 @@ static TARGET int screen(const Screen *job)
     }
     const ptrdiff_t room = job->groups * ROWS * LANES + longest * LANES;
     Signs *signs = malloc(job->groups * sizeof *signs);
-    void *memory = malloc(4 * (room + (2 * words + 2 * job->groups) * job->stride) + 64);
+    void *memory = malloc(4 * (room + 3 * (words + job->groups) * job->stride) + 64);
     if (signs && memory) {
         floats *z = (floats *)((char *)memory + 64 - (uintptr_t)memory % 64);
         int32_t *held = (int32_t *)(z + job->groups * ROWS), *rest = (int32_t *)z + room;
@@ -168,10 +187,11 @@ static TARGET int screen(const Screen *job)
             const int32_t comparisons = job->sizes[g] * (job->sizes[g] - 1) / 2;
             const ptrdiff_t own = (comparisons + 31) / 32, plane = own * job->stride;
             signs[g] = (Signs){own, rest, rest + plane, (float *)(rest + 2 * plane),
-                               (uint8_t *)(rest + 2 * plane + job->stride), comparisons};
-            memset(signs[g].scale, 0, 8 * job->stride);
-            rest += 2 * plane + 2 * job->stride;
+                               rest + 2 * plane + job->stride, rest + 2 * (plane + job->stride),
+                               comparisons};
+            rest += 3 * (plane + job->stride);
             fill_signs(signs + g, job, rows, job->sizes[g], held);
+            order_words(signs + g, job->stride);
         }
         screen_pairs(job, signs, z);
     }
