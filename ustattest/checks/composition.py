@@ -133,9 +133,9 @@ def _follow_one_number(rows: Floats) -> bool:
     steps, places = np.diff(rows.T[each, order]) > 0, np.zeros(order.shape, np.int64)
     places[each, order[:, 1:]] = steps.cumsum(axis=1)
     other, levels = np.diff(places[each[1:], order[:-1]]), steps[1:].sum(axis=1) + 1
-    eighths = np.array_split(steps[:-1] & (abs(other) == 1), 8, axis=1)
-    counts = [np.count_nonzero(each, axis=1) for each in eighths]
-    low, high = sum(counts[:4]), 4 * counts[-1]
+    are_next, (eighth, rest) = steps[:-1] & (abs(other) == 1), divmod(other.shape[1], 8)
+    low = are_next[:, : 4 * eighth + min(rest, 4)].sum(axis=1)
+    high = 4 * are_next[:, 7 * eighth + rest :].sum(axis=1)
     far = np.count_nonzero(abs(other) > levels[:, None] / 5, axis=1)
     # Chance gives about 2 such neighbours. Near copies give more, but hardly any far ones.
     is_tied = (low >= np.maximum(7, levels / 12)) & (far >= levels / 10) & (low > 1.5 * high)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.checks.case import Case
@@ -46,8 +47,7 @@ def _rows_that_stay(values: Floats, variables: Ints, keeps: Callable[[Floats], B
 
 
 def _recurs(table: Floats) -> Bools:
-    _, codes, counts = np.unique(_hashes(table, np.arange(table.shape[1])), False, True, True)
-    return counts[codes] > 1
+    return pd.Index(_hashes(table, np.arange(table.shape[1]))).duplicated(keep=False)
 
 
 def _is_flat(values: Values, variables: Ints) -> Bools:

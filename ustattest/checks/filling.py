@@ -61,7 +61,9 @@ def filled_cells(case: Case) -> Iterator[Doubt]:
     tables, zeros, means = columns_of(samples, chosen), list[Hashable](), dict[Hashable, float]()
     for at, variable in enumerate(chosen):
         columns, name = [each[:, at] for each in tables], samples.names[variable]
-        spikes = [(x, value) for x in columns if (value := _spike(x)) is not None]
+        # Zeros that are no gaps tell nothing, and where they fill half, no other value stands out.
+        useful = [x for x in columns if zeros_may_be_gaps or 2 * np.count_nonzero(x) >= len(x)]
+        spikes = [(x, value) for x in useful if (value := _spike(x)) is not None]
         for column, value in spikes:
             if value and _is_central(column, value):
                 means[name] = value

@@ -50,7 +50,8 @@ def pvalues_of_gaps(samples: Samples, features: list[Floats]) -> Floats:
 def pvalues_of_units(units: list[Floats]) -> Floats:
     """The same, from one row for each independent unit."""
     sizes, means = np.array(list(map(len, units))), np.array([x.mean(axis=0) for x in units])
-    own = np.array([x.var(axis=0, ddof=1) for x in units])
+    centred = map(np.subtract, units, means)
+    own = np.array([np.einsum("ij,ij->j", x, x) / (len(x) - 1) for x in centred])
     # A small group may show no spread by chance.
     shares = np.maximum(own, (sizes - 1) @ own / (sizes - 1).sum()) / sizes[:, None]
     ends = np.take_along_axis(shares, np.array([means.argmin(0), means.argmax(0)]), 0)

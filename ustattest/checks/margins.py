@@ -72,9 +72,9 @@ def _left_by_ties(table: Floats) -> Floats:
 
 
 def _tied_at(table: Floats, end: np.ufunc) -> Floats:
-    there = table == end.reduce(table)
-    there &= np.count_nonzero(there, axis=0) > 1
-    return there.astype(float)
+    found = (table == end.reduce(table)).astype(float)
+    found[:, found.sum(axis=0) < 2] = 0
+    return found
 
 
 def unequal_margins(case: Case) -> Iterator[Doubt]:

@@ -36,10 +36,11 @@ def row_tags(sources: Sequence[Source], tables: Sequence[Table]) -> Tags:
 
 def names_shared(name: Hashable, parts: Sequence[pd.Index], share: float) -> bool:
     """Whether a tag names each row of a group, with mostly the same names in every group."""
+    least = share * max(map(len, parts))
     return (
         (parts[0].dtype.kind != "f" or is_identifier(name))
-        and all(part.is_unique for part in parts)
-        and all(parts[0].isin(other).sum() >= share * max(map(len, parts)) for other in parts[1:])
+        and all(len(part) >= least and part.is_unique for part in parts)
+        and all(parts[0].isin(other).sum() >= least for other in parts[1:])
     )
 
 
