@@ -119,7 +119,7 @@ def _changes(analysis: Analysis, table: PairTable) -> Any:
         "lost": before & ~after & (abs(second) < abs(first)),
         "stronger": abs(second) > abs(first),
     }
-    return np.select([*cases.values()], [*cases], "weaker").astype(object)
+    return np.select([*cases.values()], [*cases], "weaker")
 
 
 def findings_frame(analysis: Analysis, table: PairTable, qvalues: Floats) -> pd.DataFrame:
@@ -127,7 +127,7 @@ def findings_frame(analysis: Analysis, table: PairTable, qvalues: Floats) -> pd.
     frame = pairs_frame(analysis, table).assign(qvalue=qvalues)
     frame["shrunken"] = frame.difference * analysis.shrinkage(table) + 0.0
     if analysis.problem.hypothesis.compares_groups and analysis.problem.n_groups == 2:
-        frame["change"] = _changes(analysis, table)
+        frame["change"] = pd.Series(_changes(analysis, table), frame.index, dtype=str)
     return frame
 
 
