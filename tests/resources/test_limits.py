@@ -8,6 +8,7 @@ import subprocess
 import sys
 import termios
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
@@ -150,6 +151,26 @@ def test_a_terminal_shows_the_time_left_and_ctrl_c_stops_the_work(work):
             os.close(terminal)
             os.close(theirs)
     assert b"? left" not in shown
+
+
+def test_ctrl_c_waits_until_the_pool_holds_no_lock():
+    submitted = []
+
+    class Interrupted(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            if not submitted:
+                signal.raise_signal(signal.SIGINT)
+            submitted.append(super().submit(*arguments))
+            return submitted[-1]
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with Interrupted(2) as pool, pytest.raises(KeyboardInterrupt):
+            ut.corr(X, executor=pool)
+    finally:
+        after = signal.signal(signal.SIGINT, before)
+    assert submitted
+    assert after is signal.default_int_handler
 
 
 def test_progress_is_silent_in_pipes_and_shown_in_notebooks(monkeypatch, capsys):

@@ -5,6 +5,8 @@ import threading
 import time
 from typing import Any
 
+from ustattest.resources.interrupts import deferred_interrupts
+
 DELAY_SECONDS = 1.0
 
 
@@ -31,7 +33,7 @@ class Progress:
     def advance(self, amount: float) -> None:
         if not self._show:
             return
-        with self._lock:
+        with deferred_interrupts(), self._lock:
             self._done = min(self._done + amount, self._total * (1 - 1e-9))
             if self._bar is None and time.time() - self._started >= DELAY_SECONDS:
                 self._bar = self._open()
@@ -56,7 +58,7 @@ class Progress:
         return bar
 
     def close(self) -> None:
-        with self._lock:
+        with deferred_interrupts(), self._lock:
             self._show = False
             if self._bar is not None:
                 self._bar.close()

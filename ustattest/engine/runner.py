@@ -21,6 +21,7 @@ from ustattest.options import RunOptions
 from ustattest.resources import cgroups
 from ustattest.resources.activity import Activity, checkpoint, running
 from ustattest.resources.blas import single_threaded_blas
+from ustattest.resources.interrupts import deferred_interrupts
 
 _WORTH_THREADS_NANOSECONDS = 2e6
 _LOCAL_TASK_NANOSECONDS = 5e7
@@ -193,13 +194,15 @@ def _keep_busy(
     receive: Callable[[Any], object],
 ) -> None:
     """Only a few tasks are pending at a time, which bounds the memory of their results."""
-    pending = {submit(task) for task in islice(tasks, depth())}
-    try:
-        while pending:
-            done, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
-            pending |= {submit(task) for task in islice(tasks, max(depth() - len(pending), 0))}
-            for future in done:
-                receive(future.result())
-    finally:
-        for future in pending:
-            future.cancel()
+    with deferred_interrupts() as raise_if_interrupted:
+        pending = {submit(task) for task in islice(tasks, depth())}
+        try:
+            while pending:
+                done, pending = wait(pending, timeout=0.5, return_when=FIRST_COMPLETED)
+                raise_if_interrupted()
+                pending |= {submit(task) for task in islice(tasks, max(depth() - len(pending), 0))}
+                for future in done:
+                    receive(future.result())
+        finally:
+            for future in pending:
+                future.cancel()
