@@ -134,6 +134,7 @@ def _follow_one_number(rows: Floats) -> bool:
     places[each, order[:, 1:]] = steps.cumsum(axis=1)
     other, levels = np.diff(places[each[1:], order[:-1]]), steps[1:].sum(axis=1) + 1
     are_next, (eighth, rest) = steps[:-1] & (abs(other) == 1), divmod(other.shape[1], 8)
+    # Such neighbours in the lower half of the values, and in the top eighth scaled to that size.
     low = are_next[:, : 4 * eighth + min(rest, 4)].sum(axis=1)
     high = 4 * are_next[:, 7 * eighth + rest :].sum(axis=1)
     far = np.count_nonzero(abs(other) > levels[:, None] / 5, axis=1)

@@ -50,6 +50,7 @@ def pvalues_of_gaps(samples: Samples, features: list[Floats]) -> Floats:
 def pvalues_of_units(units: list[Floats]) -> Floats:
     """The same, from one row for each independent unit."""
     sizes, means = np.array(list(map(len, units))), np.array([x.mean(axis=0) for x in units])
+    # Quicker than np.var, which works out the means again.
     centred = map(np.subtract, units, means)
     own = np.array([np.einsum("ij,ij->j", x, x) / (len(x) - 1) for x in centred])
     # A small group may show no spread by chance.
