@@ -24,6 +24,7 @@ import ustattest as ut
 from helpers import ROOT, blocks, compiled
 from ustattest.engine import remote
 from ustattest.engine.runner import Job, Runner
+from ustattest.inference.nulls.screening import screened_cost
 
 pytestmark = [pytest.mark.tooling, pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")]
 X, Y = reference.sample(120, 600, "mixed"), reference.sample(90, 600, "mixed")
@@ -97,6 +98,17 @@ def test_an_executor_gives_the_bits_of_threads(executor, width, options):
     found, expected = ut.compare(x, y, executor=executor, **options), ut.compare(x, y, **options)
     assert_same_bits(found, expected)
     assert found.rows().equals(expected.rows())
+
+
+@pytest.mark.parametrize("formula", ["~ sex", "~ sex + age"])
+def test_formulas_and_screened_permutations_have_the_bits_of_threads(client, formula):
+    table = np.random.default_rng(0).normal(size=(120, 150))
+    people = {"sex": np.arange(120) % 2 == 0, "age": np.sin(np.arange(120))}
+    study = {"formula": formula, "metadata": people, "null": "permutation", "n_resamples": 19}
+    found, expected = (ut.compare(table, executor=each, rng=1, **study) for each in (client, None))
+    assert screened_cost(found._analysis.problem)
+    assert_same_bits(found, expected)
+    assert np.array_equal(found._analysis.maxima, expected._analysis.maxima)
 
 
 @pytest.mark.parametrize(
