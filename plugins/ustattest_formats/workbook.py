@@ -31,14 +31,17 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Grid:
     with path.open("rb") as file:
         book, name = CalamineWorkbook.from_filelike(file), options.sheet
     if name is None:
-        heights = {each: book.get_sheet_by_name(each).height for each in book.sheet_names}
+        heights = {
+            each: book.get_sheet_by_name(each, load_merged_cells=False).height
+            for each in book.sheet_names
+        }
         tables = [each for each, height in heights.items() if height >= _TABLE_ROWS]
         if len(tables) > 1:
             raise InputError(f"Several sheets hold data: {a_few(tables)}. Choose one with --sheet.")
         name = max(heights, key=heights.__getitem__)
     name = book.sheet_names[find_label(name, pd.Index(book.sheet_names), "sheet")]
     remarks.append(f"sheet {name!r}")
-    sheet = book.get_sheet_by_name(name)
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
     require_room((sheet.total_height, sheet.total_width))
     rows = [list(map(_cell_text, row)) for row in sheet.to_python(skip_empty_area=False)]
     if has_errors:
