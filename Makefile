@@ -8,11 +8,12 @@ SOURCES := pyproject.toml meson.build \
 export USTATTEST_R_EXTRA ?= $(shell R CMD config --ldflags >/dev/null 2>&1 && \
 	Rscript --vanilla -e 'cat(format(getRversion()))' | \
 	awk -F. '{ print ($$1 * 100 + $$2 < 405 ? "r" : "r45") }')
+export USTATTEST_LOCK := locks/$(or $(USTATTEST_R_EXTRA),r).txt
 RPY2 = $(shell $(PYTHON) -c 'import tomllib; \
 	project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 	print(*project["optional-dependencies"]["$(USTATTEST_R_EXTRA)"])')
 
-.PHONY: demo test test-slow docs wheel develop benchmarks
+.PHONY: demo test test-slow docs wheel develop benchmarks lock
 
 demo: .venv/installed
 	@.venv/bin/ustattest demo
@@ -39,10 +40,11 @@ benchmarks: .venv/installed
 develop:
 	$(PYTHON) -m venv .venv-dev
 	.venv-dev/bin/pip install --quiet 'pip>=25.1'
-	.venv-dev/bin/pip install --quiet --group build --group lint --group test
+	.venv-dev/bin/pip install --quiet --constraint $(USTATTEST_LOCK) \
+		--group build --group lint --group test
 	$(if $(USTATTEST_R_EXTRA),.venv-dev/bin/pip install --quiet '$(RPY2)')
 	PATH="$(CURDIR)/.venv-dev/bin:$$PATH" pip install --quiet --no-build-isolation \
-		--editable '.[dask]'
+		--constraint $(USTATTEST_LOCK) --editable '.[dask]'
 	@echo "Now run: . .venv-dev/bin/activate"
 
 .venv/installed: $(SOURCES)
@@ -51,7 +53,18 @@ develop:
 	@.venv/bin/pip install --quiet .
 	@touch $@
 
-.venv-tox/installed:
+# Moves the versions that `make test` uses to the newest ones. The two extras for R exclude each
+# other, so each has a file.
+lock: .venv-tox/installed
+	.venv-tox/bin/pip install --quiet uv
+	for extra in r r45; do \
+		.venv-tox/bin/uv pip compile --quiet --upgrade --universal --python-version 3.11 \
+			--no-annotate --custom-compile-command 'make lock' pyproject.toml \
+			--extra dask --extra $$extra --group build --group docs --group lint --group test \
+			--group tox --output-file locks/$$extra.txt || exit 1; \
+	done
+
+.venv-tox/installed: $(USTATTEST_LOCK)
 	$(PYTHON) -m venv .venv-tox
-	.venv-tox/bin/pip install --quiet 'tox>=4.22'
+	.venv-tox/bin/pip install --quiet --constraint $(USTATTEST_LOCK) tox
 	@touch $@
