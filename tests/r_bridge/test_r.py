@@ -111,6 +111,11 @@ def test_the_examples_in_the_guide(run, tmp_path):
     assert run("Rscript", "guide.R", folder=tmp_path).count("Test of equal kendall matrices") == 3
 
 
+def test_stored_results_show_what_they_showed(run):
+    script, stored = ROOT / "tests/r_bridge/stored.R", ROOT / "tests/stored/version-4.rds"
+    assert run("Rscript", script, stored).endswith("4 comparisons and the sets are whole.\n")
+
+
 def test_lintr(run):
     folders = "c('r_bridge', 'benchmarks', 'tests')"
     program = f"found <- unlist(lapply({folders}, lintr::lint_dir), FALSE)"

@@ -12,9 +12,10 @@ from pandas.testing import assert_frame_equal
 
 import ustattest as ut
 from helpers import download
+from ustattest.results.storage import VERSION
 
 FOLDER = Path(__file__).parents[1] / "stored"
-FILES = ["version-1", "version-2", "version-2-designs", "version-3", "version-3-designs"]
+FILES = sorted(each.stem for each in FOLDER.glob("*.pickle"))
 
 
 def opened(data):
@@ -33,9 +34,18 @@ def stored_in(file):
     return {name: (each, shown[name]) for name, each in stored.items()}
 
 
+def has_statistic(result):
+    """Counts on six or seven rows gave a result without one, which had no summary either."""
+    return not np.isnan(getattr(result, "statistic", 0))
+
+
 def needs_a_new_pass(result, member):
     resamples = result.null in ("permutation", "bootstrap")
     return member == "overall" or (member == "rows" and resamples)
+
+
+def test_every_earlier_version_has_a_file():
+    assert {int(each.split("-")[1]) for each in FILES} >= set(range(1, VERSION))
 
 
 @pytest.mark.parametrize("file", FILES)
@@ -44,7 +54,7 @@ def test_stored_results_show_what_they_showed(file):
         # It has been through today's format too.
         result, corrected = opened(pickle.dumps(result))
         assert len(corrected) <= 1
-        assert str(result.summary())
+        assert not has_statistic(result) or str(result.summary())
         for member, expected in shown.items():
             found = getattr(result, member)
             found = found() if callable(found) else found
@@ -92,7 +102,7 @@ def test_a_new_pass_uses_todays_method():
 
 @pytest.mark.parametrize("file", FILES)
 def test_stored_results_make_a_report(file, tmp_path, no_pictures):
-    results = [each for each, _ in stored_in(file).values()]
+    results = [each for each, _ in stored_in(file).values() if has_statistic(each)]
     for result in results[:: len(results) // 25 + 1]:
         if isinstance(result, ut.Comparison | ut.SetComparison):
             result.report(page := tmp_path / "report.html")
