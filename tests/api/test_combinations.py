@@ -1,8 +1,8 @@
-"""Every combination of options gives a sane answer to every question, or a clear refusal."""
+"""Every combination of options gives a sane answer to every question, or a listed refusal."""
 
 import html
 import re
-import warnings
+from functools import partial
 from itertools import product
 
 import matplotlib.pyplot as plt
@@ -26,12 +26,60 @@ RANGES = {
 DRAWN = [tiny.Study("clusters", True, "counts"), tiny.Study("subjects", groups=3, pairs="partial")]
 
 
-def answer_to(question):
-    """None for a refusal, which must name a cause and a cure."""
+POOLING = {"dense", "any", "dense rows", "sets", "modules"}
+
+
+def is_ordinal(study):
+    return study.values in ("ordinal", "yes or no", "lowest")
+
+
+def has_row_covariates(study):
+    return study.covariates in ("of rows", "batch") and study.design != "subjects"
+
+
+def is_cut_into_blocks(study):
+    """Its units cannot be shuffled among the groups."""
+    has_runs = study.design == "clusters" or study.paired
+    is_interaction = "*" in study.formula
+    return study.design == "serial" or is_interaction or (has_runs and has_row_covariates(study))
+
+
+# The only refusals that are allowed: words of the message, the questions or the choices of null and
+# alternative that may get it, and the studies in which they may.
+REFUSALS = [
+    (
+        "cannot fit a matrix to each subject",
+        {*tiny.NULLS},
+        lambda s: is_ordinal(s) and s.design == "subjects",
+    ),
+    ("is for two groups", {"gumbel"}, lambda s: s.groups > 2),
+    (
+        "with covariates cannot be permuted",
+        {"permutation"},
+        lambda s: s.values != "measured" and has_row_covariates(s),
+    ),
+    ("would break up a time series", {"permutation"}, lambda s: s.design == "serial"),
+    ("cannot be shuffled for an interaction", {"permutation"}, lambda s: "*" in s.formula),
+    ("occur in several groups", {"permutation"}, lambda s: s.formula == tiny.VISITS),
+    ("cut each group into blocks", POOLING, is_cut_into_blocks),
+    ("For direct links among answers", POOLING, lambda s: is_ordinal(s) and s.pairs == "partial"),
+    # Most of these tiny studies' rare answers are left out as nearly constant.
+    ("Modules need more than", {"modules"}, lambda s: s.values == "yes or no"),
+    ("Modules are sought among all pairs", {"modules"}, lambda s: s.pairs == "between"),
+    ("cannot be dealt into groups", {"calibrate"}, lambda s: s.design == "serial"),
+]
+
+
+def answer_to(question, study, *names):
+    """None for a refusal, which must be listed for one of the names, and give a cure."""
     try:
         return question()
     except ut.InputError as error:
         message = str(error)
+    assert any(
+        words in message and refused & {*names} and applies(study)
+        for words, refused, applies in REFUSALS
+    ), (names, message)
     assert len(re.findall(r"\.( |$)", message)) >= 2, message
     return None
 
@@ -61,7 +109,7 @@ def report_text(result, path):
 def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch):
     monkeypatch.setattr(parts, "MOST_SHUFFLES", 128)
     results = [
-        answer_to(lambda null=null, each=each: study.compare(null=null, alternative=each))
+        answer_to(partial(study.compare, null=null, alternative=each), study, null, each)
         for null, each in product(tiny.NULLS, tiny.ALTERNATIVES)
     ]
     for result in filter(None, results):
@@ -80,17 +128,8 @@ def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch
         if result is results[0] or (result is results[8] and study.groups == 2):
             questions["report"] = lambda result=result: report_text(result, tmp_path / "r.html")
         for name, question in questions.items():
-            assert_sane(answer_to(question), (result.null, result.alternative, name), result.term)
-
-
-def test_few_studies_are_refused():
-    """Or else the test above would pass on refusals alone."""
-    with warnings.catch_warnings(action="ignore"):
-        refused = [each for each in tiny.studies() if answer_to(each.compare) is None]
-    for study in refused:
-        is_ordinal = study.values in ("ordinal", "yes or no", "lowest")
-        assert is_ordinal, study
-        assert study.design == "subjects", study
+            answer = answer_to(question, study, name)
+            assert_sane(answer, (result.null, result.alternative, name), result.term)
 
 
 @pytest.mark.parametrize("study", DRAWN, ids=str)
