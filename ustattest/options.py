@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ustattest.cures import Option, Value
 from ustattest.errors import InputError
 
 # The functions that take an option.
@@ -319,7 +320,7 @@ def require_count(name: str, value: Any, least: int = 1) -> int:
 
 def require_flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
+        raise InputError(f"{name} must be {Value(True)} or {Value(False)}, not {value!r}.")
     return bool(value)
 
 
@@ -328,7 +329,7 @@ def draw_seed(rng: Any) -> int:
         return int(np.random.default_rng(rng).integers(2**63))
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"rng must be None, a whole number of at least 0 or a NumPy Generator, not {rng!r}."
+            f"{Option('rng')} must be a whole number of at least 0, not {rng!r}."
         ) from error
 
 

@@ -8,6 +8,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Option
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Format
 from ustattest.data.sources.frames import Source, as_source, require_room
@@ -45,7 +46,7 @@ def _one_of(
     if wanted is None and len(tables) != 1:
         raise InputError(
             f"It holds {len(tables)} tables among its arrays ({a_few(shapes)}), and only one can "
-            "be read. Choose it with --sheet."
+            f"be read. Choose it with {Option('sheet')}."
         )
     name = [*shapes][find_label(wanted or tables[0], pd.Index([*shapes]), "array")]
     remarks.append(f"array {name!r}")

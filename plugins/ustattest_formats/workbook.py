@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ustattest.cures import Option
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Format
 from ustattest.data.files.text import Grid
@@ -37,7 +38,9 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Grid:
         }
         tables = [each for each, height in heights.items() if height >= _TABLE_ROWS]
         if len(tables) > 1:
-            raise InputError(f"Several sheets hold data: {a_few(tables)}. Choose one with --sheet.")
+            raise InputError(
+                f"Several sheets hold data: {a_few(tables)}. Choose one with {Option('sheet')}."
+            )
         name = max(heights, key=heights.__getitem__)
     name = book.sheet_names[find_label(name, pd.Index(book.sheet_names), "sheet")]
     remarks.append(f"sheet {name!r}")

@@ -17,7 +17,6 @@ from ustattest.notes import Notes
 from ustattest.results.plain import members
 from ustattest.results.tables import in_data_units
 from ustattest_r import wire
-from ustattest_r.messages import in_r
 
 Callback = Callable[[wire.Message], wire.Message]
 
@@ -147,7 +146,7 @@ def comparison(result: ustattest.Comparison) -> dict[str, Any]:
         "pair": list(map(str, result.pair)),
         "row": None if result.row is None else str(result.row),
         "between": result.between and [list(map(str, each)) for each in result.between],
-        "notes": list(map(in_r, result.notes)),
+        "notes": list(result.notes),
         "dropped": for_r(pd.DataFrame(result.dropped.items(), columns=["variable", "reason"])),
         "nobs": np.array(result.nobs),
         "n_units": np.array(result.n_units),

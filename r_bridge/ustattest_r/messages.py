@@ -1,31 +1,45 @@
-"""The package's messages with R's names for arguments, values and functions."""
+"""How a message writes its cure in R."""
 
-import re
-from typing import Any
+import json
+from typing import Any, ClassVar
 
-_FUNCTIONS = "pairs|rows|modules|overall|bound|calibrate|sets"
-_REWRITES: list[tuple[str, Any]] = [
-    # The forms for the command line.
-    (r" \(--[a-z][^()]*\)|,? or --[a-z-]+(?=\))", ""),
-    (r"\brng\b", "seed"),
-    (rf"(?:\bresult\.)?\b({_FUNCTIONS})\(\)", r"ustat_\1()"),
-    (r"\bconf_int\(\)", "confint()"),
-    (r"\blist_kernels\b", "ustat_kernels"),
-    (r"\bformula='([^']*)'", r"formula = \1"),
-    (r"\bbetween=\(([^()]*)\)", r"between = list(\1)"),
-    (
-        r"\b([a-z_]+)=\(([^()]*)\)",
-        lambda found: f"{found[1]} = c({found[2].replace(chr(39), chr(34))})",
-    ),
-    (r"\b([a-z_]+)='([^']*)'", r'\1 = "\2"'),
-    (r"\b([a-z_]+)=(?=True|False|None|\d)", r"\1 = "),
-    (r"(?<=[ (])(True|False)(?=[ .,)])", lambda found: found[1].upper()),
-    (r"(?<=[ (])None(?=[.,)]| as | for )", "NULL"),
-    (r"\b([a-z_]{3,})=(?=[ .,)]|$)", r"`\1`"),
-]
+from ustattest.cures import Syntax
+
+_OPTIONS = {"rng": "seed"}
+_FUNCTIONS = {
+    "compare": "ustat_test",
+    "compare_matrices": "ustat_matrices",
+}
 
 
-def in_r(text: str) -> str:
-    for pattern, replacement in _REWRITES:
-        text = re.sub(pattern, replacement, text)
-    return text
+class RSyntax(Syntax):
+    steps: ClassVar[dict[str, str]] = {
+        "exclude": "data[, !colnames(data) %in% {}]",
+        "na": "replace(data, data == {}, NA)",
+        "transpose": "t(data)",
+        "pivot": "see tidyr::pivot_wider",
+        "unique": "unique(data)",
+        "factors": "with factor()",
+        "reorder_axes": "with aperm()",
+        "unname": "with unname()",
+    }
+
+    def literal(self, value: Any) -> str:
+        if isinstance(value, list | tuple):
+            return f"c({', '.join(map(self.literal, value))})"
+        if value is None:
+            return "NULL"
+        if isinstance(value, bool):
+            return str(value).upper()
+        if isinstance(value, int | float):
+            return repr(value)
+        return json.dumps(str(value), ensure_ascii=False)
+
+    def option(self, name: str, value: Any) -> str:
+        name = _OPTIONS.get(name, name)
+        if value is None:
+            return f"`{name}`"
+        return f"{name} = {value if name == 'formula' else self.literal(value)}"
+
+    def function(self, name: str) -> str:
+        return f"{_FUNCTIONS.get(name, f'ustat_{name}')}()"

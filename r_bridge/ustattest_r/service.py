@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 import ustattest
+from ustattest.cures import written_in
 from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.results.plain import members
 from ustattest_r import convert, study, wire
 from ustattest_r.convert import for_r, position, scalar
-from ustattest_r.messages import in_r
+from ustattest_r.messages import RSyntax
 
 PROTOCOL = 3
 Request = dict[str, Any]
@@ -59,7 +60,7 @@ def _compare(function: Callable[..., Any], request: Request) -> dict[str, Any]:
 
 def _sets_for_r(result: ustattest.SetComparison) -> dict[str, Any]:
     table, stored = for_r(result.summary_frame()), pickle.dumps(result, protocol=5)
-    return {"table": table, "notes": list(map(in_r, result.notes)), "stored": stored}
+    return {"table": table, "notes": list(result.notes), "stored": stored}
 
 
 def _compare_sets(request: Request) -> dict[str, Any]:
@@ -84,19 +85,11 @@ def _modules(request: Request) -> dict[str, Any]:
 
 def _report(request: Request) -> None:
     # The call in Python would mean nothing to the reader.
-    result = _restored(request)
-    result = replace(
-        result, _call=scalar(request.get("call")), notes=tuple(map(in_r, result.notes))
-    )
-    result.report(**_options(request))
-
-
-def _summary(request: Request) -> Any:
-    return _ask("summary", request)._reworded(in_r)
+    replace(_restored(request), _call=scalar(request.get("call"))).report(**_options(request))
 
 
 def _summary_tables(request: Request) -> dict[str, Any]:
-    summary, options = _summary(request), _options(request)
+    summary, options = _ask("summary", request), _options(request)
     pairs = _restored(request).pairs(options["top"])
     if options["alpha"] is not None:
         ends = _restored(request).conf_int(options["alpha"], simultaneous=True, top=options["top"])
@@ -127,7 +120,7 @@ def _compare_means(request: Request) -> dict[str, Any]:
     result = _call(ustattest.compare_means, request)
     return members(result) | {
         "variable": str(result.variable),
-        "notes": list(map(in_r, result.notes)),
+        "notes": list(result.notes),
     }
 
 
@@ -190,7 +183,7 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "sets": lambda request: _sets_for_r(_ask("sets", request, study.sets(request["sets"]))),
     "solve_power": _solve_power,
     "report": _report,
-    "summary": lambda request: _summary(request).as_text(),
+    "summary": lambda request: _ask("summary", request).as_text(),
     "summary_tables": _summary_tables,
 }
 
@@ -207,14 +200,18 @@ def _answer(request: Request) -> Any:
 def handle(message: wire.Message, callback: convert.Callback) -> list[bytearray]:
     """`callback` evaluates the request's R kernel, if it has one."""
     reply: dict[str, Any] = {}
-    with warnings.catch_warnings(record=True) as caught, convert.calling_back(callback):
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        convert.calling_back(callback),
+        written_in(RSyntax()),
+    ):
         warnings.simplefilter("always", ustattest.UStatWarning)
         try:
             reply["value"] = _answer(wire.decode(message))
         except KeyboardInterrupt:
             reply["interrupted"] = True
         except ustattest.InputError as error:
-            reply["input_error"] = in_r(str(error))
+            reply["input_error"] = str(error)
         except Exception as error:
             reply["error"] = f"{type(error).__name__}: {error}"
-    return wire.encode(reply | {"warnings": [in_r(str(each.message)) for each in caught]})
+    return wire.encode(reply | {"warnings": [str(each.message) for each in caught]})

@@ -210,7 +210,7 @@ def test_the_plug_in_test_says_that_it_uses_tau_a():
         ({"row": [1, 2]}, "one variable"),
         ({"variance": "pseudo", "pseudo_variance": -1}, "positive number"),
         ({"pseudo_variance": "exact"}, "only with variance='pseudo'"),
-        ({"variance": "plugin", "kernel": "pearson"}, "use 'stabilized' or 'jackknife'"),
+        ({"variance": "plugin", "kernel": "pearson"}, "Leave out variance="),
         ({"variance": "clx"}, "'covariance' only"),
         ({"variance": "pseudo", "serial": True}, "independent samples"),
         ({"paired": True}, "exactly two samples"),

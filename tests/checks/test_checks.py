@@ -139,7 +139,7 @@ CASES = {
     "survey_weights": (
         lambda: table().assign(wt=0.5 + table().a.to_numpy()[::-1]),
         {},
-        "--exclude wt",
+        "data.drop(columns=['wt'])",
         ROUTES.keys() - {"matrices", "sets"},
     ),
     "duplicate_rows": (
@@ -246,7 +246,7 @@ CASES = {
     "unpaired_rows": (
         lambda: table().set_axis([f"s{at % 48}" for at in range(ROWS)]),
         {},
-        "paired=True",
+        "row names are the same in each group",
         OF_ROWS - {"calibrate", "estimate"},
     ),
     "dependent_rows": (
@@ -258,7 +258,7 @@ CASES = {
     "few_subsets": (
         table,
         {"kernel": SAMPLED, "n_subsets": 20},
-        "Raise n_subsets",
+        "Use n_subsets=",
         ROUTES.keys() - {"matrices", "means"},
     ),
     "few_rows": (
@@ -345,7 +345,7 @@ def test_inspect_shows_the_study_and_its_doubts_and_tests_nothing(cli, monkeypat
     assert (found["variables"], found["covariates"]) == (list("abde"), ["f"])
     assert [each["check"] for each in found["doubts"]] == ["missing_codes"]
     status, out, _ = cli(*arguments)
-    assert (status, "0 (n = 48 in 6 clusters)" in out, "--na -999" in out) == (0, True, True)
+    assert (status, "0 (n = 48 in 6 clusters)" in out, "--na=-999" in out) == (0, True, True)
     out = cli("inspect", "data.csv", "--na", "-999", "--columns", "a:f")[1]
     assert "data (n = 96)" in out
     assert out.endswith("Warnings   none\n")

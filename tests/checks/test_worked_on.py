@@ -45,7 +45,7 @@ def test_zeros_for_missing_cells(form):
     values[:60, 3] = 0
     with warnings.catch_warnings(action="ignore"):
         note = ut.compare(values, groups=GROUPS).notes[0]
-    assert re.search(r"value 0 fills more of one group.* in 3,.*--na 0", note)
+    assert re.search(r"value 0 fills more of one group.* in 3,.*data == 0", note)
     assert not ut.compare(np.where(values == 0, np.nan, values), groups=GROUPS).reject
 
 
@@ -91,7 +91,7 @@ def test_metacells_that_share_cells():
 
 def test_weights_are_told_from_body_weight():
     answers = pd.DataFrame(np.digitize(related(), [-1, 0, 1]))
-    with pytest.warns(ut.UStatWarning, match="survey weights.*not used.*--exclude W8"):
+    with pytest.warns(ut.UStatWarning, match="survey weights.*not used.*drop.*'W8'"):
         ut.compare(
             answers.assign(W8=np.linspace(0.5, 1.5, 240)[np.argsort(related()[:, 0])]),
             groups=GROUPS,

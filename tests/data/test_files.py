@@ -246,7 +246,7 @@ def read(tmp_path, text, **options):
 
 def test_the_overrides_of_read_table(tmp_path):
     numbers = "3,1,2\n4,4,5\n1,2,2\n"
-    with pytest.raises(ut.InputError, match="--header or --no-header"):
+    with pytest.raises(ut.InputError, match="header=True or header=False"):
         read(tmp_path, numbers)
     assert list(read(tmp_path, numbers, header=True).columns) == ["3", "1", "2"]
     assert read(tmp_path, numbers, header=False).shape == (3, 3)

@@ -77,7 +77,7 @@ def test_paired_subjects_are_matched_by_label():
         ({"subjects": "subject", "serial": True}, "Leave it out"),
         ({"serial": True, "null": "permutation"}, "Use null='bootstrap'"),
         ({"serial": "time"}, "True or False"),
-        ({"serial": True, "variance": "pseudo"}, "Use 'stabilized' or 'jackknife'"),
+        ({"serial": True, "variance": "pseudo"}, "Leave out variance="),
         ({"covariates": "group"}, "the groups under another name"),
         ({"covariates": "aeg"}, "no column 'aeg'"),
         ({"covariates": LONG.w.astype(str).radd("t")}, "280 levels.*make it numeric"),
@@ -209,7 +209,7 @@ def test_the_command_line(cli):
     line = f"compare {files} --groups sheet.csv --label-column group"
     right = ut.compare_matrices([np.corrcoef(each.T) for each in TABLES], groups=SHEET.group)
     assert found(f"{line} --matrices")["statistic"] == close(right)
-    assert "use compare_matrices" in cli(*line.split(), "--subject-files")[2]
+    assert "use --matrices" in cli(*line.split(), "--subject-files")[2]
     assert "--serial has no meaning" in cli(*line.split(), "--matrices", "--serial")[2]
     assert (
         "must hold the name of one"

@@ -275,7 +275,7 @@ def test_depth_is_the_total_before_genes_were_chosen(cli):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (np.log1p, {}, "no whole count.*layer='counts'"),
+        (np.log1p, {}, "no whole count.*another layer="),
         (lambda x: x - 1, {}, "negative value -1"),
         (lambda x: np.where(x == 3, np.nan, x), {}, "missing cell.*Write 0"),
         (np.asarray, {"kernel": "pearson"}, "Leave out kernel="),

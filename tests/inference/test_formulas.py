@@ -227,7 +227,7 @@ def test_people_of_one_age_are_not_taken_for_one_person():
     rng = np.random.default_rng(0)
     age = rng.integers(20, 50, 2000)
     answers = np.digitize(rng.normal(size=(2000, 8)) + np.sin(age[:, None]) / 2, (-1, 0, 1))
-    with pytest.warns(ut.UStatWarning, match="Give age as a covariate") as caught:
+    with pytest.warns(ut.UStatWarning, match="covariates=.'age'") as caught:
         ut.compare(pd.DataFrame(answers).assign(age=age), formula="~ age", values="ordinal")
     assert len(caught) == 1
 

@@ -71,7 +71,7 @@ def test_it_is_exact_where_it_can_be_and_warns_of_too_few():
             found.statistic, ut.compare(X[:25, :2], Y[:25, :2], kernel="spearman").statistic
         )
         assert "exact" in found.notes[0]
-    with pytest.warns(ut.UStatWarning, match="only 5 subsets.*2,400 or more"):
+    with pytest.warns(ut.UStatWarning, match="only 5 subsets.*n_subsets=2400 or more"):
         ut.compare(X, Y, kernel=RHO, n_subsets=100)
 
 

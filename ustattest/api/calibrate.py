@@ -10,6 +10,7 @@ from ustattest.api.call import sort_out, with_options
 from ustattest.api.method import Method
 from ustattest.api.running import run_test
 from ustattest.checks import Case, run_checks
+from ustattest.cures import Option
 from ustattest.data.study.gathering import gather
 from ustattest.data.study.samples import MIN_UNITS, Samples, min_rows
 from ustattest.engine.runner import run_inline
@@ -55,7 +56,7 @@ def _check_sizes(sizes: Any, whole: Design, paired: bool) -> tuple[int, ...]:
             f"The sizes add up to {sum(checked):,}, but the data have {counted(available, unit)}."
         )
     if paired and checked != checked[:1] * 2:
-        raise InputError(f"paired=True needs two equal sizes, not {checked}.")
+        raise InputError(f"{Option('paired', True)} needs two equal sizes, not {checked}.")
     return checked
 
 
@@ -117,7 +118,7 @@ def calibrate(
     columns = np.arange(len(example.names))
     samples = replace(whole.samples, bent=design.samples.bent)
     whole = whole.changed(samples=samples, variance=variance)
-    case = Case(replace(found, tags=tags), whole, columns)
+    case = Case(replace(found, tags=tags), whole, columns, function="calibrate")
     run_checks(replace(case, alpha=test.alpha, n_resamples=test.shuffles), notes)
     return Calibration(
         rejection_rate=float(np.mean(pvalues <= test.alpha)),

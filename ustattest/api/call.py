@@ -10,13 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ustattest.api.method import Method
+from ustattest.cures import Function
 from ustattest.data.study.plan import StudyPlan
 from ustattest.engine.runner import Runner
 from ustattest.errors import UnknownOptionError, did_you_mean
 from ustattest.options import Seed, declared
 
 _LONGEST_LIST = 12
-Function = TypeVar("Function", bound=Callable[..., Any])
+Public = TypeVar("Public", bound=Callable[..., Any])
 parameters = cache(lambda function: signature(function).parameters)
 
 
@@ -28,7 +29,7 @@ def _entry(name: str, option: Any) -> str:
     )
 
 
-def with_options(function: Function) -> Function:
+def with_options(function: Public) -> Public:
     """Puts the declared options in place of `**options`, in the signature and in the docstring.
 
     The function then gets every one of them, with the defaults filled in.
@@ -46,8 +47,8 @@ def with_options(function: Function) -> Function:
     def call(*arguments: Any, **given: Any) -> Any:
         for unknown in (each for each in given if each not in known):
             raise UnknownOptionError(
-                f"Unknown option of {name} {unknown!r}.{did_you_mean(unknown, known)} See "
-                f"help(ustattest.{name}) for its options."
+                f"Unknown option {unknown!r}.{did_you_mean(unknown, known)} The help of "
+                f"{Function(name)} lists the options."
             )
         return function(*arguments, **defaults | given)
 

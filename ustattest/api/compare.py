@@ -84,7 +84,7 @@ def case_of(data: Study, problem: Problem, method: Method, search: Search | None
     )
     design, alpha = problem.design, method.alpha
     shuffles = method.shuffles, method.permutes
-    return Case(data, design, variables, True, approximate, alpha, *shuffles, search)
+    return Case(data, design, variables, True, approximate, alpha, *shuffles, search=search)
 
 
 def _test(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.api.estimate import estimate
+from ustattest.cures import Option
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import KernelError, warn
 from ustattest.inference.estimators.base import corrected
@@ -135,7 +136,7 @@ def check_not_degenerate(kernel: Kernel, data: Floats) -> None:
         warn(
             f"The kernel {kernel.name!r} seems degenerate for independent variables: one "
             "observation says nothing about its value (assumption A2). Its estimates are then not "
-            "normal, so use null='permutation'."
+            f"normal, so use {Option('null', 'permutation')}."
         )
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from ustattest._types import Floats
 from ustattest.api.call import sort_out, with_options
 from ustattest.checks import Case, run_checks
+from ustattest.cures import Option
 from ustattest.data.sources.frames import as_source, is_labelled
 from ustattest.data.sources.joining import joined, require_one_depth
 from ustattest.data.study.gathering import gather
@@ -74,7 +75,13 @@ class Matrix:
                 for row in self._sides[0] if field in matrices and exponents.any() else ():
                     line = matrices[field][row]
                     np.ldexp(line, power * (exponents[row] + exponents[self._sides[1]]), out=line)
-        case = Case(self._data, self.design, self._columns, infers="variance" in matrices)
+        case = Case(
+            self._data,
+            self.design,
+            self._columns,
+            infers="variance" in matrices,
+            function="estimate",
+        )
         found = matrices["estimate"]
         if self._n_left:  # A rectangle has no diagonal, and an undefined variable fills its line.
             lines = np.append(np.fmax.reduce(found, axis=1), np.fmax.reduce(found, axis=0))
@@ -87,9 +94,7 @@ class Matrix:
             _write_npy(self, out)
             return self.labelled(np.load(os.path.expanduser(out), mmap_mode="r"))
         if out is None:
-            (out,) = self.allocate(
-                1, "Write it to a .npy file with out= (--out on the command line)"
-            )
+            (out,) = self.allocate(1, f"Write it to a .npy file with {Option('out')}")
         elif not (
             isinstance(out, np.ndarray)
             and (out.shape, out.dtype.kind, out.flags.writeable) == (self.shape, "f", True)
@@ -133,7 +138,7 @@ def estimate(x: Any, **options: Any) -> Estimate:
     (3, 6)
     """
     job = Matrix(x, options)
-    matrix, variance, nobs = job.allocate(3, "Use fewer variables, or corr(out=...)")
+    matrix, variance, nobs = job.allocate(3, "Use fewer variables, or leave out the variances")
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
     variance[nobs < min(job.design.units.fewest, job.kernel.order + 1)] = np.nan
     if job.samples.kind:

@@ -104,7 +104,9 @@ def compare_means(
         trial: Any = (
             {"n_resamples": count, "shuffles": True} if null == "permutation" else {"formula": test}
         )
-        run_checks(Case(data, design, kept, alpha=settings.alpha, **trial), notes)
+        run_checks(
+            Case(data, design, kept, alpha=settings.alpha, function="compare_means", **trial), notes
+        )
     return MeanComparison(
         statistic=test.statistic,
         pvalue=pvalue,

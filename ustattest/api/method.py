@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from ustattest.columns import height
+from ustattest.cures import Option
 from ustattest.data.study.samples import Samples
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, require_choice
@@ -52,7 +53,10 @@ class Method(MethodOptions):
                 f"pseudo_variance must be a positive number, 'exact' or 'estimate', not {pseudo!r}."
             )
         if pseudo != MethodOptions.pseudo_variance and self.variance != "pseudo":
-            raise InputError("pseudo_variance has a meaning only with variance='pseudo'.")
+            raise InputError(
+                f"{Option('pseudo_variance')} has a meaning only with "
+                f"{Option('variance', 'pseudo')}."
+            )
         kernel = get_kernel("kendall" if self.kernel is None else self.kernel)
         return VARIANCES[self.variance](kernel, pseudo)
 
@@ -75,16 +79,24 @@ class Method(MethodOptions):
         sampled = SampledKernel(variance.kernel, Sampling(self.n_subsets, seed))
         rows = max(height(each) for each, _ in design.estimator.parts)
         if not is_sampleable(variance.kernel, "moments") or sampled.is_exact(rows):
-            notes.add("The estimates are exact, as that is no slower than n_subsets.")
+            notes.add(
+                "The estimates are exact, as that is no slower than "
+                f"{Option('n_subsets', self.n_subsets)}."
+            )
             return design
         notes.add(f"The estimates are sampled, from {self.n_subsets:,} random subsets of the rows.")
         return design.changed(variance=replace(variance, kernel=sampled))
 
     def _require_defaults(self, kind: str | None, own: Kernel) -> None:
         if not (self.kernel is None or self.chosen_variance.kernel.name == own.name):
-            raise InputError(f"values={kind!r} has a measure of its own. Leave out kernel=.")
+            raise InputError(
+                f"{Option('values', kind)} has a measure of its own. Leave out {Option('kernel')}."
+            )
         if self.variance != "stabilized":
-            raise InputError(f"values={kind!r} needs the default variance. Leave out variance=.")
+            raise InputError(
+                f"{Option('values', kind)} needs the default variance. Leave out "
+                f"{Option('variance')}."
+            )
 
     @property
     def resamples(self) -> bool:
@@ -109,6 +121,8 @@ class Method(MethodOptions):
         classical = self.chosen_variance.is_classical and groups == 2
         null = NULLS[self.null or ("gumbel" if classical else "sidak")]
         if null.two_groups_only and groups > 2:
-            others = ", ".join(repr(n) for n, each in NULLS.items() if not each.two_groups_only)
-            raise InputError(f"null={null.name!r} is for two groups. For {groups}, use {others}.")
+            raise InputError(
+                f"{Option('null', null.name)} is for two groups. For {groups}, use "
+                f"{Option('null', 'sidak')}."
+            )
         return null

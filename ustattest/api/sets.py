@@ -67,8 +67,7 @@ def compare_sets(
     chosen = Sets.of(method.design(data.samples, seed.root, notes), sets, between, notes)
     problem, alpha, count = chosen.problem, method.alpha, method.n_resamples
     result = SetComparison._of(chosen, alpha, count, seed, runner.run)
-    run_checks(
-        Case(data, problem.design, problem.variables, True, False, alpha, count, True), notes
-    )
+    shuffling: Any = {"n_resamples": count, "shuffles": True, "function": "compare_sets"}
+    run_checks(Case(data, problem.design, problem.variables, alpha=alpha, **shuffling), notes)
     call = as_code(compare_sets, len(samples), options | {"sets": sets, "between": between}, seed)
     return replace(result, notes=tuple(notes.lines), _call=call)

@@ -7,6 +7,7 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.columns import Values, as_array, height, in_chunks, is_sparse
+from ustattest.cures import Option, Step
 from ustattest.data.sources.names import NO_ANSWER, folded
 from ustattest.errors import a_few
 from ustattest.inference.designs import Design
@@ -52,8 +53,7 @@ def _codes(samples: Sequence[Values], names: Sequence[Hashable], ends: Floats) -
             yield Doubt(
                 f"The value {code:.7g} occurs {total:,} times, far outside the other values of "
                 f"{a_few([names[at] for at in columns])}.",
-                f"If it marks a missing cell, say so (--na {code:.7g} on the command line), or "
-                "replace it with NaN or NA.",
+                f"If it marks a missing cell, make it missing{Step('na', float(f'{code:.7g}'))}.",
             )
 
 
@@ -69,7 +69,7 @@ def labelled_codes(case: Case) -> Iterator[Doubt]:
     for (code, label), names in found.items():
         yield Doubt(
             f"The code {code:g} is labelled {label!r} in {a_few(names)}, but counts as an answer.",
-            f"Make it missing: --na {code:g} on the command line, or replace it with NaN or NA.",
+            f"Make it missing{Step('na', code)}.",
         )
 
 
@@ -106,9 +106,9 @@ def outliers(design: Design, variables: Ints) -> Iterator[Doubt]:
         yield Doubt(
             f"There are outliers or heavy tails in {names}. With this kernel they can cause false "
             "alarms at any sample size.",
-            "Use the default kernel."
-            if samples.covariates
-            else "Use the default kernel, or null='permutation'.",
+            f"Leave out {Option('kernel')}, or use {Option('null', 'permutation')}."
+            if samples.covariates is None and design.can_be_permuted
+            else f"Leave out {Option('kernel')}.",
         )
 
 
@@ -119,5 +119,7 @@ def degenerate_kernel(case: Case) -> Iterator[Doubt]:
             f"The kernel {kernel.name!r} seems degenerate for unrelated variables: one observation "
             "says nothing about its value. Its estimates are then not normal, and the p-value can "
             "be far off.",
-            "Use null='permutation'.",
+            f"Use {Option('null', 'permutation')}."
+            if case.design.can_be_permuted
+            else f"This study cannot be permuted, so leave out {Option('kernel')}.",
         )

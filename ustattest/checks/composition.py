@@ -9,11 +9,12 @@ from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.checks.groupwise import LEVEL, VARIABLES, columns_of, most_urgent, pvalues_of_gaps
 from ustattest.columns import as_array, is_sparse, select
+from ustattest.cures import Step
 from ustattest.data.tables.ranks import midranks
 from ustattest.errors import a_few
 from ustattest.notes import Doubt
 
-_RAW_COUNTS = "the raw counts, with values='counts' (--values counts)"
+_LISTED = 5
 _ROWS = 300
 """An exact relation shows in so many rows."""
 _ROUNDING = 0.01
@@ -64,7 +65,8 @@ def shares_of_a_whole(case: Case) -> Iterator[Doubt]:
             f"The rows have one sum, as shares of a whole do, and the share of {name} differs "
             "between the groups. That moves all other shares together, which can pass for a "
             "difference in correlation.",
-            f"Pass {_RAW_COUNTS}. Without them, leave {name} out and work out the shares again.",
+            f"Pass the raw counts, with {case.as_kind('counts')}. Without them, leave {name} out "
+            "and work out the shares again.",
         )
 
 
@@ -114,13 +116,13 @@ def sums_of_variables(case: Case) -> Iterator[Doubt]:
     for window in sorted(windows) if width > 2 and not found else ():
         rows = _first_rows(case, np.array(window), _ROWS)
         found += [samples.names[window[at]] for at in _sums_among(rows)]
-    if found:
+    if sums := [*dict.fromkeys(found)]:
         yield Doubt(
-            f"Some variables are sums or means of others: {a_few(dict.fromkeys(found))}. How much "
-            "a sum correlates with a part depends on the part's share, so a change in that can "
-            "pass for a difference in correlation.",
-            "Keep the parts or the sums, such as one rank of taxa, and leave out the rest "
-            "(--exclude).",
+            f"Some variables are sums or means of others: {a_few(sums, _LISTED)}. How much a sum "
+            "correlates with a part depends on the part's share, so a change in that can pass for "
+            "a difference in correlation.",
+            "Keep the parts or the sums, such as one rank of taxa, and leave out the "
+            f"rest{Step('exclude', sums) if len(sums) <= _LISTED else ''}.",
         )
 
 
@@ -169,5 +171,5 @@ def depth_behind_values(case: Case) -> Iterator[Doubt]:
             "The low values of each row follow one number, as the zeros of normalised counts do "
             "(CLR, log-CPM, Pearson residuals), and it shows that the groups differ in depth. That "
             "alone can pass for a difference in correlation.",
-            f"Normalising is no cure: pass {_RAW_COUNTS}.",
+            f"Normalising is no cure: pass the raw counts, with {case.as_kind('counts')}.",
         )

@@ -10,6 +10,7 @@ from ustattest._types import Bools, Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.checks.dependence import dependent_rows
 from ustattest.columns import Values, as_array, height, in_chunks, is_sparse, select
+from ustattest.cures import Option, Step
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import counted
 from ustattest.notes import Doubt
@@ -115,7 +116,7 @@ def duplicate_rows(case: Case) -> Iterator[Doubt]:
             f"{count:,} of the {sum(samples.nobs):,} rows "
             f"{'are duplicates' if count > 1 else 'is a duplicate'} "
             "of other rows, as after a merge or an append. That makes the p-value too small.",
-            "Remove them (drop_duplicates() in pandas, unique() in R).",
+            f"Remove them{Step('unique')}.",
         )
 
 
@@ -156,7 +157,8 @@ def near_twins(case: Case) -> Iterator[Doubt]:
             yield Doubt(
                 "Many rows have near twins, as metacells that share cells do, or replicates. The "
                 "rows are then not independent, and the p-value may be far too small.",
-                "Use the single cells, or say whose each row is with subjects= or clusters=.",
+                f"Use the single cells, or say whose each row is with {Option('subjects')} or "
+                f"{Option('clusters')}.",
             )
             return
 
@@ -195,5 +197,5 @@ def flat_rows(case: Case) -> Iterator[Doubt]:
             f"{counted(sum(count for _, count in found), 'row')} hold one value, such as "
             f"{value:g}, in every variable, as censored volumes and blank forms do. They make all "
             "variables correlate.",
-            f"Remove them. If {value:g} is never a real value, --na {value:g} will do.",
+            f"Remove them. If {value:g} is never a real value, make it missing{Step('na', value)}.",
         )

@@ -7,6 +7,7 @@ import numpy as np
 from ustattest._types import Floats
 from ustattest.checks.case import Case
 from ustattest.columns import as_array, select
+from ustattest.cures import Option
 from ustattest.data.study.trends import explained
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
@@ -57,8 +58,8 @@ def unequal_covariates(case: Case) -> Iterator[Doubt]:
             f"The covariates explain {max(shares):.0%} of the variance in one group and "
             f"{min(shares):.0%} in another. With this many rows, what adjusting the ranks leaves "
             "of them can pass for a difference in correlation.",
-            "Compare rows with a similar range of the covariates, or use kernel='pearson' "
-            "(--kernel pearson) if the data have no outliers.",
+            "Compare rows with a similar range of the covariates, or use "
+            f"{Option('kernel', 'pearson')} if the data have no outliers.",
         )
 
 
@@ -93,5 +94,5 @@ def trends_within_cells(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             f"The values still follow {predictor.name} within a cell, where it explains up to "
             f"{shares.max():.0%} of their variance. That can pass for a change in correlation.",
-            f"Give {predictor.name} as a covariate too (covariates=, or --covariates).",
+            f"Give it as a covariate too, with {Option('covariates', [predictor.name])}.",
         )

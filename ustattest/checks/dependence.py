@@ -8,10 +8,10 @@ import pandas as pd
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.columns import as_array, select
+from ustattest.cures import Option, Step
 from ustattest.data.sources.names import are_words
-from ustattest.data.study.pairing import names_shared, pairing_option
-from ustattest.data.study.samples import unit_sums
-from ustattest.data.tables.alignment import TRANSPOSE
+from ustattest.data.study.pairing import names_shared
+from ustattest.data.study.samples import MIN_UNITS, unit_sums
 from ustattest.data.tables.ranks import midranks
 from ustattest.errors import a_few
 from ustattest.inference.streams import fixed_rng
@@ -27,6 +27,7 @@ _DESIGN_EFFECT = 0.5
 _SHUFFLES = 40
 _DEVIATIONS = 4
 _SUBJECT_ROWS = 20
+_NO_CURE = "This test cannot allow for that, so treat its p-value with caution."
 _HARM = "The rows do not look independent, so the p-value may be far too small."
 
 
@@ -88,15 +89,20 @@ def _nested_codes(parts: list[pd.Index]) -> list[Ints] | None:
     )
 
 
-def _by_label(name: Hashable, codes: list[Ints]) -> Doubt:
+def _by_label(case: Case, name: Hashable, codes: list[Ints]) -> Doubt:
     labels = [len(set(each.tolist()) - {-1}) for each in codes]
-    if min(labels) < 3:
+    has_many_rows = sum(map(len, codes)) >= _SUBJECT_ROWS * sum(labels)
+    if min(labels) < MIN_UNITS:
         option = "covariates"
+    elif has_many_rows and case.study.samples.kind != "ordinal":
+        option = "subjects"
     else:
-        option = "subjects" if sum(map(len, codes)) >= _SUBJECT_ROWS * sum(labels) else "clusters"
+        option = "clusters"
     if name is None:
-        return Doubt(f"{_HARM} Rows of the same name are alike.", f"Give the names as {option}=.")
-    cure = f"Use {option}={name!r} (--{option} {name})."
+        return Doubt(
+            f"{_HARM} Rows of the same name are alike.", f"Give the names as {Option(option)}."
+        )
+    cure = f"Use {Option(option, name)}." if case.takes(option) else _NO_CURE
     return Doubt(f"{_HARM} Rows with the same {name!r} are alike.", cure)
 
 
@@ -115,20 +121,21 @@ def dependent_rows(case: Case) -> Iterator[Doubt]:
         numbered = name is None and parts[0].dtype.kind in "iu" and parts[0].name is None
         codes = None if numbered else _nested_codes(parts)
         if codes and any(map(_alike_within, samples, [variables] * len(samples), codes)):
-            yield _by_label(parts[0].name if name is None else name, codes)
+            yield _by_label(case, parts[0].name if name is None else name, codes)
             return
     if (lag := _neighbours(samples, variables, _WANDERING if serial else _ALIKE)) > _WANDERING:
         yield Doubt(
             f"Each row is nearly the same as the one before (autocorrelation {lag:.2f}), as prices "
-            "are. The p-value is then far too small, and serial=True is no cure.",
+            f"are. The p-value is then far too small, and {Option('serial', True)} is no cure.",
             "Compare the changes from row to row, such as returns. If the rows are stacked "
-            "subjects, use subjects=.",
+            f"subjects, use {Option('subjects')}.",
         )
     elif lag:
+        of_series = f"For a time series use {Option('serial', True)}. " * case.takes("serial")
         yield Doubt(
             f"{_HARM} Neighbouring rows are alike (autocorrelation {lag:.2f}).",
-            "For a time series use serial=True (--serial), for replicates clusters=, and for "
-            "stacked scans subjects=. If they come in blocks, such as cell types, compare one kind "
+            f"{of_series}For replicates use {Option('clusters')}, and for stacked scans "
+            f"{Option('subjects')}. If they come in blocks, such as cell types, compare one kind "
             "at a time. If the rows were only sorted by a variable, ignore this.",
         )
 
@@ -140,9 +147,12 @@ def unpaired_rows(case: Case) -> Iterator[Doubt]:
     for name, parts in case.study.tags.items():
         if are_words(parts[0]) and names_shared(name, parts, 0.9):
             what = "row names" if name is None else f"values of {name!r}"
+            paired = Option("paired", True if name is None else name)
+            of_subjects = f"If they are the same subjects, use {paired}."
+            can_pair = case.takes("paired") and len(parts) == 2
             yield Doubt(
                 f"The {what} are the same in each group ({a_few(parts[0], 3)}).",
-                f"If they are variables, {TRANSPOSE}. If they are the same subjects, use "
-                f"{pairing_option(name)}.",
+                f"If they are variables, transpose the data{Step('transpose')}. "
+                + (of_subjects if can_pair else f"If not, give them as {Option('clusters')}."),
             )
             return

@@ -8,6 +8,7 @@ from scipy.special import pdtrc
 from ustattest._types import Floats
 from ustattest.checks.case import Case
 from ustattest.checks.groupwise import LEVEL, columns_of, most_urgent, pvalues_of_units
+from ustattest.cures import Step
 from ustattest.errors import a_few
 from ustattest.notes import Doubt
 
@@ -77,8 +78,8 @@ def filled_cells(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             f"The value 0 fills more of one group than of another in {a_few(zeros)}, which are "
             f"otherwise continuous. {harm}",
-            "If 0 marks a missing cell, say so (--na 0 on the command line), or replace it with "
-            "NaN or NA. If these are normalised counts, pass the raw ones with values='counts'.",
+            f"If 0 marks a missing cell, make it missing{Step('na', 0)}. If these are normalised "
+            f"counts, pass the raw ones with {case.as_kind('counts')}.",
         )
     if means:
         name, value = next(iter(means.items()))

@@ -18,6 +18,7 @@ from ustattest.checks.groupwise import (
     pvalues_of_gaps,
     unit_means,
 )
+from ustattest.cures import Option
 from ustattest.data.sources.cells import EXACT_INTEGERS
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
@@ -136,13 +137,13 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
         return
     names = a_few([samples.names[at] for at in chosen[np.argsort(pvalues, kind="stable")][:3]])
     harm = "That alone can pass for a difference in correlation."
-    ordinal = "values='ordinal' (--values ordinal)"
+    ordinal = case.as_kind("ordinal")
     if is_raw or is_normalised:
         yield Doubt(
             "The values look like counts, and the groups differ in depth or in their share of "
             f"zeros, most clearly in {names}. {harm}",
             f"{'Use' if is_raw else 'Normalising is no cure: pass the raw counts, with'} "
-            f"values='counts' (--values counts). If they are no counts, use {ordinal}.",
+            f"{case.as_kind('counts')}. If they are no counts, use {ordinal}.",
         )
     else:
         yield Doubt(
@@ -197,13 +198,14 @@ def missing_by_value(case: Case) -> Iterator[Doubt]:
         pvalues = 4 * len(lacking) * stdtr(len(links) - 1, -abs(t))
         if min(pvalues[:-1].min() * len(chosen), pvalues[-1]) < LEVEL:
             order = np.argsort(pvalues[:-1], kind="stable")
+            lowest = case.as_kind("ordinal", Option("nan_policy", "lowest"))
             where = f" in group {samples.groups[group]}" * (len(lacking) > 1)
             yield Doubt(
                 f"Cells{where} seem to be missing because their value is "
                 f"{'high' if t[order[0]] > 0 else 'low'}, most clearly in "
                 f"{a_few([samples.names[at] for at in chosen[order[:3]]])}. Leaving them out "
                 "weakens the correlations, which can pass for a difference.",
-                "If they are below a detection limit, use nan_policy='lowest' (--nan-policy "
-                "lowest). Otherwise no option cures it, so treat those variables with caution.",
+                f"If they are below a detection limit, use {lowest}. Otherwise no option cures it, "
+                "so treat those variables with caution.",
             )
             return

@@ -10,8 +10,8 @@ import pandas as pd
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.columns import as_array, is_sparse, select
+from ustattest.cures import Option, Step
 from ustattest.data.sources.names import describes_design, folded
-from ustattest.data.tables.alignment import PIVOT, TRANSPOSE
 from ustattest.errors import a_few
 from ustattest.inference.shuffling.pooling import centred_columns
 from ustattest.notes import Doubt
@@ -70,7 +70,8 @@ def long_table(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             f"The table looks long: it has one row for each observation and {max(found)[-1]!r}. "
             f"As it is, these columns are tested against each other: {a_few(samples.names)}.",
-            f"If {max(found)[-1]!r} names the variables, {PIVOT}.",
+            f"If {max(found)[-1]!r} names the variables, make the table "
+            f"wide{Step('pivot', [max(found)[-1], 'VALUES'])}.",
         )
 
 
@@ -101,7 +102,7 @@ def time_in_columns(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             "Neighbouring columns are alike and neighbouring rows are not, as if the time points "
             "were in the columns.",
-            f"If each row is a region, {TRANSPOSE}.",
+            f"If each row is a region, transpose the data{Step('transpose')}.",
         )
 
 
@@ -124,8 +125,8 @@ def design_columns(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             "These columns are tested as variables, but look like labels or row numbers: "
             f"{a_few(names)}.",
-            f"Leave them out (--exclude {names[0]}), or give them as subjects=, clusters= or "
-            "covariates=.",
+            f"Leave them out{Step('exclude', names)}, or give them as {Option('subjects')} or "
+            f"{Option('clusters')}.",
         )
 
 
@@ -150,5 +151,5 @@ def survey_weights(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             f"{a_few(found)} is tested as a variable, but looks like survey weights. Weights are "
             "not used: the test is about the people in the sample.",
-            f"Leave it out (--exclude {found[0]}).",
+            f"Leave it out{Step('exclude', found)}.",
         )

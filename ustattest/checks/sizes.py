@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ustattest.checks.case import Case
+from ustattest.cures import Option
 from ustattest.data.study.samples import min_rows_for_partial
 from ustattest.errors import counted
 from ustattest.inference.variances.kendall import Pseudo
@@ -11,6 +12,8 @@ from ustattest.kernels.sampled import SampledKernel
 from ustattest.notes import Doubt
 
 _FEW_ROUNDS = 100
+_RESOLUTION = 10
+"""A p-value from resamples should have so many steps up to alpha."""
 _SMALL_GROUP = 20
 _LARGE_SAMPLE = 200
 _FEW_DEGREES = 4.5
@@ -20,14 +23,21 @@ _TOLERATED = 0.065
 """Three standard errors of the rate of 2,000 shuffles above 0.05."""
 
 
+def _permuted_or(case: Case, other_cure: str) -> str:
+    if case.design.can_be_permuted:
+        return f"Confirm it with {Option('null', 'permutation')}."
+    return other_cure
+
+
 def few_subsets(case: Case) -> Iterator[Doubt]:
     if isinstance(kernel := case.design.variance.kernel, SampledKernel):
         rows = max(values.shape[0] for values, _ in case.design.estimator.parts)
         if (rounds := kernel.sampling.rounds(rows, kernel.order)) < _FEW_ROUNDS:
+            enough = _FEW_ROUNDS * math.ceil(rows / kernel.order)
             yield Doubt(
                 f"Each row is in only {counted(rounds, 'subset')}, so the variances are too large "
                 "and the test is weak.",
-                f"Raise n_subsets to {_FEW_ROUNDS * math.ceil(rows / kernel.order):,} or more.",
+                f"Use {Option('n_subsets', enough)} or more.",
             )
 
 
@@ -41,13 +51,13 @@ def few_rows(case: Case) -> Iterator[Doubt]:
             yield Doubt(
                 f"This test needs hundreds of observations in each group. With {fewest}, false "
                 "alarms can be far more frequent than the p-value says.",
-                "Confirm it with null='permutation', or with the default kernel and variance.",
+                _permuted_or(case, "Confirm it with the default kernel and variance."),
             )
     elif fewest < _SMALL_GROUP:
         yield Doubt(
             f"{'A group has' if fewest == smallest else 'Some pairs have'} only {fewest} "
             f"observations. Below {_SMALL_GROUP} the p-value usually holds but can be too small.",
-            "Confirm it with null='permutation'.",
+            _permuted_or(case, "This study cannot be permuted, so only more rows will cure that."),
         )
 
 
@@ -66,7 +76,7 @@ def few_units(case: Case) -> Iterator[Doubt]:
                 f"The rows depend on each other, and a group has the weight of only {fewest} "
                 f"independent ones. For direct links among {width:,} variables, the p-value can "
                 "then be too small.",
-                "Use fewer variables, or confirm it with calibrate() or null='permutation'.",
+                _permuted_or(case, "Use fewer variables."),
             )
 
 
@@ -75,7 +85,7 @@ def few_resamples(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             f"With {counted(case.n_resamples, 'resample')} the p-value cannot reach "
             f"alpha = {case.alpha:g}.",
-            "Raise n_resamples.",
+            f"Use {Option('n_resamples', math.ceil(_RESOLUTION / case.alpha) - 1)} or more.",
         )
 
 
@@ -89,7 +99,8 @@ def few_shuffles(case: Case) -> Iterator[Doubt]:
             f"So few {case.design.wording.units} can be shuffled in only {1 / least:.0f} distinct "
             f"ways, so a p-value from shuffling cannot reach alpha = {case.alpha:g}, however much "
             "the groups differ.",
-            "The default test, without null= and alternative=, does not shuffle and can reject.",
+            f"The default test, without {Option('null')} and {Option('alternative')}, does not "
+            "shuffle and can reject.",
         )
 
 
@@ -101,7 +112,9 @@ def pseudo_variance(case: Case) -> Iterator[Doubt]:
             yield Doubt(
                 f"The data contradict the pseudo variance: theirs is {ratio:.2f} times as large, "
                 f"so the p-value is too {'small' if ratio > 1 else 'large'}.",
-                "Use pseudo_variance='estimate', or the default variance.",
+                "Use the default variance."
+                if variance.pseudo_variance == "estimate"
+                else f"Use {Option('pseudo_variance', 'estimate')}, or the default variance.",
             )
 
 
@@ -110,5 +123,5 @@ def formula_of_means(case: Case) -> Iterator[Doubt]:
         yield Doubt(
             f"On shuffles of these data, this formula rejects {rate:.0%} of the time at "
             "alpha = 0.05, so its p-value is too small.",
-            "Use null='permutation'.",
+            f"Use {Option('null', 'permutation')}.",
         )

@@ -28,6 +28,8 @@ from ustattest.cli import (
     sets,
 )
 from ustattest.cli.arguments import warn_of_idle_options
+from ustattest.cli.syntax import ShellSyntax
+from ustattest.cures import written_in
 from ustattest.errors import InputError, UStatWarning
 from ustattest.results.export import all_or_none
 
@@ -95,7 +97,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         # A script may read a file that it has just written.
         staging = nullcontext() if hasattr(args, "script") else _leaving_no_drafts()
-        with warnings.catch_warnings(), staging:
+        with warnings.catch_warnings(), staging, written_in(ShellSyntax(args)):
             warnings.simplefilter("always", UStatWarning)
             warnings.showwarning = _show_warning
             warn_of_idle_options(args)

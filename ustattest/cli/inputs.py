@@ -309,6 +309,7 @@ def read_inputs(
     options, unknown = read_options(args), None
     for path in paths:
         reading = read(path, options)
+        args.was_transposed = reading.source.transposed
         try:
             data, absent = _select(reading, args, subjects)
             # An excluded sample need be in one file only.

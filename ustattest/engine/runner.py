@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
+from contextvars import copy_context
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice
@@ -145,13 +146,18 @@ class Runner(RunOptions):
             for task in tasks:
                 receive(perform(task))
         else:
-            _keep_busy(tasks, lambda task: pool.submit(perform, task), lambda: 2 * workers, receive)
+            _keep_busy(
+                tasks,
+                lambda task: pool.submit(copy_context().run, perform, task),
+                lambda: 2 * workers,
+                receive,
+            )
 
     def _run_remotely(self, job: Job, receive: Callable[[Any], object], progress: Progress) -> None:
         if not job.thread_safe:
             raise InputError(
                 "This kernel must run on the thread that called it, so it cannot use an executor. "
-                "Pass executor=None."
+                "Leave that out."
             )
         link = remote.link(self.executor, job.function, job.shared)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ustattest._types import Ints
 from ustattest.columns import Values, height, is_sparse, select
+from ustattest.cures import Option
 from ustattest.kernels.concordance import ConcordanceKernel, Economy, projections_of
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_result
@@ -160,7 +161,7 @@ class Tiles:
             what += f", {evaluations:.1e} evaluations of the kernel {self.kernel.name!r}"
         cure = "Use fewer variables, rows or resamples"
         if is_sampleable(self.kernel, self.method):
-            cure += ", or a sample of the subsets with n_subsets= (--n-subsets)"
+            cure += f", or a sample of the subsets with {Option('n_subsets')}"
         require_time(passes * self.cost + extra_cost * pairs, what + ")", cure)
 
     def release(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import as_array, is_sparse
+from ustattest.cures import Option
 from ustattest.data.study.samples import Samples
 from ustattest.data.study.screening import Screening
 from ustattest.engine.pairs import PairTable
@@ -25,7 +26,6 @@ from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search, search
 from ustattest.inference.pairs.shrinkage import FITTED_PAIRS, Shrinkage
-from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.guards import blaming, check_symmetries
 from ustattest.notes import Notes
@@ -182,8 +182,8 @@ def testable(design: Design, approximate: bool, notes: Notes, may_permute: bool)
         return Screening(np.arange(len(samples.names)), False, {})
     adjusted = samples.is_adjusted
     drops = (design.variance.drops_nearly_constant and approximate) or adjusted
-    may_permute &= design.can_pool and not adjusted
-    cure = "null='permutation' would include them." if may_permute else ""
+    may_permute = may_permute and not adjusted and design.can_be_permuted
+    cure = f"{Option('null', 'permutation')} would include them." if may_permute else ""
     return design.estimator.screen(drops, notes, cure)
 
 
@@ -192,9 +192,8 @@ def require_valid(design: Design, variables: Ints) -> None:
     variance, samples = design.variance, design.samples
     plain = design.rows_are_units and not (samples.paired or samples.is_adjusted)
     if not (plain or variance.allows_designs):
-        others = " or ".join(repr(n) for n, each in VARIANCES.items() if each.allows_designs)
         raise InputError(
-            f"variance={variance.name!r} is for independent samples of independent rows, "
-            f"without covariates. Use {others}."
+            f"{Option('variance', variance.name)} is for independent samples of independent rows, "
+            f"without covariates. Leave out {Option('variance')}."
         )
     design.estimator.require_valid(variables)

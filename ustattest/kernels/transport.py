@@ -33,6 +33,6 @@ def dumps(value: object) -> bytes:
             raise
         raise KernelError(
             f"The kernel {pickler.kernel.name!r} cannot be sent to another process ({error}). Put "
-            "it in a plugin that is installed there, or use threads (executor=None)."
+            "it in a plugin that is installed there, or use threads."
         ) from error
     return file.getvalue()

@@ -50,7 +50,7 @@ class Calibration:
     pvalues: Floats = field(repr=False)
     alternative: str = "sparse"
     values: str | None = None
-    advice: str = "Try null='permutation'."
+    advice: str = "Try a test that permutes."
 
     @property
     def too_high(self) -> bool:

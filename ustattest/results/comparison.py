@@ -17,6 +17,7 @@ import pandas as pd
 
 from ustattest._types import Ints
 from ustattest.checks.cells import outliers
+from ustattest.cures import Function, Option
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice, warn
@@ -281,8 +282,9 @@ class Comparison(Accessors):
             )
             if least > key[1]:
                 warn(
-                    f"No module can be found: with so few distinct shuffles no p-value can be "
-                    f"below {least:.2g}. Use pairs() and overall(), which do not shuffle."
+                    "No module can be found: with so few distinct shuffles no p-value can be below "
+                    f"{least:.2g}. Use {Function('pairs')} and {Function('overall')}, which do not "
+                    "shuffle."
                 )
         return self._hypothesis(groups), self._modules[key]
 
@@ -312,7 +314,7 @@ class Comparison(Accessors):
         if top is None and fdr is None and self.n_pairs > DEFAULT_TOP:
             frame.attrs["cut"] = (
                 f"These are the {DEFAULT_TOP} strongest of {self.n_pairs:,} pairs. For the others, "
-                "use top='all' (--top all)."
+                f"use {Option('top', 'all')}."
             )
             logging.getLogger("ustattest").warning(frame.attrs["cut"])
         return frame

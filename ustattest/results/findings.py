@@ -1,7 +1,6 @@
 """The further questions about two of a comparison's groups, and their tables."""
 
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
+from ustattest.cures import Option
 from ustattest.data.sources.names import find_label
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few
@@ -33,8 +33,8 @@ def find_two(groups: tuple[Hashable, ...], wanted: Any) -> tuple[int, ...]:
         if found[0] != found[1]:
             return found
     raise InputError(
-        f"Name the two groups to contrast, as in groups={groups[:2]!r} (--contrast "
-        f"{groups[0]},{groups[1]}). The groups are: {a_few(groups, 8)}."
+        f"Name the two groups to contrast, as in {Option('groups', groups[:2])}. The groups are: "
+        f"{a_few(groups, 8)}."
     )
 
 
@@ -104,12 +104,11 @@ def modules_frame(names: Names, hypothesis: Hypothesis, found: list[Module]) -> 
 
 
 def _call_that_holds(analysis: Analysis) -> str:
-    with suppress(InputError):
-        if analysis.null_type.is_approximate and analysis.alternative != "dense":
-            analysis.design.for_permutations()
-            return "Use null='permutation' (--null permutation), which is exact on such splits."
+    is_approximate = analysis.null_type.is_approximate and analysis.alternative != "dense"
+    if is_approximate and analysis.design.can_be_permuted:
+        return f"Use {Option('null', 'permutation')}, which is exact on such splits."
     other = "dense" if analysis.alternative != "dense" else "sparse"
-    return f"Try alternative={other!r} (--alternative {other}), and calibrate that too."
+    return f"Try {Option('alternative', other)}, and calibrate that too."
 
 
 def calibration(result: Any, analysis: Analysis, asked: int, pvalues: Floats) -> Calibration:

@@ -19,6 +19,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Function
 from ustattest.engine.pairs import PairTable
 from ustattest.errors import InputError, UStatWarning, counted, warn
 from ustattest.inference.findings.modules import SHUFFLES
@@ -93,7 +94,10 @@ def _overall(result: Any, two: tuple[Hashable, ...] | None) -> Section:
     sample = text = None
     if result.n_pairs > _MOST_VARIABLES**2 / 2:
         sample = spread_by_name(analysis.problem.variables, analysis.names, _SAMPLED_VARIABLES)
-        text = f"From a fixed sample of {len(sample):,} variables. For all of them, see overall()."
+        text = (
+            f"From a fixed sample of {len(sample):,} variables. For all of them, see "
+            f"{Function('overall')}."
+        )
     frame = result._overall(two, alpha, sample)
     table, finding = (
         report_tables.of_overall(frame, hypothesis, alpha),
@@ -247,7 +251,8 @@ def write_report(
             warn(check._sentence())
     elif facts.reject:
         findings.append(
-            "This finding was not checked on random splits of the data: see calibrate()."
+            "This finding was not checked on random splits of the data: see "
+            f"{Function('calibrate')}."
         )
     sections = [section for _, each in contrasts for section in each.values()]
     answered = {name for _, each in contrasts for name in each}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Bools, Floats
+from ustattest.cures import Option
 from ustattest.data.sources.names import find_label
 from ustattest.errors import InputError, require_choice
 from ustattest.options import require_count
@@ -74,7 +75,9 @@ def plot_data(
             labels, differences, found[: len(shown)], remarks, measure, f"{title} (filled)"
         )
     if not result.between:
-        raise InputError("The grid shows the blocks between sets, so it needs between=True.")
+        raise InputError(
+            f"The grid shows the blocks between sets, so it needs {Option('between', True)}."
+        )
     at = names.get_indexer(frame.set1), names.get_indexer(frame.set2)
     grid, marks = np.full((len(names),) * 2, np.nan), np.zeros((len(names),) * 2, dtype=bool)
     grid[at] = grid[at[::-1]] = frame.mean_difference.to_numpy()

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Option
 from ustattest.errors import a_few, counted
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.means import METHODS
@@ -81,7 +82,7 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
     if result.reject:
         return f"{figures}: the {what} {result.hypothesis.phrase}. {_evidence(result, estimates)}"
     claim = "they are equal" if result.hypothesis.compares_groups else "they do not"
-    advice = " To look for many small ones too, use alternative='any' (--alternative any)."
+    advice = f" To look for many small ones too, use {Option('alternative', 'any')}."
     return (
         f"{figures}: {_found_nothing(result.hypothesis, what)}. That does not show "
         f"that {claim}: a small difference can go unnoticed."

@@ -43,11 +43,6 @@ class Report(Summary):  # type: ignore[misc]
         self.tables = self._tables(str)
         self.extra_txt = "\n".join(self._notes) or None
 
-    def _reworded(self, change: Callable[[str], str]) -> "Report":
-        """With this change to its sentences."""
-        notes = list(map(change, self._notes))
-        return Report(self._title, change(self._verdict), self._facts, self._table, notes)
-
     def _tables(self, escape: Callable[[str], str]) -> list[SimpleTable]:
         def cells(row: Sequence[object]) -> list[str]:
             return [escape(_one_line(cell)) for cell in row]

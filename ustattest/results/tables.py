@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
+from ustattest.cures import Option
 from ustattest.data.sources.names import find_variable
 from ustattest.engine.matrices import fill_matrices
 from ustattest.engine.pairs import PairTable
@@ -58,7 +59,9 @@ def matrices_of(analysis: Analysis, chosen: Ints, run: Run) -> list[Floats]:
     whole = not analysis.design.estimator.is_pairwise
     variables, count = analysis.problem.variables if whole else chosen, analysis.problem.n_groups
     what = f"{count} matrices of {len(variables):,} variables"
-    require_memory(24.0 * count * len(variables) ** 2, what, "Choose some with variables=")
+    require_memory(
+        24.0 * count * len(variables) ** 2, what, f"Choose some with {Option('variables')}"
+    )
     matrices, problem = (
         np.empty((count, len(variables), len(variables))),
         Problem(analysis.design, Pairs(variables)),

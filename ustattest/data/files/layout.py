@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Bools
+from ustattest.cures import Option
 from ustattest.data.files.numbers import is_missing, looks_numeric
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Cut
@@ -121,7 +122,9 @@ def _split_header(
         remarks.append(f"skipped {counted(len(rest) - len(kept), 'comment line')}")
     kept = without_repeats(first, kept, remarks)
     if not kept:
-        raise InputError("It has only one row. Check the file, or set --sep or --skip-rows.")
+        raise InputError(
+            f"It has only one row. Check the file, or set {Option('sep')} or {Option('skip_rows')}."
+        )
 
     cells = np.empty((len(kept), width), dtype=object)
     for at, (line, row) in enumerate(kept):
@@ -149,7 +152,7 @@ def _fitted(row: list[str], width: int, line: int) -> list[str]:
     if len(row) < width or _filled(row[width:]):
         raise InputError(
             f"Line {line} has {counted(len(row), 'cell')}, but most lines have {width}. Correct or "
-            "remove it, or set --sep or --skip-rows."
+            f"remove it, or set {Option('sep')} or {Option('skip_rows')}."
         )
     return row[:width]
 
@@ -231,7 +234,7 @@ def _is_header(first: list[str], cells: Any, line: int) -> bool:
         return False
     raise InputError(
         f"Line {line} could be names or data ({', '.join(first[:4])}, ...). Say which with "
-        "--header or --no-header."
+        f"{Option('header', True)} or {Option('header', False)}."
     )
 
 
@@ -278,8 +281,8 @@ def row_name_column(
     if len(column) >= 10 and ((steps > 0).all() or (transposed and not others_whole)):
         raise InputError(
             f"The first column ({header[0] if header else 'unnamed'}) could be names or a "
-            "variable, as it holds distinct whole numbers. Say which with --row-names or "
-            "--no-row-names."
+            "variable, as it holds distinct whole numbers. Say which with "
+            f"{Option('row_names', True)} or {Option('row_names', False)}."
         )
     return None
 

@@ -8,6 +8,7 @@ from collections.abc import Collection
 from contextvars import ContextVar
 from pathlib import Path
 
+from ustattest.cures import Option
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.packing import unpacked
 from ustattest.data.files.readers import Reader
@@ -62,10 +63,10 @@ def load(
 
 def _require_used(options: ReadOptions, used: Collection[str], kind: str) -> None:
     if options.layer is not None and "layer" not in used:
-        raise InputError("Only an h5ad file has layers. Leave out --layer.")
+        raise InputError(f"Only an h5ad file has layers. Leave out {Option('layer')}.")
     for name in (*_OF_TEXT, "sheet"):
         if getattr(options, name) is not None and name not in used:
-            warn(f"--{name.replace('_', '-')} does nothing for a file of this kind ({kind}).")
+            warn(f"{Option(name)} does nothing for a file of this kind ({kind}).")
 
 
 def _open(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Option
 from ustattest.data.sources.cells import EXACT_INTEGERS, MISSING_WORDS, read_cells
 from ustattest.errors import InputError
 
@@ -65,7 +66,7 @@ def _guess_decimal(text: str, separator: str | None) -> str:
     if point and comma:
         raise InputError(
             f"It has both decimal points ({point[0].strip()}) and decimal commas "
-            f"({comma[0].strip()}). Correct the odd cells, or set --decimal."
+            f"({comma[0].strip()}). Correct the odd cells, or set {Option('decimal')}."
         )
     decimal, other = ",." if comma else ".,"
     # A lone 1,234 among decimal points may as well be a slip as a thousand.
@@ -75,7 +76,8 @@ def _guess_decimal(text: str, separator: str | None) -> str:
     if doubtful:
         raise InputError(
             f"The number {doubtful[0].strip()} is ambiguous: its mark may start the decimals or "
-            "group the thousands. Name the decimal mark with --decimal . or --decimal ,"
+            f"group the thousands. Name the decimal mark with {Option('decimal', '.')} or "
+            f"{Option('decimal', ',')}"
         )
     return decimal
 
@@ -116,7 +118,7 @@ def _read_column(cells: Any, decimal: str, missing: Collection[str]) -> Any:
         if (number := _in_python_form(cleaned[at], decimal)) is None:
             raise InputError(
                 f"The number {cleaned[at]} does not follow the decimal mark {decimal!r}. Correct "
-                "it, or set --decimal."
+                f"it, or set {Option('decimal')}."
             )
         cleaned[at] = number
     read = read_cells(cleaned)
@@ -162,7 +164,7 @@ def to_frame(
     remarks: list[str],
 ) -> pd.DataFrame:
     if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal takes a point or a comma, not {decimal!r}.")
+        raise InputError(f"{Option('decimal')} takes a point or a comma, not {decimal!r}.")
     chunks = [cells[:, at : at + _CHUNK] for at in range(0, cells.shape[1], _CHUNK)]
     texts = ["\n".join(chunk.ravel().tolist()) for chunk in chunks]
     decimal = decimal or _guess_decimal("\n".join(texts), separator)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Option, Step
 from ustattest.data.files import layout, loading, numbers
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
@@ -62,9 +63,8 @@ def read_content(
         source = _from_grid(content, options, missing, reading)
     elif content.stack is not None:
         raise InputError(
-            "It holds several tables. If each is one subject's, add --subject-files or --matrices, "
-            "or pass them to compare in Python, as dict(numpy.load(path)) for an npz file. To read "
-            "one array of several, use --sheet."
+            "It holds several tables. If each is one subject's, read them as "
+            f"such{Step('subject_files')}. To read one array of several, use {Option('sheet')}."
         )
     else:
         reading.notes.extend(content.notes)
@@ -112,7 +112,7 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
         kept &= ~_ignored(header, known | (layout.annotation_columns(cells) & kept), remarks)
         about = {name: column[kept] for name, column in about.items()}
     elif cut and cut.variables_in_rows:
-        remarks.append("its variables are in rows, which needs --transpose")
+        remarks.append(f"its variables are in rows, which needs {Option('transpose', True)}")
     elif header and known.any():
         about = {header[at]: cells[:, at] for at in np.flatnonzero(known)}
         remarks.append(f"took {a_few(about)} as annotations")
@@ -134,7 +134,10 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
             "points."
         )
         reading.notes.doubts.append(
-            Doubt(cause, "If they group, set --decimal , and else --decimal .")
+            Doubt(
+                cause,
+                f"If they group, set {Option('decimal', ',')} and else {Option('decimal', '.')}",
+            )
         )
     _keep_labels_apart(frame, header or [], cells, options, missing)
     annotations = {name: numbers.to_labels(each, missing.words) for name, each in about.items()}
@@ -183,7 +186,7 @@ def _labelled(
 ) -> Source:
     """Rows and columns without names are counted from 1, as a spreadsheet shows them."""
     if frame.empty:
-        raise InputError("It holds no table of numbers. Check the file, or set --sep.")
+        raise InputError(f"It holds no table of numbers. Check the file, or set {Option('sep')}.")
     names = [""] * frame.shape[1] if header is None else header
     frame.columns = [name or f"V{at}" for at, name in enumerate(names, 1)]
     numbered = pd.RangeIndex(1, len(frame) + 1)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ustattest.cures import Option
 from ustattest.data.files.numbers import looks_numeric
 from ustattest.errors import InputError
 from ustattest.resources.limits import require_memory
@@ -39,14 +40,17 @@ def decode(content: bytes, encoding: str | None, remarks: list[str]) -> str:
     try:
         text = content.decode(name).lstrip("\ufeff").rstrip("\x1a")
     except (LookupError, UnicodeError) as error:
-        raise InputError(f"It cannot be decoded as {name} ({error}). Set --encoding.") from error
+        raise InputError(
+            f"It cannot be decoded as {name} ({error}). Set {Option('encoding')}."
+        ) from error
     if "\0" in text:
         # Programs with fields of a fixed width pad a cell with them.
         text = re.sub(r'(?<=[^\0])\0++(?=[\t\r\n ,;|"]|$)', "", text)
         remarks.append("ignored NUL characters at the ends of cells")
     if "\0" in text:
         raise InputError(
-            "It is not text, nor of a known binary format. Save it as CSV, or set --encoding."
+            "It is not text, nor of a known binary format. Save it as CSV, or set "
+            f"{Option('encoding')}."
         )
     if name != "UTF-8":
         remarks.append(name)
@@ -119,7 +123,7 @@ def split_cells(text: str, sep: str | None, remarks: list[str]) -> Grid:
     names = {name: each for each, name in _SEPARATORS.items()} | {r"\t": "\t", "whitespace": " "}
     separator = _guess_separator(text) if sep is None else names.get(sep, sep)
     if len(separator) != 1 or separator in '"\r\n':
-        raise InputError(f"--sep takes one character, 'tab' or 'space', not {sep!r}.")
+        raise InputError(f"{Option('sep')} takes one character, 'tab' or 'space', not {sep!r}.")
     remarks.append(f"{_SEPARATORS.get(separator, repr(separator))}-separated")
 
     cells = text.count(separator) + text.count("\n")
@@ -146,6 +150,6 @@ def split_cells(text: str, sep: str | None, remarks: list[str]) -> Grid:
     except csv.Error as error:
         raise InputError(
             f"Line {reader.line_num} cannot be split into cells ({error}). Look for an unclosed "
-            "quote, or set --sep."
+            f"quote, or set {Option('sep')}."
         ) from error
     return grid

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest.columns import is_sparse
+from ustattest.cures import Option
 from ustattest.data.sources.cells import EXACT_INTEGERS
 from ustattest.data.sources.names import find_label, is_default
 from ustattest.errors import InputError
@@ -139,7 +140,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, str | bytes | os.PathLike):
         raise InputError(
             f"Expected a table of observations, not {data!r}. Read a file first, for example with "
-            "ustattest.read_table; a column of group labels is given as groups=."
+            f"ustattest.read_table; a column of group labels is given as {Option('groups')}."
         )
     if _comes_from(data, "polars") and hasattr(data, "collect_schema"):
         return _from_polars(data.lazy().collect())
@@ -164,7 +165,7 @@ def _from_anndata(data: Any, layer: str | None) -> Source:
     values = data.X if layer is None else data.layers[layer]
     if values is None:
         raise InputError(
-            f"This AnnData has no X. Choose one of its layers with layer= (--layer): {layers}."
+            f"This AnnData has no X. Choose one of its layers with {Option('layer')}: {layers}."
         )
     # `.raw` has no public way to the observations' columns that also works for a backed file.
     obs = data.obs if hasattr(data, "obs") else data._adata.obs

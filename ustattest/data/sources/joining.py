@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Ints
+from ustattest.cures import Option
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import find_all, is_default, locate
 from ustattest.errors import InputError, a_few, counted
@@ -86,6 +87,7 @@ def joined(
 def require_one_depth(values: str | None) -> None:
     if values == "counts":
         raise InputError(
-            "values='counts' takes one depth for each row, and two tables have one each. If they "
-            "come from one library, join them and use between=. Else normalise each by itself."
+            f"{Option('values', 'counts')} takes one depth for each row, and two tables have one "
+            f"each. If they come from one library, join them and use {Option('between')}. Else "
+            "normalise each by itself."
         )

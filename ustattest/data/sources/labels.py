@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Step
 from ustattest.data.sources.frames import Source, as_column
 from ustattest.data.sources.names import as_text, find_all, find_label, folded, is_default, locate
 from ustattest.errors import InputError, a_few
@@ -127,7 +128,7 @@ def _in_row_order(labels: pd.Series, source: Source, option: str, notes: Notes) 
             problem = "it has repeats" if at is None else f"it lacks {a_few(rows[at < 0])}"
             raise InputError(
                 f"The index of {option} does not match the table's rows: {problem}. Correct it, or "
-                "drop it to match by position (.to_numpy() in Python, unname() in R)."
+                f"drop it to match by position{Step('unname')}."
             )
         return by_name
 
@@ -138,7 +139,8 @@ def _in_row_order(labels: pd.Series, source: Source, option: str, notes: Notes) 
         if use_names and fits and not rows.is_unique:
             raise InputError(
                 f"The table's index has repeats, so {option} could be matched by it or by "
-                "position. Pass a column name, or .to_numpy() to match by position."
+                "position. Pass a column name, or drop the index to match by "
+                f"position{Step('unname')}."
             )
         way, other = ("index", "position") if use_names else ("position", "index")
         notes.add(f"The labels of {option} were matched to the rows by {way}, and not by {other}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Ints
+from ustattest.cures import Option
 from ustattest.data.sources.frames import Source, require_room
 from ustattest.data.sources.labels import as_categories, column_named, split_off
 from ustattest.data.sources.names import as_text, find_label
@@ -62,8 +63,8 @@ def pivoted(
     variables, cells = (column_named(source, each) for each in (names, values))
     if not source.has_row_names or source.frame.index.name == variables.name:
         raise InputError(
-            "--pivot needs to know which observation each row belongs to. Name that column with "
-            "--row-names COLUMN."
+            f"{Option('pivot')} needs to know which observation each row belongs to. Name that "
+            f"column with {Option('row_names')}."
         )
     # Spellings that differ only in case or spaces are one label, as they are everywhere else.
     keys = [
@@ -82,7 +83,8 @@ def pivoted(
         at = twice.idxmax()
         raise InputError(
             f"{keys[0][at]!r} has more than one row for {header[column[at]]!r}. Choose among them "
-            "with --where, or average them. If they are other observations, set --row-names."
+            f"with {Option('where')}, or average them. If they are other observations, set "
+            f"{Option('row_names')}."
         )
     _require_one_label(keys[0], row, column)
     require_room((len(first), len(header)))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
+from ustattest.cures import Step
 from ustattest.data.sources.frames import Source
 from ustattest.errors import InputError
 from ustattest.notes import Doubt, Notes
@@ -87,8 +88,8 @@ def _subjects_axis(stack: Stack, count: int | None, of_matrices: bool, notes: No
             Doubt(
                 f"The array was read as {' × '.join(words)}, but its values look as if the axes "
                 "were in another order.",
-                "If so, reorder them (np.moveaxis(x, -1, 0) in Python puts the last one first, and "
-                "aperm does that in R), or pass a list with one table for each subject.",
+                f"If so, reorder them{Step('reorder_axes')}, or pass a list with one table for "
+                "each subject.",
             )
         )
     return axis

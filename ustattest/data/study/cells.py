@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
+from ustattest.cures import Option
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.formulas import Formula, Predictors
 from ustattest.data.study.samples import MIN_UNITS, unit_sums
@@ -102,7 +103,8 @@ class Cells:
         if len(measured) > 1:
             raise InputError(
                 f"The cells can follow only one measurement, and {a_few(measured)} are. Cut the "
-                "others into a few levels. If they only shift the values, use covariates=."
+                "others into a few levels. If they only shift the values, use "
+                f"{Option('covariates')}."
             )
         binned = next((each.rename(key) for key, each in measured.items()), None)
         if binned is not None:
@@ -259,7 +261,8 @@ def _rows_by_level(levels: dict[str, pd.Series], count: int) -> list[Ints]:
     if cells.max() >= _MOST_CELLS:
         raise InputError(
             f"The formula makes {counted(cells.max() + 1, 'cell')} of {a_few(levels)}. If one of "
-            "them names people, give it as clusters=. If it is a measurement, make it numeric."
+            f"them names people, give it as {Option('clusters')}. If it is a measurement, make it "
+            "numeric."
         )
     return [np.flatnonzero(cells == each) for each in range(cells.max() + 1)]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ustattest._types import Bools
+from ustattest.cures import Option
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.kinds import with_totals_apart
@@ -40,7 +41,7 @@ def _repeated_names(given: Arguments, study: StudyPlan, notes: Notes) -> None:
             cause = f"Several tables have the same name: {a_few(names)}. Each counts as a subject "
             cause += "of its own, so the p-value may be far too small."
             notes.doubts.append(
-                Doubt(cause, "If they are one person's, give the names as clusters=.")
+                Doubt(cause, f"If they are one person's, give the names as {Option('clusters')}.")
             )
 
 

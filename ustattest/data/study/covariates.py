@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
+from ustattest.cures import Option, Step
 from ustattest.data.sources.cells import read_cells
 from ustattest.data.sources.frames import MEASURED, Source, as_source, marked_as
 from ustattest.data.sources.labels import as_categories
@@ -100,7 +101,7 @@ def _as_covariate(column: pd.Series, name: str, notes: Notes) -> pd.Series:
     if 2 < len(distinct) <= _FEW_CODES and (np.diff(distinct) == 1).all():
         notes.add(
             f"The covariate {name!r} was taken as a measurement. If its numbers are labels, make "
-            "it text or categorical (--factors on the command line)."
+            f"it a factor{Step('factors', name)}."
         )
     # Two values fit alike either way, and as levels they also guide a permutation.
     return pd.Series(values, dtype="category" if len(distinct) == 2 else None)
@@ -125,7 +126,8 @@ def _block(column: pd.Series, name: str) -> Floats:
         if 2 * (levels := len(column.cat.categories)) > len(column):
             raise InputError(
                 f"The covariate {name!r} has {levels:,} levels in {len(column):,} observations. If "
-                "it is a measurement, make it numeric. If it names subjects, give it as clusters=."
+                "it is a measurement, make it numeric. If it names subjects, give it as "
+                f"{Option('clusters')}."
             )
         require_memory(32.0 * levels * len(column), f"The covariate {name!r}", "Merge its levels")
         codes = pd.DataFrame({"level": column.cat.codes.astype("category")})

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Option
 from ustattest.data.sources.labels import as_categories
 from ustattest.errors import InputError, a_few, did_you_mean
 from ustattest.notes import Notes
@@ -165,7 +166,9 @@ def _terms_of(text: Any) -> tuple[list[Predictors], dict[str, ast.expr]]:
     right = text.rpartition("~")[2]
     bare = re.sub(r"`[^`]*`|\w\((?:[^()]|\([^()]*\))*\)", "", right)
     if "|" in bare:
-        raise InputError("A formula has no random effects. Give their column as clusters=.")
+        raise InputError(
+            f"A formula has no random effects. Give their column as {Option('clusters')}."
+        )
     if len(text) > _LONGEST or bare.count("*") > _MOST_CROSSINGS or re.search(r"\^|\*\*", bare):
         raise InputError("This formula has too many terms, or a power. Write a square as I(x**2).")
     try:

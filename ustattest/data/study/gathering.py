@@ -9,6 +9,7 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import Values, as_array, is_sparse, take_rows
+from ustattest.cures import Option, Step, Value
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories
 from ustattest.data.study import cleaning, kinds, pairing, units
@@ -24,7 +25,7 @@ from ustattest.data.study.formulas import Formula
 from ustattest.data.study.plan import StudyPlan
 from ustattest.data.study.samples import Samples, min_rows, min_rows_for_partial
 from ustattest.data.study.trends import without_trends
-from ustattest.data.tables.alignment import PIVOT, TRANSPOSE, stack
+from ustattest.data.tables.alignment import stack
 from ustattest.data.tables.lookalikes import (
     reject_correlation_matrix,
 )
@@ -87,8 +88,9 @@ def gather(
     unit, paired = labels.get(design.removesuffix("s")), study.is_paired and not one_group
     if paired and (len(rows) != 2 or (design == "subjects" and "cluster" in labels)):
         raise InputError(
-            f"paired=True needs exactly two samples ({len(rows)} here), and no clusters of "
-            "subjects. Give the people as clusters= instead, which allows any number of visits."
+            f"{Option('paired', True)} needs exactly two samples ({len(rows)} here), and no "
+            f"clusters of subjects. Give the people as {Option('clusters')} instead, which allows "
+            "any number of visits."
         )
     if paired:
         rows, unit = _pair(rows, labels, unit, given, tags, notes)
@@ -153,8 +155,8 @@ def _require_groups(arguments: int, study: StudyPlan) -> None:
     labelled = study.groups is not None or study.formula is not None
     if not (arguments == 1 if labelled else arguments >= 2):
         raise InputError(
-            "Pass two or more samples, or one table and groups= (a column name, or one label a "
-            f"row) or formula=. This call has {counted(arguments, 'table')} and "
+            f"Pass two or more samples, or one table and {Option('groups')} (a column name, or one "
+            f"label a row) or {Option('formula')}. This call has {counted(arguments, 'table')} and "
             f"{'' if labelled else 'no '}groups."
         )
 
@@ -181,7 +183,10 @@ def _with_term(samples: Samples, cells: Cells, rows: Ints, kernel: Kernel, notes
     subjects = samples.unit_sizes if samples.design == "subjects" else None
     term, columns, names = cells.fields(rows, samples.nobs, subjects)
     if samples.paired and (names or not term.is_one_way):
-        raise InputError("A formula takes repeated visits as clusters=. Leave out paired=.")
+        raise InputError(
+            f"A formula takes repeated visits as {Option('clusters')}. Leave out "
+            f"{Option('paired')}."
+        )
     samples = replace(samples, term=term)
     for name, own in cells.predictors.items():
         if own.dtype.kind in "iuf" and 2 < own.nunique() <= _MOST_LABELS and name in cells.levels:
@@ -210,8 +215,8 @@ def _read_labels(
     """One for each row, by kind: group, and any of partner, cluster and subject."""
     if isinstance(study.paired, str) and not given.has_column(study.paired):
         raise InputError(
-            "paired must be True or False, or the subjects' column, and there is no "
-            f"{study.paired!r}.{did_you_mean(study.paired, given.sources[0].frame.columns)}"
+            f"paired must be {Value(True)} or {Value(False)}, or the subjects' column, and there "
+            f"is no {study.paired!r}.{did_you_mean(study.paired, given.sources[0].frame.columns)}"
         )
     options = {
         "group": ("groups", study.groups),
@@ -265,9 +270,11 @@ def _group_rows(groups: pd.Categorical, study: StudyPlan, kernel: Kernel) -> Row
         raise InputError(f"A comparison needs at least 2 groups, but the labels give {found}.")
     small = [f"{name!r} has {len(at)}" for name, at in rows.items() if len(at) < min_rows(kernel)]
     if labelled and small:
+        large = [name for name, at in rows.items() if len(at) >= min_rows(kernel)]
+        keep = Step("levels", large) if 2 <= len(large) <= _MOST_LABELS else ""
         cure = (
-            "Leave out the small groups (--levels on the command line). If the labels are a "
-            "measurement or a stage, test a trend with formula='~ name' (--formula)."
+            f"Leave out the small groups{keep}. If the labels are a measurement or a stage, test a "
+            f"trend with {Option('formula')}."
             if study.formula is None
             else "Use fewer terms, or leave out the rare levels. Give a measurement as a number."
         )
@@ -304,7 +311,7 @@ def _checked_table(source: Source, nan_policy: str) -> Table:
         row, column = np.argwhere(np.isnan(table.values.T))[0]
         raise InputError(
             f"The cell in row {table.rows[[row]].tolist()[0]!r}, column {table.names[column]!r} is "
-            "missing. Fill it, or use nan_policy 'pairwise' or 'omit'."
+            f"missing. Fill it, or use {Option('nan_policy', 'omit')}."
         )
     return table
 
@@ -319,7 +326,11 @@ def _stack(tables: list[Table], kernel: Kernel, notes: Notes, of_subjects: bool)
         raise InputError(
             f"A correlation needs at least 2 numeric variables, but there are {len(table.names)}."
             + (f" These columns are not numbers: {aside}." if aside else "")
-            + f" If one of them names the variables, the table is long: {PIVOT}." * bool(aside)
+            + (
+                f" If one of them names the variables, make the table wide{Step('pivot')}."
+                if aside
+                else ""
+            )
         )
     if aside:
         notes.add(f"Set aside, as they are not numbers: {aside}.")
@@ -334,7 +345,11 @@ def _require_rows(rows: Rows, table: Table, kernel: Kernel, after: str = "") -> 
             raise InputError(
                 f"{who} has {counted(len(at), 'row')}{after}, and the minimum is "
                 f"{min_rows(kernel)}."
-                + (f" If the rows are variables, {TRANSPOSE}." if turn else "")
+                + (
+                    f" If the rows are variables, transpose the data{Step('transpose')}."
+                    if turn
+                    else ""
+                )
             )
 
 
@@ -352,7 +367,7 @@ def _apply_nan_policy(
         if kernel.whole_rows and table.missing:
             raise InputError(
                 f"The kernel {kernel.name!r} takes whole observations, so it cannot handle missing "
-                "cells pairwise. Use nan_policy='omit' to drop the incomplete rows."
+                f"cells pairwise. Use {Option('nan_policy', 'omit')} to drop the incomplete rows."
             )
         return rows
     # A variable that will be left out, being empty or constant in a group, costs no rows.
@@ -365,8 +380,8 @@ def _apply_nan_policy(
     if dropped := sum(int((~each).sum()) for each in complete):
         notes.add(f"Dropped {counted(dropped, 'row')} with missing cells.")
     rows = {name: at[kept] for (name, at), kept in zip(rows.items(), complete, strict=True)}
-    after = " without missing cells" + " (nan_policy 'pairwise' keeps the others)" * (
-        not study.partial
-    )
+    after = " without missing cells"
+    if not study.partial:
+        after += f" ({Option('nan_policy', 'pairwise')} keeps the others)"
     _require_rows(rows, table, kernel, after)
     return rows

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ustattest._types import Floats
 from ustattest.columns import Values, is_sparse
+from ustattest.cures import Option
 from ustattest.data.sources.frames import Source
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.table import Table, to_table
@@ -21,7 +22,6 @@ _TOTALS = re.compile(r"total_counts|n_counts|nCount_\w+|nUMI|lib(rary)?[._]size"
 """What scanpy, Seurat and edgeR call a row's total count."""
 _SCUTTLE = ("sum", "total")
 """These are such common words that they count only among the annotations."""
-_RAW = "Pass the raw counts, such as layer='counts' or layer='raw' (--layer), or leave out values=."
 
 
 def _first_cell(values: Values, applies: Any) -> tuple[int, float] | None:
@@ -39,15 +39,23 @@ def _first_cell(values: Values, applies: Any) -> tuple[int, float] | None:
 
 
 def require_counts(samples: Samples) -> None:
+    raw = (
+        f"Pass the raw counts, which an AnnData may have as another {Option('layer')}, or leave "
+        f"out {Option('values')}."
+    )
     flaws = [
-        (np.isnan, "has a missing cell", "Write 0 for no count, or use nan_policy='omit'."),
-        (lambda x: x < 0, "has the negative value {:g}", _RAW),
-        (lambda x: (x != np.rint(x)) | (x >= 2**53), "has {:g}, which is no whole count", _RAW),
+        (
+            np.isnan,
+            "has a missing cell",
+            f"Write 0 for no count, or use {Option('nan_policy', 'omit')}.",
+        ),
+        (lambda x: x < 0, "has the negative value {:g}", raw),
+        (lambda x: (x != np.rint(x)) | (x >= 2**53), "has {:g}, which is no whole count", raw),
     ]
     for applies, flaw, cure in flaws:
         for found in filter(None, (_first_cell(each, applies) for each in samples.values)):
             raise InputError(
-                f"values='counts' needs raw counts, but {samples.names[found[0]]!r} "
+                f"{Option('values', 'counts')} needs raw counts, but {samples.names[found[0]]!r} "
                 f"{flaw.format(found[1])}. {cure}"
             )
 

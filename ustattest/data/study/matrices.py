@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Function
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.stacks import reject_edge_lists
 from ustattest.data.study.arguments import Arguments
@@ -27,7 +28,7 @@ def _checked(table: Table, who: str, names: list[Any] | None, may_lack: bool) ->
     if table.values.shape[0] != table.values.shape[1] or len(table.values) < 2:
         raise InputError(
             f"{who} has {len(table.rows):,} rows and {len(table.names):,} numeric columns, and "
-            "must be square. For tables of observations, use compare."
+            f"must be square. For tables of observations, use {Function('compare')}."
         )
     matrix = pd.DataFrame(table.values.T.copy(), table.names, table.names)
     if table.named and set(table.rows) == set(table.names):
@@ -35,7 +36,9 @@ def _checked(table: Table, who: str, names: list[Any] | None, may_lack: bool) ->
     if may_lack:
         matrix = matrix.reindex(index=names, columns=names)
     if names is not None and (len(names) != len(matrix) or (table.named and {*names} != {*matrix})):
-        raise InputError(f"{who} has other variables than the first, or than names=. Correct it.")
+        raise InputError(
+            f"{who} has other variables than the first, or than those named. Correct it."
+        )
     values = (matrix.loc[names, names] if names and table.named else matrix).to_numpy(copy=True)
     np.fill_diagonal(values, 1)
     values = np.where(np.isnan(values), values.T, values)

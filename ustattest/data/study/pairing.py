@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Ints
+from ustattest.cures import Option
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import are_words, is_default, is_identifier, locate
 from ustattest.data.tables.table import Table
@@ -44,16 +45,13 @@ def names_shared(name: Hashable, parts: Sequence[pd.Index], share: float) -> boo
     )
 
 
-def pairing_option(name: Hashable) -> str:
-    return "paired=True (--paired)" if name is None else f"paired={name!r} (--paired-by {name})"
-
-
 def pair_by_rows(tags: Tags, first: Ints, second: Ints, one_table: bool, notes: Notes) -> Ints:
     """The rows of the second sample in the order of their partners: by name, or else in order."""
     if len(first) != len(second):
         raise InputError(
             f"Paired samples must have the same subjects, but they have {len(first):,} and "
-            f"{len(second):,} rows. If a column names them, give it as paired= (--paired-by)."
+            f"{len(second):,} rows. If a column names them, name it, as in "
+            f"{Option('paired', 'COLUMN')}."
         )
     names = tags.get(None)
     if names is not None and (not one_table or names[first].isin(names[second]).any()):
@@ -68,7 +66,7 @@ def pair_by_rows(tags: Tags, first: Ints, second: Ints, one_table: bool, notes: 
             one, other = (each[np.argmax(parts[0] != parts[1])] for each in parts)
             raise InputError(
                 f"The column {name!r} contradicts the order of the rows: {one} would be paired "
-                f"with {other}. Match them with {pairing_option(name)}, or remove that column."
+                f"with {other}. Match them with {Option('paired', name)}, or remove that column."
             )
     return second
 
@@ -106,7 +104,9 @@ def pair_by_labels(
             )
     partners = pd.Index(codes[second]).get_indexer(codes[first])
     if (partners < 0).all():
-        raise InputError("No subject occurs in both groups, so none can be paired. Check paired=.")
+        raise InputError(
+            "No subject occurs in both groups, so none can be paired. Check their labels."
+        )
     first, second = first[partners >= 0], second[partners[partners >= 0]]
     if dropped := len(codes) - 2 * len(first):
         alone = a_few(names.delete(codes[first])) or "no label"

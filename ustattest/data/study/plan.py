@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ustattest.cures import Option, Value
 from ustattest.data.study import kinds
 from ustattest.errors import InputError, require_choice
 from ustattest.options import StudyOptions, require_flag
@@ -20,21 +21,24 @@ class StudyPlan(StudyOptions):
             require_choice("values", self.values, kinds.KINDS)
         if self.nan_policy == "lowest" and self.values == "counts":
             raise InputError(
-                "nan_policy='lowest' is for a detection limit, and goes with values='ordinal'. "
-                "In counts, write 0 where nothing was counted."
+                f"{Option('nan_policy', 'lowest')} is for a detection limit, and not for counts. "
+                "Leave it out, and write 0 where nothing was counted."
             )
         if self.formula is not None and self.groups is not None:
             raise InputError("Give groups or a formula, not both. Put the groups in the formula.")
         if self.term is not None and self.formula is None:
-            raise InputError("term chooses a term of a formula. Give formula= too.")
+            raise InputError(f"term chooses a term of a formula. Give {Option('formula')} too.")
         require_flag("serial", self.serial)
         if require_flag("partial", self.partial) and self.values == "counts":
             raise InputError(
                 "Direct links cannot be told from counts, whose noise hides what the other "
-                "variables explain. Leave out partial=, or pass normalised values of deep samples."
+                f"variables explain. Leave out {Option('partial')}, or pass normalised values of "
+                "deep samples."
             )
         if not isinstance(self.paired, bool | np.bool_) and not hasattr(self.paired, "__len__"):
-            raise InputError(f"paired must be True or False, or labels, not {self.paired!r}.")
+            raise InputError(
+                f"paired must be {Value(True)} or {Value(False)}, or labels, not {self.paired!r}."
+            )
 
     @property
     def kind(self) -> str | None:
@@ -58,7 +62,7 @@ class StudyPlan(StudyOptions):
         if self.serial and (by_subject or self.clusters is not None):
             raise InputError(
                 "Clusters and subjects allow for any dependence among their own rows, and "
-                "serial=True is for one time series a group. Leave it out."
+                f"{Option('serial', True)} is for one time series a group. Leave it out."
             )
         if by_subject or self.clusters is not None:
             return "subjects" if by_subject else "clusters"

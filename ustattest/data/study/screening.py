@@ -8,6 +8,7 @@ import numpy as np
 from ustattest._core.native import LEVELS
 from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Values, height
+from ustattest.cures import Option
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.ranks import profiles
 from ustattest.errors import InputError, a_few
@@ -99,5 +100,5 @@ def reject_heavy_ties(samples: Samples, variables: Ints, kernel: str) -> None:
         raise InputError(
             f"With covariates, the kernel {kernel!r} raises false alarms where one value fills "
             f"most of a variable, as in {a_few([samples.names[at] for at in heavy])}. Use "
-            "kernel='normal-scores', which is then the default."
+            f"{Option('kernel', 'normal-scores')}, which is then the default."
         )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Ints
+from ustattest.cures import Value
 from ustattest.data.files.loading import read_text
 from ustattest.data.sources.frames import Source, as_source
 from ustattest.data.sources.labels import as_categories, split_off
@@ -128,8 +129,8 @@ def resolve_list(given: Any, variables: tuple[Hashable, ...], notes: Notes, what
     if all(isinstance(each, bool | np.bool_) for each in members):
         if len(members) != len(variables):
             raise InputError(
-                f"{what.capitalize()} has {len(members):,} True or False, but there are "
-                f"{len(variables):,} numeric variables. Give their names."
+                f"{what.capitalize()} has {len(members):,} {Value(True)} or {Value(False)}, but "
+                f"there are {len(variables):,} numeric variables. Give their names."
             )
         return np.flatnonzero(members)
     return _from_members({0: members}, pd.Index(variables, tupleize_cols=False), notes, what)[0]
@@ -139,8 +140,8 @@ def resolve_between(between: Any, variables: tuple[Hashable, ...], notes: Notes)
     """The two lists. A second one of None means all other variables."""
     if not isinstance(between, tuple | list) or len(between) != 2 or between[0] is None:
         raise InputError(
-            "between must be two lists of variables, as in between=(regulators, genes). Give None "
-            "as the second for all other variables."
+            "between must be two lists of variables, such as regulators and genes. Give "
+            f"{Value(None)} as the second for all other variables."
         )
     first = resolve_list(between[0], variables, notes, "the first list")
     if between[1] is None:

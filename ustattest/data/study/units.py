@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Ints
+from ustattest.cures import Option, Step
 from ustattest.data.study.samples import MIN_UNITS
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
@@ -18,7 +19,7 @@ def in_turn(groups: pd.Categorical, lengths: Sequence[int], notes: Notes) -> tup
     if len(sizes) == 2 and sizes.nunique() > 1:
         raise InputError(
             f"Paired groups must have the same subjects, but they have {sizes.iloc[0]} and "
-            f"{sizes.iloc[1]}. Give each table's subject as paired=."
+            f"{sizes.iloc[1]}. Give each table's subject as {Option('paired', 'COLUMN')}."
         )
     notes.add("The subjects' tables were paired in order.")
     codes = of_tables.groupby(of_tables).cumcount().to_numpy()
@@ -40,8 +41,8 @@ def paired_by(
     if pd.concat(links).dropna().drop_duplicates().partner.is_unique:
         return unit
     raise InputError(
-        "The labels of paired= cut across the clusters or subjects. Give each of those the same "
-        "label in both groups, and use paired=True."
+        "The labels of the partners cut across the clusters or subjects. Give each of those the "
+        f"same label in both groups, and use {Option('paired', True)}."
     )
 
 
@@ -58,18 +59,20 @@ def arrange(
     codes, names = unit.codes, unit.categories
     sizes = np.array([np.bincount(codes[at], minlength=len(names)) for at in rows.values()])
     few = (
-        f"With so few, give them as a covariate of labels (covariates=, or --factors), and not as "
-        f"{kind}s. The result then holds for these {kind}s alone, and says nothing of others."
+        f"With so few, give them as {Option('covariates')} that are labels{Step('factors')}, and "
+        f"not as {kind}s. The result then holds for these {kind}s alone, and says nothing of "
+        "others."
     )
     if 1 < np.count_nonzero(sizes.sum(axis=0)) < MIN_UNITS:
         raise InputError(
             f"A test needs at least {MIN_UNITS} {kind}s in each group, and there are 2. {few}"
         )
     if not (paired or may_share) and len(shared := names[np.count_nonzero(sizes, axis=0) > 1]):
+        pair = f"pair them with {Option('paired', True)}, or " if len(rows) == 2 else ""
         raise InputError(
             f"Some {kind}s occur in more than one group: {a_few(shared)}. If they are the same "
-            f"{kind}s, pair them with paired=True (--paired), or give the same labels as "
-            "clusters= too. If not, make their labels distinct."
+            f"{kind}s, {pair}give the same labels as {Option('clusters')} too. If not, make their "
+            "labels distinct."
         )
     if (small := (sizes > 0) & (sizes < least_rows)).any():
         notes.add(
@@ -91,7 +94,7 @@ def arrange(
                 f" of at least {least_rows} rows" * (least_rows > 1) + " with a partner" * paired
             )
             cure = (
-                "For a few rows of each, use clusters=."
+                f"For a few rows of each, use {Option('clusters')}."
                 if small.any()
                 else few
                 if count > 1

@@ -10,14 +10,12 @@ import pandas as pd
 
 from ustattest._types import Floats
 from ustattest.columns import as_array, is_sparse
+from ustattest.cures import Step
 from ustattest.data.sources.frames import require_room
 from ustattest.data.sources.names import locate
 from ustattest.data.tables.table import Table
 from ustattest.errors import InputError, a_few
 from ustattest.notes import Notes
-
-TRANSPOSE = "transpose the data (.T in Python, t() in R, --transpose on the command line)"
-PIVOT = "make it wide (pivot in pandas, pivot_wider in R, --pivot NAMES VALUES on the command line)"
 
 _COPIED_ROWS = 256
 
@@ -152,7 +150,7 @@ def _mismatch(one: Table, other: Table) -> str:
     if len(one.rows) == len(other.rows) and set(one.rows) == set(other.rows):
         return (
             f"{message}. Give each the same columns, with names. Their rows match, so if the rows "
-            f"are the variables, {TRANSPOSE}."
+            f"are the variables, transpose the data{Step('transpose')}."
         )
     return f"{message}. Select the same columns in each."
 

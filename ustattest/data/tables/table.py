@@ -10,6 +10,7 @@ import pandas as pd
 
 from ustattest._types import Floats
 from ustattest.columns import Values, is_sparse
+from ustattest.cures import Step
 from ustattest.data.sources.cells import EXACT_INTEGERS, Number, read_cells
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.sources.names import is_default
@@ -103,9 +104,10 @@ def _may_be_words(column: pd.Series) -> bool:
 
 def _reject_repeats(names: pd.Index) -> None:
     if not names.is_unique:
+        repeated = names[names.duplicated()].unique().tolist()
         raise InputError(
-            f"Some column names are repeated: {a_few(names[names.duplicated()].unique())}. Give "
-            "each variable its own name, or leave them out (--exclude on the command line)."
+            f"Some column names are repeated: {a_few(repeated)}. Give each variable its own name, "
+            f"or leave them out{Step('exclude', repeated)}."
         )
 
 

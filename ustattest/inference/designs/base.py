@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.cures import Option
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
@@ -271,12 +272,22 @@ class Design(ABC):
         self.estimator.require_permutable()
         return self
 
+    @property
+    def can_be_permuted(self) -> bool:
+        """Whether `null="permutation"` accepts it, and so may be advised."""
+        try:
+            self.for_permutations()
+        except InputError:
+            return False
+        return True
+
     def require_exchangeable(self) -> None:
         self.permutations.require_possible()
         if not (self.hypothesis.allows_shuffles or self.matrix_per_unit):
             raise InputError(
                 "Rows cannot be shuffled for an interaction, or for a term that is adjusted for a "
-                "measurement, as the other terms make them differ. Use null='bootstrap'."
+                "measurement, as the other terms make them differ. Use "
+                f"{Option('null', 'bootstrap')}."
             )
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.columns import Values
+from ustattest.cures import Option
 from ustattest.data.study.samples import MIN_UNITS
 from ustattest.data.tables.ranks import unit_ranks
 from ustattest.errors import InputError
@@ -53,8 +54,8 @@ class Serial(Design):
         rows = self.samples.nobs
         if min(number := tuple(map(cosines, rows))) < MIN_UNITS:
             raise InputError(
-                f"serial=True needs at least 21 rows in each group, and one has {min(rows)}. Use "
-                "longer series, or fewer groups."
+                f"{Option('serial', True)} needs at least 21 rows in each group, and one has "
+                f"{min(rows)}. Use longer series, or fewer groups."
             )
         return replace(super().units, number=number, df=number)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Derived, Values, as_array, in_chunks
+from ustattest.cures import Option
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Estimates
@@ -199,7 +200,9 @@ class Counts(Estimator):
 
     def require_permutable(self) -> None:
         if self.samples.covariates is not None:
-            raise InputError("Counts with covariates cannot be permuted. Use null='bootstrap'.")
+            raise InputError(
+                f"Counts with covariates cannot be permuted. Use {Option('null', 'bootstrap')}."
+            )
 
     def pooled(self) -> tuple[Values, Bools]:
         tables = [as_array(each.scores, "Shuffling rows") for each in self.regressions]

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from ustattest._core import mehler
 from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Values, as_array, is_sparse, mapped, select
+from ustattest.cures import Option
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few, counted
@@ -104,8 +105,9 @@ class Ordinal(Estimator):
     def __post_init__(self) -> None:
         if self.per_unit:
             raise InputError(
-                "values='ordinal' cannot fit a matrix to each subject. Give the subjects as "
-                "clusters=, which compares each group's matrix over all its rows."
+                f"{Option('values', 'ordinal')} cannot fit a matrix to each subject. Give the "
+                f"subjects as {Option('clusters')}, which compares each group's matrix over all "
+                "its rows."
             )
 
     @cached_property
@@ -169,7 +171,9 @@ class Ordinal(Estimator):
 
     def require_permutable(self) -> None:
         if not self.can_pool:
-            raise InputError("Answers with covariates cannot be permuted. Use null='bootstrap'.")
+            raise InputError(
+                f"Answers with covariates cannot be permuted. Use {Option('null', 'bootstrap')}."
+            )
 
     @cached_property
     def ties(self) -> Ties:

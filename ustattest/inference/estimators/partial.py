@@ -15,6 +15,7 @@ import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Values, as_array, height, select
+from ustattest.cures import Function, Option
 from ustattest.data.study.samples import min_rows, min_rows_for_partial
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few
@@ -69,8 +70,9 @@ class Partial(Estimator):
     def __post_init__(self) -> None:
         if registered_name(self.kernel) not in ("normal-scores", "pearson"):
             raise InputError(
-                f"partial=True cannot take the kernel {self.kernel.name!r}. Leave out kernel= for "
-                "normal scores, which also withstand outliers, or use 'pearson'."
+                f"{Option('partial', True)} cannot take the kernel {self.kernel.name!r}. Leave out "
+                f"{Option('kernel')} for normal scores, which also withstand outliers, or use "
+                f"{Option('kernel', 'pearson')}."
             )
         if self.given is None:
             vars(self).update(given=np.sort(self.screen(True, Notes(), "").variables))
@@ -108,7 +110,8 @@ class Partial(Estimator):
             worth = ", as ties or dependent rows say less" * (is_tested and self._row_cost > 1.1)
             raise InputError(
                 f"Direct links among {width:,} variables need {needed:,} complete rows in each "
-                f"{where}{worth}, and one has {rows:,}. Use fewer variables, or leave out partial=."
+                f"{where}{worth}, and one has {rows:,}. Use fewer variables, or leave out "
+                f"{Option('partial')}."
             )
         self._plain.require_valid(variables)
         for at in (each.dependent for each in self._inverses if len(each.dependent)):
@@ -177,7 +180,7 @@ class LatentPartial(Partial):
     has_product_form = False
     _if_dependent = (
         "Answers can seem to by chance, if some are rare or a group is small. Use far fewer items, "
-        "or leave out partial=."
+        "or plain correlations."
     )
 
     @cached_property
@@ -285,5 +288,6 @@ class LatentPartial(Partial):
     def product_values(self) -> Iterable[tuple[Values, Floats | None]]:
         raise InputError(
             "For direct links among answers, the dense test, sets and modules need groups with the "
-            "same shares of answers, that can be shuffled. Use the default test and overall()."
+            "same shares of answers, that can be shuffled. Use the default test and "
+            f"{Function('overall')}."
         )

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.cures import Function, Option
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
 from ustattest.inference.dense.parts import block_means
@@ -233,8 +234,8 @@ def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run
         )
     if problem.pairs.sides:
         raise InputError(
-            "Modules are sought among all pairs, and this test is of those between two lists. "
-            "Run it without between=, or look for hubs with rows()."
+            "Modules are sought among all pairs, and this test is of those between two lists. Run "
+            f"it without {Option('between')}, or look for hubs with {Function('rows')}."
         )
     if len(variables) <= SMALLEST:
         raise InputError(f"Modules need more than {SMALLEST} variables. Look at the pairs instead.")

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.cures import Option
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
 from ustattest.inference.designs import Design
@@ -89,10 +90,11 @@ class ResampledNull(Null):
         return resampled_critical_value(self.maxima, alpha)
 
     def row_pvalues(self, rows: RowMaxima, run: Run) -> Floats:
+        cure = f"Use fewer resamples, or {Option('null', 'sidak')}"
         nbytes = 9.0 * self.n_resamples * len(rows.statistic)
-        require_memory(nbytes, "Resampling every row", "Use fewer resamples, or null='sidak'")
+        require_memory(nbytes, "Resampling every row", cure)
         cost = self.n_resamples * self.cost_of_resample(self.problem, by_row=True)
-        require_time(cost, "Resampling every row", "Use fewer resamples, or null='sidak'")
+        require_time(cost, "Resampling every row", cure)
         reached = (self.resample(True, run) >= _counting_ties(rows.statistic)).sum(axis=0)
         return (reached + 1) / (self.n_resamples + 1)
 

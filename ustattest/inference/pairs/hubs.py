@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from ustattest._types import Floats, Ints
+from ustattest.cures import Option
 from ustattest.engine.pairs import PairTable, Tile
 from ustattest.engine.reductions import Strongest
 from ustattest.engine.scan import Run
@@ -122,7 +123,7 @@ def weighted_by_hubs(
     if not kernel.correlation:
         raise InputError(
             f"Hub weights are for correlations, and the kernel {kernel.name!r} gives none. Leave "
-            "out weights=, or use the default kernel."
+            f"out {Option('weights')}, or use the default kernel."
         )
     rows = _RowSums(problem.width, isinstance(kernel, ConcordanceKernel) and kernel.order == 2)
     assert table is not None
@@ -144,7 +145,9 @@ def _keep_strongest(
     plain = Ranking(problem, search, run).most_discoveries(fdr or 0.05, exactly=False)
     count = min(max(_LEAST_KEPT, top or 0, _KEPT_FOR_EACH_DISCOVERY * plain), search.census.tested)
     nbytes = 2 * count * (200.0 + 120 * problem.n_groups)
-    require_memory(nbytes, f"Weighting {count:,} pairs", "Lower fdr=, or leave out weights=")
+    require_memory(
+        nbytes, f"Weighting {count:,} pairs", f"Lower the rate, or leave out {Option('weights')}"
+    )
     strongest = Strongest(count)
     problem.scan(search.floors, [rows, strongest], run, "Weighting pairs")
     table = strongest.table()

@@ -9,6 +9,7 @@ import numpy as np
 
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Floats, Ints
+from ustattest.cures import Option
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Histogram, InBins
 from ustattest.engine.scan import Run
@@ -46,7 +47,9 @@ class Ranking:
         count = min(count, self._tests)
         if count > len(self._head):
             nbytes = count * (200.0 + 120 * self._problem.n_groups)
-            require_memory(nbytes, f"A table of {count:,} pairs", "Ask for fewer with top=")
+            require_memory(
+                nbytes, f"A table of {count:,} pairs", f"Ask for fewer with {Option('top')}"
+            )
             self._head = strongest_pairs(self._problem, self._floors, count, self._run)
         return self._head.take(slice(count))
 

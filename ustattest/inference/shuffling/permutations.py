@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ustattest._types import Floats, Ints
+from ustattest.cures import Option
 from ustattest.errors import InputError
 from ustattest.inference.streams import Rng, fixed_rng
 
@@ -37,7 +38,7 @@ class Permutations:
             if sum(map(len, levels)) == len(set.union(*levels)):
                 raise InputError(
                     "A permutation moves rows only within a level of the categorical covariates, "
-                    "and no level occurs in two groups. Use null='bootstrap'."
+                    f"and no level occurs in two groups. Use {Option('null', 'bootstrap')}."
                 )
 
     @property
@@ -122,7 +123,7 @@ class Visits(Permutations):
     def require_possible(self) -> None:
         raise InputError(
             "Clusters that occur in several groups, or hold several subjects, cannot be permuted. "
-            "Use null='bootstrap', or paired=True for two complete visits."
+            f"Use {Option('null', 'bootstrap')}."
         )
 
     def one(self, rng: Rng) -> list[Ints]:
@@ -144,7 +145,8 @@ class TimeOrder(Permutations):
     def require_possible(self) -> None:
         raise InputError(
             "The rows cannot be shuffled, as that would break up a time series. Use "
-            "null='bootstrap', or give stretches that lie well apart as clusters=."
+            f"{Option('null', 'bootstrap')}, or give stretches that lie well apart as "
+            f"{Option('clusters')} in place of {Option('serial')}."
         )
 
     def split(self, sizes: Sequence[int], rng: Rng) -> list[Ints]:

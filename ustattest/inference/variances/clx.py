@@ -6,6 +6,7 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.columns import as_array
+from ustattest.cures import Option
 from ustattest.engine.pairs import Estimates
 from ustattest.errors import InputError
 from ustattest.inference.variances.base import Variance
@@ -24,8 +25,8 @@ class CLX(Variance):
     def computed_kernel(self) -> Kernel:
         if self.kernel.name != "covariance":
             raise InputError(
-                f"variance={self.name!r} is defined for the kernel 'covariance' only. With "
-                f"{self.kernel.name!r}, use 'stabilized' or 'jackknife'."
+                f"{Option('variance', self.name)} is defined for the kernel 'covariance' only. "
+                f"With {self.kernel.name!r}, use {Option('variance', 'jackknife')}."
             )
         return self.kernel
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.cures import Option
 from ustattest.engine.floors import Mean, VarianceSummary
 from ustattest.engine.pairs import Estimates
 from ustattest.errors import InputError
@@ -20,8 +21,9 @@ class _OnTauA(Variance):
     def computed_kernel(self) -> Kernel:
         if self.kernel.tau_a is None:
             raise InputError(
-                f"variance={self.name!r} is defined for the kernels 'kendall' and 'kendall-a' "
-                f"only. With {self.kernel.name!r}, use 'stabilized' or 'jackknife'."
+                f"{Option('variance', self.name)} is defined for the kernels 'kendall' and "
+                f"'kendall-a' only. With {self.kernel.name!r}, use "
+                f"{Option('variance', 'jackknife')}."
             )
         return self.kernel.tau_a
 
