@@ -16,7 +16,7 @@ with atheris.instrument_imports(include=["ustattest.data", "ustattest_formats"])
     import ustattest as ut
     import ustattest_formats  # noqa: F401 (imported here to be instrumented)
     from ustattest.data.files.registry import by_content
-    from ustattest.data.files.sheets import SampleSheet, with_sample_sheet
+    from ustattest.data.files.sheets import SampleSheet
     from ustattest.data.sources.frames import as_source
     from ustattest.data.tables.footers import summary_rows
     from ustattest.data.tables.table import to_table
@@ -49,7 +49,8 @@ def read(data):
     with contextlib.suppress(ut.InputError):
         if data[0] >> 6 == 3:
             sheet = SampleSheet(str(PATH), SAMPLES.frame.index, None)
-            with_sample_sheet(SAMPLES, sheet, "site" if data[0] & 1 else None, [], Notes())
+            label = "site" if data[0] & 1 else sheet.label_column(SAMPLES, [], None)
+            sheet.joined(SAMPLES, [label], None, Notes())
         else:
             summary_rows(to_table(as_source(ut.read_table(PATH, **options))))
 

@@ -63,8 +63,8 @@ class StudyOptions:
         "str",
         'In place of `groups`: what the correlations may depend on, as in "~ sex + age" or '
         '"~ arm * visit". The last term is tested, adjusted for the others. A number is a slope, '
-        "text and categoricals are factors, and an ordered categorical is a trend over its levels. "
-        "It may call C, ordered, I, log, log2, log10, log1p, sqrt, exp, abs and scale.",
+        "as is a date. Text and categoricals are factors, and an ordered categorical is a trend. "
+        "It may call C, relevel, ordered, I, log, log2, log10, log1p, sqrt, exp, abs and scale.",
         help="in place of --groups: what the correlations may depend on, as in '~ sex + age' or "
         "'~ arm * visit'; the last term is tested",
     )
@@ -80,7 +80,16 @@ class StudyOptions:
         _GROUPS | _MEANS,
         "table",
         "Holds the columns that `formula`, `groups`, `clusters` and the like name, if the data do "
-        "not. It has one row for each row or subject, and is matched as labels are.",
+        "not. It is matched to the rows or subjects by the samples' names, which may be the index "
+        "or a column of either table, and a note says by which.",
+    )
+    key: Any = _option(
+        None,
+        _GROUPS | _MEANS,
+        "str, list of str or False",
+        'The column by which `metadata` is matched, if there is any doubt: "id", or "id=subject" '
+        'if the data and the metadata call it differently, or a list such as ["id", "visit"]. An '
+        'index without a name is "row.names". False takes the rows in order.',
     )
     paired: Any = _option(
         False,

@@ -20,7 +20,7 @@ from ustattest_r import convert, study, wire
 from ustattest_r.convert import for_r, position, scalar
 from ustattest_r.messages import RSyntax
 
-PROTOCOL = 3
+PROTOCOL = 4
 Request = dict[str, Any]
 _OPENED: set[bytes] = set()
 

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest._types import Ints
 from ustattest.data.sources.frames import Source
+from ustattest.data.sources.keys import keys_of
+from ustattest.data.sources.metadata import Sheet
 from ustattest.data.sources.names import locate
 from ustattest.data.sources.stacks import Members, Stack
 from ustattest.data.study.kinds import with_totals
@@ -46,6 +49,12 @@ def _names_of_subjects(sample: Any) -> Any:
     return (names[2] if isinstance(sample, Stack) and names else names) or ()
 
 
+def _names_in_columns(table: Source) -> list[str]:
+    """The identifiers that a named vector may refer to, beside the row names."""
+    keys = keys_of(table, other=[])
+    return [name for key in keys if key.identifies and not key.in_index for name in key.labels]
+
+
 def _by_name(values: Any, names: Any, rows: pd.Index) -> Any:
     """Many of R's functions leave names on a vector that have nothing to do with the rows."""
     names = pd.Index([] if names is None else names)
@@ -83,19 +92,26 @@ def sets(value: dict[str, Any]) -> Any:
     return labels if value["names"] is None else pd.Series(labels, value["names"])
 
 
-def _taken(value: Any, kept: Any) -> Any:
+def _taken(value: Any, rows: Ints, count: int) -> Any:
     """The entries of these rows, if it has one for each row. Those with names are matched later."""
     if isinstance(value, dict):
-        return {name: _taken(each, kept) for name, each in value.items()}
-    if isinstance(value, str | list | bool | pd.Series) or len(value) != len(kept):
+        return {name: _taken(each, rows, count) for name, each in value.items()}
+    if isinstance(value, str | list | bool | pd.Series) or len(value) != count:
         return value
-    if isinstance(value, Source):
-        return value if value.has_row_names else _renumbered(value.take(kept))
-    return value[kept].reset_index(drop=True) if isinstance(value, pd.DataFrame) else value[kept]
+    if isinstance(value, pd.DataFrame):
+        return value.iloc[rows].reset_index(drop=True)
+    return value.take(rows)
 
 
-def _renumbered(table: Source) -> Source:
-    return replace(table, frame=table.frame.set_axis(pd.RangeIndex(1, len(table) + 1)))
+def _subset(table: Source, options: dict[str, Any], rows: Ints) -> tuple[Source, dict[str, Any]]:
+    """Metadata that are matched by a key stay whole."""
+    whole = {}
+    if "metadata" in options:
+        sheet = Sheet(options["metadata"], "metadata", (), options.get("key"))
+        if sheet.join([table]).match(sheet.key) is not None:
+            whole["metadata"] = sheet.table
+    taken = {name: _taken(each, rows, len(table)) for name, each in options.items()}
+    return table.take(rows), taken | whole
 
 
 def _with_features(table: Any, study: dict[str, Any], options: dict[str, Any]) -> Source:
@@ -118,7 +134,10 @@ def _with_features(table: Any, study: dict[str, Any], options: dict[str, Any]) -
         if isinstance(x, str)
     ]
     named = [*texts, *(study["named"] or ())]
-    about = {name: table.frame[name] for name in named if name in table.frame}
+    if "metadata" in options:
+        named += [key.name for key in keys_of(table, keys_of(options["metadata"]))]
+    left_out = table.frame.columns[~kept] if table.sparse is None else ()
+    about = {name: table.frame[name] for name in named if name in left_out}
     return replace(table.with_variables(kept), annotations=about | table.annotations)
 
 
@@ -131,17 +150,19 @@ def arguments(study: dict[str, Any], share_names: bool = True) -> tuple[list[Any
     else:
         samples = _sources(study["samples"]) if share_names else list(map(source, study["samples"]))
         rows = [name for each in samples[: None if share_names else 1] for name in each.frame.index]
+        rows += [name for each in samples[:1] for name in _names_in_columns(each)]
     given = {name: each for name, each in study["labels"].items() if each is not None}
     options = {name: _labels(each, pd.Index(rows)) for name, each in given.items()}
     if study["covariates"] is not None:
         options["covariates"] = _covariates(study["covariates"], pd.Index(rows))
     if study.get("metadata") is not None:
         options["metadata"] = source(study["metadata"])
+    if study.get("key") is not None:
+        options["key"] = scalar(study["key"])
     if (paired := scalar(study["paired"])) not in (None, False):
         options["paired"] = paired
     if study["used"] or study["features"] is not None:
         samples = [_with_features(each, study, options) for each in samples]
     if study["subset"] is not None:
-        kept = study["subset"]
-        samples, options = [samples[0].take(kept)], {k: _taken(v, kept) for k, v in options.items()}
+        samples[0], options = _subset(samples[0], options, study["subset"].astype(np.int64) - 1)
     return samples, options

@@ -168,7 +168,7 @@ def test_variables_in_rows(run, table):
         Path("sheet").write_text(content)
         assert_is_clean(run(genes, "--transpose", "--groups", "sheet", *options)[0], frame)
     assert "with --label-column" in run(genes, "--transpose", "--groups", "sheet")[1]
-    assert "add --transpose" in run(genes, "--groups", "sheet")[1]
+    assert "(--transpose)" in run(genes, "--groups", "sheet")[1]
 
 
 def with_cell(frame, text, **options):

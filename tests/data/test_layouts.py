@@ -100,7 +100,7 @@ def test_names_that_r_has_rewritten(run):
     genes = GENES.set_axis([f"X{name.replace('-', '.')}" for name in sheet.index], axis=1)
     outcome = run("all --transpose --groups sheet", all=genes.to_csv(), sheet=sheet.to_csv())
     assert_equals(outcome, GENES.T, SITES)
-    assert "Matched 24 names despite the spelling" in outcome[0]["notes"][0]
+    assert "Matched 24 names despite the spelling" in outcome[0]["notes"][1]
     assert "lacks 1 sample: X0.a" in run("all --transpose --groups s", s=sheet[1:].to_csv())[1]
     assert ut.compare(genes.T, groups=sheet[::-1]).statistic == outcome[0]["statistic"]
 

@@ -30,9 +30,10 @@ def reading(case: Case) -> Iterator[Doubt]:
 def missing_codes(case: Case) -> Iterator[Doubt]:
     study, samples = case.study, case.study.samples
     yield from _codes(samples.values, samples.names, study.extremes)
-    if measured := {k: v for k, v in study.covariates.items() if v.dtype.kind == "f"}:
-        values = np.column_stack([*measured.values()])
-        yield from _codes([values], [*measured], np.array([values.min(0), values.max(0)]))
+    for name, column in (study.formula_columns | study.covariates).items():
+        if column.dtype.kind == "f":
+            values = column.to_numpy()[:, None]
+            yield from _codes([values], [name], np.array([values.min(0), values.max(0)]))
 
 
 def _codes(samples: Sequence[Values], names: Sequence[Hashable], ends: Floats) -> Iterator[Doubt]:

@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from ustattest.cli.arguments import formula_columns, label_columns, learn_names, listed, split_list
+from ustattest.cures import Option
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.reading import Reading, read_file
-from ustattest.data.files.sheets import SampleSheet, with_sample_sheet
+from ustattest.data.files.sheets import SampleSheet
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories, has_column, split_off
 from ustattest.data.sources.names import find_all, find_label, folded, is_identifier
@@ -29,6 +30,8 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     add("--groups", metavar="COLUMN", help="the column of group labels, or a sample sheet's file")
     about = "a sample sheet with the columns that --formula, --groups and the like name"
     add("--metadata", metavar="FILE", help=about)
+    about = "the column by which the sample sheet is matched, or DATA=SHEET if the names differ"
+    add("--key", action="append", metavar="COLUMN", help=about)
     add("--label-column", metavar="COLUMN", help="the labels' column in a sample sheet")
     lists: dict[str, Any] = {"action": "append", "metavar": "A,B"}
     add("--levels", help="use these groups alone, in this order", **lists)
@@ -236,6 +239,29 @@ def _reshaped(reading: Reading, args: argparse.Namespace, wanted: dict[str, list
     return source
 
 
+def with_sheet(
+    source: Source, sheet: SampleSheet, args: argparse.Namespace, named: list[str], notes: Notes
+) -> tuple[Source, Hashable]:
+    """Also the sheet's column of groups, if it has them.
+
+    `named` are the columns that options other than --groups name.
+    """
+    key = listed(args, "key") or None
+    groups = args.groups if args.metadata else args.label_column
+    if not args.metadata and groups is None:
+        groups = sheet.label_column(source, named, key)
+    elif not args.metadata or (groups is not None and find_all(groups, sheet.cells)):
+        groups = sheet.cells.columns[find_label(groups, sheet.cells.columns)]
+    used = named if groups is None else [groups, *named]
+    # Leaving out the data's copy of a column settles which of the two is meant.
+    left_out = [
+        x for x in listed(args, "exclude") if find_all(x, used) and find_all(x, sheet.cells)
+    ]
+    about = {name: x for name, x in source.annotations.items() if not find_all(name, left_out)}
+    source = sheet.joined(replace(source, annotations=about), used, key, notes)
+    return source, groups if groups in sheet.cells else None
+
+
 def _select(
     reading: Reading, args: argparse.Namespace, skip: Source | None
 ) -> tuple[Input, list[str]]:
@@ -248,19 +274,25 @@ def _select(
         args.groups and not has_column(source, args.groups) and resolved(args.groups).is_file()
     )
     if path := args.metadata or (is_sheet and args.groups):
-        sheet = SampleSheet(path, source.frame.index if source.has_row_names else [], args.na)
-    elif args.label_column and skip is None:
-        warn("--label-column does nothing, as --groups names no sample sheet.")
+        samples = source.frame.index if source.has_row_names else []
+        sheet = SampleSheet(path, samples, args.na, args.decimal)
+    elif skip is None:
+        for name in filter(vars(args).get, ("label_column", "key")):
+            warn(f"{Option(name)} does nothing, as there is no sample sheet.")
     learn_names(args, [*order, *source.annotations, *(sheet.cells if sheet else ())])
     others = [x for x in label_columns(args) if skip is None or not has_column(skip, x)]
 
     # The labels are taken first, so that no selection of the variables loses them.
     about = dict(source.annotations)
-    for name in [*others, *([] if args.groups is None or is_sheet else [args.groups])]:
+    keys = [name.partition("=")[0] for name in listed(args, "key")]
+    keys += [name for name in listed(args, "exclude") if sheet and find_all(name, sheet.cells)]
+    for name in [*others, *keys, *([] if args.groups is None or is_sheet else [args.groups])]:
         if has_column(source, name):
             labels = split_off(source, name, name, Notes())[1]
             about[labels.name] = labels
     source, unknown = _without_excluded(replace(source, annotations=about), args.exclude, reading)
+    if sheet:
+        source, groups = with_sheet(source, sheet, args, [*others, *wanted], notes)
     if args.columns:
         # Only a matrix of genes is sure to hold nothing but counts.
         of_genes = source.transposed or source.sparse is not None
@@ -269,9 +301,6 @@ def _select(
         chosen, absent = _selected(split_list(args.columns, order), order)
         _reject_unknown(absent, order)
         source = _with_variables(source, source.columns.isin(order[chosen]))
-    if sheet:
-        label = not args.metadata and args.label_column
-        source, groups = with_sample_sheet(source, sheet, label, [*others, *wanted], notes)
     if groups is None and args.groups is not None:
         source, groups = _as_annotation(source, args.groups)
     elif groups is None and args.levels:

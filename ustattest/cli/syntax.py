@@ -16,7 +16,7 @@ _FUNCTIONS = {
     "pairs": "--pairs",
     "rows": "--rows",
 }
-_STEPS = ("exclude", "factors", "levels", "na", "pivot", "subject_files")
+_STEPS = ("exclude", "factors", "levels", "na", "pivot", "sample_names", "subject_files")
 """Those that are options of the same name. A file has no axes to reorder and no index to drop."""
 
 

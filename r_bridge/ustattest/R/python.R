@@ -1,6 +1,6 @@
 # Requests to the Python side, and its answers as values and conditions.
 
-protocol <- 3L
+protocol <- 4L
 session <- new.env()
 
 signal_as <- function(classes, ...) {

@@ -3,7 +3,7 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
                        alpha = 0.05, nan_policy = "pairwise", n_resamples = 100000,
                        workers = NULL, progress = NULL, layer = NULL, n_subsets = NULL,
                        values = NULL, assay = NULL, serial = FALSE, formula = NULL, term = NULL,
-                       metadata = NULL, partial = FALSE, seed = NULL) {
+                       metadata = NULL, partial = FALSE, seed = NULL, key = NULL) {
   reject_unknown(...)
   if (missing(sets)) input_error("Give the sets of variables as sets.")
   call <- list(call = call_text("ustat_sets", sys.call()))
@@ -25,7 +25,8 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
   found <- ask_python(
     "compare_sets",
     study = as_study(
-      samples, layer, groups, paired, clusters, subjects, covariates, values, metadata
+      samples, layer, groups, paired, clusters, subjects, covariates, values, metadata,
+      key = key
     ),
     sets = as_sets(sets),
     options = c(options, shared_options(kernel, workers, progress)),

@@ -30,22 +30,31 @@ complete_names <- function(x) if (all(nzchar(names(x)))) names(x)
 
 as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = NULL,
                      subjects = NULL, covariates = NULL, values = NULL, metadata = NULL,
-                     subset = NULL, features = NULL, formula = NULL) {
+                     subset = NULL, features = NULL, formula = NULL, key = NULL) {
   by_labels <- !is.logical(paired) && (is.character(paired) || length(paired) > 1)
   labels <- list(groups = groups, clusters = clusters, subjects = subjects)
   if (by_labels) labels$paired <- paired
+  used <- if (has_calls(covariates)) all.vars(covariates)
+  if (any(used %in% names(metadata))) {
+    columns <- covariate_table(covariates, metadata)
+    metadata[names(columns)] <- columns
+    covariates <- names(columns)
+  } else if (has_calls(covariates)) {
+    covariates <- covariate_table(covariates, columns_of(samples, used))
+  }
   list(
     samples = lapply(unname(samples), as_sample, layer_for(samples, layer, values)),
     names = complete_names(samples),
     paired = if (!by_labels) paired,
     labels = Map(as_labels, labels, names(labels)),
-    covariates = as_covariates(evaluated(covariates, samples)),
-    used = if (has_calls(covariates)) all.vars(covariates),
+    covariates = as_covariates(covariates),
+    used = used,
     named = if (length(formula) && length(features)) all.vars(stats::as.formula(formula)),
     subset = subset,
     features = as_variables(features),
     is_counts = identical(values, "counts"),
-    metadata = if (!is.null(metadata)) as_table(metadata)
+    metadata = if (!is.null(metadata)) as_table(metadata),
+    key = key
   )
 }
 
@@ -61,16 +70,26 @@ has_calls <- function(formula) {
   inherits(formula, "formula") && !all(all.names(formula) %in% c("~", "+", all.vars(formula)))
 }
 
-# A formula with functions or interactions becomes one table of covariates.
-evaluated <- function(covariates, samples) {
-  if (!has_calls(covariates)) {
-    return(covariates)
+term_labels <- function(formula) {
+  terms <- tryCatch(
+    stats::terms(formula),
+    error = function(error) input_error("The formula cannot be read: ", conditionMessage(error))
+  )
+  if (any(vapply(as.list(attr(terms, "variables"))[-1], is_call_of, TRUE, c("|", "||")))) {
+    input_error("A formula has no random effects. Give their column as `clusters`.")
   }
-  names <- all.vars(covariates)
-  about <- lapply(samples, about_rows_of)
-  about <- do.call(rbind, lapply(unname(about), function(x) x[intersect(names, names(x))]))
+  attr(terms, "term.labels")
+}
+
+# A formula with functions or interactions becomes one table of covariates, as in model.matrix().
+covariate_table <- function(covariates, about) {
+  labels <- term_labels(covariates)
+  if (!length(labels)) {
+    return(NULL)
+  }
+  model <- stats::reformulate(labels, env = environment(covariates))
   frame <- tryCatch(
-    stats::model.frame(covariates, about, na.action = stats::na.pass),
+    stats::model.frame(model, about, na.action = stats::na.pass),
     error = function(error) input_error("The covariates cannot be found: ", conditionMessage(error))
   )
   terms <- attr(frame, "terms")
@@ -79,7 +98,13 @@ evaluated <- function(covariates, samples) {
   data.frame(lapply(as.data.frame(columns), unname), check.names = FALSE)
 }
 
-# As in lm(), the expression may name the data's columns, and NA leaves a row out.
+columns_of <- function(samples, names) {
+  about <- lapply(unname(samples), about_rows_of)
+  do.call(rbind, lapply(about, function(x) x[intersect(names, names(x))]))
+}
+
+# As in lm(), the expression may name the data's columns, NA leaves a row out, and a position
+# that is given twice takes its row twice.
 rows_in <- function(expression, samples, where) {
   about <- if (!is.null(expression) && length(samples) == 1) about_rows_of(samples[[1]])
   kept <- eval(expression, about, where)
@@ -90,7 +115,7 @@ rows_in <- function(expression, samples, where) {
     input_error("subset has ", length(kept), " values for ", nrow(about), " rows. Give one a row.")
   }
   rows <- stats::setNames(seq_len(NROW(about)), rownames(about))[kept]
-  if (!is.null(kept)) seq_len(nrow(about)) %in% rows
+  if (!is.null(kept)) unname(rows[!is.na(rows)])
 }
 
 policy_for <- function(action, usual) {

@@ -8,7 +8,8 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                alternative = "sparse", n_subsets = NULL, values = NULL,
                                assay = NULL, formula = NULL, term = NULL, metadata = NULL,
                                between = NULL, partial = FALSE, seed = NULL, subset = NULL,
-                               na.action = NULL, features = NULL) { # nolint: object_name_linter.
+                               na.action = NULL, # nolint: object_name_linter.
+                               features = NULL, key = NULL) {
   reject_unknown(...)
   samples <- with_assay(list_samples(x, y, list(...), c(groups, formula)), assay)
   options <- list(
@@ -24,7 +25,7 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
     "compare",
     study = as_study(
       samples, layer, groups, paired, clusters, subjects, covariates, values, metadata,
-      rows_in(substitute(subset), samples, parent.frame()), features, formula
+      rows_in(substitute(subset), samples, parent.frame()), features, formula, key
     ),
     options = c(options, shared_options(kernel, workers, progress)),
     kernel = kernel
@@ -38,7 +39,7 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
                            null = NULL, row = NULL, alpha = 0.05, n_resamples = 999,
                            alternative = "sparse", workers = NULL, progress = NULL,
                            clusters = NULL, formula = NULL, term = NULL, metadata = NULL,
-                           between = NULL, seed = NULL, variables = NULL) {
+                           between = NULL, seed = NULL, variables = NULL, key = NULL) {
   reject_unknown(...)
   if (inherits(x, "ustattest")) {
     return(tested_matrices(x, or_else(variables, y)))
@@ -52,7 +53,10 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
   )
   fields <- ask_python(
     "compare_matrices",
-    study = as_study(samples, NULL, groups, paired, clusters, NULL, covariates, NULL, metadata),
+    study = as_study(
+      samples, NULL, groups, paired, clusters, NULL, covariates, NULL, metadata,
+      key = key
+    ),
     options = c(options, shared_options(NULL, workers, progress)[-1])
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
@@ -60,8 +64,18 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
   with_call(as_htest(fields, data_name), "ustat_matrices", match.call())
 }
 
+# The arguments are not evaluated, as they may name the data's columns.
+names_of <- function(...) names(substitute(list(...)))
+
+reject_weights <- function(...) {
+  if ("weights" %in% names_of(...)) {
+    input_error("Weights are not supported. Without them, the test is about the rows as they are.")
+  }
+}
+
 reject_unknown <- function(...) {
-  unknown <- setdiff(names(list(...)), "")
+  reject_weights(...)
+  unknown <- setdiff(names_of(...), "")
   if (length(unknown)) {
     input_error("Unknown argument: ", toString(unknown), ". See ?ustat_test for the options.")
   }
@@ -73,21 +87,36 @@ name_data <- function(samples, groups) {
 }
 
 # The groups, if the right of the formula is one grouping. Numbers are, if each has enough rows.
-grouping_in <- function(formula, data, kept) {
-  if (is.call(formula[[3]]) && deparse1(formula[[3]][[1]]) %in% c("+", "*", "|")) {
+grouping_in <- function(formula, data, kept, metadata) {
+  term <- only_term(formula)
+  is_in_metadata <- any(all.vars(term) %in% names(metadata))
+  if (is.null(term) || is_trend(term) || (is_in_metadata && !is.name(term))) {
     return(NULL)
   }
   groups <- tryCatch(
-    eval(formula[[3]], data, environment(formula)),
+    eval(term, if (is_in_metadata) metadata else data, environment(formula)),
     error = function(error) input_error("The groups cannot be found: ", conditionMessage(error))
   )
-  if (!is.numeric(groups) || all(table(groups[or_else(kept, TRUE)]) >= 6)) groups
+  used <- if (is_in_metadata || is.null(kept)) groups else groups[kept]
+  is_number <- is.numeric(groups) || inherits(groups, c("Date", "POSIXt"))
+  if (is_number && any(table(used) < 6)) NULL else if (is_in_metadata) all.vars(term) else groups
 }
+
+only_term <- function(formula) {
+  labels <- term_labels(formula[-2])
+  term <- if (length(labels) == 1) str2lang(labels)
+  if (!is_call_of(term, ":")) term
+}
+
+is_trend <- function(term) is_call_of(term, c("ordered", "as.ordered"))
+
+is_call_of <- function(x, functions) is.call(x) && deparse1(x[[1]]) %in% functions
 
 ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL, subset = NULL) {
   if (length(formula) != 3 || missing(data)) {
     input_error("Use a formula with both sides, and give its data: ustat_test(. ~ group, data).")
   }
+  reject_weights(...)
   data_name <- short_name(substitute(data))
   data <- with_assay(data, assay)
   layer <- layer_for(data, layer, list(...)$values)
@@ -99,13 +128,15 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL, s
   }
   about_rows <- if (is.null(sample_data_of(data))) table else sample_data_of(data)
   kept <- rows_in(substitute(subset), list(about_rows), parent.frame())
-  groups <- if (is.null(list(...)$term)) grouping_in(formula, about_rows, kept)
+  metadata <- list(...)$metadata
+  groups <- if (is.null(list(...)$term)) grouping_in(formula, about_rows, kept, metadata)
   if (!is.null(colnames(table))) {
     variables <- setdiff(formula_columns(formula[[2]], colnames(table)), all.vars(formula[[3]]))
     table <- table[, colnames(table) %in% variables, drop = FALSE]
   }
-  # Other options may name a column that the formula leaves out.
+  # Other options may name a column that the formula leaves out, and any may be the metadata's key.
   named <- c(unlist(lapply(list(...), column_names_in)), if (is.null(groups)) all.vars(formula))
+  if (!is.null(metadata)) named <- c(named, setdiff(names(about_rows), colnames(table)))
   if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
   table <- annotated(table, about_rows, known$notes, known$total)
   model <- if (is.null(groups)) formula[-2]

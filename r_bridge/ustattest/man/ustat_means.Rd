@@ -5,11 +5,12 @@
 \usage{
 ustat_means(x, y = NULL, groups = NULL, method = "clx", null = NULL,
   clusters = NULL, subjects = NULL, nan_policy = "omit", n_resamples = 999,
-  layer = NULL, assay = NULL, alpha = 0.05, metadata = NULL, seed = NULL)
+  layer = NULL, assay = NULL, alpha = 0.05, metadata = NULL, seed = NULL,
+  key = NULL)
 }
 \arguments{
 \item{seed}{Makes the random draws repeatable.}
-\item{x, y, groups, n_resamples, layer, assay, alpha, metadata}{As in \code{\link{ustat_test}}.}
+\item{x, y, groups, n_resamples, layer, assay, alpha, metadata, key}{As in \code{\link{ustat_test}}.}
 \item{method}{\code{"clx"}, \code{"bai-saranadasa"} or \code{"srivastava-du"}.}
 \item{null}{\code{"permutation"}, or by default the method's formula.}
 \item{clusters, subjects}{The rows of each are averaged first.}

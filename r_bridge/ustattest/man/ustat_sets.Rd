@@ -10,7 +10,8 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
   covariates = NULL, alpha = 0.05, nan_policy = "pairwise",
   n_resamples = 100000, workers = NULL, progress = NULL, layer = NULL,
   n_subsets = NULL, values = NULL, assay = NULL, serial = FALSE,
-  formula = NULL, term = NULL, metadata = NULL, partial = FALSE, seed = NULL)
+  formula = NULL, term = NULL, metadata = NULL, partial = FALSE, seed = NULL,
+  key = NULL)
 
 \method{print}{ustat_sets}(x, top = 10, ...)
 
@@ -18,7 +19,7 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
 }
 \arguments{
 \item{seed}{Makes the random draws repeatable.}
-\item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer, n_subsets, values, assay, serial, formula, term, metadata, partial}{
+\item{x, y, ..., groups, kernel, paired, clusters, subjects, covariates, nan_policy, workers, progress, layer, n_subsets, values, assay, serial, formula, term, metadata, key, partial}{
   As in \code{\link{ustat_test}}. \code{x} may also be a result of that or of
   \code{\link{ustat_matrices}}, whose study is then used; \code{groups} may then name two of its
   groups. For the methods, \code{x} is the result.}

@@ -22,7 +22,7 @@ ustat_test(x, ...)
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
   alternative = "sparse", n_subsets = NULL, values = NULL, assay = NULL,
   formula = NULL, term = NULL, metadata = NULL, between = NULL, partial = FALSE,
-  seed = NULL, subset = NULL, na.action = NULL, features = NULL)
+  seed = NULL, subset = NULL, na.action = NULL, features = NULL, key = NULL)
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL, assay = NULL, subset = NULL)
 
@@ -32,7 +32,7 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   covariates = NULL, null = NULL, row = NULL, alpha = 0.05,
   n_resamples = 999, alternative = "sparse", workers = NULL, progress = NULL,
   clusters = NULL, formula = NULL, term = NULL, metadata = NULL, between = NULL,
-  seed = NULL, variables = NULL)
+  seed = NULL, variables = NULL, key = NULL)
 }
 \arguments{
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
@@ -88,8 +88,9 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{n_subsets}{Evaluates a kernel without a closed form on that many random subsets of the rows.}
 \item{seed}{Makes the random draws repeatable, and leaves R's own stream alone. Without it, one is
   drawn from that stream, and the result's \code{seed} holds it.}
-\item{subset}{For one table: the rows to use, as in \code{age > 18}.}
-\item{na.action}{\code{na.omit} or \code{na.fail}, in place of \code{nan_policy}.}
+\item{subset}{For one table: the rows to use, as in \code{age > 18} and in \code{\link{lm}}.}
+\item{na.action}{\code{na.omit} or \code{na.fail}, in place of \code{nan_policy}.
+  \code{na.fail} also refuses a missing label or covariate.}
 \item{features}{The variables to test, such as \code{VariableFeatures(x)}. With
   \code{values = "counts"} the depth still comes from all.}
 \item{variables}{For the matrices of a result: the variables to include.}
@@ -98,11 +99,15 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{formula}{What the correlations may depend on. The left lists the variables, as in
   \code{. - id} or \code{cbind(a, b, c)}. One grouping on the right gives the groups, and so does a
   number whose every value has six rows. Anything else is a model, such as \code{. ~ sex + age} or
-  \code{. ~ arm * visit}, whose last term is tested. There a number is a slope, and an ordered factor
-  is a trend. The default method takes a model with no left side, such as \code{~ age}.}
+  \code{. ~ arm * visit}, whose last term is tested. There a number or a date is a slope, and an
+  ordered factor is a trend. So is \code{. ~ ordered(dose)}. The default method takes a model with no left side, such as \code{~ age}.}
 \item{term}{The term of the model to test, if not the last.}
 \item{metadata}{A data frame with the columns that \code{formula}, \code{groups} and the like name,
-  if the data do not hold them. It has one row for each row or subject.}
+  if the data do not hold them. It is matched to the rows or subjects by the samples' names, which may
+  be the row names or a column of either table, and a note says by which.}
+\item{key}{The column by which \code{metadata} is matched, if there is any doubt: \code{"id"}, or
+  \code{"id=subject"} if the data and the metadata call it differently, or several such as
+  \code{c("id", "visit")}. Row names are \code{"row.names"}. \code{FALSE} takes the rows in order.}
 \item{data}{The table for the formula.}
 \item{standardize}{Whether to scale each variable in each group first, and leave out the diagonal.}
 }

@@ -17,12 +17,11 @@ from ustattest.data.files.readers import Cut
 from ustattest.data.files.registry import recognise
 from ustattest.data.files.stacked import first_table, without_notes_below, without_repeats
 from ustattest.data.files.text import Grid
-from ustattest.data.sources.names import as_text, find_label, folded, is_identifier
+from ustattest.data.sources.names import as_text, find_label, folded, is_identifier, is_unnamed
 from ustattest.errors import InputError, counted
 
 _SAMPLE = 200
 _HEADER_ROWS = 3
-_UNNAMED = re.compile(r"|unnamed: 0(\.\d)?|\.\.\.1|row\.?names?|__index_level_0__")
 _INTEGER = re.compile(r"\s*\d{1,30}\s*")
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?")
 
@@ -266,7 +265,7 @@ def row_name_column(
     distinct = len(set(column)) == len(column)
     whole = all(map(_INTEGER.fullmatch, column))
     words = sum(map(_is_word, column[:_SAMPLE]))
-    if name is not None and _UNNAMED.fullmatch(name):
+    if name is not None and is_unnamed(name):
         return 0 if whole or words or distinct else None
     if name is not None and is_identifier(name) and (whole or words):
         return 0
@@ -289,7 +288,7 @@ def row_name_column(
 
 def is_row_numbers(name: str, column: Any) -> bool:
     """A table that was read and written again has more than one column of them."""
-    named_so = _UNNAMED.fullmatch(folded(name)) or folded(name) == "x" or is_identifier(name)
+    named_so = is_unnamed(name) or folded(name) == "x" or is_identifier(name)
     if not named_so or not all(map(_INTEGER.fullmatch, column)):
         return False
     numbers = [int(cell) for cell in column]

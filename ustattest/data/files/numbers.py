@@ -139,6 +139,22 @@ def to_labels(cells: Any, missing: Collection[str]) -> pd.Series:
     return numbers if lossless else text
 
 
+def with_decimal_points(cells: Any, decimal: str | None, missing: Collection[str]) -> Any:
+    """A column about the samples, with any numbers in the form that Python reads.
+
+    `decimal` is the data's mark, which a sample sheet need not share.
+    """
+    cells = np.array([cell.strip() for cell in cells], dtype=object)
+    is_filled = np.array([cell.casefold() not in missing for cell in cells], dtype=bool)
+    filled = cells[is_filled]
+    if not all(map(looks_numeric, filled)):
+        return cells
+    if decimal is None or any(_in_python_form(cell, decimal) is None for cell in filled):
+        decimal = _guess_decimal("\n".join(filled), None)
+    cells[is_filled] = [_in_python_form(cell, decimal) or cell for cell in filled]
+    return cells
+
+
 def dots_that_may_group(cells: Any, frame: pd.DataFrame) -> str | None:
     """An example, if every dot has three digits after it, and 987 stands beside such as 1.234."""
     grouped = re.compile(r"\s*[-+−]?[1-9]\d{0,2}\.\d{3}\s*")

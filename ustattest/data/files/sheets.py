@@ -1,35 +1,31 @@
-"""What a sample sheet says of the samples, matched by their names."""
+"""Reads a sample sheet's file, and gives its columns in the order of the samples."""
 
-import re
-from collections import Counter
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ustattest._types import Ints
+from ustattest.cures import Option
 from ustattest.data.files import layout, loading, numbers
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.sources.frames import Source
-from ustattest.data.sources.labels import split_off, with_value_labels
-from ustattest.data.sources.names import find_all, find_label, folded, is_identifier, locate
-from ustattest.errors import InputError, a_few, counted
-from ustattest.notes import Doubt, Notes
-
-
-def _around(sample: str, known: set[str]) -> Iterator[str]:
-    edges = [0, *(at for m in re.finditer(r"[\W_]", sample[:200]) for at in m.span()), len(sample)]
-    for start, end in combinations(sorted(set(edges))[:24], 2):
-        if sample[start:end] in known:
-            yield f"{sample[:start]}*{sample[end:]}"
+from ustattest.data.sources.keys import ROW_NAMES
+from ustattest.data.sources.labels import with_value_labels
+from ustattest.data.sources.metadata import Sheet, without_copies
+from ustattest.data.sources.names import find_all, find_label, is_unnamed, locate
+from ustattest.errors import InputError, a_few
+from ustattest.notes import Notes
 
 
 class SampleSheet:
-    def __init__(self, path: str, samples: Any, na: Any) -> None:
-        self.path, self._missing = path, Missing.of(na)
+    def __init__(self, path: str, samples: Any, na: Any, decimal: str | None = None) -> None:
+        """If the first row names one of the `samples`, it is no header."""
+        self.path, self._missing, self._decimal = path, Missing.of(na), decimal
+        self.title = f"the sample sheet {path}"
         self.declared: dict[Hashable, Any] = {}
         try:
             self.cells = self._read(pd.Index(samples))
@@ -51,129 +47,63 @@ class SampleSheet:
         if (locate(samples, pd.Index(header).unique(), Notes()) >= 0).any():
             cells = np.vstack([np.array([header], dtype=object), cells])
             header = [f"V{at}" for at in range(1, len(header) + 1)]
-        return pd.DataFrame(cells, columns=header, dtype=object)
+        return pd.DataFrame(cells, columns=[header[0] or ROW_NAMES, *header[1:]], dtype=object)
 
-    def names(self) -> list[pd.Index]:
-        """The distinct cells of each column, one of which should name the samples."""
-        return [pd.Index(column.str.strip().unique()) for _, column in self.cells.items()]
+    def as_sheet(self, used: Collection[Hashable], key: Any) -> Sheet:
+        """As text, because 007 is another name than 7 where a sheet has both."""
+        cells = self.cells.map(str.strip)
+        cells = cells.mask(cells.map(str.casefold).isin(self._missing.words))
+        return Sheet(Source(cells, has_row_names=False), self.title, used, key, is_file=True)
 
-    def matches(self, samples: pd.Index) -> list[int]:
-        """How many of these names each column has."""
-        distinct = samples.unique()
-        return [(locate(distinct, each, Notes()) >= 0).sum() for each in self.names()]
-
-    def patterns_of(self, samples: pd.Index) -> list[str]:
-        """The ways in which most of a column's names lie within longer ones, with * for them."""
-        found = []
-        for names in self.names():
-            known = {name for name in names if name}
-            counts = Counter(
-                pattern for sample in map(str, samples[:5000]) for pattern in _around(sample, known)
+    def label_column(self, source: Source, taken: Collection[Hashable], key: Any) -> Hashable:
+        """The only column that is not the key, and that other options have not `taken`."""
+        match = self.as_sheet(taken, key).join([source]).match(key)
+        if match is None:
+            return self.cells.columns[-1]  # The join itself then says what is wrong.
+        keys = [link.other.name for link in match.links]
+        others = [x for x in self.cells if not (x in keys or is_unnamed(x) or find_all(x, taken))]
+        if len(others) != 1:
+            raise InputError(
+                f"Choose the labels of {self.title} with {Option('label_column')}. Beside the "
+                f"names it has: {a_few(others) or 'nothing'}."
             )
-            found += [each for each, n in counts.items() if n > max(len(known) / 2, 5)]
-        return found
+        return others[0]
 
-    def _typed(self, is_used: Any, notes: Notes) -> pd.DataFrame:
+    def _typed(self, rows: Ints, used: Collection[Hashable], notes: Notes) -> pd.DataFrame:
         """A row that names no sample, such as one of units, makes no text of numbers."""
         columns, words = {}, self._missing.words
+        is_sample = np.isin(np.arange(len(self.cells)), rows)
         for name, column in self.cells.items():
-            columns[name] = numbers.to_labels(cells := column.to_numpy(), words)
-            of_samples = numbers.to_labels(np.where(is_used, cells, ""), words)
-            if columns[name].dtype == object and of_samples.dtype != object and of_samples.count():
-                strays = columns[name].notna() & pd.to_numeric(columns[name], "coerce").isna()
-                for at in np.flatnonzero(strays)[:1]:
-                    notes.add(
-                        f"Ignored row {at + 1} under the header of {self.path} "
-                        f"({', '.join(self.cells.iloc[at, :4])}), which names no sample."
-                    )
-                    columns[name] = of_samples
-        return pd.DataFrame(columns)
-
-    def about(
-        self,
-        samples: pd.Index,
-        label_column: str | bool | None,
-        taken: Sequence[str],
-        notes: Notes,
-        key: int | None = None,
-    ) -> tuple[dict[Hashable, pd.Series], Hashable]:
-        """Its columns in the order of the samples, and the name of the one with the groups.
-
-        That is `label_column`, or else the only one that other options have not `taken`. With
-        False, there is none.
-        """
-        names, columns = self.names(), self.cells.columns
-        found = self.matches(samples)
-        if not any(found):
-            raise InputError(
-                f"No column of the sample sheet {self.path} holds the samples' names "
-                f"({a_few(samples, 3)}). If the data have their variables in rows, add --transpose."
+            cells = np.where(is_sample, column.to_numpy(), "")
+            if find_all(name, used):
+                try:
+                    cells = numbers.with_decimal_points(cells, self._decimal, words)
+                except InputError as error:
+                    raise InputError(f"The column {name!r} of {self.title}: {error}") from error
+            columns[name] = numbers.to_labels(cells, words)
+            if columns[name].dtype == object or not columns[name].count():
+                continue
+            is_word = ~column.map(
+                lambda x: numbers.looks_numeric(x) or x.strip().casefold() in words
             )
-        key = int(np.argmax(found)) if key is None else key
-        others = pd.Index([c for c in columns.delete(key) if not find_all(c, taken)], dtype=object)
-        if label_column is None and len(others) != 1:
-            raise InputError(
-                f"Choose the labels of the sample sheet {self.path} with --label-column. Beside "
-                f"the names it has: {a_few(others) or 'nothing'}."
-            )
-        label = others[0] if label_column is None else None
-        label = columns[find_label(label_column, columns)] if label_column else label
-        at = locate(samples, names[key], notes)
-        if (at < 0).any():
-            absent = f"{counted((at < 0).sum(), 'sample')}: {a_few(samples[at < 0])}"
-            cause = f"The sample sheet {self.path} lacks {absent}."
-            notes.doubts.append(Doubt(cause, "Add them to it, or leave them out with --exclude."))
-
-        own, used = self.cells.iloc[:, key].str.strip(), names[key][at[at >= 0]]
-        table = self._missing.blank(self._typed(own.isin(used).to_numpy(), notes), [])
-        by_sample = table.groupby(own.to_numpy(), sort=False)
-        for name in [x for x in table if x == label or (label is None and find_all(x, taken))]:
-            counts = by_sample[name].agg(lambda each: each.dropna().map(folded).nunique())
-            if len(twice := counts.index[(counts > 1) & (counts.index != "")]):
-                raise InputError(
-                    f"The sample sheet {self.path} gives {twice[0]!r} two labels. Keep one."
+            for at in np.flatnonzero(is_word & ~is_sample)[:1]:
+                notes.add(
+                    f"Ignored row {at + 1} under the header of {self.path} "
+                    f"({', '.join(self.cells.iloc[at, :4])}), which names no sample."
                 )
-        rows = by_sample.first().reset_index(drop=True).reindex(at).reset_index(drop=True)
-        return dict(rows.items()), label
+        return self._missing.blank(pd.DataFrame(columns), [])
 
-
-def _named_as_in(sheet: SampleSheet, source: Source, notes: Notes) -> Source:
-    """With the row names that the sheet has: from another column, or from within longer ones."""
-    rows = source.row_names
-    if rows is not None and any(sheet.matches(rows)):
-        return source
-    frame = source.frame
-    texts = [
-        at
-        for at, (name, dtype) in enumerate(frame.dtypes.items())
-        if dtype.kind == "O" or is_identifier(name)
-    ]
-    for name, column in [*source.annotations.items(), *frame.iloc[:, texts].items()]:
-        names = pd.Index(layout.as_cells(column.to_frame())[:, 0], name=name)
-        if 2 * max(sheet.matches(names)) > names.nunique() >= 6:
-            notes.add(f"The samples' names were taken from the column {name!r}.")
-            source = split_off(source, name, str(name), notes)[0]
-            return replace(source, frame=source.frame.set_axis(names), has_row_names=True)
-    if rows is None:
-        raise InputError("A sample sheet is matched by name, but the samples have no names.")
-    if patterns := sheet.patterns_of(rows):
-        raise InputError(
-            f"The names of {sheet.path} are parts of longer ones here: "
-            f"{a_few(list(map(repr, patterns)), 8)}. "
-            f"Choose with --sample-names, as in --sample-names {patterns[-1]!r}."
+    def joined(self, source: Source, used: Collection[Hashable], key: Any, notes: Notes) -> Source:
+        """The source with the sheet's columns as annotations."""
+        for name in (each for each in used if find_all(each, self.cells)):
+            find_label(name, self.cells.columns)  # It refuses a name that occurs twice.
+        rows, keys = self.as_sheet(used, key).rows_for([source], notes)
+        about = self._typed(rows, used, notes).reindex(rows).reset_index(drop=True)
+        source = without_copies(source, Source(about, False), keys, used, self.title)
+        if not source.has_row_names and len(keys) == 1:
+            names = pd.Index(keys[0].of_rows(slice(None)), name=keys[0].name)
+            source = replace(source, frame=source.frame.set_axis(names), has_row_names=True)
+        own = {name: x for name, x in source.annotations.items() if not find_all(name, about)}
+        return replace(
+            source, annotations=own | dict(about.items()), declared=source.declared | self.declared
         )
-    return source
-
-
-def with_sample_sheet(
-    source: Source,
-    sheet: SampleSheet,
-    label_column: str | bool | None,
-    taken: Sequence[str],
-    notes: Notes,
-) -> tuple[Source, Hashable]:
-    """The source with the sheet's columns as annotations, and the name of the groups' one."""
-    source = _named_as_in(sheet, source, notes)
-    about, label = sheet.about(source.frame.index, label_column, taken, notes)
-    declared = source.declared | sheet.declared
-    return replace(source, annotations=source.annotations | about, declared=declared), label

@@ -9,49 +9,59 @@ import pandas as pd
 from ustattest._types import Ints
 from ustattest.cures import Option
 from ustattest.data.sources.frames import Source
-from ustattest.data.sources.names import find_all, is_default, locate
+from ustattest.data.sources.keys import Key, is_default_index, keys_of, without_key
+from ustattest.data.sources.matching import Join, Link, note_match
+from ustattest.data.sources.names import are_words, find_all, is_default
 from ustattest.errors import InputError, a_few, counted
 from ustattest.notes import Notes
 
 
-def _named_by(table: Source, other: Source) -> Source:
-    """If it has no row names, a column of text that holds the other table's gives them."""
-    if table.has_row_names and not is_default(table.frame.index):
-        return table
-    for _, column in table.frame.select_dtypes(exclude="number").items():
-        if column.is_unique and column.isin(other.frame.index).mean() > 0.5:
-            return replace(table, frame=table.frame.set_axis(pd.Index(column)), has_row_names=True)
-    return table
+def _keys(table: Source) -> list[Key]:
+    """Two tables of counts can have many columns of whole numbers in common."""
+    return [key for key in keys_of(table, other=[]) if not is_default_index(key)]
 
 
-def _matching_rows(one: Source, other: Source, notes: Notes) -> Ints:
-    """For each row of the first table, its row in the second, or -1."""
-    rows, others = one.frame.index, other.frame.index
-    named = [each.has_row_names and not is_default(each.frame.index) for each in (one, other)]
-    if rows.equals(others) or not all(named):
-        if len(rows) != len(others):
-            raise InputError(
-                f"The two tables have {len(rows):,} and {len(others):,} rows. Give both the "
-                "samples' names as row names, or the same samples in the same order."
-            )
-        if not (rows.equals(others) and all(named)):
-            notes.add("The rows of the two tables were matched by position, for lack of names.")
-        return np.arange(len(rows))
-    if not (rows.is_unique and others.is_unique):
-        repeated = rows[rows.duplicated()].append(others[others.duplicated()])
+def _in_order(one: Source, other: Source, join: Join, notes: Notes) -> Ints:
+    if join.has_identifiers:
+        first, second = (next(k for k in keys if k.identifies) for keys in (join.own, join.other))
         raise InputError(
-            f"The two tables are matched by their row names, and {a_few(repeated.unique())} "
-            "occur more than once. Make them distinct."
+            f"The two tables have no sample in common: {a_few(first.labels, 3)} against "
+            f"{a_few(second.labels, 3)}. Give both the same row names, with the samples in rows."
         )
-    found = locate(rows, others, notes)
-    if (found < 0).all():
+    if len(one) != len(other):
         raise InputError(
-            f"The two tables have no sample in common: {a_few(rows, 3)} against "
-            f"{a_few(others, 3)}. Give both the same row names, with the samples in rows."
+            f"The two tables have {len(one):,} and {len(other):,} rows. Give both the samples' "
+            "names as row names, or the same samples in the same order."
         )
-    if alone := [*rows[found < 0], *others.delete(found[found >= 0])]:
+    notes.add("The rows of the two tables were matched by position, for lack of names.")
+    return np.arange(len(one))
+
+
+def _matching_rows(one: Source, other: Source, notes: Notes) -> tuple[Ints, list[Link]]:
+    """For each row of the first table, its row in the second, or -1, and the keys that gave it."""
+    rows = one.frame.index
+    if (
+        one.has_row_names
+        and not is_default(rows)
+        and rows.equals(other.frame.index)
+        and (are_words(rows) or rows.name)
+    ):
+        return np.arange(len(rows)), []
+    join = Join(_keys(one), _keys(other), "the second table", takes_key=False)
+    if (match := join.match()) is None:
+        return _in_order(one, other, join, notes), []
+    found = match.rows
+    is_repeat = pd.Series(found).duplicated().to_numpy() & match.is_found
+    other_is_repeat = pd.Series(match.other_codes).duplicated().to_numpy() & match.is_used
+    if repeated := match.own_labels(is_repeat) + match.other_labels(other_is_repeat):
+        raise InputError(
+            f"The two tables are matched by {match}, and {a_few(dict.fromkeys(repeated))} occur "
+            "more than once. Make them distinct."
+        )
+    note_match(match, join.title, notes)
+    if alone := match.own_labels(~match.is_found) + match.other_labels(~match.is_used):
         notes.add(f"Left out {counted(len(alone), 'sample')} in one table alone: {a_few(alone)}.")
-    return found
+    return found, match.links
 
 
 def joined(
@@ -62,7 +72,9 @@ def joined(
     A variable whose name is taken gets the `tag`. Text and `labels` that both have count once.
     """
     one, other = one.densified(), other.densified()
-    at = _matching_rows(_named_by(one, other), _named_by(other, one), notes)
+    at, links = _matching_rows(one, other, notes)
+    for link in links:
+        one, other = without_key(one, link.own), without_key(other, link.other)
     one, other = one.take(at >= 0), other.take(at[at >= 0])
     taken = other.frame.columns.isin(one.frame.columns)
     is_label = [

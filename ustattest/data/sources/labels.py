@@ -12,6 +12,8 @@ import pandas as pd
 
 from ustattest.cures import Step
 from ustattest.data.sources.frames import Source, as_column
+from ustattest.data.sources.keys import keys_of, without_key
+from ustattest.data.sources.matching import Join, note_match
 from ustattest.data.sources.names import as_text, find_all, find_label, folded, is_default, locate
 from ustattest.errors import InputError, a_few
 from ustattest.notes import Notes
@@ -26,7 +28,10 @@ def split_off(source: Source, given: Any, option: str, notes: Notes) -> tuple[So
     else:
         labels = _as_series(given, option)
         if isinstance(given, pd.Series | pd.DataFrame | Mapping):
-            labels = _in_row_order(labels, source, option, notes)
+            source, labels = _by_a_column(labels, source, option, notes) or (
+                source,
+                _in_row_order(labels, source, option, notes),
+            )
         _require_one_a_row(labels, source, option)
     labels = labels.reset_index(drop=True)
     columns = source.frame.columns
@@ -108,6 +113,32 @@ def _from_indicators(design: pd.DataFrame, option: str) -> pd.Series:
 
 def _same_labels(one: pd.Series, other: pd.Series) -> bool:
     return bool(pd.Index(one.astype(object)).equals(pd.Index(other.astype(object))))
+
+
+def _by_a_column(
+    labels: pd.Series, source: Source, option: str, notes: Notes
+) -> tuple[Source, pd.Series] | None:
+    """If the table has the labels' names in a column, and not as its row names."""
+    names = labels.index
+    if is_default(names) or not names.is_unique or source.frame.index.isin(names).all():
+        return None
+    other = [
+        key
+        for key in keys_of(Source(pd.DataFrame(index=names)))
+        if key.identifies or not key.counts_rows
+    ]
+    own = [key for key in keys_of(source, other) if not key.in_index]
+    title = f"the index of {option}"
+    match = Join(own, other, title, takes_key=False).match()
+    if match is None:
+        return None
+    if not match.is_found.all():
+        raise InputError(
+            f"The index of {option} lacks {a_few(match.own_labels(~match.is_found))}. Add them, or "
+            "leave those rows out."
+        )
+    note_match(match, option, notes)
+    return without_key(source, match.links[0].own), labels.iloc[match.rows]
 
 
 def _in_row_order(labels: pd.Series, source: Source, option: str, notes: Notes) -> pd.Series:

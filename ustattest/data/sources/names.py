@@ -24,6 +24,7 @@ _DESIGN = re.compile(
     r"|session|visit|wave|cohort|condition|group|timepoint)[ ._-]?(id|no\.?|nr|num|number)?"
     r"|[sp]?id|index|.*[ ._-]id|unnamed: \d+"
 )
+_UNNAMED = re.compile(r"|unnamed: 0(\.\d)?|\.\.\.1|row\.?names?|__index_level_0__")
 NO_ANSWER = re.compile(
     r".*\b(do ?n[o'’]?t know|refus(ed|al)|no (answer|response)|not (applicable|asked|answered)"
     r"|prefer not to|ca(nno|n[o'’]?)t (say|choose)|missing|declined|skipped|inapplicable)\b.*"
@@ -35,6 +36,11 @@ _FILE_PARTS = re.compile(r"^.*[/\\](?=.*\.(bam|sam|cel)\b)|\.(bam|sam|cel)(\.gz)
 
 def is_identifier(name: object) -> bool:
     return _IDENTIFIER.fullmatch(str(name).strip().casefold()) is not None
+
+
+def is_unnamed(name: object) -> bool:
+    """Whether R or pandas gave this name to a column of row names that had none."""
+    return _UNNAMED.fullmatch(folded(name)) is not None
 
 
 def describes_design(name: object) -> bool:
@@ -78,6 +84,11 @@ def unpadded(label: object) -> str:
     return re.sub(r"(?<!\d)(?<!\d\.)0+(?=\d)", "", folded(label))
 
 
+def loosest(label: object) -> str:
+    """A label without any of the differences in spelling that `locate` overlooks."""
+    return _unmangled(unpadded(label))
+
+
 def _unique_keys(
     names: Iterable[tuple[int, object]], key: Callable[[object], str]
 ) -> dict[str, int]:
@@ -95,7 +106,7 @@ def locate(wanted: pd.Index, names: pd.Index, notes: Notes) -> Ints:
     names = names.to_flat_index()
     found: Ints = names.astype(object).get_indexer(distinct.astype(object))
     loose = []
-    for key in (folded, _unmangled, lambda label: _unmangled(unpadded(label))):
+    for key in (folded, _unmangled, loosest):
         if (found >= 0).all():
             break
         free = np.setdiff1d(np.arange(len(names)), found)

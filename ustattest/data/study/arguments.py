@@ -1,6 +1,6 @@
 """The tables of one call, and any labels for all their rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,9 +10,9 @@ import pandas as pd
 from ustattest._types import Bools, Ints
 from ustattest.data.sources.frames import Source, as_source
 from ustattest.data.sources.labels import column_named, has_column, split_off, split_off_each
-from ustattest.data.sources.names import are_words, is_identifier, locate
+from ustattest.data.sources.metadata import Sheet, without_copies
 from ustattest.data.sources.stacks import Members, Stack, members_of
-from ustattest.errors import InputError, a_few
+from ustattest.errors import InputError
 from ustattest.notes import Notes
 
 
@@ -95,34 +95,19 @@ class Arguments:
     def _is_metadata(self, name: Any) -> bool:
         return self.metadata is not None and np.isscalar(name) and has_column(self.metadata, name)
 
-    def with_metadata(self, table: Any, notes: Notes) -> None:
-        """Without row names, it is matched by any column of names that the data have too."""
-        about, own = (
-            as_source(table).densified(),
-            self.tables[-1 if self.subjects is not None else 0],
-        )
-        self.metadata, frame = about, about.frame
-        if are_words(frame.index) or (self.subjects is None and len(self.sources) > 1):
-            return
-        for name, column in frame.items():
-            if not (column.is_unique and (column.dtype.kind in "OU" or is_identifier(name))):
-                continue
-            is_shared = has_column(own, name)
-            rows = pd.Index(column_named(own, name)) if is_shared else own.row_names
-            if rows is None or not (is_shared or are_words(rows)):
-                continue
-            if (at := locate(rows, pd.Index(column), notes)).max(initial=-1) >= 0:
-                if (at < 0).any():
-                    raise InputError(
-                        f"The column {name!r} of metadata lacks {a_few(rows[at < 0])}. Add them, "
-                        "or leave those rows out."
-                    )
-                self.metadata = replace(
-                    about,
-                    frame=frame.iloc[at].set_axis(own.frame.index),
-                    has_row_names=own.has_row_names,
-                )
-                return
+    def with_metadata(self, table: Any, key: Any, used: Collection[Hashable], notes: Notes) -> None:
+        """Puts its rows in the order of the data's rows, or of the subjects."""
+        sheet = Sheet(as_source(table).densified(), "metadata", used, key)
+        own = self.sources if self.subjects is None else [self.subjects]
+        rows, keys = sheet.rows_for(own, notes)
+        self.metadata = sheet.table.take(rows)
+        parts = np.split(rows, np.cumsum(list(map(len, own))[:-1]))
+        own = [
+            without_copies(each, sheet.table.take(part), keys, used, sheet.title)
+            for each, part in zip(own, parts, strict=True)
+        ]
+        if self.subjects is None:
+            self.sources = own
 
     def is_one_a_table(self, given: Any) -> bool:
         """Whether this is a list with labels or covariates for the rows of each table."""
@@ -136,8 +121,7 @@ class Arguments:
     def labels(self, given: Any, option: str, notes: Notes) -> pd.Series:
         """One for each row of all tables. A column that held them is no variable from now on."""
         if self.metadata is not None and self._is_metadata(given):
-            given = column_named(self.metadata, given).set_axis(self.metadata.frame.index)
-            given = given if self.metadata.has_row_names else pd.Index(given)
+            given = pd.Index(column_named(self.metadata, given), tupleize_cols=False)
         elif self.metadata is not None and np.isscalar(given) and not self.has_column(given):
             column_named(self.metadata, given)  # Its error lists the columns.
         of_rows = self.is_one_a_table(given) or (

@@ -21,6 +21,7 @@ from ustattest.data.study.formulas import Formula, Predictors
 from ustattest.data.study.samples import MIN_UNITS, unit_sums
 from ustattest.data.study.terms import Term
 from ustattest.errors import InputError, a_few, counted
+from ustattest.notes import Notes
 
 _MOST_BINS = 5
 """Five bins keep 96% of a uniform predictor's variance. More would only make the cells small."""
@@ -74,24 +75,34 @@ class Cells:
     binned: pd.Series | None
     """The measurement that was cut into bins, if any was."""
     labels: pd.Series
+    columns: dict[str, pd.Series]
+    """Those that the formula names, for the same rows."""
 
     @classmethod
     def of(
-        cls, formula: Formula, columns: dict[str, pd.Series], subjects: Any, bin_rows: int = 0
+        cls,
+        formula: Formula,
+        columns: dict[str, pd.Series],
+        subjects: Any,
+        bin_rows: int,
+        notes: Notes,
     ) -> "Cells":
         """`subjects` has each row's subject, if each of those has a matrix of its own.
 
         `bin_rows` is the size that a bin should have, if that is more than usual.
         """
-        predictors = formula.predictors(columns)
+        predictors = formula.predictors(columns, notes)
         levels, measured = dict[str, pd.Series](), dict[str, pd.Series]()
         index = next(iter(columns.values())).index
         units = np.arange(len(index)) if subjects is None else subjects[index]
         used = [x for term in formula.others if subjects is None for x in term]
         for name in dict.fromkeys([*used, *formula.tested]):
-            # Functions of one measurement, such as its square, share its bins.
+            # Functions of one measurement, such as its square, share its bins. Steps do not.
             source, own = formula.columns(name), predictors[name]
             is_plain = len(source) == 1 and not (_is_factor(own) or _is_factor(columns[source[0]]))
+            is_plain = is_plain and own.nunique() >= min(
+                columns[source[0]].nunique(), _MOST_VALUES + 1
+            )
             key, own = (source[0], columns[source[0]]) if is_plain else (name, own)
             if own.nunique() < 2:
                 raise InputError(f"{key!r} is the same in every row. Leave it out of the formula.")
@@ -113,7 +124,7 @@ class Cells:
             for rows in _rows_by_level(levels, len(index)):
                 bins[rows] = _binned(binned.to_numpy()[rows], units[rows], size)
             levels[str(binned.name)] = pd.Series(bins, index)
-        return cls(formula, predictors, levels, binned, _labels(levels, binned))
+        return cls(formula, predictors, levels, binned, _labels(levels, binned), columns)
 
     def _columns(self, terms: Sequence[Predictors], rows: Ints) -> Floats:
         def crossed(one: Floats, other: Floats) -> Floats:

@@ -1,111 +1,25 @@
-"""Reads a formula: formulaic splits it into terms, and each predictor is worked out here.
+"""Splits a formula into its terms, with formulaic, and finds the one that is tested."""
 
-A formula is text from the user, so Python never runs it. It may name columns, do arithmetic and
-call the functions that are listed below.
-"""
-
-import ast
-import operator
 import re
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ustattest.cures import Option
-from ustattest.data.sources.labels import as_categories
+from ustattest.data.study.predictors import NAME, QUOTED, Predictor
 from ustattest.errors import InputError, a_few, did_you_mean
 from ustattest.notes import Notes
 
 Predictors = tuple[str, ...]
 """A term: one predictor, or those of an interaction."""
 
-_OF_NUMBERS: dict[str, Callable[[Any], Any]] = {
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "sqrt", "exp", "abs")},
-    "scale": lambda x: (x - x.mean()) / x.std(),
-}
-_OF_ANY: dict[str, Callable[[Any], Any]] = {
-    "I": lambda x: x,
-    "C": lambda x: pd.Series(as_categories(x, "level", Notes()), x.index),
-    "ordered": lambda x: pd.Series(as_categories(x, "level", Notes()), x.index).cat.as_ordered(),
-}
-_OF_ANY["factor"] = _OF_ANY["C"]
-_AS_LABELS = re.compile(r"\b(?:C|factor|ordered)\(`?([^()`]+)`?\)")
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    **{ast.Add: operator.add, ast.Sub: operator.sub, ast.USub: operator.neg},
-    **{ast.Mult: operator.mul, ast.Div: np.divide, ast.Pow: np.power},
-    **{ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal},
-}
+_EXAMPLE = "as in '~ sex + age'"
 _LONGEST = 500
 _MOST_CROSSINGS = 6
 """Each doubles the terms, and no study has the rows for more."""
-
-
-def _parsed(predictor: str) -> ast.expr:
-    """A name in backticks becomes a constant of text."""
-    quoted = re.sub(r"`([^`]*)`", lambda match: repr(match[1]), predictor)
-    try:
-        return ast.parse(quoted.replace("^", "**"), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        raise _not_allowed(predictor) from error
-
-
-def _not_allowed(text: str) -> InputError:
-    return InputError(
-        f"A formula cannot hold {text!r}. It may name columns, do arithmetic within I(), and call "
-        f"{a_few([*_OF_ANY, *_OF_NUMBERS], 20)}. Make anything else a column first."
-    )
-
-
-def _column_of(node: ast.expr) -> str | None:
-    if isinstance(node, ast.Constant):
-        return node.value if isinstance(node.value, str) else None
-    text = ast.unparse(node)
-    return text if re.fullmatch(r"[\w.]+", text) else None
-
-
-def _step(node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr], bool]:
-    """What a node does, to what, and whether it needs numbers."""
-    if isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
-        name = ast.unparse(node.func).removeprefix("np.")
-        if function := _OF_ANY.get(name) or _OF_NUMBERS.get(name):
-            return function, node.args, name in _OF_NUMBERS
-    elif isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
-        return _OPERATORS[type(node.op)], [node.left, node.right], True
-    elif isinstance(node, ast.UnaryOp) and type(node.op) in _OPERATORS:
-        return _OPERATORS[type(node.op)], [node.operand], True
-    elif isinstance(node, ast.Compare) and [*map(type, node.ops)] in ([x] for x in _OPERATORS):
-        return _OPERATORS[type(node.ops[0])], [node.left, *node.comparators], True
-    raise _not_allowed(ast.unparse(node))
-
-
-def _is_number(node: ast.expr) -> bool:
-    return isinstance(node, ast.Constant) and isinstance(node.value, int | float)
-
-
-def _columns_in(node: ast.expr) -> Iterator[str]:
-    if name := _column_of(node):
-        yield name
-    elif not _is_number(node):
-        yield from (name for each in _step(node)[1] for name in _columns_in(each))
-
-
-def _value(node: ast.expr, columns: dict[str, pd.Series]) -> Any:
-    if name := _column_of(node):
-        return columns[name]
-    if _is_number(node):
-        return float(ast.unparse(node))
-    function, operands, needs_numbers = _step(node)
-    values = [_value(each, columns) for each in operands]
-    if needs_numbers and any(str(getattr(each, "dtype", "")) == "category" for each in values):
-        raise InputError(f"{ast.unparse(node)} needs numbers, and gets labels. Correct the column.")
-    if not (needs_numbers or isinstance(values[0], pd.Series)):
-        raise _not_allowed(ast.unparse(node))
-    with np.errstate(all="ignore"):
-        return function(*values)
+_POWER = re.compile(r"(\([^()]*\))\s*(?:\^|\*\*)\s*([1-4])(?![\d.])")
 
 
 @dataclass(frozen=True)
@@ -114,81 +28,111 @@ class Formula:
     tested: Predictors
     others: tuple[Predictors, ...]
     """The terms that it is adjusted for. Its own interactions are not among them (type II)."""
-    trees: dict[str, ast.expr]
-    """By predictor."""
+    by_name: dict[str, Predictor]
 
     @classmethod
     def of(cls, text: Any, term: Any = None) -> "Formula":
-        terms, trees = _terms_of(text)
-        names, tested = [":".join(each) for each in terms], terms[-1]
-        if term is not None:
-            wanted = {
-                *re.sub(r"[\s`]", "", _AS_LABELS.sub(r"\1", str(term))).replace("*", ":").split(":")
-            }
-            found = [x for x in terms if {each.replace(" ", "") for each in x} == wanted]
-            if not found:
-                raise InputError(
-                    f"The formula has no term {term!r}.{did_you_mean(term, names)} Its terms are: "
-                    f"{a_few(names, 12)}."
-                )
-            tested = found[0]
-        # An interaction has a meaning only beside the terms within it.
-        within = (x for each in terms for k in range(len(each)) for x in combinations(each, k + 1))
-        distinct = {frozenset(each): each for each in within}.values()
-        return cls(text, tested, tuple(x for x in distinct if not {*tested} <= {*x}), trees)
+        if not isinstance(text, str) or text.rpartition("~")[0].strip() not in ("", "."):
+            raise InputError(
+                f"formula must be text with nothing before the ~, {_EXAMPLE}, not {text!r:.60}. "
+                "The correlations of all other columns are what it explains."
+            )
+        written = _terms_of(text.rpartition("~")[2])
+        _require_lower_terms(written)
+        predictors = {each: Predictor.of(each) for term in written for each in term}
+        # C(film) is called film, unless the formula has both.
+        names = {each: predictor.short_name for each, predictor in predictors.items()}
+        if len(set(names.values())) < len(names):
+            names = {each: predictor.name for each, predictor in predictors.items()}
+        terms = [tuple(names[each] for each in term) for term in written]
+        by_name = {names[each]: predictor for each, predictor in predictors.items()}
+        tested = terms[-1] if term is None else _find_term(str(term), terms, by_name)
+        others = sorted((each for each in terms if not set(tested) <= set(each)), key=len)
+        return cls(text, tested, tuple(others), by_name)
 
     def columns(self, *predictors: str) -> list[str]:
         """Those that these predictors name, or that all do."""
-        trees = (self.trees[each] for each in predictors or self.trees)
-        return [*dict.fromkeys(name for each in trees for name in _columns_in(each))]
+        chosen = (self.by_name[each] for each in predictors or self.by_name)
+        return [*dict.fromkeys(name for each in chosen for name in each.columns)]
 
-    def predictors(self, columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
-        """Numbers or categories, from columns with no missing cell."""
-        found = {name: _value(tree, columns) for name, tree in self.trees.items()}
-        for name, each in found.items():
-            if each.dtype == bool:
-                found[name] = each.astype("category")
-            elif each.dtype.kind == "f" and not np.isfinite(each).all():
-                raise InputError(f"{name} is not finite in every row. Correct or drop those rows.")
-        return found
+    def predictors(self, columns: dict[str, pd.Series], notes: Notes) -> dict[str, pd.Series]:
+        return {name: each.values(columns, notes) for name, each in self.by_name.items()}
 
 
-def _terms_of(text: Any) -> tuple[list[Predictors], dict[str, ast.expr]]:
+def _find_term(wanted: str, terms: list[Predictors], by_name: dict[str, Predictor]) -> Predictors:
+    def plain(text: str) -> str:
+        return re.sub(r"[\s`]", "", text).replace("^", "**").replace('"', "'")
+
+    # A star outside brackets stands for the interaction, and C(film) for film.
+    parts = re.split(r":|\*(?![^()]*\))", plain(wanted))
+    parts += [re.sub(r"^(?:C|factor|ordered)\((.*)\)$", r"\1", each) for each in parts]
+    for term in terms:
+        spellings = [{plain(name), plain(by_name[name].name)} for name in term]
+        if 2 * len(term) == len(parts) and all(each.intersection(parts) for each in spellings):
+            return term
+    names = [":".join(each) for each in terms]
+    raise InputError(
+        f"The formula has no term {wanted!r}.{did_you_mean(wanted, names)} Its terms are: "
+        f"{a_few(names, 12)}."
+    )
+
+
+def _end_of_call(text: str, start: int) -> int:
+    """After the bracket that closes the one at `start`."""
+    depth = 0
+    for found in re.compile(rf"{QUOTED}|[(){{}}]").finditer(text, start):
+        depth += (found[0] in "({") - (found[0] in ")}")
+        if not depth:
+            return found.end()
+    raise InputError(f"The formula cannot be read: a bracket of {text.strip()!r} is never closed.")
+
+
+def _with_stand_ins(text: str) -> tuple[str, list[str]]:
+    """Each predictor becomes _0, _1 and so on, as formulaic would read it as Python."""
+    predictors, rest, at = list[str](), "", 0
+    while found := re.compile(rf"`[^`]*`|{NAME}(?P<call>\s*\()?|(?P<braces>{{)").search(text, at):
+        end = _end_of_call(text, found.end() - 1) if found.lastgroup else found.end()
+        predictor = text[found.start() : end]
+        predictor = f"I({predictor[1:-1]})" if found["braces"] else predictor
+        predictors += [predictor] * (predictor not in predictors)
+        rest, at = f"{rest}{text[at : found.start()]}_{predictors.index(predictor)}", end
+    return rest + text[at:], predictors
+
+
+def _terms_of(right: str) -> list[Predictors]:
+    """In the order in which they were typed, each with its predictors as they were written."""
     from formulaic import Formula as Parsed
     from formulaic.errors import FormulaicError
 
-    example = "as in '~ sex + age'"
-    if not isinstance(text, str) or text.rpartition("~")[0].strip() not in ("", "."):
-        raise InputError(
-            f"formula must be text with nothing before the ~, {example}, not {text!r:.60}. The "
-            "correlations of all other columns are what it explains."
-        )
-    right = text.rpartition("~")[2]
-    bare = re.sub(r"`[^`]*`|\w\((?:[^()]|\([^()]*\))*\)", "", right)
+    bare, predictors = _with_stand_ins(right[: _LONGEST + 1])
     if "|" in bare:
         raise InputError(
             f"A formula has no random effects. Give their column as {Option('clusters')}."
         )
-    if len(text) > _LONGEST or bare.count("*") > _MOST_CROSSINGS or re.search(r"\^|\*\*", bare):
-        raise InputError("This formula has too many terms, or a power. Write a square as I(x**2).")
+    # As a product, the interactions of (a + b)^2 come last.
+    bare = _POWER.sub(lambda found: f"({'*'.join([found[1]] * int(found[2]))})", bare)
+    if len(right) > _LONGEST or bare.count("*") > _MOST_CROSSINGS or re.search(r"\^|\*\*", bare):
+        raise InputError("This formula has too many terms, or a power. Write a square as I(x^2).")
+    unreadable = InputError(f"The formula {right.strip()!r} cannot be read. Write it {_EXAMPLE}.")
     try:
-        parsed = [
-            [x for x in term.factors if x.eval_method.value != "literal"] for term in Parsed(right)
-        ]
+        parsed = [[x.expr for x in term.factors] for term in Parsed(bare, _ordering="none")]
     except (FormulaicError, SyntaxError, ValueError, TypeError, RecursionError) as error:
-        cause = str(error).partition("\n")[0].rstrip(".")
+        raise unreadable from error
+    terms = [term for term in parsed if term != ["1"]]
+    if not terms or not all(re.fullmatch(r"_\d+", each) for term in terms for each in term):
+        raise unreadable
+    return [tuple(predictors[int(each[1:])] for each in term) for term in terms]
+
+
+def _require_lower_terms(terms: list[Predictors]) -> None:
+    """Without them R would code an interaction as nested effects, which is another hypothesis."""
+    known = set(map(frozenset, terms))
+    within = (x for term in terms for k in range(1, len(term)) for x in combinations(term, k))
+    if lacking := [*dict.fromkeys(x for x in within if frozenset(x) not in known)]:
+        whole = " + ".join(":".join(each) for each in [*lacking, *terms])
         raise InputError(
-            f"The formula {text!r} cannot be read: {cause}. Write it {example}."
-        ) from error
-    trees = {
-        x.expr: ast.Constant(x.expr) if x.eval_method.value == "lookup" else _parsed(x.expr)
-        for term in parsed
-        for x in term
-    }
-    if not trees or not all([*_columns_in(each)] for each in trees.values()):
-        raise InputError(f"Each term of the formula must name a column. Write it {example}.")
-    # C(film) is called film, unless the formula has both.
-    short = {each: _AS_LABELS.sub(r"\1", each) for each in trees}
-    names = short if len({*short.values()}) == len(short) else {each: each for each in trees}
-    terms = [tuple(names[x.expr] for x in term) for term in parsed if term]
-    return terms, {names[text]: tree for text, tree in trees.items()}
+            f"The formula has an interaction without {a_few([':'.join(x) for x in lacking])}, and "
+            "nested effects cannot be tested. To test whether one effect depends on another, use "
+            f"{Option('formula', f'~ {whole}')}. For the effect within one level, run the test on "
+            "that level's rows."
+        )

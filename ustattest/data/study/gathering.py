@@ -1,7 +1,7 @@
 """From the tables and the description of a study to validated samples."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,7 @@ class Study:
     """What the files declare of their columns."""
     predictor: pd.Series | None = None
     """The measurement by which a formula has put the rows into bins, in the same order."""
+    formula_columns: dict[str, pd.Series] = field(default_factory=dict)
 
 
 def gather(
@@ -63,20 +64,20 @@ def gather(
 ) -> Study:
     """Reads the labels, then the numbers, and then arranges the rows by group and unit."""
     given = Arguments.of(data, study.layer, study.labels_of_groups)
-    if study.metadata is not None:
-        given.with_metadata(study.metadata, notes)
     for source in given.tables:
         notes.extend(source.notes)
     design = study.design(given.subjects is not None)
     if not one_group:
         _require_groups(max(given.arguments, default=0), study)
     cleaning.clean_sources(given, study, notes)
+    if study.metadata is not None:
+        given.with_metadata(study.metadata, study.key, study.named_columns, notes)
     labels = _read_labels(given, study, design, notes)
     covariates = read_covariates(study.covariates, given, notes)
     cells = None if study.formula is None else _read_cells(given, study, labels, covariates, notes)
     if cells is not None:
         labels["group"] = cells.labels.reindex(range(len(given))).array
-    complete = _complete(labels, covariates, notes if cells is None else Notes())
+    complete = _complete(labels, covariates, study, notes if cells is None else Notes())
     kept = given.keep(complete, labels["group"].codes)
     labels = {kind: each[kept] for kind, each in labels.items()}
     rows = _group_rows(labels["group"], study, kernel)
@@ -136,7 +137,14 @@ def gather(
             samples = replace(samples, other_counts=rests, totals_name=known[0])
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
     return Study(
-        samples, table.extremes, by_group, columns, notes.doubts, given.declared, predictor
+        samples,
+        table.extremes,
+        by_group,
+        columns,
+        notes.doubts,
+        given.declared,
+        predictor,
+        {} if cells is None else cells.columns,
     )
 
 
@@ -170,13 +178,13 @@ def _read_cells(
 ) -> Cells:
     formula = Formula.of(study.formula, study.term)
     columns = {name: read_column(name, name, "column", given, notes) for name in formula.columns()}
-    kept = _complete(labels, columns | covariates, notes)
+    kept = _complete(labels, columns | covariates, study, notes)
     columns = {name: each[kept] for name, each in columns.items()}
     if "subject" in labels:
-        return Cells.of(formula, columns, labels["subject"].codes)
+        return Cells.of(formula, columns, labels["subject"].codes, 0, notes)
     # Twice the least, as missing cells, ties and clusters all make a row count for less.
     fewest = 2 * min_rows_for_partial(len(given.sources[0].columns)) * study.partial
-    return Cells.of(formula, columns, None, fewest)
+    return Cells.of(formula, columns, None, fewest, notes)
 
 
 def _with_term(samples: Samples, cells: Cells, rows: Ints, kernel: Kernel, notes: Notes) -> Samples:
@@ -247,13 +255,21 @@ def _read_labels(
 
 
 def _complete(
-    labels: dict[str, pd.Categorical], covariates: dict[str, pd.Series], notes: Notes
+    labels: dict[str, pd.Categorical],
+    covariates: dict[str, pd.Series],
+    study: StudyPlan,
+    notes: Notes,
 ) -> Any:
     """The rows that have each label and covariate."""
     kept = np.ones(len(labels["group"]), dtype=bool)
     needed = {f"{kind} label": each for kind, each in labels.items() if kind != "partner"}
     for what, column in (needed | {f"value of {n!r}": c for n, c in covariates.items()}).items():
         if (lacking := np.asarray(pd.isna(column)) & kept).any():
+            if study.nan_policy == "raise":
+                raise InputError(
+                    f"Row {lacking.argmax() + 1} has no {what}. Fill it, or use "
+                    f"{Option('nan_policy', 'omit')}."
+                )
             notes.add(f"Dropped {counted(lacking.sum(), 'row')} with no {what}.")
             kept &= ~lacking
             if not kept.any() and what != "group label":

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ustattest.cures import Option, Value
 from ustattest.data.study import kinds
+from ustattest.data.study.formulas import Formula
 from ustattest.errors import InputError, require_choice
 from ustattest.options import StudyOptions, require_flag
 
@@ -28,6 +30,8 @@ class StudyPlan(StudyOptions):
             raise InputError("Give groups or a formula, not both. Put the groups in the formula.")
         if self.term is not None and self.formula is None:
             raise InputError(f"term chooses a term of a formula. Give {Option('formula')} too.")
+        if self.key is not None and self.metadata is None:
+            raise InputError(f"key says how metadata is matched. Give {Option('metadata')} too.")
         require_flag("serial", self.serial)
         if require_flag("partial", self.partial) and self.values == "counts":
             raise InputError(
@@ -48,6 +52,15 @@ class StudyPlan(StudyOptions):
     def labels_of_groups(self) -> Any:
         """What has one entry for each row or subject, if anything that was given does."""
         return self.metadata if self.groups is None or isinstance(self.groups, str) else self.groups
+
+    @property
+    def named_columns(self) -> list[str]:
+        """The columns that the options name."""
+        is_list = isinstance(self.covariates, list | tuple | pd.Index)
+        named = [self.groups, self.paired, self.clusters, self.subjects]
+        named += list(self.covariates) if is_list else [self.covariates]
+        named += [] if self.formula is None else Formula.of(self.formula).columns()
+        return list(dict.fromkeys(each for each in named if isinstance(each, str)))
 
     @property
     def pairs_by_labels(self) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,14 @@ _COULD_BE_LABELS = [
     _rising("none < mild < moderate < severe < very severe"),
     _rising("very low < low < medium|moderate < high < very high"),
 ]
+_STAGES = [
+    _rising("pre|before|baseline < post|after < follow-up|followup|follow up"),
+    _rising("early < middle|mid < late"),
+    _rising("small < medium < large"),
+    _rising("none|control|placebo|vehicle < low < medium|mid|moderate < high"),
+]
+_ROMAN = _rising("i < ii < iii < iv < v < vi < vii < viii < ix < x")
+_NUMBER = re.compile(r"(?:(?<!\S)-)?\d+(?:\.\d+)?")
 
 
 def _coded(words: set[str], scales: list[Scale]) -> Scale | None:
@@ -109,16 +118,61 @@ def is_alphabetical(levels: Sequence[Any]) -> bool:
     return len(texts) > 2 and are_words and (texts == sorted(texts) or levels == sorted(levels))
 
 
+def is_sorted(levels: Sequence[Any]) -> bool:
+    """Whether they stand as they would if no order had been given."""
+    texts = list(map(folded, levels))
+    return texts == sorted(texts) or list(levels) == sorted(levels, key=str)
+
+
+def _counted(words: set[str]) -> Scale | None:
+    """Labels that differ only in a number, such as week2 and week12, or 18-25 and 26-35."""
+    numbers = {word: _NUMBER.findall(word) for word in words}
+    stems = {re.sub(r"[\W\d_]", "", word).removesuffix("s") for word in words}
+    # A date has three numbers, and a comma could be a decimal mark.
+    is_plain = all(0 < len(x) < 3 and not re.search(r"\d[,/]\d", w) for w, x in numbers.items())
+    return (
+        {word: float(x[0]) for word, x in numbers.items()} if is_plain and len(stems) == 1 else None
+    )
+
+
+def _lettered(words: set[str]) -> Scale | None:
+    """Labels that differ only in a last word, such as stage II or grade B."""
+    parts = {word: word.rpartition(" ") for word in words}
+    ends = {word: each[2] for word, each in parts.items()}
+    if len({each[0] for each in parts.values()}) > 1:
+        return None
+    if set(ends.values()) <= _ROMAN.keys():
+        return {word: _ROMAN[end] for word, end in ends.items()}
+    is_alphabet = set(ends.values()) == set(ascii_lowercase[: len(words)])
+    return {word: ord(end) for word, end in ends.items()} if is_alphabet else None
+
+
+def natural_order(levels: Sequence[Any]) -> list[Any] | None:
+    """The levels from the lowest to the highest, if their words or numbers say what that is."""
+    if not any(isinstance(each, str) for each in levels):
+        return sorted(levels)
+    texts = [" ".join(folded(each).split()) for each in levels]
+    words = set(texts)
+    known = _coded(words, _ANSWERS + _COULD_BE_LABELS + _STAGES)
+    # Unlike "2 - often", "2 weeks" says nothing of its place beside "3 days".
+    is_numbered = all(re.match(r"\d+\s*[-–=:.)]\s*[^\W\d]", word) for word in words)
+    scale = (
+        known or _counted(words) or _lettered(words) or (_numbered(words) if is_numbered else None)
+    )
+    if scale is None or len({scale[text] for text in texts}) < len(texts):
+        return None
+    return [levels[at] for at in np.argsort([scale[text] for text in texts])]
+
+
 def in_order_of_scale(column: pd.Series) -> pd.Series | None:
     """An ordered column anew, if its levels were only sorted, and a known scale says otherwise."""
     levels = column.cat.categories.tolist()
-    texts = [" ".join(folded(each).split()) for each in levels]
-    if texts != sorted(texts) and levels != sorted(levels, key=str):
+    if not is_sorted(levels):
         return None
+    texts = [" ".join(folded(each).split()) for each in levels]
     words = {each for each in texts if not NO_ANSWER.fullmatch(each)}
-    numbers = {each: float(each) for each in words if re.fullmatch(r"[-+]?\d{1,9}", each)}
-    scale = _coded(words, _ANSWERS + _COULD_BE_LABELS) or _numbered(words)
-    if not (scale := numbers if len(numbers) == len(words) else scale):
+    scale = _coded(words, _ANSWERS + _COULD_BE_LABELS) or _numbered(words) or _counted(words)
+    if not scale:
         return None
     ranked = sorted((scale[x], at) for at, x in enumerate(texts) if x in words)
     order = [levels[at] for _, at in ranked]
