@@ -202,6 +202,7 @@ SECTIONS = {
     each.__name__: each
     for each in (
         sweep.sweep,
+        sweep.smallest,
         overview.overview,
         overview.cost_of_values,
         approximations,

@@ -1,12 +1,17 @@
 """What a user should know about a result."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from ustattest.errors import a_few
 
 
 class Doubt(NamedTuple):
     cause: str
     cure: str
+    anonymous: str | None = None
+    """If it names samples: the same without their names."""
 
     def __str__(self) -> str:
         return f"{self.cause} {self.cure}"
@@ -17,12 +22,20 @@ class Notes:
     lines: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     """Those that only a reader can have. Like all others, they reach the user through a check."""
+    anonymous: dict[str, str] = field(default_factory=dict)
+    """For the lines that name samples: the same without the names, for a report that is sent on."""
 
-    def add(self, line: str) -> None:
+    def add(self, line: str, anonymous: str | None = None) -> None:
         if line not in self.lines:
             self.lines.append(line)
+        if anonymous is not None:
+            self.anonymous[line] = anonymous
+
+    def add_naming(self, sentence: str, samples: Collection[object], most: int = 5) -> None:
+        """A sentence without its full stop, and after it the samples that it is about."""
+        self.add(f"{sentence}: {a_few(samples, most)}.", f"{sentence}.")
 
     def extend(self, other: "Notes") -> None:
         for line in other.lines:
-            self.add(line)
+            self.add(line, other.anonymous.get(line))
         self.doubts += other.doubts

@@ -55,7 +55,7 @@ def _rejections(draw: Any, repetition: int) -> list[bool]:
     # Large studies search the products of their rows, which a small one can be made to do too.
     with patch.object(differences, "_MOST_HELD_BYTES", 0):
         large = replace(result, _modules={}).modules(n_resamples=39, rng=repetition)
-    found = (each.pvalue_fwer.min() <= 0.05 for each in (modules, large))
+    found = (not each.empty for each in (modules, large))
     return [*found, *(result.overall().pvalue <= 0.05)]
 
 
@@ -81,7 +81,7 @@ def _planted(values: Any, modules: list[tuple[int, float]], repetition: int) -> 
     for start, (size, rho) in zip(edges, modules, strict=False):
         factor = np.sqrt(rho / (1 - rho)) * rng.standard_normal((len(tables[1]), 1))
         tables[1][:, start : start + size] += factor
-    found = _compare(tables).modules().query("pvalue_fwer <= 0.05")
+    found = _compare(tables).modules()
     overlaps = [
         max((len(true & {*x}) / len(true | {*x}) for x in found.variables), default=0)
         for true in map(set, map(range, edges, edges[1:]))

@@ -169,13 +169,14 @@ def _reported(groups: list[Any], sizes: tuple[int, int], repetition: int) -> lis
     true, signs = truth[pairs.var1, pairs.var2], np.sign(pairs.difference)
     found = [np.mean(signs * each) for each in (true, pairs.difference, pairs.shrunken)]
     found.append(np.mean((ends.lower <= true) & (true <= ends.upper)))
-    module = result.modules(n_resamples=39).iloc[0]
+    if (modules := result.modules(n_resamples=39)).empty:
+        return [*found, 0, 0]
+    module = modules.iloc[0]
     turned = np.isin(range(60), module.variables) * np.where(
         np.isin(range(60), module.reversed), -1, 1
     )
     true = turned @ truth @ turned / (module.n_variables * (module.n_variables - 1))
-    found += [np.sign(module.difference) * x for x in (true, module.difference, module.shrunken)]
-    return [*found, module.lower <= true <= module.upper]
+    return [*found, 1, not module.lower <= true <= module.upper]
 
 
 def shrunken(data: Data, pool: Any) -> None:
@@ -197,7 +198,7 @@ def shrunken(data: Data, pool: Any) -> None:
         for name, x, n in cases
     )
     figures = ["true", "reported", "shrunken", "covered"]
-    header = [f"{what}: {each}" for what in ("Ten pairs", "Module") for each in figures]
+    header = [*(f"Ten pairs: {each}" for each in figures), "Module found", "found and not covered"]
     print_table(["Groups", "Sizes", *header], rows)
 
 

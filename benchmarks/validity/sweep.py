@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,7 @@ QUESTIONS = [
     "maximum",
     "dense",
     "any",
+    "pairs",
     "hubs",
     "modules",
     "set",
@@ -63,6 +64,11 @@ FIRST, SECOND = 200, 1000
 TOO_HIGH, TOO_MANY_TINY = 0.075, 0.005
 _WIDTH, _MOST_ROWS, _CANDIDATES = 20, 240, 60_000
 _UNITS = {"clusters": 40, "subjects": 24}
+_KINDS = [
+    *(("leukemia", None), ("leukemia", "lowest"), ("cells", "counts"), ("gut", "counts")),
+    *(("personality", "ordinal"), ("yes or no", "ordinal")),
+]
+_USUAL_NULLS = "sidak", "permutation"
 _SETS = {"first": range(4), "second": range(4, 8)}
 
 
@@ -92,7 +98,10 @@ def _draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[
     width = source[0].shape[-1]
     columns = rng.permutation(width)[: 2000 if cell in WIDE else _WIDTH - 12 * cell["partial"]]
     units = _UNITS.get(cell["design"], min(len(source), _MOST_ROWS) // 4 * 4)
-    if cell["data"] == "scans":
+    if size := cell.get("size"):
+        units, rows = size
+        table = source[rng.permutation(len(source))[: units * rows]][:, columns]
+    elif cell["data"] == "scans":
         rows = 60 if cell["design"] == "subjects" else 6
         table = np.vstack(
             [source[at][:rows, columns] for at in rng.permutation(len(source))[:units]]
@@ -160,8 +169,11 @@ def _answers(table: Any, options: dict[str, Any], wanted: list[str]) -> Iterator
         return found.reindex(["first", "first × second"])
 
     questions = {
+        ("pairs",): lambda: result.pairs(1).qvalue,
         ("hubs",): lambda: result.pairs(1, weights="hubs").qvalue,
-        ("modules",): lambda: [result.modules(groups=two, n_resamples=19).pvalue_fwer.min()],
+        ("modules",): lambda: [
+            min(result.modules(groups=two, n_resamples=19).pvalue_fwer, default=1)
+        ],
         ("set", "block"): of_sets,
         ("mean", "strength"): lambda: result.overall(groups=two).pvalue,
         # The true difference is 0, so a bound is wrong only if it is no possible size.
@@ -186,12 +198,38 @@ def _repeat(source: Any, cell: Cell, wanted: list[str], repetitions: range) -> A
         ):
             for name, pvalue in _answers(table, options | {"rng": rng}, wanted):
                 row[QUESTIONS.index(name)] = pvalue if name in wanted else np.nan
-        row[-1] = any(each.category is ut.UStatWarning for each in caught)
+        row[-1] = "size" not in cell and any(x.category is ut.UStatWarning for x in caught)
     return found
 
 
 def _meetings(cell: Cell) -> set[Any]:
     return set(combinations(cell.items(), 2))
+
+
+def _smallest(data: dict[str, Any], cell: Cell) -> Cell | None:
+    """With the fewest units, and rows in each, of which the test accepts half of the splits."""
+    if cell["design"] in _UNITS:
+        sizes = [(2 * 3, rows) for rows in range(1, 40)]
+        # Three units a group cannot be shuffled in enough ways to reject, and four can.
+        sizes = [(2 * 4, rows) for _, rows in sizes] if cell["null"] == "permutation" else sizes
+    else:
+        sizes = [(2 * rows, 1) for rows in range(3, 40)]
+    for size in sizes:
+        sized = cell | {"size": size}
+        if np.isnan(_repeat(data[cell["data"]], sized, ["maximum"], range(10))[:, 0]).mean() <= 0.5:
+            return sized
+    return None
+
+
+def smallest_cells(data: dict[str, Any]) -> list[Cell]:
+    """Every design with every kind of values, at the smallest size that is accepted."""
+    cells = [
+        USUAL | {"data": name, "values": values, "design": design, "paired": paired, "null": null}
+        for name, values in _KINDS
+        for design, paired, null in product(OPTIONS["design"], (False, True), _USUAL_NULLS)
+        if name in data
+    ]
+    return list(filter(None, (_smallest(data, cell) for cell in cells)))
 
 
 def cells_of(data: dict[str, Any]) -> list[Cell]:
@@ -243,7 +281,7 @@ def _row(data: dict[str, Any], cell: Cell) -> list[str]:
             misses.append(name)
         if small > TOO_MANY_TINY:
             misses.append(f"{name}: {small:.3f} tiny")
-    unusual = [f"{k}={v}" for k, v in cell.items() if k != "data" and v != USUAL[k]]
+    unusual = [f"{k}={v}" for k, v in cell.items() if k != "data" and v != USUAL.get(k)]
     return [
         cell["data"],
         ", ".join(unusual),
@@ -253,8 +291,16 @@ def _row(data: dict[str, Any], cell: Cell) -> list[str]:
     ]
 
 
-def sweep(data: dict[str, Any], pool: Any) -> None:
-    """False alarms with no warning, and in brackets all of them. A * marks 1,000 repetitions."""
-    cells = cells_of(data)
+def _print_rates(data: dict[str, Any], pool: Any, cells: list[Cell]) -> None:
     rows = pool.map(_row, ({cell["data"]: data[cell["data"]]} for cell in cells), cells)
     print_table(["Data", "Options", "Warned", *QUESTIONS, "Missed"], rows)
+
+
+def sweep(data: dict[str, Any], pool: Any) -> None:
+    """False alarms with no warning, and in brackets all of them. A * marks 1,000 repetitions."""
+    _print_rates(data, pool, cells_of(data))
+
+
+def smallest(data: dict[str, Any], pool: Any) -> None:
+    """The sweep at the smallest sizes. There a false alarm counts even with a warning."""
+    _print_rates(data, pool, smallest_cells(data))

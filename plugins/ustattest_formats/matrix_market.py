@@ -1,5 +1,6 @@
 """Matrix Market, with the files of names beside it, which also say which way round it is."""
 
+import csv
 import io
 import re
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ustattest.cures import Option
 from ustattest.data.files.loading import read_text
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Format
@@ -22,6 +24,9 @@ _GENES = "Gene Expression"
 _OF_GENES = {"features", "genes", "feature", "gene", "genenames"}
 _OF_CELLS = {"barcodes", "barcode", "cells", "cell", "cellnames"}
 _OTHER_WORDS = {"", "tsv", "txt", "gz", "names", "name", "ids", "id", "list"}
+_OTHER_GENE_FILES = {"all_genes.csv": 1, "quants_mat_cols.txt": 0}
+_OTHER_CELL_FILES = {"cell_metadata.csv": 1, "quants_mat_rows.txt": 0}
+"""Those of Parse and alevin, each with the lines of its header."""
 
 
 class _Names(NamedTuple):
@@ -60,6 +65,15 @@ def _beside(path: Path, kinds: set[str], shape: tuple[int, int]) -> _Names | Non
     return None
 
 
+def _named_by_program(path: Path, names: dict[str, int], shape: tuple[int, int]) -> _Names | None:
+    for name, header_lines in names.items():
+        for file in sorted(path.parent.glob(f"{name}*")):
+            lines = list(csv.reader(read_text(file).splitlines()))[header_lines:]
+            if len(lines) in shape:
+                return _Names(file.name, [each[:2] for each in lines])
+    return None
+
+
 def _has_cells_in_rows(genes: _Names | None, cells: _Names | None, shape: tuple[int, int]) -> bool:
     fits = [
         all(not x or len(x.lines) == n for x, n in zip((genes, cells), sizes, strict=True))
@@ -70,8 +84,9 @@ def _has_cells_in_rows(genes: _Names | None, cells: _Names | None, shape: tuple[
             f"{genes.file} and {cells.file} both have {counted(len(genes.lines), 'line')}, but the "
             f"matrix is {shape[0]:,} × {shape[1]:,}. Take all the files from one run."
         )
-    # Of a square matrix, only the way in which bustools names its files tells.
-    return fits[1] and (not fits[0] or bool(genes and genes.file.endswith(".genes.txt")))
+    # Of a square matrix, only the way in which its program names the files tells.
+    file = genes.file.removesuffix(".gz") if genes else ""
+    return fits[1] and (not fits[0] or file.endswith((".genes.txt", *_OTHER_GENE_FILES)))
 
 
 def _symbols(genes: list[list[str]]) -> pd.Index:
@@ -92,7 +107,9 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
     if form == "array":
         require_room((height, width))
     values = mmread(path if content is None else io.BytesIO(content))
-    genes, cells = (_beside(path, each, (height, width)) for each in (_OF_GENES, _OF_CELLS))
+    shape = height, width
+    genes = _beside(path, _OF_GENES, shape) or _named_by_program(path, _OTHER_GENE_FILES, shape)
+    cells = _beside(path, _OF_CELLS, shape) or _named_by_program(path, _OTHER_CELL_FILES, shape)
     remarks += [f"names from {each.file}" for each in (genes, cells) if each]
     if is_turned := _has_cells_in_rows(genes, cells, (height, width)):
         remarks.append("cells in rows, as the files of names show")
@@ -101,7 +118,13 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
     if genes is None:
         cause = f"No file of gene names was found beside {path.name}, so genes go by position."
         cure = "If their order may differ between files, put each one's features.tsv or genes.txt "
-        notes.doubts.append(Doubt(cause, f"{cure}beside it, with the matrix's name in front."))
+        cure += "beside it, with the matrix's name in front."
+        if cells is None and options.transpose is None:
+            cause += (
+                f" Its {height:,} rows were taken as genes, and its {width:,} columns as cells."
+            )
+            cure += f" If the cells are in rows, use {Option('transpose', False)}."
+        notes.doubts.append(Doubt(cause, cure))
     else:
         kept = np.array([each[2:3] == [_GENES] for each in genes.lines])
         if not kept.any() or kept.all():

@@ -3,6 +3,8 @@
 import re
 import warnings
 import zipfile
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -44,12 +46,31 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Grid:
         name = max(heights, key=heights.__getitem__)
     name = book.sheet_names[find_label(name, pd.Index(book.sheet_names), "sheet")]
     remarks.append(f"sheet {name!r}")
-    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+    sheet = book.get_sheet_by_name(name, load_merged_cells=True)
     require_room((sheet.total_height, sheet.total_width))
     rows = [list(map(_cell_text, row)) for row in sheet.to_python(skip_empty_area=False)]
     if has_errors:
         _restore_error_cells(path, name, rows)
+    if _fill_merged_cells(rows, sheet.merged_cell_ranges or (), bool(options.transpose)):
+        remarks.append("gave a merged cell's value to each of its samples")
     return Grid(rows, list(range(1, len(rows) + 1)), None)
+
+
+def _fill_merged_cells(rows: list[list[str]], ranges: Iterable[Any], transposed: bool) -> bool:
+    """A cell that spans several samples holds what they share, such as their group.
+
+    One that spans the variables is a title or a heading, and stays as it is.
+    """
+    ranges = [each for each in ranges if each[0][0] < len(rows) and each[0][1] < len(rows[0])]
+    per_row, is_filled = Counter(top for (top, _), _ in ranges), False
+    for (top, left), (bottom, right) in ranges:
+        if transposed and per_row[top] > 1:
+            cells = [(top, column) for column in range(left + 1, min(right + 1, len(rows[top])))]
+        else:
+            cells = [(row, left) for row in range(top + 1, min(bottom + 1, len(rows)))]
+        for row, column in cells:
+            rows[row][column], is_filled = rows[top][left], True
+    return is_filled
 
 
 def _has_error_cells(path: Path) -> bool:

@@ -68,13 +68,17 @@ def _compare_sets(request: Request) -> dict[str, Any]:
     return _sets_for_r(result._with_group_names(request["study"]["names"] or ()))
 
 
-def _ask(method: str, request: Request, *arguments: Any, **named: Any) -> Any:
+def _options_for(result: Any, request: Request) -> dict[str, Any]:
     """R knows the groups by their names as text."""
+    if (groups := request.get("groups")) is None:
+        return _options(request)
+    known = {str(each): each for each in result.groups}
+    return _options(request) | {"groups": [known.get(each, each) for each in groups]}
+
+
+def _ask(method: str, request: Request, *arguments: Any, **named: Any) -> Any:
     result = _restored(request)
-    if (groups := request.get("groups")) is not None:
-        known = {str(each): each for each in result.groups}
-        named["groups"] = [known.get(each, each) for each in groups]
-    return getattr(result, method)(*arguments, **named, **_options(request))
+    return getattr(result, method)(*arguments, **named, **_options_for(result, request))
 
 
 def _modules(request: Request) -> dict[str, Any]:
@@ -85,25 +89,43 @@ def _modules(request: Request) -> dict[str, Any]:
 
 def _report(request: Request) -> None:
     # The call in Python would mean nothing to the reader.
-    replace(_restored(request), _call=scalar(request.get("call"))).report(**_options(request))
+    result = replace(_restored(request), _call=scalar(request.get("call")))
+    result.report(**_options_for(result, request))
 
 
 def _summary_tables(request: Request) -> dict[str, Any]:
-    summary, options = _ask("summary", request), _options(request)
-    pairs = _restored(request).pairs(options["top"])
-    if options["alpha"] is not None:
-        ends = _restored(request).conf_int(options["alpha"], simultaneous=True, top=options["top"])
+    result = _restored(request)
+    options = _options_for(result, request)
+    summary, alpha = result.summary(**options), options.pop("alpha")
+    pairs = result.pairs(**options | {"fdr": None})
+    if alpha is not None:
+        ends = result.conf_int(alpha, simultaneous=True, **options | {"fdr": None})
         # With more than two groups there are several intervals a pair.
         pairs = pairs.join(ends[["lower", "upper"]]) if len(ends) == len(pairs) else pairs
     study = pd.DataFrame(summary.tables[0].data, columns=["item", "value"])
     return {"text": summary.as_text(), "pairs": for_r(pairs), "study": study}
 
 
-def _table_of_pairs(method: str, request: Request) -> Any:
+def _is_unlimited(request: Request) -> bool:
+    return request["options"]["top"] is None and request["options"]["fdr"] is None
+
+
+def _pairs(request: Request) -> Any:
     """R says itself that a table is cut."""
-    if request["options"]["top"] is None and request["options"]["fdr"] is None:
+    if _is_unlimited(request):
         request["options"]["top"] = np.array([DEFAULT_TOP])
-    return for_r(_ask(method, request))
+    return for_r(_ask("_pairs", request))
+
+
+def _conf_int(request: Request) -> Any:
+    """Unless some are asked for, all pairs in the order of coef(), contrast by contrast."""
+    if not _is_unlimited(request):
+        return for_r(_ask("conf_int", request))
+    result = _restored(request)
+    frame = result.conf_int(**_options_for(result, request) | {"top": "all"})
+    places = result.params.index.get_indexer(pd.MultiIndex.from_frame(frame[["var1", "var2"]]))
+    contrasts = frame.groupby(["var1", "var2"], sort=False).cumcount()
+    return for_r(frame.iloc[np.lexsort([places % (len(frame) + 1), contrasts])])
 
 
 def _check_kernel(request: Request) -> None:
@@ -170,9 +192,9 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "calibrate_result": lambda request: _calibration_for_r(_ask("calibrate", request)),
     "plot": _plot,
     "kernels": lambda request: ustattest.list_kernels(),
-    "pairs": partial(_table_of_pairs, "pairs"),
+    "pairs": _pairs,
     "rows": lambda request: for_r(_ask("rows", request)),
-    "conf_int": partial(_table_of_pairs, "conf_int"),
+    "conf_int": _conf_int,
     "params": lambda request: for_r(_restored(request).params.reset_index()),
     "variables": lambda request: for_r(_ask("variables", request)),
     "matrices": _matrices,

@@ -79,7 +79,7 @@ def test_written_files_hold_no_formula(cli, data):
     assert cli("compare", "data.csv", "--groups", "lineage", *outputs)[0] == 0
     pairs = pd.read_csv("pairs.tsv", sep="\t")
     assert_allclose(pairs.qvalue, ut.compare(data, groups="lineage").pairs().qvalue)
-    assert {"'=1+1", "'@cmd"} <= set(pairs.var1) & set(pd.read_csv("rows.csv").variable)
+    assert {"'=1+1", "'@cmd"} <= {*pairs.var1, *pairs.var2} & set(pd.read_csv("rows.csv").variable)
     assert cli("corr", "data.csv")[1].startswith(",'=1+1,'@cmd,")
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
     assert sorted(os.listdir()) == ["data.csv", "pairs.tsv", "plot.png", "rows.csv"]

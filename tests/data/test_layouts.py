@@ -115,7 +115,7 @@ def test_rows_under_the_header(run):
     assert_equals(outcome := run("all --groups site", all=units), ANSWERS)
     assert "skipped 1 row of text under the header" in outcome[1]
     strays = layouts.under_header(ANSWERS, ["<0.1", "<0.1", "<0.1", "gut"])
-    assert "has '<0.1'" in run("all --groups site", all=strays)[1]
+    assert "25 rows" in run("all --groups site", all=strays)[1]
 
 
 @pytest.mark.parametrize("save", [pd.DataFrame.to_csv, pd.DataFrame.to_excel])

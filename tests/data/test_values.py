@@ -160,8 +160,8 @@ def test_text_dates_and_categories_are_set_aside(kernel):
 
 def test_a_stray_word_is_an_error(kernel):
     x = X.astype(object).set_axis([f"s{at}" for at in range(40)])
-    x.loc["s7", "c"] = "<0.01"
-    with pytest.raises(ut.InputError, match=r"column 'c'.*row 's7' has '<0.01'"):
+    x.loc["s7", "c"] = "0.01?"
+    with pytest.raises(ut.InputError, match=r"column 'c'.*row 's7' has '0.01\?'"):
         ut.compare(x, Y, kernel=kernel)
 
 

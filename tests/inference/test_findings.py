@@ -56,9 +56,10 @@ def test_a_strong_common_factor_hides_no_module():
     assert len({*found.variables} ^ {*range(12)}) <= 1
 
 
-def test_without_a_module_the_best_candidate_has_a_large_pvalue():
-    found = ut.compare(*np.random.default_rng(0).standard_normal((2, 50, 30))).modules()
-    assert (len(found), found.pvalue_fwer[0] > 0.05) == (1, True)
+def test_only_modules_that_are_found_are_listed():
+    result = ut.compare(*np.random.default_rng(0).standard_normal((2, 50, 30)))
+    assert result.modules().empty
+    assert result.modules(0.999).pvalue_fwer[0] > 0.05
 
 
 STUDIES = {

@@ -77,10 +77,9 @@ def test_luck_is_taken_out_and_a_clear_difference_stays():
     )
 
 
-def test_a_module_has_a_shrunken_size_and_an_interval_with_the_truth():
+def test_a_module_has_an_interval_with_the_truth():
     (module,) = ut.compare(*with_module(150)).modules().itertuples()
     truth = -2 / np.pi * np.arcsin(1.21 / 2.21)
-    assert module.difference <= module.shrunken < 0.8 * truth
     assert module.lower < truth < module.upper < 0
 
 

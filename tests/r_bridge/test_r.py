@@ -11,7 +11,10 @@ import numpy as np
 import pytest
 
 import ustattest as ut
+from cured_studies import STUDIES, cures_in, python_messages, recording
 from helpers import blocks
+from ustattest.cures import written_in
+from ustattest_r.messages import RSyntax
 
 pytestmark = pytest.mark.tooling
 ROOT = Path(__file__).parents[2]
@@ -182,3 +185,26 @@ def test_r_objects_from_python(run):
         "no:cacheprovider",
         ROOT / "tests/r_bridge/embedded.py",
     )
+
+
+def test_every_cure_can_be_pasted_into_r(run, tmp_path):
+    """The messages are made here to find their cures, and R must print and accept each."""
+    syntax, lines = RSyntax(), []
+    for at, (data, options, sheet) in enumerate(STUDIES.values()):
+        with written_in(syntax), recording() as written:
+            messages = python_messages(data, options, sheet)[0]
+        data.to_csv(tmp_path / f"{at}.csv", index=False)
+        if sheet is not None:
+            sheet.to_csv(tmp_path / f"{at}-sheet.csv", index=False)
+        given = ", ".join(syntax.option(*each) for each in options.items())
+        lines += [
+            f"check_cure({at}, list({given}), {syntax.literal(cure.text)}, "
+            f"{syntax.literal(cure.is_step)}, {syntax.literal(cure.without)})"
+            for each in messages
+            for cure in cures_in(each, written)
+            if not cure.is_step or "data" in cure.text
+        ]
+    assert len(lines) > 40
+    script = (ROOT / "tests/r_bridge/cures.R").read_text() + "\n".join(lines)
+    (tmp_path / "cures.R").write_text(script)
+    assert run("Rscript", "cures.R", folder=tmp_path) == "." * len(lines)

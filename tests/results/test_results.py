@@ -41,7 +41,7 @@ def test_the_summary_gives_the_verdict_in_words(result):
     assert isinstance(result.summary(), Summary)
     text = " ".join(str(result.summary(top=2)).split())
     assert "the Kendall correlations differ between groups B and T" in text
-    assert "36650_at 33528_at" in text
+    assert "33528_at 36650_at" in text
     assert "33809_at" not in text
     assert "Set aside, as they are not numbers: sample, subtype" in text
     assert "no difference was found" in str(ut.compare(X, X[::-1]).summary())

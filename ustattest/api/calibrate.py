@@ -11,7 +11,6 @@ from ustattest.api.method import Method
 from ustattest.api.running import run_test
 from ustattest.checks import Case, run_checks
 from ustattest.cures import Option
-from ustattest.data.study.gathering import gather
 from ustattest.data.study.samples import MIN_UNITS, Samples, min_rows
 from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import repeat
@@ -99,7 +98,7 @@ def calibrate(
     """
     (test, study, runner), notes = sort_out(options), Notes()
     n_splits, paired = require_count("n_splits", n_splits), require_flag("paired", paired)
-    found = gather([data], study, test.chosen_variance.kernel, notes, one_group=True)
+    found = test.read([data], study, notes, one_group=True)
     whole = test.design(found.samples)
     splitter = _Splitter(
         whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(test.rng)

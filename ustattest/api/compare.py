@@ -6,7 +6,7 @@ from ustattest.api.call import as_code, sort_out, with_options
 from ustattest.api.method import Method
 from ustattest.api.running import run_test
 from ustattest.checks import Case, run_checks
-from ustattest.data.study.gathering import Study, gather
+from ustattest.data.study.gathering import Study
 from ustattest.data.study.matrices import gather_matrices
 from ustattest.engine.runner import Runner
 from ustattest.inference.designs.matrices import GivenKernel
@@ -73,7 +73,7 @@ def compare(*samples: Any, **options: Any) -> Comparison:
     (True, 51.448)
     """
     (method, plan, runner), notes = sort_out(options), Notes()
-    data, seed = gather(samples, plan, method.chosen_variance.kernel, notes), method.draw_seed()
+    data, seed = method.read(samples, plan, notes), method.draw_seed()
     return _test(data, method, seed, runner, notes, as_code(compare, len(samples), options, seed))
 
 
@@ -92,7 +92,7 @@ def _test(
 ) -> Comparison:
     analysis = run_test(data.samples, method, seed.root, runner.run, notes)
     run_checks(case_of(data, analysis.problem, method, analysis.search), notes)
-    return Comparison._of(analysis, method.alpha, seed.given, notes.lines, runner, call)
+    return Comparison._of(analysis, method.alpha, seed.given, notes, runner, call)
 
 
 @with_options

@@ -16,7 +16,6 @@ from ustattest.checks import Case, run_checks
 from ustattest.cures import Option
 from ustattest.data.sources.frames import as_source, is_labelled
 from ustattest.data.sources.joining import joined, require_one_depth
-from ustattest.data.study.gathering import gather
 from ustattest.engine.matrices import fill_matrices
 from ustattest.errors import InputError, a_few, warn
 from ustattest.inference.analysis import matrix_names, require_valid
@@ -38,7 +37,7 @@ class Matrix:
         """`added` are the last columns of `x`, if a second table gave them, with old names."""
         (options, study, self._runner), self.notes = sort_out(arguments), Notes()
         self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
-        self._data = gather([x], study, options.chosen_variance.kernel, self.notes, one_group=True)
+        self._data = options.read([x], study, self.notes, one_group=True)
         self.samples = self._data.samples
         self.design = options.design(self.samples, options.draw_seed().root, self.notes)
         self.kernel = self.design.variance.kernel

@@ -8,7 +8,6 @@ from ustattest.api.call import sort_out
 from ustattest.api.compare import case_of
 from ustattest.api.running import pose
 from ustattest.checks import doubts_about
-from ustattest.data.study.gathering import gather
 from ustattest.data.study.matrices import gather_matrices
 from ustattest.inference.designs.matrices import GivenKernel
 from ustattest.notes import Notes
@@ -24,7 +23,7 @@ def inspect(
     if matrices:
         data = gather_matrices(samples, study, None, notes)
     else:
-        data = gather(samples, study, options.chosen_variance.kernel, notes, one_group=alone)
+        data = options.read(samples, study, notes, one_group=alone)
     data.samples = found = replace(data.samples, groups=renamed(data.samples.groups, names))
     problem, variables, _ = pose(found, options, 0, notes)
     doubts = doubts_about(case_of(data, problem, options, None))
@@ -38,6 +37,6 @@ def inspect(
         "kernel": problem.design.estimator.name,
         "variables": [variables[at] for at in sorted(problem.variables)],
         "notes": notes.lines,
-        "doubts": [{"check": check} | doubt._asdict() for check, doubt in doubts],
+        "doubts": [{"check": check, "cause": x.cause, "cure": x.cure} for check, x in doubts],
         "facts": describe(problem.design),
     }

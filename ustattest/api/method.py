@@ -1,6 +1,7 @@
 """From the options of a test to its variance, its design and its null distribution."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -8,6 +9,8 @@ from typing import Any
 
 from ustattest.columns import height
 from ustattest.cures import Option
+from ustattest.data.study.gathering import Study, gather
+from ustattest.data.study.plan import StudyPlan
 from ustattest.data.study.samples import Samples
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, require_choice
@@ -59,6 +62,19 @@ class Method(MethodOptions):
             )
         kernel = get_kernel("kendall" if self.kernel is None else self.kernel)
         return VARIANCES[self.variance](kernel, pseudo)
+
+    def read(
+        self, tables: Sequence[Any], plan: StudyPlan, notes: Notes, one_group: bool = False
+    ) -> Study:
+        """The study, with the kind of values that its cells call for if nothing else was asked."""
+        study = gather(tables, plan, self.chosen_variance.kernel, notes, one_group)
+        is_free = plan.kind is None and self.kernel is None and self.variance == "stabilized"
+        if study.is_censored and is_free:
+            notes.add(
+                f"The detection limits were allowed for, as by {Option('values', 'ordinal')}."
+            )
+            study.samples = replace(study.samples, kind="ordinal")
+        return study
 
     def design(self, samples: Samples, seed: int = 0, notes: Notes | None = None) -> Design:
         variance, notes = self.chosen_variance, notes or Notes()

@@ -5,7 +5,6 @@ from typing import Any
 
 from ustattest.api.call import as_code, sort_out, with_options
 from ustattest.checks import Case, run_checks
-from ustattest.data.study.gathering import gather
 from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.inference.sets import Sets
 from ustattest.notes import Notes
@@ -63,11 +62,13 @@ def compare_sets(
     """
     options |= {"alpha": alpha, "n_resamples": n_resamples}
     (method, plan, runner), notes = sort_out(options), Notes()
-    data, seed = gather(samples, plan, method.chosen_variance.kernel, notes), Seed.of(method.rng)
+    data, seed = method.read(samples, plan, notes), Seed.of(method.rng)
     chosen = Sets.of(method.design(data.samples, seed.root, notes), sets, between, notes)
     problem, alpha, count = chosen.problem, method.alpha, method.n_resamples
     result = SetComparison._of(chosen, alpha, count, seed, runner.run)
     shuffling: Any = {"n_resamples": count, "shuffles": True, "function": "compare_sets"}
     run_checks(Case(data, problem.design, problem.variables, alpha=alpha, **shuffling), notes)
     call = as_code(compare_sets, len(samples), options | {"sets": sets, "between": between}, seed)
-    return replace(result, notes=tuple(notes.lines), _call=call)
+    return replace(
+        result, notes=tuple(notes.lines), _call=call, _anonymous=(*notes.anonymous.items(),)
+    )

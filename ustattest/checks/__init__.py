@@ -64,7 +64,7 @@ def doubts_about(case: Case) -> list[tuple[str, Doubt]]:
 
 def run_checks(case: Case, notes: Notes) -> None:
     for _, doubt in doubts_about(case):
-        notes.add(str(doubt))
+        notes.add(str(doubt), doubt.anonymous)
         warn(str(doubt))
 
 

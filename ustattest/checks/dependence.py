@@ -148,11 +148,15 @@ def unpaired_rows(case: Case) -> Iterator[Doubt]:
         if are_words(parts[0]) and names_shared(name, parts, 0.9):
             what = "row names" if name is None else f"values of {name!r}"
             paired = Option("paired", True if name is None else name)
-            of_subjects = f"If they are the same subjects, use {paired}."
             can_pair = case.takes("paired") and len(parts) == 2
+            cure = (
+                f"If they are the same subjects, use {paired if can_pair else Option('clusters')}."
+            )
+            if not case.study.is_one_table:
+                cure += f" If they are variables, transpose the data{Step('transpose')}."
             yield Doubt(
                 f"The {what} are the same in each group ({a_few(parts[0], 3)}).",
-                f"If they are variables, transpose the data{Step('transpose')}. "
-                + (of_subjects if can_pair else f"If not, give them as {Option('clusters')}."),
+                cure,
+                f"The {what} are the same in each group, as if the samples were paired.",
             )
             return

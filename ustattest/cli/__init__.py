@@ -10,9 +10,9 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, redirect_stderr
 from contextvars import copy_context
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 import ustattest
 from ustattest.cli import (
@@ -62,15 +62,37 @@ def _terminated(number: int, frame: object) -> NoReturn:
 
 @contextmanager
 def _leaving_no_drafts() -> Iterator[None]:
-    """Also when the process is told to end."""
-    in_main = threading.current_thread() is threading.main_thread()
-    usual = signal.signal(signal.SIGTERM, _terminated) if in_main else None
+    """Also when the process is told to end, or its terminal is closed."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    # Under nohup, the signal is to be ignored.
+    caught = [each for each in numbers if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    for number in caught:
+        signal.signal(number, _terminated)
     try:
         with all_or_none():
             yield
     finally:
-        if usual is not None:
-            signal.signal(signal.SIGTERM, usual)
+        for number in caught:
+            signal.signal(number, signal.SIG_DFL)
+
+
+class _Messages:
+    """Standard error. If nobody reads it any more, the work goes on and its files are written."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -94,6 +116,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(arguments)
     args.command = shlex.join(["ustattest", *(sys.argv[1:] if arguments is None else arguments)])
+    with redirect_stderr(_Messages(sys.stderr)):
+        return _run_and_explain(args)
+
+
+def _run_and_explain(args: argparse.Namespace) -> int:
     try:
         # A script may read a file that it has just written.
         staging = nullcontext() if hasattr(args, "script") else _leaving_no_drafts()

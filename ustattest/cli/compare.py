@@ -70,7 +70,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add("--min-difference", type=float, default=0.0, metavar="SIZE", help=about)
     about = "also say whether one group's correlations are higher or stronger on the whole"
     add("--overall", action="store_true", help=about)
-    about = "with more than two groups: the two that --overall, --modules and the pairs compare"
+    about = "with more than two groups: the two that every table, plot and report contrasts"
     add("--contrast", metavar="A,B", help=about)
     about = "test 40 random splits of the same data, to measure false alarms; default: if the test"
     about += " finds a difference, and the splits take only seconds"
@@ -145,7 +145,10 @@ def _calibration(result: Comparison, args: argparse.Namespace) -> Calibration | 
 
 
 def _write_files(
-    result: Comparison, two: Any, tables: dict[str, pd.DataFrame], args: argparse.Namespace
+    result: Comparison,
+    choice: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    args: argparse.Namespace,
 ) -> None:
     if args.pairs:
         outputs.write_table(tables["pairs"], args.pairs)
@@ -153,41 +156,39 @@ def _write_files(
         lists = tables["modules"][["variables", "reversed"]].map(lambda x: "; ".join(map(str, x)))
         outputs.write_table(tables["modules"].assign(**lists), args.modules)
     if args.rows:
-        outputs.write_table(result.rows(), args.rows)
+        outputs.write_table(result.rows(groups=choice["groups"]), args.rows)
     if args.dense_rows:
-        outputs.write_table(result.rows("dense"), args.dense_rows)
+        outputs.write_table(result.rows("dense", groups=choice["groups"]), args.dense_rows)
     if args.network:
-        outputs.write_network(result.to_networkx(args.fdr), args.network)
+        outputs.write_network(result.to_networkx(args.fdr, **choice), args.network)
     if args.plot:
-        outputs.write_plot(lambda: result.plot(args.plot_kind or "heatmap", groups=two), args.plot)
+        outputs.write_plot(
+            lambda: result.plot(args.plot_kind or "heatmap", fdr=args.fdr, **choice), args.plot
+        )
     if args.report:
         top = 1000 if args.top is None else args.top
         outputs.with_command(result, args).report(
-            args.report, top, fdr=args.fdr, calibrate=args.calibrate is not False
+            args.report, top, fdr=args.fdr, calibrate=args.calibrate is not False, **choice
         )
 
 
 def _print(
-    result: Comparison, two: Any, tables: dict[str, pd.DataFrame], args: argparse.Namespace
+    result: Comparison,
+    choice: dict[str, Any],
+    tables: dict[str, pd.DataFrame],
+    args: argparse.Namespace,
 ) -> None:
-    from ustattest.results import opening, summaries
+    from ustattest.results import opening
 
     top, least = _SHOWN_PAIRS if args.top in (None, sys.maxsize) else args.top, args.min_difference
-    is_apart = least or two or args.weights
-    print(result._summary(0 if is_apart else top, args.fdr, _calibration(result, args)))
-    if is_apart:
-        pairs = result.pairs(top, min_difference=least, groups=two, weights=args.weights)
-        hypothesis = result._hypothesis(two) if two else result._analysis.problem.hypothesis
-        print(
-            "",
-            summaries.pairs_as_text(hypothesis, pairs, args.fdr, least),
-            sep="\n",
-        )
+    print(result._summary(top, args.fdr, _calibration(result, args), **choice))
     words = {"overall": opening.of_overall, "modules": opening.of_modules}
     for name in filter(tables.__contains__, words):
         print(
             "",
-            textwrap.fill(words[name](tables[name], result._hypothesis(two), result.alpha), 78),
+            textwrap.fill(
+                words[name](tables[name], result._hypothesis(choice["groups"]), result.alpha), 78
+            ),
             sep="\n",
         )
     if args.fdr:
@@ -199,16 +200,16 @@ def _print(
 
 def _report(result: Comparison, args: argparse.Namespace) -> None:
     two = args.contrast and arguments.split_list([args.contrast], result.groups)
+    choice = {"min_difference": args.min_difference, "groups": two, "weights": args.weights}
     tables = _further(result, two, args)
     if args.json or args.pairs or args.fdr:
-        asked = {"min_difference": args.min_difference, "groups": two, "weights": args.weights}
         # JSON has the number of all pairs, so only a file needs to be told that it is cut.
         top = DEFAULT_TOP if args.top is None and not (args.fdr or args.pairs) else args.top
-        tables["pairs"] = result.pairs(top, args.fdr, **asked)
+        tables["pairs"] = result.pairs(top, args.fdr, **choice)
     # Files come first: a reader of standard output may close it early.
-    _write_files(result, two, tables, args)
+    _write_files(result, choice, tables, args)
     if not args.json:
-        _print(result, two, tables, args)
+        _print(result, choice, tables, args)
         return
     tables["tests"] = result.tests
     tables = {name: each.reset_index(drop=not each.index.name) for name, each in tables.items()}

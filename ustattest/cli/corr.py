@@ -72,4 +72,5 @@ def _corr(args: argparse.Namespace) -> None:
         facts |= {"rows": list(matrix.index)} if args.added else {}
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
     elif not args.out and not args.pairs:
-        write_csv(matrix, sys.stdout)
+        # Standard output turns each line's end into that of the system itself.
+        write_csv(matrix, sys.stdout, lineterminator="\n")

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,8 @@ from ustattest.results.export import (
     write_csv,
 )
 from ustattest.results.plain import for_json, members
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def print_json(value: Any) -> None:
@@ -47,9 +50,20 @@ def write_table(frame: pd.DataFrame, path: str, index: bool = False) -> None:
         write_csv(frame, draft, sep=separator, index=index)
 
 
+def _for_xml(value: Any) -> Any:
+    """XML cannot hold most control characters, so they are spelt out, as in \\x01."""
+    if not isinstance(value, str):
+        return value
+    return _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], value)
+
+
 def write_network(graph: Any, path: str) -> None:
     import networkx as nx
 
+    graph = nx.relabel_nodes(graph, _for_xml)
+    for _, _, edge in graph.edges(data=True):
+        for name in list(edge):
+            edge[_for_xml(name)] = _for_xml(edge.pop(name))
     with whole_file(path) as draft:
         nx.write_graphml_xml(graph, draft)
 

@@ -50,7 +50,7 @@ def _subjects_of(paths: Sequence[str], sheet: SampleSheet, args: argparse.Namesp
         )
     notes = Notes()
     if absent := match.other_labels(~match.is_used & (match.other_codes >= 0)):
-        notes.add(f"No file was given for {counted(len(absent), 'subject')}: {a_few(absent)}.")
+        notes.add_naming(f"No file was given for {counted(len(absent), 'subject')}", absent)
     rows = subjects.rename(match.links[0].other.name)
     return Source(pd.DataFrame(index=rows), notes=notes)
 

@@ -1,6 +1,8 @@
 """The one loop over tiles."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -55,12 +57,13 @@ def repeat(
     cost: float,
     run: Run,
     threads: bool = True,
+    kernel_calls: float = math.inf,
 ) -> Floats:
     """The function's results for 0 to count − 1, in order. `cost` is the nanoseconds for one."""
     require_memory(200.0 * count, f"{what} {count:,} times", "Ask for fewer")
     found: dict[int, Any] = {}
     job = Job(what, _each, function, range(count), count, count * cost, thread_safe=threads)
-    run(job, found.update)
+    run(replace(job, kernel_calls=kernel_calls), found.update)
     return np.array([found[item] for item in range(count)])
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.columns import as_array, is_sparse
 from ustattest.cures import Option
+from ustattest.data.sources.names import natural_key
 from ustattest.data.study.samples import Samples
 from ustattest.data.study.screening import Screening
 from ustattest.engine.pairs import PairTable
@@ -62,6 +63,8 @@ class Analysis:
     dropped: Dropped = field(default_factory=dict)
     plain: "Analysis | None" = None
     """If this one tests for a minimum difference: the one that tests for any."""
+    sorts_names: bool = True
+    """Whether a pair has its names in their natural order, and not in that of the columns."""
     _tallied: list[tuple[RowMaxima, Ints]] = field(default_factory=list, init=False)
 
     @property
@@ -76,8 +79,26 @@ class Analysis:
     def null(self) -> Null:
         return self.null_type(self.problem, self.search, self.n_resamples, self.seed, self.maxima)
 
+    def places(self, variables: Ints) -> Ints:
+        """Numbers by which these variables are sorted in a pair, and among all pairs."""
+        if not self.sorts_names:
+            return variables
+        distinct, inverse = np.unique(variables, return_inverse=True)
+        order = sorted(range(len(distinct)), key=lambda at: natural_key(self.names[distinct[at]]))
+        return np.argsort(order)[inverse]
+
+    def oriented(self, table: PairTable) -> tuple[Ints, Ints]:
+        """Each pair's two variables in the order in which they are named."""
+        ends = np.array([table.first, table.second])
+        places = self.places(ends.ravel()).reshape(ends.shape)
+        first, second = (
+            np.where(places[0] > places[1], ends[::-1], ends) if self.sorts_names else ends
+        )
+        return self.problem.pairs.oriented(first, second)
+
     def resampled(self, run: Run) -> "Analysis":
-        return replace(self, maxima=self.null.resampled_maxima(run))
+        maxima, distribution = self.null.resampled(run)
+        return replace(self, maxima=maxima, search=replace(self.search, distribution=distribution))
 
     def of(self, problem: Problem, run: Run) -> "Analysis":
         """The same search on another problem. Its null is yet to be `resampled`."""
@@ -115,6 +136,12 @@ class Analysis:
             return self.plain.shrinkage(self.plain.problem.rescored(table, self.search.floors))
         return self._shrinkage.factors(self.search.distribution.as_chi_square(table.statistic))
 
+    def critical_value(self, alpha: float, simultaneous: bool) -> float:
+        """Of one pair's statistic, or of all pairs' together."""
+        if simultaneous:
+            return self.null.critical_value(alpha)
+        return float(self.search.distribution.statistic(alpha))
+
     def tests(self, alpha: float) -> dict[str, Test]:
         """Those that ran, by the name of their alternative."""
         largest = self.head.statistic[:1]
@@ -148,9 +175,12 @@ def analyse(
     problem.tiles.release()
     if not found.census.tested:
         raise InputError(f"Nothing can be tested: every pair has {why_untested(problem.design)}.")
-    return Analysis(problem, found, names, null, count, seed, None, alternative, dense).resampled(
-        run
-    )
+    analysis = Analysis(problem, found, names, null, count, seed, None, alternative, dense)
+    if np.isnan([analysis.head.statistic[0], dense.statistic if dense else 0]).any():
+        raise InputError(
+            f"The statistic is not a number, as pairs have {why_untested(problem.design)}."
+        )
+    return analysis.resampled(run)
 
 
 def why_untested(design: Design) -> str:
@@ -180,6 +210,11 @@ def testable(design: Design, approximate: bool, notes: Notes, may_permute: bool)
     samples = design.samples
     if not design.has_observations:
         return Screening(np.arange(len(samples.names)), False, {})
+    if samples.kind == "counts" and (rows := min(design.units.complete)) < design.units.fewest:
+        raise InputError(
+            f"Counts need at least {design.units.fewest} rows in each group, as allowing for depth "
+            f"uses some up, and one has {rows}. Use more samples, or join small groups."
+        )
     adjusted = samples.is_adjusted
     drops = (design.variance.drops_nearly_constant and approximate) or adjusted
     may_permute = may_permute and not adjusted and design.can_be_permuted

@@ -21,16 +21,16 @@ _BATCH_VALUES = 2**23
 class Stream(Enum):
     """The values are part of each seed. To change one would change the results of a given seed."""
 
-    RESAMPLES = ()
-    DENSE_SHUFFLES = (1,)
-    THINNING = (2,)
-    MODULE_SHUFFLES = (3,)
-    BATCHES_OF_ROWS = (4,)
-    SPLITS = (5,)
+    RESAMPLES = 0
+    DENSE_SHUFFLES = 1
+    THINNING = 2
+    MODULE_SHUFFLES = 3
+    BATCHES_OF_ROWS = 4
+    SPLITS = 5
 
     def rng(self, seed: int, *number: int) -> Rng:
         """The generator of this stream, or of the resample or batch with this `number` in it."""
-        return np.random.default_rng([seed, *number, *self.value])
+        return np.random.default_rng([seed, *number, self.value])
 
 
 def fixed_rng() -> Rng:

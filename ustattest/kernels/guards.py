@@ -1,6 +1,6 @@
 """Stands between the engine and a kernel, so that a faulty one gives an error that names it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 
@@ -14,6 +14,7 @@ from ustattest.kernels.concordance import ConcordanceKernel
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 
+_TRIED_ALONE = 8
 _TRIALS = 512
 """Values of a kernel that tell the share of its commonest one to within 0.04."""
 _MOSTLY = 0.8
@@ -71,7 +72,7 @@ def some_subsets(n: int, order: int, count: int) -> Ints:
 def check_symmetries(kernel: Kernel, sample: Floats) -> None:
     """Try the symmetries that the enumeration relies on, on a few subsets of real data."""
     if kernel.whole_rows:
-        _check_matrix_symmetry(kernel, sample)
+        _check_matrix_kernel(kernel, sample)
         return
     rng = np.random.default_rng(0)
     rows = some_subsets(len(sample), kernel.order, 64)
@@ -85,6 +86,7 @@ def check_symmetries(kernel: Kernel, sample: Floats) -> None:
         values = enumeration.evaluate(kernel, kernel.function, x.shape[1:], x, y)
         return enumeration.require_finite(kernel, values)
 
+    _require_own_observations(kernel, value, x, y)
     orders = enumeration.arrangements(kernel)
     straight = np.array([value(x[order], y[order]) for order in orders])
     swapped = np.array([value(y[order], x[order]) for order in orders])
@@ -97,6 +99,26 @@ def check_symmetries(kernel: Kernel, sample: Floats) -> None:
             f"The kernel {kernel.name!r} changes when x and y are swapped, so its matrix would "
             "depend on the order of the columns. Return (f(x, y) + f(y, x)) / 2."
         )
+
+
+def _require_own_observations(
+    kernel: Kernel, value: Callable[..., Floats], *tables: Floats
+) -> None:
+    """Its value for a subset must not depend on the others along the second axis."""
+    together = value(*tables)
+    for at in range(min(len(together), _TRIED_ALONE)):
+        try:
+            # Copies keep the shape of the arguments, on which a kernel may rely.
+            alone = value(*(each[:, [at] * len(together)] for each in tables))[0]
+        except KernelError:
+            alone = np.inf  # Dividing by the spread of copies gives no number.
+        if _differ(together[at], alone, abs(together).max(axis=0)):
+            raise KernelError(
+                f"The kernel {kernel.name!r} looks beyond its own observations: its value for one "
+                "subset of rows changes with the others. x[0] holds the first observation of many "
+                "subsets, so a median, mean or rank of it mixes them. Give such functions the axis "
+                "0 of x, or transform the columns before the test."
+            )
 
 
 def _can_be_tried(kernel: Kernel) -> bool:
@@ -158,17 +180,17 @@ def seems_degenerate_on(kernel: Kernel, sample: Values, variables: Ints) -> bool
         )
 
 
-def _check_matrix_symmetry(kernel: Kernel, sample: Floats) -> None:
-    if kernel.symmetric:
-        count = min(len(sample) // kernel.order, 8)
-        x = np.array(sample[: count * kernel.order]).reshape(kernel.order, count, -1)
-        orders = (list(range(kernel.order)), *_generators(kernel.order))
-        first, *others = (
-            enumeration.evaluate(kernel, function, shape, *arguments)
-            for function, arguments, shape in (kernel.call_on(x[order]) for order in orders)
-        )
-        for other in others:
-            _require_order_free(kernel, first, other)
+def _check_matrix_kernel(kernel: Kernel, sample: Floats) -> None:
+    count = min(len(sample) // kernel.order, _TRIED_ALONE)
+    x = np.array(sample[: count * kernel.order]).reshape(kernel.order, count, -1)
+
+    def value(x: Floats) -> Floats:
+        function, arguments, shape = kernel.call_on(x)
+        return enumeration.evaluate(kernel, function, shape, *arguments)
+
+    _require_own_observations(kernel, value, x)
+    for order in _generators(kernel.order) if kernel.symmetric else ():
+        _require_order_free(kernel, value(x), value(x[order]))
 
 
 def _generators(order: int) -> list[list[int]]:

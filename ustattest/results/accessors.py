@@ -10,6 +10,7 @@ import pandas as pd
 
 from ustattest.errors import InputError
 from ustattest.results import tables
+from ustattest.results.choice import ChosenPairs
 
 if TYPE_CHECKING:
     from networkx import Graph
@@ -24,9 +25,8 @@ class Accessors:
     def _every_pair(self: Any) -> pd.DataFrame:
         analysis = self._holding(None)
         table = analysis.ranking(self._run).top(self.n_pairs)
-        table = table.take(
-            np.lexsort(analysis.problem.pairs.oriented(table.first, table.second)[::-1])
-        )
+        first, second = np.split(analysis.places(np.concatenate(analysis.oriented(table))), 2)
+        table = table.take(np.lexsort([second, first]))
         return tables.pairs_frame(analysis, table).set_index(["var1", "var2"])
 
     @property
@@ -71,24 +71,30 @@ class Accessors:
             for group, matrix in zip(self.groups, found, strict=True)
         }
 
-    def _found(self: Any, fdr: float | None) -> pd.DataFrame:
+    def _found(self: Any, pairs: ChosenPairs, fdr: float | None) -> pd.DataFrame:
         """The pairs at this rate, with the direction of each in words."""
-        found, hypothesis = (
-            self.pairs(fdr=self.alpha if fdr is None else fdr),
-            self._analysis.design.hypothesis,
-        )
-        estimates = found[[f"estimate_{group}" for group in self.groups]].to_numpy(float).T
-        return found.assign(
-            direction=np.array(hypothesis.directions, object)[hypothesis.sides(estimates)]
-        )
+        found, hypothesis = pairs.ranked(None, self._rate(fdr)), pairs.hypothesis
+        directions = np.array(hypothesis.directions, object)[
+            hypothesis.sides(found.table.estimates)
+        ]
+        return pairs.frame(found).assign(direction=directions)
 
-    def variables(self: Any, fdr: float | None = None) -> pd.DataFrame:
+    def variables(
+        self: Any,
+        fdr: float | None = None,
+        *,
+        min_difference: float = 0.0,
+        groups: Any = None,
+        weights: str | None = None,
+    ) -> pd.DataFrame:
         """Sum up what was found of each variable.
 
         Parameters
         ----------
         fdr : float, optional
             The false discovery rate at which pairs count as found; by default `alpha`.
+        min_difference, groups, weights : optional
+            Which pairs are meant, as for `pairs`.
 
         Returns
         -------
@@ -98,8 +104,9 @@ class Accessors:
             and 0 for none. That column is left out where modules cannot be sought, as for more
             than two groups.
         """
-        frame, found = self.rows(), self._found(fdr)
-        ways = self._analysis.design.hypothesis.directions
+        chosen = self._chosen(min_difference, groups, weights)
+        frame, found = self.rows(groups=groups), self._found(chosen, fdr)
+        ways = chosen.hypothesis.directions
         for name, pairs in {
             "n_found": found,
             **{x: found[found.direction == x] for x in ways},
@@ -111,18 +118,27 @@ class Accessors:
             )
             frame[name] = [counts.get(each, 0) for each in frame.variable]
         with suppress(InputError):
-            modules = self.modules().query(f"pvalue_fwer <= {self.alpha}")
+            modules = self.modules(groups=groups)
             numbers = {x: row.module for row in modules.itertuples() for x in row.variables}
             frame["module"] = [numbers.get(each, 0) for each in frame.variable]
         return frame
 
-    def to_networkx(self: Any, fdr: float | None = None) -> Graph:
+    def to_networkx(
+        self: Any,
+        fdr: float | None = None,
+        *,
+        min_difference: float = 0.0,
+        groups: Any = None,
+        weights: str | None = None,
+    ) -> Graph:
         """Give the pairs that were found as a graph.
 
         Parameters
         ----------
         fdr : float, optional
             The false discovery rate; by default `alpha`.
+        min_difference, groups, weights : optional
+            Which pairs are meant, as for `pairs`.
 
         Returns
         -------
@@ -133,7 +149,9 @@ class Accessors:
         import networkx as nx
 
         graph = nx.Graph()
-        for edge in self._found(fdr).to_dict("records"):
+        for edge in self._found(self._chosen(min_difference, groups, weights), fdr).to_dict(
+            "records"
+        ):
             graph.add_edge(edge.pop("var1"), edge.pop("var2"), **edge)
         return graph
 

@@ -9,7 +9,6 @@ from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from numbers import Real
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +27,6 @@ from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
 from ustattest.inference.findings.sizes import bound
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.nulls import ResampledNull
-from ustattest.inference.pairs.hubs import weighted_by_hubs
 from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
 from ustattest.inference.sets import Sets
 from ustattest.notes import Notes
@@ -37,6 +35,7 @@ from ustattest.resources.limits import only_if_short
 from ustattest.results import findings, releases, storage, tables
 from ustattest.results.accessors import Accessors
 from ustattest.results.calibration import Calibration
+from ustattest.results.choice import ChosenPairs, PairChoice
 from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
 from ustattest.results.phrases import measure_name
@@ -139,9 +138,13 @@ class Comparison(Accessors):
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
     _call: str | None = field(default=None, repr=False)
+    _anonymous: dict[str, str] = field(default_factory=dict, repr=False)
+    """As in `Notes`."""
     _modules: dict[Any, list[Module]] = field(default_factory=dict, repr=False)
     """Those found so far, so that the table and the plot share a search."""
     _calibrations: dict[Any, Calibration] = field(default_factory=dict, repr=False)
+    _last_test: dict[PairChoice, Analysis] = field(default_factory=dict, repr=False)
+    """That of the pairs last asked for, so that several outputs share it."""
     _corrections: tuple[str, ...] = field(default=(), repr=False)
     """For a stored result: what has been corrected in its method since."""
 
@@ -151,17 +154,14 @@ class Comparison(Accessors):
         analysis: Analysis,
         alpha: float,
         seed: int | None,
-        notes: list[str],
+        notes: Notes,
         runner: Runner,
         call: str,
     ) -> Comparison:
         problem, null, head, names = analysis.problem, analysis.null, analysis.head, analysis.names
         test = analysis.tests(alpha)[analysis.alternative]
         term: Any = analysis.samples.term
-        (first, second), sides = (
-            problem.pairs.oriented(head.first, head.second),
-            problem.pairs.sides,
-        )
+        (first, second), sides = analysis.oriented(head.take(slice(1))), problem.pairs.sides
         resampled = isinstance(null, ResampledNull) or analysis.dense is not None
         return cls(
             statistic=test.statistic,
@@ -180,7 +180,7 @@ class Comparison(Accessors):
             row=None if problem.pairs.row is None else names[problem.pairs.row],
             paired=analysis.samples.paired,
             n_resamples=null.n_resamples if resampled else None,
-            notes=tuple(notes),
+            notes=tuple(notes.lines),
             design=analysis.samples.design,
             n_units=problem.design.units.number,
             covariates=analysis.samples.adjusted_for,
@@ -195,6 +195,7 @@ class Comparison(Accessors):
             _analysis=analysis,
             _runner=runner,
             _call=call,
+            _anonymous=notes.anonymous,
         )
 
     def _with_group_names(self, names: Sequence[Hashable]) -> Comparison:
@@ -205,16 +206,19 @@ class Comparison(Accessors):
         # What has been worked out from the values holds under any names.
         vars(design.estimator).update(vars(self._analysis.design.estimator), samples=design.samples)
         problem = replace(self._analysis.problem, design=design)
-        return replace(self, groups=groups, _analysis=replace(self._analysis, problem=problem))
+        analysis = replace(self._analysis, problem=problem)
+        return replace(self, groups=groups, _analysis=analysis, _last_test={})
 
     def __getstate__(self) -> dict[str, Any]:
         members = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        return storage.to_state(members, self._analysis, self._corrections) | {"call": self._call}
+        state = storage.to_state(members, self._analysis, self._corrections)
+        return state | {"call": self._call, "anonymous": self._anonymous}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         members, analysis, corrections = storage.from_state(state)
-        vars(self).update(members, _analysis=analysis, _runner=Runner(), _modules={})
+        vars(self).update(members, _analysis=analysis, _runner=Runner(), _modules={}, _last_test={})
         vars(self).update(_call=state.get("call"), _corrections=corrections, _calibrations={})
+        vars(self).update(_anonymous=state.get("anonymous", {}))
         if corrections:
             warn(releases.warning_of(corrections, self._call))
 
@@ -252,19 +256,42 @@ class Comparison(Accessors):
             found.notes = (*self.notes, releases.warning_of(self._corrections, self._call))
         return found
 
-    def _view(self, groups: Any = None, variables: Any = None) -> View:
+    def _chosen(
+        self,
+        min_difference: Any = 0,
+        groups: Any = None,
+        weights: Any = None,
+        count: int | None = None,
+    ) -> ChosenPairs:
+        """The pairs that these options mean. `count` may say that only so many are needed."""
+        choice = PairChoice.of(self._analysis.design.hypothesis, min_difference, groups, weights)
+        if not choice.changes_the_test:
+            return ChosenPairs(choice, self._holding(None if weights else count), self._run)
+        test = replace(choice, weights=None)
+        if test not in self._last_test:
+            self._last_test.clear()
+            self._last_test[test] = test.tested(self._current, self._run)
+        return ChosenPairs(choice, self._last_test[test], self._run)
+
+    def _view(self, pairs: ChosenPairs, fdr: float | None, variables: Any = None) -> View:
         from ustattest.results.plot_data import View
 
-        analysis, modules = self._holding(None), lambda: self._find_modules(groups)
-        chosen = None if variables is None else tables.tested_variables(analysis, variables)
-        return View(self._facts(), analysis, self._run, modules, variables=chosen)
+        two = pairs.choice.groups and pairs.hypothesis.groups
+        chosen = None if variables is None else tables.tested_variables(pairs.analysis, variables)
+        return View(self._facts(), pairs, self._rate(fdr), lambda: self._find_modules(two), chosen)
 
     def _plot_data(
-        self, kind: str, top: int | None, pair: Any, groups: Any = None, variables: Any = None
+        self,
+        kind: str,
+        top: int | None,
+        pair: Any,
+        variables: Any = None,
+        fdr: float | None = None,
+        **choice: Any,
     ) -> Any:
         from ustattest.results.plot_data import plot_data
 
-        return plot_data(self._view(groups, variables), kind, top, pair)
+        return plot_data(self._view(self._chosen(**choice), fdr, variables), kind, top, pair)
 
     def _find_modules(
         self, groups: Any, alpha: float | None = None, count: int = SHUFFLES, rng: Any = None
@@ -300,6 +327,9 @@ class Comparison(Accessors):
     def _level(self, alpha: float | None) -> float:
         return self.alpha if alpha is None else require_level("alpha", alpha)
 
+    def _rate(self, fdr: float | None) -> float:
+        return self.alpha if fdr is None else require_level("fdr", fdr)
+
     def _selection(self, top: Any, fdr: float | None) -> tuple[int | None, float | None]:
         if top is None and fdr is None:
             return DEFAULT_TOP, None
@@ -319,40 +349,35 @@ class Comparison(Accessors):
             logging.getLogger("ustattest").warning(frame.attrs["cut"])
         return frame
 
-    def _asked(self, top: int | None, groups: Any, min_difference: Any) -> Analysis:
-        """The analysis that a table of pairs comes from."""
-        if not isinstance(min_difference, Real) or not 0 <= float(min_difference) < math.inf:
-            raise InputError(
-                f"min_difference must be a number, 0 or more, such as 0.1, not {min_difference!r}."
-            )
-        if groups is None and not min_difference:
-            return self._holding(top)
-        two, least = findings.find_two(self.groups, groups), float(min_difference)
-        analysis = findings.of_two(self._current, two, self._run, True)
-        return findings.beyond(analysis, least, self._run) if least else analysis
-
     def _summary(
         self,
         top: int,
         fdr: float | None,
         check: Calibration | None = None,
         alpha: float | None = None,
+        **choice: Any,
     ) -> Summary:
         """With `fdr`, the table marks those that were found, and with `alpha` it has intervals."""
-        from ustattest.results.opening import opening
-        from ustattest.results.summaries import summarize_comparison
+        from ustattest.results.opening import found_so_far, opening
+        from ustattest.results.summaries import pairs_table, summarize_comparison
 
-        top, facts = require_count("top", top, 0), self._facts()
-        analysis = self._holding(top)
-        table = analysis.ranking(self._run).top(top)
-        pairs = self.pairs(top) if fdr else tables.pairs_frame(analysis, table)
+        top, facts, rate = require_count("top", top, 0), self._facts(), self._rate(fdr)
+        chosen = self._chosen(**choice, count=top)
+        if fdr is None and chosen.choice.weights is None:
+            pairs = tables.pairs_frame(chosen.analysis, table := chosen.top(top))
+        else:
+            ranked = chosen.ranked(top, None)
+            pairs, table = chosen.frame(ranked), ranked.table
         if alpha is not None:
-            pairs = pairs.assign(**tables.interval_columns(analysis, table, self._level(alpha)))
+            ends = tables.interval_columns(chosen.analysis, table, self._level(alpha))
+            pairs = pairs.assign(**ends)
             pairs.attrs["alpha"] = alpha
-        sentences = opening(facts, self._analysis, fdr or self.alpha, self.bound)
+        found = found_so_far(self._chosen(**choice, count=1), rate)
+        sentences = opening(facts, self._analysis, found, self.bound)
         if check:
             sentences.insert(0 if check.too_high else len(sentences), check._sentence())
-        return summarize_comparison(facts, sentences, pairs, fdr)
+        shown = pairs_table(chosen.hypothesis, pairs, fdr)
+        return summarize_comparison(facts, sentences, shown, chosen.method)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -361,7 +386,16 @@ class Comparison(Accessors):
         frame = pd.DataFrame(tests.values(), pd.Index(list(tests), name="alternative"))
         return frame.assign(reject=frame.pvalue <= self.alpha)
 
-    def summary(self, top: int = 10, *, alpha: float | None = None) -> Summary:
+    def summary(
+        self,
+        top: int = 10,
+        *,
+        alpha: float | None = None,
+        fdr: float | None = None,
+        min_difference: float = 0.0,
+        groups: Any = None,
+        weights: str | None = None,
+    ) -> Summary:
         """Put the finding in words, with the strongest pairs and the notes.
 
         Parameters
@@ -370,13 +404,19 @@ class Comparison(Accessors):
             How many pairs to list.
         alpha : float, optional
             Adds their simultaneous intervals, with the confidence 1 − alpha.
+        fdr : float, optional
+            Marks the pairs that are found at this false discovery rate.
+        min_difference, groups, weights : optional
+            Which pairs are meant, as for `pairs`.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or use its `as_html` and `as_latex`.
         """
-        return self._summary(top, None, alpha=alpha)
+        return self._summary(
+            top, fdr, None, alpha, min_difference=min_difference, groups=groups, weights=weights
+        )
 
     def pairs(
         self,
@@ -419,21 +459,22 @@ class Comparison(Accessors):
             difference to expect in new data. For two groups, `change` says whether the second one
             has "gained", "lost" or "reversed" the correlation, or has it "stronger" or "weaker".
         """
-        count, fdr = self._selection(top, fdr)
-        analysis = self._asked(None if weights else count, groups, min_difference)
-        if weights is None:
-            frame = tables.findings_frame(
-                analysis, *analysis.ranking(self._run).with_qvalues(count, fdr)
-            )
-        else:
-            require_choice("weights", weights, ("hubs",))
-            table, qvalues, own = weighted_by_hubs(
-                analysis.problem, analysis.search, count, fdr, self._run
-            )
-            frame = tables.findings_frame(analysis, table, qvalues).assign(weight=own)
-        return self._noting_cut(frame, top, fdr)
+        return self._pairs(top, fdr, min_difference=min_difference, groups=groups, weights=weights)
 
     summary_frame = pairs
+
+    def _pairs(
+        self, top: Any, fdr: float | None, alpha: float | None = None, **choice: Any
+    ) -> pd.DataFrame:
+        """With `alpha`, it has each pair's own interval too."""
+        count, fdr = self._selection(top, fdr)
+        chosen = self._chosen(**choice, count=count)
+        ranked = chosen.ranked(count, fdr)
+        frame = chosen.frame(ranked)
+        if alpha is not None:
+            ends = tables.interval_columns(chosen.analysis, ranked.table, self._level(alpha), False)
+            frame = frame.assign(**ends)
+        return self._noting_cut(frame, top, fdr)
 
     def bound(self, alpha: float = 0.05, *, groups: Any = None) -> float:
         """Give a size that no pair's true difference exceeds.
@@ -507,8 +548,7 @@ class Comparison(Accessors):
         Parameters
         ----------
         alpha : float, optional
-            The level at which a module is listed; by default the result's. If there is none,
-            the table holds the best candidate, with its larger p-value.
+            The level at which a module is listed; by default the result's.
         groups : tuple, optional
             The two groups to contrast, if there are more. With a formula, its term by default.
         n_resamples : int, default 199
@@ -519,14 +559,14 @@ class Comparison(Accessors):
         Returns
         -------
         pandas.DataFrame
-            One row a module, strongest first. `pvalue_fwer` allows for the search. `variables`
-            has the most central first. `reversed` lists those that move against the others, and
-            `estimate_<group>` is the mean over the module's pairs with those turned round. The
-            module was picked for its `difference`, so quote `shrunken`, the one to expect in new
-            data. `lower` and `upper` are an interval of the difference that allows for the search.
+            One row for each module that is found, strongest first. `pvalue_fwer` allows for the
+            search. `variables` has the most central first. `reversed` lists those that move against
+            the others, and `estimate_<group>` is the mean over the module's pairs with those turned
+            round. The module was picked for its `difference`, which is therefore too large. Quote
+            the interval from `lower` to `upper`, which allows for the search.
         """
         hypothesis, found = self._find_modules(groups, alpha, n_resamples, rng)
-        return findings.modules_frame(self._analysis.names, hypothesis, found)
+        return findings.modules_frame(self._analysis.names, hypothesis, found, self._level(alpha))
 
     def sets(
         self,
@@ -559,7 +599,10 @@ class Comparison(Accessors):
         """
         two = None if groups is None else findings.find_two(self.groups, groups)
         own = self._analysis.seed % 2**31 if self.seed is None else self.seed
-        notes, seed = Notes(list(self.notes)), Seed.of(own if rng is None else rng)
+        notes, seed = (
+            Notes(list(self.notes), anonymous=dict(self._anonymous)),
+            Seed.of(own if rng is None else rng),
+        )
         chosen = Sets.of(findings.plain_design(self._analysis, two), sets, between, notes)
         if self.between:
             notes.add("A set is tested on all its pairs, and not only those between the two lists.")
@@ -571,9 +614,11 @@ class Comparison(Accessors):
         if count != MOST_SHUFFLES:
             given += f", n_resamples={count}"
         call = self._call and f"{self._call}.sets(sets{given}, rng={seed.given})"
-        return replace(found, notes=tuple(notes.lines), _call=call)
+        return replace(
+            found, notes=tuple(notes.lines), _call=call, _anonymous=(*notes.anonymous.items(),)
+        )
 
-    def rows(self, alternative: str = "sparse") -> pd.DataFrame:
+    def rows(self, alternative: str = "sparse", *, groups: Any = None) -> pd.DataFrame:
         """Test each variable for a difference in its pairs.
 
         Parameters
@@ -581,6 +626,8 @@ class Comparison(Accessors):
         alternative : {"sparse", "dense"}, default "sparse"
             "sparse" tests a variable's strongest pair. "dense" tests its pairs as a whole, by
             up to 100,000 shuffles.
+        groups : tuple, optional
+            Two groups, to contrast those alone.
 
         Returns
         -------
@@ -591,10 +638,12 @@ class Comparison(Accessors):
             `pvalue` and `qvalue`.
         """
         require_choice("alternative", alternative, ("sparse", "dense"))
+        chosen = self._chosen(groups=groups, count=0 if alternative == "dense" else None)
         if alternative == "dense":
-            return tables.dense_rows_frame(self._analysis, self._run)
+            return tables.dense_rows_frame(chosen.analysis, self._run)
         resamples = issubclass(self._analysis.null_type, ResampledNull) or self.row is not None
-        return tables.rows_frame(self._current if resamples else self._holding(None), self._run)
+        is_new_pass = resamples and not chosen.choice.changes_the_test
+        return tables.rows_frame(self._current if is_new_pass else chosen.analysis, self._run)
 
     def conf_int(
         self,
@@ -603,7 +652,9 @@ class Comparison(Accessors):
         simultaneous: bool = False,
         top: Any = None,
         fdr: float | None = None,
+        min_difference: float = 0.0,
         groups: Any = None,
+        weights: str | None = None,
     ) -> pd.DataFrame:
         """Give confidence intervals for the differences of the pairs.
 
@@ -624,8 +675,8 @@ class Comparison(Accessors):
             leaves some out, a line on standard error and the table's ``attrs["cut"]`` say so.
         fdr : float, optional
             List only the pairs that are found at this false discovery rate.
-        groups : tuple, optional
-            Two groups, to contrast those alone.
+        min_difference, groups, weights : optional
+            Which pairs are meant, as for `pairs`.
 
         Returns
         -------
@@ -633,13 +684,10 @@ class Comparison(Accessors):
             Each pair's `difference`, with the ends `lower` and `upper`.
         """
         alpha, (count, fdr) = require_level("alpha", alpha), self._selection(top, fdr)
-        analysis = self._asked(count, groups, 0)
-        if require_flag("simultaneous", simultaneous):
-            critical_value = analysis.null.critical_value(alpha)
-        else:
-            critical_value = float(analysis.search.distribution.statistic(alpha))
-        ranking = analysis.ranking(self._run)
-        table = ranking.top(count or 0) if fdr is None else ranking.with_qvalues(count, fdr)[0]
+        chosen = self._chosen(min_difference, groups, weights, count)
+        analysis = chosen.analysis
+        critical_value = analysis.critical_value(alpha, require_flag("simultaneous", simultaneous))
+        table = chosen.top(count or 0) if fdr is None else chosen.ranked(count, fdr).table
         return self._noting_cut(tables.intervals_frame(analysis, table, critical_value), top, fdr)
 
     def calibrate(self, n_splits: int = SPLITS, *, rng: Any = None) -> Calibration:
@@ -705,7 +753,10 @@ class Comparison(Accessors):
         ax: Any = None,
         top: int | None = None,
         pair: Any = None,
+        fdr: float | None = None,
+        min_difference: float = 0.0,
         groups: Any = None,
+        weights: str | None = None,
         variables: Any = None,
         figsize: Any = None,
         colors: Any = None,
@@ -719,7 +770,7 @@ class Comparison(Accessors):
         ``"modules"``
             The same for the `top` (60) most central variables of `modules`, for its two `groups`.
         ``"network"``
-            The `top` (40) pairs, solid where they are found at a false discovery rate of `alpha`.
+            The `top` (40) pairs, solid where they are found.
             Each connected part stands by itself, and a variable in more found pairs is larger.
         ``"qq"``
             The statistics of all pairs against their distribution under the hypothesis.
@@ -742,8 +793,10 @@ class Comparison(Accessors):
             How many variables or pairs to show.
         pair : tuple, optional
             The two variables of a scatter plot.
-        groups : tuple, optional
-            The two groups to contrast, if there are more. With a formula, its term by default.
+        fdr : float, optional
+            The false discovery rate at which pairs count as found; by default `alpha`.
+        min_difference, groups, weights : optional
+            Which pairs are meant, as for `pairs`.
         variables : list, optional
             The names or positions of the variables to show, in that order.
         figsize : float or tuple, optional
@@ -759,7 +812,17 @@ class Comparison(Accessors):
         """
         from ustattest.results.plots import draw
 
-        return draw(self._plot_data(kind, top, pair, groups, variables), ax, figsize, colors)
+        data = self._plot_data(
+            kind,
+            top,
+            pair,
+            variables,
+            fdr,
+            min_difference=min_difference,
+            groups=groups,
+            weights=weights,
+        )
+        return draw(data, ax, figsize, colors)
 
     def report(
         self,
@@ -767,6 +830,9 @@ class Comparison(Accessors):
         top: int = 1000,
         *,
         fdr: float | None = None,
+        min_difference: float = 0.0,
+        groups: Any = None,
+        weights: str | None = None,
         calibrate: bool = True,
     ) -> None:
         """Write one HTML file that opens anywhere and loads nothing from the network.
@@ -783,13 +849,14 @@ class Comparison(Accessors):
             How many pairs and variables the tables show.
         fdr : float, optional
             The false discovery rate at which pairs count as found; by default `alpha`.
+        min_difference, groups, weights : optional
+            Which pairs are meant, as for `pairs`.
         calibrate : bool, default True
             Whether a rejection is checked by `calibrate`, unless that takes over ten minutes.
         """
         from ustattest.results.report import write_report
 
         require_writable(path)
-        rate = self.alpha if fdr is None else require_level("fdr", fdr)
-        write_report(
-            self, require_count("top", top, 0), rate, path, require_flag("calibrate", calibrate)
-        )
+        top, calibrate = require_count("top", top, 0), require_flag("calibrate", calibrate)
+        view = self._view(self._chosen(min_difference, groups, weights), fdr)
+        write_report(self, view, top, path, calibrate)

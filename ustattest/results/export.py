@@ -47,7 +47,13 @@ def all_or_none() -> Iterator[None]:
     try:
         yield
         for draft, target in drafts.items():
-            draft.replace(target)
+            try:
+                draft.replace(target)
+            except OSError as error:
+                raise InputError(
+                    f"Cannot write {target}: {error.strerror}. If another program has it open, "
+                    "close it there."
+                ) from error
     finally:
         _DRAFTS.reset(token)
         for draft in drafts:

@@ -66,7 +66,8 @@ def of_two(analysis: Analysis, chosen: tuple[int, ...], run: Run, with_null: boo
     design = design_of(analysis.samples.of_groups(chosen), analysis.design.variance)
     design = analysis.null_type.prepare(design)
     analysis = analysis.of(replace(analysis.problem, design=design), run)
-    return analysis.resampled(run) if with_null else analysis
+    needs_null = with_null or analysis.null_type.pools_pairs(design)
+    return analysis.resampled(run) if needs_null else analysis
 
 
 def beyond(analysis: Analysis, least: float, run: Run) -> Analysis:
@@ -86,19 +87,21 @@ def overall_frame(
     return pd.DataFrame(columns | dict(frame.items()))
 
 
-def modules_frame(names: Names, hypothesis: Hypothesis, found: list[Module]) -> pd.DataFrame:
+def modules_frame(
+    names: Names, hypothesis: Hypothesis, candidates: list[Module], alpha: float
+) -> pd.DataFrame:
+    found = [each for each in candidates if each.pvalue <= alpha]
     estimates = np.array([each.estimates for each in found]).reshape(-1, len(hypothesis.groups)).T
     columns: dict[str, Any] = {
         "module": np.arange(1, len(found) + 1),
         "n_variables": np.array([len(each.variables) for each in found], dtype=int),
         "variables": [[names[at] for at in each.variables] for each in found],
         **hypothesis.columns(estimates),
-        "pvalue_fwer": [each.pvalue for each in found],
+        "pvalue_fwer": np.array([each.pvalue for each in found]),
         "reversed": [[names[at] for at in each.variables[each.signs < 0]] for each in found],
     }
     gaps, most = columns["difference"], abs(hypothesis.reported_weights(estimates)).sum(axis=0)
     margins = np.array([each.margin for each in found])
-    columns["shrunken"] = gaps * [each.shrinkage for each in found] + 0.0
     columns["lower"], columns["upper"] = np.clip([gaps - margins, gaps + margins], -most, most)
     return pd.DataFrame(columns)
 

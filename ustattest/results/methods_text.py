@@ -12,8 +12,10 @@ import numpy as np
 from ustattest.columns import is_sparse
 from ustattest.errors import counted
 from ustattest.inference.designs import Design
+from ustattest.inference.pairs.distribution import PooledDistribution
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.sampled import SampledKernel
+from ustattest.results.choice import ChosenPairs
 from ustattest.results.phrases import listed, which_pairs
 
 _WORKS = {
@@ -124,7 +126,7 @@ def _compared(result: SimpleNamespace, measure: str, over: str) -> str:
 def methods(
     result: SimpleNamespace,
     design: Design,
-    measure: str,
+    chosen: ChosenPairs,
     fdr: float,
     further: Collection[str],
     shuffles: int,
@@ -132,7 +134,7 @@ def methods(
     """`further` names the other questions that were answered, and `shuffles` are the modules'."""
     pairs = counted(result.n_pairs, "pair") + which_pairs(result)
     among = "" if result.between else f" among {result.n_variables:,} variables"
-    sentences = [_compared(result, measure, f"over {pairs}{among}")]
+    sentences = [_compared(result, result.measure, f"over {pairs}{among}")]
     sentences += about_the_study(design) + _left_out(result)
     if result.alternative != "dense":
         sentences.append(_largest(result, design))
@@ -144,6 +146,11 @@ def methods(
         )
     if result.alternative == "any":
         sentences.append("The two p-values were joined by the Cauchy method (Liu and Xie, 2020).")
+    sentences += chosen.method
+    if isinstance(chosen.analysis.search.distribution, PooledDistribution):
+        sentences.append(
+            "Each pair's p-value came from the statistics of all pairs in all permutations."
+        )
     sentences.append(
         f"Single pairs were called different at a false discovery rate of {fdr:g} (Benjamini and "
         "Hochberg, 1995), and their differences were shrunken by empirical Bayes (Stephens, 2017). "

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,26 +15,48 @@ from ustattest.errors import KernelError, a_few, counted
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.hypothesis import Hypothesis, group_text
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
+from ustattest.results.choice import ChosenPairs
 from ustattest.results.phrases import in_groups, in_words, listed, p_is, rough_text, which_way
 from ustattest.results.summaries import verdict
 from ustattest.results.tables import findings_frame, in_data_units, interval_columns
 
-
-def _held(analysis: Analysis, fdr: float) -> tuple[PairTable, bool]:
-    """The pairs found, as far as that is known without a pass, and whether that is all."""
-    head, tested = analysis.head, analysis.search.census.tested
-    pvalues = analysis.search.distribution.pvalue(head.statistic)
-    count = np.count_nonzero(benjamini_hochberg(pvalues, tested) <= fdr)
-    return head.take(slice(count)), len(head) == tested or pvalues[-1] > fdr
+MOST_FOUND = 20_000
+"""Beyond so many found pairs, a summary or a report says "at least"."""
 
 
-def _of_pairs(analysis: Analysis, found: PairTable, is_all: bool, fdr: float) -> list[str]:
-    count = "At least " * (not is_all) + counted(len(found), "pair")
-    verb, ways = (
-        "differs" if len(found) == 1 else "differ",
-        which_way(analysis.problem.hypothesis, found.estimates),
-    )
-    sentences = [f"{count} {verb} at a false discovery rate of {fdr:g}{ways}."]
+class Found(NamedTuple):
+    """The pairs that are found at a false discovery rate."""
+
+    chosen: ChosenPairs
+    fdr: float
+    table: PairTable
+    is_complete: bool
+
+
+def found_pairs(chosen: ChosenPairs, fdr: float) -> Found:
+    table = chosen.ranked(MOST_FOUND, fdr).table
+    return Found(chosen, fdr, table, len(table) < MOST_FOUND)
+
+
+def found_so_far(chosen: ChosenPairs, fdr: float) -> Found:
+    """As far as that is known without another pass over the matrix."""
+    if chosen.choice.weights:
+        return found_pairs(chosen, fdr)
+    head, search = chosen.analysis.head, chosen.analysis.search
+    pvalues = search.distribution.pvalue(head.statistic)
+    count = np.count_nonzero(benjamini_hochberg(pvalues, search.census.tested) <= fdr)
+    is_complete = len(head) == search.census.tested or pvalues[-1] > fdr
+    return Found(chosen, fdr, head.take(slice(count)), is_complete)
+
+
+def _of_pairs(analysis: Analysis, pairs: Found) -> list[str]:
+    found, count = pairs.table, counted(len(pairs.table), "pair")
+    if not pairs.is_complete:
+        count = f"At least {count}"
+    verb = "differs" if len(found) == 1 else "differ"
+    ways = which_way(pairs.chosen.hypothesis, found.estimates)
+    rate = f"at a false discovery rate of {pairs.fdr:g}"
+    sentences = [f"{count} {verb}{pairs.chosen.scope} {rate}{ways}."]
     degrees = np.bincount(np.concatenate([found.first, found.second]))
     if hubs := [at for at in np.argsort(-degrees, kind="stable")[:3] if degrees[at] > 2]:
         named = listed([f"{analysis.names[at]} ({degrees[at]:,} pairs)" for at in hubs])
@@ -43,10 +65,13 @@ def _of_pairs(analysis: Analysis, found: PairTable, is_all: bool, fdr: float) ->
     return sentences
 
 
-def _to_expect(hypothesis: Hypothesis, row: Any, alpha: float | None = None) -> str:
-    """For a pair or a module, whose estimates are too far apart because it was picked."""
-    level = "" if alpha is None else f"{100 * (1 - alpha):g}% "
-    name = "slope" if hypothesis.heading.startswith("per") else hypothesis.heading
+def _size_name(hypothesis: Hypothesis) -> str:
+    return "slope" if hypothesis.heading.startswith("per") else hypothesis.heading
+
+
+def _to_expect(hypothesis: Hypothesis, row: Any, alpha: float) -> str:
+    """For a pair, whose estimates are too far apart because it was picked."""
+    level, name = f"{100 * (1 - alpha):g}% ", _size_name(hypothesis)
     return (
         f"In new data, expect a {name} of about {rough_text(row.shrunken)} (simultaneous {level}"
         f"interval: {rough_text(row.lower)} to {rough_text(row.upper)})."
@@ -73,12 +98,10 @@ def _of_size(
 def opening(
     result: SimpleNamespace,
     analysis: Analysis,
-    fdr: float,
+    found: Found,
     bound: Callable[[], float],
-    found: tuple[PairTable, bool] | None = None,
 ) -> list[str]:
-    """`found` is as `_held` gives it, if more is known."""
-    (pairs, is_all), head = found or _held(analysis, fdr), analysis.head
+    head = analysis.head
     estimates = in_data_units(analysis, head.first[0], head.second[0], head.estimates[:, 0])
     sentences = [verdict(result, in_words(result.hypothesis, estimates))]
     if has_interval := result.reject and result.tests["sparse"].pvalue <= result.alpha:
@@ -86,8 +109,8 @@ def opening(
         frame = findings_frame(analysis, best, np.zeros(1))
         frame = frame.assign(**interval_columns(analysis, best, result.alpha))
         sentences[0] += f" {_to_expect(result.hypothesis, frame.iloc[0], result.alpha)}"
-    if len(pairs):
-        sentences += _of_pairs(analysis, pairs, is_all, fdr)
+    if len(found.table):
+        sentences += _of_pairs(analysis, found)
     if result.hypothesis.compares_groups:
         # A correlation that may change by 1 may do anything that matters.
         useless = 1 if analysis.problem.variance.kernel.correlation else math.inf
@@ -124,8 +147,7 @@ def of_overall(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> str
     return f"The mean over all pairs is {mean}. Their strength, whatever the sign, is {strength}."
 
 
-def of_modules(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> str:
-    found = frame[frame.pvalue_fwer <= alpha]
+def of_modules(found: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> str:
     if not len(found):
         return "No module, a group of variables that changed together, was found."
     best = found.iloc[0]
@@ -133,6 +155,8 @@ def of_modules(frame: pd.DataFrame, hypothesis: Hypothesis, alpha: float) -> str
     return (
         f"{counted(len(found), 'module')} of variables changed together. "
         f"{'It' if len(found) == 1 else 'The strongest'} has {best.n_variables:,} variables "
-        f"({a_few(best.variables, 4)}), whose mean correlation is {estimates} "
-        f"(adjusted {p_is(best.pvalue_fwer)}). {_to_expect(hypothesis, best)}"
+        f"({a_few(best.variables, 4)}), whose mean correlation is {estimates} (adjusted "
+        f"{p_is(best.pvalue_fwer)}). Allowing for the search, the {_size_name(hypothesis)} lies "
+        f"between {rough_text(best.lower)} and {rough_text(best.upper)} ({100 * (1 - alpha):g}% "
+        "interval)."
     )

@@ -18,11 +18,11 @@ from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.findings.modules import Module
 from ustattest.inference.hypothesis import Hypothesis, group_text
-from ustattest.inference.pairs.multiplicity import Ranking
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import strongest_pairs
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.options import require_count
+from ustattest.results.choice import ChosenPairs, PairChoice
 from ustattest.results.tables import in_data_units, matrices_of
 
 _LABEL_LENGTH = 32
@@ -41,22 +41,29 @@ class View:
 
     facts: SimpleNamespace
     """Its public members."""
-    analysis: Analysis
-    run: Run
+    pairs: ChosenPairs
+    fdr: float
     modules: Callable[[], tuple[Hypothesis, list[Module]]]
     """Also gives what they are about."""
-    fdr: float | None = None
-    """By default `alpha`."""
     variables: Ints | None = None
     """Those that the user has chosen, in that order."""
 
-    def ranking(self) -> Ranking:
-        return self.analysis.ranking(self.run)
+    @property
+    def analysis(self) -> Analysis:
+        return self.pairs.analysis
+
+    @property
+    def run(self) -> Run:
+        return self.pairs.run
+
+    @property
+    def n_pairs(self) -> int:
+        return self.analysis.search.census.tested
 
     def strongest(self, count: int | None) -> PairTable:
         """Among the chosen variables, if there are any. None is for all of their pairs."""
         if self.variables is None:
-            return self.ranking().top(count or self.facts.n_pairs)
+            return self.pairs.top(count or self.n_pairs)
         problem, floors = self.analysis.problem, self.analysis.search.floors
         pairs = (
             problem.pairs.among(self.variables) if problem.design.estimator.is_pairwise else None
@@ -67,10 +74,9 @@ class View:
             replace(problem, pairs=pairs), floors, count or pairs.count, self.run
         )
 
-    def are_found(self, table: PairTable, fdr: float) -> Bools:
+    def are_found(self, table: PairTable) -> Bools:
         """For some of the `strongest` pairs: whether the whole test finds them."""
-        found = self.ranking().with_qvalues(len(table) if self.variables is None else None, fdr)[0]
-        return table.statistic >= found.statistic.min(initial=np.inf) * (1 - 1e-9)
+        return self.pairs.are_found(table, self.fdr, len(table) if self.variables is None else None)
 
 
 @dataclass(frozen=True)
@@ -169,8 +175,8 @@ def _most_changed(view: View, count: int, side: int | None = None) -> Ints:
         return variables
     # The strongest k pairs involve at least √(2k) variables.
     for most in (2 * count, count**2):
-        table = view.ranking().top(most)
-        ends = np.array(pairs.oriented(table.first, table.second))[own].T
+        table = view.pairs.top(most)
+        ends = np.array(view.analysis.oriented(table))[own].T
         if len(in_order := dict.fromkeys(ends.ravel().tolist())) >= count:
             break
     return np.array(list(in_order)[:count])
@@ -190,10 +196,10 @@ def _heatmap(
     view: View, hypothesis: Hypothesis, every: Floats, labels: list[str], boxes: Any = ()
 ) -> Heatmap:
     """`every` has a matrix for each group of the study."""
-    groups = [view.facts.groups.index(each) for each in hypothesis.groups]
+    groups = [view.pairs.hypothesis.groups.index(each) for each in hypothesis.groups]
     gaps, is_signed = hypothesis.difference(every[groups]), hypothesis.df == 1
     groups = [groups[at] for at in hypothesis.shown or (0, -1)]
-    names = [short_label(group_text(view.facts.groups[at])) for at in groups]
+    names = [short_label(group_text(view.pairs.hypothesis.groups[at])) for at in groups]
     counts = view.analysis.design.units.complete
     titles = [f"{name}\n(n = {counts[at]:,})" for name, at in zip(names, groups, strict=True)]
     if hypothesis.compares_groups:
@@ -222,7 +228,7 @@ def heatmap(view: View, top: int | None, pair: Any) -> Heatmap:
     sides = [_most_changed(view, count, side) for side in ((0, 1) if pairs.sides else (None,))]
     if not all(map(len, sides)):
         raise InputError("These variables are all of one list. Choose some of each.")
-    every, hypothesis = np.array([*dict.fromkeys(np.concatenate(sides))]), view.facts.hypothesis
+    every, hypothesis = np.array([*dict.fromkeys(np.concatenate(sides))]), view.pairs.hypothesis
     rows, columns = (np.array([every.tolist().index(x) for x in sides[at]]) for at in (0, -1))
     whole = np.array(_matrices(view, every))
     if len(every) < len(pairs.variables) and view.variables is None:
@@ -276,8 +282,7 @@ def network(view: View, top: int | None, pair: Any) -> Network:
     label_width = 0.25 + 0.09 * min(max(map(len, labels)), 24)
     edges = list(zip(first.tolist(), second.tolist(), strict=True))
     points, above = by_component(edges, label_width)
-    fdr, sides = view.fdr or view.facts.alpha, view.analysis.problem.pairs.sides
-    found = view.are_found(table, fdr)
+    sides, found = view.analysis.problem.pairs.sides, view.are_found(table)
     degree = np.bincount(ends[np.tile(found, 2)], minlength=len(nodes))
     return Network(
         labels=labels,
@@ -291,31 +296,32 @@ def network(view: View, top: int | None, pair: Any) -> Network:
         margin=label_width / 2,
         first=first,
         second=second,
-        side=view.facts.hypothesis.sides(table.estimates),
-        strength=table.statistic / (table.statistic[0] or 1),
+        side=view.pairs.hypothesis.sides(table.estimates),
+        strength=table.statistic / (table.statistic.max() or 1),
         found=found,
-        legend=[short_label(each, 90) for each in view.facts.hypothesis.directions],
-        title=f"Top {len(table)} pairs; {found.sum()} found at FDR {fdr:g} (solid)",
+        legend=[short_label(each, 90) for each in view.pairs.hypothesis.directions],
+        title=f"Top {len(table)} pairs; {found.sum()} found at FDR {view.fdr:g} (solid)",
     )
 
 
 def qq(view: View, top: int | None, pair: Any) -> QQ:
-    analysis, head = view.analysis, view.analysis.head.statistic[:_QQ_POINTS]
+    # It shows whether any pairs differ, so neither a minimum difference nor weights belong in it.
+    analysis = view.analysis.plain or view.analysis
+    view = replace(view, pairs=ChosenPairs(PairChoice(), analysis, view.run))
+    head = analysis.head.statistic[:_QQ_POINTS]
     head = head if view.variables is None else view.strongest(None).statistic
     ranks, count = (
         np.arange(1, len(head) + 1),
-        view.facts.n_pairs if view.variables is None else len(head),
+        view.n_pairs if view.variables is None else len(head),
     )
     if len(head) < count:
         # The bulk comes from a histogram, at ranks that thin out evenly on the plot.
-        bulk = np.unique(
-            np.geomspace(len(head) + 1, view.facts.n_pairs, _QQ_POINTS).astype(np.int64)
-        )
+        bulk = np.unique(np.geomspace(len(head) + 1, view.n_pairs, _QQ_POINTS).astype(np.int64))
         from_top = np.searchsorted(analysis.tallies(view.run)[1][::-1].cumsum(), bulk)
         head = np.concatenate([head, bin_edges()[-2::-1][from_top]])
         ranks = np.concatenate([ranks, bulk])
     expected = analysis.search.distribution.statistic((ranks - 0.5) / count)
-    critical_value = view.facts.tests["sparse"].critical_value
+    critical_value = analysis.null.critical_value(view.facts.alpha)
     return QQ(expected, head, critical_value, f"Statistics of {count:,} pairs")
 
 
@@ -350,7 +356,7 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
         raise InputError("The rows of a matrix kernel are not variables, so they have no scatter.")
     if pair is None:
         best = view.strongest(1)
-        chosen = np.concatenate(analysis.problem.pairs.oriented(best.first, best.second))
+        chosen = np.concatenate(analysis.oriented(best))
     else:
         chosen = _find_pair(view, pair)
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
@@ -361,7 +367,7 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
         ],
         titles=[
             f"{short_label(group)}: {view.facts.kernel} {estimate:.2g}"
-            for group, estimate in zip(view.facts.groups, estimates, strict=True)
+            for group, estimate in zip(view.pairs.hypothesis.groups, estimates, strict=True)
         ],
         x=x,
         y=y,
@@ -370,7 +376,7 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
 
 
 def trend(view: View, top: int | None, pair: Any) -> Trend:
-    analysis, groups, term = view.analysis, view.facts.groups, view.analysis.samples.term
+    analysis, groups, term = view.analysis, view.pairs.hypothesis.groups, view.analysis.samples.term
     if pair is None:
         table = view.strongest(4 if top is None else require_count("top", top))
     else:
@@ -392,7 +398,7 @@ def trend(view: View, top: int | None, pair: Any) -> Trend:
     return Trend(
         titles=[
             f"{short_label(names[i])}\nwith {short_label(names[j])}"
-            for i, j in zip(table.first, table.second, strict=True)
+            for i, j in zip(*analysis.oriented(table), strict=True)
         ],
         x=x + 0.06 * bool(ticks) * (line - line.max() / 2),
         estimates=list(found[0].T),

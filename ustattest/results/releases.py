@@ -6,6 +6,7 @@ that has changed, the migration writes the old formula's number into the state.
 
 import math
 import pickle
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -28,6 +29,10 @@ _COUNTS = (
 )
 _EMPTY_CELLS = "an empty cell in a pair's table of answers could distort the overall differences"
 _LEVERAGE = "the variances of correlations of scores were too small for few clusters"
+_TOO_FEW_COUNTS = "counts on so few rows are now refused, as no p-value of theirs can be trusted"
+_POOLED_PAIRS = (
+    "each pair's own p-value came from a formula, which fails for this kernel or variance"
+)
 _TIES = "heavy ties could leave a pair too little variance"
 
 
@@ -94,17 +99,34 @@ def _from_version_3(state: State) -> State:
     return state | added | {"typical_variances": state["pooled"]}
 
 
+def _from_version_4(state: State) -> State:
+    """A pair's p-value always came from the formula, and its names stood as the columns did."""
+    return state | {"distribution": {"df": state["df"]}, "sorts_names": False}
+
+
 def migrated(state: State) -> State:
     """The state in today's form. Its "version" stays that of the release which stored it."""
-    for migrate in (_from_version_1, _from_version_2, _from_version_3)[state["version"] - 1 :]:
+    migrations = _from_version_1, _from_version_2, _from_version_3, _from_version_4
+    for migrate in migrations[state["version"] - 1 :]:
         state = migrate(state)
     return state
 
 
 def corrections_since(state: State, analysis: Analysis) -> tuple[str, ...]:
     """What has been corrected in the method for this study since its test was run."""
-    if state["version"] > 3:
-        return tuple(state["corrections"])
+    found = state["corrections"] if state["version"] > 3 else _since_version_3(state, analysis)
+    return (*found, *(() if state["version"] > 4 else _since_version_4(analysis)))
+
+
+def _since_version_4(analysis: Analysis) -> Iterator[str]:
+    design = analysis.design
+    if analysis.samples.kind == "counts" and min(design.units.complete) < design.units.fewest:
+        yield _TOO_FEW_COUNTS
+    if analysis.null_type.pools_pairs(design):
+        yield _POOLED_PAIRS
+
+
+def _since_version_3(state: State, analysis: Analysis) -> tuple[str, ...]:
     problem, search, head = analysis.problem, analysis.search, analysis.head
     design, found = analysis.design, list(state["corrections"])
     if analysis.samples.kind == "counts":

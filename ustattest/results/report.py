@@ -5,7 +5,7 @@ import io
 import os
 import platform
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
@@ -27,6 +27,7 @@ from ustattest.inference.pairs.selection import spread_by_name
 from ustattest.resources.limits import only_if_short
 from ustattest.results import opening, report_tables, set_plot_data, summaries, tables
 from ustattest.results.canvas import OFFSCREEN
+from ustattest.results.choice import ChosenPairs
 from ustattest.results.export import whole_file
 from ustattest.results.findings import modules_frame
 from ustattest.results.methods_text import methods, methods_of_sets
@@ -35,7 +36,6 @@ from ustattest.results.plot_data import View, plot_data
 from ustattest.results.plots import draw
 from ustattest.results.report_tables import Table
 
-_MOST_FOUND = 20_000
 _MOST_GROUPS = 4
 """Up to here every two groups are contrasted."""
 _MOST_LEADING = 3
@@ -119,28 +119,31 @@ def _modules(result: Any, two: tuple[Hashable, ...] | None) -> Section:
         hypothesis, found = result._find_modules(two, count=_shuffles(result))
     if any(each.category is UStatWarning for each in doubts):
         raise InputError("There are too few distinct shuffles to find a module.")
-    frame, alpha = modules_frame(result._analysis.names, hypothesis, found), result.alpha
+    alpha = result.alpha
+    frame = modules_frame(result._analysis.names, hypothesis, found, alpha)
     finding = opening.of_modules(frame, hypothesis, alpha)
-    if not (frame.pvalue_fwer <= alpha).any():
+    if frame.empty:
         return Section("Modules", finding, finding=finding)
     aside = (
-        "The figures are mean correlations within the module. It was picked for its difference, so "
-        "shrunken is the one to expect in new data, and the interval and the adjusted p allow for "
+        "The figures are mean correlations within the module. It was picked for its difference, "
+        "which is therefore too large. The interval and the adjusted p allow for "
         "the search. A reversed variable moves against the others, and is turned round."
     )
-    view = replace(result._view(), modules=lambda: (hypothesis, found))
+    view = replace(result._view(result._chosen(), None), modules=lambda: (hypothesis, found))
     pictures = [_picture("modules", plot_data(view, "modules", None, None))]
     text = "Groups of variables whose correlations rose or fell together."
     table = report_tables.of_modules(frame, hypothesis, alpha)
     return Section("Modules", text, table, aside, pictures, finding, found[0].pvalue)
 
 
-def _contrasts(result: Any) -> list[tuple[str, dict[str, Section]]]:
+def _contrasts(result: Any, pairs: ChosenPairs) -> list[tuple[str, dict[str, Section]]]:
     """For the term or for every two groups: its name, and the questions that it has answers to."""
     found: list[tuple[str, dict[str, Section]]] = []
     of_term = not result._analysis.design.hypothesis.compares_groups
     every = combinations(result.groups, 2) if len(result.groups) <= _MOST_GROUPS else ()
-    for two in [None] if of_term else every:
+    asked: list[Any] = [pairs.hypothesis.groups] if pairs.choice.groups else []
+    asked = asked or ([None] if of_term else list(every))
+    for two in asked:
         which, sections = f"{two[0]} against {two[1]}" if two and len(result.groups) > 2 else "", {}
         for name, question in (("overall", _overall), ("modules", _modules)):
             with suppress(InputError), only_if_short():
@@ -168,26 +171,29 @@ def _leading(contrasts: list[tuple[str, dict[str, Section]]], alpha: float) -> l
     return [*told, f"{below}The p-values of two groups do not allow for the other contrasts."]
 
 
-def _pairs(view: View, top: int, fdr: float) -> tuple[Section, PairTable]:
-    analysis, ranking = view.analysis, view.ranking()
-    found = ranking.with_qvalues(_MOST_FOUND, fdr)[0]
-    table, qvalues = ranking.with_qvalues(max(top, len(found)), None)
-    frame = tables.findings_frame(analysis, table, qvalues)
-    frame = frame.assign(**tables.interval_columns(analysis, table, view.facts.alpha))
-    text = f"The {min(top, len(table)):,} strongest of {view.facts.n_pairs:,}. "
-    text += f"Those in bold were found at a false discovery rate of {fdr:g}."
+def _pairs(view: View, found: opening.Found, top: int) -> Section:
+    ranked = view.pairs.ranked(max(top, len(found.table)), None)
+    frame, fdr = view.pairs.frame(ranked), view.fdr
+    frame = frame.assign(**tables.interval_columns(view.analysis, ranked.table, view.facts.alpha))
+    text = " ".join(
+        [
+            f"The {min(top, len(frame)):,} strongest of {view.n_pairs:,}.",
+            *view.pairs.method,
+            f"Those in bold were found at a false discovery rate of {fdr:g}.",
+        ]
+    )
     aside = (
         "The strongest pairs owe a part of their difference to luck, and shrunken is the one to "
         f"expect in new data. From and to give {100 * (1 - view.facts.alpha):g}% intervals that "
         "hold for all pairs together. p is the pair's own p-value, adjusted p allows for all pairs "
         "tested, and q is the lowest false discovery rate that finds it."
     )
-    shown = report_tables.of_pairs(frame, view.facts.hypothesis, top, fdr)
-    return Section("Pairs", text, shown, aside), found
+    shown = report_tables.of_pairs(frame, view.pairs.hypothesis, top, fdr)
+    return Section("Pairs", text, shown, aside)
 
 
-def _variables(view: View, found: PairTable, top: int, fdr: float) -> Section:
-    analysis = view.analysis
+def _variables(view: View, found: PairTable, top: int) -> Section:
+    analysis = view.analysis.plain or view.analysis
     cost = analysis.n_resamples * analysis.null_type.cost_of_resample(analysis.problem, by_row=True)
     frame = tables.rows_frame(analysis, view.run, cost < _QUICK_ROWS_NANOSECONDS)
     names = analysis.names
@@ -195,16 +201,15 @@ def _variables(view: View, found: PairTable, top: int, fdr: float) -> Section:
     by_name = dict(zip(names, counts.tolist(), strict=True))
     frame = frame.assign(n_found=[by_name[name] for name in frame.variable])
     text = "Each variable is tested for a difference in any of its pairs."
-    return Section("Variables", text, report_tables.of_variables(frame, top, fdr))
+    return Section("Variables", text, report_tables.of_variables(frame, top, view.fdr))
 
 
-def _pictures(view: View, fdr: float) -> Section:
+def _pictures(view: View) -> Section:
     kinds = ["heatmap", "network", "qq"]
-    if not view.facts.hypothesis.compares_groups:
+    if not view.pairs.hypothesis.compares_groups:
         kinds.insert(0, "trend")
     if view.analysis.design.estimator.is_pairwise:
         kinds.append("scatter")
-    view = replace(view, fdr=fdr)
     return Section(
         "Pictures", pictures=[_picture(k, plot_data(view, k, None, None)) for k in kinds]
     )
@@ -232,18 +237,22 @@ def _write(
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
+def without_names(facts: SimpleNamespace, anonymous: Mapping[str, str]) -> SimpleNamespace:
+    """A report is made to be sent on, so its notes do not say which samples they are about."""
+    notes = dict.fromkeys(anonymous.get(line, line) for line in facts.notes)
+    return SimpleNamespace(**vars(facts) | {"notes": tuple(notes)})
+
+
 def write_report(
-    result: Any, top: int, fdr: float, path: str | os.PathLike[str], calibrate: bool
+    result: Any, view: View, top: int, path: str | os.PathLike[str], calibrate: bool
 ) -> None:
     """For a `Comparison`."""
-    view = result._view()
-    facts, design = view.facts, view.analysis.design
-    if len(view.analysis.head) < facts.n_pairs:
+    facts, design = without_names(view.facts, result._anonymous), result._analysis.design
+    if len(view.analysis.head) < view.n_pairs:
         view.analysis.tallies(view.run)  # The tables and the plots all read this one pass.
-    (pairs, found), contrasts = _pairs(view, top, fdr), _contrasts(result)
-    sentences = opening.opening(
-        facts, result._analysis, fdr, result.bound, (found, len(found) < _MOST_FOUND)
-    )
+    found = opening.found_pairs(view.pairs, view.fdr)
+    pairs, contrasts = _pairs(view, found, top), _contrasts(result, view.pairs)
+    sentences = opening.opening(facts, result._analysis, found, result.bound)
     findings = [sentences[0], " ".join(sentences[1:]), *_leading(contrasts, facts.alpha)]
     if check := calibrate and result._check():
         findings.insert(0 if check.too_high else 2, check._sentence())
@@ -256,9 +265,9 @@ def write_report(
         )
     sections = [section for _, each in contrasts for section in each.values()]
     answered = {name for _, each in contrasts for name in each}
-    sections += [_pictures(view, fdr), pairs]
+    sections += [_pictures(view), pairs]
     with suppress(InputError):
-        sections.append(_variables(view, found, top, fdr))
+        sections.append(_variables(view, found.table, top))
     measure, further = facts.measure, {"overall": "overall differences", "modules": "modules"}
     lacking = [text for name, text in further.items() if name not in answered]
     _write(
@@ -269,7 +278,7 @@ def write_report(
         findings=filter(None, findings),
         study=summaries.method_facts(facts)
         + ([("Not included", listed(lacking))] if lacking else []),
-        methods=methods(facts, design, measure, fdr, answered, _shuffles(result)),
+        methods=methods(facts, design, view.pairs, view.fdr, answered, _shuffles(result)),
     )
 
 

@@ -94,6 +94,8 @@ class SetComparison:
     partial: bool = False
     _wholes: Floats | None = field(default=None, repr=False)
     """For each set: the p-values of its mean and its strength, and each group's strength."""
+    _anonymous: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    """As in `Notes`."""
 
     @classmethod
     def _of(cls, sets: Sets, alpha: float, count: int, seed: Seed, run: Run) -> SetComparison:
@@ -208,10 +210,11 @@ class SetComparison:
         top : int, default 1000
             How many sets its table shows.
         """
-        from ustattest.results.report import write_set_report
+        from ustattest.results.report import without_names, write_set_report
 
         require_writable(path)
-        write_set_report(self._facts(), self.summary_frame(), require_count("top", top, 0), path)
+        facts = without_names(self._facts(), dict(self._anonymous))
+        write_set_report(facts, self.summary_frame(), require_count("top", top, 0), path)
 
     def _plot_data(self, kind: str | None, top: int | None, sets: Any = None) -> Any:
         from ustattest.results.set_plot_data import plot_data

@@ -6,7 +6,7 @@ and adds a migration to `releases`.
 
 import io
 from contextlib import suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any, NoReturn
 
 from ustattest.columns import Values, is_sparse
@@ -21,7 +21,7 @@ from ustattest.inference.designs import design_of
 from ustattest.inference.designs.matrices import GivenKernel
 from ustattest.inference.estimators import ESTIMATORS
 from ustattest.inference.nulls import NULLS
-from ustattest.inference.pairs.distribution import PairDistribution
+from ustattest.inference.pairs.distribution import PairDistribution, PooledDistribution
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
 from ustattest.inference.pairs.selection import Pairs, PairsBetween
@@ -31,7 +31,7 @@ from ustattest.kernels.contract import TRAITS, Kernel
 from ustattest.kernels.registry import get_kernel, registered_name
 from ustattest.results import releases
 
-VERSION = 4
+VERSION = 5
 
 
 class _AbsentKernel(Kernel):
@@ -83,6 +83,10 @@ def _restore(stored: Any) -> Values:
     return csc_array(*stored)
 
 
+def _restore_distribution(stored: dict[str, Any]) -> PairDistribution:
+    return (PooledDistribution if "edges" in stored else PairDistribution)(**stored)
+
+
 def to_state(
     members: dict[str, Any], analysis: Analysis, corrections: tuple[str, ...]
 ) -> dict[str, Any]:
@@ -96,12 +100,13 @@ def to_state(
         | {"values": tuple(map(_store, analysis.samples.values)), "term": term and vars(term)},
         "corrections": corrections,
         "names": analysis.names,
+        "sorts_names": analysis.sorts_names,
         "kernel": _store_kernel(problem.variance.kernel),
         "pseudo_variance": problem.variance.pseudo_variance,
         "variables": problem.variables,
         "row": problem.pairs.row,
         "pairs": {k: v for k, v in vars(problem.pairs).items() if k not in ("variables", "row")},
-        "df": search.distribution.df,
+        "distribution": vars(search.distribution),
         "typical_variances": search.typical_variances,
         "floors": search.floors,
         "census": asdict(search.census),
@@ -133,7 +138,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis, tuple[s
     search = Search(
         state["typical_variances"],
         state["floors"],
-        PairDistribution(problem.hypothesis.df, state["df"]),
+        _restore_distribution({"contrasts": problem.hypothesis.df} | state["distribution"]),
         Census(**state["census"]),
         PairTable(**state["head"]),
         None,
@@ -142,4 +147,5 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis, tuple[s
     dense = state["dense"] and Dense(**state["dense"])
     found: Any = *state["resampling"], members["alternative"], dense, members["dropped"]
     analysis = Analysis(problem, search, state["names"], null_type, *found)
+    analysis = replace(analysis, sorts_names=state["sorts_names"])
     return members, analysis, releases.corrections_since(state, analysis)

@@ -66,7 +66,7 @@ def _evidence(result: SimpleNamespace, estimates: str) -> str:
 def _cannot_reject(result: SimpleNamespace) -> str:
     return (
         "This test cannot find a difference of any size: with so few distinct shuffles its p-value "
-        f"cannot be below {result.smallest_pvalue:.2g}. The default test of compare does not "
+        f"cannot be below {result.smallest_pvalue:.2g}. The default test does not "
         "shuffle, and can."
     )
 
@@ -114,7 +114,7 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
     return facts
 
 
-def _pairs_table(hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None) -> Table:
+def pairs_table(hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None) -> Table:
     figures = number_headings(hypothesis)
     if "lower" in pairs:
         del figures["statistic"]
@@ -134,28 +134,14 @@ def _pairs_table(hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None)
     return caption, header, list(zip(*columns, strict=True))
 
 
-def pairs_as_text(
-    hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None, least: float
-) -> str:
-    groups, title, facts = (
-        hypothesis.groups,
-        "Pairs",
-        [("Tested", f"whether they {hypothesis.phrase}")],
-    )
-    if len(groups) == 2 and hypothesis.compares_groups:
-        title = f"{groups[0]} against {groups[1]}"
-        facts = [("Difference", f"{groups[0]} minus {groups[1]}")]
-    words = f"Each pair is tested for a difference larger than {least:g}."
-    words += " The order and the q-values favour the pairs of hubs." * ("weight" in pairs)
-    return Report(title, words, facts, _pairs_table(hypothesis, pairs, fdr), ()).as_text()
-
-
 def summarize_comparison(
-    result: SimpleNamespace, sentences: list[str], pairs: pd.DataFrame, fdr: float | None
+    result: SimpleNamespace, sentences: list[str], pairs: Table, how_tested: list[str]
 ) -> Report:
-    title = f"Comparison of {result.measure}"
-    table = _pairs_table(result.hypothesis, pairs, fdr)
-    return Report(title, " ".join(sentences), method_facts(result), table, result.notes)
+    """`how_tested` says how the pairs were tested, if that is not as the whole study was."""
+    title, facts = f"Comparison of {result.measure}", method_facts(result)
+    if how_tested:
+        facts.append(("Pairs", " ".join(how_tested)))
+    return Report(title, " ".join(sentences), facts, pairs, result.notes)
 
 
 def _which_way(hypothesis: Hypothesis, row: pd.Series) -> str:

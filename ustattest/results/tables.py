@@ -1,6 +1,5 @@
 """The data frames of a comparison."""
 
-import math
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from itertools import combinations
@@ -19,12 +18,14 @@ from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.parts import rank_rows
-from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.intervals import Contrast, reported
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.resources.limits import require_memory
+
+_VALUES_AT_ONCE = 2**20
+_BYTES_PER_INTERVAL = 200.0
 
 
 def named(names: tuple[Hashable, ...], positions: Ints) -> pd.Index:
@@ -75,7 +76,7 @@ def matrices_of(analysis: Analysis, chosen: Ints, run: Run) -> list[Floats]:
 def _frame(
     analysis: Analysis, table: PairTable, measured: dict[str, Floats], **more: Floats
 ) -> pd.DataFrame:
-    first, second = analysis.problem.pairs.oriented(table.first, table.second)
+    first, second = analysis.oriented(table)
     columns = {"var1": named(analysis.names, first), "var2": named(analysis.names, second)}
     in_units = {
         k: in_data_units(analysis, table.first, table.second, v) for k, v in measured.items()
@@ -86,10 +87,12 @@ def _frame(
     return pd.DataFrame(columns | in_units | more | flag)
 
 
-def interval_columns(analysis: Analysis, table: PairTable, alpha: float) -> dict[str, Floats]:
-    """Of the `difference` in `pairs_frame`. They hold together, and so for the strongest too."""
+def interval_columns(
+    analysis: Analysis, table: PairTable, alpha: float, simultaneous: bool = True
+) -> dict[str, Floats]:
+    """Of the `difference` in `pairs_frame`. Simultaneous ones hold for the strongest pairs too."""
     contrast = reported(analysis.problem, analysis.search.floors, table)
-    ends = contrast.interval(analysis.null.critical_value(alpha))
+    ends = contrast.interval(analysis.critical_value(alpha, simultaneous))
     lower, upper = in_data_units(analysis, table.first, table.second, np.array(ends))
     return {"lower": lower, "upper": upper}
 
@@ -113,8 +116,8 @@ def pairs_frame(analysis: Analysis, table: PairTable) -> pd.DataFrame:
 
 def _changes(analysis: Analysis, table: PairTable) -> Any:
     """From the first group to the second. A correlation is there if its own test finds it."""
-    tail = PairDistribution(1, analysis.search.distribution.df)
-    before, after = table.centres**2 > tail.statistic(0.05) * table.own_variances
+    critical_value = analysis.search.distribution.of_one_contrast(0.05)
+    before, after = table.centres**2 / critical_value > table.own_variances
     first, second = table.estimates
     cases = {
         "reversed": before & after & (first * second < 0),
@@ -135,7 +138,7 @@ def findings_frame(analysis: Analysis, table: PairTable, qvalues: Floats) -> pd.
 
 
 def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float) -> pd.DataFrame:
-    def frame_of(contrast: Contrast) -> pd.DataFrame:
+    def frame_of(contrast: Contrast, table: PairTable) -> pd.DataFrame:
         lower, upper = contrast.interval(critical_value)
         return _frame(
             analysis, table, {"difference": contrast.difference, "lower": lower, "upper": upper}
@@ -143,14 +146,21 @@ def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float)
 
     groups, given = analysis.samples.groups, (analysis.problem, analysis.search.floors, table)
     if len(groups) == 2 or not analysis.problem.hypothesis.compares_groups:
-        return frame_of(reported(*given))
-    # All two groups of all pairs at once, as there can be very many.
-    first, second = np.tile(np.array([*combinations(range(len(groups)), 2)]).T, len(table))
-    table = table.take(np.arange(len(table)).repeat(math.comb(len(groups), 2)))
-    frame = frame_of(Contrast(*given[:2], table, first, second))
-    frame.insert(2, "group1", named(groups, first))
-    frame.insert(3, "group2", named(groups, second))
-    return frame
+        return frame_of(reported(*given), table)
+    first, second = np.array([*combinations(range(len(groups)), 2)]).T
+    count = len(table) * len(first)
+    cure = f"Name two groups with {Option('groups')}, or ask for fewer pairs with {Option('top')}"
+    require_memory(_BYTES_PER_INTERVAL * count, f"A table of {count:,} intervals", cure)
+    # Each row of the work holds all groups' figures, so only so many rows are done at once.
+    step, frames = max(_VALUES_AT_ONCE // len(groups), 1), []
+    for start in range(0, max(count, 1), step):
+        pair, contrast = np.divmod(np.arange(start, min(start + step, count)), len(first))
+        part = table.take(pair)
+        frame = frame_of(Contrast(*given[:2], part, first[contrast], second[contrast]), part)
+        frame.insert(2, "group1", named(groups, first[contrast]))
+        frame.insert(3, "group2", named(groups, second[contrast]))
+        frames.append(frame)
+    return pd.concat(frames, ignore_index=True)
 
 
 def dense_rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:

@@ -159,9 +159,9 @@ with_legend_below <- function(plot) plot + ggplot2::theme(legend.position = "bot
 
 autoplot.ustattest <- function(object, kind = "heatmap", # nolint: object_name_linter.
                                top = NULL, pair = NULL, groups = NULL, ..., variables = NULL,
-                               col = NULL) {
+                               col = NULL, fdr = NULL, min_difference = 0, weights = NULL) {
   reject_unused(...)
-  data <- plot_data(object, kind, top, pair, groups, variables)
+  data <- plot_data(object, kind, top, pair, variables, fdr, min_difference, groups, weights)
   draw <- list(
     heatmap = gg_heatmap, modules = gg_heatmap, network = gg_network, qq = gg_qq,
     scatter = gg_scatter, trend = gg_trend

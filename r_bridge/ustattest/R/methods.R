@@ -23,19 +23,30 @@ as.data.frame.ustattest <- function(x, row.names = NULL, # nolint: object_name_l
   do.call(ustat_pairs, c(list(x), utils::modifyList(list(...), list(stringsAsFactors = NULL))))
 }
 
+pair_names <- function(table) {
+  pairs <- paste(table$var1, table$var2, sep = ":")
+  if (is.null(table$group1)) pairs else paste0(pairs, " ", table$group1, "-", table$group2)
+}
+
+# Without top or fdr, the rows are those of coef(), as for any model.
 confint.ustattest <- function(object, parm, level = 0.95, simultaneous = FALSE, top = NULL,
-                              fdr = NULL, groups = NULL, ...) {
+                              fdr = NULL, groups = NULL, ..., min_difference = 0, weights = NULL) {
   reject_unused(...)
-  if (!missing(parm)) input_error("Choose the pairs with top or fdr, not with parm.")
   options <- list(alpha = 1 - level, simultaneous = simultaneous, top = top, fdr = fdr)
-  found <- ask_about(object, "conf_int", options = options, groups = as_two(groups))
-  noting_cut(found, object, top, fdr)
+  found <- ask_about_pairs(object, "conf_int", options, min_difference, groups, weights)
+  rownames(found) <- make.unique(pair_names(found))
+  if (missing(parm)) {
+    return(found)
+  }
+  at <- stats::setNames(seq_len(nrow(found)), rownames(found))[parm]
+  if (anyNA(at)) input_error("parm must be positions, or names such as ", rownames(found)[1], ".")
+  found[at, ]
 }
 
 coef.ustattest <- function(object, ...) {
   reject_unused(...)
   found <- ask_about(object, "params")
-  stats::setNames(found$difference, paste(found$var1, found$var2, sep = ":"))
+  stats::setNames(found$difference, make.unique(pair_names(found)))
 }
 
 # In a formula, . stands for that side as it was.
@@ -53,8 +64,26 @@ update.ustattest <- function(object, formula., ..., evaluate = TRUE) { # nolint:
   }
   changes <- match.call(expand.dots = FALSE)$...
   if (length(changes) && is.null(complete_names(changes))) input_error("Name each new argument.")
+  if ("x" %in% names(changes)) names(call)[2] <- "x"
   call <- as.call(utils::modifyList(as.list(call), as.list(changes)))
-  if (evaluate) eval(call, parent.frame()) else call
+  if (!evaluate) {
+    return(call)
+  }
+  require_tables(call, parent.frame())
+  eval(call, parent.frame())
+}
+
+# A result holds the numbers that were tested, and not the table that they came from.
+require_tables <- function(call, where) {
+  tables <- list(data = call$data, x = if (is.null(call$data)) call[[2]], metadata = call$metadata)
+  for (name in names(Filter(is.name, tables))) {
+    if (!exists(as.character(tables[[name]]), where)) {
+      input_error(
+        "The test was run on '", as.character(tables[[name]]), "', which is not here. Load it ",
+        "again, or give it as in update(result, ", name, " = my_table)."
+      )
+    }
+  }
 }
 
 print.ustattest <- function(x, ...) {
@@ -63,8 +92,10 @@ print.ustattest <- function(x, ...) {
   invisible(x)
 }
 
-summary.ustattest <- function(object, top = 10, ..., alpha = NULL) {
-  found <- ask_about(object, "summary_tables", options = list(top = top, alpha = alpha))
+summary.ustattest <- function(object, top = 10, ..., alpha = NULL, fdr = NULL, min_difference = 0,
+                              groups = NULL, weights = NULL) {
+  options <- list(top = top, alpha = alpha, fdr = fdr)
+  found <- ask_about_pairs(object, "summary_tables", options, min_difference, groups, weights)
   structure(c(found, list(tests = object$tests)), class = "summary.ustattest")
 }
 
@@ -88,13 +119,19 @@ in_broom_names <- function(table) {
   if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
 }
 
-tidy.ustattest <- function(x, component = "test", ...) { # nolint: object_name_linter.
+# nolint start: object_name_linter.
+tidy.ustattest <- function(x, component = "test", ..., conf.int = FALSE, conf.level = 0.95) {
+  # nolint end
+  pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL, weights = NULL) {
+    options <- list(top = top, fdr = fdr, alpha = if (conf.int) 1 - conf.level)
+    noting_cut(ask_about_pairs(x, "pairs", options, min_difference, groups, weights), x, top, fdr)
+  }
   overall <- function(x, ...) {
     found <- ustat_overall(x, ...)
     cbind(measure = rownames(found), found)
   }
   tables <- list(
-    pairs = ustat_pairs, rows = ustat_rows, variables = ustat_variables, modules = ustat_modules,
+    pairs = pairs, rows = ustat_rows, variables = ustat_variables, modules = ustat_modules,
     overall = overall
   )
   if (match.arg(component, c("test", names(tables))) == "test") {

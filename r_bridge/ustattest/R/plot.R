@@ -1,11 +1,8 @@
 # Python says what each plot shows, and these functions draw it on R's own device.
 
-plot_data <- function(x, kind, top, pair, groups, variables) {
-  data <- ask_about(
-    x, "plot",
-    options = list(kind = kind, top = top), pair = pair, groups = as_two(groups),
-    variables = as_variables(variables)
-  )
+plot_data <- function(x, kind, top, pair, variables, fdr, ...) {
+  options <- list(kind = kind, top = top, fdr = fdr)
+  data <- ask_about_pairs(x, "plot", options, ..., pair = pair, variables = as_variables(variables))
   with_plain_dots(data)
 }
 
@@ -15,8 +12,9 @@ with_plain_dots <- function(data) {
 }
 
 plot.ustattest <- function(x, kind = "heatmap", top = NULL, pair = NULL, groups = NULL, ...,
-                           variables = NULL, main = NULL, col = NULL, cex = 1) {
-  data <- plot_data(x, kind, top, pair, groups, variables)
+                           variables = NULL, main = NULL, col = NULL, cex = 1, fdr = NULL,
+                           min_difference = 0, weights = NULL) {
+  data <- plot_data(x, kind, top, pair, variables, fdr, min_difference, groups, weights)
   draw <- list(
     heatmap = draw_heatmap, modules = draw_heatmap, network = draw_network, qq = draw_qq,
     scatter = draw_scatter, trend = draw_trend

@@ -27,7 +27,8 @@ load_python <- function() {
   }
   ours <- python_in(python_home())
   chosen <- nzchar(Sys.getenv("RETICULATE_PYTHON")) || reticulate::py_available()
-  if (!chosen && file.exists(ours)) reticulate::use_python(ours, required = TRUE)
+  # It is only a hint, so a user's own use_virtualenv() or use_condaenv() comes first.
+  if (!chosen && file.exists(ours)) reticulate::use_python(ours, required = FALSE)
   service <- tryCatch(reticulate::import("ustattest_r.service"), error = identity)
   if (inherits(service, "error")) {
     setup_error(

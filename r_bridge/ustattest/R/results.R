@@ -48,17 +48,24 @@ ask_about <- function(x, action, ...) {
   ask_python(action, stored = x$stored$result, kernel = x$stored$kernel, ...)
 }
 
+# A question about the pairs that these three options mean.
+ask_about_pairs <- function(x, action, options, min_difference, groups, weights, ...) {
+  options <- c(options, list(min_difference = min_difference, weights = weights))
+  ask_about(x, action, options = options, groups = as_two(groups), ...)
+}
+
 ustat_pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL,
                         weights = NULL) {
-  options <- list(top = top, fdr = fdr, min_difference = min_difference, weights = weights)
-  noting_cut(ask_about(x, "pairs", options = options, groups = as_two(groups)), x, top, fdr)
+  found <- ask_about_pairs(x, "pairs", list(top = top, fdr = fdr), min_difference, groups, weights)
+  noting_cut(found, x, top, fdr)
 }
 
-ustat_rows <- function(x, alternative = "sparse") {
-  ask_about(x, "rows", options = list(alternative = alternative))
+ustat_rows <- function(x, alternative = "sparse", groups = NULL) {
+  ask_about(x, "rows", options = list(alternative = alternative), groups = as_two(groups))
 }
 
-ustat_report <- function(x, file, top = 1000, fdr = NULL, calibrate = TRUE) {
+ustat_report <- function(x, file, top = 1000, fdr = NULL, calibrate = TRUE, min_difference = 0,
+                         groups = NULL, weights = NULL) {
   if (missing(file) || !is.character(file) || length(file) != 1 || is.na(file)) {
     input_error("file must be one name to write to, such as \"report.html\".")
   }
@@ -69,12 +76,14 @@ ustat_report <- function(x, file, top = 1000, fdr = NULL, calibrate = TRUE) {
   } else {
     call <- if (inherits(x, "ustattest")) x$stored$call
     options <- c(options, list(fdr = fdr, calibrate = calibrate))
-    ask_about(x, "report", call = call, options = options)
+    ask_about_pairs(x, "report", options, min_difference, groups, weights, call = call)
   }
   invisible(file)
 }
 
-ustat_variables <- function(x, fdr = NULL) ask_about(x, "variables", options = list(fdr = fdr))
+ustat_variables <- function(x, fdr = NULL, min_difference = 0, groups = NULL, weights = NULL) {
+  ask_about_pairs(x, "variables", list(fdr = fdr), min_difference, groups, weights)
+}
 
 tested_matrices <- function(x, variables) {
   found <- ask_about(x, "matrices", variables = as_variables(variables))

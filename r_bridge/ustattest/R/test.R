@@ -225,7 +225,8 @@ short_name <- function(expression) {
 
 # The call is for update(), and its text for the report. A first argument needs no name.
 with_call <- function(result, name, call) {
-  call[[1]] <- as.name(name)
+  # With its package named, it also runs where the result is read and that is not attached.
+  call[[1]] <- str2lang(paste0("ustattest::", name))
   names(call)[2] <- ""
   result$call <- call
   if (!is.null(result$seed)) call$seed <- as.numeric(result$seed)

@@ -7,7 +7,7 @@
 \title{A result for other tools}
 \description{
 \code{coef} gives the difference of every tested pair, and \code{update} runs the test again with
-other arguments. \code{tidy} gives a table with \pkg{broom}'s names, and \code{as.igraph} the pairs
+other arguments. As for \code{lm}, that needs the table which the test was run on. \code{tidy} gives a table with \pkg{broom}'s names, and \code{as.igraph} the pairs
 that were found as a graph.
 }
 \usage{
@@ -15,7 +15,8 @@ that were found as a graph.
 
 \method{update}{ustattest}(object, formula., ..., evaluate = TRUE)
 
-\method{tidy}{ustattest}(x, component = "test", ...)
+\method{tidy}{ustattest}(x, component = "test", ..., conf.int = FALSE,
+  conf.level = 0.95)
 
 \method{tidy}{ustat_sets}(x, ...)
 
@@ -27,6 +28,7 @@ that were found as a graph.
 \item{evaluate}{Whether to run the new call, or only to return it.}
 \item{component}{\code{"test"}, \code{"pairs"}, \code{"rows"}, \code{"variables"},
   \code{"modules"} or \code{"overall"}.}
+\item{conf.int, conf.level}{Whether each pair gets its own interval, and its level.}
 \item{fdr}{The false discovery rate.}
 \item{...}{For \code{update}, the arguments to change. For \code{tidy} and \code{as.igraph}, those
   of \code{\link{ustat_pairs}} or the like.}

@@ -11,13 +11,15 @@ such as \code{pdf(width = 89 / 25.4, height = 3.5, pointsize = 7)}. \code{autopl
 }
 \usage{
 \method{plot}{ustattest}(x, kind = "heatmap", top = NULL, pair = NULL, groups = NULL, ...,
-  variables = NULL, main = NULL, col = NULL, cex = 1)
+  variables = NULL, main = NULL, col = NULL, cex = 1, fdr = NULL,
+  min_difference = 0, weights = NULL)
 
 \method{plot}{ustat_sets}(x, kind = NULL, top = NULL, ..., sets = NULL, main = NULL,
   col = NULL, cex = 1)
 
 \method{autoplot}{ustattest}(object, kind = "heatmap", top = NULL, pair = NULL,
-  groups = NULL, ..., variables = NULL, col = NULL)
+  groups = NULL, ..., variables = NULL, col = NULL, fdr = NULL,
+  min_difference = 0, weights = NULL)
 
 \method{autoplot}{ustat_sets}(object, kind = NULL, top = NULL, ..., sets = NULL, col = NULL)
 }
@@ -29,7 +31,8 @@ such as \code{pdf(width = 89 / 25.4, height = 3.5, pointsize = 7)}. \code{autopl
   strongest pairs against the predictor. For sets, \code{"ranking"} or \code{"grid"}.}
 \item{top}{How many variables for the heat map (30), pairs for the network (40), or sets (20).}
 \item{pair}{Two names or positions for the scatter; by default the strongest pair.}
-\item{groups}{For the modules of more than two groups, the names of two.}
+\item{fdr}{The false discovery rate at which pairs count as found; by default the test's alpha.}
+\item{min_difference, groups, weights}{Which pairs are meant, as in \code{\link{ustat_pairs}}.}
 \item{variables, sets}{Those to show, in that order.}
 \item{main}{A title.}
 \item{col}{One colour for each group or direction. In a heat map they are for the difference.}

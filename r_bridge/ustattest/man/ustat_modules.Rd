@@ -23,10 +23,10 @@ ustat_bound(x, alpha = 0.05, groups = NULL)
 \item{seed}{For other shuffles. Without it, the same result always gives the same modules.}
 }
 \value{
-For modules, a data frame with the strongest first. \code{pvalue_fwer} allows for the search. If no
-module is found, the one row is the best candidate. \code{variables} lists the members, and
+For modules, a data frame of those that are found, with the strongest first. \code{pvalue_fwer} allows
+for the search. \code{variables} lists the members, and
 \code{reversed} those that move against the others. A module was picked for its \code{difference},
-so quote \code{shrunken}, and the interval from \code{lower} to \code{upper}.
+which is therefore too large. Quote the interval from \code{lower} to \code{upper}.
 
 For the overall tests, a data frame with the rows \code{mean}, over all pairs, and \code{strength},
 their root mean square with the noise taken out. For the bound, one number.

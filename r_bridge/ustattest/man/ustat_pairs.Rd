@@ -11,20 +11,23 @@
 ustat_pairs(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL,
   weights = NULL)
 
-ustat_rows(x, alternative = "sparse")
+ustat_rows(x, alternative = "sparse", groups = NULL)
 
 \method{as.data.frame}{ustattest}(x, row.names = NULL, optional = FALSE, ...)
 
 \method{confint}{ustattest}(object, parm, level = 0.95, simultaneous = FALSE, top = NULL,
-  fdr = NULL, groups = NULL, ...)
+  fdr = NULL, groups = NULL, ..., min_difference = 0, weights = NULL)
 
-\method{summary}{ustattest}(object, top = 10, ..., alpha = NULL)
+\method{summary}{ustattest}(object, top = 10, ..., alpha = NULL, fdr = NULL,
+  min_difference = 0, groups = NULL, weights = NULL)
 
-ustat_variables(x, fdr = NULL)
+ustat_variables(x, fdr = NULL, min_difference = 0, groups = NULL,
+  weights = NULL)
 }
 \arguments{
 \item{x, object}{A result of \code{\link{ustat_test}}.}
-\item{top}{How many pairs, or \code{"all"}. Without this or \code{fdr} it is 100, and a message says so.}
+\item{top}{How many pairs, or \code{"all"}. Without this or \code{fdr} it is 100, and a message says so.
+  \code{confint} then gives all pairs, with the order and the names of \code{coef}.}
 \item{alpha}{Adds simultaneous intervals with the confidence 1 - alpha.}
 \item{fdr}{A false discovery rate, to get all the pairs found at it.}
 \item{min_difference}{Tests each pair for a difference larger than this, and not only than 0.}
@@ -34,7 +37,8 @@ ustat_variables(x, fdr = NULL)
 \item{level}{The confidence level.}
 \item{simultaneous}{Whether the intervals are to hold all together. Only then do they allow for the
   pairs having been picked as the strongest.}
-\item{row.names, optional, parm}{Not used.}
+\item{parm}{Names or positions of pairs, as in \code{coef}.}
+\item{row.names, optional}{Not used.}
 \item{...}{For \code{as.data.frame}: \code{top} and \code{fdr}.}
 }
 \value{

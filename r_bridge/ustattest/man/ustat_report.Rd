@@ -7,13 +7,15 @@ words, the modules, the plots, tables of pairs and variables that can be sorted,
 downloaded, a paragraph for a methods section, and the call.
 }
 \usage{
-ustat_report(x, file, top = 1000, fdr = NULL, calibrate = TRUE)
+ustat_report(x, file, top = 1000, fdr = NULL, calibrate = TRUE,
+  min_difference = 0, groups = NULL, weights = NULL)
 }
 \arguments{
 \item{x}{A result of \code{\link{ustat_test}} or \code{\link{ustat_sets}}.}
 \item{file}{The file to write.}
 \item{top}{How many rows each table has.}
 \item{calibrate}{Whether a finding is checked by \code{\link{ustat_calibrate}}.}
+\item{min_difference, groups, weights}{Which pairs are meant, as in \code{\link{ustat_pairs}}.}
 \item{fdr}{The false discovery rate at which pairs count as found; by default the test's alpha.}
 }
 \value{\code{file}, invisibly.}

@@ -15,13 +15,15 @@ from ustattest.data.files.numbers import is_missing, looks_numeric
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Cut
 from ustattest.data.files.registry import recognise
-from ustattest.data.files.stacked import first_table, without_notes_below, without_repeats
+from ustattest.data.files.stacked import Numbered, first_table, without_notes_below, without_repeats
 from ustattest.data.files.text import Grid
+from ustattest.data.sources.cells import BEYOND_LIMIT
 from ustattest.data.sources.names import as_text, find_label, folded, is_identifier, is_unnamed
 from ustattest.errors import InputError, counted
 
 _SAMPLE = 200
 _HEADER_ROWS = 3
+_MOST_ROWS_ABOVE = 20
 _INTEGER = re.compile(r"\s*\d{1,30}\s*")
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?")
 
@@ -35,7 +37,7 @@ def _filled(row: list[str]) -> int:
 
 
 def _is_word(cell: str) -> bool:
-    return not (looks_numeric(cell) or is_missing(cell))
+    return not (looks_numeric(cell) or is_missing(cell) or BEYOND_LIMIT.fullmatch(cell))
 
 
 def as_cells(frame: pd.DataFrame) -> Any:
@@ -56,6 +58,10 @@ def find_table(
     cut = None if options.header is False else recognise([row for _, row in numbered], remarks)
     if cut:
         return *_split_header([numbered[at] for at in cut.rows], 0, True, remarks), cut
+    if grid.separator not in (None, " "):
+        numbered = _with_trimmed_cells(numbered, remarks)
+    if options.transpose and options.skip_rows is None:
+        numbered = _without_rows_about_samples(numbered, remarks)
     numbered = first_table(numbered, remarks)
     # With variables in rows, their names may have any form.
     numbered = numbered if options.transpose else without_notes_below(numbered, remarks)
@@ -64,6 +70,38 @@ def find_table(
     if header and not options.transpose:
         header, cells = _with_further_header_rows(header, cells, missing, remarks)
     return header, cells, None
+
+
+def _with_trimmed_cells(numbered: Numbered, remarks: list[str]) -> Numbered:
+    """Some programs leave out the empty cells at the end of a line.
+
+    A single short line may as well have lost a cell in its middle, and stays an error.
+    """
+    lengths = [len(row) for _, row in numbered]
+    width = max(lengths, default=0)
+    start = lengths.index(width) if lengths else 0
+    body = [row for _, row in numbered[start + 1 :] if not _is_comment(row)]
+    short = [row for row in body if 1 < len(row) < width]
+    if len(short) < 2 or not all(row[-1] for row in body) or not any("" in row[1:] for row in body):
+        return numbered
+    if sum(map(_is_word, numbered[start][1])) < width - 1:
+        return numbered
+    remarks.append(f"took the cells that {len(short):,} short lines lack at their ends as empty")
+    padded = [(line, row + [""] * (width - len(row))) for line, row in numbered[start:]]
+    return numbered[:start] + padded
+
+
+def _without_rows_about_samples(numbered: Numbered, remarks: list[str]) -> Numbered:
+    """Rows above the header that are empty over the variables' names, as those of a batch are."""
+    above = list(takewhile(lambda each: not any(each[1][:2]), numbered[:_MOST_ROWS_ABOVE]))
+    if not above or len(above) + 1 >= len(numbered):
+        return numbered
+    header = numbered[len(above)][1]
+    is_header = all(header) and 2 * sum(map(_is_word, header)) > len(header)
+    if not (is_header and all(len(row) == len(header) for _, row in above)):
+        return numbered
+    remarks.append(f"skipped {counted(len(above), 'line')} above the header")
+    return numbered[len(above) :]
 
 
 def _with_further_header_rows(
@@ -94,7 +132,7 @@ def _with_further_header_rows(
         for each in (header, *cells[: count - 1])
     ]
     parts = zip(*levels, cells[count - 1], strict=True)
-    header = [" ".join(filter(None, map(str.strip, each))) for each in parts]
+    header = [" ".join(dict.fromkeys(filter(None, map(str.strip, each)))) for each in parts]
     remarks.append(f"joined the names from {count + 1} rows")
     # pandas gives the name of the index a row of its own.
     if cells[count, 0].strip() and not _filled(list(cells[count, 1:])):

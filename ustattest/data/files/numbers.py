@@ -21,7 +21,7 @@ _NUMERIC = re.compile(
 
 
 def looks_numeric(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell.strip()) is not None
+    return _NUMERIC.fullmatch(cell.strip().removesuffix("%").rstrip()) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -172,6 +172,15 @@ def dots_that_may_group(cells: Any, frame: pd.DataFrame) -> str | None:
     return example
 
 
+def _without_per_cent(column: Any) -> Any:
+    """Only if every number has the sign, as 0.5 beside 50% could be either."""
+    numbers = [cell.strip() for cell in column if looks_numeric(cell)]
+    if not numbers or not all(cell.endswith("%") or cell == "0" for cell in numbers):
+        return column
+    plain = (cell.strip().removesuffix("%").rstrip() for cell in column)
+    return np.array(list(plain), dtype=object)
+
+
 def to_frame(
     cells: Any,
     decimal: str | None,
@@ -183,6 +192,9 @@ def to_frame(
         raise InputError(f"{Option('decimal')} takes a point or a comma, not {decimal!r}.")
     chunks = [cells[:, at : at + _CHUNK] for at in range(0, cells.shape[1], _CHUNK)]
     texts = ["\n".join(chunk.ravel().tolist()) for chunk in chunks]
+    for at in (at for at, text in enumerate(texts) if "%" in text):
+        chunks[at] = np.column_stack([_without_per_cent(each) for each in chunks[at].T])
+        texts[at] = "\n".join(chunks[at].ravel().tolist())
     decimal = decimal or _guess_decimal("\n".join(texts), separator)
     if decimal == ",":
         remarks.append("decimal commas")

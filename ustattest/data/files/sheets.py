@@ -87,10 +87,10 @@ class SampleSheet:
                 lambda x: numbers.looks_numeric(x) or x.strip().casefold() in words
             )
             for at in np.flatnonzero(is_word & ~is_sample)[:1]:
-                notes.add(
-                    f"Ignored row {at + 1} under the header of {self.path} "
-                    f"({', '.join(self.cells.iloc[at, :4])}), which names no sample."
+                ignored = (
+                    f"Ignored row {at + 1} under the header of {self.path}, which names no sample"
                 )
+                notes.add_naming(ignored, self.cells.iloc[at, :4])
         return self._missing.blank(pd.DataFrame(columns), [])
 
     def joined(self, source: Source, used: Collection[Hashable], key: Any, notes: Notes) -> Source:

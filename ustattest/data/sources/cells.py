@@ -1,6 +1,7 @@
 """Reads cells that may hold numbers, text or nothing."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
@@ -14,6 +15,11 @@ import pandas as pd
 from ustattest._types import Floats
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
+BEYOND_LIMIT = re.compile(
+    r"\s*(?P<side>[<>≤≥])=?\s*(?:(?P<limit>-?\d*[.,]?\d+(?:e[-+]?\d+)?)|[lu]?lo[dq]|m?dl|min|max)\s*",
+    re.IGNORECASE,
+)
+"""A measurement outside the range of its assay, such as <2.6 or <LOD."""
 EXACT_INTEGERS = 2.0**53
 
 Number = int | float | Fraction

@@ -208,10 +208,9 @@ def as_categories(labels: pd.Series, kind: str, notes: Notes) -> pd.Categorical:
         usual = int(usual) if isinstance(usual, float) and usual.is_integer() else usual
         merged[usual] = codes
         if len(codes) > 1:
-            notes.add(
-                f"The labels {a_few([ascii(names[code]) for code in codes])} differ only in case, "
-                f"spaces or encoding, and were taken as the one {kind} {usual!r}."
-            )
+            merging = f"differ only in case, spaces or encoding, and were taken as one {kind}"
+            spelt = a_few([ascii(names[code]) for code in codes])
+            notes.add(f"The labels {spelt} {merging}, {usual!r}.", f"Some labels {merging}.")
     order = list(merged)
     if not isinstance(labels.dtype, pd.CategoricalDtype) and all(isinstance(n, str) for n in order):
         order.sort()

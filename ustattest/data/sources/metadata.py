@@ -90,7 +90,8 @@ class Sheet:
 
     def _lacks(self, match: Match, notes: Notes) -> None:
         absent = list(dict.fromkeys(match.own_labels(~match.is_found)))
-        cause = f"{_capital(self.title)} lacks {counted(len(absent), 'sample')}: {a_few(absent)}."
+        lacks = f"{_capital(self.title)} lacks {counted(len(absent), 'sample')}"
+        cause = f"{lacks}: {a_few(absent)}."
         is_blank = any((link.own.codes < 0).any() for link in match.links)
         if is_blank:
             raise InputError(f"Some rows of the data are blank in {match}. Fill in their names.")
@@ -99,7 +100,7 @@ class Sheet:
         if not self.is_file:
             raise InputError(f"{cause} Add them to it, or leave those rows out.")
         step = Step("exclude", absent) if match.links[0].own.in_index and len(absent) <= 5 else ""
-        notes.doubts.append(Doubt(cause, f"Add them to it, or leave them out{step}."))
+        notes.doubts.append(Doubt(cause, f"Add them to it, or leave them out{step}.", f"{lacks}."))
 
     def _in_order(self, tables: Sequence[Source], join: Join, notes: Notes) -> Ints:
         count = sum(map(len, tables))

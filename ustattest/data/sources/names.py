@@ -89,6 +89,12 @@ def loosest(label: object) -> str:
     return _unmangled(unpadded(label))
 
 
+def natural_key(label: object) -> tuple[list[str], str]:
+    """Sorts labels as a person would, with item2 before item10."""
+    parts = re.split(r"(\d+)", str(label).casefold())
+    return [part.zfill(30) if at % 2 else part for at, part in enumerate(parts)], str(label)
+
+
 def _unique_keys(
     names: Iterable[tuple[int, object]], key: Callable[[object], str]
 ) -> dict[str, int]:
@@ -117,7 +123,7 @@ def locate(wanted: pd.Index, names: pd.Index, notes: Notes) -> Ints:
             if found[at] >= 0 and str(distinct[at]) != str(names[found[at]]):
                 loose.append(f"{distinct[at]!r} with {names[found[at]]!r}")
     if loose:
-        notes.add(f"Matched {counted(len(loose), 'name')} despite the spelling: {a_few(loose, 3)}.")
+        notes.add_naming(f"Matched {counted(len(loose), 'name')} despite the spelling", loose, 3)
     return found[codes]
 
 

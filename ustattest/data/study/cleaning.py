@@ -38,11 +38,10 @@ def _repeated_names(given: Arguments, study: StudyPlan, notes: Notes) -> None:
     if given.repeated_names is not None and not is_told:
         counts = given.repeated_names.value_counts(sort=False)
         if len(names := counts.index[counts > 1 + study.is_paired]):
-            cause = f"Several tables have the same name: {a_few(names)}. Each counts as a subject "
-            cause += "of its own, so the p-value may be far too small."
-            notes.doubts.append(
-                Doubt(cause, f"If they are one person's, give the names as {Option('clusters')}.")
-            )
+            harm = "Each counts as a subject of its own, so the p-value may be far too small."
+            cause = f"Several tables have the same name: {a_few(names)}. {harm}"
+            cure = f"If they are one person's, give the names as {Option('clusters')}."
+            notes.doubts.append(Doubt(cause, cure, f"Several tables have the same name. {harm}"))
 
 
 def clean_sources(given: Arguments, study: StudyPlan, notes: Notes) -> None:
@@ -82,5 +81,10 @@ def _words(source: Source, table: Table, notes: Notes) -> None:
 def observed_rows(sources: list[Source], tables: list[Table], notes: Notes) -> Bools:
     """The steps that need the numbers. Returns which rows of all the tables are observations."""
     footers = [_footers(table, notes) for table in tables]
+    if censored := dict.fromkeys(name for table in tables for name in table.censored):
+        notes.add(
+            "Cells such as <LOD were taken as the lowest values, and any such as >100 as the "
+            f"highest, in {a_few(censored)}."
+        )
     _words(sources[0], tables[0], notes)
     return ~np.concatenate(footers)

@@ -57,6 +57,9 @@ class Study:
     predictor: pd.Series | None = None
     """The measurement by which a formula has put the rows into bins, in the same order."""
     formula_columns: dict[str, pd.Series] = field(default_factory=dict)
+    is_censored: bool = False
+    """Whether some cells were written as beyond a limit, such as <LOD."""
+    is_one_table: bool = False
 
 
 def gather(
@@ -83,6 +86,7 @@ def gather(
     rows = _group_rows(labels["group"], study, kernel)
 
     tables = [_checked_table(source, study.nan_policy) for source in given.sources]
+    is_censored = any(table.censored for table in tables)
     observed = cleaning.observed_rows(given.sources, tables, notes)
     rows = {group: at[observed[at]] for group, at in rows.items()}
     tags = pairing.row_tags(given.sources, tables) if given.subjects is None else {}
@@ -98,7 +102,7 @@ def gather(
 
     table = _stack(tables, kernel, notes, given.subjects is not None)
     _require_rows(rows, table, kernel)
-    exponents = _fit_values(table, study, kernel)
+    exponents = _fit_values(table, study, kernel, notes)
     for each in rows.values() if len(tables) < len(rows) else ():
         if len(each) == len(table.names):
             reject_correlation_matrix(table.values[:, each])
@@ -145,12 +149,15 @@ def gather(
         given.declared,
         predictor,
         {} if cells is None else cells.columns,
+        is_censored,
+        len(given.sources) == 1,
     )
 
 
-def _fit_values(table: Table, study: StudyPlan, kernel: Kernel) -> Ints:
+def _fit_values(table: Table, study: StudyPlan, kernel: Kernel, notes: Notes) -> Ints:
     """Changes the values as the kernel and the kind need. Returns `Samples.exponents`."""
     if study.kind == "counts":
+        kinds.round_estimated_counts(table, notes)
         # Ranks in place of extreme values would pass for counts.
         return np.zeros(len(table.names), np.int64)
     exponents = fit_to_kernel(table, kernel)

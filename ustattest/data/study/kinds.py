@@ -20,6 +20,9 @@ from ustattest.notes import Notes
 KINDS = ("counts", "ordinal")
 _TOTALS = re.compile(r"total_counts|n_counts|nCount_\w+|nUMI|lib(rary)?[._]size")
 """What scanpy, Seurat and edgeR call a row's total count."""
+_SAMPLED_CELLS = 10_000
+_MOST_FRACTIONS = 0.8
+"""Of any values that were written with one decimal, 0.9 are fractions."""
 _SCUTTLE = ("sum", "total")
 """These are such common words that they count only among the annotations."""
 
@@ -36,6 +39,24 @@ def _first_cell(values: Values, applies: Any) -> tuple[int, float] | None:
             )
             return int(variable), float(cells[at])
     return None
+
+
+def round_estimated_counts(table: Table, notes: Notes) -> None:
+    """Salmon and RSEM share out the reads that fit several genes, and leave the others whole.
+
+    Normalised counts are hardly ever whole, and logarithms repeat the same few fractions.
+    """
+    cells = table.values.data if is_sparse(table.values) else table.values.ravel("K")
+    sample = cells[:: len(cells) // _SAMPLED_CELLS + 1]
+    sample = sample[sample > 0]
+    fractions = sample[sample != np.rint(sample)]
+    if not 0 < len(fractions) < _MOST_FRACTIONS * len(sample):
+        return
+    if 2 * len(np.unique(fractions)) > len(fractions) and not (cells < 0).any():
+        notes.add("The counts were rounded, as some are estimates and no whole numbers.")
+        table.values = table.values.rint() if is_sparse(table.values) else np.rint(table.values)
+        if is_sparse(table.values):
+            table.values.eliminate_zeros()
 
 
 def require_counts(samples: Samples) -> None:

@@ -1,8 +1,10 @@
 """Stacks tables, matching their columns by name."""
 
+import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -48,8 +50,41 @@ def _widened(table: Table, names: list[Hashable]) -> Table:
     )
 
 
+def _ending(table: Table) -> str:
+    """What all its variables' names end in, from a separator on, such as _T1."""
+    backwards = zip(*(str(name)[::-1] for name in table.names), strict=False)
+    shared = "".join(each[0] for each in takewhile(lambda x: len(set(x)) == 1, backwards))[::-1]
+    found = re.search(r"[\W_].*", shared) if len(table.names) > 1 else None
+    return found[0] if found else ""
+
+
+def _without_own_endings(tables: list[Table], notes: Notes) -> list[Table]:
+    """Each visit's file may have the visit in every name, as in item1_T1 and item1_T2."""
+    if len(tables) < 2 or not set(tables[0].names).isdisjoint(tables[1].names):
+        return tables
+    endings = list(map(_ending, tables))
+    stems = [
+        {name: str(name).removesuffix(ending) for name in table.names}
+        for table, ending in zip(tables, endings, strict=True)
+    ]
+    if not any(endings) or any({*each.values()} != {*stems[0].values()} for each in stems):
+        return tables
+    notes.add(f"Matched the variables without their endings: {a_few([*filter(None, endings)])}.")
+    return [_renamed(table, names) for table, names in zip(tables, stems, strict=True)]
+
+
+def _renamed(table: Table, new: Mapping[Hashable, Hashable]) -> Table:
+    return replace(
+        table,
+        names=[new[name] for name in table.names],
+        exact={new[name]: numbers for name, numbers in table.exact.items()},
+        levels={new[name]: levels for name, levels in table.levels.items()},
+    )
+
+
 def stack(tables: list[Table], notes: Notes, of_subjects: bool = False) -> Table:
     """One table with the rows of all, in new memory."""
+    tables = _without_own_endings(tables, notes)
     if of_subjects and (every := all_names([table.names for table in tables], notes)):
         tables = [_widened(table, every) for table in tables]
     width = Counter(len(table.names) for table in tables).most_common(1)[0][0]
@@ -116,13 +151,8 @@ def _aligned(table: Table, reference: Table, notes: Notes) -> Table:
     if len(table.names) != len(reference.names) or (order < 0).any():
         raise InputError(_mismatch(reference, table))
     rename = {table.names[at]: name for at, name in zip(order, reference.names, strict=True)}
-    return replace(
-        table,
-        values=table.values[order] if table.named else table.values,
-        names=reference.names,
-        exact={rename[name]: numbers for name, numbers in table.exact.items()},
-        levels={rename[name]: levels for name, levels in table.levels.items()},
-    )
+    values = table.values[order] if table.named else table.values
+    return replace(_renamed(table, rename), values=values, names=reference.names)
 
 
 def _mismatch(one: Table, other: Table) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 from ustattest._types import Floats
 from ustattest.columns import Values, is_sparse
 from ustattest.cures import Step
-from ustattest.data.sources.cells import EXACT_INTEGERS, Number, read_cells
+from ustattest.data.sources.cells import BEYOND_LIMIT, EXACT_INTEGERS, Number, read_cells
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.sources.names import is_default
 from ustattest.data.tables.scales import in_order_of_scale, worded_answers
@@ -33,6 +33,8 @@ class Table:
     """The categories of the ordered categorical variables, whose values are their codes."""
     worded: list[Hashable] = field(default_factory=list)
     """The variables whose answers were words on a scale."""
+    censored: list[Hashable] = field(default_factory=list)
+    """The variables with cells such as <LOD."""
     origin: str | None = None
 
     @cached_property
@@ -132,14 +134,38 @@ def _read_column(column: pd.Series, name: Hashable, table: Table) -> Floats | No
             return values
 
     cells = read_cells(column.array)
+    limits = {row: BEYOND_LIMIT.fullmatch(str(column.iloc[row])) for row in cells.words[:1]}
+    if all(limits.values()):
+        limits = {row: BEYOND_LIMIT.fullmatch(str(column.iloc[row])) for row in cells.words}
+    if limits and all(limits.values()) and not np.isnan(cells.values).all():
+        table.censored.append(name)
+        return _with_limits(cells.values, limits, name)
     if cells.is_text:
         return None
     if cells.words:
-        row = cells.words[0]
+        row = next(row for row in cells.words if not limits.get(row))
         raise InputError(
             f"The column {name!r} holds numbers, but row {column.index[[row]].tolist()[0]!r} has "
-            f"{column.iloc[row]!r}. Correct that cell or leave it empty, or leave the column out."
+            f"{column.iloc[row]!r}. Correct that cell. If it marks a missing value, make it "
+            f"missing{Step('na', column.iloc[row])}."
         )
     if cells.exact is not None:
         table.exact[name] = cells.exact
     return cells.values
+
+
+def _with_limits(values: Floats, limits: dict[int, Any], name: Hashable) -> Floats:
+    """Cells below a limit tie as the lowest value, and those above one as the highest."""
+    measured = values.copy()
+    for sign, sides in ((1, "<≤"), (-1, ">≥")):
+        rows = [row for row, found in limits.items() if found["side"] in sides]
+        given = [sign * float(x.replace(",", ".")) for row in rows if (x := limits[row]["limit"])]
+        least = np.nanmin(sign * measured)
+        if max(given, default=least) > least:
+            raise InputError(
+                f"The column {name!r} has the limit {sign * max(given):g}, and also the value "
+                f"{sign * least:g} beyond it, so its cells have no order. Write that limit for all "
+                "values beyond it."
+            )
+        values[rows] = sign * np.nextafter(min(given, default=least), -np.inf)
+    return values

@@ -89,6 +89,18 @@ class Estimator:
         """What a user should know of the estimates."""
         return []
 
+    @property
+    def has_reliable_tails(self) -> bool:
+        """Whether a pair's statistic follows its formula far into the tail, on any data.
+
+        That has been measured for the stabilized test of the built-in rank correlations.
+        """
+        kernel = self.kernel
+        is_of_ranks = (
+            self.samples.kind or kernel.normal_scores or isinstance(kernel, ConcordanceKernel)
+        )
+        return bool(is_of_ranks) and not self.variance.is_classical
+
     # What can be tested.
 
     def screen(self, drop_nearly_constant: bool, notes: Notes, cure: str) -> Screening:

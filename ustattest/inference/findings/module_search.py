@@ -20,10 +20,6 @@ _LANCZOS_STEPS = 12
 """The eigenvectors are only a start, so they need not converge."""
 _STEPS = 2
 """Truncated power steps at each size. The next size goes on from there, so few are enough."""
-_REPICKS = 6
-_OPTIMISM_GAIN = 2
-"""D holds noise already, which ties the members down. So picking again shows only about half of the
-optimism that resampled real groups have (the section `shrunken` of benchmarks/false_alarms.py)."""
 _DIRECTIONS = np.array([[1], [-1]], np.float32)
 
 
@@ -103,20 +99,3 @@ def settled(times: Product, signs: Singles, direction: int) -> Singles:
             break
         signs = np.sign(links) * kept
     return signs.astype(np.float32)
-
-
-def optimism(times: Product, noise: Product, signs: Singles, count: int) -> float:
-    """The share of a module's value that it owes to having been picked.
-
-    Each of `count` shuffles adds its noise to D, and the members are picked again. What they then
-    have of that noise is Efron's optimism. A clear module keeps its members, and has none.
-    """
-    value, size = float(times(signs[None, None])[0, 0] @ signs), int(np.count_nonzero(signs))
-    direction, members = np.sign(value), np.tile(signs, (count, 1, 1))
-    for _ in range(_REPICKS):
-        pull = direction * (times(members) + noise(members)) + members * abs(value) / size**2
-        members = np.sign(_largest(pull, size))
-    # The noise of the module's own members has the mean 0, and taking it off steadies the rest.
-    own = np.tile(signs, (count, 1, 1))
-    gained = (members * noise(members) - own * noise(own)).sum(axis=-1).mean()
-    return float(np.clip(_OPTIMISM_GAIN * gained / (value or 1), 0, 1))

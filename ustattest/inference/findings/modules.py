@@ -24,7 +24,6 @@ from ustattest.inference.findings.module_search import (
     climb,
     ladder,
     n_products,
-    optimism,
     settled,
 )
 from ustattest.inference.findings.overall import margin_of_mean
@@ -44,7 +43,6 @@ _MOST_RETESTS = 10
 """Each takes out the strongest pair of a candidate, which may lead the search to another one."""
 _JOINED_SHARE = 0.75
 """A module joins an earlier one if their link is at least this share of its own difference."""
-_OPTIMISM_SHUFFLES = 16
 _MARGIN_VARIABLES = 300
 """The error of a mean over more of them is hardly smaller."""
 _BATCH_VALUES = 2**16
@@ -63,8 +61,6 @@ class Module:
     estimates: Floats
     """Each group's mean correlation within it, with those variables turned round."""
     pvalue: float
-    shrinkage: float
-    """The share of its difference to expect in new data."""
     margin: float
     """Half the interval of its difference, which allows for the search."""
 
@@ -151,7 +147,6 @@ class _Found:
         design: Design,
         variables: Ints,
         chance: tuple[float, float],
-        luck: float,
         alpha: float,
         run: Run,
     ) -> Module:
@@ -166,7 +161,7 @@ class _Found:
         sample = spread_by_name(variables[at], design.samples.names, _MARGIN_VARIABLES)
         own = margin_of_mean(Problem(design, Pairs(sample)), turned, alpha, run)
         margin = float(np.fmax(gap * chance[1], gap * chance[0] + own))
-        return Module(variables[at], signs, means, self.pvalue, 1 - min(luck, chance[0], 1), margin)
+        return Module(variables[at], signs, means, self.pvalue, margin)
 
 
 def _candidate(
@@ -247,11 +242,7 @@ def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run
     ]
     with single_threaded_blas():
         found = _one_by_one(nulls[0], shuffled, sizes, alpha)
-        modules = []
-        for each in found:
-            view = nulls[0][each.view]
-            orders = view.contrasts.draw(Stream.MODULE_SHUFFLES.rng(seed, 0), _OPTIMISM_SHUFFLES)
-            luck = optimism(each.times, view.times(orders), each.signs, len(orders))
-            chance = each.chance(shuffled, sizes, alpha)
-            modules.append(each.described(design, variables, chance, luck, alpha, run))
-        return modules
+        return [
+            each.described(design, variables, each.chance(shuffled, sizes, alpha), alpha, run)
+            for each in found
+        ]

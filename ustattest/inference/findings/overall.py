@@ -46,6 +46,8 @@ _BIASED_JACKKNIFE_UNITS = 500
 """With more units in each group, the jackknife's bias is negligible."""
 _UNRELATED_VARIABLES = 60, 250
 """The least and the most variables on which that bias is measured, to within 3% to 1%."""
+_UNRELATED_NANOSECONDS = 2e8
+"""If the least would take longer, a kernel gets fewer. The interval allows for their noise."""
 _UNRELATED_PAIRS, _MOST_REPEATS = 300, 12
 """For direct links. The noise of their own few pairs is far larger than that of the correction."""
 _LEAST_PAIRED_SHARE = 0.1
@@ -120,7 +122,9 @@ def _totals(
     """The fields of `_sum_part`, summed over the whole matrix."""
     tiles, parts = problem.tiles, min(_PARTS, len(problem.tested_tiles))
     sums, cost = partial(_sum_part, problem, parts, with_influence, signs), 2 * tiles.cost / parts
-    found: Any = repeat("Averaging", sums, parts, cost, run, tiles.kernel.thread_safe)
+    tiles.require_feasible()
+    calls = len(tiles.samples) * len(problem.tested_tiles) / parts
+    found: Any = repeat("Averaging", sums, parts, cost, run, tiles.kernel.thread_safe, calls)
     return {name: found[name].sum(axis=0) for name in found.dtype.names}
 
 
@@ -159,7 +163,9 @@ def variance_corrections(problem: Problem, run: Run) -> Corrections:
     else:
         # Names pick the variables, so that the order of the columns does not matter.
         chosen = problem.variables[np.argsort([str(samples.names[at]) for at in problem.variables])]
-        tested = np.arange(int(np.clip(2 * len(chosen), *_UNRELATED_VARIABLES)))
+        affordable = math.sqrt(2 * _UNRELATED_NANOSECONDS / problem.tiles.pair_cost)
+        least, most = _UNRELATED_VARIABLES
+        tested = np.arange(int(np.clip(2 * len(chosen), min(least, affordable), most)))
         chosen, repeats = chosen[tested * len(chosen) // len(tested)], 1
     rng, sums = fixed_rng(), np.zeros((problem.n_groups, 4))
     for _ in range(repeats):
@@ -300,7 +306,6 @@ def overall(
     problem = replace(
         problem, design=(design := for_averaging(problem.design)), with_influence=True
     )
-    problem.tiles.require_feasible()
     groups = _means(problem, run)
     problem.tiles.release()
     corrections = corrections or variance_corrections(problem, run)

@@ -9,7 +9,6 @@ import numpy as np
 from ustattest._types import Floats
 from ustattest.engine.pairs import PairTable, Tile
 from ustattest.engine.scan import Run
-from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.intervals import Contrast, reported
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import (
@@ -48,7 +47,9 @@ def bound(problem: Problem, search: Search, alpha: float, run: Run) -> float:
     """
     assert search.head is not None
     table, widest = search.head, search.widest if alpha == BOUND_LEVEL else None
-    radius = math.sqrt(PairDistribution(1, search.distribution.df).statistic(2 * alpha))
+    radius = math.sqrt(search.distribution.of_one_contrast(2 * alpha))
+    if math.isinf(radius):  # There were too few shuffles.
+        return radius
     if not problem.hypothesis.compares_groups:
         if len(table) < search.census.tested:
             reaching = _Reaching(problem.design, problem.pairs, radius=radius)

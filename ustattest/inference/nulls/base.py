@@ -11,11 +11,16 @@ from ustattest._types import Floats
 from ustattest.cures import Option
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
+from ustattest.errors import InputError
 from ustattest.inference.designs import Design
+from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.resources.limits import require_memory, require_time
+
+_FEWEST_TESTED = 19
+"""With fewer resamples no p-value can reach 0.05."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +61,14 @@ class Null(ABC):
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
         problem.tiles.require_feasible()
 
-    def resampled_maxima(self, run: Run) -> Floats | None:
-        """The value for `maxima`, if this null resamples."""
-        return None
+    @classmethod
+    def pools_pairs(cls, design: Design) -> bool:
+        """Whether each pair's own p-value comes from the resamples too."""
+        return False
+
+    def resampled(self, run: Run) -> tuple[Floats | None, PairDistribution]:
+        """The value for `maxima` if this null resamples, and the distribution of one pair."""
+        return None, self.search.distribution
 
     @abstractmethod
     def pvalue(self, statistic: Floats) -> Floats:
@@ -75,15 +85,29 @@ class Null(ABC):
 class ResampledNull(Null):
     @abstractmethod
     def resample(self, by_row: bool, run: Run) -> Floats:
-        """Each resample's largest statistic: shape (resamples, 1), or one column per variable."""
+        """Each resample's largest statistic: shape (resamples, 1), or one column per variable.
 
-    def resampled_maxima(self, run: Run) -> Floats:
-        return np.sort(self.resample(False, run)[:, 0])
+        It is NaN where nothing could be tested. Such a resample does not count, so the p-value is
+        exact given that the study can be tested, as the observed one can.
+        """
+
+    def resampled(self, run: Run) -> tuple[Floats, PairDistribution]:
+        return self._tested(self.resample(False, run)[:, 0]), self.search.distribution
+
+    def _tested(self, maxima: Floats) -> Floats:
+        tested = np.sort(maxima[~np.isnan(maxima)])
+        if len(tested) < min(_FEWEST_TESTED, len(maxima) / 2):
+            raise InputError(
+                f"Only {len(tested):,} of {len(maxima):,} shuffles left a pair that can be tested, "
+                "as their groups had too few rows that vary. Use more rows, or leave out "
+                f"{Option('null')}."
+            )
+        return tested
 
     def pvalue(self, statistic: Floats) -> Floats:
         assert self.maxima is not None
-        reached = self.n_resamples - np.searchsorted(self.maxima, _counting_ties(statistic))
-        return (reached + 1) / (self.n_resamples + 1)
+        reached = len(self.maxima) - np.searchsorted(self.maxima, _counting_ties(statistic))
+        return (reached + 1) / (len(self.maxima) + 1)
 
     def critical_value(self, alpha: float) -> float:
         assert self.maxima is not None
@@ -95,8 +119,9 @@ class ResampledNull(Null):
         require_memory(nbytes, "Resampling every row", cure)
         cost = self.n_resamples * self.cost_of_resample(self.problem, by_row=True)
         require_time(cost, "Resampling every row", cure)
-        reached = (self.resample(True, run) >= _counting_ties(rows.statistic)).sum(axis=0)
-        return (reached + 1) / (self.n_resamples + 1)
+        maxima = self.resample(True, run)
+        reached = (maxima >= _counting_ties(rows.statistic)).sum(axis=0)
+        return (reached + 1) / (np.count_nonzero(~np.isnan(maxima), axis=0) + 1)
 
 
 def resampled_critical_value(rising: Floats, alpha: float) -> float:

@@ -1,5 +1,6 @@
 """Shuffles the units among the groups, or swaps them with their partners, and computes M again."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,18 +11,20 @@ from ustattest._types import Floats, Ints
 from ustattest.columns import height, select
 from ustattest.data.study.samples import min_rows
 from ustattest.data.study.screening import observed_and_unusual, varies_in_each
-from ustattest.engine.reductions import RowMaxima
-from ustattest.engine.runner import run_inline
+from ustattest.engine.reductions import Histogram, RowMaxima, Strongest
+from ustattest.engine.runner import Job, run_inline
 from ustattest.engine.scan import Run, repeat, scan
 from ustattest.inference.designs.base import Design, Relabelling
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.screening import Screen, screened_cost
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
+from ustattest.inference.pairs.distribution import PairDistribution, PooledDistribution
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.search import largest_statistic, learn_floors
+from ustattest.inference.pairs.search import largest_in_tile, largest_statistic, learn_floors
 from ustattest.inference.pairs.selection import Pairs, spread_by_name
 from ustattest.inference.shuffling.pooling import stacked
 from ustattest.inference.streams import Resamples, Stream
+from ustattest.resources.activity import checkpoint
 
 _OVERHEAD_NANOSECONDS = 2e5
 """What Python spends on setting up one permutation."""
@@ -76,14 +79,14 @@ def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
 def _row_maxima(problem: Problem, width: int) -> Floats:
     rows = RowMaxima(max(problem.width, width))
     scan(problem, learn_floors(problem, run_inline), [rows], run_inline, "")
-    return np.maximum(rows.statistic[:width], 0)
+    return np.where(rows.count > 0, rows.statistic, np.nan)[:width]
 
 
 def _permute(shuffler: _Shuffler, by_row: bool, resample: int) -> Floats:
     width = shuffler.problem.width if by_row else 1
     design, pairs, rows = shuffler.shuffled(resample)
     if pairs is None:
-        return np.zeros(width)
+        return np.full(width, np.nan)
     if by_row:
         return _row_maxima(Problem(design, pairs), width)
     found = (
@@ -92,6 +95,31 @@ def _permute(shuffler: _Shuffler, by_row: bool, resample: int) -> Floats:
     return np.array(
         [largest_statistic(Problem(design, pairs), run_inline) if found is None else found]
     )
+
+
+def _add_statistics(problem: Problem, histogram: Histogram) -> float:
+    """Adds those of all pairs, and returns the largest."""
+    if len(problem.tiles) == 1 and problem.pairs.floor_variables is None:
+        tile = problem.tile(0, 0, problem.no_floors)
+        largest = largest_in_tile(problem, tile)
+        histogram.add(tile)
+        return largest
+    strongest = Strongest(1)
+    floors = learn_floors(problem, run_inline)
+    scan(problem, floors, [histogram, strongest], run_inline, "", problem.tested_tiles)
+    return math.nan if (table := strongest.table()) is None else float(table.statistic.max())
+
+
+def _permute_all_pairs(
+    shuffler: _Shuffler, resamples: list[int], _: None
+) -> tuple[dict[int, float], Histogram]:
+    maxima, histogram = dict.fromkeys(resamples, math.nan), Histogram()
+    for resample in resamples:
+        checkpoint()
+        design, pairs, _rows = shuffler.shuffled(resample)
+        if pairs is not None:
+            maxima[resample] = _add_statistics(Problem(design, pairs), histogram)
+    return maxima, histogram
 
 
 def _relabelled(problem: Problem, labels: Relabelling, left: int, right: int) -> tuple[Ints, Any]:
@@ -138,16 +166,42 @@ class Permutation(ResampledNull):
             share = (screened_cost(widest) or widest.tiles.cost) / widest.tiles.cost
             widest.tiles.require_feasible(passes=n_resamples * share + 1)
 
+    @classmethod
+    def pools_pairs(cls, design: Design) -> bool:
+        # Across subjects' own matrices, a pair's test is a t-test whatever the kernel.
+        return not (design.relabelling or design.estimator.has_reliable_tails)
+
+    def resampled(self, run: Run) -> tuple[Floats, PairDistribution]:
+        if not self.pools_pairs(self.problem.design):
+            return super().resampled(run)
+        problem, count, histogram = replace(self.problem), self.n_resamples, Histogram()
+        problem.scan(self.search.floors, [histogram], run, "Comparing")
+        maxima = np.empty(count)
+
+        def receive(part: tuple[dict[int, float], Histogram]) -> None:
+            maxima[list(part[0])] = list(part[0].values())
+            histogram.merge(part[1])
+
+        shuffler = self._shuffler(problem, is_screened=False)
+        cost, threads = count * self.cost_of_resample(problem), problem.tiles.kernel.thread_safe
+        job = Job("Permuting", _permute_all_pairs, shuffler, range(count), count, cost)
+        run(replace(job, thread_safe=threads), receive)
+        tested, formula = self._tested(maxima), problem.distribution(self.search.floors)
+        return tested, PooledDistribution.of(formula, histogram.counts, float(tested[-1]))
+
+    def _shuffler(self, problem: Problem, is_screened: bool) -> _Shuffler:
+        pooled = problem.design.estimator.pooled()[0]
+        variables = _safe_and_fragile(problem, pooled)
+        screen = Screen.of(pooled, np.concatenate(variables)) if is_screened else None
+        return _Shuffler(problem, pooled, *variables, self.seed, screen)
+
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, design, count = replace(self.problem), self.problem.design, self.n_resamples
         if labels := design.relabelling:
             draws = Resamples(labels.draw, self.seed, sum(design.units.number), count)
             statistics = partial(_relabelled, problem, labels)
             return resample_tiles("Permuting", problem, statistics, draws, by_row, run)
-        pooled, cost = design.estimator.pooled()[0], self.cost_of_resample(problem, by_row)
-        variables, screen = _safe_and_fragile(problem, pooled), None
-        if not by_row and screened_cost(problem):
-            screen = Screen.of(pooled, np.concatenate(variables))
-        shuffler = _Shuffler(problem, pooled, *variables, self.seed, screen)
+        shuffler = self._shuffler(problem, not by_row and screened_cost(problem) is not None)
+        cost = self.cost_of_resample(problem, by_row)
         permute = partial(_permute, shuffler, by_row)
         return repeat("Permuting", permute, count, cost, run, problem.tiles.kernel.thread_safe)

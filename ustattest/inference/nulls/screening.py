@@ -42,6 +42,7 @@ def screened_cost(problem: Problem) -> float | None:
     is_tau = can_economise(kernel) and type(kernel).moments is ConcordanceKernel.moments
     is_tau &= kernel.order == 2 and type(kernel).prepare is ConcordanceKernel.prepare
     is_plain = type(design.estimator) is Estimator and not design.samples.is_adjusted
+    is_plain &= design.estimator.has_reliable_tails
     if not (is_tau and is_plain) or pairs.is_block or pairs.floor_variables is None:
         return None
     rows, width = design.samples.nobs, len(design.samples.names)

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import betaincinv, chdtrc, chdtri, erfc, fdtrc
 
-from ustattest._types import Floats
+from ustattest._core.tallies import bin_edges
+from ustattest._types import Floats, Ints
 
 SMALLEST_PVALUE = 1e-300
 """Smaller p-values are reported as this, and never as 0."""
@@ -32,6 +34,10 @@ class PairDistribution:
             return chdtri(self.contrasts, pvalue)
         return self.df * (1 / betaincinv(self.df / 2, self.contrasts / 2, pvalue) - 1)
 
+    def of_one_contrast(self, pvalue: float) -> float:
+        """The statistic with this p-value, for the difference of any two groups alone."""
+        return float(PairDistribution(1, self.df).statistic(pvalue))
+
     def as_chi_square(self, statistic: Floats) -> Floats:
         """The chi-square values of the same p-values."""
         if math.isinf(self.df):
@@ -42,3 +48,48 @@ class PairDistribution:
         if math.isinf(self.df):
             return statistic
         return self.statistic(PairDistribution(self.contrasts).pvalue(np.maximum(statistic, 0)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PooledDistribution(PairDistribution):
+    """The statistics of all pairs in all shuffles, for a kernel or variance whose formula fails.
+
+    The data count as one of the shuffles. So no pair is found at a false discovery rate below the
+    smallest p-value that so many shuffles can give.
+    """
+
+    edges: Floats
+    """The lower ends of the histogram's bins that are not empty, rising."""
+    tails: Floats
+    """The share of the statistics that reach each edge."""
+    largest_shuffled: float
+
+    @classmethod
+    def of(cls, formula: PairDistribution, counts: Ints, largest_shuffled: float) -> Self:
+        """From the counts of a `Histogram`."""
+        bins = np.flatnonzero(counts)
+        return cls(
+            formula.contrasts,
+            formula.df,
+            edges=bin_edges()[bins],
+            tails=counts[bins][::-1].cumsum()[::-1] / counts.sum(),
+            largest_shuffled=largest_shuffled,
+        )
+
+    def pvalue(self, statistic: Floats) -> Floats:
+        return self.tails[np.maximum(np.searchsorted(self.edges, statistic, "right") - 1, 0)]
+
+    def statistic(self, pvalue: Floats | float) -> Floats:
+        """Infinite for a p-value that the shuffles cannot resolve."""
+        return np.append(self.edges, np.inf)[np.searchsorted(-self.tails, np.negative(pvalue))]
+
+    def of_one_contrast(self, pvalue: float) -> float:
+        formula = PairDistribution(self.contrasts, self.df)
+        inflation = self.statistic(pvalue) / formula.statistic(pvalue)
+        return float(inflation * formula.of_one_contrast(pvalue))
+
+    def as_chi_square(self, statistic: Floats) -> Floats:
+        """Beyond the shuffles all p-values are alike, so there it grows in proportion."""
+        within = np.minimum(statistic, self.largest_shuffled)
+        growth = np.maximum(statistic / max(self.largest_shuffled, SMALLEST_PVALUE), 1)
+        return PairDistribution(self.contrasts).statistic(self.pvalue(within)) * growth

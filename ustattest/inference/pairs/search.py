@@ -131,10 +131,10 @@ def _pilot(problem: Problem, run: Run) -> Floors:
 
 
 def largest_statistic(problem: Problem, run: Run) -> float:
-    """M alone, or 0 if no pair is testable."""
+    """M alone, or NaN if no pair is testable."""
     if len(problem.tiles) > 1 or problem.pairs.floor_variables is not None:
         head = search(problem, run, wanted=1).head
-        return 0.0 if head is None else float(head.statistic[0])
+        return math.nan if head is None else float(head.statistic[0])
     return largest_in_tile(problem, problem.tile(0, 0, problem.no_floors))
 
 
@@ -144,4 +144,4 @@ def largest_in_tile(problem: Problem, tile: Tile) -> float:
     if summary and problem.variance.learns_floors:
         summary.add(tile)
         problem.score(tile, summary.result())
-    return float(np.fmax.reduce(tile.tested, axis=None, initial=0.0))
+    return float(np.fmax.reduce(tile.tested, axis=None, initial=math.nan))

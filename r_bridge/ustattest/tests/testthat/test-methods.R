@@ -45,7 +45,7 @@ test_that("the seed of a result repeats it, and leaves R's stream alone", {
 test_that("a cut table says so, and confint takes groups and no misspelt argument", {
   result <- ustat_test(random_sample(30, 25), random_sample(31, 25), random_sample(32, 25))
   expect_message(as.data.frame(result), "100 strongest of 300 pairs")
-  expect_message(confint(result), "100 strongest of 300 pairs")
+  expect_message(ustat_pairs(result), "100 strongest of 300 pairs")
   expect_identical(nrow(expect_silent(confint(result, top = "all", groups = 1:2))), 300L)
   expect_error(confint(result, simultanous = TRUE), "Unknown argument: simultanous")
 })
@@ -133,4 +133,38 @@ test_that("the captions below a plot stay within a journal's column", {
   suppressMessages(untrace("mtext", where = asNamespace("graphics")))
   expect_gt(length(seen$spare), 5)
   expect_gte(min(seen$spare), -0.01)
+})
+
+test_that("coef, confint and tidy speak of the same pairs", {
+  result <- ustat_test(x, y)
+  both <- cbind(coef = coef(result), confint(result))
+  expect_identical(rownames(both), names(coef(result)))
+  expect_equal(both$coef, both$difference)
+  expect_identical(confint(result, "b:d"), confint(result)["b:d", ])
+  tidied <- broom::tidy(result, "pairs", conf.int = TRUE, conf.level = 0.9)
+  expect_equal(tidied$conf.low, confint(result, top = 10, level = 0.9)$lower)
+  expect_identical(coef(ustat_test(x[, 5:1], y[, 5:1])), coef(result))
+})
+
+test_that("every output takes the choice of pairs", {
+  three <- ustat_test(list(one = x, two = y, three = random_sample(35)))
+  asked <- list(three, fdr = 0.1, min_difference = 0.05, groups = c("two", "three"))
+  found <- do.call(ustat_pairs, asked)
+  expect_gt(nrow(found), 0)
+  expect_equal(sum(do.call(ustat_variables, asked)$n_found), 2 * nrow(found))
+  expect_equal(do.call(confint, asked)$difference, found$difference)
+  expect_match(do.call(summary, asked)$text, "between two and\\s+three")
+  drawn <- do.call(ggplot2::autoplot, c(asked, kind = "network"))
+  expect_match(toString(drawn$labels), paste(nrow(found), "found at FDR 0.1"))
+})
+
+test_that("a result that was read back can be updated", {
+  saveRDS(local({
+    gone <- iris
+    ustat_test(. ~ Species, gone)
+  }), path <- tempfile())
+  expected <- ustat_test(. ~ Species, iris, kernel = "spearman")
+  expect_error(update(readRDS(path), kernel = "spearman"), "'gone'.*data = ")
+  call <- update(readRDS(path), kernel = "spearman", data = datasets::iris, evaluate = FALSE)
+  expect_same_test(eval(call, baseenv()), expected)
 })

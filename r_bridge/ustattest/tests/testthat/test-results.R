@@ -31,7 +31,7 @@ test_that("a result prints, tidies and tabulates as an htest", {
   expect_equal(pairs$estimate_2[1], cor(y[, "b"], y[, "d"], method = "kendall"))
   expect_identical(ustat_pairs(result, fdr = 0.01), pairs[pairs$qvalue <= 0.01, ])
   expect_identical(nrow(ustat_pairs(result, top = 0)), 0L)
-  intervals <- confint(result, simultaneous = TRUE)
+  intervals <- confint(result, simultaneous = TRUE, top = 10)
   expect_identical(intervals$lower > 0 | intervals$upper < 0, pairs$pvalue_fwer < 0.05)
 })
 
