@@ -208,3 +208,14 @@ def test_every_cure_can_be_pasted_into_r(run, tmp_path):
     script = (ROOT / "tests/r_bridge/cures.R").read_text() + "\n".join(lines)
     (tmp_path / "cures.R").write_text(script)
     assert run("Rscript", "cures.R", folder=tmp_path) == "." * len(lines)
+
+
+@pytest.mark.parametrize("has_own", [False, True])
+def test_a_users_own_environment_comes_first(run, tmp_path, has_own):
+    ours, own = tmp_path / "R/ustattest/python", tmp_path / "own"
+    for folder in (ours, own):
+        run(sys.executable, "-m", "venv", "--without-pip", folder)
+    program = f"reticulate::use_virtualenv('{own}'); " if has_own else ""
+    program += "invisible(ustattest::ustat_available()); cat(reticulate::py_exe())"
+    found = run("Rscript", "-e", program, RETICULATE_PYTHON="", R_USER_DATA_DIR=str(tmp_path))
+    assert found.endswith(str((own if has_own else ours) / "bin/python"))
