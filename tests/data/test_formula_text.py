@@ -85,6 +85,8 @@ def test_the_last_term_as_typed_is_tested(formula, term):
         ["5", "10", "20"],
         ["5 mg", "10 mg", "20 mg"],
         ["day -7", "day 0", "day 14"],
+        ["day-7", "day-1", "day3"],
+        ["visit-1", "visit-2", "visit-10"],
         ["stage IV", "stage V", "stage IX"],
         ["8-12", "13-17", "18+"],
         ["before", "after", "follow-up"],
@@ -122,6 +124,11 @@ def test_a_date_is_a_slope(as_text):
     days = (10 * PEOPLE.age).round()
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D")
     assert_same(model("~ when", when=dates.astype(str) if as_text else dates), model("~ x", x=days))
+
+
+def test_dates_that_could_be_read_in_two_ways():
+    with pytest.raises(ut.InputError, match="Write them as 2024-01-31"):
+        model("~ when", when=[f"{at % 12 + 1}/{at % 7 + 1}/2020" for at in range(ROWS)])
 
 
 def test_a_code_for_missing_among_the_ages():

@@ -225,3 +225,26 @@ def test_a_sheet_may_lack_some_samples(cli):
     Path("sheet.csv").write_text(SHEET[SHEET["sample"] != "S007"][["sample", "dx"]].to_csv())
     status, _, err = cli("compare", "data.csv", "--groups", "sheet.csv")
     assert (status, "lacks 1 sample: S007" in err, "--exclude S007" in err) == (0, True, True)
+
+
+def test_row_names_with_leading_zeros(joined):
+    data = VALUES.set_axis(pd.Index([f"{at + 1:03}" for at in range(ROWS)], name=""))
+    assert joined(data, SHEET.drop(columns="sample").assign(id=SHUFFLED + 1))[0] == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("data", "sheet"),
+    [
+        (VALUES.set_axis(range(101, 161)), SHEET),
+        (VALUES, SHEET.drop(columns="sample").assign(id=SHUFFLED + 1)),
+        (VALUES.to_numpy(), pd.DataFrame({"dx": DX}).iloc[SHUFFLED]),
+    ],
+)
+def test_rows_that_may_be_in_another_order_are_not_taken_in_order(data, sheet):
+    with pytest.raises(ut.InputError, match="key=False"):
+        in_python(data, sheet)
+
+
+def test_a_key_is_no_covariate():
+    with pytest.raises(ut.InputError, match="give that as metadata="):
+        ut.compare(VALUES, groups=DX, covariates=pd.DataFrame({"id": SHUFFLED, "age": AGE}))

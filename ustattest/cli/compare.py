@@ -71,7 +71,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     about = "also say whether one group's correlations are higher or stronger on the whole"
     add("--overall", action="store_true", help=about)
     about = "with more than two groups: the two that every table, plot and report contrasts"
-    add("--contrast", metavar="A,B", help=about)
+    add("--contrast", action="append", metavar="A,B", help=about)
     about = "test 40 random splits of the same data, to measure false alarms; default: if the test"
     about += " finds a difference, and the splits take only seconds"
     add("--calibrate", action=argparse.BooleanOptionalAction, help=about)
@@ -199,7 +199,7 @@ def _print(
 
 
 def _report(result: Comparison, args: argparse.Namespace) -> None:
-    two = args.contrast and arguments.split_list([args.contrast], result.groups)
+    two = args.contrast and arguments.split_list(args.contrast, result.groups)
     choice = {"min_difference": args.min_difference, "groups": two, "weights": args.weights}
     tables = _further(result, two, args)
     if args.json or args.pairs or args.fdr:

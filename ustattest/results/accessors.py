@@ -99,10 +99,10 @@ class Accessors:
         Returns
         -------
         pandas.DataFrame
-            The table of `rows`, with `n_found` for the variable's found pairs, and a column for
-            those in each direction, such as "higher in B". `module` is its number in `modules`,
-            and 0 for none. That column is left out where modules cannot be sought, as for more
-            than two groups.
+            The table of `rows`, whose tests are for a difference of any size. `n_found` counts the
+            variable's found pairs, and there is a column for those in each direction, such as
+            "higher in B". `module` is its number in `modules`, and 0 for none. That column is left
+            out where modules cannot be sought, as for more than two groups.
         """
         chosen = self._chosen(min_difference, groups, weights)
         frame, found = self.rows(groups=groups), self._found(chosen, fdr)

@@ -33,8 +33,8 @@ def find_two(groups: tuple[Hashable, ...], wanted: Any) -> tuple[int, ...]:
         if found[0] != found[1]:
             return found
     raise InputError(
-        f"Name the two groups to contrast, as in {Option('groups', groups[:2])}. The groups are: "
-        f"{a_few(groups, 8)}."
+        f"This question is about two of the groups {a_few(list(map(repr, groups)), 8)}. Name the "
+        f"two groups to contrast, as in {Option('groups', groups[:2])}."
     )
 
 

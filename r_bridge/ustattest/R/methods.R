@@ -43,9 +43,13 @@ confint.ustattest <- function(object, parm, level = 0.95, simultaneous = FALSE, 
   found[at, ]
 }
 
-coef.ustattest <- function(object, ...) {
+coef.ustattest <- function(object, ..., groups = NULL) {
   reject_unused(...)
-  found <- ask_about(object, "params")
+  found <- if (is.null(groups)) {
+    ask_about(object, "params")
+  } else {
+    confint.ustattest(object, groups = groups)
+  }
   stats::setNames(found$difference, make.unique(pair_names(found)))
 }
 

@@ -11,7 +11,7 @@ other arguments. As for \code{lm}, that needs the table which the test was run o
 that were found as a graph.
 }
 \usage{
-\method{coef}{ustattest}(object, ...)
+\method{coef}{ustattest}(object, ..., groups = NULL)
 
 \method{update}{ustattest}(object, formula., ..., evaluate = TRUE)
 
@@ -29,6 +29,7 @@ that were found as a graph.
 \item{component}{\code{"test"}, \code{"pairs"}, \code{"rows"}, \code{"variables"},
   \code{"modules"} or \code{"overall"}.}
 \item{conf.int, conf.level}{Whether each pair gets its own interval, and its level.}
+\item{groups}{With more than two groups, the names of the two to contrast.}
 \item{fdr}{The false discovery rate.}
 \item{...}{For \code{update}, the arguments to change. For \code{tidy} and \code{as.igraph}, those
   of \code{\link{ustat_pairs}} or the like.}

@@ -104,6 +104,17 @@ class Key:
         return bool(numbers.min() <= 1 and numbers.max() - numbers.min() == len(numbers) - 1)
 
     @property
+    def is_in_order(self) -> bool:
+        """Whether it counts the rows as they stand."""
+        is_each = self.counts_rows and len(self.labels) == len(self.values)
+        return is_each and pd.to_numeric(self.labels).is_monotonic_increasing
+
+    @property
+    def is_shuffled(self) -> bool:
+        """Whether it counts the rows in another order."""
+        return self.counts_rows and len(self.labels) == len(self.values) and not self.is_in_order
+
+    @property
     def is_row_numbers(self) -> bool:
         """Whether pandas or R made it up. After a selection of rows, such numbers have gaps."""
         return not (self.has_heading or self.names_samples or self.is_words)

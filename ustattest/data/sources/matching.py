@@ -59,7 +59,7 @@ def _evidence(own: Key, other: Key) -> Evidence | None:
 
 def _share_labels(own: Key, other: Key, evidence: Evidence) -> bool:
     if evidence is Evidence.COUNTERS and not own.names_samples:
-        return bool(own.labels.isin(other.labels).all())
+        return all(map(other.has, own.labels))
     fewer, more = sorted((own, other), key=lambda key: len(key.labels))
     sample = fewer.labels[:: max(len(fewer.labels) // _SCREENED, 1)]
     are_names = (own.is_words or own.is_called_id) and (other.is_words or other.may_be_id)
@@ -212,6 +212,21 @@ class Join:
     def has_identifiers(self) -> bool:
         """On both sides, so that the order of the rows is no ground for a match."""
         return all(any(key.identifies for key in side) for side in (self.own, self.other))
+
+    @property
+    def contradicts_order(self) -> bool:
+        """Whether anything suggests that the two tables may have their rows in different orders."""
+        if self.has_identifiers:
+            return True
+        if self._have_one_origin and not any(map(is_default_index, self.own)):
+            return False
+        for one, other in ((self.own, self.other), (self.other, self.own)):
+            has_own_numbers = any(x.is_row_numbers and not x.is_in_order for x in one)
+            if any(x.is_shuffled for x in one if x.is_called_id or x.is_row_numbers):
+                return True
+            if has_own_numbers and any(x.identifies for x in other):
+                return True
+        return False
 
     @cached_property
     def _have_one_origin(self) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from ustattest._types import Ints
 from ustattest.cures import Option, Step
 from ustattest.data.sources.frames import Source
-from ustattest.data.sources.keys import Key, keys_of, stacked_keys, without_key
+from ustattest.data.sources.keys import Key, is_default_index, keys_of, stacked_keys, without_key
 from ustattest.data.sources.labels import column_named, has_column
 from ustattest.data.sources.matching import Join, Match, note_match, require_one_sample_each
 from ustattest.data.sources.names import as_text, find_all, folded
@@ -104,7 +104,7 @@ class Sheet:
 
     def _in_order(self, tables: Sequence[Source], join: Join, notes: Notes) -> Ints:
         count = sum(map(len, tables))
-        if self.key is not False and (self.key or self.is_file or join.has_identifiers):
+        if self.key is not False and (self.key or self.is_file or join.contradicts_order):
             raise self._unmatched(tables[0], join)
         if count != len(self.table):
             raise InputError(
@@ -126,11 +126,12 @@ class Sheet:
 
     def _unmatched(self, table: Source, join: Join) -> InputError:
         own, other = (
-            next((key for key in keys if key.identifies), None) for keys in (join.own, join.other)
+            max(keys, key=lambda key: (key.identifies, key.is_row_numbers), default=None)
+            for keys in (join.own, join.other)
         )
         if any(key.labels.isin(table.columns.astype(str)).mean() > 0.5 for key in join.other):
             cure = f"It names the columns, so transpose the data{Step('transpose')}."
-        elif own is None:
+        elif own is None or is_default_index(own):
             cure = "Give the data a column of the samples' names."
         else:
             cure = f"Spell the names alike in both, or name the columns with {Option('key')}."
@@ -139,7 +140,7 @@ class Sheet:
         seen = [
             f"{side} {a_few(key.labels, 3)} in the {key}"
             for side, key in (("the data have", own), ("it has", other))
-            if key is not None
+            if key is not None and (key.identifies or key.is_row_numbers)
         ]
         return InputError(
             f"No column of {self.title} holds the samples' names{': ' if seen else ''}"

@@ -11,6 +11,7 @@ from ustattest.cures import Option, Step
 from ustattest.data.sources.cells import read_cells
 from ustattest.data.sources.frames import MEASURED, Source, as_source, marked_as
 from ustattest.data.sources.labels import as_categories
+from ustattest.data.sources.names import is_identifier
 from ustattest.data.study.arguments import Arguments
 from ustattest.errors import InputError
 from ustattest.notes import Notes
@@ -59,7 +60,14 @@ def read_covariates(covariates: Any, given: Arguments, notes: Notes) -> dict[str
     found = {}
     for name, each in listed:
         name = f"covariate {name + 1}" if isinstance(name, int) else str(name)
-        found[name] = _as_covariate(read_column(each, name, "covariate", given, notes), name, notes)
+        column = read_column(each, name, "covariate", given, notes)
+        if is_identifier(name) and column.is_unique:
+            raise InputError(
+                f"The covariate {name!r} names each row, so there is nothing to adjust for. To "
+                f"match a table by it, give that as {Option('metadata')}, and name the other "
+                "columns."
+            )
+        found[name] = _as_covariate(column, name, notes)
     return found
 
 

@@ -40,6 +40,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _LARGEST = 1e150
 """The square of a larger number is infinite."""
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?")
+_OTHER_DATE = re.compile(r"\d\d?([./-])\d\d?\1\d\d(\d\d)?")
 
 
 def _not_allowed(text: str) -> InputError:
@@ -122,6 +123,11 @@ def _is_labels(value: Any) -> bool:
 def _in_days(column: pd.Series, name: str, notes: Notes) -> pd.Series:
     """Dates as numbers. Any other column stays as it is."""
     levels = column.cat.categories if _is_labels(column) else pd.Index([])
+    if len(levels) > 2 and all(_OTHER_DATE.fullmatch(str(x)) for x in levels):
+        raise InputError(
+            f"{name} holds dates such as {levels[0]}, whose day and month could be either way "
+            f"round. Write them as 2024-01-31, or take them as labels with C({name})."
+        )
     if not len(levels) or not all(
         isinstance(x, date) or _ISO_DATE.fullmatch(str(x)) for x in levels
     ):
@@ -140,8 +146,8 @@ def _as_trend(labels: pd.Series, name: str, is_declared: bool, notes: Notes) -> 
     order = natural_order(levels) if is_sorted(levels) else levels
     if order is None and not is_declared:
         raise InputError(
-            f"The order of the levels of {name} is not known. Give them from the lowest to the "
-            f"highest, as in ordered({name}, levels=c({', '.join(map(repr, levels))}))."
+            f"The order of the levels of {name} is not known: {a_few(levels, 12)}. Give them as "
+            f"ordered({name}, levels=c('LOWEST', 'NEXT', 'HIGHEST'))."
         )
     order = order or levels
     notes.add(f"The levels of {name} were taken in this order: {a_few(order, 12)}.")

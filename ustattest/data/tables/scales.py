@@ -126,7 +126,10 @@ def is_sorted(levels: Sequence[Any]) -> bool:
 
 def _counted(words: set[str]) -> Scale | None:
     """Labels that differ only in a number, such as week2 and week12, or 18-25 and 26-35."""
-    numbers = {word: _NUMBER.findall(word) for word in words}
+    # A hyphen that only some labels have is a minus, as in day-7 and day0.
+    is_minus = not all(re.search(r"[^\W\d]-\d", word) for word in words)
+    spaced = {w: re.sub(r"(?<=[^\W\d])-(?=\d)", " -", w) if is_minus else w for w in words}
+    numbers = {word: _NUMBER.findall(text) for word, text in spaced.items()}
     stems = {re.sub(r"[\W\d_]", "", word).removesuffix("s") for word in words}
     # A date has three numbers, and a comma could be a decimal mark.
     is_plain = all(0 < len(x) < 3 and not re.search(r"\d[,/]\d", w) for w, x in numbers.items())

@@ -72,7 +72,7 @@ test_that("messages name R's arguments", {
   expect_warning(ustat_test(x[1:9, ], y), "null = \"permutation\"", fixed = TRUE)
   expect_error(ustat_test(x, y, serial = 1), "TRUE or FALSE")
   expect_error(ustat_test(x, y, seed = -1), "^`seed` must")
-  expect_error(ustat_overall(ustat_test(x, y, x * 2)), "groups = c\\([^-]*\\. The groups")
+  expect_error(ustat_overall(ustat_test(x, y, x * 2)), "groups = c\\([^-]*\\.$")
 })
 
 test_that("a kernel can be checked", {
