@@ -146,8 +146,10 @@ class Histogram:
         return type(self)()
 
     def add(self, tile: Tile) -> None:
-        statistic = tile.tested.reshape(-1)
-        tallies.add_to_bins(self.counts, statistic, 1.0, statistic)
+        self.add_statistics(tile.tested.reshape(-1))
+
+    def add_statistics(self, statistics: Floats) -> None:
+        tallies.add_to_bins(self.counts, statistics, 1.0, statistics)
 
     def merge(self, other: Self) -> None:
         self.counts += other.counts

@@ -30,9 +30,8 @@ _COUNTS = (
 _EMPTY_CELLS = "an empty cell in a pair's table of answers could distort the overall differences"
 _LEVERAGE = "the variances of correlations of scores were too small for few clusters"
 _TOO_FEW_COUNTS = "counts on so few rows are now refused, as no p-value of theirs can be trusted"
-_POOLED_PAIRS = (
-    "each pair's own p-value came from a formula, which fails for this kernel or variance"
-)
+_POOLED_PAIRS = "each pair's own p-value came from a formula, which fails for such a study"
+_STRENGTH = "the test of the overall strength was too liberal for few subjects"
 _TIES = "heavy ties could leave a pair too little variance"
 
 
@@ -122,6 +121,8 @@ def _since_version_4(analysis: Analysis) -> Iterator[str]:
     design = analysis.design
     if analysis.samples.kind == "counts" and min(design.units.complete) < design.units.fewest:
         yield _TOO_FEW_COUNTS
+    if design.matrix_per_unit:
+        yield _STRENGTH
     if analysis.null_type.pools_pairs(design):
         yield _POOLED_PAIRS
 

@@ -110,7 +110,8 @@ def gather(
 
     unit_sizes = ids = None
     if unit is not None:
-        least = min_rows(kernel) if design == "subjects" else 1
+        of_depth = kinds.ROWS_FOR_DEPTH if study.kind == "counts" else 0
+        least = min_rows(kernel) + of_depth if design == "subjects" else 1
         may_share = "cluster" in labels or cells is not None
         rows, unit_sizes = units.arrange(rows, unit, design[:-1], least, paired, may_share, notes)
         if may_share and not paired:

@@ -18,6 +18,8 @@ from ustattest.errors import InputError, counted
 from ustattest.notes import Notes
 
 KINDS = ("counts", "ordinal")
+ROWS_FOR_DEPTH = 2
+"""The most coefficients that allowing for depth fits to a matrix's rows."""
 _TOTALS = re.compile(r"total_counts|n_counts|nCount_\w+|nUMI|lib(rary)?[._]size")
 """What scanpy, Seurat and edgeR call a row's total count."""
 _SAMPLED_CELLS = 10_000

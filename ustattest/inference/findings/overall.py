@@ -128,6 +128,19 @@ def _totals(
     return {name: found[name].sum(axis=0) for name in found.dtype.names}
 
 
+def _second_order(products: Floats, of_subjects: bool) -> float:
+    """From the units × units means, over the pairs, of the products of their influence values."""
+    n = len(products)
+    if not of_subjects:
+        squares = np.square(products).ravel()
+        return float(squares.sum() - squares[:: n + 1].sum())
+    # Subjects' residuals add up to 0, which gives all their products a negative mean that is no
+    # variance. And the variances that are taken off the squares have noise of their own, which is
+    # 1 / (n − 1) of that of the squares.
+    between = products[~np.eye(n, dtype=bool)]
+    return float(np.square(between - between.mean()).sum() * (n - 2) / (n - 1)) if n > 2 else 0.0
+
+
 def _means(problem: Problem, run: Run, signs: Any = None) -> list[_Means]:
     found, totals = [], _totals(problem, True, run, signs).values()
     if not next(iter(totals))[0, 0]:
@@ -138,8 +151,8 @@ def _means(problem: Problem, run: Run, signs: Any = None) -> list[_Means]:
     for (pairs, *sums), influence, products, n in zip(
         *totals, map(len, problem.design.influence_ids), strict=True
     ):
-        squares = np.square(products[:n, :n] / pairs).ravel()
-        between_units = (squares.sum() - squares[:: n + 1].sum()) * (pairs >= _SECOND_ORDER_PAIRS)
+        between_units = _second_order(products[:n, :n] / pairs, problem.design.matrix_per_unit)
+        between_units *= pairs >= _SECOND_ORDER_PAIRS
         means = *np.divide(sums, pairs), *influence[:, :n] / pairs, between_units
         found.append(_Means(*means))
     return found

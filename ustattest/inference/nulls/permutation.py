@@ -14,7 +14,7 @@ from ustattest.data.study.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import Histogram, RowMaxima, Strongest
 from ustattest.engine.runner import Job, run_inline
 from ustattest.engine.scan import Run, repeat, scan
-from ustattest.inference.designs.base import Design, Relabelling
+from ustattest.inference.designs.base import FEW_DF, Design, Relabelling
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.screening import Screen, screened_cost
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
@@ -168,15 +168,26 @@ class Permutation(ResampledNull):
 
     @classmethod
     def pools_pairs(cls, design: Design) -> bool:
-        # Across subjects' own matrices, a pair's test is a t-test whatever the kernel.
-        return not (design.relabelling or design.estimator.has_reliable_tails)
+        if design.relabelling:
+            # Across subjects a pair has an F test with no floor, whatever the kernel. With few
+            # subjects, their ties and skew reach its far tail.
+            return sum(design.units.df) <= FEW_DF
+        return not design.estimator.has_reliable_tails
 
     def resampled(self, run: Run) -> tuple[Floats, PairDistribution]:
         if not self.pools_pairs(self.problem.design):
             return super().resampled(run)
-        problem, count, histogram = replace(self.problem), self.n_resamples, Histogram()
+        problem, histogram = replace(self.problem), Histogram()
         problem.scan(self.search.floors, [histogram], run, "Comparing")
-        maxima = np.empty(count)
+        if labels := problem.design.relabelling:
+            maxima = self._relabel(problem, labels, False, run, histogram)[:, 0]
+        else:
+            maxima = self._permute_all_pairs(problem, run, histogram)
+        tested, formula = self._tested(maxima), problem.distribution(self.search.floors)
+        return tested, PooledDistribution.of(formula, histogram.counts, float(tested[-1]))
+
+    def _permute_all_pairs(self, problem: Problem, run: Run, histogram: Histogram) -> Floats:
+        maxima = np.empty(count := self.n_resamples)
 
         def receive(part: tuple[dict[int, float], Histogram]) -> None:
             maxima[list(part[0])] = list(part[0].values())
@@ -186,8 +197,20 @@ class Permutation(ResampledNull):
         cost, threads = count * self.cost_of_resample(problem), problem.tiles.kernel.thread_safe
         job = Job("Permuting", _permute_all_pairs, shuffler, range(count), count, cost)
         run(replace(job, thread_safe=threads), receive)
-        tested, formula = self._tested(maxima), problem.distribution(self.search.floors)
-        return tested, PooledDistribution.of(formula, histogram.counts, float(tested[-1]))
+        return maxima
+
+    def _relabel(
+        self,
+        problem: Problem,
+        labels: Relabelling,
+        by_row: bool,
+        run: Run,
+        histogram: Histogram | None = None,
+    ) -> Floats:
+        units = sum(problem.design.units.number)
+        draws = Resamples(labels.draw, self.seed, units, self.n_resamples)
+        statistics = partial(_relabelled, problem, labels)
+        return resample_tiles("Permuting", problem, statistics, draws, by_row, run, histogram)
 
     def _shuffler(self, problem: Problem, is_screened: bool) -> _Shuffler:
         pooled = problem.design.estimator.pooled()[0]
@@ -198,9 +221,7 @@ class Permutation(ResampledNull):
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, design, count = replace(self.problem), self.problem.design, self.n_resamples
         if labels := design.relabelling:
-            draws = Resamples(labels.draw, self.seed, sum(design.units.number), count)
-            statistics = partial(_relabelled, problem, labels)
-            return resample_tiles("Permuting", problem, statistics, draws, by_row, run)
+            return self._relabel(problem, labels, by_row, run)
         shuffler = self._shuffler(problem, not by_row and screened_cost(problem) is not None)
         cost = self.cost_of_resample(problem, by_row)
         permute = partial(_permute, shuffler, by_row)
