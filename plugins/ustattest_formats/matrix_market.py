@@ -14,7 +14,7 @@ import pandas as pd
 from ustattest.cures import Option
 from ustattest.data.files.loading import read_text
 from ustattest.data.files.options import ReadOptions
-from ustattest.data.files.readers import Format
+from ustattest.data.files.readers import Format, Omission
 from ustattest.data.sources.frames import Source, as_source, from_sparse, require_room
 from ustattest.errors import InputError, counted
 from ustattest.notes import Doubt, Notes
@@ -131,7 +131,7 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
             kept[:] = True
         else:
             remarks.append(
-                f"left out {counted(sum(~kept), 'feature')} of other kinds than {_GENES}"
+                Omission(f"left out {counted(sum(~kept), 'feature')} of other kinds than {_GENES}")
             )
             values = (values if form == "array" else values.tocsr())[kept]
         rows = _symbols(list(compress(genes.lines, kept)))

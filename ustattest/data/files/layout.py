@@ -11,6 +11,7 @@ import pandas as pd
 
 from ustattest._types import Bools
 from ustattest.cures import Option
+from ustattest.data.files.body import Body
 from ustattest.data.files.numbers import is_missing, looks_numeric
 from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.readers import Cut
@@ -288,7 +289,7 @@ def _could_be_names(numbers: list[str], next_row: Sequence[str]) -> bool:
 
 def row_name_column(
     header: list[str] | None,
-    cells: Any,
+    body: Body,
     choice: str | bool | None,
     label_column: str | None,
     transposed: bool,
@@ -297,9 +298,14 @@ def row_name_column(
         return find_label(choice, pd.Index(header or []))
     if choice is not None:
         return 0 if choice else None
-    name, column = folded(header[0]) if header else None, cells[:, 0]
+    name, cells = folded(header[0]) if header else None, body.cells
     if cells.shape[1] < 2 or (label_column is not None and name == folded(label_column)):
         return None
+    first = cells[:_SAMPLE, 0]
+    is_measurement = not any(map(_is_word, first)) and not all(map(_INTEGER.fullmatch, first))
+    if is_measurement and (name is None or not is_unnamed(name)):
+        return None
+    column = body.column(0)
     distinct = len(set(column)) == len(column)
     whole = all(map(_INTEGER.fullmatch, column))
     words = sum(map(_is_word, column[:_SAMPLE]))
@@ -324,10 +330,10 @@ def row_name_column(
     return None
 
 
-def is_row_numbers(name: str, column: Any) -> bool:
+def is_row_numbers(name: str, body: Body, at: int) -> bool:
     """A table that was read and written again has more than one column of them."""
     named_so = is_unnamed(name) or folded(name) == "x" or is_identifier(name)
-    if not named_so or not all(map(_INTEGER.fullmatch, column)):
+    if not named_so or not all(map(_INTEGER.fullmatch, column := body.column(at))):
         return False
     numbers = [int(cell) for cell in column]
     return len(set(numbers)) == len(numbers) and (

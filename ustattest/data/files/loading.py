@@ -4,7 +4,7 @@ import io
 import os
 import re
 import tempfile
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -13,13 +13,12 @@ from ustattest.data.files.options import ReadOptions
 from ustattest.data.files.packing import unpacked
 from ustattest.data.files.readers import Reader
 from ustattest.data.files.registry import START, by_content, by_name, in_folder
-from ustattest.data.files.text import Grid, decode, split_cells
+from ustattest.data.files.text import Grid, decode, read_grid
 from ustattest.data.sources.frames import Source
 from ustattest.errors import InputError, warn
 from ustattest.resources.limits import require_memory
 
 _OF_TEXT = ("sep", "decimal", "encoding", "skip_rows", "header")
-_TEXT_COPIES = 6
 OUTPUTS: ContextVar[Collection[Path]] = ContextVar("outputs", default=())
 """The files that a command is going to write. A format may read more files than were named."""
 
@@ -30,7 +29,10 @@ def _require_no_output(path: Path) -> None:
 
 
 def load(
-    path: str | os.PathLike[str], options: ReadOptions, remarks: list[str]
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    remarks: list[str],
+    split: Callable[[bytes, ReadOptions, list[str]], Grid] = read_grid,
 ) -> tuple[Grid | Source, bool]:
     """Also whether the format has its variables in rows."""
     path = Path(path).expanduser()
@@ -57,8 +59,7 @@ def load(
     for failure in broken:
         warn(f"{failure}. It may have been the reader for {path.name}, which is tried as text.")
     _require_used(options, _OF_TEXT, "text")
-    require_memory(_TEXT_COPIES * len(content), "Reading this text", "Save it as Parquet or npy")
-    return split_cells(decode(content, options.encoding, remarks), options.sep, remarks), False
+    return split(content, options, remarks), False
 
 
 def _require_used(options: ReadOptions, used: Collection[str], kind: str) -> None:

@@ -155,13 +155,12 @@ def with_decimal_points(cells: Any, decimal: str | None, missing: Collection[str
     return cells
 
 
-def dots_that_may_group(cells: Any, frame: pd.DataFrame) -> str | None:
+def dots_that_may_group(cells: Any) -> str | None:
     """An example, if every dot has three digits after it, and 987 stands beside such as 1.234."""
     grouped = re.compile(r"\s*[-+−]?[1-9]\d{0,2}\.\d{3}\s*")
-    numeric = np.flatnonzero([dtype.kind == "f" for dtype in frame.dtypes])[:_CHUNK]
     example = None
-    for column in cells[:2000, numeric].T:
-        dotted = [cell for cell in column if "." in cell and not is_missing(cell)]
+    for column in cells[:, :_CHUNK].T:
+        dotted = [cell for cell in column if "." in cell and looks_numeric(cell)]
         if not all(map(grouped.fullmatch, dotted)):
             return None
         hundreds = (
@@ -181,23 +180,17 @@ def _without_per_cent(column: Any) -> Any:
     return np.array(list(plain), dtype=object)
 
 
-def to_frame(
-    cells: Any,
-    decimal: str | None,
-    separator: str | None,
-    missing: Collection[str],
-    remarks: list[str],
-) -> pd.DataFrame:
-    if decimal not in (None, ".", ","):
-        raise InputError(f"{Option('decimal')} takes a point or a comma, not {decimal!r}.")
+def decimal_mark(cells: Any, given: str | None, separator: str | None) -> str:
+    if given not in (None, ".", ","):
+        raise InputError(f"{Option('decimal')} takes a point or a comma, not {given!r}.")
+    return given or _guess_decimal("\n".join(cells.ravel().tolist()).replace("%", ""), separator)
+
+
+def to_frame(cells: Any, decimal: str, missing: Collection[str]) -> pd.DataFrame:
     chunks = [cells[:, at : at + _CHUNK] for at in range(0, cells.shape[1], _CHUNK)]
     texts = ["\n".join(chunk.ravel().tolist()) for chunk in chunks]
     for at in (at for at, text in enumerate(texts) if "%" in text):
         chunks[at] = np.column_stack([_without_per_cent(each) for each in chunks[at].T])
-        texts[at] = "\n".join(chunks[at].ravel().tolist())
-    decimal = decimal or _guess_decimal("\n".join(texts), separator)
-    if decimal == ",":
-        remarks.append("decimal commas")
 
     values = np.empty(cells.shape[::-1])
     others = {}

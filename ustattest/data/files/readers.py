@@ -16,6 +16,12 @@ from ustattest.errors import InputError
 Rows = list[list[str]]
 
 
+class Omission(str):
+    """A remark that tells of data which were left out. It becomes a note of the result too."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Reader:
     """A file format, which a plugin lists in the hook `ustattest_readers`.

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,15 +11,19 @@ import pandas as pd
 
 from ustattest.cures import Option, Step
 from ustattest.data.files import layout, loading, numbers
+from ustattest.data.files.body import Body
+from ustattest.data.files.middle import IrregularError
 from ustattest.data.files.missing import Missing
 from ustattest.data.files.options import ReadOptions
-from ustattest.data.files.readers import Cut
-from ustattest.data.files.stacked import LEFT_OUT
-from ustattest.data.files.text import Grid
+from ustattest.data.files.readers import Cut, Omission
+from ustattest.data.files.text import Grid, read_ends, read_grid
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, from_sparse
 from ustattest.data.sources.names import describes_design, folded
 from ustattest.errors import InputError, a_few, warn
 from ustattest.notes import Doubt, Notes
+
+_DOTTED_ROWS = 2000
+"""So many rows show whether dots may group thousands."""
 
 
 @dataclass
@@ -30,12 +34,22 @@ class Reading:
     samples: list[str] = field(default_factory=list)
     """If it was transposed: all its columns, also those that were found to be no samples."""
     notes: Notes = field(default_factory=Notes)
+    omissions: list[str] = field(default_factory=list)
+    """The remarks that tell of rows which were left out. They are notes of the result too."""
 
 
 def read_file(path: str | os.PathLike[str], options: ReadOptions) -> Reading:
     remarks: list[str] = []
     with blamed_on(path):
-        return read_content(*loading.load(path, options, remarks), options, path, remarks)
+        content, variables_in_rows = loading.load(path, options, remarks, read_ends)
+        if isinstance(content, Grid) and content.middle is not None:
+            with suppress(InputError):
+                reading = read_content(content, False, options, path, remarks)
+                if not reading.omissions:
+                    return reading
+            # Line numbers and the ends of tables are known only from all lines.
+            content = read_grid(content.middle.content, options, remarks := [])
+        return read_content(content, variables_in_rows, options, path, remarks)
 
 
 @contextmanager
@@ -69,7 +83,8 @@ def read_content(
     else:
         reading.notes.extend(content.notes)
         source = _from_typed(content, options, missing, reading)
-    for remark in (each for each in reading.remarks if each.startswith(LEFT_OUT)):
+    reading.omissions = [each for each in reading.remarks if isinstance(each, Omission)]
+    for remark in reading.omissions:
         reading.notes.add(f"In {path}, {remark}.")
     about = missing.blank(pd.DataFrame(source.annotations, index=None), [])
     source = source.densified() if missing.codes else source
@@ -89,17 +104,16 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
     header, cells, cut = layout.find_table(grid, options, missing.words, remarks)
     about = _annotation_rows(cut, len(cells.T)) if cut and options.transpose else {}
     choice = cut.row_names if cut and options.row_names is None else options.row_names
-    at = layout.row_name_column(
-        header, cells, choice, options.label_column, bool(options.transpose)
-    )
+    body = Body(cells, grid.middle)
+    at = layout.row_name_column(header, body, choice, options.label_column, bool(options.transpose))
     kept = np.arange(cells.shape[1]) != at
     if at is not None:
-        index, index_name = [cell.strip() for cell in cells[:, at]], header and header[at]
+        index, index_name = [cell.strip() for cell in body.column(at)], header and header[at]
         if options.transpose:
             layout.reject_total_row(index)
         remarks.append(f"row names from {repr(index_name) if index_name else 'column 1'}")
     while options.row_names is None and header and kept.sum() >= 3:
-        if not layout.is_row_numbers(header[first := kept.argmax()], cells[:, first]):
+        if not layout.is_row_numbers(header[first := kept.argmax()], body, first):
             break
         remarks.append(f"ignored the row numbers in {header[first]!r}")
         kept[first] = False
@@ -114,21 +128,19 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
     elif cut and cut.variables_in_rows:
         remarks.append(f"its variables are in rows, which needs {Option('transpose', True)}")
     elif header and known.any():
-        about = {header[at]: cells[:, at] for at in np.flatnonzero(known)}
+        about = {header[at]: body.column(at) for at in np.flatnonzero(known).tolist()}
         remarks.append(f"took {a_few(about)} as annotations")
         kept &= ~known
-    header = header and [name for name, keep in zip(header, kept, strict=True) if keep]
-    cells = cells[:, kept.argmax() :] if kept[kept.argmax() :].all() else cells[:, kept]
+    decimal = numbers.decimal_mark(cells[:, kept], options.decimal, grid.separator)
+    frame = body.frame(kept, bool(options.transpose), decimal, missing.words)
+    columns, shown = np.flatnonzero(kept), cells[:_DOTTED_ROWS, kept]
+    header = header and [header[at] for at in columns]
     if options.transpose:
-        header, index, index_name, cells = index, header, None, cells.T
+        header, index, index_name, shown = index, header, None, shown.T
         remarks.append("transposed")
-
-    frame = numbers.to_frame(cells, options.decimal, grid.separator, missing.words, remarks)
-    if (
-        options.decimal is None
-        and "decimal commas" not in remarks
-        and (example := numbers.dots_that_may_group(cells, frame))
-    ):
+    if decimal == ",":
+        remarks.append("decimal commas")
+    elif options.decimal is None and (example := numbers.dots_that_may_group(shown)):
         cause = (
             f"The dots may group thousands, as the file has {example}. They were read as decimal "
             "points."
@@ -139,7 +151,11 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
                 f"If they group, set {Option('decimal', ',')} and else {Option('decimal', '.')}",
             )
         )
-    _keep_labels_apart(frame, header or [], cells, options, missing)
+    for at in _label_columns(frame, header or [], options):
+        if options.transpose and body.middle is not None and at >= body.n_above:
+            raise IrregularError
+        text = cells[at, kept] if options.transpose else body.column(columns[at])
+        _keep_labels_apart(frame, at, numbers.to_labels(text, missing.words))
     annotations = {name: numbers.to_labels(each, missing.words) for name, each in about.items()}
     source = _labelled(frame, header, index, index_name, annotations, options)
     return replace(
@@ -147,18 +163,20 @@ def _from_grid(grid: Any, options: ReadOptions, missing: Missing, reading: Readi
     )
 
 
-def _keep_labels_apart(
-    frame: pd.DataFrame, header: list[str], cells: Any, options: ReadOptions, missing: Missing
-) -> None:
-    """As numbers, the subjects 1.1 and 1.10 would be one."""
+def _label_columns(frame: pd.DataFrame, header: list[str], options: ReadOptions) -> list[int]:
+    """Those that were read as numbers, and that an option or their name marks as labels."""
     named = {folded(name) for name in (options.label_column or "", *options.other_labels)}
-    for at, name in enumerate(header):
-        if (describes_design(name) or name.strip().casefold() in named) and frame.dtypes.iloc[
-            at
-        ].kind == "f":
-            labels = numbers.to_labels(cells[:, at], missing.words)
-            if labels.dtype == object and labels.nunique() > frame.iloc[:, at].nunique():
-                frame.isetitem(at, labels.astype("category"))
+    return [
+        at
+        for at, (name, dtype) in enumerate(zip(header, frame.dtypes, strict=False))
+        if dtype.kind == "f" and (describes_design(name) or name.strip().casefold() in named)
+    ]
+
+
+def _keep_labels_apart(frame: pd.DataFrame, at: int, labels: pd.Series) -> None:
+    """As numbers, the subjects 1.1 and 1.10 would be one."""
+    if labels.dtype == object and labels.nunique() > frame.iloc[:, at].nunique():
+        frame.isetitem(at, labels.astype("category"))
 
 
 def _annotation_rows(cut: Cut, width: int) -> dict[str, Any]:
@@ -216,7 +234,11 @@ def _from_typed(source: Any, options: ReadOptions, missing: Missing, reading: Re
         shown = frame if isinstance(options.row_names, str) else frame.iloc[:, :2]
         cells = layout.as_cells(shown)
         at = layout.row_name_column(
-            header, cells, options.row_names, options.label_column, bool(options.transpose)
+            header,
+            Body(cells, None),
+            options.row_names,
+            options.label_column,
+            bool(options.transpose),
         )
         if at is not None:
             index, index_name = cells[:, at].tolist(), header.pop(at)

@@ -3,12 +3,11 @@
 import re
 
 from ustattest.data.files.numbers import is_missing, looks_numeric
+from ustattest.data.files.readers import Omission
 from ustattest.errors import a_few, counted
 
 Numbered = list[tuple[int, list[str]]]
 """Rows, each after its line."""
-LEFT_OUT = "left out"
-"""A remark that begins so is also a note of the result."""
 _LEAST_ROWS = 6
 _TITLES = 4
 
@@ -41,7 +40,7 @@ def first_table(numbered: Numbered, remarks: list[str]) -> Numbered:
             x[0].startswith("#") for x in rows[at:start]
         )
         if not continues and all(map(_numbers, rows[at - _LEAST_ROWS : at])):
-            remarks.append(f"{LEFT_OUT} the further tables from line {numbered[at][0]} on")
+            remarks.append(Omission(f"left out the further tables from line {numbered[at][0]} on"))
             return numbered[:at]
     return numbered
 
@@ -53,7 +52,7 @@ def without_notes_below(numbered: Numbered, remarks: list[str]) -> Numbered:
         above, below = ({_form(row[0]) for _, row in x} for x in (numbered[1:at], numbered[at:]))
         if above.isdisjoint(below) and all("a" in each and each[0] != "#" for each in below):
             names = a_few([row[0] for _, row in numbered[at:]])
-            remarks.append(f"{LEFT_OUT} the rows below the blank one ({names})")
+            remarks.append(Omission(f"left out the rows below the blank one ({names})"))
             return numbered[:at]
     return numbered
 
@@ -71,5 +70,5 @@ def without_repeats(header: list[str], rows: Numbered, remarks: list[str]) -> Nu
     # Where all cells are words, a row may well equal the first.
     if len(kept) == len(rows) or not (kept and any(map(looks_numeric, kept[0][1]))):
         return rows
-    remarks.append(f"{LEFT_OUT} {counted(len(rows) - len(kept), 'repeat')} of the header")
+    remarks.append(Omission(f"left out {counted(len(rows) - len(kept), 'repeat')} of the header"))
     return kept

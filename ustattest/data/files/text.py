@@ -1,29 +1,26 @@
 """Decodes text and splits it into cells."""
 
-import codecs
 import csv
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ustattest.cures import Option
+from ustattest.data.files.middle import Middle, middle_of
 from ustattest.data.files.numbers import looks_numeric
+from ustattest.data.files.options import ReadOptions
 from ustattest.errors import InputError
 from ustattest.resources.limits import require_memory
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "UTF-32",
-    codecs.BOM_UTF32_BE: "UTF-32",
-    codecs.BOM_UTF16_LE: "UTF-16",
-    codecs.BOM_UTF16_BE: "UTF-16",
-}
+_ENCODINGS = ["utf_8", "cp1252", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _SAMPLE_LINES = 20
 _SAMPLE_CELLS = 40
 _SHORT = 5
+_TEXT_COPIES = 6
 _BYTES_A_CELL = 48
 
 
@@ -33,10 +30,12 @@ class Grid:
     lines: list[int]
     """Where each row ends in the file."""
     separator: str | None
+    middle: Middle | None = None
+    """In a large file `rows` are only the first and the last ones, and this lies between them."""
 
 
 def decode(content: bytes, encoding: str | None, remarks: list[str]) -> str:
-    name = encoding or _guess_encoding(content)
+    name = encoding or encoding_of(content)
     try:
         text = content.decode(name).lstrip("\ufeff").rstrip("\x1a")
     except (LookupError, UnicodeError) as error:
@@ -52,26 +51,18 @@ def decode(content: bytes, encoding: str | None, remarks: list[str]) -> str:
             "It is not text, nor of a known binary format. Save it as CSV, or set "
             f"{Option('encoding')}."
         )
-    if name != "UTF-8":
+    if name != "utf_8":
         remarks.append(name)
     return text
 
 
-def _guess_encoding(content: bytes) -> str:
-    for mark, name in _MARKS.items():
-        if content.startswith(mark):
-            return name
-    wide = 5 * len(re.findall(b"\0+", content[:4096])) > len(content[:4096])
-    # A table has too few words for a statistical guess, so the usual encodings are tried first.
-    for name in () if wide else ("UTF-8", "Windows-1252"):
-        with suppress(UnicodeError):
-            content.decode(name)
-            return name
+def encoding_of(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    candidates = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"] if wide else None
-    match = from_bytes(content, cp_isolation=candidates, threshold=1.0 if wide else 0.2).best()
-    return match.encoding if match else "UTF-8"
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0)
+    found = [each.encoding for each in matches] or ["utf_8"]
+    # Any UTF-8 can be read as Windows-1252, but the reverse is hardly ever so.
+    return "utf_8" if found[0] == "cp1252" and "utf_8" in found else found[0]
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
@@ -153,3 +144,20 @@ def split_cells(text: str, sep: str | None, remarks: list[str]) -> Grid:
             f"quote, or set {Option('sep')}."
         ) from error
     return grid
+
+
+def read_grid(content: bytes, options: ReadOptions, remarks: list[str]) -> Grid:
+    require_memory(_TEXT_COPIES * len(content), "Reading this text", "Save it as Parquet or npy")
+    return split_cells(decode(content, options.encoding, remarks), options.sep, remarks)
+
+
+def read_ends(content: bytes, options: ReadOptions, remarks: list[str]) -> Grid:
+    """The first and last lines show the layout. A small file is read whole."""
+    if (span := middle_of(content)) is None:
+        return read_grid(content, options, remarks)
+    ends = content[: span.start] + content[span.stop :]
+    encoding = options.encoding or encoding_of(ends)
+    grid = read_grid(ends, replace(options, encoding=encoding), remarks)
+    above = bisect_right(grid.lines, content.count(b"\n", 0, span.start))
+    beside = grid.rows[above - 1 : above + 1]
+    return replace(grid, middle=Middle(content, span, encoding, str(grid.separator), beside))
