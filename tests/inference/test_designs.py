@@ -160,15 +160,16 @@ def test_covariates_of_subjects_are_a_linear_model():
     weights = formulas.precisions(z[:, None], [age])
     model = sm.WLS(z, model.exog, weights)
     permuted = ut.compare(*groups, covariates=age, null="permutation", n_resamples=3000, rng=0)
-    assert_allclose(permuted.pairs().pvalue[0], model.fit().pvalues[1])
+    assert_allclose(permuted.statistic, model.fit().tvalues[1] ** 2)
+    assert permuted.pairs().pvalue[0] == pytest.approx(model.fit().pvalues[1], abs=0.04)
     assert permuted.pvalue == pytest.approx(model.fit().pvalues[1], abs=0.04)
     three = ut.compare(
         [*groups[0], *groups[1]], groups=np.arange(16) % 3, covariates=age, null="permutation"
     )
     full = sm.WLS(z, np.column_stack([np.eye(3)[np.arange(16) % 3], age]), weights).fit()
     assert_allclose(
-        three.pairs().pvalue[0],
-        full.compare_f_test(sm.WLS(z, sm.add_constant(age), weights).fit())[1],
+        three.statistic,
+        2 * full.compare_f_test(sm.WLS(z, sm.add_constant(age), weights).fit())[0],
     )
 
 
@@ -216,7 +217,9 @@ def test_a_permutation_keeps_to_the_batches_and_regresses_again():
     parts = list(map(formulas.residual_scores, samples, np.split(batch, 2)))
     pooled, expected = np.vstack([each / each.std(axis=0) for each in parts]), []
     for resample in range(5):
-        rows = null.problem.design.permutations.one(np.random.default_rng([null.seed, resample]))
+        rows = null.problem.model.design.permutations.one(
+            np.random.default_rng([null.seed, resample])
+        )
         assert np.array_equal(batch[np.concatenate(rows)], batch)
         assert sorted(np.concatenate(rows)) == list(range(60)) != list(np.concatenate(rows))
         again = [formulas.residual_scores(pooled[at], batch[at], scores=False) for at in rows]

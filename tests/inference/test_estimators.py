@@ -77,7 +77,7 @@ def test_one_huge_count_thins_nothing():
     x = sequenced(300, d=12, rng=np.random.default_rng(0))
     y = x.copy()
     y[0, 0] = 10**6
-    chances = ut.compare(x, y, values="counts")._analysis.design.estimator.chances
+    chances = ut.compare(x, y, values="counts")._analysis.model.estimator.chances
     assert min(each.of_variables.min() for each in chances) > 0.97
 
 
@@ -96,7 +96,7 @@ def test_depth_is_taken_out_of_the_correlations_of_counts(width):
 def test_the_estimates_of_counts_are_those_of_many_thinnings():
     rng = np.random.default_rng(0)
     x, y = sequenced(4000, d=12, rng=rng), sequenced(4000, 0.3, 12, rng)
-    estimator = ut.compare(x, y, values="counts")._analysis.design.estimator
+    estimator = ut.compare(x, y, values="counts")._analysis.model.estimator
     chances, fit = np.outer(*estimator.chances[0][:2]), estimator.regressions[0]
     found = []
     for _ in range(20):

@@ -45,9 +45,11 @@ def test_a_pairs_pvalue_is_its_share_of_all_shuffled_statistics():
     options = {"kernel": "pearson", "variance": "jackknife"}
     result = ut.compare(*halves, null="permutation", n_resamples=29, rng=3, **options)
     analysis, pairs = result._analysis, result.pairs()
-    pooled, statistics = analysis.design.estimator.pooled()[0], list(pairs.statistic)
+    pooled, statistics = analysis.model.estimator.pooling.pooled()[0], list(pairs.statistic)
     for resample in range(29):
-        groups = analysis.design.permutations.one(Stream.RESAMPLES.rng(analysis.seed, resample))
+        groups = analysis.model.design.permutations.one(
+            Stream.RESAMPLES.rng(analysis.seed, resample)
+        )
         statistics += list(ut.compare(*(pooled[x] for x in groups), **options).pairs().statistic)
     shares = np.mean(np.array(statistics) >= pairs.statistic.to_numpy()[:, None], axis=1)
     assert pairs.pvalue.to_numpy() == pytest.approx(shares, abs=1.1 / 300)

@@ -38,7 +38,7 @@ def rejections():
         for null in NULLS:
             result = ut.compare(x, y, null=null, alternative="any", n_resamples=19, rng=rng)
             pvalues |= {(null, name): p for name, p in result.tests.pvalue.items()}
-        pvalues["modules"] = result.modules(n_resamples=19).pvalue_fwer.min()
+        pvalues["modules"] = min(result.modules(ALPHA, n_resamples=19).pvalue_fwer, default=1)
         pvalues["sets"] = result.sets(SETS, True, n_resamples=39).summary_frame().qvalue.min()
         found.append(pvalues | dict(result.overall().pvalue))
     return {name: sum(each[name] <= ALPHA for each in found) for name in found[0]}
@@ -53,13 +53,10 @@ def test_a_new_design_holds_its_level_in_every_question(monkeypatch):
     assert {name: count for name, count in ignored.items() if count <= 10} == {}
 
 
-def test_a_design_must_say_how_its_units_are_permuted(monkeypatch):
+def test_a_design_must_say_how_its_rows_add_up(monkeypatch):
     class Unfinished(designs.Design):
         name = "independent"
 
-        def unit_influence(self, sample, influence, unbiased):
-            return influence[..., ::2] + influence[..., 1::2]
-
     monkeypatch.setattr(designs, "DESIGNS", [Unfinished])
-    with pytest.raises(TypeError, match="permutations"):
+    with pytest.raises(TypeError, match="unit_influence"):
         ut.compare(*np.random.default_rng(0).normal(size=(2, 20, 3)))

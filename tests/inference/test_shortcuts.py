@@ -68,10 +68,10 @@ def test_rounding_changes_no_pvalue(options, monkeypatch):
 def test_a_batchs_score_is_its_linearised_correlation_of_ranks():
     tables = [counts(n, 3, n) for n in (2100, 2500)]
     problem = ut.compare(*map(sparse.csr_array, tables))._analysis.problem
-    design, scores = problem.design, unit_scores(problem, 5)
-    size = batches.batch_size(design)
+    model, scores = problem.model, unit_scores(problem, 5)
+    size = batches.batch_size(model)
     covariances = []
-    for table, rows in zip(tables, batches.dealt_rows(design, size, 5), strict=True):
+    for table, rows in zip(tables, batches.dealt_rows(model, size, 5), strict=True):
         own = np.array([np.cov(x.T) for x in rankdata(table[rows], axis=0).reshape(-1, size, 3)])
         spreads = np.sqrt(own.mean(axis=0).diagonal())
         covariances += list(own / np.outer(spreads, spreads))

@@ -16,7 +16,7 @@ from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import repeat
 from ustattest.errors import InputError, counted
 from ustattest.inference.analysis import matrix_names
-from ustattest.inference.designs import Design
+from ustattest.inference.models import Model
 from ustattest.inference.streams import Stream, fixed_rng
 from ustattest.notes import Notes
 from ustattest.options import draw_seed, require_count, require_flag
@@ -27,14 +27,14 @@ _OVERHEAD_NANOSECONDS = 1e6
 
 @dataclass(frozen=True)
 class _Splitter:
-    whole: Design
+    whole: Model
     sizes: tuple[int, ...]
     paired: bool
     options: Method
     seed: int
 
     def split(self, rng: np.random.Generator) -> Samples:
-        units = self.whole.permutations.split(self.sizes, rng)
+        units = self.whole.design.permutations.split(self.sizes, rng)
         return replace(self.whole.samples.take(units), paired=self.paired)
 
     def __call__(self, split: int) -> float:
@@ -42,10 +42,10 @@ class _Splitter:
         return run_test(samples, self.options, draw_seed(rng), run_inline, Notes()).pvalue
 
 
-def _check_sizes(sizes: Any, whole: Design, paired: bool) -> tuple[int, ...]:
+def _check_sizes(sizes: Any, whole: Model, paired: bool) -> tuple[int, ...]:
     least, available, unit = min_rows(whole.variance.kernel), whole.units.rows[0], "row"
     if whole.samples.unit_sizes is not None:
-        least, available, unit = MIN_UNITS, whole.units.number[0], whole.wording.units[:-1]
+        least, available, unit = MIN_UNITS, whole.units.number[0], whole.design.wording.units[:-1]
     given = tuple(sizes) if isinstance(sizes, Iterable) else ()
     if len(given) < 2:
         raise InputError(f"sizes must give two or more group sizes, like (30, 60), not {sizes!r}.")
@@ -99,14 +99,14 @@ def calibrate(
     (test, study, runner), notes = sort_out(options), Notes()
     n_splits, paired = require_count("n_splits", n_splits), require_flag("paired", paired)
     found = test.read([data], study, notes, one_group=True)
-    whole = test.design(found.samples)
+    whole = test.model(found.samples)
     splitter = _Splitter(
         whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(test.rng)
     )
 
     example, kernel = splitter.split(fixed_rng()), whole.variance.kernel
-    variance = (design := test.design(example, 0, notes)).variance
-    tiles = design.tiles(np.arange(len(matrix_names(kernel, example))), None, None)
+    variance = (model := test.model(example, 0, notes)).variance
+    tiles = model.tiles(np.arange(len(matrix_names(kernel, example))), None, None)
     passes = test.n_resamples if test.resamples and not whole.relabelling else 1
     tiles.require_feasible(n_splits * passes)
     cost = passes * (tiles.cost + _OVERHEAD_NANOSECONDS)
@@ -115,7 +115,7 @@ def calibrate(
     # A label that fills a quarter of the rows, as a subtype may, names no cluster.
     tags = {k: v for k, v in found.tags.items() if v[0].value_counts(True).max() < 0.25}
     columns = np.arange(len(example.names))
-    samples = replace(whole.samples, bent=design.samples.bent)
+    samples = replace(whole.samples, bent=model.samples.bent)
     whole = whole.changed(samples=samples, variance=variance)
     case = Case(replace(found, tags=tags), whole, columns, function="calibrate")
     run_checks(replace(case, alpha=test.alpha, n_resamples=test.shuffles), notes)
@@ -124,7 +124,7 @@ def calibrate(
         alpha=test.alpha,
         n_splits=n_splits,
         sizes=splitter.sizes,
-        kernel=whole.estimator.name,
+        kernel=whole.measure,
         variance=test.chosen_variance.name,
         null=test.null_type(len(splitter.sizes)).name,
         notes=tuple(notes.lines),

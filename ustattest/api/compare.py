@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ustattest.api.call import as_code, sort_out, with_options
 from ustattest.api.method import Method
 from ustattest.api.running import run_test
@@ -9,7 +11,7 @@ from ustattest.checks import Case, run_checks
 from ustattest.data.study.gathering import Study
 from ustattest.data.study.matrices import gather_matrices
 from ustattest.engine.runner import Runner
-from ustattest.inference.designs.matrices import GivenKernel
+from ustattest.inference.models.matrices import GivenKernel
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
 from ustattest.notes import Notes
@@ -78,13 +80,15 @@ def compare(*samples: Any, **options: Any) -> Comparison:
 
 
 def case_of(data: Study, problem: Problem, method: Method, search: Search | None) -> Case:
-    variables = problem.design.estimator.data_columns(problem.variables)
+    # The rows of a matrix kernel's matrix are not the variables.
+    is_pairwise = problem.model.estimator.is_pairwise
+    variables = problem.variables if is_pairwise else np.arange(len(data.samples.names))
     approximate = (
         method.null_type(problem.n_groups).is_approximate and method.alternative != "dense"
     )
-    design, alpha = problem.design, method.alpha
+    model, alpha = problem.model, method.alpha
     shuffles = method.shuffles, method.permutes
-    return Case(data, design, variables, True, approximate, alpha, *shuffles, search=search)
+    return Case(data, model, variables, True, approximate, alpha, *shuffles, search=search)
 
 
 def _test(

@@ -39,14 +39,14 @@ class Matrix:
         self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
         self._data = options.read([x], study, self.notes, one_group=True)
         self.samples = self._data.samples
-        self.design = options.design(self.samples, options.draw_seed().root, self.notes)
-        self.kernel = self.design.variance.kernel
+        self.model = options.model(self.samples, options.draw_seed().root, self.notes)
+        self.kernel = self.model.variance.kernel
         self.names: tuple[Hashable, ...] = matrix_names(self.kernel, self.samples)
         self._columns, every = np.arange(len(self.samples.names)), np.arange(len(self.names))
         pairs, self._n_left = Pairs(every), 0
         if added:
             self._n_left = sum(name not in added for name in self.names)
-            if not (self.design.estimator.is_pairwise and 0 < self._n_left < len(every)):
+            if not (self.model.estimator.is_pairwise and 0 < self._n_left < len(every)):
                 raise InputError(
                     "Two tables need a kernel of pairs, and numbers in each. Check both."
                 )
@@ -56,9 +56,9 @@ class Matrix:
             [added.get(self.names[at], self.names[at]) for at in x] for x in self._sides
         ]
         self.shape = tuple(map(len, self._sides))
-        self.design.estimator.require_feasible(pairs.count)
-        require_valid(self.design, self._columns)
-        self._problem = Problem(self.design, pairs)
+        self.model.require_feasible(pairs.count)
+        require_valid(self.model, self._columns)
+        self._problem = Problem(self.model, pairs)
         self._problem.tiles.require_feasible()
 
     def allocate(self, count: int, cure: str) -> Floats:
@@ -76,7 +76,7 @@ class Matrix:
                     np.ldexp(line, power * (exponents[row] + exponents[self._sides[1]]), out=line)
         case = Case(
             self._data,
-            self.design,
+            self.model,
             self._columns,
             infers="variance" in matrices,
             function="estimate",
@@ -139,11 +139,11 @@ def estimate(x: Any, **options: Any) -> Estimate:
     job = Matrix(x, options)
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or leave out the variances")
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
-    variance[nobs < min(job.design.units.fewest, job.kernel.order + 1)] = np.nan
-    if job.samples.kind:
+    variance[nobs < min(job.model.units.fewest, job.kernel.order + 1)] = np.nan
+    if job.model.estimator.allows_for_margins:
         first, second = np.triu_indices(len(matrix), 1)
         pairs = matrix[None, first, second], nobs[None, first, second], first, second
-        if (estimable := job.design.estimator.is_estimable(*pairs)) is not None:
+        if (estimable := job.model.estimator.is_estimable(*pairs)) is not None:
             first, second = first[~estimable], second[~estimable]
             variance[first, second] = variance[second, first] = np.inf
             names = [
@@ -154,14 +154,14 @@ def estimate(x: Any, **options: Any) -> Estimate:
         matrix=job.labelled(matrix),
         variance=job.labelled(variance),
         pair_nobs=job.labelled(nobs.astype(np.int64)),
-        nobs=job.design.units.rows[0],
-        kernel=job.design.estimator.name,
+        nobs=job.model.units.rows[0],
+        kernel=job.model.measure,
         correlation=job.kernel.correlation,
         notes=tuple(job.notes.lines),
         design=job.samples.design,
-        n_units=job.design.units.number[0],
+        n_units=job.model.units.number[0],
         covariates=job.samples.adjusted_for,
-        degrees=float(job.design.units.df[0]),
+        degrees=float(job.model.units.df[0]),
     )
 
 

@@ -9,7 +9,7 @@ from ustattest.api.compare import case_of
 from ustattest.api.running import pose
 from ustattest.checks import doubts_about
 from ustattest.data.study.matrices import gather_matrices
-from ustattest.inference.designs.matrices import GivenKernel
+from ustattest.inference.models.matrices import GivenKernel
 from ustattest.notes import Notes
 from ustattest.results.description import describe, renamed
 
@@ -29,14 +29,14 @@ def inspect(
     doubts = doubts_about(case_of(data, problem, options, None))
     return {
         "groups": found.groups,
-        "nobs": problem.design.units.rows,
-        "n_units": problem.design.units.number,
+        "nobs": problem.model.units.rows,
+        "n_units": problem.model.units.number,
         "design": found.design,
         "paired": found.paired,
         "covariates": found.adjusted_for,
-        "kernel": problem.design.estimator.name,
+        "kernel": problem.model.measure,
         "variables": [variables[at] for at in sorted(problem.variables)],
         "notes": notes.lines,
         "doubts": [{"check": check, "cause": x.cause, "cure": x.cure} for check, x in doubts],
-        "facts": describe(problem.design),
+        "facts": describe(problem.model),
     }

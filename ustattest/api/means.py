@@ -72,7 +72,7 @@ def compare_means(
     options |= {"clusters": clusters, "subjects": subjects, "nan_policy": nan_policy}
     settings, study, _ = sort_out(options | {"kernel": "covariance"})
     data = gather(samples, study, settings.chosen_variance.kernel, notes)
-    found, design = data.samples, settings.design(data.samples)
+    found, model = data.samples, settings.model(data.samples)
     if len(found.groups) != 2:
         raise InputError(f"The mean tests are for two groups, not {len(found.groups)}. Choose two.")
     values = tuple(as_array(each, "A test of means") for each in found.values)
@@ -105,7 +105,7 @@ def compare_means(
             {"n_resamples": count, "shuffles": True} if null == "permutation" else {"formula": test}
         )
         run_checks(
-            Case(data, design, kept, alpha=settings.alpha, function="compare_means", **trial), notes
+            Case(data, model, kept, alpha=settings.alpha, function="compare_means", **trial), notes
         )
     return MeanComparison(
         statistic=test.statistic,
@@ -113,8 +113,8 @@ def compare_means(
         reject=pvalue <= settings.alpha,
         alpha=settings.alpha,
         groups=found.groups,
-        nobs=design.units.rows,
-        n_units=design.units.number,
+        nobs=model.units.rows,
+        n_units=model.units.number,
         n_variables=len(kept),
         variable=found.names[kept[np.nanargmax(np.abs(test.t))]],
         method=method,

@@ -14,9 +14,9 @@ from ustattest.data.study.plan import StudyPlan
 from ustattest.data.study.samples import Samples
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError, a_few, require_choice
-from ustattest.inference.designs import Design, design_of
-from ustattest.inference.estimators import ESTIMATORS
+from ustattest.inference.estimators import own_kernel
 from ustattest.inference.estimators.curves import with_curves
+from ustattest.inference.models import Model, model_of
 from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
 from ustattest.kernels.contract import Kernel
@@ -76,32 +76,32 @@ class Method(MethodOptions):
             study.samples = replace(study.samples, kind="ordinal")
         return study
 
-    def design(self, samples: Samples, seed: int = 0, notes: Notes | None = None) -> Design:
+    def model(self, samples: Samples, seed: int = 0, notes: Notes | None = None) -> Model:
         variance, notes = self.chosen_variance, notes or Notes()
-        if own := ESTIMATORS[samples.kind].own_kernel():
+        if own := own_kernel(samples):
             self._require_defaults(samples.kind, own)
             variance = replace(variance, kernel=own)
         elif self.kernel is None and samples.is_adjusted and variance.allows_designs:
             variance = replace(variance, kernel=get_kernel("normal-scores"))
-        design = design_of(samples, variance)
+        model = model_of(samples, variance)
         if samples.measured:
-            design = design.changed(samples=with_curves(design.estimator))
-            if curved := design.samples.curved:
+            model = model.changed(samples=with_curves(model.estimator))
+            if curved := model.samples.curved:
                 notes.add(f"A straight line did not fit {a_few(curved)}, so a curve was used.")
-        for line in design.estimator.notes():
+        for line in model.estimator.notes():
             notes.add(line)
         if self.n_subsets is None:
-            return design
+            return model
         sampled = SampledKernel(variance.kernel, Sampling(self.n_subsets, seed))
-        rows = max(height(each) for each, _ in design.estimator.parts)
+        rows = max(height(each) for each, _ in model.estimator.parts)
         if not is_sampleable(variance.kernel, "moments") or sampled.is_exact(rows):
             notes.add(
                 "The estimates are exact, as that is no slower than "
                 f"{Option('n_subsets', self.n_subsets)}."
             )
-            return design
+            return model
         notes.add(f"The estimates are sampled, from {self.n_subsets:,} random subsets of the rows.")
-        return design.changed(variance=replace(variance, kernel=sampled))
+        return model.changed(variance=replace(variance, kernel=sampled))
 
     def _require_defaults(self, kind: str | None, own: Kernel) -> None:
         if not (self.kernel is None or self.chosen_variance.kernel.name == own.name):

@@ -21,8 +21,8 @@ from ustattest.inference.analysis import (
     why_untested,
 )
 from ustattest.inference.dense.scoring import scoring_note
-from ustattest.inference.designs import Design
 from ustattest.inference.estimators.ordinal import NOT_ESTIMABLE
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.inference.pairs.selection import Pairs, PairsBetween, spread_by_name
@@ -38,41 +38,41 @@ def pose(
 ) -> tuple[Problem, Names, Dropped]:
     """What is to be tested, the names of the matrix's rows, and those that are left out."""
     null_type = method.null_type(len(samples.groups))
-    design = null_type.prepare(method.design(samples, seed, notes))
-    variance, kernel = design.variance, design.variance.computed_kernel
+    model = null_type.prepare(method.model(samples, seed, notes))
+    variance, kernel = model.variance, model.variance.computed_kernel
     names = matrix_names(kernel, samples)
-    screening = testable(design, null_type.is_approximate, notes, True)
+    screening = testable(model, null_type.is_approximate, notes, True)
     pairs = Pairs(screening.variables, _find_row(method.row, names, screening))
     if method.between is not None:
-        pairs = _between(method, design, screening, notes)
+        pairs = _between(method, model, screening, notes)
     count = pairs.count if pairs.sides else Pairs(pairs.variables).count
-    design.estimator.require_feasible(count, null_type.passes(design, method.n_resamples))
-    require_valid(design, screening.variables)
+    model.require_feasible(count, null_type.passes(model, method.n_resamples))
+    require_valid(model, screening.variables)
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
-    problem = Problem(design, null_type.with_floors(design, pairs))
+    problem = Problem(model, null_type.with_floors(model, pairs))
     return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
 
 
 def run_test(samples: Samples, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
     problem, names, dropped = pose(samples, method, seed, notes)
-    design, null_type = problem.design, method.null_type(len(samples.groups))
+    model, null_type = problem.model, method.null_type(len(samples.groups))
     require_memory(
         32.0 * (method.shuffles or 0), f"Keeping {method.n_resamples:,} resamples", "Use fewer"
     )
     null_type.require_feasible(problem, method.n_resamples)
     found = analyse(problem, names, null_type, method.alternative, method.n_resamples, seed, run)
     if found.dense:
-        notes.lines += scoring_note(design)
+        notes.lines += scoring_note(model)
     if (census := found.search.census).untested:
         pairs = [f"({names[first]}, {names[second]})" for first, second in census.examples]
         notes.add(
-            f"Left out {counted(census.untested, 'pair')} with {why_untested(design)}: "
+            f"Left out {counted(census.untested, 'pair')} with {why_untested(model)}: "
             f"{a_few(pairs, total=census.untested)}."
         )
     head = found.head.take(slice(DEFAULT_TOP))
-    estimable = design.estimator.is_estimable(head.estimates, head.nobs, head.first, head.second)
+    estimable = model.estimator.is_estimable(head.estimates, head.nobs, head.first, head.second)
     if estimable is not None and not estimable.all():
         pairs = [
             f"({names[i]}, {names[j]})"
@@ -96,12 +96,12 @@ def _find_row(row: Any, names: Names, screening: Screening) -> int | None:
     return position
 
 
-def _between(method: Method, design: Design, screening: Screening, notes: Notes) -> Pairs:
+def _between(method: Method, model: Model, screening: Screening, notes: Notes) -> Pairs:
     if method.row is not None:
         raise InputError("Give row or between, not both. For one variable, give a list of one.")
-    if not design.estimator.is_pairwise:
+    if not model.estimator.is_pairwise:
         raise InputError("between needs a kernel of pairs, not a matrix_kernel. Leave it out.")
-    names = design.samples.names
+    names = model.samples.names
     pairs = PairsBetween.of(*resolve_between(method.between, names, notes)).among(
         screening.variables
     )

@@ -63,11 +63,11 @@ def compare_sets(
     options |= {"alpha": alpha, "n_resamples": n_resamples}
     (method, plan, runner), notes = sort_out(options), Notes()
     data, seed = method.read(samples, plan, notes), Seed.of(method.rng)
-    chosen = Sets.of(method.design(data.samples, seed.root, notes), sets, between, notes)
+    chosen = Sets.of(method.model(data.samples, seed.root, notes), sets, between, notes)
     problem, alpha, count = chosen.problem, method.alpha, method.n_resamples
     result = SetComparison._of(chosen, alpha, count, seed, runner.run)
     shuffling: Any = {"n_resamples": count, "shuffles": True, "function": "compare_sets"}
-    run_checks(Case(data, problem.design, problem.variables, alpha=alpha, **shuffling), notes)
+    run_checks(Case(data, problem.model, problem.variables, alpha=alpha, **shuffling), notes)
     call = as_code(compare_sets, len(samples), options | {"sets": sets, "between": between}, seed)
     return replace(
         result, notes=tuple(notes.lines), _call=call, _anonymous=(*notes.anonymous.items(),)

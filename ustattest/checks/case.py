@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from ustattest._types import Floats, Ints
 from ustattest.cures import Option
 from ustattest.data.study.gathering import Study
-from ustattest.inference.designs import Design
 from ustattest.inference.means import MeanTest
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.search import Search
 from ustattest.options import declared
 
@@ -14,7 +14,7 @@ from ustattest.options import declared
 @dataclass(frozen=True)
 class Case:
     study: Study
-    design: Design
+    model: Model
     variables: Ints
     """The columns that are used."""
     infers: bool = True
@@ -37,7 +37,7 @@ class Case:
     @property
     def relies_on_rows(self) -> bool:
         """Whether a p-value relies on a large sample of rows, and not on one of subjects."""
-        return self.approximate and self.design.wording.nobs == "rows"
+        return self.approximate and not self.model.design.matrix_per_unit
 
     def takes(self, option: str) -> bool:
         """Whether the function has this option, so that a cure may name it."""
@@ -45,7 +45,7 @@ class Case:
 
     def as_kind(self, kind: str, option: Option | None = None) -> str:
         """The option for this kind of values, with what else must change for it to be accepted."""
-        samples, variance = self.design.samples, self.design.variance
+        samples, variance = self.model.samples, self.model.variance
         usual_kernel = "normal-scores" if samples.is_adjusted or samples.kind else "kendall"
         conflicts = {
             "kernel": variance.kernel.name != usual_kernel and samples.kind != "counts",
@@ -55,6 +55,6 @@ class Case:
         text = str(option or Option("values", kind))
         if names := [str(Option(name)) for name, applies in conflicts.items() if applies]:
             text += f" in place of {' and '.join(names)}"
-        if kind == "ordinal" and self.design.matrix_per_unit:
+        if kind == "ordinal" and self.model.design.matrix_per_unit:
             text += f", with the subjects as {Option('clusters')}"
         return text

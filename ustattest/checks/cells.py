@@ -10,7 +10,7 @@ from ustattest.columns import Values, as_array, height, in_chunks, is_sparse
 from ustattest.cures import Option, Step
 from ustattest.data.sources.names import NO_ANSWER, folded
 from ustattest.errors import a_few
-from ustattest.inference.designs import Design
+from ustattest.inference.models import Model
 from ustattest.kernels.guards import seems_degenerate_on
 from ustattest.notes import Doubt
 
@@ -77,21 +77,21 @@ def labelled_codes(case: Case) -> Iterator[Doubt]:
 def undefined_variables(case: Case) -> Iterator[Doubt]:
     if case.diagonal is not None and len(undefined := np.flatnonzero(np.isnan(case.diagonal))):
         samples = case.study.samples
-        names = case.design.variance.kernel.matrix_names(samples.values[0], samples.names)
+        names = case.model.variance.kernel.matrix_names(samples.values[0], samples.names)
         listed = a_few([names[at] for at in undefined])
         yield Doubt(f"Constant or empty, so their entries are NaN: {listed}.", "Leave them out.")
 
 
 def heavy_tails(case: Case) -> Iterator[Doubt]:
     """Each group's residuals are scaled before they are permuted, so that is no cure for them."""
-    if case.relies_on_rows or (case.infers and case.design.samples.covariates is not None):
-        yield from outliers(case.design, case.variables)
+    if case.relies_on_rows or (case.infers and case.model.samples.covariates is not None):
+        yield from outliers(case.model, case.variables)
 
 
-def outliers(design: Design, variables: Ints) -> Iterator[Doubt]:
+def outliers(model: Model, variables: Ints) -> Iterator[Doubt]:
     """One outlier can decide a moment while its estimated variance stays small, at any n."""
-    samples = design.samples
-    if design.matrix_per_unit or not design.variance.computed_kernel.bilinear:
+    samples = model.samples
+    if model.design.matrix_per_unit or not model.variance.computed_kernel.bilinear:
         return
     heavy = np.zeros(len(samples.names), dtype=bool)
     for values in samples.values:
@@ -108,19 +108,19 @@ def outliers(design: Design, variables: Ints) -> Iterator[Doubt]:
             f"There are outliers or heavy tails in {names}. With this kernel they can cause false "
             "alarms at any sample size.",
             f"Leave out {Option('kernel')}, or use {Option('null', 'permutation')}."
-            if samples.covariates is None and design.can_be_permuted
+            if samples.covariates is None and model.can_be_permuted
             else f"Leave out {Option('kernel')}.",
         )
 
 
 def degenerate_kernel(case: Case) -> Iterator[Doubt]:
-    kernel, largest = case.design.variance.kernel, max(case.study.samples.values, key=height)
+    kernel, largest = case.model.variance.kernel, max(case.study.samples.values, key=height)
     if case.relies_on_rows and seems_degenerate_on(kernel, largest, case.variables):
         yield Doubt(
             f"The kernel {kernel.name!r} seems degenerate for unrelated variables: one observation "
             "says nothing about its value. Its estimates are then not normal, and the p-value can "
             "be far off.",
             f"Use {Option('null', 'permutation')}."
-            if case.design.can_be_permuted
+            if case.model.can_be_permuted
             else f"This study cannot be permuted, so leave out {Option('kernel')}.",
         )

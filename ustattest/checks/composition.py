@@ -47,7 +47,7 @@ def _to_one_sum(rows: Floats) -> Callable[[Floats], Floats] | None:
 def shares_of_a_whole(case: Case) -> Iterator[Doubt]:
     """When one share rises all others fall together, and more so in a group where it varies."""
     samples, every = case.study.samples, np.arange(len(case.study.samples.names))
-    if samples.kind or len(samples.groups) < 2 or not case.design.has_observations:
+    if samples.kind or len(samples.groups) < 2 or not case.model.design.has_observations:
         return
     rows = _first_rows(case, every, 6)
     if (undo := _to_one_sum(rows)) is None:
@@ -103,7 +103,7 @@ def _sums_among(rows: Floats) -> list[int]:
 def sums_of_variables(case: Case) -> Iterator[Doubt]:
     """A sum correlates with each of its parts, by as much as that part's share of it."""
     samples, variables = case.study.samples, np.sort(case.variables)
-    if not case.design.has_observations:
+    if not case.model.design.has_observations:
         return
     are_taxa = "__" in str(samples.names[variables[-1]])
     found = _parents_by_name([samples.names[at] for at in variables]) if are_taxa else []
@@ -148,7 +148,7 @@ def _follow_one_number(rows: Floats) -> bool:
 def depth_behind_values(case: Case) -> Iterator[Doubt]:
     """Normalising turns a zero into a number that depends on the depth of its row alone."""
     samples = case.study.samples
-    if samples.kind or len(samples.groups) < 2 or not case.design.has_observations:
+    if samples.kind or len(samples.groups) < 2 or not case.model.design.has_observations:
         return
     observed, commonest, _ = samples.profile.sum(axis=1)[:, case.variables]
     untied = np.sort(case.variables[4 * commonest < observed])

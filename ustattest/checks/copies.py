@@ -142,7 +142,7 @@ def _shared_noise(table: Floats) -> float:
 def near_twins(case: Case) -> Iterator[Doubt]:
     """Rows that share their cells, or their subject, also share their noise."""
     samples = case.study.samples
-    if not (case.infers and case.design.rows_are_units) or samples.covariates is not None:
+    if not (case.infers and case.model.design.rows_are_units) or samples.covariates is not None:
         return
     observed, commonest, _ = samples.profile[:, :, case.variables]
     untied = np.sort(case.variables[(10 * commonest < observed).all(axis=0)])
@@ -185,7 +185,7 @@ def _blank(values: Values, variables: Ints) -> Iterator[tuple[float, int]]:
 
 def flat_rows(case: Case) -> Iterator[Doubt]:
     """Chance would also leave rows that are nearly flat."""
-    if len(case.variables) < 3 or not case.design.has_observations:
+    if len(case.variables) < 3 or not case.model.design.has_observations:
         return
     # Correlated yes-or-no items are often all answered alike.
     if np.median(case.study.samples.profile[2].max(axis=0)[case.variables]) <= 2:

@@ -24,7 +24,7 @@ _MATERIAL = 30
 
 
 def curved_covariates(case: Case) -> Iterator[Doubt]:
-    if bent := case.design.samples.bent:
+    if bent := case.model.samples.bent:
         yield Doubt(
             f"A straight line does not fit the effect of {a_few(bent)}, and what it leaves makes "
             "the variables correlate.",
@@ -40,8 +40,8 @@ def _explained(columns: Floats, covariates: Floats) -> float:
 
 def unequal_covariates(case: Case) -> Iterator[Doubt]:
     """Ranks bend a variable otherwise where a covariate spreads it, which many rows can show."""
-    samples, design = case.design.samples, case.design
-    applies = design.variance.kernel.ranks and not (samples.kind or design.estimator.per_unit)
+    samples, model = case.model.samples, case.model
+    applies = model.variance.kernel.ranks and not (samples.kind or model.estimator.per_unit)
     if samples.covariates is None or len(samples.groups) < 2 or not applies:
         return
     rows = 1 / (1 / np.sort(samples.n_units)[-2:]).sum()
@@ -65,8 +65,8 @@ def unequal_covariates(case: Case) -> Iterator[Doubt]:
 
 def adjusted_ties(case: Case) -> Iterator[Doubt]:
     """A kernel with a threshold or a sign sees a whole level of tied values move at once."""
-    samples, kernel = case.design.samples, case.design.variance.kernel
-    is_known = kernel.ranks or kernel.bilinear or samples.kind or case.design.estimator.per_unit
+    samples, kernel = case.model.samples, case.model.variance.kernel
+    is_known = kernel.ranks or kernel.bilinear or samples.kind or case.model.estimator.per_unit
     if samples.covariates is None or is_known or not case.infers:
         return
     observed, commonest, _ = samples.profile.sum(axis=1)[:, case.variables]

@@ -108,10 +108,10 @@ def _by_label(case: Case, name: Hashable, codes: list[Ints]) -> Doubt:
 
 def dependent_rows(case: Case) -> Iterator[Doubt]:
     """Clusters and subjects allow for any dependence among their rows, and a series for some."""
-    if not case.infers or case.design.samples.unit_sizes is not None:
+    if not case.infers or case.model.samples.unit_sizes is not None:
         return
-    samples, variables = case.design.estimator.values, case.variables
-    serial = case.study.samples.design == "serial"
+    samples, variables = case.model.estimator.values, case.variables
+    serial = case.model.design.is_time_ordered
     tags = {} if serial else dict(case.study.tags)
     if case.study.predictor is not None:
         # People of one age are alike without being one person.

@@ -47,7 +47,7 @@ def _is_central(column: Floats, value: float) -> bool:
 def filled_cells(case: Case) -> Iterator[Doubt]:
     """A cell that was filled in says nothing of its row, and so weakens every correlation."""
     samples = case.study.samples
-    if samples.kind == "counts" or not case.design.has_observations:
+    if samples.kind == "counts" or not case.model.design.has_observations:
         return
     observed, commonest, distinct = samples.profile[:, :, case.variables]
     shares = commonest / np.maximum(observed, 1) * (distinct > _NEIGHBOURS) * (commonest > 4)

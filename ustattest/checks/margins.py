@@ -80,9 +80,11 @@ def _tied_at(table: Floats, end: np.ufunc) -> Floats:
 
 def unequal_margins(case: Case) -> Iterator[Doubt]:
     """Ties and counting noise weaken a correlation, and more in a group that has more of them."""
-    samples, kernel = case.study.samples, case.design.variance.kernel
+    samples, kernel = case.study.samples, case.model.variance.kernel
     applies = (
-        kernel.correlation and case.design.has_observations and case.design.estimator.is_pairwise
+        kernel.correlation
+        and case.model.design.has_observations
+        and case.model.estimator.is_pairwise
     )
     if samples.kind or len(samples.groups) < 2 or not applies:
         return
@@ -178,7 +180,7 @@ def unequal_shares(case: Case) -> Iterator[Doubt]:
 def missing_by_value(case: Case) -> Iterator[Doubt]:
     """Whether a cell is missing should not follow from what the rest of its row predicts for it."""
     samples = case.study.samples
-    if not (case.infers and case.design.has_observations):
+    if not (case.infers and case.model.design.has_observations):
         return
     lacking = 1 - samples.profile[0] / np.array(samples.nobs)[:, None]
     for group, share in enumerate(lacking):

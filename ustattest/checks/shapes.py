@@ -63,7 +63,7 @@ def long_table(case: Case) -> Iterator[Doubt]:
         described = any(_is_constant_within(each, columns) for each in others)
         if name is not None and (
             named
-            or (samples.design == "independent" and (described or _FEW >= len(others) < levels))
+            or (case.model.design.rows_are_units and (described or _FEW >= len(others) < levels))
         ):
             found.append((named, described, -levels, str(name)))
     if found:
@@ -108,7 +108,7 @@ def time_in_columns(case: Case) -> Iterator[Doubt]:
 
 def design_columns(case: Case) -> Iterator[Doubt]:
     samples = case.study.samples
-    if not len(whole := _whole_variables(case)) or not case.design.has_observations:
+    if not len(whole := _whole_variables(case)) or not case.model.design.has_observations:
         return
     found = {at for at in whole.tolist() if describes_design(samples.names[at])}
     if samples.names[0] != 0 and not is_sparse(samples.values[0]) and min(samples.nobs) >= 12:
@@ -133,7 +133,7 @@ def design_columns(case: Case) -> Iterator[Doubt]:
 def survey_weights(case: Case) -> Iterator[Doubt]:
     """Two of three signs will do: the name, a mean of 1, and fractions among answers on a scale."""
     samples, variables = case.study.samples, case.variables
-    if not case.design.has_observations:
+    if not case.model.design.has_observations:
         return
     levels = samples.profile[2].max(axis=0)
     is_survey = max(samples.nobs) > 2 * _ANSWERS and np.mean(levels[variables] <= _ANSWERS) >= 0.7

@@ -24,14 +24,14 @@ _TOLERATED = 0.065
 
 
 def _permuted_or(case: Case, other_cure: str) -> str:
-    if case.design.can_be_permuted:
+    if case.model.can_be_permuted:
         return f"Confirm it with {Option('null', 'permutation')}."
     return other_cure
 
 
 def few_subsets(case: Case) -> Iterator[Doubt]:
-    if isinstance(kernel := case.design.variance.kernel, SampledKernel):
-        rows = max(values.shape[0] for values, _ in case.design.estimator.parts)
+    if isinstance(kernel := case.model.variance.kernel, SampledKernel):
+        rows = max(values.shape[0] for values, _ in case.model.estimator.parts)
         if (rounds := kernel.sampling.rounds(rows, kernel.order)) < _FEW_ROUNDS:
             enough = _FEW_ROUNDS * math.ceil(rows / kernel.order)
             yield Doubt(
@@ -42,7 +42,7 @@ def few_subsets(case: Case) -> Iterator[Doubt]:
 
 
 def few_rows(case: Case) -> Iterator[Doubt]:
-    variance, smallest = case.design.variance, min(case.design.units.complete)
+    variance, smallest = case.model.variance, min(case.model.units.complete)
     if not case.relies_on_rows or isinstance(variance, Pseudo):
         return
     fewest = int(case.search.census.fewest_rows) if case.search else smallest
@@ -62,15 +62,16 @@ def few_rows(case: Case) -> Iterator[Doubt]:
 
 
 def few_units(case: Case) -> Iterator[Doubt]:
-    df = case.design.contrast_df or min(case.design.units.df)
+    df = case.model.contrast_df or min(case.model.units.df)
     if case.approximate and df < _FEW_DEGREES:
         yield Doubt(
             f"A group has the weight of only {df + 1:.1f} independent "
-            f"{case.design.wording.units}, so the p-value is rough, and the test has little power.",
+            f"{case.model.design.wording.units}, so the p-value is rough, and the test has little "
+            "power.",
             "Only more of them will cure that.",
         )
-    elif case.relies_on_rows and getattr(case.design.estimator, "design_effect", 1) > _DEPENDENT:
-        fewest, width = min(case.design.units.number), len(case.design.samples.names)
+    elif case.relies_on_rows and getattr(case.model.estimator, "design_effect", 1) > _DEPENDENT:
+        fewest, width = min(case.model.units.number), len(case.model.samples.names)
         if fewest < min_rows_for_partial(width):
             yield Doubt(
                 f"The rows depend on each other, and a group has the weight of only {fewest} "
@@ -92,20 +93,20 @@ def few_resamples(case: Case) -> Iterator[Doubt]:
 def few_shuffles(case: Case) -> Iterator[Doubt]:
     if (
         case.shuffles
-        and case.design.can_pool
-        and (least := case.design.smallest_pvalue()) > case.alpha
+        and case.model.can_pool
+        and (least := case.model.smallest_pvalue()) > case.alpha
     ):
         yield Doubt(
-            f"So few {case.design.wording.units} can be shuffled in only {1 / least:.0f} distinct "
-            f"ways, so a p-value from shuffling cannot reach alpha = {case.alpha:g}, however much "
-            "the groups differ.",
+            f"So few {case.model.design.wording.units} can be shuffled in only {1 / least:.0f} "
+            f"distinct ways, so a p-value from shuffling cannot reach alpha = {case.alpha:g}, "
+            "however much the groups differ.",
             f"The default test, without {Option('null')} and {Option('alternative')}, does not "
             "shuffle and can reject.",
         )
 
 
 def pseudo_variance(case: Case) -> Iterator[Doubt]:
-    variance, sizes = case.design.variance, case.design.units.complete
+    variance, sizes = case.model.variance, case.model.units.complete
     if case.approximate and case.search and isinstance(variance, Pseudo):
         ratio = variance.found_over_assumed(case.search.typical_variances, sizes)
         if not 0.8 < ratio < 1.1:

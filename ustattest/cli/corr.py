@@ -68,7 +68,7 @@ def _corr(args: argparse.Namespace) -> None:
     if args.out and not mapped:
         outputs.write_table(matrix, args.out, index=True)
     if args.json:
-        facts = {"kernel": job.design.estimator.name, "variables": list(matrix.columns)}
+        facts = {"kernel": job.model.measure, "variables": list(matrix.columns)}
         facts |= {"rows": list(matrix.index)} if args.added else {}
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
     elif not args.out and not args.pairs:

@@ -12,15 +12,15 @@ from ustattest._types import Floats, Ints
 from ustattest.columns import as_array, is_sparse
 from ustattest.cures import Option
 from ustattest.data.sources.names import natural_key
-from ustattest.data.study.samples import Samples
-from ustattest.data.study.screening import Screening
+from ustattest.data.study.samples import Samples, min_rows
+from ustattest.data.study.screening import Screening, screen
 from ustattest.engine.pairs import PairTable
 from ustattest.engine.reductions import Histogram, RowMaxima
 from ustattest.engine.scan import Run
 from ustattest.engine.tiles import is_sampleable
 from ustattest.errors import InputError
 from ustattest.inference.dense.whole import Dense, cauchy_combination, dense_test
-from ustattest.inference.designs import Design
+from ustattest.inference.models import Model
 from ustattest.inference.nulls import Null
 from ustattest.inference.nulls.base import resampled_critical_value
 from ustattest.inference.pairs.multiplicity import Ranking
@@ -68,12 +68,12 @@ class Analysis:
     _tallied: list[tuple[RowMaxima, Ints]] = field(default_factory=list, init=False)
 
     @property
-    def design(self) -> Design:
-        return self.problem.design
+    def model(self) -> Model:
+        return self.problem.model
 
     @property
     def samples(self) -> Samples:
-        return self.design.samples
+        return self.model.samples
 
     @property
     def null(self) -> Null:
@@ -174,18 +174,18 @@ def analyse(
     found = search(problem, run)
     problem.tiles.release()
     if not found.census.tested:
-        raise InputError(f"Nothing can be tested: every pair has {why_untested(problem.design)}.")
+        raise InputError(f"Nothing can be tested: every pair has {why_untested(problem.model)}.")
     analysis = Analysis(problem, found, names, null, count, seed, None, alternative, dense)
     if np.isnan([analysis.head.statistic[0], dense.statistic if dense else 0]).any():
         raise InputError(
-            f"The statistic is not a number, as pairs have {why_untested(problem.design)}."
+            f"The statistic is not a number, as pairs have {why_untested(problem.model)}."
         )
     return analysis.resampled(run)
 
 
-def why_untested(design: Design) -> str:
+def why_untested(model: Model) -> str:
     return (
-        f"fewer than {design.units.fewest} complete {design.wording.nobs} in a group, or no "
+        f"fewer than {model.units.fewest} complete {model.design.wording.nobs} in a group, or no "
         "variation to estimate from"
     )
 
@@ -205,30 +205,30 @@ def matrix_names(kernel: Kernel, samples: Samples) -> Names:
     return names
 
 
-def testable(design: Design, approximate: bool, notes: Notes, may_permute: bool) -> Screening:
+def testable(model: Model, approximate: bool, notes: Notes, may_permute: bool) -> Screening:
     """The variables that a test takes. An `approximate` one cannot take nearly constant ones."""
-    samples = design.samples
-    if not design.has_observations:
+    samples = model.samples
+    if not model.design.has_observations:
         return Screening(np.arange(len(samples.names)), False, {})
-    if samples.kind == "counts" and (rows := min(design.units.complete)) < design.units.fewest:
-        raise InputError(
-            f"Counts need at least {design.units.fewest} rows in each group, as allowing for depth "
-            f"uses some up, and one has {rows}. Use more samples, or join small groups."
-        )
+    if not model.estimator.is_pairwise:
+        names = model.variance.kernel.matrix_names(samples.values[0], samples.names)
+        return Screening(np.arange(len(names)), False, {})
     adjusted = samples.is_adjusted
-    drops = (design.variance.drops_nearly_constant and approximate) or adjusted
-    may_permute = may_permute and not adjusted and design.can_be_permuted
+    drops = (model.variance.drops_nearly_constant and approximate) or adjusted
+    may_permute = may_permute and not adjusted and model.can_be_permuted
     cure = f"{Option('null', 'permutation')} would include them." if may_permute else ""
-    return design.estimator.screen(drops, notes, cure)
+    return screen(samples, min_rows(model.variance.kernel), drops, notes, cure)
 
 
-def require_valid(design: Design, variables: Ints) -> None:
+def require_valid(model: Model, variables: Ints) -> None:
     """Refuses what has no meaning here, or cannot keep its level."""
-    variance, samples = design.variance, design.samples
-    plain = design.rows_are_units and not (samples.paired or samples.is_adjusted)
+    variance, samples = model.variance, model.samples
+    plain = model.design.rows_are_units and not (
+        model.design.groups_share_units or samples.is_adjusted
+    )
     if not (plain or variance.allows_designs):
         raise InputError(
             f"{Option('variance', variance.name)} is for independent samples of independent rows, "
             f"without covariates. Leave out {Option('variance')}."
         )
-    design.estimator.require_valid(variables)
+    model.estimator.require_valid(variables)

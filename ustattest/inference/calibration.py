@@ -15,10 +15,9 @@ from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
 from ustattest.inference.analysis import Analysis, analyse, testable
-from ustattest.inference.designs import design_of
 from ustattest.inference.estimators.curves import with_curves
+from ustattest.inference.models import model_of
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.shuffling.permutations import TimeOrder
 from ustattest.inference.shuffling.pooling import stacked
 from ustattest.inference.streams import Rng, Stream
 from ustattest.notes import Notes
@@ -56,7 +55,7 @@ class Splits:
 
     def _groups(self, rng: Rng) -> list[Ints]:
         """Any but the study's own, between which there may be a true difference."""
-        permutations = replace(self.analysis.design.permutations, strata=None)
+        permutations = replace(self.analysis.model.design.permutations, strata=None)
         labels = np.repeat(np.arange(len(permutations.sizes)), permutations.sizes)
         while True:
             groups = permutations.one(rng)
@@ -68,14 +67,14 @@ class Splits:
         analysis, rng = self.analysis, Stream.SPLITS.rng(self.seed, split)
         null = analysis.null_type
         try:
-            design = design_of(
-                analysis.samples.take(self._groups(rng), rows), analysis.design.variance
+            model = model_of(
+                analysis.samples.take(self._groups(rng), rows), analysis.model.variance
             )
-            design = null.prepare(design.changed(samples=with_curves(design.estimator)))
-            variables = testable(design, null.is_approximate, Notes(), False).variables
+            model = null.prepare(model.changed(samples=with_curves(model.estimator)))
+            variables = testable(model, null.is_approximate, Notes(), False).variables
             if (pairs := analysis.problem.pairs.among(variables)) is None:
                 return math.nan
-            problem, seed = Problem(design, pairs), int(rng.integers(2**63))
+            problem, seed = Problem(model, pairs), int(rng.integers(2**63))
             test = null, analysis.alternative, self._resamples, seed
             return analyse(problem, analysis.names, *test, run_inline).pvalue
         except InputError as error:
@@ -85,7 +84,7 @@ class Splits:
 
     def pvalues(self, count: int, run: Run) -> Floats:
         """Of the splits that the test accepts."""
-        if isinstance(self.analysis.design.permutations, TimeOrder):
+        if self.analysis.model.design.is_time_ordered:
             raise InputError(
                 "The rows of time series cannot be dealt into groups at random. Give one long "
                 "series to calibrate, which cuts it into stretches."

@@ -17,13 +17,13 @@ from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.analysis import Dropped, matrix_names, require_valid, testable
 from ustattest.inference.dense.parts import LEAST_TEST_COST, block_means, rank_blocks
 from ustattest.inference.dense.scoring import scoring_note
-from ustattest.inference.designs import Design
 from ustattest.inference.findings.overall import (
     Corrections,
     for_averaging,
     overall,
     variance_corrections,
 )
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs, PairsBetween
 from ustattest.notes import Notes
@@ -56,18 +56,18 @@ def _blocks(
 class _Describer:
     """A block's `block_means`, its overall p-values, and each group's strength."""
 
-    design: Design
-    averaging: Design
+    model: Model
+    averaging: Model
     corrections: Corrections
 
     def __call__(self, pairs: Pairs) -> list[float]:
-        wholes = [1.0, 1.0] + [0.0] * len(self.design.samples.groups)
+        wholes = [1.0, 1.0] + [0.0] * len(self.model.samples.groups)
         with suppress(InputError):  # The answers may say so little that all of it is noise.
             mean, strength = overall(
                 Problem(self.averaging, pairs), 0.05, run_inline, self.corrections
             ).values()
             wholes = [*np.nan_to_num([mean.pvalue, strength.pvalue], nan=1), *strength.estimates]
-        return [*block_means(self.design, pairs), *wholes]
+        return [*block_means(self.model, pairs), *wholes]
 
 
 @dataclass(frozen=True)
@@ -80,30 +80,28 @@ class Sets:
     dropped: Dropped
 
     @classmethod
-    def of(cls, design: Design, sets: Any, between: Any, notes: Notes) -> "Sets":
-        if not design.estimator.is_pairwise:
+    def of(cls, model: Model, sets: Any, between: Any, notes: Notes) -> "Sets":
+        if not model.estimator.is_pairwise:
             raise InputError(
                 "Sets are of variables, so they need a kernel of pairs, not a matrix_kernel."
             )
-        names, between = design.samples.names, require_flag("between", between)
-        members = resolve_sets(sets, matrix_names(design.variance.kernel, design.samples), notes)
-        usable, screening = np.zeros(len(names), dtype=bool), testable(design, True, notes, False)
+        names, between = model.samples.names, require_flag("between", between)
+        members = resolve_sets(sets, matrix_names(model.variance.kernel, model.samples), notes)
+        usable, screening = np.zeros(len(names), dtype=bool), testable(model, True, notes, False)
         usable[screening.variables] = True
         members = {name: each[usable[each]] for name, each in members.items()}
         blocks = _blocks(members, between, notes)
-        require_valid(design, used := np.unique(np.concatenate(list(members.values()))))
-        notes.lines += [each for each in scoring_note(design) if each not in notes.lines]
+        require_valid(model, used := np.unique(np.concatenate(list(members.values()))))
+        notes.lines += [each for each in scoring_note(model) if each not in notes.lines]
         dropped = {names[at]: why for at, why in sorted(screening.reasons.items())}
-        return cls(Problem(design, Pairs(used)), members, between, blocks, dropped)
+        return cls(Problem(model, Pairs(used)), members, between, blocks, dropped)
 
     def tested(
         self, count: int, seed: int, run: Run
     ) -> tuple[Ints, dict[str, Floats], Floats, Floats]:
         """The blocks' positions, strongest first, their tests, the groups' means, and the rest."""
-        design, groups = self.problem.design, self.problem.n_groups
-        describe = _Describer(
-            design, for_averaging(design), variance_corrections(self.problem, run)
-        )
+        model, groups = self.problem.model, self.problem.n_groups
+        describe = _Describer(model, for_averaging(model), variance_corrections(self.problem, run))
         order, tests, found = rank_blocks(
             self.problem, [*self.blocks.values()], describe, count, seed, run
         )

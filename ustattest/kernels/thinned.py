@@ -6,7 +6,7 @@ stacks or shuffles cells carries both, also in a sparse table.
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,3 +107,19 @@ class ThinnedEstimates(ThinnedScores):
         if left is right:
             np.fill_diagonal(r, np.diagonal(r) * 0 + 1)
         return Moments(r, np.zeros(r.shape), left.rows.n)
+
+
+class ExpectedScores(NamedTuple):
+    """Each cell's normal score, over all thinnings of its count."""
+
+    means: Any
+    variances: Any
+
+
+def packed(means: Any, variances: Any) -> Any:
+    """Both as one complex table, so that whatever selects or shuffles rows moves them together."""
+    return means + 1j * variances
+
+
+def unpacked(table: Any) -> ExpectedScores:
+    return ExpectedScores(table.real, table.imag)

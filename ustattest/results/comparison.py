@@ -170,11 +170,11 @@ class Comparison(Accessors):
             reject=test.pvalue <= alpha,
             alpha=alpha,
             groups=analysis.samples.groups,
-            nobs=problem.design.units.rows,
+            nobs=problem.model.units.rows,
             n_variables=len(problem.variables),
             n_pairs=analysis.search.census.tested,
             pair=(names[first[0]], names[second[0]]),
-            kernel=problem.design.estimator.name,
+            kernel=problem.model.measure,
             variance=problem.variance.name,
             null=null.name,
             row=None if problem.pairs.row is None else names[problem.pairs.row],
@@ -182,7 +182,7 @@ class Comparison(Accessors):
             n_resamples=null.n_resamples if resampled else None,
             notes=tuple(notes.lines),
             design=analysis.samples.design,
-            n_units=problem.design.units.number,
+            n_units=problem.model.units.number,
             covariates=analysis.samples.adjusted_for,
             alternative=analysis.alternative,
             seed=seed,
@@ -200,12 +200,10 @@ class Comparison(Accessors):
 
     def _with_group_names(self, names: Sequence[Hashable]) -> Comparison:
         groups = renamed(self.groups, names)
-        design = self._analysis.design.changed(
-            samples=replace(self._analysis.samples, groups=groups)
-        )
+        model = self._analysis.model.changed(samples=replace(self._analysis.samples, groups=groups))
         # What has been worked out from the values holds under any names.
-        vars(design.estimator).update(vars(self._analysis.design.estimator), samples=design.samples)
-        problem = replace(self._analysis.problem, design=design)
+        vars(model.estimator).update(vars(self._analysis.model.estimator), samples=model.samples)
+        problem = replace(self._analysis.problem, model=model)
         analysis = replace(self._analysis, problem=problem)
         return replace(self, groups=groups, _analysis=analysis, _last_test={})
 
@@ -241,16 +239,16 @@ class Comparison(Accessors):
 
     def _facts(self) -> SimpleNamespace:
         """The public members, and what else a summary needs."""
-        design = self._analysis.design
-        shuffled = self.null == "permutation" or (self.alternative == "dense" and design.can_pool)
+        model = self._analysis.model
+        shuffled = self.null == "permutation" or (self.alternative == "dense" and model.can_pool)
         found = facts(
             self,
             tests=self._analysis.tests(self.alpha),
-            study=describe(design),
-            hypothesis=design.hypothesis,
+            study=describe(model),
+            hypothesis=model.hypothesis,
             call=self._call,
-            measure=measure_name(self.kernel, bool(design.samples.covariate_names) or self.partial),
-            smallest_pvalue=design.smallest_pvalue(self.n_resamples or 0) if shuffled else 0,
+            measure=measure_name(self.kernel, bool(model.samples.covariate_names) or self.partial),
+            smallest_pvalue=model.smallest_pvalue(self.n_resamples or 0) if shuffled else 0,
         )
         if self._corrections:
             found.notes = (*self.notes, releases.warning_of(self._corrections, self._call))
@@ -264,7 +262,7 @@ class Comparison(Accessors):
         count: int | None = None,
     ) -> ChosenPairs:
         """The pairs that these options mean. `count` may say that only so many are needed."""
-        choice = PairChoice.of(self._analysis.design.hypothesis, min_difference, groups, weights)
+        choice = PairChoice.of(self._analysis.model.hypothesis, min_difference, groups, weights)
         if not choice.changes_the_test:
             return ChosenPairs(choice, self._holding(None if weights else count), self._run)
         test = replace(choice, weights=None)
@@ -303,9 +301,7 @@ class Comparison(Accessors):
             problem = findings.plain_problem(analysis, two)
             self._modules[key] = find_modules(problem, *key[1:], self._run)
             least = (
-                problem.design.smallest_pvalue(count)
-                if problem.design.can_pool
-                else 1 / (count + 1)
+                problem.model.smallest_pvalue(count) if problem.model.can_pool else 1 / (count + 1)
             )
             if least > key[1]:
                 warn(
@@ -316,12 +312,12 @@ class Comparison(Accessors):
         return self._hypothesis(groups), self._modules[key]
 
     def _cells(self, groups: Any) -> tuple[int, ...] | None:
-        return findings.find_cells(self._analysis.design.hypothesis, groups)
+        return findings.find_cells(self._analysis.model.hypothesis, groups)
 
     def _hypothesis(self, groups: Any) -> Hypothesis:
         """What a further question is about: the formula's term, or two groups."""
         if (two := self._cells(groups)) is None:
-            return self._analysis.design.hypothesis
+            return self._analysis.model.hypothesis
         return Hypothesis(tuple(self.groups[at] for at in two))
 
     def _level(self, alpha: float | None) -> float:
@@ -530,7 +526,7 @@ class Comparison(Accessors):
             self._analysis, self._cells(groups), alpha, self._run, sample
         )
         # These t-tests rely on large samples, also where the test itself did not.
-        for doubt in outliers(self._analysis.design, self._analysis.problem.variables):
+        for doubt in outliers(self._analysis.model, self._analysis.problem.variables):
             if str(doubt.cause) not in " ".join(self.notes):
                 warn(f"{doubt.cause} Use the default kernel.")
         return found
@@ -603,7 +599,7 @@ class Comparison(Accessors):
             Notes(list(self.notes), anonymous=dict(self._anonymous)),
             Seed.of(own if rng is None else rng),
         )
-        chosen = Sets.of(findings.plain_design(self._analysis, two), sets, between, notes)
+        chosen = Sets.of(findings.plain_model(self._analysis, two), sets, between, notes)
         if self.between:
             notes.add("A set is tested on all its pairs, and not only those between the two lists.")
         count = require_count("n_resamples", n_resamples)

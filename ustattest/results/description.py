@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Sequence
 
 from ustattest.errors import a_few
-from ustattest.inference.designs import Design
+from ustattest.inference.models import Model
 
 
-def group_sizes(design: Design) -> tuple[str, ...]:
-    sizes = zip(design.units.rows, design.units.number, strict=True)
-    return tuple(design.wording.size.format(rows=rows, units=units) for rows, units in sizes)
+def group_sizes(model: Model) -> tuple[str, ...]:
+    sizes = zip(model.units.rows, model.units.number, strict=True)
+    return tuple(model.design.wording.size.format(rows=rows, units=units) for rows, units in sizes)
 
 
 def groups_fact(groups: Sequence[Hashable], sizes: Sequence[str], paired: bool) -> tuple[str, str]:
@@ -16,31 +16,31 @@ def groups_fact(groups: Sequence[Hashable], sizes: Sequence[str], paired: bool) 
     return "Groups", listed + ", paired" * paired
 
 
-def describe(design: Design) -> list[tuple[str, str]]:
-    samples, summary = design.samples, design.wording.summary
-    facts = [groups_fact(samples.groups, group_sizes(design), samples.paired)]
-    if len(design.hypothesis.shown) < len(samples.groups):
-        number = design.units.number
+def describe(model: Model) -> list[tuple[str, str]]:
+    samples, summary = model.samples, model.design.wording.summary
+    facts = [groups_fact(samples.groups, group_sizes(model), samples.paired)]
+    if len(model.hypothesis.shown) < len(samples.groups):
+        number = model.units.number
         sizes = " to ".join(dict.fromkeys(f"{end(number):,}" for end in (min, max)))
         ids = samples.unit_ids  # A person can be in several cells.
         total = len({each for cell in ids for each in cell.tolist()}) if ids else sum(number)
-        sizes += f" {design.wording.units} each, and {total:,} in all"
+        sizes += f" {model.design.wording.units} each, and {total:,} in all"
         facts = [("Groups", f"{len(number)} cells of the design, with {sizes}")]
     if term := samples.term:
         others = f", adjusted for {a_few(term.adjusted_for, 12)}" if term.adjusted_for else ""
         facts.append(("Formula", f"{term.formula.strip()}; tested: {term.name}{others}"))
-    facts += [("" if at else "Values", fact) for at, fact in enumerate(design.estimator.facts())]
+    facts += [("" if at else "Values", fact) for at, fact in enumerate(model.estimator.facts())]
     if names := samples.covariate_names:
         facts.append(
-            ("Adjusted", f"for {a_few(names, 12)}, within each {design.wording.matrix_of}")
+            ("Adjusted", f"for {a_few(names, 12)}, within each {model.design.wording.matrix_of}")
         )
     in_formula = samples.term.adjusted_for if samples.term else ()
     if names := tuple(x for x in samples.unit_covariate_names if x not in in_formula):
         facts.append(("Adjusted", f"for {a_few(names, 12)}, between subjects"))
-    if design.matrix_per_unit and not design.hypothesis.compares_groups:
+    if model.design.matrix_per_unit and not model.hypothesis.compares_groups:
         summary = "one matrix per subject, in a linear model; the cells only show its results"
     if summary:
-        facts.append(("Design", summary.format(units=" and ".join(map(str, design.units.number)))))
+        facts.append(("Design", summary.format(units=" and ".join(map(str, model.units.number)))))
     return facts
 
 

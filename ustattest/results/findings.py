@@ -13,11 +13,11 @@ from ustattest.data.sources.names import find_label
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import Analysis, Names
-from ustattest.inference.designs import Design, design_of
 from ustattest.inference.findings import sizes
 from ustattest.inference.findings.modules import Module
 from ustattest.inference.findings.overall import overall
 from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.models import Model, model_of
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.variances.stabilized import Stabilized
 from ustattest.kernels.registry import get_kernel
@@ -44,15 +44,15 @@ def find_cells(hypothesis: Hypothesis, wanted: Any) -> tuple[int, ...] | None:
     return None if is_of_term else find_two(hypothesis.groups, wanted)
 
 
-def plain_design(analysis: Analysis, chosen: tuple[int, ...] | None) -> Design:
+def plain_model(analysis: Analysis, chosen: tuple[int, ...] | None) -> Model:
     """The study of these groups, without what the first test's variance and null put into it."""
     variance, samples = analysis.problem.variance, analysis.samples
     kernel = variance.kernel if variance.keeps_units else get_kernel("pearson")
-    return design_of(samples if chosen is None else samples.of_groups(chosen), Stabilized(kernel))
+    return model_of(samples if chosen is None else samples.of_groups(chosen), Stabilized(kernel))
 
 
 def plain_problem(analysis: Analysis, two: tuple[int, ...] | None) -> Problem:
-    return Problem(plain_design(analysis, two), analysis.problem.pairs)
+    return Problem(plain_model(analysis, two), analysis.problem.pairs)
 
 
 def of_two(analysis: Analysis, chosen: tuple[int, ...], run: Run, with_null: bool) -> Analysis:
@@ -63,10 +63,10 @@ def of_two(analysis: Analysis, chosen: tuple[int, ...], run: Run, with_null: boo
         and chosen == (0, 1)
     ):
         return analysis
-    design = design_of(analysis.samples.of_groups(chosen), analysis.design.variance)
-    design = analysis.null_type.prepare(design)
-    analysis = analysis.of(replace(analysis.problem, design=design), run)
-    needs_null = with_null or analysis.null_type.pools_pairs(design)
+    model = model_of(analysis.samples.of_groups(chosen), analysis.model.variance)
+    model = analysis.null_type.prepare(model)
+    analysis = analysis.of(replace(analysis.problem, model=model), run)
+    needs_null = with_null or analysis.null_type.pools_pairs(model)
     return analysis.resampled(run) if needs_null else analysis
 
 
@@ -108,7 +108,7 @@ def modules_frame(
 
 def _call_that_holds(analysis: Analysis) -> str:
     is_approximate = analysis.null_type.is_approximate and analysis.alternative != "dense"
-    if is_approximate and analysis.design.can_be_permuted:
+    if is_approximate and analysis.model.can_be_permuted:
         return f"Use {Option('null', 'permutation')}, which is exact on such splits."
     other = "dense" if analysis.alternative != "dense" else "sparse"
     return f"Try {Option('alternative', other)}, and calibrate that too."

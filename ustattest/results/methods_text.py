@@ -11,7 +11,7 @@ import numpy as np
 
 from ustattest.columns import is_sparse
 from ustattest.errors import counted
-from ustattest.inference.designs import Design
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.distribution import PooledDistribution
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.sampled import SampledKernel
@@ -52,10 +52,10 @@ _NULLS = {
 }
 
 
-def _missing(design: Design) -> list[str]:
-    values = design.samples.values
+def _missing(model: Model) -> list[str]:
+    values = model.samples.values
     gaps = sum(int(np.isnan(each).sum()) for each in values if not is_sparse(each))
-    if not gaps or design.samples.missing_is_lowest or not design.has_observations:
+    if not gaps or model.samples.missing_is_lowest or not model.design.has_observations:
         return []
     share = gaps / sum(math.prod(each.shape) for each in values)
     return [
@@ -64,14 +64,22 @@ def _missing(design: Design) -> list[str]:
     ]
 
 
-def about_the_study(design: Design) -> list[str]:
-    samples, kernel, sentences = design.samples, design.variance.kernel, [design.wording.methods]
-    if done := design.estimator.facts():
+def about_the_study(model: Model) -> list[str]:
+    samples, kernel, sentences = (
+        model.samples,
+        model.variance.kernel,
+        [model.design.wording.methods],
+    )
+    if done := model.estimator.facts():
         sentences.append(f"The values were taken as {'; '.join(done)}.")
     if (term := samples.term) and not term.is_one_way:
-        model = "the subjects' Fisher's z" if design.matrix_per_unit else "those cells' Fisher's z"
+        of_what = (
+            "the subjects' Fisher's z"
+            if model.design.matrix_per_unit
+            else "those cells' Fisher's z"
+        )
         sentences.append(
-            f"We tested {term.name} in the linear model {term.formula.strip()} of {model}."
+            f"We tested {term.name} in the linear model {term.formula.strip()} of {of_what}."
         )
     if samples.unit_ids is not None:
         sentences.append("Variances allowed for clusters that occurred more than once.")
@@ -83,7 +91,7 @@ def about_the_study(design: Design) -> list[str]:
     if samples.adjusted_for:
         curves = f", with a curve for {listed(list(samples.curved))}" if samples.curved else ""
         sentences.append(f"We adjusted for {listed(list(samples.adjusted_for))}{curves}.")
-    return sentences + _missing(design)
+    return sentences + _missing(model)
 
 
 def _left_out(result: SimpleNamespace) -> list[str]:
@@ -93,13 +101,13 @@ def _left_out(result: SimpleNamespace) -> list[str]:
     return sentences + [line for line in result.notes if _ROWS_OR_PAIRS_LEFT_OUT.match(line)]
 
 
-def _largest(result: SimpleNamespace, design: Design) -> str:
+def _largest(result: SimpleNamespace, model: Model) -> str:
     form = "in the form of " + VARIANCES[result.variance].description
-    if result.variance == "stabilized" or design.wording.matrix_of != "group":
-        form = f"with {design.wording.variances}"
-    if design.variance.uses_fisher:
+    if result.variance == "stabilized" or model.design.matrix_per_unit:
+        form = f"with {model.design.wording.variances}"
+    if model.variance.uses_fisher:
         form = f"on Fisher's z scale and {form}"
-    if design.variance.learns_floors:
+    if model.variance.learns_floors:
         form += " that were raised to their median where they lay below it"
     null = _NULLS.get(result.null, f"the {result.null} null").format(result.n_resamples)
     source = "; Cai et al., 2013" * result.variance.startswith("clx")
@@ -125,7 +133,7 @@ def _compared(result: SimpleNamespace, measure: str, over: str) -> str:
 
 def methods(
     result: SimpleNamespace,
-    design: Design,
+    model: Model,
     chosen: ChosenPairs,
     fdr: float,
     further: Collection[str],
@@ -135,14 +143,14 @@ def methods(
     pairs = counted(result.n_pairs, "pair") + which_pairs(result)
     among = "" if result.between else f" among {result.n_variables:,} variables"
     sentences = [_compared(result, result.measure, f"over {pairs}{among}")]
-    sentences += about_the_study(design) + _left_out(result)
+    sentences += about_the_study(model) + _left_out(result)
     if result.alternative != "dense":
-        sentences.append(_largest(result, design))
+        sentences.append(_largest(result, model))
     if result.alternative != "sparse":
-        how = "shuffles of the" if design.can_pool else "sign changes of blocks of the"
+        how = "shuffles of the" if model.can_pool else "sign changes of blocks of the"
         sentences.append(
             "We tested the sum of squared differences over all pairs with "
-            f"{result.n_resamples:,} random {how} {design.wording.units}."
+            f"{result.n_resamples:,} random {how} {model.design.wording.units}."
         )
     if result.alternative == "any":
         sentences.append("The two p-values were joined by the Cauchy method (Liu and Xie, 2020).")

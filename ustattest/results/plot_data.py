@@ -65,9 +65,7 @@ class View:
         if self.variables is None:
             return self.pairs.top(count or self.n_pairs)
         problem, floors = self.analysis.problem, self.analysis.search.floors
-        pairs = (
-            problem.pairs.among(self.variables) if problem.design.estimator.is_pairwise else None
-        )
+        pairs = problem.pairs.among(self.variables) if problem.model.estimator.is_pairwise else None
         if pairs is None:
             raise InputError("No pair among these variables was tested. Choose others, or more.")
         return strongest_pairs(
@@ -200,7 +198,7 @@ def _heatmap(
     gaps, is_signed = hypothesis.difference(every[groups]), hypothesis.df == 1
     groups = [groups[at] for at in hypothesis.shown or (0, -1)]
     names = [short_label(group_text(view.pairs.hypothesis.groups[at])) for at in groups]
-    counts = view.analysis.design.units.complete
+    counts = view.analysis.model.units.complete
     titles = [f"{name}\n(n = {counts[at]:,})" for name, at in zip(names, groups, strict=True)]
     if hypothesis.compares_groups:
         titles.append("\nminus ".join(names) if is_signed else "highest\nminus lowest")
@@ -352,7 +350,7 @@ def _find_pair(view: View, pair: Any) -> Ints:
 
 def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     analysis = view.analysis
-    if not analysis.design.estimator.is_pairwise:
+    if not analysis.model.estimator.is_pairwise:
         raise InputError("The rows of a matrix kernel are not variables, so they have no scatter.")
     if pair is None:
         best = view.strongest(1)
@@ -360,7 +358,7 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     else:
         chosen = _find_pair(view, pair)
     estimates = [matrix[0, 1] for matrix in _matrices(view, chosen)]
-    x, y, labels = analysis.design.points(chosen)
+    x, y, labels = analysis.model.points(chosen)
     drawn = Scatter(
         labels=[
             each.format(*(short_label(analysis.names[at]) for at in chosen)) for each in labels
@@ -380,13 +378,13 @@ def trend(view: View, top: int | None, pair: Any) -> Trend:
     if pair is None:
         table = view.strongest(4 if top is None else require_count("top", top))
     else:
-        problem = Problem(analysis.design, Pairs(_find_pair(view, pair)), tile_size=2)
+        problem = Problem(analysis.model, Pairs(_find_pair(view, pair)), tile_size=2)
         table = problem.tile(0, 0, analysis.search.floors).table(np.array([1]))
     # Each cell's own interval, which says nothing of what it shares with other cells.
     errors = np.sqrt(table.own_variances.clip(0))
-    radii = np.array([[stdtrit(min(df, 1e9), 0.975)] for df in analysis.design.units.df])
+    radii = np.array([[stdtrit(min(df, 1e9), 0.975)] for df in analysis.model.units.df])
     ends = (
-        analysis.design.unscale(table.centres + x * radii * errors, table.nobs)[0] for x in (-1, 1)
+        analysis.model.unscale(table.centres + x * radii * errors, table.nobs)[0] for x in (-1, 1)
     )
     found = in_data_units(analysis, table.first, table.second, np.array([table.estimates, *ends]))
     found = found.clip(-1, 1) if analysis.problem.variance.kernel.correlation else found

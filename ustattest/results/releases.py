@@ -16,7 +16,7 @@ from ustattest import kernels
 from ustattest.data.study.covariates import basis
 from ustattest.errors import KernelError
 from ustattest.inference.analysis import Analysis
-from ustattest.inference.designs.base import FEW_DF
+from ustattest.inference.models.base import FEW_DF
 
 State = dict[str, Any]
 _UNEQUAL_UNITS = (
@@ -118,36 +118,36 @@ def corrections_since(state: State, analysis: Analysis) -> tuple[str, ...]:
 
 
 def _since_version_4(analysis: Analysis) -> Iterator[str]:
-    design = analysis.design
-    if analysis.samples.kind == "counts" and min(design.units.complete) < design.units.fewest:
+    model = analysis.model
+    if analysis.samples.kind == "counts" and min(model.units.complete) < model.units.fewest:
         yield _TOO_FEW_COUNTS
-    if design.matrix_per_unit:
+    if model.design.matrix_per_unit:
         yield _STRENGTH
-    if analysis.null_type.pools_pairs(design):
+    if analysis.null_type.pools_pairs(model):
         yield _POOLED_PAIRS
 
 
 def _since_version_3(state: State, analysis: Analysis) -> tuple[str, ...]:
     problem, search, head = analysis.problem, analysis.search, analysis.head
-    design, found = analysis.design, list(state["corrections"])
+    model, found = analysis.model, list(state["corrections"])
     if analysis.samples.kind == "counts":
         return (*found, _COUNTS)
     if analysis.samples.kind == "ordinal":
         found.append(_EMPTY_CELLS)
-    if design.name == "clusters" and design.variance.kernel.normal_scores:
+    if model.design.name == "clusters" and model.variance.kernel.normal_scores:
         found.append(_LEVERAGE)
-    own_df, df = design.own_df(search.floors), problem.distribution(search.floors).df
+    own_df, df = model.own_df(search.floors), problem.distribution(search.floors).df
     if (any(search.floors) and own_df <= FEW_DF and df > own_df) or not math.isclose(
         state["df"], df
     ):
         found.append(_DEGREES_OF_FREEDOM)
     # A kernel that could not be restored cannot be tried.
     with suppress(KernelError):
-        ties = design.estimator.ties
+        ties = model.estimator.ties
         steps = (
             0 if ties.chances is None else ties.chances[np.array([head.first, head.second])].max(0)
         )
-        slopes = design.unscale(head.centres, head.nobs)[1] if ties.chances is not None else 1
+        slopes = model.unscale(head.centres, head.nobs)[1] if ties.chances is not None else 1
         is_too_exact = head.own_variances * slopes**2 < (4 * steps / head.nobs) ** 2
         if ties.heavy is not None or (ties.chances is not None and is_too_exact.any()):
             found.append(_TIES)

@@ -139,7 +139,7 @@ def _modules(result: Any, two: tuple[Hashable, ...] | None) -> Section:
 def _contrasts(result: Any, pairs: ChosenPairs) -> list[tuple[str, dict[str, Section]]]:
     """For the term or for every two groups: its name, and the questions that it has answers to."""
     found: list[tuple[str, dict[str, Section]]] = []
-    of_term = not result._analysis.design.hypothesis.compares_groups
+    of_term = not result._analysis.model.hypothesis.compares_groups
     every = combinations(result.groups, 2) if len(result.groups) <= _MOST_GROUPS else ()
     asked: list[Any] = [pairs.hypothesis.groups] if pairs.choice.groups else []
     asked = asked or ([None] if of_term else list(every))
@@ -208,7 +208,7 @@ def _pictures(view: View) -> Section:
     kinds = ["heatmap", "network", "qq"]
     if not view.pairs.hypothesis.compares_groups:
         kinds.insert(0, "trend")
-    if view.analysis.design.estimator.is_pairwise:
+    if view.analysis.model.estimator.is_pairwise:
         kinds.append("scatter")
     return Section(
         "Pictures", pictures=[_picture(k, plot_data(view, k, None, None)) for k in kinds]
@@ -247,7 +247,7 @@ def write_report(
     result: Any, view: View, top: int, path: str | os.PathLike[str], calibrate: bool
 ) -> None:
     """For a `Comparison`."""
-    facts, design = without_names(view.facts, result._anonymous), result._analysis.design
+    facts, model = without_names(view.facts, result._anonymous), result._analysis.model
     if len(view.analysis.head) < view.n_pairs:
         view.analysis.tallies(view.run)  # The tables and the plots all read this one pass.
     found = opening.found_pairs(view.pairs, view.fdr)
@@ -278,7 +278,7 @@ def write_report(
         findings=filter(None, findings),
         study=summaries.method_facts(facts)
         + ([("Not included", listed(lacking))] if lacking else []),
-        methods=methods(facts, design, view.pairs, view.fdr, answered, _shuffles(result)),
+        methods=methods(facts, model, view.pairs, view.fdr, answered, _shuffles(result)),
     )
 
 

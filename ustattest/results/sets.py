@@ -99,17 +99,17 @@ class SetComparison:
 
     @classmethod
     def _of(cls, sets: Sets, alpha: float, count: int, seed: Seed, run: Run) -> SetComparison:
-        design, tested = sets.problem.design, list(sets.blocks.items())
+        model, tested = sets.problem.model, list(sets.blocks.items())
         order, found, estimates, wholes = sets.tested(count, seed.root, run)
-        term: Any = design.samples.term
+        term: Any = model.samples.term
         sizes = [len(pairs.variables) for _, pairs in tested]
         return cls(
-            groups=design.samples.groups,
-            nobs=design.units.rows,
-            n_units=design.units.number,
-            design=design.samples.design,
-            paired=design.samples.paired,
-            kernel=design.estimator.name,
+            groups=model.samples.groups,
+            nobs=model.units.rows,
+            n_units=model.units.number,
+            design=model.samples.design,
+            paired=model.samples.paired,
+            kernel=model.measure,
             sets=tuple(name for name, each in sets.members.items() if len(each)),
             between=sets.between,
             alpha=alpha,
@@ -117,19 +117,19 @@ class SetComparison:
             seed=seed.given,
             notes=(),
             dropped=sets.dropped,
-            values=design.samples.kind,
-            _smallest_pvalue=design.smallest_pvalue(count) if design.can_pool else 1 / (count + 1),
-            _sizes=group_sizes(design),
-            _study=tuple(describe(design)[1:]),
+            values=model.samples.kind,
+            _smallest_pvalue=model.smallest_pvalue(count) if model.can_pool else 1 / (count + 1),
+            _sizes=group_sizes(model),
+            _study=tuple(describe(model)[1:]),
             _blocks=tuple(tested[at][0] for at in order),
             _columns={"n_variables": np.array(sizes)[order]} | found,
             _wholes=wholes,
             _estimates=estimates,
-            _methods=tuple(about_the_study(design)),
+            _methods=tuple(about_the_study(model)),
             formula=term and term.formula,
             term=term and term.name,
             _term=term and vars(term),
-            partial=design.samples.partial,
+            partial=model.samples.partial,
         )
 
     @property

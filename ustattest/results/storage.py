@@ -18,8 +18,9 @@ from ustattest.errors import InputError, KernelError
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.whole import Dense
 from ustattest.inference.designs import design_of
-from ustattest.inference.designs.matrices import GivenKernel
-from ustattest.inference.estimators import ESTIMATORS
+from ustattest.inference.estimators import own_kernel
+from ustattest.inference.models import model_of
+from ustattest.inference.models.matrices import GivenKernel
 from ustattest.inference.nulls import NULLS
 from ustattest.inference.pairs.distribution import PairDistribution, PooledDistribution
 from ustattest.inference.pairs.problem import Problem
@@ -128,13 +129,13 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis, tuple[s
         state["members"],
         Samples(**state["samples"] | {"values": values, "term": term}),
     )
-    own = GivenKernel() if samples.design == "matrices" else ESTIMATORS[samples.kind].own_kernel()
+    own = own_kernel(samples) if design_of(samples).has_observations else GivenKernel()
     kernel = own or _restore_kernel(state["kernel"])
     variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])
     null_type = NULLS[members["null"]]
-    design = null_type.prepare(design_of(samples, variance))
+    model = null_type.prepare(model_of(samples, variance))
     kind = PairsBetween if "lists" in state["pairs"] else Pairs
-    problem = Problem(design, kind(state["variables"], state["row"], **state["pairs"]))
+    problem = Problem(model, kind(state["variables"], state["row"], **state["pairs"]))
     search = Search(
         state["typical_variances"],
         state["floors"],

@@ -57,7 +57,7 @@ def tested_variables(analysis: Analysis, wanted: Any) -> Ints:
 
 def matrices_of(analysis: Analysis, chosen: Ints, run: Run) -> list[Floats]:
     """Each group's estimates among these variables."""
-    whole = not analysis.design.estimator.is_pairwise
+    whole = not analysis.model.estimator.is_pairwise
     variables, count = analysis.problem.variables if whole else chosen, analysis.problem.n_groups
     what = f"{count} matrices of {len(variables):,} variables"
     require_memory(
@@ -65,7 +65,7 @@ def matrices_of(analysis: Analysis, chosen: Ints, run: Run) -> list[Floats]:
     )
     matrices, problem = (
         np.empty((count, len(variables), len(variables))),
-        Problem(analysis.design, Pairs(variables)),
+        Problem(analysis.model, Pairs(variables)),
     )
     problem.tiles.require_feasible()
     fill_matrices(problem, [{"estimate": each} for each in matrices], run)
@@ -82,7 +82,7 @@ def _frame(
         k: in_data_units(analysis, table.first, table.second, v) for k, v in measured.items()
     }
     pairs = table.estimates, table.nobs, table.first, table.second
-    estimable = analysis.design.estimator.is_estimable(*pairs)
+    estimable = analysis.model.estimator.is_estimable(*pairs)
     flag = {} if estimable is None else {"estimable": estimable}
     return pd.DataFrame(columns | in_units | more | flag)
 
@@ -165,7 +165,7 @@ def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float)
 
 def dense_rows_frame(analysis: Analysis, run: Run) -> pd.DataFrame:
     problem = analysis.problem
-    if not problem.design.estimator.is_pairwise:
+    if not problem.model.estimator.is_pairwise:
         raise InputError("The dense row test needs a kernel of pairs, not a matrix_kernel.")
     variables, found = rank_rows(problem, analysis.seed, run)
     return pd.DataFrame({"variable": named(analysis.names, variables)} | found)

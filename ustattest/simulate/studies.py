@@ -46,7 +46,7 @@ def pvalues(samples: tuple[Floats, ...], tests: Sequence[str]) -> list[float]:
     shared: dict[tuple[str, bool], list[Moments]] = {}
     for test in tests:
         options = Method(**_OPTIONS[test])
-        problem = Problem(options.design(groups), Pairs(np.arange(d)), tile_size=d)
+        problem = Problem(options.model(groups), Pairs(np.arange(d)), tile_size=d)
         key = options.chosen_variance.computed_kernel.name, options.chosen_variance.keeps_units
         if key not in shared:
             shared[key] = problem.tiles.each(0, 0)

@@ -9,23 +9,20 @@ adjusted by itself, which keeps the blocks independent.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import Values, as_array, mapped
+from ustattest.columns import Values, mapped
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import unit_sums
 from ustattest.data.tables.ranks import scored
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError
-from ustattest.inference.designs.base import Design, Scores
-from ustattest.inference.designs.independent import Independent
+from ustattest.inference.dense.sources import Columns, ScoreSource
+from ustattest.inference.models.base import Model, Scores
 from ustattest.inference.shuffling.contrasts import PermutedContrasts, sign_flips
-from ustattest.inference.shuffling.permutations import TimeOrder
 from ustattest.inference.streams import Stream
-from ustattest.kernels.contract import Kernel
 
 _FEWEST_BLOCKS = 6
 """With fewer, no p-value could reach 0.05."""
@@ -41,20 +38,18 @@ _BLOCK_ROWS = 6
 """For each coefficient that a block fits, as it loses one row's information to each."""
 
 
-def _memory(design: Design) -> int:
+def _memory(model: Model) -> int:
     """The rows between two stretches of a series, after which it has forgotten the first."""
-    lags = [
-        np.quantile(each**2 / 2, 0.9, axis=0) > _FORGOTTEN for each in design.inflation_loadings
-    ]
+    lags = [np.quantile(each**2 / 2, 0.9, axis=0) > _FORGOTTEN for each in model.inflation_loadings]
     return max(int(each.cumprod().sum()) for each in lags)
 
 
-def count_blocks(design: Design) -> int:
-    samples, fitted = design.samples, 1 + max(design.estimator.n_fitted)
+def count_blocks(model: Model) -> int:
+    samples, fitted = model.samples, 1 + max(model.estimator.n_fitted)
     rows, fewest_rows = min(samples.nobs), fitted + 2
     wanted = np.clip(rows // (_BLOCK_ROWS * fitted), _USUAL_BLOCKS, _MOST_BLOCKS)
-    if isinstance(design.permutations, TimeOrder):
-        fewest_rows += (gap := _memory(design))
+    if model.design.is_time_ordered:
+        fewest_rows += (gap := _memory(model))
         wanted = np.clip(rows // (fewest_rows + gap), _FEWEST_BLOCKS, _USUAL_BLOCKS)
     if (possible := min(rows // fewest_rows, min(samples.n_units) // 2)) < _FEWEST_BLOCKS:
         raise InputError(
@@ -65,15 +60,15 @@ def count_blocks(design: Design) -> int:
     return int(min(wanted, possible))
 
 
-def _blocks_of_units(design: Design, count: int, seed: int) -> list[Ints]:
+def _blocks_of_units(model: Model, count: int, seed: int) -> list[Ints]:
     """For each cell, its units' blocks, or `count` for those that lie between two stretches.
 
     Units that occur in the same cells are dealt out evenly.
     """
-    if isinstance(design.permutations, TimeOrder):
-        stretches, gap = [np.arange(n) * count // n for n in design.samples.nobs], _memory(design)
+    if model.design.is_time_ordered:
+        stretches, gap = [np.arange(n) * count // n for n in model.samples.nobs], _memory(model)
         return [np.where(x == np.append(np.zeros(gap), x)[: len(x)], x, count) for x in stretches]
-    ids = design.influence_ids
+    ids = model.influence_ids
     size = 1 + max(int(each.max()) for each in ids)
     occurs = [np.bincount(each, minlength=size) for each in ids]
     order = np.lexsort([Stream.BATCHES_OF_ROWS.rng(seed).random(size), *occurs])
@@ -142,63 +137,45 @@ class _Cell:
         return r, len(parts) * products - np.where(abs(r) > _CLEAR * spread, r, 0) * excess
 
 
-class _Columns(Kernel):
-    """Only hands out the blocks of variables."""
-
-    name, order, correlation, handles_missing = "columns", 2, True, True
-
-    def cost(self, nobs: int) -> float:
-        return 0.1 * nobs + 5 * _MOST_BLOCKS
-
-    def block_of(self, columns: Any, method: str) -> Any:
-        return as_array(columns)
-
-    def moments(self, left: Any, right: Any) -> Any:
-        raise NotImplementedError
-
-
 @dataclass(frozen=True)
-class _Blocks(Independent):
-    study: Design
+class _Blocks(ScoreSource):
+    study: Model
     cells: list[_Cell]
     tables: tuple[Values, ...]
 
     def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
-        return Tiles(_Columns(), self.tables, variables, "moments", size or 64)
+        return Tiles(Columns(0.1, 5 * _MOST_BLOCKS), self.tables, variables, "moments", size or 64)
 
     def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
         study, sides = self.study, (tiles.blocks[left], tiles.blocks[right])
         found = [x.estimates(*tiles.operands(at, left, right)) for at, x in enumerate(self.cells)]
-        offsets, slopes = study.estimator.bias_of_scores(np.array([r for r, _ in found]), *sides)
+        offsets, slopes = study.estimator.pooling.bias_of_scores(
+            np.array([r for r, _ in found]), *sides
+        )
         blocks = [(x - a) / b for (_, x), a, b in zip(found, offsets, slopes, strict=True)]
         weights = study.hypothesis.orthonormal(np.array(study.samples.nobs))
         scores = np.tensordot(np.array(blocks), weights, (0, 1))
         return Scores(np.moveaxis(scores, 0, 2).reshape(*scores.shape[1:3], -1))
 
-    def score_table(self, variables: Ints) -> None:
-        """A block's scores are no products of two columns."""
 
-    def product_form(self, variables: Ints) -> None:
-        """There are few blocks, so their matrices are held."""
-
-
-def of_blocks(design: Design, seed: int) -> tuple[Design, PermutedContrasts]:
-    """As `Design.pooled`."""
-    estimator, samples, kernel = design.estimator, design.samples, design.variance.kernel
-    if not (samples.kind or estimator.is_correlation_of_scores):
+def of_blocks(model: Model, seed: int) -> tuple[Model, PermutedContrasts, ScoreSource]:
+    """As `Model.pooled`."""
+    estimator, samples, kernel = model.estimator, model.samples, model.variance.kernel
+    if not (estimator.allows_for_margins or estimator.pooling.is_correlation_of_scores):
         raise InputError(
             f"In such a study the dense test, sets and modules cannot take the kernel "
             f"{kernel.name!r}. Use the default kernel, or the default alternative."
         )
-    count, cells, tables = count_blocks(design), [], []
+    count, cells, tables = count_blocks(model), [], []
     runs = samples.unit_sizes or [np.ones(n, np.int64) for n in samples.nobs]
     parts = zip(
-        estimator.product_values(), _blocks_of_units(design, count, seed), runs, strict=True
+        estimator.pooling.product_values(), _blocks_of_units(model, count, seed), runs, strict=True
     )
     for (table, covariates), blocks, sizes in parts:
-        if kernel.ranks and samples.kind != "ordinal":
+        if kernel.ranks and estimator.pooling.takes_ranks:
             table = scored(table, kernel.normal_scores or covariates is not None)
         cells.append(_Cell.of(blocks, sizes, count, covariates))
         tables.append(mapped(table, cells[-1].standardised))
-    unpaired = replace(estimator, samples=replace(samples, paired=False))
-    return _Blocks(unpaired, design, cells, tuple(tables)), sign_flips(count, design.hypothesis.df)
+    # A block's contrast takes in both partners.
+    unpaired = model.changed(samples=replace(samples, paired=False))
+    return unpaired, sign_flips(count, model.hypothesis.df), _Blocks(model, cells, tuple(tables))

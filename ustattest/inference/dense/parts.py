@@ -13,7 +13,7 @@ from ustattest.engine.runner import Job
 from ustattest.engine.scan import Run
 from ustattest.inference.dense import whole
 from ustattest.inference.dense.scoring import UnitScores, unit_scores
-from ustattest.inference.designs import Design
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs, PairsBetween
@@ -35,12 +35,12 @@ Test = tuple[float, float, float]
 """T, its p-value and its strength."""
 
 
-def block_means(design: Design, pairs: Pairs, signs: Floats | None = None) -> Floats:
+def block_means(model: Model, pairs: Pairs, signs: Floats | None = None) -> Floats:
     """Means over the pairs: the size of their differences, and then each group's estimate.
 
     `signs` has −1 for each variable that is to be turned round.
     """
-    problem = Problem(design, pairs, with_influence=False)
+    problem = Problem(model, pairs, with_influence=False)
     totals, count, blocks = np.zeros(1 + problem.n_groups), 0, problem.tiles.blocks
     for left, right in problem.tested_tiles:
         checkpoint()
@@ -94,7 +94,7 @@ class _Tester:
 
     def _tests(self, scores: Scores, is_block: bool) -> list[Test]:
         nulls = self.nulls[: len(self.scores.nulls(is_block))]
-        inflation = self.scores.design.estimator.null_inflation
+        inflation = self.scores.model.estimator.null_inflation
         if self.scores.contrasts.units > whole.GRAM_UNITS:
             found = [_tests_by_products(null, scores, inflation) for null in nulls]
         else:

@@ -15,7 +15,8 @@ import numpy as np
 from ustattest._types import Floats
 from ustattest.inference.dense.batches import batch_size, of_products, of_sums
 from ustattest.inference.dense.blocks import count_blocks, of_blocks
-from ustattest.inference.designs import Design
+from ustattest.inference.dense.sources import ScoreSource
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.shuffling.contrasts import PermutedContrasts
@@ -23,15 +24,17 @@ from ustattest.inference.shuffling.contrasts import PermutedContrasts
 
 @dataclass(frozen=True)
 class UnitScores:
-    design: Design
-    """The design of the pooled groups, which gives each unit's influence."""
+    model: Model
+    """The model of the pooled groups, which gives each unit's influence."""
     contrasts: PermutedContrasts
+    source: ScoreSource | None = None
+    """If the units are batches or blocks of rows."""
     single: bool = False
     """Whether single precision will do, as the scores are going to be rounded."""
 
     def problem(self, pairs: Pairs) -> Problem:
         """The tiles in which the scores of these pairs are computed."""
-        return Problem(self.design, pairs, with_influence=True)
+        return Problem(self.model, pairs, with_influence=True, tiling=self.source)
 
     def nulls(self, is_block: bool) -> list[PermutedContrasts]:
         """The null distributions under all of which a test must reject.
@@ -40,21 +43,19 @@ class UnitScores:
         two sets of variables if the groups differ within either set, nor for some estimators.
         Flipping the units' signs allows for that, so it is then required too.
         """
-        exchangeable = self.design.estimator.has_exchangeable_scores and not is_block
+        exchangeable = self.model.estimator.has_exchangeable_scores and not is_block
         if exchangeable or self.contrasts.flips_signs:
             return [self.contrasts]
         return [self.contrasts, self.contrasts.with_sign_flips()]
 
     def of_tile(self, problem: Problem, left: int, right: int) -> Floats:
         """Left variables × right variables × units. A pair that is not tested has zeros."""
-        found = self.design.scores(problem.tiles, left, right, self.single)
+        found = (self.source or self.model).scores(problem.tiles, left, right, self.single)
         scores, tested = found.values, problem.wanted(left, right)
         if found.are_standardized:
             scores[~tested] = 0
             return scores
-        if self.design.samples.paired:
-            # Two partners are one unit. To swap them changes the sign of its score.
-            scores = np.subtract(*np.split(scores, 2, axis=-1))
+        scores = self.model.design.partners_as_one(scores)
         own = np.einsum("ijk,ijk->ij", scores, scores)
         # The correlation of duplicate variables has no variance, and its scores are rounding error.
         rounding = 1e-24 if scores.dtype == np.float64 else 1e-10
@@ -68,25 +69,25 @@ class UnitScores:
 
 def unit_scores(problem: Problem, seed: int, in_batches: bool = True) -> UnitScores:
     """The scores of a study. With very many rows, a unit is a batch of them, unless told not."""
-    design, hypothesis = problem.design, problem.hypothesis
-    if not design.can_pool:
-        return UnitScores(*of_blocks(design, seed))
-    if not design.matrix_per_unit:
-        design.permutations.require_possible()
-    if not (in_batches and (size := batch_size(design))):
-        return UnitScores(*design.pooled(hypothesis, seed))
-    batched = of_products if design.estimator.has_product_form else of_sums
-    return UnitScores(*batched(design, hypothesis, size, seed))
+    model, hypothesis = problem.model, problem.hypothesis
+    if not model.can_pool:
+        return UnitScores(*of_blocks(model, seed))
+    if not model.design.matrix_per_unit:
+        model.design.permutations.require_possible()
+    if not (in_batches and (size := batch_size(model))):
+        return UnitScores(*model.pooled(hypothesis, seed))
+    batched = of_products if model.estimator.pooling.has_product_form else of_sums
+    return UnitScores(*batched(model, hypothesis, size, seed))
 
 
-def scoring_note(design: Design) -> list[str]:
+def scoring_note(model: Model) -> list[str]:
     """What a user should know of the dense test, if it does not shuffle single units."""
-    kernel, note = design.variance.kernel, ""
-    if not design.can_pool:
-        note = f"The dense test cut each group into {count_blocks(design)} blocks"
-    elif size := batch_size(design):
+    kernel, note = model.variance.kernel, ""
+    if not model.can_pool:
+        note = f"The dense test cut each group into {count_blocks(model)} blocks"
+    elif size := batch_size(model):
         note = f"With so many rows, the dense test shuffled random batches of {size:,} rows"
-    has_scores = design.estimator.has_product_form or not design.can_pool
+    has_scores = model.estimator.pooling.has_product_form or not model.can_pool
     if note and has_scores and kernel.ranks and not kernel.normal_scores:
         note += ", and compared the correlations of their ranks"
     return [f"{note}."] if note else []

@@ -153,7 +153,7 @@ class _Summer:
     def part(self, left: int, right: int) -> Ints:
         scores = self.scores.of_tile(self.problem, left, right)
         # Scores that are not exchangeable would also round differently in each group.
-        rounds = self.scores.single and self.scores.design.estimator.has_exchangeable_scores
+        rounds = self.scores.single and self.scores.model.estimator.has_exchangeable_scores
         if self.forms_gram and rounds:
             by_unit = scores.reshape(-1, scores.shape[-1]).T
             values = native.rounded_gram(np.asarray(by_unit, np.float32))
@@ -181,10 +181,10 @@ def product_cost(scores: UnitScores, count: int) -> float:
 
 def dense_test(problem: Problem, count: int, seed: int, run: Run) -> Dense:
     scores, pairs = unit_scores(problem, seed), problem.pairs
-    units, pooled = scores.contrasts.units, scores.design.samples
+    units, pooled = scores.contrasts.units, scores.model.samples
     if not pairs.is_block and pairs.count * units**2 > _WORTH_ROUNDING:
         scores = replace(scores, single=True)
-        if len(pooled.values) == 1 and problem.design.samples.kind is None:
+        if len(pooled.values) == 1 and not problem.model.estimator.allows_for_margins:
             # Pooling has given some variables ties, which should slow only their own tiles.
             tied = pooled.profile[1, 0, pairs.variables] > 1
             pairs = replace(pairs, variables=pairs.variables[np.argsort(tied, kind="stable")])
@@ -203,7 +203,7 @@ def dense_test(problem: Problem, count: int, seed: int, run: Run) -> Dense:
         with single_threaded_blas():
             values = summer.statistics(partial(Quadratic, kernel_matrix=values))
     # Rank by rank the larger of two nulls gives the larger of their p-values.
-    shuffled = np.sort(values[:, 1:]).max(axis=0) * scores.design.estimator.null_inflation
+    shuffled = np.sort(values[:, 1:]).max(axis=0) * scores.model.estimator.null_inflation
     return Dense(float(values[0, 0]), shuffled)
 
 

@@ -1,7 +1,6 @@
 """Each group has one matrix over all its rows, and it is the clusters that are independent."""
 
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,8 +8,7 @@ from ustattest._types import Floats, Ints
 from ustattest.columns import Values
 from ustattest.data.study.samples import unit_sums
 from ustattest.data.tables.ranks import unit_ranks
-from ustattest.inference.designs.base import Units, Wording
-from ustattest.inference.designs.independent import Independent
+from ustattest.inference.designs.base import Design, Wording
 from ustattest.kernels.moments import weighted_sums
 from ustattest.resources.blas import single_threaded_blas
 
@@ -41,7 +39,7 @@ def _effect_on_products(values: Values, sizes: Ints) -> float:
     return float(np.triu(by_cluster, 1).sum() / max(np.triu(by_row, 1).sum(), 1e-300))
 
 
-class Clusters(Independent):
+class Clusters(Design):
     name = "clusters"
     wording = Wording(
         "clusters",
@@ -49,32 +47,30 @@ class Clusters(Independent):
         "clusters are independent, their rows need not be",
         "Clusters of observations were the independent units.",
     )
-    rows_are_units = False
-
-    @cached_property
-    def units(self) -> Units:
-        shares = (each / each.sum() for each in self.samples.unit_sizes or ())
-        return replace(super().units, df=[1 / np.square(each).sum() - 1 for each in shares])
-
-    @cached_property
-    def inflation_loadings(self) -> list[Floats]:
-        return list(map(_icc_loadings, self.estimator.values, self.samples.unit_sizes or ()))
 
     @property
-    def design_effect(self) -> float:
+    def df(self) -> Sequence[float]:
+        """Kish's effective number of clusters, less one."""
+        shares = (each / each.sum() for each in self.samples.unit_sizes or ())
+        return [1 / np.square(each).sum() - 1 for each in shares]
+
+    def inflation_loadings(self, values: Sequence[Values]) -> list[Floats]:
+        return list(map(_icc_loadings, values, self.samples.unit_sizes or ()))
+
+    def design_effect(self, values: Sequence[Values]) -> float:
         """It is measured, as clusters can differ in their correlations and not in their means."""
-        parts = zip(self.estimator.values, self.samples.unit_sizes or (), strict=True)
+        parts = zip(values, self.samples.unit_sizes or (), strict=True)
         # Direct links among more variables than rows are going to be refused.
         own = [(x, sizes) for x, sizes in parts if len(sizes) > 1 and x.shape[1] < sum(sizes)]
         with single_threaded_blas():
             effects = [_effect_on_products(*each) for each in own]
         return max(float(np.mean(effects or 1)), 1)
 
-    def unit_influence(self, sample: int, influence: Floats, unbiased: bool) -> Floats:
+    def unit_influence(self, sample: int, influence: Floats, leverages: int) -> Floats:
         sizes = (self.samples.unit_sizes or ())[sample]
         # A cluster's leverage is its share of the rows (Bell and McCaffrey 2002).
-        weights = 1 / np.sqrt(1 - sizes / sizes.sum()) if unbiased else np.ones(len(sizes))
-        if unbiased and self.variance.kernel.normal_scores:
+        weights = 1 / np.sqrt(1 - sizes / sizes.sum()) if leverages else np.ones(len(sizes))
+        if leverages == 2:
             # A correlation of scores is a fitted slope, on which a row's partners have leverage
             # too. A rank kernel's jackknife errs upwards by about as much, and needs no more.
             weights /= np.sqrt(1 - (sizes - 1) / sizes.sum())

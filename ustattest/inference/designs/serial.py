@@ -1,6 +1,6 @@
 """One time series a group, by the cosine estimator of Lazarus, Lewis, Stock and Watson (2018)."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -11,7 +11,7 @@ from ustattest.cures import Option
 from ustattest.data.study.samples import MIN_UNITS
 from ustattest.data.tables.ranks import unit_ranks
 from ustattest.errors import InputError
-from ustattest.inference.designs.base import Design, Units, Wording
+from ustattest.inference.designs.base import Design, Wording
 from ustattest.inference.shuffling.permutations import Permutations, TimeOrder
 from ustattest.kernels.moments import weighted_sums
 
@@ -47,9 +47,10 @@ class Serial(Design):
         summary="time series, with {units} degrees of freedom",
         methods="Each group was one time series, and variances allowed for serial dependence.",
     )
+    is_time_ordered = True
 
-    @cached_property
-    def units(self) -> Units:
+    @property
+    def n_units(self) -> tuple[int, ...]:
         """The cosine sums, which are nearly independent."""
         rows = self.samples.nobs
         if min(number := tuple(map(cosines, rows))) < MIN_UNITS:
@@ -57,23 +58,22 @@ class Serial(Design):
                 f"{Option('serial', True)} needs at least 21 rows in each group, and one has "
                 f"{min(rows)}. Use longer series, or fewer groups."
             )
-        return replace(super().units, number=number, df=number)
+        return number
 
     @property
-    def df_of_mean(self) -> Floats:
+    def df(self) -> Sequence[float]:
         """The cosine sums are orthogonal to the mean, so it takes none of them."""
-        return np.array(self.units.df)
+        return self.n_units
 
     @cached_property
     def permutations(self) -> Permutations:
         return TimeOrder(self.samples.nobs)
 
-    @cached_property
-    def inflation_loadings(self) -> list[Floats]:
+    def inflation_loadings(self, values: Sequence[Values]) -> list[Floats]:
         """Bartlett's factor is 1 + 2 Σ ρᵢ(t) ρⱼ(t)."""
-        return [np.sqrt(2) * _autocorrelations(each) for each in self.estimator.values]
+        return [np.sqrt(2) * _autocorrelations(each) for each in values]
 
-    def unit_influence(self, sample: int, influence: Floats, unbiased: bool) -> Floats:
+    def unit_influence(self, sample: int, influence: Floats, leverages: int) -> Floats:
         n = influence.shape[-1]
         if n <= _MULTIPLIED_ROWS:
             return weighted_sums(influence, _waves(n))

@@ -11,22 +11,27 @@ from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Values, as_array, height, is_sparse, mapped, select
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples, min_rows
-from ustattest.data.study.screening import Screening, heavily_tied, reject_heavy_ties, screen
+from ustattest.data.study.screening import heavily_tied, reject_heavy_ties
 from ustattest.data.tables.ranks import normal_scores, scored
 from ustattest.engine.pairs import Estimates
-from ustattest.engine.tiles import PAIR_NANOSECONDS, Tiles
+from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, counted
 from ustattest.inference.estimators.covariates import decorrelated, residuals, with_ties_kept
 from ustattest.inference.estimators.ties import Ties
-from ustattest.inference.shuffling import pooling
 from ustattest.inference.shuffling.permutations import Permutations
+from ustattest.inference.shuffling.pooling import (
+    centred_columns,
+    pool_aligned,
+    pool_residuals,
+    stacked,
+    with_chance_margins,
+)
 from ustattest.inference.variances import Variance
 from ustattest.kernels.concordance import ConcordanceKernel, Economy
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 from ustattest.kernels.registry import get_kernel, registered_name
-from ustattest.notes import Notes
-from ustattest.resources.limits import max_hours, require_memory, require_time
+from ustattest.resources.limits import require_memory
 
 LEAST_UNEXPLAINED = 0.05
 """A bound on 1 − r², so that a nearly perfect correlation does not outweigh all other pairs."""
@@ -47,6 +52,16 @@ class ProductForm(NamedTuple):
 class Estimator:
     """Gives a tile's estimates and each row's influence. Other kinds of values override steps."""
 
+    measure: ClassVar[str | None] = None
+    """The name of the estimates in a result, if it is not the kernel's."""
+    allows_for_margins: ClassVar[bool] = False
+    """Whether the groups may differ in their depths, floors and ties."""
+    is_kernels_own: ClassVar[bool] = True
+    """Whether the estimates are the kernel's as they are."""
+    is_given_others: ClassVar[bool] = False
+    """Whether a pair's estimate depends on the other variables too."""
+    floors_own_variance: ClassVar[bool] = False
+    """Whether `rescale` raises each variance to that of normal theory."""
     rescale_nanoseconds: ClassVar[float] = 0.0
     """What `rescale` takes for one pair in one group."""
     is_pairwise: ClassVar[bool] = True
@@ -76,52 +91,15 @@ class Estimator:
     def kernel(self) -> Kernel:
         return self.variance.kernel
 
-    @property
-    def name(self) -> str:
-        """The name of the estimates in a result."""
-        return self.kernel.name
-
     def facts(self) -> list[str]:
-        """What was done to the values, and what it cost, in words."""
+        """What was done to the values, and what it cost."""
         return []
 
     def notes(self) -> list[str]:
         """What a user should know of the estimates."""
         return []
 
-    @property
-    def has_reliable_tails(self) -> bool:
-        """Whether a pair's statistic follows its formula far into the tail, on any data.
-
-        That has been measured for the stabilized test of the built-in rank correlations.
-        """
-        kernel = self.kernel
-        is_of_ranks = (
-            self.samples.kind or kernel.normal_scores or isinstance(kernel, ConcordanceKernel)
-        )
-        return bool(is_of_ranks) and not self.variance.is_classical
-
     # What can be tested.
-
-    def screen(self, drop_nearly_constant: bool, notes: Notes, cure: str) -> Screening:
-        """The variables that can be tested, and why the others cannot."""
-        return screen(self.samples, min_rows(self.kernel), drop_nearly_constant, notes, cure)
-
-    def data_columns(self, variables: Ints) -> Ints:
-        """The columns of the samples from which these rows of the matrix are computed."""
-        return variables
-
-    def require_feasible(self, pairs: int, passes: int = 1) -> None:
-        """Refuses a job that is surely too long, before any time goes into preparing its values."""
-        kernel = self.variance.computed_kernel
-        # Only a kernel that gets dense scores has a cost that the data cannot lower.
-        gets_scores = self.samples.kind or self.samples.covariates is not None
-        of_kernel = sum(map(kernel.cost, self.samples.nobs)) if gets_scores else 0
-        cost = passes * of_kernel * (kernel.normal_scores and not self.per_unit)
-        cost += (PAIR_NANOSECONDS + self.rescale_nanoseconds) * len(self.samples.groups)
-        if pairs * cost > max_hours() * 3.6e12:
-            cure = "Use fewer variables" + " or resamples" * (passes > 1)
-            require_time(pairs * cost, f"This job ({pairs:,} pairs)", cure)
 
     def require_valid(self, variables: Ints) -> None:
         """Refuses a study in which a test of these variables could not keep its level."""
@@ -204,11 +182,6 @@ class Estimator:
             return Ties()
         return self.observed_ties or Ties.of(self.samples, self.kernel)
 
-    def corrected(self, moments: list[Moments]) -> list[Moments]:
-        """Each group's moments, with the variance raised for the covariates' coefficients."""
-        pairs = zip(moments, self.n_fitted, strict=True)
-        return [corrected(each, fitted, self.kernel.normal_scores) for each, fitted in pairs]
-
     def rescale(self, groups: list[Estimates], left: Ints, right: Ints) -> list[Estimates]:
         """From the kernel's scale to that of the estimates, for the tile of these variables."""
         return groups
@@ -234,7 +207,19 @@ class Estimator:
             for x in tables
         ]
 
-    # Pooling the groups, for the tests that permute.
+    @property
+    def pooling(self) -> "Pooling":
+        return Pooling(self)
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """How an estimator's groups are made exchangeable, for the tests that permute."""
+
+    takes_ranks: ClassVar[bool] = True
+    """Whether the tables of `product_values` are yet to be ranked for a rank kernel."""
+
+    estimator: Estimator
 
     @property
     def can_pool(self) -> bool:
@@ -246,83 +231,107 @@ class Estimator:
 
     def pooled(self) -> tuple[Values, Bools]:
         """The rows of all groups, made alike in their margins, and which variables that changed."""
-        samples, every = self.samples, np.ones(len(self.samples.names), dtype=bool)
+        samples, every = (
+            self.estimator.samples,
+            np.ones(len(self.estimator.samples.names), dtype=bool),
+        )
         if samples.covariates is not None:
-            rests = tuple(as_array(each, "Shuffling rows") for each in self.values)
-            return pooling.pool_residuals(rests, self.n_fitted, self.kernel), every
-        if self.is_pooled:
-            return pooling.stacked(samples.values), every
+            rests = tuple(as_array(each, "Shuffling rows") for each in self.estimator.values)
+            return pool_residuals(rests, self.estimator.n_fitted, self.estimator.kernel), every
+        if self.estimator.is_pooled:
+            return stacked(samples.values), every
         values = tuple(as_array(each, "Shuffling rows") for each in samples.values)
-        return pooling.pool_aligned(values, self.kernel, samples.unit_sizes)
+        return pool_aligned(values, self.estimator.kernel, samples.unit_sizes)
 
     def permuted(self, units: list[Ints], pooled: Values) -> "Estimator":
         """The same on groups of these units, with their rows from `pooled`."""
-        samples = self.samples.take(units, pooled)
+        samples = self.estimator.samples.take(units, pooled)
         if samples.unit_sizes is None:
             # Residuals are regressed again, on the covariates of the group that receives them.
-            samples = replace(samples, covariates=self.samples.covariates)
-        is_settled = samples.covariates is not None or self.ties.is_empty
-        ties = self.ties if is_settled else None
-        return replace(self, samples=samples, is_pooled=True, observed_ties=ties)
+            samples = replace(samples, covariates=self.estimator.samples.covariates)
+        is_settled = samples.covariates is not None or self.estimator.ties.is_empty
+        ties = self.estimator.ties if is_settled else None
+        return replace(self.estimator, samples=samples, is_pooled=True, observed_ties=ties)
 
     def exchangeable(self, permutations: Permutations, seed: int) -> "Estimator":
         """The estimator for a sum over many pairs, which needs rows that are truly independent."""
-        if self.samples.covariates is None:
-            return self
-        samples = decorrelated(self.samples, self.pooled()[0], self.kernel)
+        if self.estimator.samples.covariates is None:
+            return self.estimator
+        samples = decorrelated(self.estimator.samples, self.pooled()[0], self.estimator.kernel)
         # The ranks of a tied variable's residuals are those of the covariate.
-        return self._on_scores(Estimator, samples, heavily_tied(self.samples))
+        return self._on_scores(Estimator, samples, heavily_tied(self.estimator.samples))
 
     def exchangeable_rows(self, permutations: Permutations) -> Values:
         """For the estimator that `exchangeable` gave: its rows, in one table."""
-        (rows, aligned), kernel = self.pooled(), self.kernel
-        by_quantiles = aligned & (kernel.ranks or kernel.correlation) & ~np.array(self.keeps_shape)
+        (rows, aligned), kernel = self.pooled(), self.estimator.kernel
+        by_quantiles = (
+            aligned & (kernel.ranks or kernel.correlation) & ~np.array(self.estimator.keeps_shape)
+        )
         if aligned.any():
-            rows[:, aligned] = pooling.with_chance_margins(
-                rows[:, aligned], self.samples, permutations.fixed, by_quantiles[aligned], kernel
+            rows[:, aligned] = with_chance_margins(
+                rows[:, aligned],
+                self.estimator.samples,
+                permutations.fixed,
+                by_quantiles[aligned],
+                kernel,
             )
         return rows
 
     def _on_scores(self, kind: Any, samples: Samples, keeps_shape: Any, **more: Any) -> "Estimator":
         """An estimator of this kind, on values that are scores and must not be ranked again."""
-        kernel = get_kernel("pearson") if self.kernel.normal_scores else self.kernel
-        variance = replace(self.variance, kernel=kernel)
+        kernel = (
+            get_kernel("pearson") if self.estimator.kernel.normal_scores else self.estimator.kernel
+        )
+        variance = replace(self.estimator.variance, kernel=kernel)
         return kind(replace(samples, kind=None), variance, False, True, keeps_shape, **more)
 
     def score_table(self, variables: Ints) -> Floats | None:
         """For pooled rows: a table whose products of columns can stand for the rows' scores."""
-        rows = as_array(select(self.samples.values[0], variables), "The search for modules")
+        rows = as_array(
+            select(self.estimator.samples.values[0], variables), "The search for modules"
+        )
         # Ranking residuals again would turn ties into copies of the covariates.
-        return rows if self.is_pooled else normal_scores(rows)
+        return rows if self.estimator.is_pooled else normal_scores(rows)
 
     def product_form(self, variables: Ints) -> ProductForm | None:
         """If there is a matrix for each unit: its correlations of scores, as products of rows."""
-        if not (self.per_unit and (self.samples.kind or self.is_correlation_of_scores)):
+        if not (
+            self.estimator.per_unit
+            and (self.estimator.allows_for_margins or self.is_correlation_of_scores)
+        ):
             return None
-        sizes = np.array(list(map(height, self.values)))
+        sizes = np.array(list(map(height, self.estimator.values)))
         require_memory(
             5.0 * sizes.sum() * len(variables), "The search for modules", "Use fewer variables"
         )
         table = np.empty((sizes.sum(), len(variables)), np.float32)
-        for values, out in zip(self.values, np.split(table, sizes.cumsum()[:-1]), strict=True):
+        for values, out in zip(
+            self.estimator.values, np.split(table, sizes.cumsum()[:-1]), strict=True
+        ):
             own = as_array(select(values, variables), "The search for modules")
             out[:] = unit_columns(
-                own if self.samples.kind or self.samples.partial else normal_scores(own)
+                own
+                if self.estimator.samples.kind or self.estimator.samples.partial
+                else normal_scores(own)
             )
         return ProductForm(table, np.arange(len(sizes)).repeat(sizes))
 
     @property
     def has_product_form(self) -> bool:
         """Whether a covariance of `product_values` can stand for the influence of many rows."""
-        if any(np.isnan(each).any() for each in self.samples.values if not is_sparse(each)):
+        if any(
+            np.isnan(each).any() for each in self.estimator.samples.values if not is_sparse(each)
+        ):
             return False
         return self.is_correlation_of_scores
 
     @property
     def is_correlation_of_scores(self) -> bool:
         """Whether the correlation of the values, or of their ranks, can stand for the kernel."""
-        by_ranks = isinstance(self.kernel, ConcordanceKernel) and self.kernel.normalize
-        return by_ranks or registered_name(self.kernel) in ("pearson", "normal-scores")
+        by_ranks = (
+            isinstance(self.estimator.kernel, ConcordanceKernel) and self.estimator.kernel.normalize
+        )
+        return by_ranks or registered_name(self.estimator.kernel) in ("pearson", "normal-scores")
 
     def bias_of_scores(self, found: Floats, left: Ints, right: Ints) -> tuple[Floats, Floats]:
         """For groups × a tile of such correlations: the offset and the slope that margins give."""
@@ -330,7 +339,7 @@ class Estimator:
 
     def product_values(self) -> Iterable[tuple[Values, Floats | None]]:
         """Each group's values, before they are ranked, and its covariates."""
-        return self.parts
+        return self.estimator.parts
 
 
 def unit_columns(columns: Floats) -> Floats:
@@ -338,7 +347,7 @@ def unit_columns(columns: Floats) -> Floats:
 
     An imaginary part is a cell's own variance, as that of a thinned count.
     """
-    centred, seen = np.nan_to_num(pooling.centred_columns(columns.real)[0]), ~np.isnan(columns)
+    centred, seen = np.nan_to_num(centred_columns(columns.real)[0]), ~np.isnan(columns)
     squares = (np.square(centred).sum(axis=0) + np.nansum(columns.imag, axis=0)) * seen.mean(axis=0)
     return centred / np.sqrt(np.where(squares > 1e-20, squares, np.inf))
 

@@ -15,16 +15,20 @@ import numpy as np
 from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Derived, Values, as_array, in_chunks
 from ustattest.cures import Option
-from ustattest.data.study.samples import Samples
+from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError
-from ustattest.inference.estimators.base import LEAST_UNEXPLAINED, Estimator, corrected
+from ustattest.inference.estimators.base import (
+    LEAST_UNEXPLAINED,
+    Estimator,
+    Pooling,
+)
 from ustattest.inference.estimators.covariates import decorrelated
 from ustattest.inference.estimators.depth import (
     FEWEST_VARIABLES,
-    Regression,
+    DepthFit,
     regression,
     with_shared_slopes,
 )
@@ -58,7 +62,8 @@ def _certain_share(values: Values) -> Floats:
 class Counts(Estimator):
     """If `is_pooled`, the samples hold expected scores, and any other counts are depths."""
 
-    has_product_form = True
+    allows_for_margins = floors_own_variance = True
+    is_kernels_own = False
 
     @classmethod
     def own_kernel(cls) -> Kernel:
@@ -113,7 +118,7 @@ class Counts(Estimator):
         return self._totals is None and int(varying) >= FEWEST_VARIABLES
 
     @cached_property
-    def regressions(self) -> list[Regression]:
+    def regressions(self) -> list[DepthFit]:
         """For each matrix."""
         edges = np.cumsum([values.shape[0] for values, _ in self.parts])[:-1]
         known: Any = [None] * len(self.parts)
@@ -153,10 +158,6 @@ class Counts(Estimator):
         found, sides = tiles.compute(sample, left, right), (tiles.blocks[left], tiles.blocks[right])
         estimate = self.regressions[sample].adjusted(found.estimate, *sides, True)
         return replace(found, estimate=estimate), None
-
-    def corrected(self, moments: list[Moments]) -> list[Moments]:
-        pairs = zip(moments, self.n_fitted, strict=True)
-        return [corrected(each, fitted, False) for each, fitted in pairs]
 
     @cached_property
     def _certain(self) -> list[Floats]:
@@ -198,57 +199,14 @@ class Counts(Estimator):
     def fixes_mean(self) -> bool:
         return self._is_own_sum
 
-    def require_permutable(self) -> None:
-        if self.samples.covariates is not None:
+    def require_valid(self, variables: Ints) -> None:
+        needed, rows = min_rows(self.kernel) + max(self.n_fitted), min(self.samples.nobs)
+        if len(self.samples.groups) > 1 and not self.per_unit and rows < needed:
             raise InputError(
-                f"Counts with covariates cannot be permuted. Use {Option('null', 'bootstrap')}."
+                f"Counts need at least {needed} rows in each group, as allowing for depth uses "
+                f"some up, and one has {rows}. Use more samples, or join small groups."
             )
-
-    def pooled(self) -> tuple[Values, Bools]:
-        tables = [as_array(each.scores, "Shuffling rows") for each in self.regressions]
-        return stacked(tables), np.ones(len(self.samples.names), dtype=bool)
-
-    def permuted(self, units: list[Ints], pooled: Values) -> Estimator:
-        samples = replace(self.samples, other_counts=self._ranked_totals).take(units, pooled)
-        return replace(self, samples=samples, is_pooled=True, observed_ties=self.ties)
-
-    def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
-        """Scores and depth are taken in the pooled groups, so that no label matters to them."""
-        samples, totals = self.samples, self._ranked_totals
-        counts = stacked(self.counts)
-        if is_exchangeable := samples.covariates is None and margins_agree(samples):
-            scores = as_array(expected_scores(counts, np.ones(counts.nnz)), "Shuffling rows")
-        else:
-            of_cells = stacked(
-                [
-                    type(x)((p.of_cells(x), x.indices, x.indptr), x.shape)
-                    for x, p in zip(self.counts, self.chances, strict=True)
-                ]
-            )
-            scores = as_array(expected_scores(counts, of_cells.data), "Shuffling rows")
-        samples = replace(samples, other_counts=totals)
-        if samples.covariates is not None:
-            samples = decorrelated(samples, _residuals(samples, scores), self.kernel)
-        else:
-            if not is_exchangeable:
-                scores += chance_shifts(
-                    scores.real, samples, permutations.fixed, row_keys(as_array(counts))
-                )
-            samples = replace(samples, values=tuple(samples.by_group(scores)))
-        return PooledCounts.of(samples, self.variance, self._is_own_sum, is_exchangeable)
-
-    def product_values(self) -> Iterator[tuple[Values, Floats | None]]:
-        """One thinning, as the noise of expected scores would not cancel in sums of products."""
-        rng, every = fixed_rng(), self.samples.covariates or [None] * len(self.counts)
-        for at, (counts, chances, covariates) in enumerate(
-            zip(self.counts, self.chances, every, strict=True)
-        ):
-            drawn = thinned(counts, chances, rng)
-            scores = expected_scores(drawn, np.ones(drawn.nnz))
-            totals = self._ranked_totals and self._ranked_totals[at]
-            fit = regression(scores, covariates, totals, self._is_own_sum)
-            depth = [] if fit.depth is None else [fit.depth / (fit.depth.std() or 1)]
-            yield drawn, np.column_stack([fit.covariates, *depth])
+        super().require_valid(variables)
 
     def facts(self) -> list[str]:
         found = ["counts"]
@@ -280,7 +238,81 @@ class Counts(Estimator):
             f"their correlations share is taken out with it. {cure}"
         ]
 
+    @property
+    def pooling(self) -> Pooling:
+        return _CountPooling(self)
+
+
+@dataclass(frozen=True)
+class _CountPooling(Pooling):
+    """The groups' expected scores are pooled, as counts of unequal depth cannot be."""
+
+    estimator: Counts
+
+    has_product_form = True
+
+    def require_permutable(self) -> None:
+        if self.estimator.samples.covariates is not None:
+            raise InputError(
+                f"Counts with covariates cannot be permuted. Use {Option('null', 'bootstrap')}."
+            )
+
+    def pooled(self) -> tuple[Values, Bools]:
+        tables = [as_array(each.scores, "Shuffling rows") for each in self.estimator.regressions]
+        return stacked(tables), np.ones(len(self.estimator.samples.names), dtype=bool)
+
+    def permuted(self, units: list[Ints], pooled: Values) -> Estimator:
+        samples = replace(self.estimator.samples, other_counts=self.estimator._ranked_totals).take(
+            units, pooled
+        )
+        return replace(
+            self.estimator, samples=samples, is_pooled=True, observed_ties=self.estimator.ties
+        )
+
+    def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
+        """Scores and depth are taken in the pooled groups, so that no label matters to them."""
+        samples, totals = self.estimator.samples, self.estimator._ranked_totals
+        counts = stacked(self.estimator.counts)
+        if is_exchangeable := samples.covariates is None and margins_agree(samples):
+            scores = as_array(expected_scores(counts, np.ones(counts.nnz)), "Shuffling rows")
+        else:
+            of_cells = stacked(
+                [
+                    type(x)((p.of_cells(x), x.indices, x.indptr), x.shape)
+                    for x, p in zip(self.estimator.counts, self.estimator.chances, strict=True)
+                ]
+            )
+            scores = as_array(expected_scores(counts, of_cells.data), "Shuffling rows")
+        samples = replace(samples, other_counts=totals)
+        if samples.covariates is not None:
+            samples = decorrelated(samples, _residuals(samples, scores), self.estimator.kernel)
+        else:
+            if not is_exchangeable:
+                scores += chance_shifts(
+                    scores.real, samples, permutations.fixed, row_keys(as_array(counts))
+                )
+            samples = replace(samples, values=tuple(samples.by_group(scores)))
+        return PooledCounts.of(
+            samples, self.estimator.variance, self.estimator._is_own_sum, is_exchangeable
+        )
+
+    def product_values(self) -> Iterator[tuple[Values, Floats | None]]:
+        """One thinning, as the noise of expected scores would not cancel in sums of products."""
+        rng, every = (
+            fixed_rng(),
+            self.estimator.samples.covariates or [None] * len(self.estimator.counts),
+        )
+        for at, (counts, chances, covariates) in enumerate(
+            zip(self.estimator.counts, self.estimator.chances, every, strict=True)
+        ):
+            drawn = thinned(counts, chances, rng)
+            scores = expected_scores(drawn, np.ones(drawn.nnz))
+            totals = self.estimator._ranked_totals and self.estimator._ranked_totals[at]
+            fit = regression(scores, covariates, totals, self.estimator._is_own_sum)
+            depth = [] if fit.depth is None else [fit.depth / (fit.depth.std() or 1)]
+            yield drawn, np.column_stack([fit.covariates, *depth])
+
 
 def _residuals(samples: Samples, scores: Any) -> Any:
     groups = zip(samples.by_group(scores), samples.covariates or (), strict=True)
-    return np.vstack([Regression(x, covariates).residuals for x, covariates in groups])
+    return np.vstack([DepthFit(x, covariates).residuals for x, covariates in groups])

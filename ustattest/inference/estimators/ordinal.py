@@ -16,7 +16,9 @@ from ustattest.errors import InputError, a_few, counted
 from ustattest.inference.estimators.base import (
     LEAST_UNEXPLAINED,
     Estimator,
+    Pooling,
     ProductForm,
+    corrected,
     unit_columns,
 )
 from ustattest.inference.estimators.covariates import residuals
@@ -91,12 +93,10 @@ class _Scored:
 
 @dataclass(frozen=True)
 class Ordinal(Estimator):
+    measure = "polychoric"
+    allows_for_margins = True
+    is_kernels_own = False
     rescale_nanoseconds = 1200.0
-    has_product_form = False
-
-    @property
-    def name(self) -> str:
-        return "polychoric"
 
     @classmethod
     def own_kernel(cls) -> Kernel:
@@ -164,17 +164,6 @@ class Ordinal(Estimator):
     def links(self, left: Ints, right: Ints) -> list[Link]:
         return [Link(each, left, right) for each in self.margins]
 
-    @property
-    def can_pool(self) -> bool:
-        """The residuals of answers take a few values, which differ with each row's covariates."""
-        return self.samples.covariates is None
-
-    def require_permutable(self) -> None:
-        if not self.can_pool:
-            raise InputError(
-                f"Answers with covariates cannot be permuted. Use {Option('null', 'bootstrap')}."
-            )
-
     @cached_property
     def ties(self) -> Ties:
         """The score test does not apply, as the groups' observed correlations may differ."""
@@ -213,14 +202,6 @@ class Ordinal(Estimator):
             group.variance = group.own_variance = group.variance * group.inflation
         return groups
 
-    def bias_of_scores(self, found: Floats, left: Ints, right: Ints) -> tuple[Floats, Floats]:
-        links = self.links(left, right)
-        slopes = np.array([x.implied(np.zeros(found.shape[1:]))[1] for x in links]).clip(
-            _LEAST_SLOPE
-        )
-        common = np.mean([x.latent(r) for x, r in zip(links, found, strict=True)], axis=0)
-        return np.array([x.implied(common)[0] for x in links]) - slopes * common, slopes
-
     def for_averaging(self) -> Estimator:
         return self if isinstance(self, _Linearized) else _Linearized(self.samples, self.variance)
 
@@ -243,14 +224,51 @@ class Ordinal(Estimator):
         centres, slopes = fit.implied(fit.common)
         return np.tanh(centres) / fit.shrink, slopes / np.cosh(centres) ** 2
 
+    @property
+    def pooling(self) -> Pooling:
+        return _OrdinalPooling(self)
+
+
+@dataclass(frozen=True)
+class _OrdinalPooling(Pooling):
+    """Groups with other cuts are pooled on the latent scale."""
+
+    estimator: Ordinal
+
+    has_product_form = False
+    takes_ranks = False
+
+    @property
+    def can_pool(self) -> bool:
+        """The residuals of answers take a few values, which differ with each row's covariates."""
+        return self.estimator.samples.covariates is None
+
+    def require_permutable(self) -> None:
+        if not self.can_pool:
+            raise InputError(
+                f"Answers with covariates cannot be permuted. Use {Option('null', 'bootstrap')}."
+            )
+
+    def bias_of_scores(self, found: Floats, left: Ints, right: Ints) -> tuple[Floats, Floats]:
+        links = self.estimator.links(left, right)
+        slopes = np.array([x.implied(np.zeros(found.shape[1:]))[1] for x in links]).clip(
+            _LEAST_SLOPE
+        )
+        common = np.mean([x.latent(r) for x, r in zip(links, found, strict=True)], axis=0)
+        return np.array([x.implied(common)[0] for x in links]) - slopes * common, slopes
+
     def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
-        if sum(self.samples.nobs) <= _KEPT_MARGINS_ROWS and margins_agree(self.samples):
+        if sum(self.estimator.samples.nobs) <= _KEPT_MARGINS_ROWS and margins_agree(
+            self.estimator.samples
+        ):
             # Answers with the same margins in every group are exchangeable as they are.
-            variance = replace(self.variance, kernel=get_kernel("kendall"))
-            return Estimator(replace(self.samples, kind=None), variance)
-        centred = tuple(centred_columns(as_array(x, "Shuffling rows"))[0] for x in self.values)
-        samples = replace(self.samples, values=centred)
-        return self._on_scores(_PooledOrdinal, samples, True, grouped=self)
+            variance = replace(self.estimator.variance, kernel=get_kernel("kendall"))
+            return Estimator(replace(self.estimator.samples, kind=None), variance)
+        centred = tuple(
+            centred_columns(as_array(x, "Shuffling rows"))[0] for x in self.estimator.values
+        )
+        samples = replace(self.estimator.samples, values=centred)
+        return self._on_scores(_PooledOrdinal, samples, True, grouped=self.estimator)
 
 
 class _Linearized(Ordinal):
@@ -284,30 +302,6 @@ class _PooledOrdinal(Estimator):
     has_exchangeable_scores: bool = False
     grouped: Ordinal
 
-    def score_table(self, variables: Ints) -> None:
-        """Products of the scores would differ with the cuts."""
-
-    def product_form(self, variables: Ints) -> ProductForm:
-        """Each group's scores on the latent scale, with the offsets of `bias_of_scores`."""
-        grouped, width, tables = self.grouped, len(variables), []
-        require_memory(
-            4.0 * len(grouped.values) * width**2, "The search for modules", "Use fewer variables"
-        )
-        scores = [unit_columns(as_array(select(each, variables))) for each in grouped.values]
-        offsets = np.empty((len(scores) - 1, width, width), np.float32)
-        for at in (slice(at, at + _OFFSET_ROWS) for at in range(0, width, _OFFSET_ROWS)):
-            checkpoint()
-            found = np.array([each[:, at].T @ each for each in scores])
-            own = np.divide(*grouped.bias_of_scores(found, variables[at], variables))
-            offsets[:, at] = own[1:] - own[0]
-        offsets[:, range(width), range(width)] = 0
-        for each, margins in zip(scores, grouped.margins, strict=True):
-            tables.append(each * np.sqrt(len(each)) / margins.coefficients[variables, 0].clip(0.03))
-        edges, sizes = np.cumsum(grouped.samples.nobs), self.samples.unit_sizes
-        units = np.arange(edges[-1]) if sizes is None else np.arange(len(sizes[0])).repeat(sizes[0])
-        runs = list(zip(map(slice, edges, edges[1:]), offsets, strict=True))
-        return ProductForm(np.vstack(tables, dtype=np.float32), units, runs)
-
     def influence(
         self, tiles: Tiles, sample: int, left: int, right: int, economy: Economy
     ) -> tuple[Projections, Floats]:
@@ -320,7 +314,10 @@ class _PooledOrdinal(Estimator):
             for each in grouped.values
         ]
         expected, slopes = grouped.expected(
-            grouped.variance.scale(grouped.corrected(moments)), *sides
+            grouped.variance.scale(
+                list(map(partial(corrected, normal_scores=True), moments, grouped.n_fitted))
+            ),
+            *sides,
         )
         sizes = np.array([each.nobs + 0 * each.estimate for each in moments])
         spreads = (1 - expected**2).clip(LEAST_UNEXPLAINED) / slopes / kernel.order
@@ -333,6 +330,41 @@ class _PooledOrdinal(Estimator):
         influence *= seen
         influence -= seen * (influence.sum(axis=-1) / np.maximum(seen.sum(axis=-1), 1))[..., None]
         return replace(found, deviations=influence), (sizes * spreads**2).sum(axis=0)
+
+    @property
+    def pooling(self) -> Pooling:
+        return _LatentScores(self)
+
+
+@dataclass(frozen=True)
+class _LatentScores(Pooling):
+    """What the search for modules takes of groups with other cuts."""
+
+    estimator: _PooledOrdinal
+
+    def score_table(self, variables: Ints) -> None:
+        """Products of the scores would differ with the cuts."""
+
+    def product_form(self, variables: Ints) -> ProductForm:
+        """Each group's scores on the latent scale, with the offsets of `bias_of_scores`."""
+        grouped, width, tables = self.estimator.grouped, len(variables), []
+        require_memory(
+            4.0 * len(grouped.values) * width**2, "The search for modules", "Use fewer variables"
+        )
+        scores = [unit_columns(as_array(select(each, variables))) for each in grouped.values]
+        offsets = np.empty((len(scores) - 1, width, width), np.float32)
+        for at in (slice(at, at + _OFFSET_ROWS) for at in range(0, width, _OFFSET_ROWS)):
+            checkpoint()
+            found = np.array([each[:, at].T @ each for each in scores])
+            own = np.divide(*grouped.pooling.bias_of_scores(found, variables[at], variables))
+            offsets[:, at] = own[1:] - own[0]
+        offsets[:, range(width), range(width)] = 0
+        for each, margins in zip(scores, grouped.margins, strict=True):
+            tables.append(each * np.sqrt(len(each)) / margins.coefficients[variables, 0].clip(0.03))
+        edges, sizes = np.cumsum(grouped.samples.nobs), self.estimator.samples.unit_sizes
+        units = np.arange(edges[-1]) if sizes is None else np.arange(len(sizes[0])).repeat(sizes[0])
+        runs = list(zip(map(slice, edges, edges[1:]), offsets, strict=True))
+        return ProductForm(np.vstack(tables, dtype=np.float32), units, runs)
 
 
 class _Fit:

@@ -17,9 +17,10 @@ from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Values, as_array, height, select
 from ustattest.cures import Function, Option
 from ustattest.data.study.samples import min_rows, min_rows_for_partial
+from ustattest.data.study.screening import screen
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, a_few
-from ustattest.inference.estimators.base import Estimator
+from ustattest.inference.estimators.base import Estimator, Pooling
 from ustattest.inference.estimators.ordinal import Ordinal
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import margins_agree
@@ -65,6 +66,7 @@ class Partial(Estimator):
     """How many rows are worth one independent row."""
     given: Any = None
     """The variables of the inverse. They stay the same when the rows are shuffled."""
+    is_kernels_own, is_given_others = False, True
     _if_dependent = "Leave one of them out."
 
     def __post_init__(self) -> None:
@@ -75,7 +77,8 @@ class Partial(Estimator):
                 f"{Option('kernel', 'pearson')}."
             )
         if self.given is None:
-            vars(self).update(given=np.sort(self.screen(True, Notes(), "").variables))
+            screening = screen(self.samples, min_rows(self.kernel), True, Notes(), "")
+            vars(self).update(given=np.sort(screening.variables))
 
     def _as(self, kind: Any, source: Estimator, **more: Any) -> Any:
         return kind(**{each.name: getattr(source, each.name) for each in fields(Estimator)}, **more)
@@ -153,31 +156,45 @@ class Partial(Estimator):
         both = (np.asarray(each)[:, pair] for each in self.values)
         return [np.sqrt(len(y)) * _standardised(y @ np.linalg.pinv(y.T @ y)) for y in both]
 
+    @property
+    def pooling(self) -> Pooling:
+        return _PartialPooling(self)
+
+
+@dataclass(frozen=True)
+class _PartialPooling(Pooling):
+    """The plain values are pooled, and the other variables are taken out again afterwards."""
+
+    estimator: Partial
+
     def pooled(self) -> tuple[Values, Bools]:
-        return self._plain.pooled()
+        return self.estimator._plain.pooling.pooled()
 
     def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
-        plain = self._plain.exchangeable(permutations, seed)
-        return self._as(Partial, plain, given=self.given)
+        plain = self.estimator._plain.pooling.exchangeable(permutations, seed)
+        return self.estimator._as(Partial, plain, given=self.estimator.given)
 
     def score_table(self, variables: Ints) -> Floats:
-        return np.asarray(self.values[0])[:, variables]
+        return np.asarray(self.estimator.values[0])[:, variables]
 
     def product_values(self) -> Iterable[tuple[Values, Floats | None]]:
         """One inverse serves all groups, as its own would tie a group's rows together."""
-        tables = [np.sqrt(len(each)) * each for each in self._standard]
+        tables = [np.sqrt(len(each)) * each for each in self.estimator._standard]
         with single_threaded_blas():
             every = np.vstack(tables)
             inverse = _Inverse(every.T @ every / len(every), _SINGULAR)
-        parts = zip(tables, self._plain.parts, strict=True)
-        return [(self._times(table, inverse), covariates) for table, (_, covariates) in parts]
+        parts = zip(tables, self.estimator._plain.parts, strict=True)
+        return [
+            (self.estimator._times(table, inverse), covariates) for table, (_, covariates) in parts
+        ]
 
 
 class LatentPartial(Partial):
     """For answers. No table stands behind the latent correlations, so each row's influence E on all
     of them is held, and that on their inverse is −ΩEΩ."""
 
-    has_product_form = False
+    measure, allows_for_margins = Ordinal.measure, True
+
     _if_dependent = (
         "Answers can seem to by chance, if some are rare or a group is small. Use far fewer items, "
         "or plain correlations."
@@ -186,10 +203,6 @@ class LatentPartial(Partial):
     @cached_property
     def _plain(self) -> Any:
         return self._as(Ordinal, self)
-
-    @property
-    def name(self) -> str:
-        return str(self._plain.name)
 
     @cached_property
     def ties(self) -> Any:
@@ -272,18 +285,31 @@ class LatentPartial(Partial):
         return self._as(Partial, self, given=self.given).points(pair)
 
     @property
+    def pooling(self) -> Pooling:
+        return _LatentPartialPooling(self)
+
+
+@dataclass(frozen=True)
+class _LatentPartialPooling(_PartialPooling):
+    """Only answers with the same margins can be pooled."""
+
+    estimator: LatentPartial
+
+    has_product_form = takes_ranks = False
+
+    @property
     def can_pool(self) -> bool:
-        return bool(self._plain.can_pool)
+        return bool(self.estimator._plain.pooling.can_pool)
 
     def require_permutable(self) -> None:
-        self._plain.require_permutable()
+        self.estimator._plain.pooling.require_permutable()
 
     def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
         """Answers with the same margins are exchangeable, and their scores then serve."""
-        if not margins_agree(self.samples):
+        if not margins_agree(self.estimator.samples):
             self.product_values()
-        samples = replace(self.samples, kind=None)
-        return Partial(samples, self.variance, given=self.given)
+        samples = replace(self.estimator.samples, kind=None)
+        return Partial(samples, self.estimator.variance, given=self.estimator.given)
 
     def product_values(self) -> Iterable[tuple[Values, Floats | None]]:
         raise InputError(

@@ -16,7 +16,7 @@ from ustattest._types import Floats, Ints
 from ustattest.columns import Values, select
 from ustattest.data.study.samples import Samples, unit_sums
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.estimators.base import LEAST_UNEXPLAINED, Estimator
+from ustattest.inference.estimators.base import LEAST_UNEXPLAINED, Estimator, Pooling
 from ustattest.inference.estimators.depth import regression
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.streams import fixed_rng
@@ -78,9 +78,6 @@ class PooledCounts(Estimator):
     def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
         return values
 
-    def exchangeable_rows(self, permutations: Permutations) -> Values:
-        return np.vstack(self.samples.values)
-
     @cached_property
     def _shared_noise(self) -> Floats:
         """t, as variables × rows. With the slopes b, two noises covary by tᵢ bⱼ + bᵢ tⱼ."""
@@ -113,9 +110,25 @@ class PooledCounts(Estimator):
         usual = np.outer(*squares).clip(1e-12) * (unexplained / tiles.kernel.order) ** 2
         return found, usual * found.nobs
 
+    @property
+    def pooling(self) -> Pooling:
+        return _PooledCountScores(self)
+
+
+@dataclass(frozen=True)
+class _PooledCountScores(Pooling):
+    """Its rows have been pooled already."""
+
+    estimator: PooledCounts
+
+    def exchangeable_rows(self, permutations: Permutations) -> Values:
+        return np.vstack(self.estimator.samples.values)
+
     def score_table(self, variables: Ints) -> Floats:
         """The noise of thinning is drawn, as the search standardises each group by its spread."""
-        rows: Any = select(self.values[0], variables)
-        noise = np.sqrt(self.noise) * fixed_rng().standard_normal(self.noise.shape)
-        noise = (noise - np.outer(noise.sum(axis=1), self.slopes)) / self.scales
+        rows: Any = select(self.estimator.values[0], variables)
+        noise = np.sqrt(self.estimator.noise) * fixed_rng().standard_normal(
+            self.estimator.noise.shape
+        )
+        noise = (noise - np.outer(noise.sum(axis=1), self.estimator.slopes)) / self.estimator.scales
         return rows.real + noise[:, variables]

@@ -96,7 +96,7 @@ class OfRows(Differences):
         return cls(
             units.contrasts,
             scores,
-            units.design.samples,
+            units.model.samples,
             gaps,
             places,
             (weights / abs(weights).max()).astype(np.float32),
@@ -113,7 +113,7 @@ class OfRows(Differences):
     def times(self, orders: Ints) -> Product:
         x, samples = self.scores, self.pooled
         groups = self.places[orders]
-        groups = np.hstack([groups, 1 - groups]) if samples.paired else groups
+        groups = np.hstack([groups, 1 - groups]) if self.contrasts.flips_signs else groups
         if samples.unit_sizes is not None:
             groups = groups.repeat(np.concatenate(samples.unit_sizes), axis=1)
         members = np.array([groups == at for at in range(len(self.weights))], np.float32)[
@@ -202,9 +202,8 @@ class OfProducts(Differences):
 
     @classmethod
     def of(cls, units: UnitScores, form: ProductForm) -> "OfProducts":
-        of_units = units.design.scores_of(np.eye(form.units.max() + 1))
-        if units.design.samples.paired:
-            of_units = np.subtract(*np.split(of_units, 2, axis=-1))
+        of_units = units.model.scores_of(np.eye(form.units.max() + 1))
+        of_units = units.model.design.partners_as_one(of_units)
         return cls(units.contrasts, form.table, form, of_units.T)
 
     @property
@@ -241,10 +240,12 @@ def differences_of(
 ) -> list[list[Differences]]:
     """For each null that a module must pass, the contrasts and views in which it is sought."""
     units = unit_scores(problem, seed, in_batches=False)
-    if (table := units.design.score_table(variables)) is None:
-        batched = unit_scores(problem, seed) if batch_size(problem.design) else units
+    is_of_rows = units.source is None
+    if (table := units.model.score_table(variables) if is_of_rows else None) is None:
+        batched = unit_scores(problem, seed) if batch_size(problem.model) else units
         is_large = 4 * batched.contrasts.units * len(variables) ** 2 > _MOST_HELD_BYTES
-        if is_large and batched is units and (form := units.design.product_form(variables)):
+        is_large &= is_of_rows and batched is units
+        if is_large and (form := units.model.product_form(variables)):
             found: Differences = OfProducts.of(units, form)
         else:
             found = OfUnits.of(units := batched, variables, products)
@@ -253,7 +254,7 @@ def differences_of(
     table = _standard(np.nan_to_num(table), seen)
     views = [_standard(x, seen) for x in (table, _without_strong_factors(table)) if x is not None]
     # A group's residuals share the error of its slopes, which cancels only if rows count alike.
-    if len(variables) >= _WIDE_VARIABLES and problem.design.samples.covariates is None:
+    if len(variables) >= _WIDE_VARIABLES and problem.model.samples.covariates is None:
         views = [_with_even_rows(each, seen) for each in views]
     # Adjusting for covariates can leave a group fewer rows than it had.
     sizes = np.array(units.contrasts.permutations.sizes)

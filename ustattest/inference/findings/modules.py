@@ -15,7 +15,6 @@ from ustattest.cures import Function, Option
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
 from ustattest.inference.dense.parts import block_means
-from ustattest.inference.designs import Design
 from ustattest.inference.findings.differences import Differences, differences_of
 from ustattest.inference.findings.module_search import (
     SMALLEST,
@@ -27,6 +26,7 @@ from ustattest.inference.findings.module_search import (
     settled,
 )
 from ustattest.inference.findings.overall import margin_of_mean
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs, spread_by_name
 from ustattest.inference.streams import Stream
@@ -144,7 +144,7 @@ class _Found:
 
     def described(
         self,
-        design: Design,
+        model: Model,
         variables: Ints,
         chance: tuple[float, float],
         alpha: float,
@@ -153,13 +153,13 @@ class _Found:
         at = np.flatnonzero(self.signs)
         at = at[np.argsort(-abs(self.times(self.signs[None, None])[0, 0, at]), kind="stable")]
         signs = self.signs[at] * np.sign(self.signs.sum() or self.signs[at[0]])
-        turned = np.ones(len(design.samples.names))
+        turned = np.ones(len(model.samples.names))
         turned[variables[at]] = signs
-        means = block_means(design, Pairs(variables[at]), turned)[1:]
-        gap = abs(float(design.hypothesis.difference(means)))
+        means = block_means(model, Pairs(variables[at]), turned)[1:]
+        gap = abs(float(model.hypothesis.difference(means)))
         # The search plays down what all variables share, and so misses that part of the error.
-        sample = spread_by_name(variables[at], design.samples.names, _MARGIN_VARIABLES)
-        own = margin_of_mean(Problem(design, Pairs(sample)), turned, alpha, run)
+        sample = spread_by_name(variables[at], model.samples.names, _MARGIN_VARIABLES)
+        own = margin_of_mean(Problem(model, Pairs(sample)), turned, alpha, run)
         margin = float(np.fmax(gap * chance[1], gap * chance[0] + own))
         return Module(variables[at], signs, means, self.pvalue, margin)
 
@@ -221,8 +221,8 @@ def _one_by_one(
 
 def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run) -> list[Module]:
     """Those with a p-value of at most alpha, or else the best one alone."""
-    design, variables, kernel = problem.design, problem.variables, problem.variance.kernel
-    if not (design.estimator.is_pairwise and (kernel.correlation or kernel.normalize)):
+    model, variables, kernel = problem.model, problem.variables, problem.variance.kernel
+    if not (model.estimator.is_pairwise and (kernel.correlation or kernel.normalize)):
         raise InputError(
             f"Modules are of correlations, and the kernel {kernel.name!r} gives none. Run the "
             "comparison with the default kernel."
@@ -243,6 +243,6 @@ def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run
     with single_threaded_blas():
         found = _one_by_one(nulls[0], shuffled, sizes, alpha)
         return [
-            each.described(design, variables, each.chance(shuffled, sizes, alpha), alpha, run)
+            each.described(model, variables, each.chance(shuffled, sizes, alpha), alpha, run)
             for each in found
         ]

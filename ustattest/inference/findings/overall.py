@@ -24,9 +24,9 @@ from ustattest.data.study.samples import Samples, runs, unit_sums
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
-from ustattest.inference.designs.base import FEW_DF, Design
-from ustattest.inference.designs.sharing import on_contrast
 from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.models.base import FEW_DF, Model
+from ustattest.inference.models.sharing import on_contrast
 from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
@@ -84,7 +84,7 @@ class _Means:
 
 def _sum_part(problem: Problem, parts: int, with_influence: bool, signs: Any, part: int) -> Any:
     """Each group's sums over the pairs of every `parts`-th tile, as an array of records."""
-    number = [*map(len, problem.design.influence_ids)] if with_influence else (0,)
+    number = [*map(len, problem.model.influence_ids)] if with_influence else (0,)
     most, few = max(number), max((n for n in number if n <= _SECOND_ORDER_UNITS), default=0)
     layout = [("sums", float, 4), ("influence", float, (2, most)), ("products", float, (few, few))]
     totals = np.zeros(problem.n_groups, layout)
@@ -98,7 +98,7 @@ def _sum_part(problem: Problem, parts: int, with_influence: bool, signs: Any, pa
         turned = 1 if signs is None else np.outer(signs[tile.left], signs[tile.right])
         for total, each in zip(totals, tile.groups, strict=True):
             # The delta method takes the variances back from Fisher's scale.
-            slopes = problem.design.unscale(each.centre, nobs)[1] * data_units
+            slopes = problem.model.unscale(each.centre, nobs)[1] * data_units
             estimates = np.where(tested, each.estimate * data_units * turned, 0).ravel()
             variances = np.where(tested, each.own_variance * slopes**2, 0)
             total["sums"] += tested.sum(), estimates.sum(), estimates @ estimates, variances.sum()
@@ -149,9 +149,11 @@ def _means(problem: Problem, run: Run, signs: Any = None) -> list[_Means]:
             "rows, or items whose answers vary more."
         )
     for (pairs, *sums), influence, products, n in zip(
-        *totals, map(len, problem.design.influence_ids), strict=True
+        *totals, map(len, problem.model.influence_ids), strict=True
     ):
-        between_units = _second_order(products[:n, :n] / pairs, problem.design.matrix_per_unit)
+        between_units = _second_order(
+            products[:n, :n] / pairs, problem.model.design.matrix_per_unit
+        )
         between_units *= pairs >= _SECOND_ORDER_PAIRS
         means = *np.divide(sums, pairs), *influence[:, :n] / pairs, between_units
         found.append(_Means(*means))
@@ -165,11 +167,11 @@ def variance_corrections(problem: Problem, run: Run) -> Corrections:
     each variable's units are put in a random order of their own. Every true correlation is then 0,
     and the mean of u² is what the mean of v should be.
     """
-    design, samples = for_averaging(problem.design), problem.design.samples
-    uses_jackknife = design.estimator.is_pairwise and not design.estimator.per_unit
+    model, samples = for_averaging(problem.model), problem.model.samples
+    uses_jackknife = model.estimator.is_pairwise and not model.estimator.per_unit
     if not uses_jackknife or min(samples.n_units) > _BIASED_JACKKNIFE_UNITS:
         return np.ones(problem.n_groups), 0.0
-    if samples.partial:
+    if model.estimator.is_given_others:
         # Other variables would leave other residuals, so the same ones are shuffled many times.
         chosen, tested = np.arange(len(samples.names)), problem.variables
         repeats = min(math.ceil(_UNRELATED_PAIRS / math.comb(len(tested), 2)), _MOST_REPEATS)
@@ -182,8 +184,8 @@ def variance_corrections(problem: Problem, run: Run) -> Corrections:
         chosen, repeats = chosen[tested * len(chosen) // len(tested)], 1
     rng, sums = fixed_rng(), np.zeros((problem.n_groups, 4))
     for _ in range(repeats):
-        unrelated = design.changed(samples=_unrelated(samples, chosen, rng))
-        if not samples.partial or _is_accepted(unrelated, tested):
+        unrelated = model.changed(samples=_unrelated(samples, chosen, rng))
+        if not model.estimator.is_given_others or _is_accepted(unrelated, tested):
             sums += _totals(Problem(unrelated, Pairs(tested)), False, run)["sums"]
     if not sums.any():
         return np.ones(problem.n_groups), 0.0
@@ -191,10 +193,10 @@ def variance_corrections(problem: Problem, run: Run) -> Corrections:
     return ratio(squares, variances), 2 / max(pairs[0], 1)
 
 
-def _is_accepted(design: Design, variables: Ints) -> bool:
+def _is_accepted(model: Model, variables: Ints) -> bool:
     """Rare answers can determine each other by chance, and their variances would swamp the rest."""
     try:
-        design.estimator.require_valid(variables)
+        model.estimator.require_valid(variables)
     except InputError:
         return False
     return True
@@ -215,7 +217,7 @@ def _unrelated(samples: Samples, chosen: Ints, rng: Rng) -> Samples:
 
 
 def _welch(
-    design: Design,
+    model: Model,
     values: Floats,
     weights: Floats,
     influence: list[Floats],
@@ -226,36 +228,36 @@ def _welch(
 
     One that was picked among several is allowed for by Scheffé's method.
     """
-    df, parts = design.contrast_df or design.df_of_mean.min(), weights**2 * variances
-    if design.contrast_df or design.samples.paired:
-        plain = np.square(on_contrast(influence, weights, design.influence_ids)).sum()
+    df, parts = model.contrast_df or model.df_of_mean.min(), weights**2 * variances
+    if model.contrast_df or model.design.groups_share_units:
+        plain = np.square(on_contrast(influence, weights, model.influence_ids)).sum()
         least = _LEAST_PAIRED_SHARE * plain
         if df <= FEW_DF:
             # The corrections are then as noisy as what they take off. And a correlation of few
             # units also spends two of them on its spreads, as in Fisher's n − 3.
-            least = plain if design.matrix_per_unit else plain * df / max(df - 2, 1)
+            least = plain if model.design.matrix_per_unit else plain * df / max(df - 2, 1)
         total = max(parts.sum() + plain - weights**2 @ [each @ each for each in influence], least)
     else:
         if df <= FEW_DF:
             # A few units miss the rare high values of a skewed summary, and so seem too exact.
-            sizes = np.array(design.units.complete)
-            pooled = np.average(variances * sizes, weights=design.df_of_mean) / sizes
+            sizes = np.array(model.units.complete)
+            pooled = np.average(variances * sizes, weights=model.df_of_mean) / sizes
             parts = weights**2 * np.maximum(variances, pooled)
         total = parts.sum()
-        df = total**2 / (parts**2 / design.df_of_mean).sum() if total else df
+        df = total**2 / (parts**2 / model.df_of_mean).sum() if total else df
     if not total > 0:
         return math.nan, math.nan
-    tail = PairDistribution(design.hypothesis.df, df)
+    tail = PairDistribution(model.hypothesis.df, df)
     return float(tail.pvalue((weights @ values) ** 2 / total)), math.sqrt(
         tail.statistic(alpha) * total
     )
 
 
-def _of_mean(design: Design, groups: list[_Means], alpha: float) -> Difference:
+def _of_mean(model: Model, groups: list[_Means], alpha: float) -> Difference:
     means, influence = np.array([x.estimate for x in groups]), [x.on_estimate for x in groups]
-    weights = design.hypothesis.reported_weights(means[:, None])[:, 0]
+    weights = model.hypothesis.reported_weights(means[:, None])[:, 0]
     gap, variances = float(weights @ means), np.array([each @ each for each in influence])
-    pvalue, margin = _welch(design, means, weights, influence, variances, alpha)
+    pvalue, margin = _welch(model, means, weights, influence, variances, alpha)
     return Difference(means, gap, gap - margin, gap + margin, pvalue)
 
 
@@ -280,7 +282,7 @@ def _of_strength(
     slopes = 0.5 / np.maximum(roots, 1e-150)
     weights = problem.hypothesis.reported_weights(roots[:, None])[:, 0]
     influence = [each * slope for each, slope in zip(influence, slopes, strict=True)]
-    pvalue, margin = _welch(problem.design, roots, weights, influence, variances * slopes**2, alpha)
+    pvalue, margin = _welch(problem.model, roots, weights, influence, variances * slopes**2, alpha)
 
     def in_strength(change: float) -> float:
         """The difference in strength if the roots' contrast were so much larger."""
@@ -303,30 +305,28 @@ def _within(found: Difference, hypothesis: Hypothesis, least: float) -> Differen
 def margin_of_mean(problem: Problem, signs: Floats, alpha: float, run: Run) -> float:
     """Half the interval of the difference in "mean", with the variables turned by their signs."""
     problem = replace(problem, with_influence=True)
-    found = _of_mean(problem.design, _means(problem, run, signs), alpha)
+    found = _of_mean(problem.model, _means(problem, run, signs), alpha)
     return found.upper - found.difference
 
 
-def for_averaging(design: Design) -> Design:
-    estimator = design.estimator.for_averaging()
-    return design if estimator is design.estimator else replace(design, estimator=estimator)
+def for_averaging(model: Model) -> Model:
+    estimator = model.estimator.for_averaging()
+    return model if estimator is model.estimator else model.with_estimator(estimator)
 
 
 def overall(
     problem: Problem, alpha: float, run: Run, corrections: Corrections | None = None
 ) -> dict[str, Difference]:
     """The differences in "mean" and in "strength". Parts of one matrix can share `corrections`."""
-    problem = replace(
-        problem, design=(design := for_averaging(problem.design)), with_influence=True
-    )
+    problem = replace(problem, model=(model := for_averaging(problem.model)), with_influence=True)
     groups = _means(problem, run)
     problem.tiles.release()
     corrections = corrections or variance_corrections(problem, run)
     mean, strength = (
-        _of_mean(design, groups, alpha),
+        _of_mean(model, groups, alpha),
         _of_strength(problem, groups, alpha, corrections),
     )
-    if design.estimator.fixes_mean:
+    if model.estimator.fixes_mean:
         mean = mean._replace(lower=-math.inf, upper=math.inf, pvalue=1.0)
     if problem.variance.kernel.correlation:
         mean, strength = (

@@ -52,7 +52,7 @@ def bound(problem: Problem, search: Search, alpha: float, run: Run) -> float:
         return radius
     if not problem.hypothesis.compares_groups:
         if len(table) < search.census.tested:
-            reaching = _Reaching(problem.design, problem.pairs, radius=radius)
+            reaching = _Reaching(problem.model, problem.pairs, radius=radius)
             table = strongest_pairs(reaching, search.floors, _EXACT, run)
         reach = reported(problem, search.floors, table).reach(radius)
         return float(np.max(reach * problem.data_units(table.first, table.second)))
@@ -103,6 +103,6 @@ class Beyond(Problem):
 
 def beyond(problem: Problem, search: Search, least: float, run: Run) -> tuple[Problem, Search]:
     assert search.head is not None
-    problem = Beyond(problem.design, problem.pairs, least=least)
+    problem = Beyond(problem.model, problem.pairs, least=least)
     head = strongest_pairs(problem, search.floors, len(search.head), run)
     return problem, replace(search, head=head, upper_bins=None)

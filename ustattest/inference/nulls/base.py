@@ -12,7 +12,7 @@ from ustattest.cures import Option
 from ustattest.engine.reductions import RowMaxima
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError
-from ustattest.inference.designs import Design
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import Search
@@ -38,12 +38,12 @@ class Null(ABC):
     """The resampled statistics, in rising order."""
 
     @classmethod
-    def prepare(cls, design: Design) -> Design:
+    def prepare(cls, model: Model) -> Model:
         """The design as this null needs it."""
-        return design
+        return model
 
     @classmethod
-    def with_floors(cls, design: Design, pairs: Pairs) -> Pairs:
+    def with_floors(cls, model: Model, pairs: Pairs) -> Pairs:
         """The pairs, with the variables from which this null takes the floors."""
         return pairs
 
@@ -53,7 +53,7 @@ class Null(ABC):
         return 0.0
 
     @classmethod
-    def passes(cls, design: Design, n_resamples: int) -> int:
+    def passes(cls, model: Model, n_resamples: int) -> int:
         """How often the matrix is estimated anew."""
         return 1
 
@@ -62,7 +62,7 @@ class Null(ABC):
         problem.tiles.require_feasible()
 
     @classmethod
-    def pools_pairs(cls, design: Design) -> bool:
+    def pools_pairs(cls, model: Model) -> bool:
         """Whether each pair's own p-value comes from the resamples too."""
         return False
 

@@ -10,9 +10,9 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.scan import Run
-from ustattest.inference.designs import Design
-from ustattest.inference.designs.pairing import paired_influence
-from ustattest.inference.designs.sharing import influence_on_contrast
+from ustattest.inference.models import Model
+from ustattest.inference.models.pairing import paired_influence
+from ustattest.inference.models.sharing import influence_on_contrast
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.problem import Problem
@@ -21,8 +21,8 @@ from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import with_variance
 
 
-def _independent_units(design: Design) -> int:
-    return 1 + max(int(each.max()) for each in design.influence_ids)
+def _independent_units(model: Model) -> int:
+    return 1 + max(int(each.max()) for each in model.influence_ids)
 
 
 def _multipliers(units: int, rng: np.random.Generator, count: int) -> Floats:
@@ -54,7 +54,7 @@ def _of_contrasts(problem: Problem, groups: list[Estimates], at: Ints) -> Callab
     """The same for Wald's statistic of any contrasts, which Gram–Schmidt makes uncorrelated."""
     found: list[Floats] = []
     for weights in problem.hypothesis.weights:
-        own = influence_on_contrast(groups, weights, problem.design.influence_ids)
+        own = influence_on_contrast(groups, weights, problem.model.influence_ids)
         own = own.reshape(-1, own.shape[-1])[at]
         for other in found:
             own -= other * np.einsum("ij,ij->i", own, other)[:, None]
@@ -70,10 +70,10 @@ def _statistics(
     shares = [
         np.maximum(g.variance, g.floor(least)) for g, least in zip(groups, floors, strict=True)
     ]
-    if not problem.hypothesis.compares_groups or problem.design.samples.unit_ids is not None:
+    if not problem.hypothesis.compares_groups or problem.model.samples.unit_ids is not None:
         return at, _of_contrasts(problem, groups, at)
     influence, variances = [each.influence for each in groups], shares
-    if problem.design.samples.paired:
+    if problem.model.design.groups_share_units:
         influence, variances = [paired_influence(*groups)], [shares[0] + shares[1]]
     parts = [
         with_variance(each, variance).reshape(-1, each.shape[-1])[at]
@@ -88,17 +88,17 @@ class Bootstrap(ResampledNull):
 
     @classmethod
     def cost_of_resample(cls, problem: Problem, by_row: bool = False) -> float:
-        return problem.matrix_pairs * pair_cost(_independent_units(problem.design), 1)
+        return problem.matrix_pairs * pair_cost(_independent_units(problem.model), 1)
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
-        extra_cost = pair_cost(_independent_units(problem.design), n_resamples)
+        extra_cost = pair_cost(_independent_units(problem.model), n_resamples)
         replace(problem, with_influence=True).tiles.require_feasible(2, extra_cost)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, units = (
             replace(self.problem, with_influence=True),
-            _independent_units(self.problem.design),
+            _independent_units(self.problem.model),
         )
         draws = Resamples(partial(_multipliers, units), self.seed, units, self.n_resamples)
         statistics = partial(_statistics, problem, self.search.floors)

@@ -14,7 +14,7 @@ from ustattest.data.study.screening import observed_and_unusual, varies_in_each
 from ustattest.engine.reductions import Histogram, RowMaxima, Strongest
 from ustattest.engine.runner import Job, run_inline
 from ustattest.engine.scan import Run, repeat, scan
-from ustattest.inference.designs.base import FEW_DF, Design, Relabelling
+from ustattest.inference.models.base import FEW_DF, Model, Relabelling
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.screening import Screen, screened_cost
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
@@ -41,22 +41,22 @@ class _Shuffler:
     seed: int
     screen: Screen | None
 
-    def shuffled(self, resample: int) -> tuple[Design, Pairs | None, list[Ints]]:
+    def shuffled(self, resample: int) -> tuple[Model, Pairs | None, list[Ints]]:
         """With no pairs if nothing is testable, and with each group's rows of the pool.
 
         Each resample has its own stream, whoever computes it.
         """
-        design, rng = self.problem.design, Stream.RESAMPLES.rng(self.seed, resample)
-        units, variables = design.permutations.one(rng), self.safe
-        rows = design.samples.rows_of(units)
-        design = replace(design, estimator=design.estimator.permuted(units, self.pooled))
-        if min(design.samples.nobs) < design.units.fewest:
-            return design, None, rows
+        model, rng = self.problem.model, Stream.RESAMPLES.rng(self.seed, resample)
+        units, variables = model.design.permutations.one(rng), self.safe
+        rows = model.samples.rows_of(units)
+        model = model.with_estimator(model.estimator.pooling.permuted(units, self.pooled))
+        if min(model.samples.nobs) < model.units.fewest:
+            return model, None, rows
         if len(self.fragile):
-            columns = [select(sample, self.fragile).real for sample in design.samples.values]
+            columns = [select(sample, self.fragile).real for sample in model.samples.values]
             testable = varies_in_each(columns, min_rows(self.problem.tiles.kernel))
             variables = np.concatenate([variables, self.fragile[testable]])
-        return design, self.problem.pairs.among(variables), rows
+        return model, self.problem.pairs.among(variables), rows
 
 
 def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
@@ -65,10 +65,10 @@ def _safe_and_fragile(problem: Problem, pooled: Floats) -> tuple[Ints, Ints]:
     A shuffle must be screened as the data were. Were it only to lose variables, and never to regain
     those that the data left out, its M would be too small.
     """
-    if not problem.design.estimator.is_pairwise or problem.design.samples.is_adjusted:
+    if not problem.model.estimator.is_pairwise or problem.model.samples.is_adjusted:
         return problem.variables, problem.variables[:0]
     (observed,), (unusual,) = observed_and_unusual([pooled.real])
-    sizes = problem.design.samples.unit_sizes
+    sizes = problem.model.samples.unit_sizes
     smallest = np.sort(np.concatenate(sizes))[: min(map(len, sizes))].sum() if sizes else None
     others = height(pooled) - (smallest or min(problem.tiles.sizes))
     safe = (unusual > others) & (observed - others >= min_rows(problem.tiles.kernel))
@@ -84,16 +84,16 @@ def _row_maxima(problem: Problem, width: int) -> Floats:
 
 def _permute(shuffler: _Shuffler, by_row: bool, resample: int) -> Floats:
     width = shuffler.problem.width if by_row else 1
-    design, pairs, rows = shuffler.shuffled(resample)
+    model, pairs, rows = shuffler.shuffled(resample)
     if pairs is None:
         return np.full(width, np.nan)
     if by_row:
-        return _row_maxima(Problem(design, pairs), width)
+        return _row_maxima(Problem(model, pairs), width)
     found = (
-        None if shuffler.screen is None else shuffler.screen.largest_statistic(design, pairs, rows)
+        None if shuffler.screen is None else shuffler.screen.largest_statistic(model, pairs, rows)
     )
     return np.array(
-        [largest_statistic(Problem(design, pairs), run_inline) if found is None else found]
+        [largest_statistic(Problem(model, pairs), run_inline) if found is None else found]
     )
 
 
@@ -116,9 +116,9 @@ def _permute_all_pairs(
     maxima, histogram = dict.fromkeys(resamples, math.nan), Histogram()
     for resample in resamples:
         checkpoint()
-        design, pairs, _rows = shuffler.shuffled(resample)
+        model, pairs, _rows = shuffler.shuffled(resample)
         if pairs is not None:
-            maxima[resample] = _add_statistics(Problem(design, pairs), histogram)
+            maxima[resample] = _add_statistics(Problem(model, pairs), histogram)
     return maxima, histogram
 
 
@@ -132,54 +132,54 @@ class Permutation(ResampledNull):
     is_approximate = False
 
     @classmethod
-    def prepare(cls, design: Design) -> Design:
-        return design.for_permutations()
+    def prepare(cls, model: Model) -> Model:
+        return model.for_permutations()
 
     @classmethod
-    def with_floors(cls, design: Design, pairs: Pairs) -> Pairs:
+    def with_floors(cls, model: Model, pairs: Pairs) -> Pairs:
         """The data take their floors as the shuffles do, which keeps the p-value exact."""
-        is_wide = len(pairs.variables) > _MOST_FOR_ALL_FLOORS and design.estimator.is_pairwise
-        if design.relabelling or not (is_wide and design.variance.learns_floors):
+        is_wide = len(pairs.variables) > _MOST_FOR_ALL_FLOORS and model.estimator.is_pairwise
+        if model.relabelling or not (is_wide and model.variance.learns_floors):
             return pairs
-        sample = spread_by_name(pairs.variables, design.samples.names, _FLOOR_VARIABLES)
+        sample = spread_by_name(pairs.variables, model.samples.names, _FLOOR_VARIABLES)
         return replace(pairs, floor_variables=sample)
 
     @classmethod
     def cost_of_resample(cls, problem: Problem, by_row: bool = False) -> float:
-        if problem.design.relabelling:
-            return problem.matrix_pairs * pair_cost(sum(problem.design.units.number), 1)
+        if problem.model.relabelling:
+            return problem.matrix_pairs * pair_cost(sum(problem.model.units.number), 1)
         screened = None if by_row else screened_cost(problem)
         return (screened or problem.tiles.cost) + _OVERHEAD_NANOSECONDS
 
     @classmethod
-    def passes(cls, design: Design, n_resamples: int) -> int:
-        return 1 if design.relabelling else n_resamples + 1
+    def passes(cls, model: Model, n_resamples: int) -> int:
+        return 1 if model.relabelling else n_resamples + 1
 
     @classmethod
     def require_feasible(cls, problem: Problem, n_resamples: int) -> None:
-        design = problem.design
-        if design.relabelling:
-            problem.tiles.require_feasible(2, pair_cost(sum(design.units.number), n_resamples))
+        model = problem.model
+        if model.relabelling:
+            problem.tiles.require_feasible(2, pair_cost(sum(model.units.number), n_resamples))
         else:
-            variables = np.concatenate(_safe_and_fragile(problem, stacked(design.samples.values)))
+            variables = np.concatenate(_safe_and_fragile(problem, stacked(model.samples.values)))
             widest = replace(problem, pairs=problem.pairs.among(variables) or problem.pairs)
             share = (screened_cost(widest) or widest.tiles.cost) / widest.tiles.cost
             widest.tiles.require_feasible(passes=n_resamples * share + 1)
 
     @classmethod
-    def pools_pairs(cls, design: Design) -> bool:
-        if design.relabelling:
+    def pools_pairs(cls, model: Model) -> bool:
+        if model.relabelling:
             # Across subjects a pair has an F test with no floor, whatever the kernel. With few
             # subjects, their ties and skew reach its far tail.
-            return sum(design.units.df) <= FEW_DF
-        return not design.estimator.has_reliable_tails
+            return sum(model.units.df) <= FEW_DF
+        return not model.has_reliable_tails
 
     def resampled(self, run: Run) -> tuple[Floats, PairDistribution]:
-        if not self.pools_pairs(self.problem.design):
+        if not self.pools_pairs(self.problem.model):
             return super().resampled(run)
         problem, histogram = replace(self.problem), Histogram()
         problem.scan(self.search.floors, [histogram], run, "Comparing")
-        if labels := problem.design.relabelling:
+        if labels := problem.model.relabelling:
             maxima = self._relabel(problem, labels, False, run, histogram)[:, 0]
         else:
             maxima = self._permute_all_pairs(problem, run, histogram)
@@ -207,20 +207,20 @@ class Permutation(ResampledNull):
         run: Run,
         histogram: Histogram | None = None,
     ) -> Floats:
-        units = sum(problem.design.units.number)
+        units = sum(problem.model.units.number)
         draws = Resamples(labels.draw, self.seed, units, self.n_resamples)
         statistics = partial(_relabelled, problem, labels)
         return resample_tiles("Permuting", problem, statistics, draws, by_row, run, histogram)
 
     def _shuffler(self, problem: Problem, is_screened: bool) -> _Shuffler:
-        pooled = problem.design.estimator.pooled()[0]
+        pooled = problem.model.estimator.pooling.pooled()[0]
         variables = _safe_and_fragile(problem, pooled)
         screen = Screen.of(pooled, np.concatenate(variables)) if is_screened else None
         return _Shuffler(problem, pooled, *variables, self.seed, screen)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
-        problem, design, count = replace(self.problem), self.problem.design, self.n_resamples
-        if labels := design.relabelling:
+        problem, model, count = replace(self.problem), self.problem.model, self.n_resamples
+        if labels := model.relabelling:
             return self._relabel(problem, labels, by_row, run)
         shuffler = self._shuffler(problem, not by_row and screened_cost(problem) is not None)
         cost = self.cost_of_resample(problem, by_row)

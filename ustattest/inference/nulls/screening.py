@@ -15,8 +15,8 @@ from ustattest._types import Floats, Ints
 from ustattest.data.tables.ranks import midranks
 from ustattest.engine.floors import ExactMedian
 from ustattest.engine.pairs import Tile
-from ustattest.inference.designs import Design
 from ustattest.inference.estimators import Estimator
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.variances import Floors
@@ -38,22 +38,22 @@ _TESTS_NANOSECONDS = 6e5
 
 def screened_cost(problem: Problem) -> float | None:
     """The nanoseconds for one shuffle, or None if the study cannot be screened."""
-    design, pairs, kernel = problem.design, problem.pairs, problem.tiles.kernel
+    model, pairs, kernel = problem.model, problem.pairs, problem.tiles.kernel
     is_tau = can_economise(kernel) and type(kernel).moments is ConcordanceKernel.moments
     is_tau &= kernel.order == 2 and type(kernel).prepare is ConcordanceKernel.prepare
-    is_plain = type(design.estimator) is Estimator and not design.samples.is_adjusted
-    is_plain &= design.estimator.has_reliable_tails
+    is_plain = type(model.estimator) is Estimator and not model.samples.is_adjusted
+    is_plain &= model.has_reliable_tails
     if not (is_tau and is_plain) or pairs.is_block or pairs.floor_variables is None:
         return None
-    rows, width = design.samples.nobs, len(design.samples.names)
-    is_complete = (design.samples.profile[0].sum(axis=0) == sum(rows)).all()
+    rows, width = model.samples.nobs, len(model.samples.names)
+    is_complete = (model.samples.profile[0].sum(axis=0) == sum(rows)).all()
     cost = sum(map(screen_cost, rows)) * pairs.count + _TESTS_NANOSECONDS
     fits = sum(n * n for n in rows) * width / 8 < _MOST_BYTES
     return cost if is_complete and fits and cost < problem.tiles.cost + _TESTS_NANOSECONDS else None
 
 
-def _tile(design: Design, variables: Ints, floors: Floors) -> tuple[Problem, Tile]:
-    problem = Problem(design, Pairs(variables), tile_size=len(variables))
+def _tile(model: Model, variables: Ints, floors: Floors) -> tuple[Problem, Tile]:
+    problem = Problem(model, Pairs(variables), tile_size=len(variables))
     return problem, problem.tile(0, 0, floors)
 
 
@@ -73,10 +73,10 @@ class Screen:
         ranks[:, : len(variables)] = 2 * midranks(pooled[:, variables])
         return cls(variables, ranks)
 
-    def _strongest(self, design: Design, rows: list[Ints], weights: Floats) -> tuple[Floats, Ints]:
+    def _strongest(self, model: Model, rows: list[Ints], weights: Floats) -> tuple[Floats, Ints]:
         """The sums of squared contrasts in falling order, and pairs × 2 variables."""
         scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
-        width, variance, sizes = len(self.variables), design.variance, design.samples.nobs
+        width, variance, sizes = len(self.variables), model.variance, model.samples.nobs
         tau = float(variance.shrinkage(sizes)), variance.computed_kernel.normalize
         calls = 1 + int(sum(map(screen_cost, sizes)) * width**2 / 2 / _CALL_NANOSECONDS)
         edges = {
@@ -90,19 +90,19 @@ class Screen:
             np.array(np.divmod(pairs[order], width)).T
         ]
 
-    def largest_statistic(self, design: Design, pairs: Pairs, rows: list[Ints]) -> float | None:
+    def largest_statistic(self, model: Model, pairs: Pairs, rows: list[Ints]) -> float | None:
         """For the groups of these pooled rows. None if too many pairs could be the strongest."""
-        sample, sizes = pairs.floor_variables, np.array(design.samples.nobs)
+        sample, sizes = pairs.floor_variables, np.array(model.samples.nobs)
         assert sample is not None
-        weights = design.hypothesis.orthonormal(sizes)
-        scores, candidates = self._strongest(design, rows, weights)
-        is_free = np.zeros(len(design.samples.names), dtype=bool)
+        weights = model.hypothesis.orthonormal(sizes)
+        scores, candidates = self._strongest(model, rows, weights)
+        is_free = np.zeros(len(model.samples.names), dtype=bool)
         is_free[pairs.variables] = True
         is_tested = is_free[candidates[:, 0]] & is_free[candidates[:, 1]]
         is_free[sample] = False
 
         first = np.unique(candidates[:_TRIED_FIRST][is_tested[:_TRIED_FIRST]])
-        problem, tile = _tile(design, np.append(sample, first[is_free[first]]), (0.0,) * len(sizes))
+        problem, tile = _tile(model, np.append(sample, first[is_free[first]]), (0.0,) * len(sizes))
         tile.statistic[:, len(sample) :] = np.nan
         (median := ExactMedian(len(sizes))).add(tile)
         floors = median.result()
@@ -113,5 +113,5 @@ class Screen:
         could_win = scores * _ROUNDING > largest * least
         if (could_win & is_tested)[_TRIED_FIRST:].any():
             others = np.unique(candidates[_TRIED_FIRST:][(could_win & is_tested)[_TRIED_FIRST:]])
-            largest = max(largest, _largest(_tile(design, others, floors)[1]))
+            largest = max(largest, _largest(_tile(model, others, floors)[1]))
         return largest if least > 0 and scores[-1] * _ROUNDING <= largest * least else None

@@ -83,13 +83,13 @@ def _relatedness(problem: Problem, rows: _RowSums, run: Run) -> Floats:
     """For each variable j, the mean r² with the other partners k of the variables that it meets."""
     found = rows.totals[2] / np.maximum(rows.totals[0], 1)
     for side in (each for each in problem.pairs.sides or () if len(each) > 1):
-        sample = spread_by_name(side, problem.design.samples.names, _RELATED_VARIABLES)
+        sample = spread_by_name(side, problem.model.samples.names, _RELATED_VARIABLES)
         replace(problem, pairs=Pairs(sample)).scan(
             problem.no_floors, [own := rows.spawn()], run, ""
         )
         found[side] = own.totals[2].sum() / max(own.totals[0].sum(), 1)
     # Noise adds about this to the square of a correlation.
-    return np.maximum(found - 1 / sum(problem.design.units.rows), 0)
+    return np.maximum(found - 1 / sum(problem.model.units.rows), 0)
 
 
 def _weights(problem: Problem, table: PairTable, rows: _RowSums, tested: int, run: Run) -> Floats:

@@ -54,8 +54,8 @@ class Contrast:
         if not any(self.floors):
             shares = table.variances
         of_gap = np.maximum(self._both(shares).sum(axis=0), np.finfo(np.float64).tiny)
-        samples = self.problem.design.samples
-        of_centres = table.own_variances if samples.paired or samples.unit_ids else shares
+        are_apart = not self.problem.model.design.groups_share_units
+        of_centres = shares if are_apart else table.own_variances
         one, other = np.maximum(self._both(of_centres), 0)
         lean = (one - other) / (2 * of_gap)
         of_mean = np.maximum((one + other) / 2 - of_gap / 4 - lean**2 * of_gap, 0)
@@ -65,7 +65,7 @@ class Contrast:
     @property
     def std_err(self) -> Floats:
         """By the delta method."""
-        _, slopes = self.problem.design.unscale(self._both(self.table.centres), self.table.nobs)
+        _, slopes = self.problem.model.unscale(self._both(self.table.centres), self.table.nobs)
         apart, together = self._axes()
         error = np.hypot(np.subtract(*slopes * apart), np.subtract(*slopes) * together)
         return np.minimum(error, self._largest)
@@ -90,7 +90,7 @@ class Contrast:
             step /= 2 * _ANGLES
             tried = angles + step * np.arange(-_ANGLES, _ANGLES + 1)[:, None]
             moved = centres + radius * (np.cos(tried) * apart[:, None] + np.sin(tried) * together)
-            found = abs(np.subtract(*self.problem.design.unscale(moved, self.table.nobs)[0]))
+            found = abs(np.subtract(*self.problem.model.unscale(moved, self.table.nobs)[0]))
             angles, step = np.take_along_axis(tried, found.argmax(axis=0)[None], 0)[0], 2 * step
         return np.minimum(found.max(axis=0), self._largest)
 
@@ -100,7 +100,7 @@ class Contrast:
         point = np.zeros((2, len(self.table)))
         for step in range(_PROJECTIONS):
             moved = centres + point[0] * apart + point[1] * together
-            values, slopes = self.problem.design.unscale(moved, self.table.nobs)
+            values, slopes = self.problem.model.unscale(moved, self.table.nobs)
             normal = np.array([np.subtract(*slopes * apart), np.subtract(*slopes) * together])
             needed = difference - np.subtract(*values) + (normal * point).sum(axis=0)
             # The nearest point of the tangent. Fisher's z is flat far out, so steps are bounded.
@@ -115,7 +115,7 @@ class Contrast:
 
         def difference_at(angle: Floats) -> Floats:
             moved = centres + radius * (np.cos(angle) * apart + np.sin(angle) * together)
-            return sign * np.subtract(*self.problem.design.unscale(moved, self.table.nobs)[0])
+            return sign * np.subtract(*self.problem.model.unscale(moved, self.table.nobs)[0])
 
         step = 2 * np.pi / _ANGLES
         best_angle = np.zeros(len(self.table))
@@ -161,14 +161,12 @@ class LinearContrast(Contrast):
 
     @property
     def std_err(self) -> Floats:
-        _, slopes = self.problem.design.unscale(self.table.centres, self.table.nobs)
+        _, slopes = self.problem.model.unscale(self.table.centres, self.table.nobs)
         return np.minimum((self._weights * slopes * self._step).sum(axis=0), self._largest)
 
     def _extreme(self, radius: float, sign: int) -> Floats:
         moved = self.table.centres + sign * radius * self._step
-        return sign * (self._weights * self.problem.design.unscale(moved, self.table.nobs)[0]).sum(
-            0
-        )
+        return sign * (self._weights * self.problem.model.unscale(moved, self.table.nobs)[0]).sum(0)
 
     def reach(self, radius: float) -> Floats:
         return abs(np.array(self.interval(radius**2))).max(axis=0)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,13 +14,17 @@ from ustattest.engine.pairs import Estimates, PairTable, Tile
 from ustattest.engine.reductions import Reduction
 from ustattest.engine.scan import Run, scan
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.designs.base import FEW_DF, Design
 from ustattest.inference.hypothesis import Hypothesis
-from ustattest.inference.pairs import far_tail
+from ustattest.inference.models import corrections
+from ustattest.inference.models.base import FEW_DF, Model
 from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.variances import Floors, Variance
 from ustattest.kernels.moments import Moments
+
+
+class Tiling(Protocol):
+    def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles: ...
 
 
 class LowerFloors(tuple[float, ...]):
@@ -29,20 +33,27 @@ class LowerFloors(tuple[float, ...]):
 
 @dataclass(frozen=True)
 class Problem:
-    """A design with its estimator, a hypothesis and some pairs. A copy starts with no blocks."""
+    """A model, which joins a design, an estimator and a hypothesis, and the pairs to test.
 
-    design: Design
+    A copy starts with no prepared blocks.
+    """
+
+    model: Model
     pairs: Pairs
     with_influence: bool | None = None
     """Whether tiles hold each unit's influence. None leaves that to the design."""
     tile_size: int | None = None
+    tiling: Tiling | None = field(default=None, kw_only=True)
+    """What makes the tiles, if not the model."""
     hypothesis: Hypothesis = field(init=False)
     tiles: Tiles = field(init=False)
     tested_tiles: Collection[tuple[int, int]] = field(init=False)
 
     def __post_init__(self) -> None:
-        tiles = self.design.tiles(self.variables, self.with_influence, self.tile_size)
-        hypothesis, tested = self.design.hypothesis, self.pairs.tiles_in(tiles)
+        tiles = (self.tiling or self.model).tiles(
+            self.variables, self.with_influence, self.tile_size
+        )
+        hypothesis, tested = self.model.hypothesis, self.pairs.tiles_in(tiles)
         vars(self).update(hypothesis=hypothesis, tiles=tiles, tested_tiles=tested)
 
     @property
@@ -51,7 +62,7 @@ class Problem:
 
     @property
     def variance(self) -> Variance:
-        return self.design.variance
+        return self.model.variance
 
     @property
     def n_groups(self) -> int:
@@ -74,11 +85,11 @@ class Problem:
         return (0.0,) * self.n_groups
 
     def distribution(self, floors: Floors) -> PairDistribution:
-        return PairDistribution(self.hypothesis.df, self.design.df(floors, len(self.variables)))
+        return PairDistribution(self.hypothesis.df, self.model.df(floors, len(self.variables)))
 
     def data_units(self, first: Ints, second: Ints) -> Floats | float:
         """What the estimates of these pairs are multiplied by, to be in the units of the data."""
-        exponents = self.design.samples.exponents
+        exponents = self.model.samples.exponents
         if not (exponents.any() and self.variance.keeps_units):
             return 1.0
         with np.errstate(over="ignore"):
@@ -94,7 +105,7 @@ class Problem:
         return wanted if outside is None else wanted & ~outside
 
     def moments(self, left: int, right: int) -> list[Moments]:
-        return self.design.moments(self.tiles, left, right)
+        return self.model.moments(self.tiles, left, right)
 
     def statistic(self, centres: Any, variances: Any, nobs: Any, least: list[Any]) -> Floats:
         """Each pair's statistic, from one entry a group. It is NaN if a group has too few rows."""
@@ -102,7 +113,7 @@ class Problem:
         statistic = self.hypothesis.statistic(centres, variances, least, unit)
         for n in nobs:
             if not isinstance(n, int):
-                statistic[n < self.design.units.fewest] = np.nan
+                statistic[n < self.model.units.fewest] = np.nan
         return statistic
 
     def rescored(self, table: PairTable, floors: Floors) -> PairTable:
@@ -115,35 +126,29 @@ class Problem:
 
     def _has_few_df(self, floors: Floors) -> bool:
         applies = any(floors) and not isinstance(floors, LowerFloors)
-        return applies and self.design.own_df(floors) <= FEW_DF
+        return applies and self.model.own_df(floors) <= FEW_DF
 
     @cached_property
     def _far_threshold(self) -> float:
-        level = far_tail.threshold_level(self.matrix_pairs)
+        level = corrections.threshold_level(self.matrix_pairs)
         return float(PairDistribution(self.hypothesis.df).statistic(level))
 
     def _far_tail(self, statistic: Floats, floors: Floors) -> Ints:
         """The flat indices of the pairs that may need a correction."""
-        if self.design.estimator.ties.heavy is None and not self._has_few_df(floors):
+        if self.model.estimator.ties.heavy is None and not self._has_few_df(floors):
             return np.empty(0, np.int64)
         return indices_reaching(statistic.reshape(-1), self._far_threshold)
 
     def _corrections(self, table: PairTable, floors: Floors) -> Floats:
         """What the statistics of these pairs are divided by. None falls below the threshold."""
-        found, design = table.statistic, self.design
-        if self._has_few_df(floors):
-            df = self.distribution(floors).df, design.own_df(floors)
-            found = far_tail.with_own_df(table, table.floors(floors), self.hypothesis, *df)
-        if (heavy := design.estimator.ties.heavy) is not None:
-            slopes = design.unscale(table.centres, table.nobs)[1]
-            score = far_tail.score_statistic(table, slopes, self.hypothesis)
-            found = np.where(
-                heavy[table.first] | heavy[table.second], np.minimum(found, score), found
-            )
+        df = self.distribution(floors).df if self._has_few_df(floors) else None
+        tail, found = corrections.FarTail(self.model, table, floors, df), table.statistic
+        for correct in corrections.OF_THE_FAR_TAIL:
+            found = correct(tail, found)
         return np.maximum(table.statistic / np.maximum(found, self._far_threshold), 1)
 
     def tile(self, left: int, right: int, floors: Floors) -> Tile:
-        blocks, groups = self.tiles.blocks, self.design.estimates(self.tiles, left, right)
+        blocks, groups = self.tiles.blocks, self.model.estimates(self.tiles, left, right)
         return self.score(Tile(blocks[left], blocks[right], groups), floors)
 
     def score(self, tile: Tile, floors: Floors) -> Tile:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.inference.designs.linear import Fit, Model
+from ustattest.inference.models.least_squares import Fit, LeastSquares
 from ustattest.kernels.moments import ratio
 
 _REWEIGHTING_ROUNDS = 3
@@ -66,7 +66,7 @@ class WeightedModel:
     the sum of squares that it explains.
     """
 
-    def __init__(self, model: Model, weights: Floats) -> None:
+    def __init__(self, model: LeastSquares, weights: Floats) -> None:
         self._model, self.weights, self.roots = model, weights, np.sqrt(weights)[:, None]
         self.intercept = level = self.roots / np.linalg.norm(self.roots)
         covariates = self.roots * model.covariates
@@ -167,7 +167,7 @@ class WeightedModel:
         return without_gaps if observed.all() else with_gaps
 
 
-def precisions(model: Model, z: Floats) -> Floats:
+def precisions(model: LeastSquares, z: Floats) -> Floats:
     """Each subject's weight: the inverse of its mean squared residual over the pairs.
 
     It ignores the group labels, so permutations stay valid.

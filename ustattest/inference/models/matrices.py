@@ -6,7 +6,7 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.designs.subjects import Subjects
+from ustattest.inference.models.subjects import SubjectModel
 from ustattest.kernels.contract import Kernel
 
 _LARGEST = 1 - 1e-7
@@ -27,15 +27,8 @@ class GivenKernel(Kernel):
         return 20.0
 
 
-class Matrices(Subjects):
+class MatrixModel(SubjectModel):
     """A subject's rows are those of its matrix."""
-
-    name = "matrices"
-    wording = Subjects.wording._replace(
-        size="{units:,} subjects",
-        methods="Each subject's matrix was given, and subjects were the independent units.",
-    )
-    has_observations = False
 
     def own_estimates(self, tiles: Tiles, left: int, right: int) -> Floats:
         at = np.ix_(tiles.blocks[left], tiles.blocks[right])

@@ -14,15 +14,14 @@ import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.data.study.covariates import basis
-from ustattest.data.study.samples import Samples
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.designs.base import FEW_DF, Design
-from ustattest.inference.designs.linear import Model
-from ustattest.inference.designs.matrices import Matrices
-from ustattest.inference.designs.sharing import as_independent, with_variance_times
-from ustattest.inference.designs.subjects import Subjects
 from ustattest.inference.hypothesis import Hypothesis
+from ustattest.inference.models.base import FEW_DF, Model
+from ustattest.inference.models.least_squares import LeastSquares
+from ustattest.inference.models.matrices import MatrixModel
+from ustattest.inference.models.sharing import as_independent, with_variance_times
+from ustattest.inference.models.subjects import SubjectModel
 from ustattest.inference.shuffling.contrasts import PermutedContrasts, sign_flips
 from ustattest.kernels.moments import ratio
 from ustattest.kernels.pairwise import patterns
@@ -47,27 +46,22 @@ def _corrected_residuals(design: Floats, people: Ints) -> Floats:
 
 
 @dataclass(frozen=True)
-class Regression(Subjects):
-    @classmethod
-    def suits(cls, samples: Samples) -> bool:
-        has_term = samples.term is not None and not samples.term.is_one_way
-        return samples.design == cls.name and (has_term or samples.unit_ids is not None)
-
+class TermModel(SubjectModel):
     @cached_property
-    def model(self) -> Model:
+    def least_squares(self) -> LeastSquares:
         samples, count = self.samples, self.hypothesis.df
         members = np.repeat(np.eye(len(samples.groups)), samples.n_units, axis=0)
         term = None if self.hypothesis.compares_groups else samples.term
         own = -members[:, 1:] if term is None or term.of_subjects is None else term.of_subjects
         others = np.vstack(samples.unit_covariates or [own[:, :0]])
-        return Model(samples.n_units, np.hstack([others, own[:, :-count]]), own[:, -count:])
+        return LeastSquares(samples.n_units, np.hstack([others, own[:, :-count]]), own[:, -count:])
 
     @cached_property
     def _people(self) -> Ints:
         ids = self.samples.unit_ids
         return np.arange(sum(self.samples.n_units)) if ids is None else np.concatenate(ids)
 
-    @cached_property
+    @property
     def influence_ids(self) -> list[Ints]:
         return [np.arange(self._people.max() + 1)] * len(self.samples.groups)
 
@@ -79,7 +73,7 @@ class Regression(Subjects):
 
     def _operators(self, kept: Bools) -> _Operators | None:
         """None if these subjects cannot tell the term."""
-        model, weights = self.model, self.hypothesis.weights
+        model, weights = self.least_squares, self.hypothesis.weights
         assert model.tested is not None
         scales = abs(model.tested).max(axis=0)
         design, members = (
@@ -105,7 +99,7 @@ class Regression(Subjects):
         return found
 
     def estimates(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
-        z, members = self.centres(tiles, left, right), self.model.members
+        z, members = self.centres(tiles, left, right), self.least_squares.members
         shape, lacking = (len(tiles.blocks[left]), len(tiles.blocks[right])), np.isnan(z)
         centres = np.full((len(members.T), z.shape[1]), np.nan)
         influence = np.zeros((*centres.shape, len(self.influence_ids[0])))
@@ -150,9 +144,9 @@ class Regression(Subjects):
             found.append(np.trace(products) ** 2 / np.square(products).sum())
         # With many independent subjects they say little, and the usual ones serve.
         is_plain = self.samples.unit_ids is None and min(found) > FEW_DF
-        return float(self.model.residual_df if is_plain else min(found))
+        return float(self.least_squares.residual_df if is_plain else min(found))
 
-    def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple[Design, PermutedContrasts]:
+    def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple[Model, PermutedContrasts]:
         if self.samples.unit_ids is None:
             return self._uncorrelated()
         # A residual lacks its person's leverage, which the sign flips must give back.
@@ -169,5 +163,5 @@ class Regression(Subjects):
         return np.stack(parts, axis=-1).reshape(len(found), -1)
 
 
-class MatrixRegression(Regression, Matrices):
+class MatrixTermModel(TermModel, MatrixModel):
     """The same on ready-made matrices."""

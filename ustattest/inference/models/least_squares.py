@@ -26,7 +26,7 @@ class Fit:
     """Subjects × pairs. Unless the groups share one variance, their squares add up to it."""
 
 
-class Model:
+class LeastSquares:
     """Ordinary least squares, with heteroscedasticity-consistent (HC2) variances."""
 
     def __init__(self, sizes: Sequence[int], covariates: Any, tested: Floats | None = None) -> None:
