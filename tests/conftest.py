@@ -64,4 +64,6 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """They are slow."""
-    monkeypatch.setattr("ustattest.results.report._picture", lambda kind, data: defaultdict(str))
+    monkeypatch.setattr(
+        "ustattest.results.reporting.report._picture", lambda kind, data: defaultdict(str)
+    )

@@ -15,7 +15,7 @@ from ustattest._types import Floats
 from ustattest.data.sources.frames import Source, from_sparse
 from ustattest.notes import Notes
 from ustattest.results.plain import members
-from ustattest.results.tables import in_data_units
+from ustattest.results.questions.tables import in_data_units
 from ustattest_r import wire
 
 Callback = Callable[[wire.Message], wire.Message]

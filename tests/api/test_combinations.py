@@ -13,7 +13,7 @@ import pytest
 import tiny_studies as tiny
 import ustattest as ut
 from ustattest.inference.dense import parts
-from ustattest.results.plot_data import KINDS
+from ustattest.results.plotting.plot_data import KINDS
 
 # Any other warning is one that leaked.
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ustattest.UStatWarning")

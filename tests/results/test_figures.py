@@ -11,7 +11,7 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import ustattest as ut
-from ustattest.results.plot_data import KINDS
+from ustattest.results.plotting.plot_data import KINDS
 
 COLUMN, PAGE = 89 / 25.4, 183 / 25.4
 

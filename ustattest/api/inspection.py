@@ -11,7 +11,7 @@ from ustattest.checks import doubts_about
 from ustattest.data.study.matrices import gather_matrices
 from ustattest.inference.models.matrices import GivenKernel
 from ustattest.notes import Notes
-from ustattest.results.description import describe, renamed
+from ustattest.results.text.description import describe, renamed
 
 
 def inspect(

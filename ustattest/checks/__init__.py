@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 from ustattest.checks import (
-    cells,
     composition,
     copies,
     covariates,
@@ -12,6 +11,7 @@ from ustattest.checks import (
     margins,
     shapes,
     sizes,
+    values,
 )
 from ustattest.checks.case import Case
 from ustattest.errors import warn
@@ -19,7 +19,7 @@ from ustattest.notes import Doubt, Notes
 from ustattest.resources.blas import single_threaded_blas
 
 CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
-    cells.reading,
+    values.reading,
     shapes.long_table,
     shapes.time_in_columns,
     shapes.design_columns,
@@ -27,15 +27,15 @@ CHECKS: list[Callable[[Case], Iterator[Doubt]]] = [
     copies.duplicate_rows,
     copies.near_twins,
     copies.flat_rows,
-    cells.missing_codes,
-    cells.labelled_codes,
+    values.missing_codes,
+    values.labelled_codes,
     filling.filled_cells,
     composition.shares_of_a_whole,
     composition.sums_of_variables,
     composition.depth_behind_values,
-    cells.undefined_variables,
-    cells.heavy_tails,
-    cells.degenerate_kernel,
+    values.undefined_variables,
+    values.heavy_tails,
+    values.degenerate_kernel,
     margins.unequal_margins,
     margins.unequal_shares,
     margins.missing_by_value,

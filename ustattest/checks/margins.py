@@ -19,7 +19,7 @@ from ustattest.checks.groupwise import (
     unit_means,
 )
 from ustattest.cures import Option
-from ustattest.data.sources.cells import EXACT_INTEGERS
+from ustattest.data.sources.entries import EXACT_INTEGERS
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
 from ustattest.inference.estimators.ordinal import step_function

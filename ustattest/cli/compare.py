@@ -106,7 +106,7 @@ def _check_output_options(args: argparse.Namespace) -> None:
     if args.fdr is not None:
         require_level("--fdr", args.fdr)
     if args.plot:
-        from ustattest.results.plot_data import KINDS
+        from ustattest.results.plotting.plot_data import KINDS
 
         require_choice("--plot-kind", args.plot_kind or "heatmap", KINDS)
         outputs.require_picture_name(args.plot)
@@ -178,7 +178,7 @@ def _print(
     tables: dict[str, pd.DataFrame],
     args: argparse.Namespace,
 ) -> None:
-    from ustattest.results import opening
+    from ustattest.results.text import opening
 
     top, least = _SHOWN_PAIRS if args.top in (None, sys.maxsize) else args.top, args.min_difference
     print(result._summary(top, args.fdr, _calibration(result, args), **choice))

@@ -8,8 +8,8 @@ import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, group_names, read_groups
 from ustattest.inference.means import METHODS
-from ustattest.results.description import renamed
 from ustattest.results.plain import members
+from ustattest.results.text.description import renamed
 
 
 def add_parser(commands: Any) -> None:

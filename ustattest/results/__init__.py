@@ -1,1 +1,1 @@
-"""Result objects, their tables, summaries and plots, and how they are stored."""
+"""The result objects. Their tables, text, plots, report and stored form each have a folder."""

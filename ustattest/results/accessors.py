@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ustattest.errors import InputError
-from ustattest.results import tables
-from ustattest.results.choice import ChosenPairs
+from ustattest.results.questions import tables
+from ustattest.results.questions.choice import ChosenPairs
 
 if TYPE_CHECKING:
     from networkx import Graph

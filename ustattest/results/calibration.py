@@ -98,6 +98,6 @@ class Calibration:
         statsmodels.iolib.summary.Summary
             Print it, or use its `as_html` and `as_latex`.
         """
-        from ustattest.results.summaries import summarize_calibration
+        from ustattest.results.text.summaries import summarize_calibration
 
         return summarize_calibration(facts(self, too_high=self.too_high), *self.conf_int())

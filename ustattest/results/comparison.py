@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ustattest._types import Ints
-from ustattest.checks.cells import outliers
+from ustattest.checks.values import outliers
 from ustattest.cures import Function, Option
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
@@ -32,18 +32,19 @@ from ustattest.inference.sets import Sets
 from ustattest.notes import Notes
 from ustattest.options import Seed, draw_seed, require_count, require_flag, require_level
 from ustattest.resources.limits import only_if_short
-from ustattest.results import findings, releases, storage, tables
 from ustattest.results.accessors import Accessors
 from ustattest.results.calibration import Calibration
-from ustattest.results.choice import ChosenPairs, PairChoice
-from ustattest.results.description import describe, renamed
 from ustattest.results.export import require_writable
-from ustattest.results.phrases import measure_name
 from ustattest.results.plain import Summary, facts
+from ustattest.results.questions import findings, tables
+from ustattest.results.questions.choice import ChosenPairs, PairChoice
 from ustattest.results.sets import SetComparison
+from ustattest.results.storing import releases, storage
+from ustattest.results.text.description import describe, renamed
+from ustattest.results.text.phrases import measure_name
 
 if TYPE_CHECKING:
-    from ustattest.results.plot_data import View
+    from ustattest.results.plotting.plot_data import View
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,7 +273,7 @@ class Comparison(Accessors):
         return ChosenPairs(choice, self._last_test[test], self._run)
 
     def _view(self, pairs: ChosenPairs, fdr: float | None, variables: Any = None) -> View:
-        from ustattest.results.plot_data import View
+        from ustattest.results.plotting.plot_data import View
 
         two = pairs.choice.groups and pairs.hypothesis.groups
         chosen = None if variables is None else tables.tested_variables(pairs.analysis, variables)
@@ -287,7 +288,7 @@ class Comparison(Accessors):
         fdr: float | None = None,
         **choice: Any,
     ) -> Any:
-        from ustattest.results.plot_data import plot_data
+        from ustattest.results.plotting.plot_data import plot_data
 
         return plot_data(self._view(self._chosen(**choice), fdr, variables), kind, top, pair)
 
@@ -354,8 +355,8 @@ class Comparison(Accessors):
         **choice: Any,
     ) -> Summary:
         """With `fdr`, the table marks those that were found, and with `alpha` it has intervals."""
-        from ustattest.results.opening import found_so_far, opening
-        from ustattest.results.summaries import pairs_table, summarize_comparison
+        from ustattest.results.text.opening import found_so_far, opening
+        from ustattest.results.text.summaries import pairs_table, summarize_comparison
 
         top, facts, rate = require_count("top", top, 0), self._facts(), self._rate(fdr)
         chosen = self._chosen(**choice, count=top)
@@ -806,7 +807,7 @@ class Comparison(Accessors):
         matplotlib.axes.Axes or array of them
             What was drawn on.
         """
-        from ustattest.results.plots import draw
+        from ustattest.results.plotting.plots import draw
 
         data = self._plot_data(
             kind,
@@ -850,7 +851,7 @@ class Comparison(Accessors):
         calibrate : bool, default True
             Whether a rejection is checked by `calibrate`, unless that takes over ten minutes.
         """
-        from ustattest.results.report import write_report
+        from ustattest.results.reporting.report import write_report
 
         require_writable(path)
         top, calibrate = require_count("top", top, 0), require_flag("calibrate", calibrate)

@@ -152,7 +152,7 @@ class Estimate:
         statsmodels.iolib.summary.Summary
             Print it, or use its `as_html` and `as_latex`.
         """
-        from ustattest.results.summaries import summarize_estimate
+        from ustattest.results.text.summaries import summarize_estimate
 
         first, second = self._pairs()
         sizes = np.abs(np.asarray(self.matrix)[first, second])

@@ -62,6 +62,6 @@ class MeanComparison:
         statsmodels.iolib.summary.Summary
             Print it, or use its `as_html` and `as_latex`.
         """
-        from ustattest.results.summaries import summarize_means
+        from ustattest.results.text.summaries import summarize_means
 
         return summarize_means(facts(self))

@@ -17,11 +17,11 @@ from ustattest.engine.scan import Run
 from ustattest.inference.hypothesis import Hypothesis, hypothesis_of
 from ustattest.inference.sets import Sets
 from ustattest.options import Seed, require_count
-from ustattest.results.description import describe, group_sizes, groups_fact, renamed
 from ustattest.results.export import require_writable
-from ustattest.results.methods_text import about_the_study
-from ustattest.results.phrases import in_strength, joined_directions
 from ustattest.results.plain import Summary, facts
+from ustattest.results.text.description import describe, group_sizes, groups_fact, renamed
+from ustattest.results.text.methods import about_the_study
+from ustattest.results.text.phrases import in_strength, joined_directions
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +196,7 @@ class SetComparison:
         statsmodels.iolib.summary.Summary
             Print it, or use its `as_html` and `as_latex`.
         """
-        from ustattest.results.summaries import summarize_sets
+        from ustattest.results.text.summaries import summarize_sets
 
         return summarize_sets(self._facts(), self.summary_frame(), require_count("top", top, 0))
 
@@ -210,14 +210,14 @@ class SetComparison:
         top : int, default 1000
             How many sets its table shows.
         """
-        from ustattest.results.report import without_names, write_set_report
+        from ustattest.results.reporting.report import without_names, write_set_report
 
         require_writable(path)
         facts = without_names(self._facts(), dict(self._anonymous))
         write_set_report(facts, self.summary_frame(), require_count("top", top, 0), path)
 
     def _plot_data(self, kind: str | None, top: int | None, sets: Any = None) -> Any:
-        from ustattest.results.set_plot_data import plot_data
+        from ustattest.results.plotting.set_plot_data import plot_data
 
         return plot_data(facts(self), self.summary_frame(), kind, top, sets)
 
@@ -258,6 +258,6 @@ class SetComparison:
         matplotlib.axes.Axes
             What was drawn on.
         """
-        from ustattest.results.plots import draw
+        from ustattest.results.plotting.plots import draw
 
         return draw(self._plot_data(kind, top, sets), ax, figsize, colors)

@@ -18,7 +18,7 @@ from ustattest.data.files.readers import Cut
 from ustattest.data.files.registry import recognise
 from ustattest.data.files.stacked import Numbered, first_table, without_notes_below, without_repeats
 from ustattest.data.files.text import Grid
-from ustattest.data.sources.cells import BEYOND_LIMIT
+from ustattest.data.sources.entries import BEYOND_LIMIT
 from ustattest.data.sources.names import as_text, find_label, folded, is_identifier, is_unnamed
 from ustattest.errors import InputError, counted
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats
-from ustattest.data.sources.cells import EXACT_INTEGERS
+from ustattest.data.sources.entries import EXACT_INTEGERS
 from ustattest.errors import InputError
 from ustattest.resources.limits import require_memory
 

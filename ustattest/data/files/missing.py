@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ustattest.data.sources.cells import MISSING_WORDS, Number, read_number, to_float
+from ustattest.data.sources.entries import MISSING_WORDS, Number, read_number, to_float
 from ustattest.data.sources.names import as_text
 from ustattest.errors import counted
 

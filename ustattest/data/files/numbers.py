@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest.cures import Option
-from ustattest.data.sources.cells import EXACT_INTEGERS, MISSING_WORDS, read_cells
+from ustattest.data.sources.entries import EXACT_INTEGERS, MISSING_WORDS, read_cells
 from ustattest.errors import InputError
 
 _CHUNK = 256

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ustattest.columns import is_sparse
 from ustattest.cures import Option
-from ustattest.data.sources.cells import EXACT_INTEGERS
+from ustattest.data.sources.entries import EXACT_INTEGERS
 from ustattest.data.sources.names import find_label, is_default
 from ustattest.errors import InputError
 from ustattest.notes import Notes

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.cures import Option, Step
-from ustattest.data.sources.cells import read_cells
+from ustattest.data.sources.entries import read_cells
 from ustattest.data.sources.frames import MEASURED, Source, as_source, marked_as
 from ustattest.data.sources.labels import as_categories
 from ustattest.data.sources.names import is_identifier

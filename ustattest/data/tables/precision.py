@@ -6,7 +6,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import as_array, is_sparse
-from ustattest.data.sources.cells import Number, to_float
+from ustattest.data.sources.entries import Number, to_float
 from ustattest.data.tables.table import Table
 from ustattest.errors import InputError
 from ustattest.kernels.contract import Kernel

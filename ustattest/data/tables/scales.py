@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats
-from ustattest.data.sources.cells import MISSING_WORDS
+from ustattest.data.sources.entries import MISSING_WORDS
 from ustattest.data.sources.names import NO_ANSWER, folded
 
 Scale = dict[str, float]

@@ -11,7 +11,7 @@ import pandas as pd
 from ustattest._types import Floats
 from ustattest.columns import Values, is_sparse
 from ustattest.cures import Step
-from ustattest.data.sources.cells import BEYOND_LIMIT, EXACT_INTEGERS, Number, read_cells
+from ustattest.data.sources.entries import BEYOND_LIMIT, EXACT_INTEGERS, Number, read_cells
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
 from ustattest.data.sources.names import is_default
 from ustattest.data.tables.scales import in_order_of_scale, worded_answers

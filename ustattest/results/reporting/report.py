@@ -25,16 +25,19 @@ from ustattest.errors import InputError, UStatWarning, counted, warn
 from ustattest.inference.findings.modules import SHUFFLES
 from ustattest.inference.pairs.selection import spread_by_name
 from ustattest.resources.limits import only_if_short
-from ustattest.results import opening, report_tables, set_plot_data, summaries, tables
-from ustattest.results.canvas import OFFSCREEN
-from ustattest.results.choice import ChosenPairs
 from ustattest.results.export import whole_file
-from ustattest.results.findings import modules_frame
-from ustattest.results.methods_text import methods, methods_of_sets
-from ustattest.results.phrases import listed, measure_name
-from ustattest.results.plot_data import View, plot_data
-from ustattest.results.plots import draw
-from ustattest.results.report_tables import Table
+from ustattest.results.plotting import set_plot_data
+from ustattest.results.plotting.canvas import OFFSCREEN
+from ustattest.results.plotting.plot_data import View, plot_data
+from ustattest.results.plotting.plots import draw
+from ustattest.results.questions import tables
+from ustattest.results.questions.choice import ChosenPairs
+from ustattest.results.questions.findings import modules_frame
+from ustattest.results.reporting import report_tables
+from ustattest.results.reporting.report_tables import Table
+from ustattest.results.text import opening, summaries
+from ustattest.results.text.methods import methods, methods_of_sets
+from ustattest.results.text.phrases import listed, measure_name
 
 _MOST_GROUPS = 4
 """Up to here every two groups are contrasted."""

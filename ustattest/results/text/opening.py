@@ -15,10 +15,10 @@ from ustattest.errors import KernelError, a_few, counted
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.hypothesis import Hypothesis, group_text
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
-from ustattest.results.choice import ChosenPairs
-from ustattest.results.phrases import in_groups, in_words, listed, p_is, rough_text, which_way
-from ustattest.results.summaries import verdict
-from ustattest.results.tables import findings_frame, in_data_units, interval_columns
+from ustattest.results.questions.choice import ChosenPairs
+from ustattest.results.questions.tables import findings_frame, in_data_units, interval_columns
+from ustattest.results.text.phrases import in_groups, in_words, listed, p_is, rough_text, which_way
+from ustattest.results.text.summaries import verdict
 
 MOST_FOUND = 20_000
 """Beyond so many found pairs, a summary or a report says "at least"."""

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 
 from ustattest.errors import InputError
-from ustattest.results.labels import Caption, FittingLayout, Label, Legend, fit
+from ustattest.results.plotting.labels import Caption, FittingLayout, Label, Legend, fit
 
 # Readers with any common colour blindness can tell these apart. The first two are the ends of the
 # heat map of differences, so that orange is the first group in every plot.

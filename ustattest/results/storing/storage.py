@@ -30,7 +30,7 @@ from ustattest.inference.variances import VARIANCES
 from ustattest.kernels import transport
 from ustattest.kernels.contract import TRAITS, Kernel
 from ustattest.kernels.registry import get_kernel, registered_name
-from ustattest.results import releases
+from ustattest.results.storing import releases
 
 VERSION = 5
 

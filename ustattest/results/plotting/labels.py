@@ -15,7 +15,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox, ScaledTranslation
 
-from ustattest.results.plot_data import short_label
+from ustattest.results.plotting.plot_data import short_label
 
 LINE = 1.25
 """The room that a line of text takes, in font sizes."""

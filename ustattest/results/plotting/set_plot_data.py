@@ -12,7 +12,7 @@ from ustattest.cures import Option
 from ustattest.data.sources.names import find_label
 from ustattest.errors import InputError, require_choice
 from ustattest.options import require_count
-from ustattest.results.plot_data import short_label
+from ustattest.results.plotting.plot_data import short_label
 
 _LONG_LABEL = 44
 

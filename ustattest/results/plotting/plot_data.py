@@ -22,8 +22,8 @@ from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.search import strongest_pairs
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.options import require_count
-from ustattest.results.choice import ChosenPairs, PairChoice
-from ustattest.results.tables import in_data_units, matrices_of
+from ustattest.results.questions.choice import ChosenPairs, PairChoice
+from ustattest.results.questions.tables import in_data_units, matrices_of
 
 _LABEL_LENGTH = 32
 _QQ_POINTS = 400
@@ -270,7 +270,7 @@ def modules(view: View, top: int | None, pair: Any) -> Heatmap:
 
 
 def network(view: View, top: int | None, pair: Any) -> Network:
-    from ustattest.results.layout import by_component
+    from ustattest.results.plotting.layout import by_component
 
     count = 40 if top is None else require_count("top", top)
     table = view.strongest(count)

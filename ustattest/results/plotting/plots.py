@@ -12,11 +12,11 @@ from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from ustattest.results.canvas import OFFSCREEN, Canvas, font_size
-from ustattest.results.fonts import fonts_for
-from ustattest.results.labels import LINE, Names, Scattered, literal
-from ustattest.results.plot_data import QQ, Heatmap, Network, Scatter, Trend, short_label
-from ustattest.results.set_plot_data import SetGrid, SetRanking
+from ustattest.results.plotting.canvas import OFFSCREEN, Canvas, font_size
+from ustattest.results.plotting.fonts import fonts_for
+from ustattest.results.plotting.labels import LINE, Names, Scattered, literal
+from ustattest.results.plotting.plot_data import QQ, Heatmap, Network, Scatter, Trend, short_label
+from ustattest.results.plotting.set_plot_data import SetGrid, SetRanking
 
 _MOST_WRITTEN_COUNTS = 150
 _MARKERS = "o^sDvPX"

@@ -10,8 +10,8 @@ from ustattest.errors import a_few, counted
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.means import METHODS
 from ustattest.inference.variances import VARIANCES
-from ustattest.results.description import groups_fact
-from ustattest.results.phrases import (
+from ustattest.results.text.description import groups_fact
+from ustattest.results.text.phrases import (
     in_groups,
     listed,
     measure_name,
@@ -21,7 +21,7 @@ from ustattest.results.phrases import (
     pvalue_text,
     which_pairs,
 )
-from ustattest.results.summary import Report, Table
+from ustattest.results.text.summary import Report, Table
 
 _FORMULAS = {
     "sidak": "Šidák's correction",

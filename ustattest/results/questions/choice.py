@@ -15,7 +15,7 @@ from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.pairs.hubs import weighted_by_hubs
-from ustattest.results import findings, tables
+from ustattest.results.questions import findings, tables
 
 
 @dataclass(frozen=True)

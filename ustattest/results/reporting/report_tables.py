@@ -11,7 +11,7 @@ import pandas as pd
 
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.results.export import write_csv
-from ustattest.results.phrases import number_headings, number_text, pvalue_text
+from ustattest.results.text.phrases import number_headings, number_text, pvalue_text
 
 
 class Column(NamedTuple):

@@ -15,8 +15,8 @@ from ustattest.inference.models import Model
 from ustattest.inference.pairs.distribution import PooledDistribution
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.sampled import SampledKernel
-from ustattest.results.choice import ChosenPairs
-from ustattest.results.phrases import listed, which_pairs
+from ustattest.results.questions.choice import ChosenPairs
+from ustattest.results.text.phrases import listed, which_pairs
 
 _WORKS = {
     "Zhou et al., 2019": "Zhou, C., Han, F., Zhang, X.-S. and Liu, H. (2019). An extreme-value "

@@ -1,0 +1,1 @@
+"""The further questions about a result, and the tables that answer them."""

@@ -1,0 +1,1 @@
+"""Results in words: summaries, and the paragraph on methods."""
