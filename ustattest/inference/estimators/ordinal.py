@@ -46,6 +46,9 @@ _SURELY_ESTIMABLE = 0.5
 """Answers that agree as far as they can give a latent correlation far larger than this."""
 _LARGEST_STEP = 0.35
 """The standard error of a latent correlation beyond which one Newton step cannot be trusted."""
+_FEWEST_ROWS_FOR_TWO_LEVELS = 10
+"""With fewer, most tables of two yes-or-no items have an empty cell, and say almost nothing. The
+few pairs that remain gave 36% of false alarms in the overall strength with 6 rows a group."""
 _OFFSET_ROWS = 64
 _NEWTON_STEPS = 3
 """The common value starts between the groups' own, where the map is nearly straight."""
@@ -109,6 +112,17 @@ class Ordinal(Estimator):
                 f"subjects as {Option('clusters')}, which compares each group's matrix over all "
                 "its rows."
             )
+
+    def require_valid(self, variables: Ints) -> None:
+        super().require_valid(variables)
+        samples, fewest = self.samples, _FEWEST_ROWS_FOR_TWO_LEVELS
+        if len(samples.groups) > 1 and min(samples.nobs) < fewest:
+            levels = samples.profile[2].max(axis=0)[variables]
+            if np.median(levels) <= 2:
+                raise InputError(
+                    f"The correlations behind yes-or-no answers need {fewest} rows in each group, "
+                    f"and one has {min(samples.nobs)}. Leave out {Option('values')}."
+                )
 
     @cached_property
     def _scored(self) -> _Scored:
