@@ -24,7 +24,17 @@ import pandas as pd
 
 import ustattest as ut
 from harness import SCRATCH, print_table, rscript
-from validity import alternatives, designs, doubts, findings, formulas, overview, pairs, sweep
+from validity import (
+    alternatives,
+    corrections,
+    designs,
+    doubts,
+    findings,
+    formulas,
+    overview,
+    pairs,
+    sweep,
+)
 
 REPETITIONS = 1000
 # The level is exact whenever 0.05 (B + 1) is whole, so a few permutations will do.
@@ -203,6 +213,7 @@ SECTIONS = {
     for each in (
         sweep.sweep,
         sweep.smallest,
+        corrections.without_corrections,
         overview.overview,
         overview.cost_of_values,
         approximations,

@@ -93,7 +93,7 @@ def _makes_sense(cell: Cell) -> bool:
     )
 
 
-def _draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
+def draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[str, Any]]:
     """The table and the options of one random split."""
     width = source[0].shape[-1]
     columns = rng.permutation(width)[: 2000 if cell in WIDE else _WIDTH - 12 * cell["partial"]]
@@ -191,7 +191,7 @@ def _repeat(source: Any, cell: Cell, wanted: list[str], repetitions: range) -> A
     """Repetitions × (the p-values of `QUESTIONS`, and whether the test warned)."""
     found = np.full((len(repetitions), len(QUESTIONS) + 1), np.nan)
     for row, rng in zip(found, map(np.random.default_rng, repetitions), strict=True):
-        table, options = _draw(source, cell, rng)
+        table, options = draw(source, cell, rng)
         with (
             warnings.catch_warnings(record=True, action="always") as caught,
             suppress(ut.InputError),
