@@ -22,7 +22,7 @@ test: .venv-tox/installed
 	.venv-tox/bin/tox $(if $(PYTEST_OPTIONS),-- $(PYTEST_OPTIONS))
 
 test-slow: .venv-tox/installed
-	.venv-tox/bin/tox -e asan,builds,dist,lowest,newest
+	.venv-tox/bin/tox -e asan,builds,combinations,dist,lowest,newest
 
 docs: .venv-tox/installed
 	.venv-tox/bin/tox -e docs

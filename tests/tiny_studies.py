@@ -1,6 +1,6 @@
 """Tiny studies of every kind, and every question that a result answers."""
 
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -165,3 +165,13 @@ def questions_of_the_study(result):
         "dense rows": lambda: result.rows("dense"),
         "calibrate": lambda: float(result.calibrate(2).pvalues.mean()),
     }
+
+
+def covering_studies():
+    """As few as it takes for every two settings that occur together to do so here too."""
+    left = {study: set(combinations(enumerate(study), 2)) for study in studies()}
+    while any(left.values()):
+        best = max(left, key=lambda study: len(left[study]))
+        covered = left[best]
+        left = {study: pairs - covered for study, pairs in left.items()}
+        yield best

@@ -11,6 +11,7 @@ from ustattest.api.calibrate import calibrate
 from ustattest.api.compare import clx, compare, compare_matrices
 from ustattest.api.conformance import check_kernel, kernel_checks
 from ustattest.api.estimate import corr, estimate
+from ustattest.api.load import load
 from ustattest.api.means import compare_means
 from ustattest.api.power import solve_power
 from ustattest.api.sets import compare_sets
@@ -58,6 +59,7 @@ __all__ = [
     "kernel",
     "kernel_checks",
     "list_kernels",
+    "load",
     "matrix_kernel",
     "product_kernel",
     "read_table",

@@ -1,6 +1,6 @@
 """Between decoded R data and the package's own types."""
 
-import pickle
+import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,7 +15,6 @@ from ustattest._types import Floats
 from ustattest.data.sources.frames import Source, from_sparse
 from ustattest.notes import Notes
 from ustattest.results.plain import members
-from ustattest.results.questions.tables import in_data_units
 from ustattest_r import wire
 
 Callback = Callable[[wire.Message], wire.Message]
@@ -135,12 +134,14 @@ def for_r(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(names, str))
 
 
+def stored(result: Any) -> bytes:
+    """R keeps a result as the bytes of its file."""
+    result.save(file := io.BytesIO())
+    return file.getvalue()
+
+
 def comparison(result: ustattest.Comparison) -> dict[str, Any]:
     """What `as_htest` in R/results.R needs."""
-    strongest = result._analysis.head.take(slice(1))
-    estimates = in_data_units(
-        result._analysis, strongest.first, strongest.second, strongest.estimates
-    )
     return members(result) | {
         "groups": list(map(str, result.groups)),
         "pair": list(map(str, result.pair)),
@@ -151,6 +152,6 @@ def comparison(result: ustattest.Comparison) -> dict[str, Any]:
         "nobs": np.array(result.nobs),
         "n_units": np.array(result.n_units),
         "tests": result.tests.reset_index(),
-        "estimates": estimates,
-        "stored": pickle.dumps(result, protocol=5),
+        "estimates": result.estimates.to_numpy(),
+        "stored": stored(result),
     }

@@ -1,11 +1,11 @@
 """Answers the R package's requests. Nothing is raised: errors and warnings go back as data."""
 
 import hashlib
+import io
 import pickle
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,11 +16,13 @@ import ustattest
 from ustattest.cures import written_in
 from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.results.plain import members
+from ustattest.results.storing import releases
+from ustattest.results.text.description import renamed
 from ustattest_r import convert, study, wire
 from ustattest_r.convert import for_r, position, scalar
 from ustattest_r.messages import RSyntax
 
-PROTOCOL = 4
+PROTOCOL = 5
 Request = dict[str, Any]
 _OPENED: set[bytes] = set()
 
@@ -45,7 +47,17 @@ def _restored(request: Request) -> Any:
     digest = hashlib.sha256(request["stored"]).digest()
     with warnings.catch_warnings(action="ignore") if digest in _OPENED else nullcontext():
         _OPENED.add(digest)
-        return pickle.loads(request["stored"])
+        if releases.is_pickle_in_r(request["stored"]):
+            return pickle.loads(request["stored"])
+        return ustattest.load(io.BytesIO(request["stored"]), kernel=_own_kernel(request))
+
+
+def _own_kernel(request: Request) -> Any:
+    return convert.kernel(request.get("own_kernel"))
+
+
+def _named(result: Any, request: Request) -> Any:
+    return result.relabel(renamed(result.groups, request["study"]["names"] or ()))
 
 
 def _call(function: Callable[..., Any], request: Request, *more: Any, **named: Any) -> Any:
@@ -54,18 +66,17 @@ def _call(function: Callable[..., Any], request: Request, *more: Any, **named: A
 
 
 def _compare(function: Callable[..., Any], request: Request) -> dict[str, Any]:
-    names = request["study"]["names"] or ()
-    return convert.comparison(_call(function, request)._with_group_names(names))
+    return convert.comparison(_named(_call(function, request), request))
 
 
 def _sets_for_r(result: ustattest.SetComparison) -> dict[str, Any]:
-    table, stored = for_r(result.summary_frame()), pickle.dumps(result, protocol=5)
+    table, stored = for_r(result.summary_frame()), convert.stored(result)
     return {"table": table, "notes": list(result.notes), "stored": stored}
 
 
 def _compare_sets(request: Request) -> dict[str, Any]:
     result = _call(ustattest.compare_sets, request, sets=study.sets(request["sets"]))
-    return _sets_for_r(result._with_group_names(request["study"]["names"] or ()))
+    return _sets_for_r(_named(result, request))
 
 
 def _options_for(result: Any, request: Request) -> dict[str, Any]:
@@ -89,7 +100,7 @@ def _modules(request: Request) -> dict[str, Any]:
 
 def _report(request: Request) -> None:
     # The call in Python would mean nothing to the reader.
-    result = replace(_restored(request), _call=scalar(request.get("call")))
+    result = _restored(request).relabel(call=scalar(request.get("call")))
     result.report(**_options_for(result, request))
 
 
@@ -114,7 +125,7 @@ def _pairs(request: Request) -> Any:
     """R says itself that a table is cut."""
     if _is_unlimited(request):
         request["options"]["top"] = np.array([DEFAULT_TOP])
-    return for_r(_ask("_pairs", request))
+    return for_r(_ask("pairs", request))
 
 
 def _conf_int(request: Request) -> Any:
@@ -138,12 +149,9 @@ def _solve_power(request: Request) -> float:
     return ustattest.solve_power(pilot=pilot, **_options(request))
 
 
-def _compare_means(request: Request) -> dict[str, Any]:
-    result = _call(ustattest.compare_means, request)
-    return members(result) | {
-        "variable": str(result.variable),
-        "notes": list(result.notes),
-    }
+def _means_for_r(result: ustattest.MeanComparison) -> dict[str, Any]:
+    texts = {"variable": str(result.variable), "notes": list(result.notes)}
+    return members(result) | texts | {"groups": None, "stored": convert.stored(result)}
 
 
 def _corr(request: Request) -> dict[str, Any]:
@@ -162,8 +170,12 @@ def _matrix(matrix: pd.DataFrame) -> dict[str, Any]:
     return {"values": matrix.to_numpy(), "rows": rows, "names": names}
 
 
+def _estimate_for_r(result: ustattest.Estimate, fdr: float | None = None) -> dict[str, Any]:
+    return {"table": for_r(result.pairs(fdr)), "stored": convert.stored(result)}
+
+
 def _correlated(request: Request) -> Any:
-    return for_r(_call(ustattest.estimate, request).pairs(scalar(request["fdr"])))
+    return _estimate_for_r(_call(ustattest.estimate, request), scalar(request["fdr"]))
 
 
 def _calibrate(request: Request) -> dict[str, Any]:
@@ -172,20 +184,38 @@ def _calibrate(request: Request) -> dict[str, Any]:
 
 
 def _calibration_for_r(result: ustattest.Calibration) -> dict[str, Any]:
-    return members(result) | {"conf_int": np.array(result.conf_int()), "too_high": result.too_high}
+    rates = {"conf_int": np.array(result.conf_int()), "too_high": result.too_high}
+    return members(result) | rates | {"stored": convert.stored(result)}
+
+
+def _save(request: Request) -> None:
+    _restored(request).relabel(call=scalar(request.get("call"))).save(**_options(request))
+
+
+def _load(request: Request) -> dict[str, Any]:
+    result = ustattest.load(scalar(request["file"]), kernel=_own_kernel(request))
+    kinds: list[tuple[type, Callable[[Any], dict[str, Any]]]] = [
+        (ustattest.Comparison, convert.comparison),
+        (ustattest.SetComparison, _sets_for_r),
+        (ustattest.MeanComparison, _means_for_r),
+        (ustattest.Estimate, _estimate_for_r),
+        (ustattest.Calibration, _calibration_for_r),
+    ]
+    kind, in_r = next(each for each in kinds if isinstance(result, each[0]))
+    return {"kind": kind.__name__, "fields": in_r(result)}
 
 
 def _plot(request: Request) -> dict[str, Any]:
     chosen = {name: convert.variables(request[name]) for name in ("pair", "variables")}
-    return vars(_ask("_plot_data", request, **chosen))
+    return vars(_ask("plot_data", request, **chosen))
 
 
 _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "compare": partial(_compare, ustattest.compare),
     "compare_matrices": partial(_compare, ustattest.compare_matrices),
     "compare_sets": _compare_sets,
-    "compare_means": _compare_means,
-    "plot_sets": lambda request: vars(_ask("_plot_data", request)),
+    "compare_means": lambda request: _means_for_r(_call(ustattest.compare_means, request)),
+    "plot_sets": lambda request: vars(_ask("plot_data", request)),
     "corr": _corr,
     "correlated": _correlated,
     "calibrate": _calibrate,
@@ -205,6 +235,8 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "sets": lambda request: _sets_for_r(_ask("sets", request, study.sets(request["sets"]))),
     "solve_power": _solve_power,
     "report": _report,
+    "save": _save,
+    "load": _load,
     "summary": lambda request: _ask("summary", request).as_text(),
     "summary_tables": _summary_tables,
 }

@@ -1,6 +1,8 @@
 """Every combination of options gives a sane answer to every question, or a listed refusal."""
 
 import html
+import io
+import os
 import re
 from functools import partial
 from itertools import product
@@ -9,6 +11,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from pandas.testing import assert_frame_equal
 
 import tiny_studies as tiny
 import ustattest as ut
@@ -23,6 +26,8 @@ RANGES = {
     r"[pq]value.*": (0, 1),
     r"std_err|mean_difference": (0, 2),
 }
+# `make test-slow` asks for the full product.
+STUDIES = tiny.studies() if os.environ.get("USTATTEST_ALL_STUDIES") else tiny.covering_studies()
 DRAWN = [tiny.Study("clusters", True, "counts"), tiny.Study("subjects", groups=3, pairs="partial")]
 
 
@@ -99,13 +104,21 @@ def assert_sane(answer, name, of_term):
             assert answer.difference.between(answer.lower - 1e-9, answer.upper + 1e-9).all(), name
 
 
+def assert_survives_saving(result):
+    for data in (True, False):
+        result.save(file := io.BytesIO(), data)
+        opened = ut.load(file)
+        assert str(opened.summary()) == str(result.summary())
+        assert_frame_equal(opened.pairs(), result.pairs())
+
+
 def report_text(result, path):
     result.report(path, top=3)
     body = re.sub(r"<(script|style)>.*?</\1>|<[^>]*>", " ", path.read_text(), flags=re.DOTALL)
     return html.unescape(body)
 
 
-@pytest.mark.parametrize("study", list(tiny.studies()), ids=str)
+@pytest.mark.parametrize("study", list(STUDIES), ids=str)
 def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch):
     monkeypatch.setattr(parts, "MOST_SHUFFLES", 128)
     results = [
@@ -122,11 +135,13 @@ def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch
             questions |= tiny.questions_of_the_study(result)
             two = None if result.term else result.groups[:2]
             for kind in KINDS:
-                questions[kind] = lambda r=result, k=kind, g=two: r._plot_data(k, None, None, g)
+                questions[kind] = lambda r=result, k=kind, g=two: r.plot_data(k, groups=g)
         elif result.null == "permutation":
             questions["dense rows"] = lambda result=result: result.rows("dense")
         if result is results[0] or (result is results[8] and study.groups == 2):
             questions["report"] = lambda result=result: report_text(result, tmp_path / "r.html")
+        if result.alternative == "any" or result is results[0]:
+            assert_survives_saving(result)
         for name, question in questions.items():
             answer = answer_to(question, study, name)
             assert_sane(answer, (result.null, result.alternative, name), result.term)

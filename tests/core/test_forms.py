@@ -263,9 +263,7 @@ def test_sparse_input_equals_its_dense_copy(options):
     assert (found.pvalue, found.notes) == (pytest.approx(expected.pvalue), expected.notes)
     pd.testing.assert_frame_equal(found.pairs(), expected.pairs())
     if "outer" not in found.kernel:
-        assert_allclose(
-            *(each._plot_data("scatter", None, None).y[0] for each in (found, expected))
-        )
+        assert_allclose(*(each.plot_data("scatter").y[0] for each in (found, expected)))
 
 
 @pytest.mark.parametrize("odd", [np.nan, np.inf, 1e300, 2**60, 1e-300])

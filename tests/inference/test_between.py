@@ -65,10 +65,10 @@ def test_sampled_floors_do_not_depend_on_the_order_of_the_columns_or_the_executo
 
 def test_the_heat_map_is_a_rectangle_and_the_network_has_two_colours():
     result = compare(between=(["v20", "v21"], NAMES[:5]))
-    drawn = result._plot_data("heatmap", None, None)
+    drawn = result.plot_data("heatmap")
     assert (drawn.labels, drawn.columns) == (["v20", "v21"], NAMES[:5])
     assert_allclose(drawn.matrices[0], TABLE[~GROUPS].corr("kendall").loc[drawn.labels, NAMES[:5]])
-    assert result._plot_data("network", None, None).is_second.tolist() == [True] * 5 + [False] * 2
+    assert result.plot_data("network").is_second.tolist() == [True] * 5 + [False] * 2
 
 
 @pytest.mark.parametrize(

@@ -276,14 +276,14 @@ def test_every_question_agrees_with_the_test_also_when_stored(study, null, monke
 @EACH_STUDY
 def test_the_plots_show_the_estimates_of_the_design(study):
     result = ut.compare(X[:, :5], Y[:, :5], **study)
-    heatmap, (top,) = result._plot_data("heatmap", None, None), result.pairs(1).itertuples()
+    heatmap, (top,) = result.plot_data("heatmap"), result.pairs(1).itertuples()
     at = tuple(heatmap.labels.index(str(each)) for each in result.pair)
     assert_allclose(
         [m[at] for m in heatmap.matrices], [top.estimate_1, top.estimate_2, top.difference]
     )
-    points = result._plot_data("scatter", None, None)
+    points = result.plot_data("scatter")
     assert len(points.x[0]) == (6 if "subjects" in study else 60)
-    assert result._plot_data("qq", None, None).observed[0] == result.statistic
+    assert result.plot_data("qq").observed[0] == result.statistic
     assert len(result.plot("scatter").collections) == 2
     plt.close("all")
 

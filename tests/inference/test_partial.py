@@ -42,7 +42,7 @@ def test_a_link_is_the_correlation_of_two_residuals():
 
 def test_the_scatter_plot_shows_those_residuals():
     result = ut.compare(x := chain(60), chain(60, 1), partial=True, kernel="pearson")
-    drawn = result._plot_data("scatter", None, (0, 1))
+    drawn = result.plot_data("scatter", pair=(0, 1))
     assert_allclose(np.c_[drawn.x[0], drawn.y[0]], stats.zscore(by_regression(x)))
 
 

@@ -13,6 +13,7 @@ import pytest
 import ustattest as ut
 from cured_studies import STUDIES, cures_in, python_messages, recording
 from helpers import blocks
+from saved_results import of_every_kind
 from ustattest.cures import written_in
 from ustattest_r.messages import RSyntax
 
@@ -31,6 +32,7 @@ PACKAGES = {
             "haven",
             "psych",
             "ggplot2",
+            "ggrepel",
             "igraph",
             "rmarkdown",
             "SeuratObject",
@@ -117,6 +119,22 @@ def test_the_examples_in_the_guide(run, tmp_path):
 def test_stored_results_show_what_they_showed(run):
     script, stored = ROOT / "tests/r_bridge/stored.R", ROOT / "tests/stored/version-4.rds"
     assert run("Rscript", script, stored).endswith("4 comparisons and the sets are whole.\n")
+
+
+def test_every_kind_of_result_passes_between_python_and_r(run, tmp_path):
+    results = of_every_kind()
+    for name, result in results.items():
+        result.save(tmp_path / f"{name}.ustat")
+    run("Rscript", ROOT / "tests/r_bridge/passing.R", folder=tmp_path)
+    expected = {
+        "sets": results["sets"].summary_frame().pvalue,
+        "estimate": results["estimate"].pairs().pvalue,
+        "calibration": results["calibration"].pvalues,
+    }
+    for name, result in results.items():
+        pvalues = expected.get(name, [getattr(result, "pvalue", None)])
+        assert np.loadtxt(tmp_path / f"{name}.ustat.txt", ndmin=1).tolist() == [*pvalues]
+        assert str(ut.load(tmp_path / f"{name}.ustat.again").summary()) == str(result.summary())
 
 
 def test_lintr(run):

@@ -38,10 +38,10 @@ def test_tables_graphs_plots_and_reports(data, choice, tmp_path, no_pictures):
     assert set(map(frozenset, result.to_networkx(0.2, **choice).edges)) == names(found)
     assert result.variables(0.2, **choice).n_found.sum() == 2 * len(found)
     assert f" {len(found)} pairs differ" in " ".join(str(result.summary(fdr=0.2, **choice)).split())
-    network = result._plot_data("network", 500, None, fdr=0.2, **choice)
+    network = result.plot_data("network", top=500, fdr=0.2, **choice)
     edges = zip(network.first[network.found], network.second[network.found], strict=True)
     assert {frozenset(network.labels[at] for at in each) for each in edges} == names(found)
-    shown = result._plot_data("heatmap", None, None, **choice).titles[:-1]
+    shown = result.plot_data("heatmap", **choice).titles[:-1]
     assert [each.split("\n")[0] for each in shown] == list(choice.get("groups", result.groups))
     result.report(page := tmp_path / "report.html", fdr=0.2, calibrate=False, **choice)
     listed = download(page.read_text(), "pairs")

@@ -85,9 +85,9 @@ def test_chosen_variables_and_colours(result):
     difference = result.plot(variables=names, colors=["red", "blue"])[-1].images[0]
     assert_allclose(difference.get_array(), np.subtract(*result.matrices(names).values()))
     assert difference.cmap(1.0) == to_rgba("red")
-    network = result._plot_data("network", None, None, names)
+    network = result.plot_data("network", variables=names)
     assert network.found.tolist() == (among.qvalue <= 0.05).tolist()
-    assert_allclose(result._plot_data("qq", None, None, names).observed, among.statistic)
+    assert_allclose(result.plot_data("qq", variables=names).observed, among.statistic)
     points = result.plot("scatter", variables=names, colors=["red", "blue"]).collections[1]
     assert tuple(points.get_facecolor()[0][:3]) == (0, 0, 1)
 

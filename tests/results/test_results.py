@@ -133,7 +133,7 @@ def test_a_result_does_not_grow_with_the_square_of_the_variables():
 
 
 def test_the_network_keeps_its_parts_apart_and_marks_its_hubs(result):
-    data = result._plot_data("network", None, None)
+    data = result.plot_data("network")
     edges = coo_array((np.ones(40), (data.first, data.second)), shape=[len(data.x)] * 2)
     count, part = connected_components(edges, directed=False)
     points = np.column_stack([data.x, data.y])
@@ -149,8 +149,8 @@ def test_the_network_keeps_its_parts_apart_and_marks_its_hubs(result):
 def test_no_hub_without_a_found_pair_and_counts_for_answers():
     x, y = np.random.default_rng(0).integers(1, 6, (2, 200, 12))
     result = ut.compare(x, y)
-    assert not result._plot_data("network", None, None).hub.any()
-    assert result._plot_data("heatmap", None, None).labels == list(map(str, range(12)))
-    points = result._plot_data("scatter", None, (0, 1))
+    assert not result.plot_data("network").hub.any()
+    assert result.plot_data("heatmap").labels == list(map(str, range(12)))
+    points = result.plot_data("scatter", pair=(0, 1))
     assert list(points.counts[1]) == list(pd.crosstab(y[:, 0], y[:, 1]).to_numpy().flat)
     assert len(result.plot("scatter").texts) == 50

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import ustattest as ut
 from helpers import download
-from ustattest.results.storing.storage import VERSION
+from ustattest.results.storing.releases import VERSION
 
 FOLDER = Path(__file__).parents[1] / "stored"
 FILES = sorted(each.stem for each in FOLDER.glob("*.pickle"))

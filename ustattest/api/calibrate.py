@@ -20,7 +20,7 @@ from ustattest.inference.models import Model
 from ustattest.inference.streams import Stream, fixed_rng
 from ustattest.notes import Notes
 from ustattest.options import draw_seed, require_count, require_flag
-from ustattest.results.calibration import Calibration
+from ustattest.results.calibration import Calibration, advice
 
 _OVERHEAD_NANOSECONDS = 1e6
 
@@ -127,8 +127,9 @@ def calibrate(
         kernel=whole.measure,
         variance=test.chosen_variance.name,
         null=test.null_type(len(splitter.sizes)).name,
-        notes=tuple(notes.lines),
+        **notes.of_result(),
         pvalues=pvalues,
         alternative=test.alternative,
         values=samples.kind,
+        advice=advice(test.null_type(len(splitter.sizes)), test.alternative, model),
     )

@@ -157,7 +157,7 @@ def estimate(x: Any, **options: Any) -> Estimate:
         nobs=job.model.units.rows[0],
         kernel=job.model.measure,
         correlation=job.kernel.correlation,
-        notes=tuple(job.notes.lines),
+        **job.notes.of_result(),
         design=job.samples.design,
         n_units=job.model.units.number[0],
         covariates=job.samples.adjusted_for,

@@ -121,5 +121,5 @@ def compare_means(
         null=null,
         n_resamples=count if null == "permutation" else None,
         seed=seed.given if null == "permutation" else None,
-        notes=tuple(notes.lines),
+        **notes.of_result(),
     )

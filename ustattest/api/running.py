@@ -67,9 +67,9 @@ def run_test(samples: Samples, method: Method, seed: int, run: Run, notes: Notes
         notes.lines += scoring_note(model)
     if (census := found.search.census).untested:
         pairs = [f"({names[first]}, {names[second]})" for first, second in census.examples]
-        notes.add(
+        notes.add_exclusion(
             f"Left out {counted(census.untested, 'pair')} with {why_untested(model)}: "
-            f"{a_few(pairs, total=census.untested)}."
+            f"{a_few(pairs, total=census.untested)}"
         )
     head = found.head.take(slice(DEFAULT_TOP))
     estimable = model.estimator.is_estimable(head.estimates, head.nobs, head.first, head.second)

@@ -69,6 +69,4 @@ def compare_sets(
     shuffling: Any = {"n_resamples": count, "shuffles": True, "function": "compare_sets"}
     run_checks(Case(data, problem.model, problem.variables, alpha=alpha, **shuffling), notes)
     call = as_code(compare_sets, len(samples), options | {"sets": sets, "between": between}, seed)
-    return replace(
-        result, notes=tuple(notes.lines), _call=call, _anonymous=(*notes.anonymous.items(),)
-    )
+    return replace(result, _call=call, **notes.of_result())

@@ -23,6 +23,7 @@ from ustattest.cli import (
     inspect,
     means,
     power,
+    report,
     reproduce,
     rscript,
     sets,
@@ -35,7 +36,19 @@ from ustattest.results.export import all_or_none
 
 BAD_INPUT = 2
 INTERRUPTED = 130
-_COMMANDS = (compare, inspect, sets, means, corr, power, calibrate, reproduce, about, rscript)
+_COMMANDS = (
+    compare,
+    report,
+    inspect,
+    sets,
+    means,
+    corr,
+    power,
+    calibrate,
+    reproduce,
+    about,
+    rscript,
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -34,6 +34,7 @@ def add_parser(commands: Any) -> None:
         help="how many random splits; default: 1000",
     )
     arguments.add_json(parser)
+    outputs.add_save(parser)
     between.add_second_table(arguments.add_method_options(parser, "calibrate"))
     arguments.add_study_options(parser, "calibrate", "--paired")
     add_input_options(parser)
@@ -41,11 +42,13 @@ def add_parser(commands: Any) -> None:
 
 
 def _calibrate(args: argparse.Namespace) -> None:
+    outputs.check_outputs([args.save])
     frame = read_one_group(args.file, args, between.reader(args))
     between.resolve_lists(args, frame)
     with arguments.run_options(args) as running:
         options = arguments.options_of(args, "calibrate") | running
         result = ustattest.calibrate(frame, args.sizes, n_splits=args.n_splits, **options)
+    outputs.save(outputs.with_command(result, args), args)
     if args.json:
         outputs.print_json(outputs.of_calibration(result))
     else:

@@ -2,24 +2,26 @@
 
 import argparse
 import sys
-import textwrap
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 import ustattest
 from ustattest.cli import arguments, between, outputs
-from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
-from ustattest.errors import counted, require_choice, warn
-from ustattest.inference.calibration import SPLITS
+from ustattest.cli.groups import add_group_options, for_matrices, labelled, read_groups
+from ustattest.errors import InputError, UStatWarning, counted, require_choice
 from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.options import require_count, require_level
+from ustattest.resources.limits import only_if_short
 from ustattest.results.calibration import Calibration
 from ustattest.results.comparison import Comparison
 from ustattest.results.plain import members
 
 _SHOWN_PAIRS = 10
-_QUICK_CHECK_NANOSECONDS = 5e9
+_QUICK_CHECK_SECONDS = 5
 """On one core. A check that costs more is made only if it is asked for."""
 
 
@@ -29,7 +31,7 @@ def number_of_pairs(text: str) -> int:
 
 def add_parser(commands: Any) -> None:
     about = "compare B-cell with T-cell leukemia, on data that come with the package"
-    _add_output_options(arguments.add_command(commands, "demo", _demo, about))
+    add_output_options(arguments.add_command(commands, "demo", _demo, about))
 
     parser = arguments.add_command(
         commands,
@@ -43,7 +45,7 @@ def add_parser(commands: Any) -> None:
         "genes.tsv --transpose --groups samples.csv",
         "leukemia.csv --metadata leukemia_patients.csv --formula '~ sex + age'",
     )
-    _add_output_options(parser)
+    add_output_options(parser)
     add_comparison_options(parser)
     arguments.add_run_options(parser)
 
@@ -54,7 +56,7 @@ def add_comparison_options(parser: argparse.ArgumentParser) -> None:
     add_group_options(parser, study, matrices=True)
 
 
-def _add_output_options(parser: argparse.ArgumentParser) -> None:
+def add_output_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     arguments.add_json(group)
     add = group.add_argument
@@ -88,6 +90,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
         "--network", metavar="FILE", help="write the pairs that are found as GraphML, for Cytoscape"
     )
     add("--report", metavar="FILE", help="write it all as one HTML file, to send to a colleague")
+    outputs.add_save(group)
     add("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
     add(
         "--plot-kind",
@@ -96,9 +99,9 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _check_output_options(args: argparse.Namespace) -> None:
+def check_output_options(args: argparse.Namespace, inputs: Sequence[str] = ()) -> None:
     tables = [args.pairs, args.rows, args.dense_rows, args.modules]
-    outputs.check_outputs([*tables, args.plot, args.report, args.network])
+    outputs.check_outputs([*tables, args.plot, args.report, args.network, args.save], inputs)
     for path in tables:
         outputs.require_table_name(path)
     if args.top is not None:
@@ -113,15 +116,15 @@ def _check_output_options(args: argparse.Namespace) -> None:
 
 
 def _demo(args: argparse.Namespace) -> None:
-    _check_output_options(args)
+    check_output_options(args)
     data = ustattest.datasets.leukemia().drop(columns=["sample", "subtype"])
     if not args.json:
         print("B-cell against T-cell leukemia: 128 patients, 500 probes (Chiaretti et al. 2004)\n")
-    _report(ustattest.compare(data, groups="lineage"), args)
+    show(outputs.with_command(ustattest.compare(data, groups="lineage"), args), args)
 
 
 def _compare(args: argparse.Namespace) -> None:
-    _check_output_options(args)
+    check_output_options(args)
     tables, groups = read_groups(args)
     with arguments.run_options(args) as running:
         options = arguments.options_of(args, "compare") | running | {"groups": groups}
@@ -129,19 +132,21 @@ def _compare(args: argparse.Namespace) -> None:
             result = ustattest.compare_matrices(*tables, **for_matrices(options))
         else:
             result = ustattest.compare(*tables, **options)
-        _report(result._with_group_names(group_names(args)), args)
+        show(labelled(result, args), args)
 
 
 def _further(result: Comparison, two: Any, args: argparse.Namespace) -> dict[str, pd.DataFrame]:
-    found = {"overall": result.overall(groups=two)} if args.overall else {}
+    found = {"overall": result.overall(groups=two)} if args.overall and args.json else {}
     return found | ({"modules": result.modules(groups=two)} if args.modules else {})
 
 
 def _calibration(result: Comparison, args: argparse.Namespace) -> Calibration | None:
-    if args.calibrate is not None:
-        return result._calibration() if args.calibrate else None
-    is_quick = SPLITS * result._splits().cost < _QUICK_CHECK_NANOSECONDS
-    return result._check() if is_quick or args.report else None
+    if args.calibrate:
+        return result.calibrate()
+    if args.calibrate is None and result.reject:
+        with suppress(InputError), only_if_short(_QUICK_CHECK_SECONDS):
+            return result.calibrate()
+    return None
 
 
 def _write_files(
@@ -150,6 +155,7 @@ def _write_files(
     tables: dict[str, pd.DataFrame],
     args: argparse.Namespace,
 ) -> None:
+    outputs.save(result, args)
     if args.pairs:
         outputs.write_table(tables["pairs"], args.pairs)
     if args.modules:
@@ -167,7 +173,7 @@ def _write_files(
         )
     if args.report:
         top = 1000 if args.top is None else args.top
-        outputs.with_command(result, args).report(
+        result.report(
             args.report, top, fdr=args.fdr, calibrate=args.calibrate is not False, **choice
         )
 
@@ -178,19 +184,14 @@ def _print(
     tables: dict[str, pd.DataFrame],
     args: argparse.Namespace,
 ) -> None:
-    from ustattest.results.text import opening
-
     top, least = _SHOWN_PAIRS if args.top in (None, sys.maxsize) else args.top, args.min_difference
-    print(result._summary(top, args.fdr, _calibration(result, args), **choice))
-    words = {"overall": opening.of_overall, "modules": opening.of_modules}
-    for name in filter(tables.__contains__, words):
-        print(
-            "",
-            textwrap.fill(
-                words[name](tables[name], result._hypothesis(choice["groups"]), result.alpha), 78
-            ),
-            sep="\n",
-        )
+    # The summary opens with a calibration that failed, so that needs no warning too.
+    with warnings.catch_warnings(action="ignore", category=UStatWarning):
+        check = _calibration(result, args)
+    further = {"overall": args.overall, "modules": bool(args.modules)}
+    print(result.summary(top, fdr=args.fdr, **further, **choice))
+    if args.calibrate and check:
+        print(f"\n{check.summary()}")
     if args.fdr:
         count = len(tables["pairs"])
         found = "At least " * (count == args.top) + counted(count, "pair")
@@ -198,7 +199,7 @@ def _print(
         print(f"\n{found} at a false discovery rate of {args.fdr:g}.")
 
 
-def _report(result: Comparison, args: argparse.Namespace) -> None:
+def show(result: Comparison, args: argparse.Namespace) -> None:
     two = args.contrast and arguments.split_list(args.contrast, result.groups)
     choice = {"min_difference": args.min_difference, "groups": two, "weights": args.weights}
     tables = _further(result, two, args)
@@ -214,8 +215,6 @@ def _report(result: Comparison, args: argparse.Namespace) -> None:
     tables["tests"] = result.tests
     tables = {name: each.reset_index(drop=not each.index.name) for name, each in tables.items()}
     check = _calibration(result, args)
-    if check and check.too_high and not args.report:
-        warn(check._sentence())
     more = {
         "bound": result.bound(groups=two),
         "calibration": check and outputs.of_calibration(check),

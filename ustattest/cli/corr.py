@@ -32,6 +32,7 @@ def add_parser(commands: Any) -> None:
     group.add_argument("--pairs", metavar="FILE", help="write each pair with its 95%% interval")
     about = "test each pair for a correlation, and write those found at this rate to --pairs"
     group.add_argument("--fdr", type=float, metavar="RATE", help=about)
+    outputs.add_save(group)
     arguments.add_study_options(parser, "estimate")
     between.add_second_table(arguments.add_method_options(parser, "estimate"))
     add_input_options(parser)
@@ -49,7 +50,7 @@ def _pairs(found: ustattest.Estimate, args: argparse.Namespace) -> pd.DataFrame:
 
 
 def _corr(args: argparse.Namespace) -> None:
-    outputs.check_outputs([args.out, args.pairs])
+    outputs.check_outputs([args.out, args.pairs, args.save])
     outputs.require_table_name(args.out)
     outputs.require_table_name(args.pairs)
     if args.fdr is not None and not args.pairs:
@@ -58,8 +59,11 @@ def _corr(args: argparse.Namespace) -> None:
     mapped = args.out if args.out and args.out.lower().endswith(".npy") else None
     with arguments.run_options(args) as running:
         options = arguments.options_of(args, "estimate") | running
-        if args.pairs:
-            outputs.write_table(_pairs(ustattest.estimate(frame, **options), args), args.pairs)
+        if args.pairs or args.save:
+            found = ustattest.estimate(frame, **options)
+            outputs.save(outputs.with_command(found, args), args)
+            if args.pairs:
+                outputs.write_table(_pairs(found, args), args.pairs)
         # Clusters and time change only the intervals.
         job = Matrix(
             frame, options | {"clusters": None, "serial": False}, {x: x for x in args.added}
@@ -71,6 +75,6 @@ def _corr(args: argparse.Namespace) -> None:
         facts = {"kernel": job.model.measure, "variables": list(matrix.columns)}
         facts |= {"rows": list(matrix.index)} if args.added else {}
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
-    elif not args.out and not args.pairs:
+    elif not (args.out or args.pairs or args.save):
         # Standard output turns each line's end into that of the system itself.
         write_csv(matrix, sys.stdout, lineterminator="\n")

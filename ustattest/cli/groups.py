@@ -8,10 +8,11 @@ from typing import Any
 
 import ustattest
 from ustattest.api.call import parameters
-from ustattest.cli import between
+from ustattest.cli import between, outputs
 from ustattest.cli.inputs import add_input_options, new_names, read_inputs
 from ustattest.cli.subjects import read_subjects
 from ustattest.errors import InputError
+from ustattest.results.text.description import renamed
 
 
 def add_group_options(parser: argparse.ArgumentParser, study: Any, matrices: bool = False) -> None:
@@ -71,3 +72,8 @@ def for_matrices(options: dict[str, Any]) -> dict[str, Any]:
         if options[name] != usual[name].default:
             raise InputError(f"--{name.replace('_', '-')} has no meaning for ready-made matrices.")
     return {name: value for name, value in options.items() if name in known}
+
+
+def labelled(result: Any, args: argparse.Namespace) -> Any:
+    """With the names that the command gave its groups, and with the command itself."""
+    return outputs.with_command(result.relabel(renamed(result.groups, group_names(args))), args)

@@ -1,15 +1,13 @@
 """`ustattest means`."""
 
 import argparse
-from dataclasses import replace
 from typing import Any
 
 import ustattest
 from ustattest.cli import arguments, outputs
-from ustattest.cli.groups import add_group_options, group_names, read_groups
+from ustattest.cli.groups import add_group_options, labelled, read_groups
 from ustattest.inference.means import METHODS
 from ustattest.results.plain import members
-from ustattest.results.text.description import renamed
 
 
 def add_parser(commands: Any) -> None:
@@ -21,6 +19,7 @@ def add_parser(commands: Any) -> None:
         "leukemia.csv --groups lineage --method srivastava-du --null permutation --rng 1",
     )
     arguments.add_json(parser)
+    outputs.add_save(parser)
     add = arguments.add_method_options(parser, "compare_means").add_argument
     add("--method", default="clx", help=f"{', '.join(METHODS)}; default: clx")
     add("--null", help="permutation takes the p-value from shuffles; default: the method's formula")
@@ -32,11 +31,12 @@ def add_parser(commands: Any) -> None:
 
 
 def _means(args: argparse.Namespace) -> None:
+    outputs.check_outputs([args.save])
     tables, groups = read_groups(args)
     options = arguments.chosen(args, "method null nan_policy clusters subjects")
     options |= arguments.options_of(args, "compare_means")
     result = ustattest.compare_means(*tables, groups=groups, **options)
-    result = replace(result, groups=renamed(result.groups, group_names(args)))
+    outputs.save(result := labelled(result, args), args)
     if args.json:
         outputs.print_json(members(result))
     else:

@@ -3,8 +3,7 @@
 import argparse
 import json
 import re
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +25,13 @@ def print_json(value: Any) -> None:
     print(json.dumps(for_json(value), indent=2, allow_nan=False))
 
 
-def check_outputs(outputs: Iterable[str | None]) -> None:
-    """From here on, the readers refuse these files."""
+def check_outputs(outputs: Iterable[str | None], inputs: Sequence[str] = ()) -> None:
+    """From here on, the readers refuse these files. `inputs` have been read already."""
     taken: set[Path] = set()
     for output in filter(None, outputs):
         target = require_writable(output)
+        if target.exists() and any(map(target.samefile, inputs)):
+            raise InputError(f"{output} is the input, and would be lost. Choose another name.")
         # Where case does not matter, one file has several names.
         same = (target.exists() and each.exists() and target.samefile(each) for each in taken)
         if target in taken or any(same):
@@ -87,8 +88,21 @@ def write_plot(plot: Callable[[], object], path: str) -> None:
 
 def with_command(result: Any, args: argparse.Namespace) -> Any:
     """For its report, with the seed if one was drawn."""
-    drawn = result.seed is not None and getattr(args, "rng", None) is None
-    return replace(result, _call=args.command + f" --rng {result.seed}" * drawn)
+    seed = getattr(result, "seed", None)
+    is_drawn = seed is not None and getattr(args, "rng", None) is None
+    return result.relabel(call=f"{args.command} --rng {seed}" if is_drawn else args.command)
+
+
+def add_save(group: Any) -> None:
+    about = "write the result, for `ustattest report`, Python's load and R's ustat_load"
+    group.add_argument("--save", metavar="FILE", help=about)
+    about = "leave the observations and the samples' names out of that file"
+    group.add_argument("--no-data", action="store_true", help=about)
+
+
+def save(result: Any, args: argparse.Namespace) -> None:
+    if args.save:
+        result.save(args.save, data=not args.no_data)
 
 
 def of_calibration(result: Any) -> dict[str, Any]:

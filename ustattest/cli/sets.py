@@ -6,7 +6,7 @@ from typing import Any
 
 import ustattest
 from ustattest.cli import arguments, outputs
-from ustattest.cli.groups import add_group_options, for_matrices, group_names, read_groups
+from ustattest.cli.groups import add_group_options, for_matrices, labelled, read_groups
 from ustattest.data.files.sheets import SampleSheet
 from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.options import require_count
@@ -49,6 +49,7 @@ def add_parser(commands: Any) -> None:
     group.add_argument("--out", metavar="FILE", help="write every set's result as CSV or TSV")
     group.add_argument("--report", metavar="FILE", help="write it all as one HTML file")
     group.add_argument("--plot", metavar="FILE", help="write a picture: png, pdf or svg")
+    outputs.add_save(group)
     study = arguments.add_study_options(parser, "compare_sets", "--paired", "--paired-by")
     add_group_options(parser, study, matrices=True)
     arguments.add_run_options(parser)
@@ -63,7 +64,7 @@ def _read_sets(path: str, table: Any) -> Any:
 
 
 def _sets(args: argparse.Namespace) -> None:
-    outputs.check_outputs([args.out, args.plot, args.report])
+    outputs.check_outputs([args.out, args.plot, args.report, args.save])
     outputs.require_table_name(args.out)
     outputs.require_picture_name(args.plot)
     require_count("--top", args.top, 0)
@@ -78,13 +79,13 @@ def _sets(args: argparse.Namespace) -> None:
             result = whole.sets(sets, **asked)
         else:
             result = ustattest.compare_sets(*tables, groups=groups, sets=sets, **options)
-    result = result._with_group_names(group_names(args))
+    outputs.save(result := labelled(result, args), args)
     if args.out:
         outputs.write_table(result.summary_frame(), args.out)
     if args.plot:
         outputs.write_plot(result.plot, args.plot)
     if args.report:
-        outputs.with_command(result, args).report(args.report)
+        result.report(args.report)
     if args.json:
         outputs.print_json(members(result) | {"results": result.summary_frame()})
     else:

@@ -22,6 +22,11 @@ class Hypothesis:
     groups: tuple[Hashable, ...]
 
     @property
+    def is_slope(self) -> bool:
+        """Whether a reported difference is a change per unit of a predictor."""
+        return False
+
+    @property
     def weights(self) -> Floats:
         """Contrasts × groups: what is 0 under the hypothesis."""
         return np.column_stack([np.ones(len(self.groups) - 1), -np.eye(len(self.groups) - 1)])
@@ -136,6 +141,10 @@ class NoEffect(Hypothesis):
     compares_groups = False
 
     @property
+    def is_slope(self) -> bool:
+        return self.term.is_slope
+
+    @property
     def weights(self) -> Floats:
         return self.term.weights
 
@@ -193,8 +202,8 @@ class NoEffect(Hypothesis):
         if len(self.groups) <= _MOST_SHOWN:
             return super().shown
         along = [at for at, each in enumerate(self.term.lines) if each == self.term.lines[0]]
-        is_slope = self.df == 1 and ":" not in self.term.name
-        return [along[0], along[-1]] if is_slope else []
+        has_one_line = self.df == 1 and ":" not in self.term.name
+        return [along[0], along[-1]] if has_one_line else []
 
     @property
     def heading(self) -> str:

@@ -1,5 +1,6 @@
 """Refuses work that could not finish, before any of it starts."""
 
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ if sys.platform != "win32":
 MAX_HOURS = 100.0
 _MEMORY_SHARE = 0.8
 _LONG_MINUTES = 10
-_only_if_short = ContextVar("only_if_short", default=False)
+_most_seconds = ContextVar("most_seconds", default=math.inf)
 
 
 def _setting(name: str, default: float) -> float:
@@ -81,19 +82,19 @@ def require_memory(nbytes: float, what: str, cure: str) -> None:
 
 
 @contextmanager
-def only_if_short() -> Iterator[None]:
-    """For work that nobody asked for by name, which is refused where it would be announced."""
-    token = _only_if_short.set(True)
+def only_if_short(seconds: float = 60 * _LONG_MINUTES) -> Iterator[None]:
+    """For work that nobody asked for by name, which is refused if it takes longer on one core."""
+    token = _most_seconds.set(seconds)
     try:
         yield
     finally:
-        _only_if_short.reset(token)
+        _most_seconds.reset(token)
 
 
 def require_time(nanoseconds: float, what: str, cure: str) -> None:
     """Also says so on standard error if the work is long but allowed."""
     hours = nanoseconds / 3.6e12
-    if hours * 60 > _LONG_MINUTES and _only_if_short.get():
+    if nanoseconds / 1e9 > _most_seconds.get():
         raise InputError(f"It would take about {hours * 60:,.0f} minutes on one core.")
     if hours > max_hours():
         time = f"{hours / 8766:,.3g} years" if hours > 8766 else f"{hours:,.4g} hours"

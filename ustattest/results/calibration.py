@@ -1,20 +1,34 @@
 """How often a test raises a false alarm on the user's own data."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import bdtrc, betaincinv
 
 from ustattest._types import Floats
+from ustattest.cures import Option
+from ustattest.inference.analysis import Analysis
+from ustattest.inference.models import Model
+from ustattest.inference.nulls import Null
 from ustattest.options import require_level
+from ustattest.results.base import Result
 from ustattest.results.plain import Summary, facts
 
 _CLEARLY = 0.02
 """The chance with which a sound test may be flagged. Of 40 splits at 0.05, it takes six."""
 
 
+def advice(null_type: type[Null], alternative: str, model: Model) -> str:
+    """What to do if this test raises too many false alarms."""
+    if null_type.is_approximate and alternative != "dense" and model.can_be_permuted:
+        return f"Use {Option('null', 'permutation')}, which is exact on such splits."
+    other = "dense" if alternative != "dense" else "sparse"
+    return f"Try {Option('alternative', other)}, and calibrate that too."
+
+
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Result):
     """How often a test raised a false alarm on random splits of the data.
 
     Attributes
@@ -39,6 +53,8 @@ class Calibration:
         What was left out or assumed, and every warning.
     """
 
+    _kind = "calibration"
+
     rejection_rate: float
     alpha: float
     n_splits: int
@@ -48,9 +64,28 @@ class Calibration:
     null: str
     notes: tuple[str, ...]
     pvalues: Floats = field(repr=False)
-    alternative: str = "sparse"
-    values: str | None = None
-    advice: str = "Try a test that permutes."
+    alternative: str
+    values: str | None
+    advice: str
+
+    @classmethod
+    def _of(cls, result: Any, analysis: Analysis, asked: int, pvalues: Floats) -> "Calibration":
+        """From the p-values of a comparison's splits."""
+        refused = asked - len(pvalues)
+        return cls(
+            rejection_rate=float(np.mean(pvalues <= result.alpha)),
+            alpha=result.alpha,
+            n_splits=len(pvalues),
+            sizes=result.n_units,
+            kernel=result.kernel,
+            variance=result.variance,
+            null=result.null,
+            notes=(f"The test refused {refused:,} of the splits.",) if refused else (),
+            pvalues=pvalues,
+            alternative=result.alternative,
+            values=result.values,
+            advice=advice(analysis.null_type, analysis.alternative, analysis.model),
+        )
 
     @property
     def too_high(self) -> bool:
@@ -58,16 +93,14 @@ class Calibration:
         rejected = np.count_nonzero(self.pvalues <= self.alpha)
         return bool(rejected and bdtrc(rejected - 1, self.n_splits, self.alpha) <= _CLEARLY)
 
-    def _sentence(self) -> str:
-        """What the opening of a report says of it."""
+    def _warning(self) -> str:
+        """For a rate that is too high. A low one says little, as groups may differ in more."""
         rejected = np.count_nonzero(self.pvalues <= self.alpha)
-        found = (
-            f"When the same data were split at random, so that nothing differs, the test found a "
-            f"difference in {rejected:,} of {self.n_splits:,} splits."
+        return (
+            "Do not trust this p-value. When the same data were split at random, so that nothing "
+            f"differs, the test found a difference in {rejected:,} of {self.n_splits:,} splits. "
+            f"{self.advice}"
         )
-        if self.too_high:
-            return f"Do not trust this p-value. {found} {self.advice}"
-        return f"{found} That is not clearly more than alpha = {self.alpha:g} allows."
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """Give the exact (Clopper–Pearson) interval of the rejection rate.

@@ -5,22 +5,21 @@ from __future__ import annotations
 import logging
 import math
 import os
-from collections.abc import Hashable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from ustattest._types import Ints
+from ustattest._types import Floats, Ints
 from ustattest.checks.values import outliers
 from ustattest.cures import Function, Option
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice, warn
-from ustattest.inference.analysis import Analysis
+from ustattest.inference.analysis import Analysis, Test
 from ustattest.inference.calibration import SPLITS, Splits
 from ustattest.inference.dense.parts import MOST_SHUFFLES
 from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
@@ -29,18 +28,20 @@ from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.nulls import ResampledNull
 from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
 from ustattest.inference.sets import Sets
+from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
 from ustattest.options import Seed, draw_seed, require_count, require_flag, require_level
-from ustattest.resources.limits import only_if_short
 from ustattest.results.accessors import Accessors
+from ustattest.results.base import Result
 from ustattest.results.calibration import Calibration
 from ustattest.results.export import require_writable
-from ustattest.results.plain import Summary, facts
+from ustattest.results.plain import Summary, facts, members
 from ustattest.results.questions import findings, tables
 from ustattest.results.questions.choice import ChosenPairs, PairChoice
 from ustattest.results.sets import SetComparison
-from ustattest.results.storing import releases, storage
-from ustattest.results.text.description import describe, renamed
+from ustattest.results.storing import analyses, releases
+from ustattest.results.storing.releases import State
+from ustattest.results.text.description import describe
 from ustattest.results.text.phrases import measure_name
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Accessors):
+class Comparison(Result, Accessors):
     """Whether the groups' matrices differ, and where.
 
     It keeps a copy of the data and the strongest pairs, and never a d × d array. A question that
@@ -108,6 +109,8 @@ class Comparison(Accessors):
         What was left out or assumed, and every warning.
     """
 
+    _kind = "comparison"
+
     statistic: float
     pvalue: float
     critical_value: float
@@ -138,9 +141,6 @@ class Comparison(Accessors):
     dropped: dict[Hashable, str] = field(repr=False)
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
-    _call: str | None = field(default=None, repr=False)
-    _anonymous: dict[str, str] = field(default_factory=dict, repr=False)
-    """As in `Notes`."""
     _modules: dict[Any, list[Module]] = field(default_factory=dict, repr=False)
     """Those found so far, so that the table and the plot share a search."""
     _calibrations: dict[Any, Calibration] = field(default_factory=dict, repr=False)
@@ -181,7 +181,6 @@ class Comparison(Accessors):
             row=None if problem.pairs.row is None else names[problem.pairs.row],
             paired=analysis.samples.paired,
             n_resamples=null.n_resamples if resampled else None,
-            notes=tuple(notes.lines),
             design=analysis.samples.design,
             n_units=problem.model.units.number,
             covariates=analysis.samples.adjusted_for,
@@ -196,11 +195,10 @@ class Comparison(Accessors):
             _analysis=analysis,
             _runner=runner,
             _call=call,
-            _anonymous=notes.anonymous,
+            **notes.of_result(),
         )
 
-    def _with_group_names(self, names: Sequence[Hashable]) -> Comparison:
-        groups = renamed(self.groups, names)
+    def _with_groups(self, groups: tuple[Hashable, ...]) -> Self:
         model = self._analysis.model.changed(samples=replace(self._analysis.samples, groups=groups))
         # What has been worked out from the values holds under any names.
         vars(model.estimator).update(vars(self._analysis.model.estimator), samples=model.samples)
@@ -208,18 +206,32 @@ class Comparison(Accessors):
         analysis = replace(self._analysis, problem=problem)
         return replace(self, groups=groups, _analysis=analysis, _last_test={})
 
-    def __getstate__(self) -> dict[str, Any]:
-        members = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        state = storage.to_state(members, self._analysis, self._corrections)
-        return state | {"call": self._call, "anonymous": self._anonymous}
+    def _shared_contents(self) -> State:
+        shared = {each.name: getattr(self, each.name) for each in fields(Result)}
+        return shared | {"members": members(self)}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        members, analysis, corrections = storage.from_state(state)
-        vars(self).update(members, _analysis=analysis, _runner=Runner(), _modules={}, _last_test={})
-        vars(self).update(_call=state.get("call"), _corrections=corrections, _calibrations={})
-        vars(self).update(_anonymous=state.get("anonymous", {}))
-        if corrections:
-            warn(releases.warning_of(corrections, self._call))
+    def _contents(self) -> State:
+        own = analyses.to_state(self._analysis) | {"corrections": self._corrections}
+        return self._shared_contents() | own
+
+    @classmethod
+    def _built(cls, state: State, **private: Any) -> Self:
+        shared = {each.name: state[each.name] for each in fields(Result)}
+        return cls(**state["members"], **shared, **private, _runner=Runner())
+
+    @classmethod
+    def _restored(cls, state: State, kernel: Kernel | None) -> Result:
+        analysis = analyses.from_state(state, kernel)
+        if corrections := releases.corrections_since(state, analysis):
+            warn(releases.warning_of(corrections, state["_call"]))
+        return cls._built(state, _analysis=analysis, _corrections=corrections)
+
+    def _pickled_kernel(self) -> bytes | None:
+        return analyses.pickled_kernel(self._analysis)
+
+    def _without_data(self) -> Result:
+        found: Result = self._of_kind("findings")._from(super()._without_data())
+        return found
 
     @property
     def _run(self) -> Run:
@@ -238,16 +250,20 @@ class Comparison(Accessors):
         wanted = self.n_pairs if count is None else min(count, self.n_pairs)
         return self._analysis if wanted <= len(self._analysis.head) else self._current
 
+    def _tests(self) -> dict[str, Test]:
+        return self._analysis.tests(self.alpha)
+
     def _facts(self) -> SimpleNamespace:
         """The public members, and what else a summary needs."""
         model = self._analysis.model
         shuffled = self.null == "permutation" or (self.alternative == "dense" and model.can_pool)
         found = facts(
             self,
-            tests=self._analysis.tests(self.alpha),
+            tests=self._tests(),
             study=describe(model),
             hypothesis=model.hypothesis,
             call=self._call,
+            exclusions=self._exclusions,
             measure=measure_name(self.kernel, bool(model.samples.covariate_names) or self.partial),
             smallest_pvalue=model.smallest_pvalue(self.n_resamples or 0) if shuffled else 0,
         )
@@ -278,19 +294,6 @@ class Comparison(Accessors):
         two = pairs.choice.groups and pairs.hypothesis.groups
         chosen = None if variables is None else tables.tested_variables(pairs.analysis, variables)
         return View(self._facts(), pairs, self._rate(fdr), lambda: self._find_modules(two), chosen)
-
-    def _plot_data(
-        self,
-        kind: str,
-        top: int | None,
-        pair: Any,
-        variables: Any = None,
-        fdr: float | None = None,
-        **choice: Any,
-    ) -> Any:
-        from ustattest.results.plotting.plot_data import plot_data
-
-        return plot_data(self._view(self._chosen(**choice), fdr, variables), kind, top, pair)
 
     def _find_modules(
         self, groups: Any, alpha: float | None = None, count: int = SHUFFLES, rng: Any = None
@@ -346,42 +349,23 @@ class Comparison(Accessors):
             logging.getLogger("ustattest").warning(frame.attrs["cut"])
         return frame
 
-    def _summary(
-        self,
-        top: int,
-        fdr: float | None,
-        check: Calibration | None = None,
-        alpha: float | None = None,
-        **choice: Any,
-    ) -> Summary:
-        """With `fdr`, the table marks those that were found, and with `alpha` it has intervals."""
-        from ustattest.results.text.opening import found_so_far, opening
-        from ustattest.results.text.summaries import pairs_table, summarize_comparison
-
-        top, facts, rate = require_count("top", top, 0), self._facts(), self._rate(fdr)
-        chosen = self._chosen(**choice, count=top)
-        if fdr is None and chosen.choice.weights is None:
-            pairs = tables.pairs_frame(chosen.analysis, table := chosen.top(top))
-        else:
-            ranked = chosen.ranked(top, None)
-            pairs, table = chosen.frame(ranked), ranked.table
-        if alpha is not None:
-            ends = tables.interval_columns(chosen.analysis, table, self._level(alpha))
-            pairs = pairs.assign(**ends)
-            pairs.attrs["alpha"] = alpha
-        found = found_so_far(self._chosen(**choice, count=1), rate)
-        sentences = opening(facts, self._analysis, found, self.bound)
-        if check:
-            sentences.insert(0 if check.too_high else len(sentences), check._sentence())
-        shown = pairs_table(chosen.hypothesis, pairs, fdr)
-        return summarize_comparison(facts, sentences, shown, chosen.method)
-
     @property
     def tests(self) -> pd.DataFrame:
         """The tests that ran, by the name of their alternative."""
-        tests = self._analysis.tests(self.alpha)
+        tests = self._tests()
         frame = pd.DataFrame(tests.values(), pd.Index(list(tests), name="alternative"))
         return frame.assign(reject=frame.pvalue <= self.alpha)
+
+    @property
+    def estimates(self) -> pd.Series:
+        """Each group's estimate for `pair`, the strongest one."""
+        return pd.Series(self._estimates(), pd.Index(self.groups, tupleize_cols=False))
+
+    def _estimates(self) -> Floats:
+        head = self._analysis.head
+        return tables.in_data_units(
+            self._analysis, head.first[0], head.second[0], head.estimates[:, 0]
+        )
 
     def summary(
         self,
@@ -392,6 +376,8 @@ class Comparison(Accessors):
         min_difference: float = 0.0,
         groups: Any = None,
         weights: str | None = None,
+        overall: bool = False,
+        modules: bool = False,
     ) -> Summary:
         """Put the finding in words, with the strongest pairs and the notes.
 
@@ -405,15 +391,38 @@ class Comparison(Accessors):
             Marks the pairs that are found at this false discovery rate.
         min_difference, groups, weights : optional
             Which pairs are meant, as for `pairs`.
+        overall, modules : bool, default False
+            Whether it also tells what those two methods find.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or use its `as_html` and `as_latex`.
         """
-        return self._summary(
-            top, fdr, None, alpha, min_difference=min_difference, groups=groups, weights=weights
-        )
+        from ustattest.results.text import opening
+        from ustattest.results.text.summaries import pairs_table, summarize_comparison
+
+        top, facts, rate = require_count("top", top, 0), self._facts(), self._rate(fdr)
+        chosen = self._chosen(min_difference, groups, weights, top)
+        if fdr is None and weights is None:
+            pairs = tables.pairs_frame(chosen.analysis, table := chosen.top(top))
+        else:
+            ranked = chosen.ranked(top, None)
+            pairs, table = chosen.frame(ranked), ranked.table
+        if alpha is not None:
+            ends = tables.interval_columns(chosen.analysis, table, self._level(alpha))
+            pairs = pairs.assign(**ends)
+        found = opening.found_so_far(self._chosen(min_difference, groups, weights, 1), rate)
+        sentences = self._failed_calibration()
+        sentences += opening.opening(facts, self._analysis, found, self.bound)
+        if require_flag("overall", overall):
+            frame = self.overall(groups=groups)
+            sentences.append(opening.of_overall(frame, self._hypothesis(groups), self.alpha))
+        if require_flag("modules", modules):
+            frame = self.modules(groups=groups)
+            sentences.append(opening.of_modules(frame, self._hypothesis(groups), self.alpha))
+        shown = pairs_table(chosen.hypothesis, pairs, fdr, alpha)
+        return summarize_comparison(facts, sentences, shown, chosen.method)
 
     def pairs(
         self,
@@ -423,6 +432,8 @@ class Comparison(Accessors):
         min_difference: float = 0.0,
         groups: Any = None,
         weights: str | None = None,
+        intervals: bool = False,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """List the pairs that differ most, strongest first.
 
@@ -441,6 +452,10 @@ class Comparison(Accessors):
         weights : {"hubs"}, optional
             Finds more pairs where the changes gather on some variables, and a few less elsewhere.
             The order and `qvalue` are then those of `pvalue` over a column `weight`.
+        intervals : bool, default False
+            Adds `lower` and `upper`, each pair's own interval as in `conf_int`.
+        alpha : float, default 0.05
+            One minus the confidence of those intervals.
 
         Returns
         -------
@@ -456,22 +471,16 @@ class Comparison(Accessors):
             difference to expect in new data. For two groups, `change` says whether the second one
             has "gained", "lost" or "reversed" the correlation, or has it "stronger" or "weaker".
         """
-        return self._pairs(top, fdr, min_difference=min_difference, groups=groups, weights=weights)
-
-    summary_frame = pairs
-
-    def _pairs(
-        self, top: Any, fdr: float | None, alpha: float | None = None, **choice: Any
-    ) -> pd.DataFrame:
-        """With `alpha`, it has each pair's own interval too."""
         count, fdr = self._selection(top, fdr)
-        chosen = self._chosen(**choice, count=count)
+        chosen = self._chosen(min_difference, groups, weights, count)
         ranked = chosen.ranked(count, fdr)
         frame = chosen.frame(ranked)
-        if alpha is not None:
+        if require_flag("intervals", intervals):
             ends = tables.interval_columns(chosen.analysis, ranked.table, self._level(alpha), False)
             frame = frame.assign(**ends)
         return self._noting_cut(frame, top, fdr)
+
+    summary_frame = pairs
 
     def bound(self, alpha: float = 0.05, *, groups: Any = None) -> float:
         """Give a size that no pair's true difference exceeds.
@@ -596,10 +605,8 @@ class Comparison(Accessors):
         """
         two = None if groups is None else findings.find_two(self.groups, groups)
         own = self._analysis.seed % 2**31 if self.seed is None else self.seed
-        notes, seed = (
-            Notes(list(self.notes), anonymous=dict(self._anonymous)),
-            Seed.of(own if rng is None else rng),
-        )
+        notes = Notes([*self.notes], anonymous={**self._anonymous}, exclusions=[*self._exclusions])
+        seed = Seed.of(own if rng is None else rng)
         chosen = Sets.of(findings.plain_model(self._analysis, two), sets, between, notes)
         if self.between:
             notes.add("A set is tested on all its pairs, and not only those between the two lists.")
@@ -611,9 +618,7 @@ class Comparison(Accessors):
         if count != MOST_SHUFFLES:
             given += f", n_resamples={count}"
         call = self._call and f"{self._call}.sets(sets{given}, rng={seed.given})"
-        return replace(
-            found, notes=tuple(notes.lines), _call=call, _anonymous=(*notes.anonymous.items(),)
-        )
+        return replace(found, _call=call, **notes.of_result())
 
     def rows(self, alternative: str = "sparse", *, groups: Any = None) -> pd.DataFrame:
         """Test each variable for a difference in its pairs.
@@ -718,30 +723,47 @@ class Comparison(Accessors):
         >>> result.calibrate().too_high
         False
         """
-        found = self._calibration(n_splits, rng)
-        if found.too_high:
-            warn(found._sentence())
+        seed = self._analysis.seed if rng is None else draw_seed(rng)
+        key = require_count("n_splits", n_splits), seed
+        if key not in self._calibrations:
+            pvalues = Splits(self._analysis, self.alpha, seed).pvalues(key[0], self._run)
+            self._calibrations[key] = Calibration._of(self, self._analysis, key[0], pvalues)
+        if (found := self._calibrations[key]).too_high:
+            warn(found._warning())
         return found
 
-    def _splits(self, rng: Any = None) -> Splits:
-        seed = self._analysis.seed if rng is None else draw_seed(rng)
-        return Splits(self._analysis, self.alpha, seed)
+    def _failed_calibration(self) -> list[str]:
+        """The sentences that open a summary, if a calibration has been made and failed."""
+        return [each._warning() for each in self._calibrations.values() if each.too_high][-1:]
 
-    def _calibration(self, n_splits: int = SPLITS, rng: Any = None) -> Calibration:
-        splits = self._splits(rng)
-        key = require_count("n_splits", n_splits), splits.seed
-        if key not in self._calibrations:
-            pvalues = splits.pvalues(key[0], self._run)
-            self._calibrations[key] = findings.calibration(
-                facts(self), self._analysis, key[0], pvalues
-            )
-        return self._calibrations[key]
+    def plot_data(
+        self,
+        kind: str = "heatmap",
+        *,
+        top: int | None = None,
+        pair: Any = None,
+        fdr: float | None = None,
+        min_difference: float = 0.0,
+        groups: Any = None,
+        weights: str | None = None,
+        variables: Any = None,
+    ) -> Any:
+        """Give what `plot` would show, to draw it with another library.
 
-    def _check(self) -> Calibration | None:
-        """The calibration of a rejection, unless it is impossible or would take very long."""
-        with suppress(InputError), only_if_short():
-            return self._calibration() if self.reject else None
-        return None
+        Parameters
+        ----------
+        kind, top, pair, fdr, min_difference, groups, weights, variables : optional
+            As for `plot`.
+
+        Returns
+        -------
+        dataclass
+            The numbers and labels. Its fields may change with the plot.
+        """
+        from ustattest.results.plotting.plot_data import plot_data
+
+        view = self._view(self._chosen(min_difference, groups, weights), fdr, variables)
+        return plot_data(view, kind, top, pair)
 
     def plot(
         self,
@@ -809,16 +831,8 @@ class Comparison(Accessors):
         """
         from ustattest.results.plotting.plots import draw
 
-        data = self._plot_data(
-            kind,
-            top,
-            pair,
-            variables,
-            fdr,
-            min_difference=min_difference,
-            groups=groups,
-            weights=weights,
-        )
+        choice: Any = {"min_difference": min_difference, "groups": groups, "weights": weights}
+        data = self.plot_data(kind, top=top, pair=pair, variables=variables, fdr=fdr, **choice)
         return draw(data, ax, figsize, colors)
 
     def report(

@@ -13,11 +13,12 @@ from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 from ustattest.inference.variances.stabilized import shrinkage
 from ustattest.options import require_count, require_level
 from ustattest.resources.limits import require_memory
+from ustattest.results.base import Result
 from ustattest.results.plain import Summary, facts
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Estimate(Result):
     """One sample's matrix, with its uncertainty.
 
     The matrices are DataFrames for labelled input, and else arrays.
@@ -48,6 +49,8 @@ class Estimate:
         What was left out or assumed, and every warning.
     """
 
+    _kind = "estimate"
+
     matrix: pd.DataFrame | Floats = field(repr=False)
     variance: pd.DataFrame | Floats = field(repr=False)
     pair_nobs: pd.DataFrame | Ints = field(repr=False)
@@ -55,10 +58,10 @@ class Estimate:
     kernel: str
     correlation: bool
     notes: tuple[str, ...]
-    design: str = "independent"
-    n_units: int | None = None
-    covariates: tuple[str, ...] = ()
-    degrees: float = math.inf
+    design: str
+    n_units: int | None
+    covariates: tuple[str, ...]
+    degrees: float
 
     def _pairs(self) -> tuple[Ints, Ints]:
         width = len(self.matrix)

@@ -3,11 +3,12 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
+from ustattest.results.base import Result
 from ustattest.results.plain import Summary, facts
 
 
 @dataclass(frozen=True, eq=False)
-class MeanComparison:
+class MeanComparison(Result):
     """Whether two groups' means differ.
 
     Attributes
@@ -38,6 +39,8 @@ class MeanComparison:
     notes : tuple of str
         What was left out or assumed, and every warning.
     """
+
+    _kind = "means"
 
     statistic: float
     pvalue: float

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,15 +17,16 @@ from ustattest.engine.scan import Run
 from ustattest.inference.hypothesis import Hypothesis, hypothesis_of
 from ustattest.inference.sets import Sets
 from ustattest.options import Seed, require_count
+from ustattest.results.base import Result
 from ustattest.results.export import require_writable
 from ustattest.results.plain import Summary, facts
-from ustattest.results.text.description import describe, group_sizes, groups_fact, renamed
+from ustattest.results.text.description import describe, group_sizes, groups_fact
 from ustattest.results.text.methods import about_the_study
 from ustattest.results.text.phrases import in_strength, joined_directions
 
 
 @dataclass(frozen=True, eq=False)
-class SetComparison:
+class SetComparison(Result):
     """Which sets of variables, and which blocks between them, differ.
 
     Attributes
@@ -65,6 +66,8 @@ class SetComparison:
         What was left out or assumed, and every warning.
     """
 
+    _kind = "sets"
+
     groups: tuple[Hashable, ...]
     nobs: tuple[int, ...]
     n_units: tuple[int, ...]
@@ -81,21 +84,17 @@ class SetComparison:
     _study: tuple[tuple[str, str], ...] = field(repr=False)
     _blocks: tuple[tuple[Hashable, Hashable], ...] = field(repr=False)
     _columns: dict[str, Any] = field(repr=False)
-    # Earlier releases stored none of these, so each has a default.
-    values: str | None = None
-    dropped: dict[Hashable, str] | None = None
-    _smallest_pvalue: float = field(default=0.0, repr=False)
-    _estimates: Floats | None = field(default=None, repr=False)
-    _methods: tuple[str, ...] = field(default=(), repr=False)
-    _call: str | None = field(default=None, repr=False)
-    formula: str | None = None
-    term: str | None = None
-    _term: dict[str, Any] | None = field(default=None, repr=False)
-    partial: bool = False
-    _wholes: Floats | None = field(default=None, repr=False)
+    values: str | None
+    dropped: dict[Hashable, str] | None
+    formula: str | None
+    term: str | None
+    partial: bool
+    _smallest_pvalue: float = field(repr=False)
+    _estimates: Floats | None = field(repr=False)
+    _methods: tuple[str, ...] = field(repr=False)
+    _term: dict[str, Any] | None = field(repr=False)
+    _wholes: Floats | None = field(repr=False)
     """For each set: the p-values of its mean and its strength, and each group's strength."""
-    _anonymous: tuple[tuple[str, str], ...] = field(default=(), repr=False)
-    """As in `Notes`."""
 
     @classmethod
     def _of(cls, sets: Sets, alpha: float, count: int, seed: Seed, run: Run) -> SetComparison:
@@ -138,11 +137,13 @@ class SetComparison:
 
     def _facts(self) -> SimpleNamespace:
         study = [groups_fact(self.groups, self._sizes, self.paired), *self._study]
-        more = {"methods": self._methods, "call": self._call, "hypothesis": self._hypothesis}
+        more: dict[str, Any] = {
+            "methods": self._methods,
+            "call": self._call,
+            "hypothesis": self._hypothesis,
+        }
+        more["exclusions"] = self._exclusions
         return facts(self, study=study, smallest_pvalue=self._smallest_pvalue, **more)
-
-    def _with_group_names(self, names: Sequence[Hashable]) -> SetComparison:
-        return replace(self, groups=renamed(self.groups, names))
 
     def summary_frame(self) -> pd.DataFrame:
         """List the sets, strongest first.
@@ -213,10 +214,24 @@ class SetComparison:
         from ustattest.results.reporting.report import without_names, write_set_report
 
         require_writable(path)
-        facts = without_names(self._facts(), dict(self._anonymous))
+        facts = without_names(self._facts(), self._anonymous)
         write_set_report(facts, self.summary_frame(), require_count("top", top, 0), path)
 
-    def _plot_data(self, kind: str | None, top: int | None, sets: Any = None) -> Any:
+    def plot_data(
+        self, kind: str | None = None, *, top: int | None = None, sets: Any = None
+    ) -> Any:
+        """Give what `plot` would show, to draw it with another library.
+
+        Parameters
+        ----------
+        kind, top, sets : optional
+            As for `plot`.
+
+        Returns
+        -------
+        dataclass
+            The numbers and labels. Its fields may change with the plot.
+        """
         from ustattest.results.plotting.set_plot_data import plot_data
 
         return plot_data(facts(self), self.summary_frame(), kind, top, sets)
@@ -260,4 +275,4 @@ class SetComparison:
         """
         from ustattest.results.plotting.plots import draw
 
-        return draw(self._plot_data(kind, top, sets), ax, figsize, colors)
+        return draw(self.plot_data(kind, top=top, sets=sets), ax, figsize, colors)

@@ -1,4 +1,20 @@
-# The plots with ggplot2, which is suggested and not required.
+# Each kind of plot as a ggplot. A style has the user's colours, and the size of text in points.
+
+# Readers with any common colour blindness can tell these apart. Orange is always the first group.
+usual_colours <- c("#D55E00", "#5E3C99", "#009E73", "#56B4E9", "#CC79A7", "#E69F00", "#000000")
+
+colours_for <- function(count, col = NULL) {
+  rep_len(if (!is.null(col)) col else if (count > 1) usual_colours else "#0072B2", count)
+}
+
+# The first colour is for the high differences.
+difference_colours <- function(is_signed, col = NULL) {
+  if (is.null(col)) {
+    return(grDevices::hcl.colors(101, if (is_signed) "PuOr" else "Oranges", rev = TRUE))
+  }
+  low <- if (is_signed) c(col, usual_colours[2])[2]
+  grDevices::colorRampPalette(if (length(col) > 2) col else c(low, "white", col[1]))(101)
+}
 
 # In ggplot2's way of naming a column, without a variable that R CMD check would miss.
 mapped <- function(...) do.call(ggplot2::aes, lapply(list(...), as.name))
@@ -52,13 +68,13 @@ tiles_of <- function(matrices, titles, rows, columns, colours, limits, caption) 
 
 # A ggplot has one scale of fills. So the difference gets its colours here, and its legend from
 # points that cannot be seen.
-gg_heatmap <- function(data, col) {
+gg_heatmap <- function(data, style) {
   usual <- grDevices::hcl.colors(101, "RdBu", rev = TRUE)
   ends <- c(-1, 1) * data$limit
   plot <- tiles_of(data$matrices, data$titles, data$labels, data$columns, usual, ends, data$measure)
   gaps <- plot$data[as.integer(plot$data$panel) == length(data$titles), ]
   limits <- c(-data$is_signed, 1) * max(abs(Filter(is.finite, gaps$value)), 1e-300)
-  colours <- difference_colours(data$is_signed, col)
+  colours <- difference_colours(data$is_signed, style$col)
   fills <- colours[1 + round(100 * (gaps$value - limits[1]) / diff(limits))]
   boxes <- data.frame(from = data$boxes[-length(data$boxes)] + 0.5, to = data$boxes[-1] + 0.5)
   corners <- mapped(xmin = "from", xmax = "to", ymin = "from", ymax = "to")
@@ -67,10 +83,10 @@ gg_heatmap <- function(data, col) {
     ggplot2::geom_point(mapped(colour = "value"), gaps, alpha = 0, na.rm = TRUE) +
     colour_bar(ggplot2::scale_colour_gradientn, data$legend, colours, limits) +
     ggplot2::geom_rect(corners, boxes, fill = NA, colour = "black", inherit.aes = FALSE) +
-    ggplot2::theme(aspect.ratio = if (identical(data$labels, data$columns)) 1)
+    if (identical(data$labels, data$columns)) ggplot2::coord_fixed()
 }
 
-gg_network <- function(data, col) {
+gg_network <- function(data, style) {
   nodes <- data.frame(
     x = data$x, y = data$y, label = cut_to(data$labels, 14), size = pmax(data$degree, 0.6),
     fill = ifelse(data$is_second, "#009E73", ifelse(data$hub, "black", "grey50"))
@@ -85,25 +101,29 @@ gg_network <- function(data, col) {
       mapped(xend = "xend", yend = "yend", colour = "way", linetype = "line"), edges
     ) +
     ggplot2::geom_point(mapped(size = "size", fill = "fill"), shape = 21, stroke = 0) +
-    ggplot2::geom_text(mapped(label = "label"), size = 2.46, vjust = -1, check_overlap = TRUE) +
-    by_colour(data$legend, col) +
+    ggrepel::geom_text_repel(
+      mapped(label = "label"),
+      size = 0.8 * style$size / ggplot2::.pt, box.padding = 0.12, max.overlaps = Inf, seed = 1,
+      segment.colour = "grey70", segment.size = 0.2
+    ) +
+    by_colour(data$legend, style$col) +
     ggplot2::scale_linetype_identity() +
     ggplot2::scale_fill_identity() +
     ggplot2::scale_size_area(max_size = 3, guide = "none") +
-    ggplot2::scale_x_continuous(NULL, NULL, expand = ggplot2::expansion(0.17)) +
-    ggplot2::scale_y_continuous(NULL, NULL, expand = ggplot2::expansion(c(0.05, 0.15))) +
+    ggplot2::scale_x_continuous(NULL, NULL, expand = ggplot2::expansion(0.12)) +
+    ggplot2::scale_y_continuous(NULL, NULL, expand = ggplot2::expansion(0.12)) +
     ggplot2::ggtitle(data$title)
 }
 
-gg_qq <- function(data, col) {
+gg_qq <- function(data, style) {
   ggplot2::ggplot(data.frame(data[c("expected", "observed")])) +
     ggplot2::geom_abline(colour = "grey50") +
     ggplot2::geom_hline(yintercept = Filter(is.finite, data$critical_value), linetype = "dashed") +
-    ggplot2::geom_point(mapped(x = "expected", y = "observed"), colour = colours_for(1, col)) +
+    ggplot2::geom_point(mapped(x = "expected", y = "observed"), colour = colours_for(1, style$col)) +
     ggplot2::labs(x = "expected statistic", y = "observed statistic", title = data$title)
 }
 
-gg_scatter <- function(data, col) {
+gg_scatter <- function(data, style) {
   points <- data.frame(
     x = unlist(data$x), y = unlist(data$y), group = in_order(rep(data$titles, lengths(data$x))),
     size = if (is.null(data$sizes)) 1 else 0.2 + 4 * sqrt(unlist(data$sizes))
@@ -111,11 +131,11 @@ gg_scatter <- function(data, col) {
   ggplot2::ggplot(points, mapped(x = "x", y = "y", colour = "group", size = "size")) +
     ggplot2::geom_point(na.rm = TRUE) +
     ggplot2::scale_size_identity() +
-    by_colour(data$titles, col) +
+    by_colour(data$titles, style$col) +
     ggplot2::labs(x = folded(data$labels[1], 40), y = folded(data$labels[2], 40))
 }
 
-gg_trend <- function(data, col) {
+gg_trend <- function(data, style) {
   lines <- lapply(strsplit(data$titles, "\n"), cut_to, 22)
   titles <- make.unique(vapply(lines, paste, "", collapse = "\n"))
   cells <- data.frame(
@@ -133,12 +153,12 @@ gg_trend <- function(data, col) {
       expand = ggplot2::expansion(0.25), guide = ggplot2::guide_axis(check.overlap = TRUE)
     ) +
     ggplot2::ylab(data$labels[2]) +
-    by_colour(data$legend, col) +
+    by_colour(data$legend, style$col) +
     if (length(data$legend) == 1) ggplot2::guides(colour = "none")
 }
 
-gg_set_ranking <- function(data, col) {
-  colour <- colours_for(1, col)
+gg_set_ranking <- function(data, style) {
+  colour <- colours_for(1, style$col)
   bars <- data.frame(size = data$differences, at = seq_along(data$labels))
   fills <- ifelse(data$found, colour, "white")
   ggplot2::ggplot(bars, mapped(x = "size", y = "at")) +
@@ -147,32 +167,10 @@ gg_set_ranking <- function(data, col) {
     ggplot2::labs(x = folded(data$measure, 40), title = data$title)
 }
 
-gg_set_grid <- function(data, col) {
+gg_set_grid <- function(data, style) {
   found <- which(matrix(data$found, length(data$labels)), arr.ind = TRUE)
   limits <- c(0, max(data$differences, na.rm = TRUE))
-  colours <- difference_colours(FALSE, col)
+  colours <- difference_colours(FALSE, style$col)
   tiles_of(data$differences, data$title, data$labels, data$labels, colours, limits, data$measure) +
     ggplot2::geom_point(data = data.frame(row = found[, 1], column = found[, 2]))
-}
-
-with_legend_below <- function(plot) plot + ggplot2::theme(legend.position = "bottom")
-
-autoplot.ustattest <- function(object, kind = "heatmap", # nolint: object_name_linter.
-                               top = NULL, pair = NULL, groups = NULL, ..., variables = NULL,
-                               col = NULL, fdr = NULL, min_difference = 0, weights = NULL) {
-  reject_unused(...)
-  data <- plot_data(object, kind, top, pair, variables, fdr, min_difference, groups, weights)
-  draw <- list(
-    heatmap = gg_heatmap, modules = gg_heatmap, network = gg_network, qq = gg_qq,
-    scatter = gg_scatter, trend = gg_trend
-  )
-  with_legend_below(draw[[kind]](data, col))
-}
-
-autoplot.ustat_sets <- function(object, kind = NULL, top = NULL, ..., # nolint: object_name_linter.
-                                sets = NULL, col = NULL) {
-  reject_unused(...)
-  data <- set_plot_data(object, kind, top, sets)
-  draw <- if (is.null(data$remarks)) gg_set_grid else gg_set_ranking
-  with_legend_below(draw(data, col))
 }

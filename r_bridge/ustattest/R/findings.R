@@ -35,5 +35,6 @@ ustat_correlated <- function(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
   options <- c(list(...), shared_options(kernel, list(...)$workers, list(...)$progress))
   tables <- with_assay(list(x), assay)
   study <- as_study(tables, layer, NULL, FALSE, clusters, subjects, covariates, options$values)
-  ask_python("correlated", study = study, fdr = fdr, options = options, kernel = kernel)
+  found <- ask_python("correlated", study = study, fdr = fdr, options = options, kernel = kernel)
+  with_stored(found$table, found$stored)
 }

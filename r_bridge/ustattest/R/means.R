@@ -11,18 +11,21 @@ ustat_means <- function(x, y = NULL, groups = NULL, method = "clx", null = NULL,
     metadata = metadata, key = key
   )
   fields <- ask_python("compare_means", study = study, options = options)
+  given <- c(substitute(x), substitute(y))
+  as_test_of_means(fields, name_data(given, if (!is.null(groups)) substitute(groups)))
+}
+
+as_test_of_means <- function(fields, data_name) {
   result <- list(
     statistic = c(statistic = fields$statistic),
     parameter = c(variables = fields$n_variables),
     p.value = fields$pvalue,
     alternative = "the groups differ in at least one mean",
-    method = paste0("Test of equal means (", method, ", ", fields$null, " null)"),
-    data.name = name_data(
-      c(substitute(x), substitute(y)), if (!is.null(groups)) substitute(groups)
-    ),
+    method = paste0("Test of equal means (", fields$method, ", ", fields$null, " null)"),
+    data.name = data_name,
     reject = fields$reject,
     variable = fields$variable,
     notes = fields$notes
   )
-  structure(result, class = "htest")
+  with_stored(structure(result, class = "htest"), fields$stored)
 }

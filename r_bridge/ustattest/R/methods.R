@@ -127,7 +127,7 @@ in_broom_names <- function(table) {
 tidy.ustattest <- function(x, component = "test", ..., conf.int = FALSE, conf.level = 0.95) {
   # nolint end
   pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL, weights = NULL) {
-    options <- list(top = top, fdr = fdr, alpha = if (conf.int) 1 - conf.level)
+    options <- list(top = top, fdr = fdr, intervals = conf.int, alpha = 1 - conf.level)
     noting_cut(ask_about_pairs(x, "pairs", options, min_difference, groups, weights), x, top, fdr)
   }
   overall <- function(x, ...) {

@@ -1,6 +1,6 @@
 # Requests to the Python side, and its answers as values and conditions.
 
-protocol <- 4L
+protocol <- 5L
 session <- new.env()
 
 signal_as <- function(classes, ...) {

@@ -45,7 +45,8 @@ ask_about <- function(x, action, ...) {
   if (!inherits(x, "ustattest")) {
     input_error("x must be a result of ustat_test(), not a ", class(x)[1], ".")
   }
-  ask_python(action, stored = x$stored$result, kernel = x$stored$kernel, ...)
+  kernel <- x$stored$kernel
+  ask_python(action, stored = x$stored$result, kernel = kernel, own_kernel = kernel$options, ...)
 }
 
 # A question about the pairs that these three options mean.

@@ -193,10 +193,11 @@ ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clust
 }
 
 as_calibration <- function(found) {
-  list(
+  result <- list(
     rejection.rate = found$rejection_rate, conf.int = found$conf_int, p.values = found$pvalues,
     too.high = found$too_high
   )
+  with_stored(structure(result, class = c("ustat_calibration", "list")), found$stored)
 }
 
 shared_options <- function(kernel, workers, progress) {

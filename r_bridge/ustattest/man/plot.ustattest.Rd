@@ -5,8 +5,8 @@
 \alias{autoplot.ustat_sets}
 \title{Pictures of a result}
 \description{
-A base plot fills the device, and draws only the labels that fit. For a journal's column, open one
-such as \code{pdf(width = 89 / 25.4, height = 3.5, pointsize = 7)}. \code{autoplot} returns a
+\code{plot} draws on the device, with text of its size. For a journal's column, open one such as
+\code{pdf(width = 89 / 25.4, height = 3.5, pointsize = 7)}. \code{autoplot} returns the same as a
 \pkg{ggplot2} object, which suits \code{theme_bw(base_size = 7)}.
 }
 \usage{
@@ -36,8 +36,8 @@ such as \code{pdf(width = 89 / 25.4, height = 3.5, pointsize = 7)}. \code{autopl
 \item{variables, sets}{Those to show, in that order.}
 \item{main}{A title.}
 \item{col}{One colour for each group or direction. In a heat map they are for the difference.}
-\item{cex}{A factor for the size of all text and points.}
-\item{...}{For \code{plot}: settings of \code{\link{par}}, such as \code{family}.}
+\item{cex}{A factor for the size of all text.}
+\item{...}{For \code{plot}: the font's \code{family}.}
 }
 \value{\code{x}, invisibly, or a ggplot.}
 \examples{

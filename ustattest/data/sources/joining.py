@@ -60,7 +60,7 @@ def _matching_rows(one: Source, other: Source, notes: Notes) -> tuple[Ints, list
         )
     note_match(match, join.title, notes)
     if alone := match.own_labels(~match.is_found) + match.other_labels(~match.is_used):
-        notes.add_naming(f"Left out {counted(len(alone), 'sample')} in one table alone", alone)
+        notes.add_exclusion(f"Left out {counted(len(alone), 'sample')} in one table alone", alone)
     return found, match.links
 
 

@@ -210,7 +210,7 @@ class Cells:
             strata[cells] = number
         return strata
 
-    def _words(self, count: int) -> tuple[str, tuple[str, str] | None, str]:
+    def _words(self, count: int) -> tuple[str, tuple[str, str] | None, str, bool]:
         *firsts, last = names = self.formula.tested
         levels = {
             x: list(map(_text, own.cat.remove_unused_categories().cat.categories))
@@ -240,6 +240,7 @@ class Cells:
             phrase,
             (ways[0], ways[1]) if count == 1 else None,
             heading if count == 1 else "range",
+            count == 1 and not firsts and last not in levels,
         )
 
     def _layout(self, rows: Ints, sizes: Sequence[int], first: Ints) -> Any:

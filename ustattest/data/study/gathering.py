@@ -278,7 +278,7 @@ def _complete(
                     f"Row {lacking.argmax() + 1} has no {what}. Fill it, or use "
                     f"{Option('nan_policy', 'omit')}."
                 )
-            notes.add(f"Dropped {counted(lacking.sum(), 'row')} with no {what}.")
+            notes.add_exclusion(f"Dropped {counted(lacking.sum(), 'row')} with no {what}")
             kept &= ~lacking
             if not kept.any() and what != "group label":
                 raise InputError(f"Every row is left with no {what}. Check it, or leave it out.")
@@ -402,7 +402,7 @@ def _apply_nan_policy(
     if in_pairs:
         complete = [complete[0] & complete[1]] * 2
     if dropped := sum(int((~each).sum()) for each in complete):
-        notes.add(f"Dropped {counted(dropped, 'row')} with missing cells.")
+        notes.add_exclusion(f"Dropped {counted(dropped, 'row')} with missing cells")
     rows = {name: at[kept] for (name, at), kept in zip(rows.items(), complete, strict=True)}
     after = " without missing cells"
     if not study.partial:

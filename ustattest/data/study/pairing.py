@@ -110,5 +110,5 @@ def pair_by_labels(
     first, second = first[partners >= 0], second[partners[partners >= 0]]
     if dropped := len(codes) - 2 * len(first):
         sentence = f"Dropped {counted(dropped, 'row')} with no partner in the other group"
-        notes.add_naming(sentence, names.delete(codes[first]).tolist() or ["no label"])
+        notes.add_exclusion(sentence, names.delete(codes[first]).tolist() or ["no label"])
     return first, second

@@ -28,6 +28,8 @@ class Term:
     """For one coefficient: what a correlation is if that is positive, and if it is negative."""
     heading: str
     """What the coefficient is."""
+    is_slope: bool
+    """Whether that is a change per unit or level."""
     axis: str
     """The predictor along which the cells are drawn."""
     positions: Floats

@@ -75,13 +75,13 @@ def arrange(
             "labels distinct."
         )
     if (small := (sizes > 0) & (sizes < least_rows)).any():
-        notes.add_naming(
+        notes.add_exclusion(
             f"Dropped {counted(small.sum(), kind)} with fewer than {least_rows} rows",
             names[small.any(axis=0)],
         )
         sizes[small] = 0
     if paired and (alone := np.count_nonzero(sizes, axis=0) == 1).any():
-        notes.add_naming(
+        notes.add_exclusion(
             f"Dropped {counted(alone.sum(), kind)} with no partner in the other group", names[alone]
         )
         sizes[:, alone] = 0

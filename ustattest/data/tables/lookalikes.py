@@ -79,9 +79,10 @@ def without_annotation_rows(sources: Sequence[Source], notes: Notes) -> list[Sou
     same = [name for name in shared if all(is_same(name, other) for other in others)]
     if not 0 < len(same) < few:
         return list(sources)
-    notes.add(
+    notes.add_exclusion(
         f"Dropped {counted(len(same), 'row')} with the same name and values in every table, as an "
-        f"annotation has: {a_few(same)}."
+        "annotation has",
+        same,
     )
     return [source.take(~source.frame.index.isin(same)) for source in sources]
 

@@ -20,4 +20,8 @@ def design_of(samples: Samples) -> Design:
     return design(samples)
 
 
-__all__ = ["Design", "design_of"]
+def design_named(name: str) -> type[Design]:
+    return next(each for each in DESIGNS if each.name == name)
+
+
+__all__ = ["Design", "design_named", "design_of"]

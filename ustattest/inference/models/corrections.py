@@ -7,8 +7,8 @@
 5. A large statistic passes through `OF_THE_FAR_TAIL`.
 6. It is referred to chi-square, or to F on the degrees of freedom of `Model.df`.
 
-docs/method.md has the same steps. The section `corrections` of benchmarks/false_alarms.py leaves
-out each entry of the two lists in turn.
+docs/method.md has the same steps. The section `without_corrections` of benchmarks/false_alarms.py
+leaves out each one that has no derivation.
 """
 
 from collections.abc import Callable, Sequence

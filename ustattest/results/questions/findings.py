@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Floats
 from ustattest.cures import Option
 from ustattest.data.sources.names import find_label
 from ustattest.engine.scan import Run
@@ -21,7 +20,6 @@ from ustattest.inference.models import Model, model_of
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.variances.stabilized import Stabilized
 from ustattest.kernels.registry import get_kernel
-from ustattest.results.calibration import Calibration
 
 
 def find_two(groups: tuple[Hashable, ...], wanted: Any) -> tuple[int, ...]:
@@ -104,29 +102,3 @@ def modules_frame(
     margins = np.array([each.margin for each in found])
     columns["lower"], columns["upper"] = np.clip([gaps - margins, gaps + margins], -most, most)
     return pd.DataFrame(columns)
-
-
-def _call_that_holds(analysis: Analysis) -> str:
-    is_approximate = analysis.null_type.is_approximate and analysis.alternative != "dense"
-    if is_approximate and analysis.model.can_be_permuted:
-        return f"Use {Option('null', 'permutation')}, which is exact on such splits."
-    other = "dense" if analysis.alternative != "dense" else "sparse"
-    return f"Try {Option('alternative', other)}, and calibrate that too."
-
-
-def calibration(result: Any, analysis: Analysis, asked: int, pvalues: Floats) -> Calibration:
-    refused = asked - len(pvalues)
-    return Calibration(
-        rejection_rate=float(np.mean(pvalues <= result.alpha)),
-        alpha=result.alpha,
-        n_splits=len(pvalues),
-        sizes=result.n_units,
-        kernel=result.kernel,
-        variance=result.variance,
-        null=result.null,
-        notes=(f"The test refused {refused:,} of the splits.",) if refused else (),
-        pvalues=pvalues,
-        alternative=result.alternative,
-        values=result.values,
-        advice=_call_that_holds(analysis),
-    )

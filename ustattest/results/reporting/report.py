@@ -21,7 +21,7 @@ import pandas as pd
 
 from ustattest.cures import Function
 from ustattest.engine.pairs import PairTable
-from ustattest.errors import InputError, UStatWarning, counted, warn
+from ustattest.errors import InputError, UStatWarning, counted
 from ustattest.inference.findings.modules import SHUFFLES
 from ustattest.inference.pairs.selection import spread_by_name
 from ustattest.resources.limits import only_if_short
@@ -174,24 +174,35 @@ def _leading(contrasts: list[tuple[str, dict[str, Section]]], alpha: float) -> l
     return [*told, f"{below}The p-values of two groups do not allow for the other contrasts."]
 
 
-def _pairs(view: View, found: opening.Found, top: int) -> Section:
+def _pairs_to_show(view: View, found: opening.Found, top: int) -> pd.DataFrame:
     ranked = view.pairs.ranked(max(top, len(found.table)), None)
-    frame, fdr = view.pairs.frame(ranked), view.fdr
-    frame = frame.assign(**tables.interval_columns(view.analysis, ranked.table, view.facts.alpha))
+    ends = tables.interval_columns(view.analysis, ranked.table, view.facts.alpha)
+    return view.pairs.frame(ranked).assign(**ends)
+
+
+def _pairs(
+    frame: pd.DataFrame,
+    facts: SimpleNamespace,
+    top: int,
+    fdr: float,
+    chosen: ChosenPairs | None = None,
+) -> Section:
+    """`chosen` says how they were tested, if that may not be as the whole study was."""
+    n_pairs = chosen.analysis.search.census.tested if chosen else facts.n_pairs
     text = " ".join(
         [
-            f"The {min(top, len(frame)):,} strongest of {view.n_pairs:,}.",
-            *view.pairs.method,
+            f"The {min(top, len(frame)):,} strongest of {n_pairs:,}.",
+            *(chosen.method if chosen else ()),
             f"Those in bold were found at a false discovery rate of {fdr:g}.",
         ]
     )
     aside = (
         "The strongest pairs owe a part of their difference to luck, and shrunken is the one to "
-        f"expect in new data. From and to give {100 * (1 - view.facts.alpha):g}% intervals that "
+        f"expect in new data. From and to give {100 * (1 - facts.alpha):g}% intervals that "
         "hold for all pairs together. p is the pair's own p-value, adjusted p allows for all pairs "
         "tested, and q is the lowest false discovery rate that finds it."
     )
-    shown = report_tables.of_pairs(frame, view.pairs.hypothesis, top, fdr)
+    shown = report_tables.of_pairs(frame, (chosen or facts).hypothesis, top, fdr)
     return Section("Pairs", text, shown, aside)
 
 
@@ -254,18 +265,14 @@ def write_report(
     if len(view.analysis.head) < view.n_pairs:
         view.analysis.tallies(view.run)  # The tables and the plots all read this one pass.
     found = opening.found_pairs(view.pairs, view.fdr)
-    pairs, contrasts = _pairs(view, found, top), _contrasts(result, view.pairs)
+    pairs = _pairs(_pairs_to_show(view, found, top), facts, top, view.fdr, view.pairs)
+    contrasts = _contrasts(result, view.pairs)
     sentences = opening.opening(facts, result._analysis, found, result.bound)
-    findings = [sentences[0], " ".join(sentences[1:]), *_leading(contrasts, facts.alpha)]
-    if check := calibrate and result._check():
-        findings.insert(0 if check.too_high else 2, check._sentence())
-        if check.too_high:
-            warn(check._sentence())
-    elif facts.reject:
-        findings.append(
-            "This finding was not checked on random splits of the data: see "
-            f"{Function('calibrate')}."
-        )
+    if calibrate and facts.reject:
+        with suppress(InputError), only_if_short():
+            result.calibrate()
+    findings = [*result._failed_calibration(), sentences[0], " ".join(sentences[1:])]
+    findings += _leading(contrasts, facts.alpha)
     sections = [section for _, each in contrasts for section in each.values()]
     answered = {name for _, each in contrasts for name in each}
     sections += [_pictures(view), pairs]
@@ -282,6 +289,22 @@ def write_report(
         study=summaries.method_facts(facts)
         + ([("Not included", listed(lacking))] if lacking else []),
         methods=methods(facts, model, view.pairs, view.fdr, answered, _shuffles(result)),
+    )
+
+
+def write_short_report(
+    facts: SimpleNamespace, findings: Mapping[str, Any], top: int, path: str | os.PathLike[str]
+) -> None:
+    """For a comparison that was saved without its data."""
+    lacking = "Not included", "whatever needs the observations, which were not saved"
+    _write(
+        facts,
+        [_pairs(findings["pairs"], facts, top, facts.alpha)],
+        path,
+        title=f"Comparison of {facts.measure}",
+        findings=findings["opening"],
+        study=[*summaries.method_facts(facts), lacking],
+        methods=findings["methods"],
     )
 
 

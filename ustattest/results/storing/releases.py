@@ -1,11 +1,13 @@
-"""Earlier releases: how they stored a comparison, and what has been corrected since.
+"""Earlier releases: how they stored a result, and what has been corrected since.
 
 A migration turns one version's state into the next one's. Where a stored p-value rests on a formula
 that has changed, the migration writes the old formula's number into the state.
 """
 
+import io
 import math
 import pickle
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -17,7 +19,10 @@ from ustattest.data.study.covariates import basis
 from ustattest.errors import KernelError
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.models.base import FEW_DF
+from ustattest.kernels.contract import Kernel
+from ustattest.kernels.registry import get_kernel
 
+VERSION = 5
 State = dict[str, Any]
 _UNEQUAL_UNITS = (
     "variances now allow for dependence that affects only some variables, and for subjects of "
@@ -33,14 +38,31 @@ _TOO_FEW_COUNTS = "counts on so few rows are now refused, as no p-value of their
 _POOLED_PAIRS = "each pair's own p-value came from a formula, which fails for such a study"
 _STRENGTH = "the test of the overall strength was too liberal for few subjects"
 _TIES = "heavy ties could leave a pair too little variance"
+_EXCLUSION = re.compile(r"(Left out|Dropped) [\d,]+ (row|pair|subject|cluster)")
+_LATER_FIELDS: dict[str, State] = {
+    "sets": dict.fromkeys(["values", "dropped", "formula", "term", "_estimates", "_wholes"])
+    | {"partial": False, "_smallest_pvalue": 0.0, "_methods": ()},
+    "estimate": {"design": "independent", "n_units": None, "covariates": (), "degrees": math.inf},
+    "calibration": {"alternative": "sparse", "values": None, "advice": "Try a test that permutes."},
+}
+"""The other results were pickled as their fields, and the first releases lacked these."""
 
 
-class KernelUnpickler(pickle.Unpickler):
+class _KernelUnpickler(pickle.Unpickler):
     """A user's kernel names what it calls by its module, and a public name may have moved since."""
 
     def find_class(self, module: str, name: str) -> Any:
         moved = module.startswith("ustattest.") and name in kernels.__all__
         return super().find_class(kernels.__name__ if moved else module, name)
+
+
+def kernel_from(pickled: bytes) -> Kernel:
+    return get_kernel(_KernelUnpickler(io.BytesIO(pickled)).load())
+
+
+def is_pickle_in_r(stored: Any) -> bool:
+    """Until version 4, a result in R held a pickle where it now holds the file's bytes."""
+    return bytes(stored[:1]) == pickle.PROTO
 
 
 def _from_version_1(state: State) -> State:
@@ -99,16 +121,39 @@ def _from_version_3(state: State) -> State:
 
 
 def _from_version_4(state: State) -> State:
-    """A pair's p-value always came from the formula, and its names stood as the columns did."""
-    return state | {"distribution": {"df": state["df"]}, "sorts_names": False}
+    """A pair's p-value always came from the formula, and its names stood as the columns did.
+
+    A pickled kernel knew of its own sampling.
+    """
+    return state | {
+        "distribution": {"df": state["df"]},
+        "sorts_names": False,
+        "kernel": state["kernel"] | {"sampling": None},
+        "samples": state["samples"] | {"term": _with_slope(state["samples"].get("term"))},
+    }
 
 
-def migrated(state: State) -> State:
-    """The state in today's form. Its "version" stays that of the release which stored it."""
+def _with_slope(term: State | None) -> State | None:
+    return term and term | {"is_slope": term["heading"].startswith("per")}
+
+
+def _of_notes(notes: tuple[str, ...]) -> State:
+    return {"_anonymous": {}, "_exclusions": tuple(filter(_EXCLUSION.match, notes))}
+
+
+def migrated(kind: str, old: State) -> tuple[State, bytes | None]:
+    """From what a pickle of version 1 to 4 held to today's state, and the user's kernel.
+
+    A comparison keeps the "version" of the release which stored it.
+    """
+    if kind != "comparison":
+        state = {"version": 4, "kind": kind, "_call": None} | _LATER_FIELDS.get(kind, {}) | old
+        return state | _of_notes(old["notes"]) | {"_term": _with_slope(old.get("_term"))}, None
     migrations = _from_version_1, _from_version_2, _from_version_3, _from_version_4
-    for migrate in migrations[state["version"] - 1 :]:
-        state = migrate(state)
-    return state
+    for migrate in migrations[old["version"] - 1 :]:
+        old = migrate(old)
+    shared = {"kind": kind, "_call": old.get("call")} | _of_notes(old["members"]["notes"])
+    return old | shared, old["kernel"].pop("pickle")
 
 
 def corrections_since(state: State, analysis: Analysis) -> tuple[str, ...]:

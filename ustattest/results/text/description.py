@@ -16,10 +16,15 @@ def groups_fact(groups: Sequence[Hashable], sizes: Sequence[str], paired: bool) 
     return "Groups", listed + ", paired" * paired
 
 
+def names_groups(model: Model) -> bool:
+    """Whether a summary lists the groups. Of a formula's many cells, it gives only the number."""
+    return len(model.hypothesis.shown) == len(model.samples.groups)
+
+
 def describe(model: Model) -> list[tuple[str, str]]:
     samples, summary = model.samples, model.design.wording.summary
     facts = [groups_fact(samples.groups, group_sizes(model), samples.paired)]
-    if len(model.hypothesis.shown) < len(samples.groups):
+    if not names_groups(model):
         number = model.units.number
         sizes = " to ".join(dict.fromkeys(f"{end(number):,}" for end in (min, max)))
         ids = samples.unit_ids  # A person can be in several cells.

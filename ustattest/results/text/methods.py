@@ -1,7 +1,6 @@
 """A paragraph for the methods section of a paper, and the works that it cites."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Collection
 from importlib.metadata import version
@@ -16,6 +15,7 @@ from ustattest.inference.pairs.distribution import PooledDistribution
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels.sampled import SampledKernel
 from ustattest.results.questions.choice import ChosenPairs
+from ustattest.results.text.description import names_groups
 from ustattest.results.text.phrases import listed, which_pairs
 
 _WORKS = {
@@ -43,7 +43,6 @@ _FURTHER = {
     "modules": "Modules were found by a search for the variables whose correlations changed most "
     "together, and their p-values came from the same search on {} shuffles.",
 }
-_ROWS_OR_PAIRS_LEFT_OUT = re.compile(r"(Left out|Dropped) [\d,]+ (row|pair|subject|cluster)")
 _NULLS = {
     "sidak": "Šidák's correction (Šidák, 1967)",
     "gumbel": "its extreme-value limit",
@@ -98,7 +97,7 @@ def _left_out(result: SimpleNamespace) -> list[str]:
     reasons = Counter((result.dropped or {}).values())
     parts = [f"{counted(count, 'variable')} as {why}" for why, count in reasons.items()]
     sentences = [f"We left out {listed(parts)}."] if parts else []
-    return sentences + [line for line in result.notes if _ROWS_OR_PAIRS_LEFT_OUT.match(line)]
+    return [*sentences, *result.exclusions]
 
 
 def _largest(result: SimpleNamespace, model: Model) -> str:
@@ -122,9 +121,9 @@ def _with_works(sentences: list[str]) -> tuple[str, list[str]]:
     return paragraph, sorted(work for key, work in _WORKS.items() if key in paragraph)
 
 
-def _compared(result: SimpleNamespace, measure: str, over: str) -> str:
-    groups = dict(result.study)["Groups"]
-    groups = groups if "cells of the design" in groups else f"groups {groups}"
+def _compared(result: SimpleNamespace, measure: str, over: str, names_groups: bool = True) -> str:
+    (_, groups), *_ = result.study
+    groups = f"groups {groups}" if names_groups else groups
     return (
         f"We compared {measure} between the {groups}, {over}, with ustattest "
         f"{version('ustattest')}."
@@ -142,7 +141,7 @@ def methods(
     """`further` names the other questions that were answered, and `shuffles` are the modules'."""
     pairs = counted(result.n_pairs, "pair") + which_pairs(result)
     among = "" if result.between else f" among {result.n_variables:,} variables"
-    sentences = [_compared(result, result.measure, f"over {pairs}{among}")]
+    sentences = [_compared(result, result.measure, f"over {pairs}{among}", names_groups(model))]
     sentences += about_the_study(model) + _left_out(result)
     if result.alternative != "dense":
         sentences.append(_largest(result, model))

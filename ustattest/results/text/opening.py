@@ -66,7 +66,7 @@ def _of_pairs(analysis: Analysis, pairs: Found) -> list[str]:
 
 
 def _size_name(hypothesis: Hypothesis) -> str:
-    return "slope" if hypothesis.heading.startswith("per") else hypothesis.heading
+    return "slope" if hypothesis.is_slope else hypothesis.heading
 
 
 def _to_expect(hypothesis: Hypothesis, row: Any, alpha: float) -> str:

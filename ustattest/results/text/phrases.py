@@ -83,7 +83,7 @@ def in_words(hypothesis: Hypothesis, estimates: Floats) -> str:
     if hypothesis.compares_groups or hypothesis.df > 1:
         return cells
     size = rough_text(abs(float(hypothesis.difference(estimates))))
-    unit = f" {hypothesis.heading}" if hypothesis.heading.startswith("per") else ""
+    unit = f" {hypothesis.heading}" if hypothesis.is_slope else ""
     return f"{hypothesis.directions[hypothesis.sides(estimates)]}, by {size}{unit}" + (
         f" ({cells})" if hypothesis.shown else ""
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ustattest.cures import Option
 from ustattest.errors import a_few, counted
+from ustattest.inference.designs import design_named
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.means import METHODS
 from ustattest.inference.variances import VARIANCES
@@ -114,19 +115,20 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
     return facts
 
 
-def pairs_table(hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None) -> Table:
+def pairs_table(
+    hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None, alpha: float | None
+) -> Table:
+    """With `fdr` it marks those that were found, and with `alpha` it has their intervals."""
     figures = number_headings(hypothesis)
-    if "lower" in pairs:
+    adjusted = "p is"
+    if alpha is not None:
         del figures["statistic"]
-        figures |= {
-            "lower": f"[{pairs.attrs['alpha'] / 2:g}",
-            "upper": f"{1 - pairs.attrs['alpha'] / 2:g}]",
-        }
+        figures |= {"lower": f"[{alpha / 2:g}", "upper": f"{1 - alpha / 2:g}]"}
+        adjusted = "p and the intervals are"
     columns = [pairs.var1, pairs.var2, *(map(number_text, pairs[name]) for name in figures)]
     columns.append(map(pvalue_text, pairs.pvalue_fwer))
     header = ["variable", "with", *figures.values(), "adjusted p"]
-    caption = "Strongest pairs (p is adjusted for the number of pairs tested)"
-    caption = caption.replace("p is", "p and the intervals are") if "lower" in pairs else caption
+    caption = f"Strongest pairs ({adjusted} adjusted for the number of pairs tested)"
     if fdr is not None:
         columns.append(pvalue_text(q) + " *"[int(q <= fdr)] for q in pairs.qvalue)
         header.append("q ")
@@ -144,13 +146,13 @@ def summarize_comparison(
     return Report(title, " ".join(sentences), facts, pairs, result.notes)
 
 
-def _which_way(hypothesis: Hypothesis, row: pd.Series) -> str:
+def _which_way(hypothesis: Hypothesis, row: pd.Series, alpha: float) -> str:
     """Only what a test has found. A set that an earlier release stored had none."""
     if "direction" not in row:
         return ""
     if not row.direction:
         return ", whose correlations changed without rising, falling or growing stronger as a whole"
-    kind = "strength" if row.direction.startswith(("strong", "in strength")) else "estimate"
+    kind = "strength" if row.pvalue_strength <= alpha / 2 else "estimate"
     figures = np.array([row[f"{kind}_{group}"] for group in hypothesis.groups])
     shown = hypothesis.shown or [0, -1]
     cells = in_groups([hypothesis.groups[at] for at in shown], figures[shown])
@@ -169,7 +171,8 @@ def sets_verdict(result: SimpleNamespace, frame: pd.DataFrame) -> str:
     words += "."
     if len(found):
         best = found.iloc[0]
-        words += f" The evidence is strongest for {best.set}{_which_way(result.hypothesis, best)}."
+        way = _which_way(result.hypothesis, best, result.alpha)
+        words += f" The evidence is strongest for {best.set}{way}."
     ways = (
         found.direction[1:].value_counts().drop("", errors="ignore") if "direction" in found else {}
     )
@@ -226,11 +229,12 @@ def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: fl
         for first, second, *numbers in pairs.astype(object).to_numpy()
     ]
     facts = [("Observations", f"{estimate.nobs:,}"), ("Variables", f"{width:,}")]
-    if estimate.design != "independent":
+    design = design_named(estimate.design)
+    if not design.rows_are_units:
         facts.append(("Design", f"{estimate.design}, with {estimate.n_units:,} independent units"))
     if estimate.covariates:
         facts.append(("Adjusted", f"for {a_few(estimate.covariates, 12)}"))
-    errors = "from the subjects' spread" if estimate.design == "subjects" else "by the jackknife"
+    errors = "from the subjects' spread" if design.matrix_per_unit else "by the jackknife"
     return Report(
         f"Estimate of {measure}",
         f"Standard errors are {errors}. The intervals are pointwise: they do not allow for "

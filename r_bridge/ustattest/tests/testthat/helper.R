@@ -24,7 +24,7 @@ text_boxes <- function(path, width_of) {
   boxes <- vapply(lines, function(line) {
     place <- as.numeric(strsplit(sub(".* Tf (.*) Tm .*", "\\1", line), " ")[[1]])
     text <- gsub("\\\\(.)", "\\1", sub(".* Tm \\((.*)\\) Tj", "\\1", line))
-    size <- c(width_of(text, startsWith(line, "/F3")), 0.75 * max(place[1:2]))
+    size <- max(place[1:2]) * c(width_of(text, startsWith(line, "/F3")) / 7, 0.75)
     upright <- c(place[5] - size[2], place[6], place[5], place[6] + size[1])
     if (place[1] == 0) upright else c(place[5:6], place[5:6] + size)
   }, numeric(4))

@@ -27,7 +27,7 @@ test_that("swapping paired matrices uses the t of t.test", {
     ustat_matrices(sides[[1]], sides[[2]], paired = TRUE, null = "permutation", n_resamples = 99)
   )
   found <- subset(ustat_pairs(result), var1 == "a" & var2 == "b")
-  expect_equal(found$pvalue, t.test(z[[1]], z[[2]], paired = TRUE)$p.value)
+  expect_equal(found$statistic, unname(t.test(z[[1]], z[[2]], paired = TRUE)$statistic^2))
 })
 
 test_that("clusters and time series are passed on", {

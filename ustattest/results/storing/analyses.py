@@ -1,15 +1,14 @@
-"""The pickled form of a comparison: built-in types and arrays, with a version.
+"""The stored form of a comparison's analysis, which names no class of the engine.
 
-It names no class of the engine, so those may change. A change to the form itself raises VERSION,
-and adds a migration to `releases`.
+A change to the form raises `releases.VERSION`, and adds a migration there.
 """
 
-import io
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from typing import Any, NoReturn
 
 from ustattest.columns import Values, is_sparse
+from ustattest.cures import Option
 from ustattest.data.study.samples import Samples
 from ustattest.data.study.terms import Term
 from ustattest.engine.pairs import PairTable
@@ -29,10 +28,9 @@ from ustattest.inference.pairs.selection import Pairs, PairsBetween
 from ustattest.inference.variances import VARIANCES
 from ustattest.kernels import transport
 from ustattest.kernels.contract import TRAITS, Kernel
+from ustattest.kernels.enumeration import Sampling
 from ustattest.kernels.registry import get_kernel, registered_name
-from ustattest.results.storing import releases
-
-VERSION = 5
+from ustattest.kernels.sampled import SampledKernel
 
 
 class _AbsentKernel(Kernel):
@@ -45,29 +43,45 @@ class _AbsentKernel(Kernel):
     def moments(self, left: Any, right: Any) -> NoReturn:
         raise KernelError(
             f"This needs the kernel {self.name!r}, which could not be restored with the result. "
-            "Install its plugin, or run the comparison again."
+            f"Install its plugin, or open the result again and give it as {Option('kernel')}."
         )
 
     projections = moments
 
 
+def _unsampled(kernel: Kernel) -> Kernel:
+    return kernel.kernel if isinstance(kernel, SampledKernel) else kernel
+
+
 def _store_kernel(kernel: Kernel) -> dict[str, Any]:
     if isinstance(kernel, _AbsentKernel):
         return kernel.stored
-    stored = {trait: getattr(kernel, trait) for trait in TRAITS}
-    stored |= {"registered": registered_name(kernel) is not None, "pickle": None}
-    if not stored["registered"]:
-        with suppress(KernelError):
-            stored["pickle"] = transport.dumps(kernel)
-    return stored
+    return {trait: getattr(kernel, trait) for trait in TRAITS} | {
+        "registered": registered_name(_unsampled(kernel)) is not None,
+        "sampling": asdict(kernel.sampling) if isinstance(kernel, SampledKernel) else None,
+    }
 
 
-def _restore_kernel(stored: dict[str, Any]) -> Kernel:
-    with suppress(Exception):
-        if stored["registered"]:
-            return get_kernel(stored["name"])
-        return get_kernel(releases.KernelUnpickler(io.BytesIO(stored["pickle"])).load())
-    return _AbsentKernel(stored)
+def pickled_kernel(analysis: Analysis) -> bytes | None:
+    kernel = _unsampled(analysis.problem.variance.kernel)
+    if isinstance(kernel, _AbsentKernel):
+        return None
+    with suppress(KernelError):
+        return None if registered_name(kernel) else transport.dumps(kernel)
+    return None
+
+
+def _restore_kernel(stored: dict[str, Any], given: Kernel | None) -> Kernel:
+    if given is not None and given.name != stored["name"]:
+        raise InputError(
+            f"The result's kernel is {stored['name']!r}, and not {given.name!r}. Give that one."
+        )
+    if stored["registered"]:
+        with suppress(InputError):
+            given = get_kernel(stored["name"])
+    if given is None:
+        return _AbsentKernel(stored)
+    return SampledKernel(given, Sampling(**stored["sampling"])) if stored["sampling"] else given
 
 
 def _store(values: Values) -> Any:
@@ -88,18 +102,13 @@ def _restore_distribution(stored: dict[str, Any]) -> PairDistribution:
     return (PooledDistribution if "edges" in stored else PairDistribution)(**stored)
 
 
-def to_state(
-    members: dict[str, Any], analysis: Analysis, corrections: tuple[str, ...]
-) -> dict[str, Any]:
+def to_state(analysis: Analysis) -> dict[str, Any]:
     problem, search = analysis.problem, analysis.search
     samples = {each.name: getattr(analysis.samples, each.name) for each in fields(Samples)}
     term = analysis.samples.term
     return {
-        "version": VERSION,
-        "members": members,
         "samples": samples
         | {"values": tuple(map(_store, analysis.samples.values)), "term": term and vars(term)},
-        "corrections": corrections,
         "names": analysis.names,
         "sorts_names": analysis.sorts_names,
         "kernel": _store_kernel(problem.variance.kernel),
@@ -118,11 +127,8 @@ def to_state(
     }
 
 
-def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis, tuple[str, ...]]:
-    """The public members, the analysis, and what has been corrected in its method since."""
-    if state["version"] > VERSION:
-        raise InputError("This result was stored by a newer ustattest. Upgrade to open it.")
-    state = releases.migrated(state)
+def from_state(state: dict[str, Any], given: Kernel | None) -> Analysis:
+    """`given` is the kernel, if the user wrote it."""
     values = tuple(map(_restore, state["samples"]["values"]))
     term = state["samples"].get("term") and Term(**state["samples"]["term"])
     members, samples = (
@@ -130,7 +136,7 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis, tuple[s
         Samples(**state["samples"] | {"values": values, "term": term}),
     )
     own = own_kernel(samples) if design_of(samples).has_observations else GivenKernel()
-    kernel = own or _restore_kernel(state["kernel"])
+    kernel = own or _restore_kernel(state["kernel"], given)
     variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])
     null_type = NULLS[members["null"]]
     model = null_type.prepare(model_of(samples, variance))
@@ -148,5 +154,4 @@ def from_state(state: dict[str, Any]) -> tuple[dict[str, Any], Analysis, tuple[s
     dense = state["dense"] and Dense(**state["dense"])
     found: Any = *state["resampling"], members["alternative"], dense, members["dropped"]
     analysis = Analysis(problem, search, state["names"], null_type, *found)
-    analysis = replace(analysis, sorts_names=state["sorts_names"])
-    return members, analysis, releases.corrections_since(state, analysis)
+    return replace(analysis, sorts_names=state["sorts_names"])
