@@ -52,17 +52,19 @@ def read_scans(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
 
 def table_3(children: pd.DataFrame) -> pd.DataFrame:
     regions, groups = children.drop(columns=[*ABOUT.values()]), children.diagnosis
+    # Each child's amplitudes were divided by their mean, and are tested as the paper has them.
+    study = {"groups": groups, "values": "measurements"}
     results = {
         **{
             f"means: {method}": ut.compare_means(regions, groups=groups, method=method)
             for method in ("bai-saranadasa", "srivastava-du", "clx")
         },
         **{
-            f"tau: {variance}": ut.compare(regions, groups=groups, variance=variance)
+            f"tau: {variance}": ut.compare(regions, **study, variance=variance)
             for variance in ("plugin", "jackknife", "stabilized")
         },
-        "tau: dense": ut.compare(regions, groups=groups, alternative="dense", rng=0),
-        "covariances: clx": ut.clx(regions, groups=groups),
+        "tau: dense": ut.compare(regions, **study, alternative="dense", rng=0),
+        "covariances: clx": ut.clx(regions, **study),
     }
     rows = {name: [each.statistic, each.pvalue] for name, each in results.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "p"])

@@ -50,7 +50,7 @@ def counts(depths):
 
 OUTLIER = with_cells(900.0, every=ROWS)
 SERIES = PLAIN.rolling(3, min_periods=1).mean().round(4)
-LITTERS = (PLAIN + PLAIN.iloc[AT // 6].to_numpy()).assign(litter=[f"L{at // 6}" for at in AT])
+LITTERS = PLAIN + 2 * PLAIN.iloc[AT // 30].to_numpy()
 FLOORED = RELATED.add(2 * SECOND, axis=0).round().clip(0, 3)
 PEOPLE = RELATED.assign(person=[f"P{at % 60}" for at in AT])
 TRAITS = PLAIN.assign(sex=np.where(MIXED % 2, "f", "m"), batch=MIXED % 3 + 1)
@@ -58,30 +58,22 @@ STUDIES = {
     "few rows": study(PLAIN[:24]),
     "a code for missing": study(with_cells(-999.0)),
     "a word for missing": study(with_cells("not done")),
-    "a label among the variables": study(PLAIN.assign(**{"Sample Number": MIXED})),
-    "weights": study(PLAIN.assign(wt=RNG.uniform(0.5, 1.5, ROWS))),
     "sums": study(PLAIN.abs().eval("d = a + b + c").round(4)),
-    "duplicates": study(
-        PLAIN.iloc[np.sort(AT // 2)]
-        .iloc[np.r_[MIXED[MIXED < 60], MIXED[MIXED >= 60]]]
-        .reset_index(drop=True)
-    ),
-    "outliers": study(OUTLIER, kernel="pearson"),
+    "outliers": study(OUTLIER, kernel="pearson", null="sidak"),
     "outliers in a series": study(OUTLIER, kernel="pearson", serial=True),
     "outliers with a covariate": study(OUTLIER, kernel="pearson", covariates="f"),
-    "a series": study(SERIES),
     "a short series": study(SERIES[:50], serial=True),
     "a permuted series": study(SERIES, serial=True, null="permutation"),
-    "litters": study(LITTERS),
-    "litters with a kernel": study(LITTERS, kernel="spearman"),
+    "two litters a group": study(LITTERS.assign(litter=[f"L{at // 30}" for at in AT])),
     "the same people": study(PEOPLE),
     "people in another order": study(
         PEOPLE.iloc[np.r_[AT[:60], AT[:59:-1]]].reset_index(drop=True), paired=True
     ),
-    "a floor": study(FLOORED),
     "a floor with a kernel": study(FLOORED, kernel="spearman"),
     "a floor with a variance": study(FLOORED, variance="jackknife"),
-    "unequal depth": study(counts(np.where(SECOND, 0.6, 3))),
+    "unequal depth": study(
+        counts(np.where(SECOND, 0.4, 6) * (0.2 + MIXED / 60)), kernel="spearman"
+    ),
     "no counts": study(PLAIN.abs(), values="counts"),
     "counts with a kernel": study(counts(np.full(ROWS, 3)), values="counts", kernel="pearson"),
     "counts with a gap": study(

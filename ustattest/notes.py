@@ -26,6 +26,9 @@ class Notes:
     """For the lines that name samples: the same without the names, for a report that is sent on."""
     exclusions: list[str] = field(default_factory=list)
     """The lines on rows, units or pairs that were left out, which a methods section repeats."""
+    decisions: dict[str, Any] = field(default_factory=dict)
+    """The options that the checks chose."""
+    reasons: list[str] = field(default_factory=list)
 
     def add(self, line: str, anonymous: str | None = None) -> None:
         if line not in self.lines:
@@ -48,7 +51,13 @@ class Notes:
     def of_result(self) -> dict[str, Any]:
         """The fields in which a result keeps them."""
         exclusions = tuple(dict.fromkeys(self.exclusions))
-        return {"notes": tuple(self.lines), "_anonymous": self.anonymous, "_exclusions": exclusions}
+        return {
+            "notes": tuple(self.lines),
+            "decisions": self.decisions,
+            "reasons": tuple(self.reasons),
+            "_anonymous": self.anonymous,
+            "_exclusions": exclusions,
+        }
 
     def extend(self, other: "Notes") -> None:
         for line in other.lines:

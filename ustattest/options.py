@@ -25,6 +25,7 @@ _GROUPS = {"compare", "clx", "compare_matrices", "compare_sets"}
 _FORMULAS = _GROUPS - {"clx"}
 _ALL = _TABLES | _MAXIMUM
 _MEANS = {"compare_means"}
+_TESTS_OF_ROWS = _ROWS | _MEANS
 
 
 class Declaration(NamedTuple):
@@ -127,6 +128,25 @@ class StudyOptions:
         help="each group is a time series",
         action="store_true",
     )
+    independent: bool = _option(
+        False,
+        _TESTS_OF_ROWS,
+        "bool",
+        "Whether the rows are known to be independent. By default, rows that belong together are "
+        "looked for in the labels, the rows' names, their order and their coordinates.",
+        help="the rows are independent, so do not look for any that belong together",
+        action="store_true",
+    )
+    coordinates: Any = _option(
+        None,
+        _TESTS_OF_ROWS,
+        "tuple of two columns",
+        "Where each row lies, as the spots of a tissue section do: two column names, or two lists "
+        'of numbers. By default `array_row` and `array_col`, or `obsm["spatial"]`.',
+        help="the two columns that say where each row lies; default: array_row and array_col",
+        nargs=2,
+        metavar=("X", "Y"),
+    )
     covariates: Any = _option(
         None,
         _ALL,
@@ -149,24 +169,51 @@ class StudyOptions:
     values: str | None = _option(
         None,
         _TABLES,
-        '{"counts", "ordinal"}',
+        '{"measurements", "counts", "ordinal"}',
         '"counts" for raw counts of cells, RNA or microbes: the groups are first brought to the '
         'same depth and level of each variable, and each row\'s depth is taken out. "ordinal" for '
         "rating scales, yes or no, floors and ceilings: the correlations of the normal variables "
-        "behind them (polychoric) are compared.",
-        help="what the numbers are: raw counts (counts) or answers on a scale (ordinal)",
+        'behind them (polychoric) are compared. "measurements" takes the numbers as they are. By '
+        "default the data decide.",
+        help="what the numbers are: measurements, counts, or answers on a scale (ordinal); "
+        "default: the data decide",
         metavar="KIND",
     )
-    nan_policy: str = _option(
-        "pairwise",
+    nan_policy: str | None = _option(
+        None,
         _TABLES,
         '{"pairwise", "omit", "raise", "lowest"}',
         '"pairwise" uses each pair\'s complete rows, "omit" drops incomplete rows, and "raise" '
         'refuses them. "lowest" is for a detection limit: a missing cell is lower than every '
-        'value. It implies `values="ordinal"`.',
+        'value. It implies `values="ordinal"`. By default "pairwise", unless the gaps '
+        "follow the values and differ between the groups, which stops the call.",
         help="missing cells: use each pair's complete rows (pairwise), drop the rows (omit), "
-        "refuse them (raise), or take them as below a detection limit (lowest)",
+        "refuse them (raise), or take them as below a detection limit (lowest); default: pairwise",
         metavar="POLICY",
+    )
+    exclude: Any = _option(
+        None,
+        _TABLES | _MEANS,
+        "list of str",
+        "Columns that are no variables.",
+    )
+    omit_flat_rows: bool = _option(
+        False,
+        _TABLES | _MEANS,
+        "bool",
+        "Whether to leave out the rows that hold one value in every variable, as blank forms do.",
+        help="leave out the rows that hold one value in every variable",
+        action="store_true",
+    )
+    ignore: Any = _option(
+        None,
+        _ALL | _MEANS,
+        "str or list of str",
+        "The names of checks that shall neither stop the call nor change it. Each stop gives its "
+        "name.",
+        help="checks that shall neither stop the call nor change it; each stop gives its name",
+        action="append",
+        metavar="A,B",
     )
     layer: str | None = _option(
         None, _TABLES | _MEANS, "str", 'For an AnnData: the layer to use in place of `X`, or "raw".'
@@ -200,10 +247,10 @@ class MethodOptions:
         None,
         _MAXIMUM,
         '{"sidak", "gumbel", "permutation", "bootstrap"}',
-        'Where the p-value of M comes from. By default "gumbel" for the paper\'s variances on two '
-        'samples, and else "sidak".',
-        help="where the p-value comes from: sidak, gumbel, permutation, bootstrap; default: sidak, "
-        "or gumbel for the paper's variances",
+        'Where the p-value of M comes from. By default "sidak" where its formula holds, and else '
+        '"permutation". The paper\'s variances have "gumbel" for two samples.',
+        help="where the p-value comes from: sidak, gumbel, permutation, bootstrap; default: sidak "
+        "where its formula holds, and else permutation",
     )
     alternative: str = _option(
         "sparse",

@@ -32,11 +32,11 @@ def _split(
     return np.split(table[:, rng.permutation(table.shape[1])[:width]], sizes[:1]), options
 
 
-def _uneven_clusters(_: Any, rng: np.random.Generator, **options: Any) -> Any:
+def _uneven_clusters(_: Any, rng: np.random.Generator) -> Any:
     """Six clusters a group, whose rows are alike in half of the variables."""
     clusters = np.arange(240) // 20
     table = rng.normal(size=(240, 30)) + rng.normal(size=(12, 30))[clusters] * (np.arange(30) % 2)
-    return (table,), {"groups": clusters < 6, "clusters": clusters} | options
+    return (table,), {"groups": clusters < 6, "clusters": clusters}
 
 
 def _varying_subjects(_: Any, rng: np.random.Generator) -> Any:
@@ -48,10 +48,19 @@ def _varying_subjects(_: Any, rng: np.random.Generator) -> Any:
 
 
 def _agreeing_answers(_: Any, rng: np.random.Generator) -> Any:
-    """Twelve yes-or-no items, two of which can agree fully in the group of 25."""
+    """Twelve items of three levels, two of which can agree fully in the group of 25."""
     table = rng.normal(size=(125, 40))
-    table[:, :12] = table[:, :12] + 3 * rng.normal(size=(125, 1)) > 0
+    table[:, :12] = np.digitize(table[:, :12] + 4.4 * rng.normal(size=(125, 1)), [-1.9, 1.9])
     return np.split(table, [25]), {}
+
+
+def _adjusted_replicates(data: dict[str, Any], rng: np.random.Generator, clusters: int) -> Any:
+    """Three nearly equal rows of each day's returns, with a covariate of the day."""
+    days = np.vstack(_split(data, rng, "stocks", (clusters, clusters), 20)[0])
+    unit = np.arange(2 * clusters).repeat(3)
+    table = (days / days.std(axis=0))[unit] + 0.3 * rng.normal(size=(len(unit), 20))
+    covariate = rng.normal(size=2 * clusters)[unit]
+    return (table,), {"groups": unit < clusters, "clusters": unit, "covariates": covariate}
 
 
 def _without(name: str, entry: Any) -> Any:
@@ -75,14 +84,7 @@ def _same_shrinkage() -> Any:
 
 
 _SCORES: Any = {"kernel": "normal-scores"}
-_TIED = {
-    "agreeing answers": _agreeing_answers,
-    "rare losses": partial(_cell, data="stocks", split="1 : 3", kernel="joint losses"),
-    "myoblasts, 20 + 100": partial(_split, name="myoblasts", sizes=(20, 100), width=200),
-    "yes or no, 15 + 100": partial(_split, name="yes or no", sizes=(15, 100), width=25),
-    "high or low": partial(_split, name="all probes, high or low", sizes=(30, 60), width=500),
-}
-_FEW_UNITS = {"uneven clusters": _uneven_clusters, "varying subjects": _varying_subjects}
+_RARE_LOSSES = partial(_cell, data="stocks", split="1 : 3", kernel="joint losses")
 CORRECTIONS: dict[str, tuple[Any, dict[str, Any]]] = {
     "the floor": (
         partial(patch.object, stabilized.Stabilized, "learns_floors", False),
@@ -90,37 +92,32 @@ CORRECTIONS: dict[str, tuple[Any, dict[str, Any]]] = {
     ),
     "more shrinkage for order 3": (
         _same_shrinkage,
-        {
-            f"stocks, {sizes}": partial(
-                _split, name="stocks", sizes=sizes, width=100, kernel="spearman"
-            )
-            for sizes in [(10, 100), (30, 200)]
-        },
+        {"stocks, 20 + 75": partial(_split, name="stocks", sizes=(20, 75), width=100, **_SCORES)},
     ),
     "normal theory's floor": (
         _no_normal_floor,
-        {
-            name: partial(_split, name=name, sizes=(20, 75), width=100, **_SCORES)
-            for name in ("leukemia", "stocks")
-        },
+        {"leukemia": partial(_split, name="leukemia", sizes=(20, 75), width=100, **_SCORES)},
     ),
     "the leverage of a slope": (
         _one_leverage,
-        {
-            "uneven clusters": partial(_uneven_clusters, **_SCORES),
-            "3 + 3 clusters": partial(_cell, design="clusters", size=(6, 10), **_SCORES),
-        },
+        {f"{n} + {n} clusters": partial(_adjusted_replicates, clusters=n) for n in (10, 20)},
     ),
-    "one step": (partial(_without, "OF_VARIANCES", corrections.at_least_one_step), _TIED),
+    "one step": (
+        partial(_without, "OF_VARIANCES", corrections.at_least_one_step),
+        {"agreeing answers": _agreeing_answers},
+    ),
     "expected dependence": (
         partial(_without, "OF_VARIANCES", corrections.expect_dependence),
         {"uneven clusters": _uneven_clusters},
     ),
     "own degrees of freedom": (
         partial(_without, "OF_THE_FAR_TAIL", corrections.own_degrees_of_freedom),
-        _FEW_UNITS,
+        {"varying subjects": _varying_subjects},
     ),
-    "the score test": (partial(_without, "OF_THE_FAR_TAIL", corrections.score_test), _TIED),
+    "the score test": (
+        partial(_without, "OF_THE_FAR_TAIL", corrections.score_test),
+        {"rare losses": _RARE_LOSSES},
+    ),
 }
 
 

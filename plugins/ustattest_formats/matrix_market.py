@@ -143,7 +143,9 @@ def _read(path: Path, options: ReadOptions, remarks: list[str]) -> Source:
         source = as_source(pd.DataFrame(values, rows, columns))
     else:
         source = from_sparse(values.tocsc(), rows, columns)
-    return replace(source, has_row_names=genes is not None, notes=notes)
+    return replace(
+        source, has_row_names=genes is not None, notes=notes, is_assay=bool(genes and cells)
+    )
 
 
 MATRIX_MARKET = Format(

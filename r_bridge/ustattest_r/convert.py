@@ -72,6 +72,7 @@ def source(table: dict[str, Any], default_names: list[str] | None = None) -> Sou
         found,
         has_row_names=table["rows"] is not None,
         annotations=about,
+        is_assay=bool(scalar(table.get("is_assay"))),
         notes=Notes(table.get("notes") or []),
         declared={name: {"labels": list(zip(*x, strict=True))} for name, x in labels if x}
         | {name: {"total": True} for name in table.get("total") or ()},
@@ -140,18 +141,31 @@ def stored(result: Any) -> bytes:
     return file.getvalue()
 
 
+def decided(result: Any) -> dict[str, Any]:
+    """The decisions by the names of R's arguments, and their reasons."""
+    options = {
+        "seed" if name == "rng" else name: list(map(str, each)) if isinstance(each, list) else each
+        for name, each in result.decisions.items()
+    }
+    return {"decisions": options, "reasons": list(result.reasons)}
+
+
 def comparison(result: ustattest.Comparison) -> dict[str, Any]:
     """What `as_htest` in R/results.R needs."""
-    return members(result) | {
-        "groups": list(map(str, result.groups)),
-        "pair": list(map(str, result.pair)),
-        "row": None if result.row is None else str(result.row),
-        "between": result.between and [list(map(str, each)) for each in result.between],
-        "notes": list(result.notes),
-        "dropped": for_r(pd.DataFrame(result.dropped.items(), columns=["variable", "reason"])),
-        "nobs": np.array(result.nobs),
-        "n_units": np.array(result.n_units),
-        "tests": result.tests.reset_index(),
-        "estimates": result.estimates.to_numpy(),
-        "stored": stored(result),
-    }
+    return (
+        members(result)
+        | decided(result)
+        | {
+            "groups": list(map(str, result.groups)),
+            "pair": list(map(str, result.pair)),
+            "row": None if result.row is None else str(result.row),
+            "between": result.between and [list(map(str, each)) for each in result.between],
+            "notes": list(result.notes),
+            "dropped": for_r(pd.DataFrame(result.dropped.items(), columns=["variable", "reason"])),
+            "nobs": np.array(result.nobs),
+            "n_units": np.array(result.n_units),
+            "tests": result.tests.reset_index(),
+            "estimates": result.estimates.to_numpy(),
+            "stored": stored(result),
+        }
+    )

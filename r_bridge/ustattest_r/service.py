@@ -37,6 +37,7 @@ def _options(request: Request) -> dict[str, Any]:
         "kernel": convert.kernel,
         "row": position,
         "between": _between,
+        "coordinates": lambda given: given,
     }
     given = request["options"] or {}
     return {name: special.get(name, scalar)(value) for name, value in given.items()}
@@ -71,7 +72,7 @@ def _compare(function: Callable[..., Any], request: Request) -> dict[str, Any]:
 
 def _sets_for_r(result: ustattest.SetComparison) -> dict[str, Any]:
     table, stored = for_r(result.summary_frame()), convert.stored(result)
-    return {"table": table, "notes": list(result.notes), "stored": stored}
+    return {"table": table, "notes": list(result.notes), "stored": stored} | convert.decided(result)
 
 
 def _compare_sets(request: Request) -> dict[str, Any]:
@@ -151,7 +152,12 @@ def _solve_power(request: Request) -> float:
 
 def _means_for_r(result: ustattest.MeanComparison) -> dict[str, Any]:
     texts = {"variable": str(result.variable), "notes": list(result.notes)}
-    return members(result) | texts | {"groups": None, "stored": convert.stored(result)}
+    return (
+        members(result)
+        | convert.decided(result)
+        | texts
+        | {"groups": None, "stored": convert.stored(result)}
+    )
 
 
 def _corr(request: Request) -> dict[str, Any]:
@@ -171,7 +177,8 @@ def _matrix(matrix: pd.DataFrame) -> dict[str, Any]:
 
 
 def _estimate_for_r(result: ustattest.Estimate, fdr: float | None = None) -> dict[str, Any]:
-    return {"table": for_r(result.pairs(fdr)), "stored": convert.stored(result)}
+    table = for_r(result.pairs(fdr))
+    return {"table": table, "stored": convert.stored(result)} | convert.decided(result)
 
 
 def _correlated(request: Request) -> Any:
@@ -185,7 +192,7 @@ def _calibrate(request: Request) -> dict[str, Any]:
 
 def _calibration_for_r(result: ustattest.Calibration) -> dict[str, Any]:
     rates = {"conf_int": np.array(result.conf_int()), "too_high": result.too_high}
-    return members(result) | rates | {"stored": convert.stored(result)}
+    return members(result) | convert.decided(result) | rates | {"stored": convert.stored(result)}
 
 
 def _save(request: Request) -> None:

@@ -95,7 +95,7 @@ def test_in_a_shell(cli, name):
         sheet.to_csv("sheet.csv", index=False)
         options = options | {"metadata": "sheet.csv"}
     count = paste_every_cure(cli, ["compare", "data.csv", "--no-calibrate"], options)
-    assert count or name in ("duplicates", "a short series")
+    assert count or name == "a short series"
 
 
 @pytest.mark.parametrize("name", [x for x, (_, options, _) in STUDIES.items() if len(options) == 1])

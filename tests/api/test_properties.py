@@ -16,6 +16,8 @@ from ustattest.engine import runner, tiles
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 rank_kernels = st.sampled_from(["kendall", "kendall-a", "spearman"])
+# What is decided from the data may depend on the rows' order, as a series and permutations do.
+AS_GIVEN = {"independent": True, "null": "sidak"}
 kernels = rank_kernels | st.sampled_from(["pearson", "covariance"])
 sizes = st.integers(20, 70)
 seeds = st.integers(0, 2**16)
@@ -31,7 +33,7 @@ def samples(draw, rows=sizes):
 
 def assert_same(kernel, one, other):
     """Rank kernels count in integers, so they agree to the bit."""
-    found, expected = (ut.compare(*each, kernel=kernel) for each in (one, other))
+    found, expected = (ut.compare(*each, kernel=kernel, **AS_GIVEN) for each in (one, other))
     tolerance = 1e-9 if kernel in ("pearson", "covariance") else 0
     assert_allclose(found.pairs().statistic, expected.pairs().statistic, tolerance, tolerance)
     assert_allclose(found.pvalue, expected.pvalue, tolerance)
@@ -58,7 +60,9 @@ def test_monotone_transforms(frames, kernel):
 
 @given(samples(), kernels)
 def test_group_order(frames, kernel):
-    found, expected = (ut.compare(*each, kernel=kernel).pvalue for each in (frames, frames[::-1]))
+    found, expected = (
+        ut.compare(*each, kernel=kernel, **AS_GIVEN).pvalue for each in (frames, frames[::-1])
+    )
     assert found == pytest.approx(expected, rel=1e-9)
 
 
@@ -93,7 +97,9 @@ def test_instruction_set(frames, kernel):
         for name in native.available_variants():
             native.use_variant(name)
             found.append(
-                ut.compare(*(frame.iloc[:, :20] for frame in frames), kernel=kernel).pairs()
+                ut.compare(
+                    *(frame.iloc[:, :20] for frame in frames), kernel=kernel, **AS_GIVEN
+                ).pairs()
             )
     finally:
         native.use_variant(usual)

@@ -1,16 +1,23 @@
-"""Every route against every check that applies to it."""
+"""Every route against every check that applies to it, and how each check ends."""
 
 import json
+import re
 import warnings
+from collections.abc import Callable, Set
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
+from pandas.testing import assert_frame_equal
 
 import ustattest as ut
-from ustattest import checks
+from ustattest.checks import deciding, listing
 from ustattest.data.sources.frames import as_source
 from ustattest.engine.tiles import Tiles
 from ustattest.notes import Doubt, Notes
@@ -113,227 +120,233 @@ def doubted_by_reader():
     return replace(as_source(table()), notes=Notes(doubts=[Doubt("It is odd.", "Mend it.")]))
 
 
-# For each check: data and options that deserve it, words of its doubt, and its routes.
-CASES = {
-    "reading": (doubted_by_reader, {}, "It is odd. Mend it.", ROUTES.keys()),
-    "long_table": (
-        lambda: table().assign(
-            sample=[f"s{at // 8}" for at in range(ROWS)], gene=list("stuvwxyz") * 12
-        ),
-        {},
-        "looks long",
-        OF_ROWS,
-    ),
-    "time_in_columns": (
-        lambda: pd.DataFrame(np.random.default_rng(0).normal(size=(ROWS, 40)).cumsum(axis=1)),
-        {},
-        "time points were in the columns",
-        {"subjects"},
-    ),
-    "design_columns": (
-        lambda: table().assign(donor=SCATTERED % 4),
-        {},
-        "labels or row numbers: donor",
-        ROUTES.keys() - {"matrices", "sets"},
-    ),
-    "survey_weights": (
-        lambda: table().assign(wt=0.5 + table().a.to_numpy()[::-1]),
-        {},
-        "data.drop(columns=['wt'])",
-        ROUTES.keys() - {"matrices", "sets"},
-    ),
-    "duplicate_rows": (
-        lambda: table().iloc[SCATTERED % 40].reset_index(drop=True),
-        {},
-        "duplicates of other rows",
-        ROUTES.keys() - {"matrices"},
-    ),
-    "near_twins": (
-        with_twins,
-        {},
-        "near twins",
-        {"compare", "estimate", "means"},
-    ),
-    "flat_rows": (
-        lambda: table().mul(SCATTERED > 11, axis=0),
-        {},
-        "12 rows hold one value",
-        ROUTES.keys() - {"matrices"},
-    ),
-    "missing_codes": (with_code, {}, "-999 occurs 11 times", ROUTES.keys() - {"matrices"}),
-    "labelled_codes": (
-        lambda: replace(
-            as_source(table().assign(a=SCATTERED % 5)), declared={"a": {"labels": [(4, "Refused")]}}
-        ),
-        {},
-        "4 is labelled 'Refused' in a",
-        ROUTES.keys() - {"matrices"},
-    ),
-    "filled_cells": (
-        lambda: table().mask(np.outer(SCATTERED < 24, [1, 0, 0, 0, 0, 0]) > 0, 0.5),
-        {},
-        "such as 0.5 in a",
-        ROUTES.keys() - {"matrices"},
-    ),
-    "shares_of_a_whole": (shares, {}, "the share of a differs", {"compare", "clusters", "sets"}),
-    "sums_of_variables": (
-        lambda: table().eval("d = a + b + c").round(4),
-        {},
-        "sums or means of others: d.",
-        ROUTES.keys() - {"matrices"},
-    ),
-    "depth_behind_values": (log_ratios, {}, "differ in depth", {"compare", "clusters"}),
-    "undefined_variables": (lambda: table().assign(c=1.0), {}, "NaN: c", {"estimate"}),
-    "heavy_tails": (
-        with_outlier,
-        {"kernel": "pearson"},
-        "heavy tails in a",
-        {"compare", "clusters", "covariates"},
-    ),
-    "degenerate_kernel": (
-        lambda: table(420) - table(420).mean(),
-        {"kernel": DEGENERATE},
-        "seems degenerate",
-        {"compare", "clusters"},
-    ),
-    "unequal_margins": (
-        lambda: (related() + 2 * GROUP[:, None]).round().clip(1, 4),
-        {},
-        "values='ordinal'",
-        {"compare", "clusters", "subjects", "covariates", "sets"},
-    ),
-    "unequal_shares": (
-        lambda: 1 * (table().add(0.7 * GROUP, axis=0) > 0.85),
-        {"values": "ordinal", "null": "permutation", "n_resamples": 39},
-        "say yes at very different rates",
-        {"compare"},
-    ),
-    "missing_by_value": (
-        lambda: related().where(lambda x: (x > 0.4) | (x.columns != "a")),
-        {},
-        "because their value is low",
-        OF_ROWS - {"means"},
-    ),
-    "curved_covariates": (
-        lambda: table() + np.linspace(-2, 2, ROWS)[SCATTERED, None] ** 2,
-        {"covariates": np.linspace(-2, 2, ROWS)[SCATTERED]},
-        "straight line does not fit",
-        {"estimate"},
-    ),
-    "unequal_covariates": (
-        lambda: table(600).add(np.sin(np.arange(600) ** 2) * halves(range(600)), axis=0),
-        {},
-        "of the variance in one group",
-        {"covariates"},
-    ),
-    "adjusted_ties": (
-        lambda: table().round(),
-        {"kernel": SAMPLED, "n_subsets": 2000},
-        "moves all tied values",
-        {"covariates"},
-    ),
-    "trends_within_cells": (
-        lambda: (
-            table(600)
-            .add(1.5 * table(601).a.to_numpy()[1:] ** 6, axis=0)
-            .round()
-            .assign(age=table(601).a.to_numpy()[1:] ** 6)
-        ),
-        {},
-        "still follow age within a cell",
-        {"formula"},
-    ),
-    "unpaired_rows": (
-        lambda: table().set_axis([f"s{at % 48}" for at in range(ROWS)]),
-        {},
-        "row names are the same in each group",
-        OF_ROWS - {"calibrate", "estimate"},
-    ),
-    "dependent_rows": (
-        lambda: (table() + table().iloc[UNIT].to_numpy()).assign(litter=[f"L{u}" for u in UNIT]),
-        {},
-        "Use clusters='litter'",
-        OF_ROWS,
-    ),
-    "few_subsets": (
-        table,
-        {"kernel": SAMPLED, "n_subsets": 20},
-        "Use n_subsets=",
-        ROUTES.keys() - {"matrices", "means"},
-    ),
-    "few_rows": (
-        lambda: table(36),
-        {},
-        "only 18 observations",
-        {"compare", "clusters", "covariates"},
-    ),
-    "few_units": (
-        table,
-        {"count": 8},
-        "only 4.0 independent",
-        {"clusters", "subjects", "matrices"},
-    ),
-    "few_resamples": (
-        table,
-        {"n_resamples": 9},
-        "cannot reach",
-        ROUTES.keys() - {"estimate"},
-    ),
-    "few_shuffles": (
-        table,
-        {"count": 6, "null": "permutation"},
-        "only 10 distinct ways",
-        {"clusters", "subjects", "matrices"},
-    ),
-    "pseudo_variance": (
-        table,
-        {"variance": "pseudo", "pseudo_variance": 0.1},
-        "contradict",
-        {"compare"},
-    ),
-    "formula_of_means": (
-        lambda: table() / 100 + table()[["a"]].to_numpy(),
-        {"method": "bai-saranadasa", "null": None},
-        "formula rejects",
-        {"means"},
-    ),
-}
+class Case(NamedTuple):
+    check: str
+    outcome: str
+    """One of "stop", "warning", "note", or the option that is decided."""
+    words: str
+    data: Callable
+    routes: Set[str]
+    options: dict = {}  # noqa: RUF012
+
+
+def long_table():
+    return table().assign(sample=[f"s{at // 8}" for at in range(ROWS)], gene=list("stuvwxyz") * 12)
+
+
+def wide_walks():
+    return pd.DataFrame(np.random.default_rng(0).normal(size=(ROWS, 40)).cumsum(axis=1))
+
+
+def refused_answers():
+    source = as_source(table().assign(a=SCATTERED % 5))
+    return replace(source, declared={"a": {"labels": [(4, "Refused")]}})
+
+
+def litters():
+    return (table() + table().iloc[UNIT].to_numpy()).assign(litter=[f"L{u}" for u in UNIT])
+
+
+def partners():
+    data = table() + 2 * table().iloc[np.arange(ROWS) % 48].to_numpy()[::-1, ::-1]
+    return data.set_axis([f"s{at % 48}" for at in range(ROWS)])
+
+
+def floored():
+    return (related() + 2 * GROUP[:, None]).round().clip(1, 4)
+
+
+def yes_or_no():
+    latent = table(600) + np.random.default_rng(0).standard_normal((600, 1))
+    return 1 * (latent.add(1.5 * halves(latent), axis=0) > 1.7)
+
+
+def low_ones_missing():
+    return related().where(lambda x: (x > 0.6) | (x.columns != "a") | (GROUP == 0)[:, None])
+
+
+def steep_trend():
+    age = table(601).a.to_numpy()[1:] ** 6
+    return table(600).add(1.5 * age, axis=0).round().assign(age=age)
+
+
+def one_factor():
+    return table() / 100 + table()[["a"]].to_numpy()
+
+
+EVERY = ROUTES.keys()
+OF_VALUES = EVERY - {"matrices"}
+CURVE = np.linspace(-2, 2, ROWS)[SCATTERED]
+PERMUTED = {"null": "permutation", "n_resamples": 39}
+# fmt: off
+CASES = [
+    Case("reading", "warning", "It is odd. Mend it.", doubted_by_reader, EVERY),
+    Case("long_table", "stop", "looks long", long_table, OF_ROWS),
+    Case("time_in_columns", "stop", "time points were in the columns", wide_walks, {"subjects"}),
+    Case("design_columns", "exclude", "labels or row numbers: donor",
+         lambda: table().assign(donor=SCATTERED % 4), OF_VALUES - {"sets"}),
+    Case("flat_rows", "omit_flat_rows", "12 rows hold one value",
+         lambda: table().mul(SCATTERED > 11, axis=0), OF_ROWS | {"clusters"}),
+    Case("missing_codes", "stop", "-999 occurs 11 times", with_code, OF_VALUES),
+    Case("missing_codes", "stop", "other values of f", partial(with_code, "f"), {"compare"},
+         {"covariates": "f"}),
+    Case("labelled_codes", "stop", "4 is labelled 'Refused' in a", refused_answers, OF_VALUES),
+    Case("dependent_rows", "clusters", "the same 'litter' are alike", litters, OF_ROWS),
+    Case("dependent_rows", "clusters", "copies of each other",
+         lambda: table().iloc[SCATTERED % 40].reset_index(drop=True), OF_ROWS),
+    Case("dependent_rows", "paired", "compared as pairs", partners, {"compare", "sets"}),
+    Case("dependent_rows", "serial", "Neighbouring rows", lambda: table(200).rolling(3, 1).mean(),
+         {"compare", "covariates", "estimate", "calibrate", "sets"}),
+    Case("dependent_rows", "clusters", "stretches", lambda: table(200).rolling(3, 1).mean(),
+         {"means"}),
+    Case("dependent_rows", "stop", "as prices are", lambda: (table(2000) - 0.5).cumsum(),
+         {"compare", "estimate", "sets"}),
+    Case("filled_cells", "stop", "such as 0.5 in a",
+         lambda: table().mask(np.outer(SCATTERED < 24, [1, 0, 0, 0, 0, 0]) > 0, 0.5), OF_VALUES),
+    Case("kind_of_values", "values", "polychoric", floored,
+         {"compare", "clusters", "covariates", "sets"}),
+    Case("kind_of_values", "stop", "with the subjects as clusters=", floored, {"subjects"}),
+    Case("kind_of_values", "stop", "in place of kernel=", floored, {"compare"},
+         {"kernel": "spearman"}),
+    Case("unequal_shares", "stop", "say yes at very different rates", yes_or_no, {"compare"}),
+    Case("unequal_shares", "warning", "say yes at very different rates", yes_or_no, {"compare"},
+         {"values": "ordinal"}),
+    Case("missing_by_value", "stop", "their value is low", low_ones_missing, {"compare", "sets"}),
+    Case("missing_by_value", "warning", "their value is low", low_ones_missing, {"compare"},
+         {"nan_policy": "pairwise"}),
+    Case("missing_by_value", "note", "their value is low",
+         lambda: related().where(lambda x: (x > 0.4) | (x.columns != "a")), OF_ROWS - {"means"}),
+    Case("shares_of_a_whole", "stop", "the share of a differs", shares,
+         {"compare", "clusters", "sets"}),
+    Case("depth_behind_values", "stop", "differ in depth", log_ratios, {"compare", "clusters"}),
+    Case("sums_of_variables", "note", "sums or means of others: d.",
+         lambda: table().eval("d = a + b + c").round(4), OF_VALUES),
+    Case("near_twins", "stop", "near twins", with_twins, {"compare", "estimate", "means"}),
+    Case("trends_within_cells", "covariates", "still follow age", steep_trend, {"formula"},
+         {"values": "measurements"}),
+    Case("curved_covariates", "warning", "straight line does not fit",
+         lambda: table() + CURVE[:, None] ** 2, {"estimate"}, {"covariates": CURVE}),
+    Case("unequal_covariates", "stop", "of the variance in one group",
+         lambda: table(600).add(np.sin(np.arange(600) ** 2) * halves(range(600)), axis=0),
+         {"covariates"}),
+    Case("adjusted_ties", "stop", "moves all tied values", lambda: table().round(), {"covariates"},
+         {"kernel": SAMPLED, "n_subsets": 2000, "n_resamples": 19}),
+    Case("failing_formula", "null", "heavy tails in a", with_outlier,
+         {"compare", "clusters", "calibrate"}, {"kernel": "pearson"}),
+    Case("failing_formula", "stop", "heavy tails in a", with_outlier, {"covariates"},
+         {"kernel": "pearson"}),
+    Case("failing_formula", "warning", "heavy tails in a", with_outlier, {"compare"},
+         {"kernel": "pearson", "null": "sidak"}),
+    Case("failing_formula", "warning", "needs hundreds", table, {"compare"},
+         {"variance": "jackknife"}),
+    Case("failing_formula", "null", "seems degenerate", lambda: table(420) - table(420).mean(),
+         {"compare", "clusters"}, {"kernel": DEGENERATE, "n_resamples": 19}),
+    Case("failing_formula", "null", "too rough", lambda: table(30).iloc[:, :3], {"compare"},
+         {"kernel": "spearman"}),
+    Case("failing_formula", "null", "formula rejects", one_factor, {"means"},
+         {"method": "bai-saranadasa", "null": None}),
+    Case("little_power", "warning", "Use n_subsets=", table, {"estimate", "sets", "subjects"},
+         {"kernel": SAMPLED, "n_subsets": 20}),
+    Case("little_power", "note", "only 18 observations", lambda: table(36),
+         {"compare", "clusters", "covariates"}),
+    Case("little_power", "note", "only 4.0 independent", table,
+         {"clusters", "subjects", "matrices"}, {"count": 8}),
+    Case("few_resamples", "warning", "cannot reach", table, EVERY - {"estimate", "sets"},
+         PERMUTED | {"n_resamples": 9}),
+    Case("few_resamples", "warning", "only 10 distinct ways", table,
+         {"clusters", "subjects", "matrices"}, PERMUTED | {"count": 6}),
+]
+# fmt: on
+ROUTED = [
+    pytest.param(case, route, id=f"{case.check}-{case.outcome}-{route}")
+    for case in CASES
+    for route in sorted(case.routes)
+]
+
+# A calibration counts its sizes in the units that are given.
+CURED = [x for x in ROUTED if not re.search("-(stop|warning|note)-|calibrate", x.id)]
+
+
+def run(case, route, **more):
+    """The result, and its warnings."""
+    function = ROUTES.get(route, partial(ut.compare, formula="~ age"))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = function(case.data(), **case.options | more)
+    return result, [str(each.message) for each in caught if each.category is ut.UStatWarning]
 
 
 def test_every_check_has_a_case():
-    assert list(CASES) == [check.__name__ for check in checks.CHECKS]
+    assert [*dict.fromkeys(x.check for x in CASES)] == [x.__name__ for x in listing.CHECKS]
 
 
-@pytest.mark.parametrize(
-    ("check", "route"),
-    [(check, route) for check, case in CASES.items() for route in sorted(case[3])],
-)
-def test_a_route_runs_a_check(check, route):
-    data, options, words, _ = CASES[check]
-    if "n_resamples" in options and route != "sets":
-        options = options | {"null": "permutation"}
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        result = ROUTES.get(route, partial(ut.compare, formula="~ age"))(data(), **options)
-    doubts = [str(each.message) for each in caught if each.category is ut.UStatWarning]
-    assert sum(words in each for each in doubts) == 1, doubts
-    assert set(doubts) <= set(result.notes)
+@pytest.mark.parametrize(("case", "route"), ROUTED)
+def test_how_a_check_ends(case, route):
+    if case.outcome == "stop":
+        with pytest.raises(ut.InputError, match=f"(?s){case.words}.*ignore='{case.check}'"):
+            run(case, route)
+        others = ["near_twins"] + ["kind_of_values"] * (case.check != "unequal_shares")
+        assert "ignored, as asked" in " ".join(
+            run(case, route, ignore=[case.check, *others])[0].notes
+        )
+        return
+    result, warned = run(case, route)
+    assert sum(case.words in each for each in warned) == (case.outcome == "warning"), warned
+    if case.outcome in ("warning", "note"):
+        assert sum(case.words in each for each in result.notes) == 1
+    else:
+        assert case.outcome in result.decisions
+        opening = " ".join(str(result.summary()).split("\n\n")[0].split())
+        assert case.words in opening
+
+
+@pytest.mark.parametrize(("case", "route"), CURED)
+def test_giving_the_decisions_yields_the_same_result(case, route):
+    first = run(case, route)[0]
+    again = run(case, route, **first.decisions)[0]
+    assert again.decisions == {}
+    for name in ("pvalue", "n_units"):
+        assert getattr(again, name, None) == getattr(first, name, None)
+    if route in ("sets", "estimate"):
+        table_of = methodcaller("summary_frame" if route == "sets" else "pairs")
+        assert_frame_equal(table_of(again), table_of(first))
+
+
+def test_no_default_call_warns_of_a_pvalue_that_is_too_small():
+    """Such a warning needs a method that was named. Each study is tried with and without that."""
+    named = {"null", "variance", "values", "nan_policy"}
+    harms = re.compile("false alarm|too small|pass for|too rough|not normal")
+    for case in CASES:
+        for route in case.routes:
+            plain = case._replace(options={k: v for k, v in case.options.items() if k not in named})
+            with suppress(ut.InputError):
+                assert not any(map(harms.search, run(plain, route)[1])), (case.check, route)
+    sources = Path(listing.__file__).parent.glob("*.py")
+    warning = r"Doubt\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)"
+    found = {x.stem for x in sources for y in re.findall(warning, x.read_text()) if harms.search(y)}
+    assert found == {"margins"}  # That one is for a `nan_policy` that was given.
 
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_clean_data_pass_and_a_new_check_needs_one_line(route, monkeypatch):
-    ROUTES[route](table())
+    assert ROUTES[route](table()).decisions == {}
 
     def always(case):
         yield Doubt(f"There are {len(case.study.samples.names)} variables.", "Count them.")
 
-    monkeypatch.setattr(checks, "CHECKS", [*checks.CHECKS, always])
+    monkeypatch.setattr(deciding, "CHECKS", [*listing.CHECKS, always])
     with pytest.warns(ut.UStatWarning, match="There are 6 variables. Count them."):
         ROUTES[route](table())
 
 
-def test_codes_for_missing_are_seen_in_covariates():
-    with pytest.warns(ut.UStatWarning, match="-999 occurs 11 times.* of f"):
-        ut.compare(with_code("f"), groups=GROUP, covariates="f")
+def test_a_matrix_alone_is_neither_stopped_nor_changed():
+    with pytest.warns(ut.UStatWarning) as caught:
+        matrix = ut.corr(with_code().assign(donor=SCATTERED % 4))
+    assert (len(caught), matrix.shape) == (2, (7, 7))
+
+
+def test_a_misspelt_check_is_refused():
+    with pytest.raises(ut.InputError, match="Did you mean 'missing_codes'"):
+        ut.compare(with_code(), groups=GROUP, ignore="missing_code")
 
 
 def test_inspect_shows_the_study_and_its_doubts_and_tests_nothing(cli, monkeypatch):

@@ -1,8 +1,5 @@
 """Numbers that another tool has normalised, imputed or summed."""
 
-import re
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,7 +32,7 @@ def log_cpm(x):
 @pytest.mark.parametrize("normalised", [pearson_residuals, log_cpm])
 def test_depth_shows_through_normalising_only_if_it_differs(normalised):
     assert not ut.compare(normalised(counts(1)), groups=GROUPS).reject
-    with pytest.warns(ut.UStatWarning, match="differ in depth.*raw counts"):
+    with pytest.raises(ut.InputError, match=r"differ in depth.*raw counts"):
         ut.compare(normalised(counts(3)), groups=GROUPS)
 
 
@@ -43,9 +40,8 @@ def test_depth_shows_through_normalising_only_if_it_differs(normalised):
 def test_zeros_for_missing_cells(form):
     values = form(related())
     values[:60, 3] = 0
-    with warnings.catch_warnings(action="ignore"):
-        note = ut.compare(values, groups=GROUPS).notes[0]
-    assert re.search(r"value 0 fills more of one group.* in 3,.*data == 0", note)
+    with pytest.raises(ut.InputError, match=r"value 0 fills more of one group.* in 3,.*data == 0"):
+        ut.compare(values, groups=GROUPS)
     assert not ut.compare(np.where(values == 0, np.nan, values), groups=GROUPS).reject
 
 
@@ -58,7 +54,7 @@ def test_zeros_that_both_groups_have_alike_pass():
 def test_each_group_filled_with_its_own_mean():
     table = pd.DataFrame(related() + GROUPS[:, None]).mask(related(seed=1) > 1.2)
     filled = table.fillna(table.groupby(GROUPS).transform("mean"))
-    with pytest.warns(ut.UStatWarning, match="seems to have been imputed"):
+    with pytest.raises(ut.InputError, match="seems to have been imputed"):
         ut.compare(filled, groups=GROUPS)
 
 
@@ -68,36 +64,29 @@ def test_shares_with_one_that_blooms(stored):
     shares = lambda: stored(100 * parts / parts.sum(axis=1, keepdims=True))  # noqa: E731
     assert ut.compare(shares(), groups=GROUPS).notes == ()
     parts[120::3, 4] *= 20
-    with pytest.warns(ut.UStatWarning, match="one sum.*share of 4 differs"):
+    with pytest.raises(ut.InputError, match=r"one sum.*share of 4 differs"):
         ut.compare(shares(), groups=GROUPS)
 
 
 def test_sums_are_found_by_their_values_or_by_the_names_of_taxa():
     items = pd.DataFrame(related(300)).add_prefix("x")
-    with pytest.warns(ut.UStatWarning, match="means of others: score"):
-        ut.compare(items.assign(score=items.iloc[:, -5:].mean(axis=1).round(3)), groups=GROUPS)
+    scored = items.assign(score=items.iloc[:, -5:].mean(axis=1).round(3))
+    assert "means of others: score" in ut.compare(scored, groups=GROUPS).notes[0]
     taxa = items.add_prefix("g__Blautia|s__").assign(g__Blautia=items.sum(axis=1))
-    with pytest.warns(ut.UStatWarning, match="of others: g__Blautia. "):
-        ut.compare(taxa, groups=GROUPS)
+    assert "of others: g__Blautia. " in ut.compare(taxa, groups=GROUPS).notes[0]
 
 
 def test_metacells_that_share_cells():
     cells = np.random.default_rng(0).normal(size=(2, 400, 14))
     distances = np.square(cells[:, :150, None, :5] - cells[:, None, :, :5]).sum(axis=-1)
     means = [x[np.argsort(d)[:, :25]].mean(axis=1) for x, d in zip(cells, distances, strict=True)]
-    with pytest.warns(ut.UStatWarning, match="near twins.*single cells"):
+    with pytest.raises(ut.InputError, match=r"near twins.*single cells"):
         ut.compare(*means)
 
 
-def test_weights_are_told_from_body_weight():
-    answers = pd.DataFrame(np.digitize(related(), [-1, 0, 1]))
-    with pytest.warns(ut.UStatWarning, match="survey weights.*not used.*drop.*'W8'"):
-        ut.compare(
-            answers.assign(W8=np.linspace(0.5, 1.5, 240)[np.argsort(related()[:, 0])]),
-            groups=GROUPS,
-        )
-    body = pd.DataFrame(related()).assign(weight=70 + related(seed=1)[:, 0])
-    assert ut.compare(body, groups=GROUPS).notes == ()
+def test_a_summary_names_few_variables_so_that_a_weight_is_seen():
+    table = pd.DataFrame(related(3), columns=["a", "b", "WTMEC2YR"])
+    assert "3 variables: a, b, WTMEC2YR" in str(ut.compare(table, groups=GROUPS).summary())
 
 
 def test_correlated_yes_or_no_items_may_all_agree():

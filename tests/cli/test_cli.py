@@ -65,7 +65,8 @@ def test_selecting_columns_and_levels(cli, data):
     ]
     found = json.loads(cli("compare", "data.csv", "--groups", "subtype", "--json", *arguments)[1])
     names = ["38355_at", "38514_at", "41214_at", "39318_at"]
-    expected = ut.compare(*(data.loc[data.subtype == each, names] for each in ("NEG", "BCR/ABL")))
+    groups = (data.loc[data.subtype == each, names] for each in ("NEG", "BCR/ABL"))
+    expected = ut.compare(*groups, independent=True)
     assert (found["groups"], found["statistic"], found["n_pairs"]) == (
         ["NEG", "BCR/ABL"],
         expected.statistic,

@@ -132,7 +132,7 @@ def test_dates_that_could_be_read_in_two_ways():
 
 
 def test_a_code_for_missing_among_the_ages():
-    with pytest.warns(ut.UStatWarning, match="999 occurs 12 times.* of age"):
+    with pytest.raises(ut.InputError, match=r"999 occurs 12 times.* of age"):
         model("~ age", age=PEOPLE.age.mask(PEOPLE.index % 40 == 0, 999))
 
 

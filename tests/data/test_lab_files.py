@@ -87,7 +87,7 @@ def test_estimated_counts_are_rounded_and_logarithms_are_not(store):
     )
     assert (found.statistic, "rounded" in found.notes[0]) == (expected.statistic, True)
     with pytest.raises(ut.InputError, match="no whole count"):
-        ut.compare(store(np.log2(1 + counts // 3)), groups=list(GROUPS), values="counts")
+        ut.compare(store(np.log2(1.5 + counts // 3)), groups=list(GROUPS), values="counts")
 
 
 @pytest.mark.parametrize("word", ["<20", "< 20", "<LOD", "<LLOQ"])

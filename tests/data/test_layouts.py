@@ -149,7 +149,7 @@ BLANKED = CODED.replace(-99, np.nan)
 @pytest.mark.parametrize("save", SAVERS.values(), ids=list(SAVERS))
 def test_a_code_for_missing_in_every_format(run, save):
     save(CODED, "all.xlsx")
-    assert "Warning: The value -99 occurs 4 times" in run("all.xlsx --groups site")[1]
+    assert "Error: The value -99 occurs 4 times" in run("all.xlsx --groups site")[1]
     assert_equals(outcome := run("all.xlsx --groups site --na -99 --na 77"), BLANKED)
     assert "-99 marked 4 cells as missing; 77 marked no cell" in outcome[1]
     Path("packed").write_bytes(gzip.compress(Path("all.xlsx").read_bytes()))
@@ -172,8 +172,10 @@ def test_a_code_adds_to_the_usual_words_and_a_word_replaces_them(run):
 @pytest.mark.parametrize("code", [-99, 999, -99.99, 9, -9999])
 def test_an_undeclared_code_is_doubted_by_every_function(code):
     coded = CODED.iloc[:, :3].replace(-99, code)
-    for call in (ut.corr, ut.estimate, lambda x: ut.calibrate(x, (12, 12), n_splits=1)):
-        with pytest.warns(ut.UStatWarning, match=f"value {code} occurs 4 times"):
+    with pytest.warns(ut.UStatWarning, match=f"value {code} occurs 4 times"):
+        ut.corr(coded)
+    for call in (ut.estimate, lambda x: ut.calibrate(x, (12, 12), n_splits=1)):
+        with pytest.raises(ut.InputError, match=f"value {code} occurs 4 times"):
             call(coded)
 
 
@@ -222,7 +224,7 @@ def test_pairing_by_a_column(run):
     assert run("all --groups visit --paired-by subject --columns G0:G4")[0]["statistic"] == right
     a, b = (part.iloc[:, 1:].to_csv(index=False) for _, part in long.groupby("visit"))
     assert run("a b --paired-by subject", a=a, b=b)[0]["statistic"] == right
-    assert "Warning: The values of 'subject' are the same in each" in run("all --groups visit")[1]
+    assert "use --paired-by subject" in " ".join(run("all --groups visit")[0]["notes"])
 
 
 @pytest.mark.parametrize("empty", [np.nan, 0])
@@ -237,6 +239,7 @@ def test_a_triangle_of_a_correlation_matrix(run, half, empty):
 
 def test_genes_in_rows_under_the_same_column_names(run):
     a, b = (GENES.T.set_axis(list("abcde"), axis=1) ** power for power in (1, 2))
-    assert "Warning: The row names are the same" in run("a b", a=a.to_csv(), b=b.to_csv())[1]
-    with pytest.warns(ut.UStatWarning, match="values of 'index' are the same.*transpose"):
-        ut.compare(a.reset_index(), b.reset_index())
+    found = run("a b", a=a.to_csv(), b=b.to_csv())[0]
+    assert "transpose" in " ".join(found["notes"] + found["reasons"])
+    found = ut.compare(a.reset_index(), b.reset_index())
+    assert "transpose" in " ".join(found.notes + found.reasons)

@@ -1,7 +1,6 @@
 """The ways to describe a study, what is refused, and the warning when it was not described."""
 
 import json
-import warnings
 from pathlib import Path
 
 import anndata
@@ -143,26 +142,25 @@ def replicated(copies, noise):
 @pytest.mark.parametrize(
     ("copies", "noise", "option"), [(4, 0.5, "clusters"), (200, 7, "subjects")]
 )
-def test_the_warning_names_the_column_and_the_option(copies, noise, option):
+def test_a_column_of_patients_is_found(copies, noise, option):
     table = replicated(copies, noise).sample(frac=1, random_state=0)
-    for each in (table, table.set_index("patient")):
-        with pytest.warns(ut.UStatWarning, match=f"Use {option}='patient'"):
-            ut.compare(each, groups="group")
-    assert not ut.compare(table, groups="group", **{option: "patient"}).notes
+    assert ut.compare(table, groups="group").decisions == {option: "patient"}
+    told = ut.compare(table, groups="group", **{option: "patient"})
+    assert ut.compare(table.set_index("patient"), groups="group").pvalue == pytest.approx(
+        told.pvalue
+    )
+    assert not told.notes
     unrelated = table.assign(patient=table.groupby("group").patient.transform(np.sort))
-    with warnings.catch_warnings(action="ignore"):
-        assert not any("='patient'" in each for each in ut.compare(unrelated, groups="group").notes)
+    assert ut.compare(unrelated, groups="group", ignore="near_twins").decisions == {}
 
 
-def test_the_warning_on_series_and_prices():
+def test_a_series_is_found_and_prices_are_refused():
     shocks = np.random.default_rng(0).standard_normal((2, 200, 5))
     series = lfilter([1], [1, -0.5], shocks, axis=1)
-    for call in (lambda: ut.compare(*series), lambda: ut.estimate(series[0])):
-        with pytest.warns(ut.UStatWarning, match=r"autocorrelation 0\.[45].*serial=True"):
-            call()
+    assert ut.compare(*series).decisions == ut.estimate(series[0]).decisions == {"serial": True}
     assert not ut.compare(*series, serial=True).notes
     for options in ({}, {"serial": True}):
-        with pytest.warns(ut.UStatWarning, match="Compare the changes"):
+        with pytest.raises(ut.InputError, match="Compare the changes"):
             ut.compare(*shocks.cumsum(axis=1), **options)
 
 

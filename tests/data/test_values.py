@@ -19,8 +19,8 @@ MOMENT_KERNELS = ("pearson", "covariance")
 
 
 def assert_same_test(kernel, found, expected, **options):
-    one = ut.compare(*found, kernel=kernel, **options)
-    other = ut.compare(*expected, kernel=kernel)
+    one = ut.compare(*found, kernel=kernel, null="sidak", **options)
+    other = ut.compare(*expected, kernel=kernel, null="sidak")
     assert_allclose(one.pairs().statistic, other.pairs().statistic, rtol=1e-9, atol=1e-12)
     assert one.pvalue == pytest.approx(other.pvalue, rel=1e-9)
     return one
@@ -69,6 +69,7 @@ def test_omit_and_raise(kernel):
     ("value", "why"), [(3.0, "constant"), (np.nan, "fewer than 6"), (None, "fewer than 6")]
 )
 def test_an_unusable_column_is_left_out(kernel, null, value, why):
+    null = null or "sidak"
     result = ut.compare(X.assign(b=value), Y, kernel=kernel, null=null)
     without = ut.compare(X.drop(columns="b"), Y.drop(columns="b"), kernel=kernel, null=null)
     assert (result.statistic, result.pvalue) == (without.statistic, without.pvalue)

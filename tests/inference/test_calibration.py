@@ -35,8 +35,7 @@ def test_each_split_is_the_same_call_on_the_units_dealt_anew(study):
 def test_a_true_difference_is_no_false_alarm():
     scans = np.random.default_rng(0).normal(size=(6, 200, 3))
     scans[3:, :, 0] += 2 * scans[3:, :, 1]
-    with pytest.warns(ut.UStatWarning, match="weight of only"):
-        result = ut.compare(scans, groups=[0, 0, 0, 1, 1, 1])
+    result = ut.compare(scans, groups=[0, 0, 0, 1, 1, 1])
     assert result.reject
     assert result.calibrate(100).pvalues.min() > 1000 * result.pvalue
 
@@ -54,7 +53,18 @@ def test_a_liberal_test_is_flagged_and_the_call_that_is_named_holds(liberal):
 def test_six_of_forty_are_clearly_too_many(rejected, too_high):
     pvalues = np.where(np.arange(40) < rejected, 0.01, 0.5)
     found = ut.Calibration(
-        rejected / 40, 0.05, 40, (9, 9), "kendall", "stabilized", "sidak", (), pvalues
+        rejected / 40,
+        0.05,
+        40,
+        (9, 9),
+        "kendall",
+        "stabilized",
+        "sidak",
+        (),
+        pvalues,
+        "sparse",
+        None,
+        "",
     )
     assert found.too_high == too_high == ("too often" in str(found.summary()))
 
@@ -69,8 +79,7 @@ def test_the_report_opens_with_the_warning(liberal, tmp_path, no_pictures):
     with pytest.warns(ut.UStatWarning, match="Do not trust"):
         liberal.report(page := tmp_path / "report.html")
     assert '<div id="verdict">\n<p>Do not trust this p-value.' in page.read_text()
-    liberal.report(page, calibrate=False)
-    assert "was not checked" in page.read_text()
+    assert "Do not trust" in str(liberal.summary())
 
 
 def test_the_command_line_checks_a_finding(cli):

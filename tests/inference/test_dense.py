@@ -170,7 +170,7 @@ def test_heavy_tails_under_covariates_raise_no_false_alarms(kernel):
     for _ in range(20):
         covariate = rng.standard_normal((60, 1)) * np.repeat([[0.3], [3]], 30, axis=0)
         values = rng.standard_t(3, (60, 100)) + covariate * rng.standard_normal(100)
-        study = {"groups": np.arange(60) // 30, "covariates": covariate}
+        study = {"groups": np.arange(60) // 30, "covariates": covariate, "null": "sidak"}
         pvalues.append(run(values, kernel=kernel, **study).pvalue)
     assert 0.3 < np.mean(pvalues) < 0.7
 

@@ -49,7 +49,7 @@ def assert_matches(result, expected):
 def test_clusters(name, count, paired, multiplied, monkeypatch):
     monkeypatch.setattr(clusters, "_MULTIPLIED_CLUSTERS", multiplied)
     samples, labels = samples_of(count), [LABELS[at] + 7 * at * (not paired) for at in range(count)]
-    result = ut.compare(*samples, clusters=labels, kernel=name, paired=paired)
+    result = ut.compare(*samples, clusters=labels, kernel=name, null="sidak", paired=paired)
     assert (result.nobs, result.n_units) == ((30,) * count, (7,) * count)
     assert_matches(
         result, formulas.of_rows(samples, [*map(formulas.by_cluster, labels)], name, paired)
@@ -63,7 +63,7 @@ def test_serial(name, count, paired, multiplied, monkeypatch):
     monkeypatch.setattr(serial, "_MULTIPLIED_ROWS", multiplied)
     samples = [reference.sample(40 + 9 * at * (not paired), 4, "mixed", at) for at in range(count)]
     maps = [formulas.by_cosine(len(each)) for each in samples]
-    result = ut.compare(*samples, serial=True, kernel=name, paired=paired)
+    result = ut.compare(*samples, serial=True, kernel=name, null="sidak", paired=paired)
     assert_matches(result, formulas.of_rows(samples, maps, name, paired))
 
 
@@ -119,7 +119,9 @@ def test_covariates(design, name, count, paired):
         "serial": ({"serial": True}, [formulas.by_cosine(30)] * count),
     }[design]
     covariates = list(COVARIATES[:count])
-    result = ut.compare(*samples, covariates=covariates, kernel=name, paired=paired, **options)
+    result = ut.compare(
+        *samples, covariates=covariates, kernel=name, null="sidak", paired=paired, **options
+    )
     adjusted = list(map(formulas.residual_scores, samples, covariates, [name != "pearson"] * 3))
     assert result.kernel == (name or "normal-scores")
     assert_matches(result, formulas.of_rows(adjusted, maps, name or "pearson", paired, 2, not name))
@@ -290,6 +292,7 @@ def test_the_plots_show_the_estimates_of_the_design(study):
 
 @EACH_STUDY
 def test_a_written_kernel_has_the_designs_too(study):
+    study = study | {"null": "sidak"}
     written = ut.kernel(2, symmetric=True, normalize=True, ranks=True)(reference.kendall)
     found, right = (ut.compare(X[:, :3], Y[:, :3], kernel=k, **study) for k in (written, "kendall"))
     assert_allclose(found.pairs().statistic, right.pairs().statistic)

@@ -197,8 +197,7 @@ def test_other_margins_are_no_difference_but_a_changed_pair_is(kind, alternative
     else:
         x, y = (np.digitize(normal(20_000, rng=rng) + m, [0.8]) for m in (-0.5, 0.5))
     options = {"alternative": alternative, "n_resamples": 99, "rng": 0}
-    with pytest.warns(ut.UStatWarning, match=f"values='{kind}'"):
-        assert ut.compare(x, y).pvalue <= 0.01
+    assert ut.compare(x, y, values="measurements").pvalue <= 0.01
     assert ut.compare(x, y, values=kind, **options).pvalue > 0.05
     y[:, 0] = rng.permutation(y[:, 0])
     found = ut.compare(x, y, values=kind, **options)
@@ -275,7 +274,7 @@ def test_depth_is_the_total_before_genes_were_chosen(cli):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (np.log1p, {}, "no whole count.*another layer="),
+        (np.sqrt, {}, "no whole count.*another layer="),
         (lambda x: x - 1, {}, "negative value -1"),
         (lambda x: np.where(x == 3, np.nan, x), {}, "missing cell.*Write 0"),
         (np.asarray, {"kernel": "pearson"}, "Leave out kernel="),
@@ -288,11 +287,11 @@ def test_what_are_no_counts(change, options, message):
         ut.compare(change(TABLES["counts"]), groups=GROUPS, **{"values": "counts"} | options)
 
 
-def test_the_warning_sees_through_normalising_and_needs_correlation():
+def test_the_decision_sees_through_normalising_and_needs_correlation():
     counts = TABLES["counts"]
     scaled = np.log1p(counts / RNG.uniform(0.8, 1.2, (600, 1)))
-    assert "pass the raw counts, with values='counts'" in notes_of(scaled, groups=GROUPS)
-    assert not notes_of(counts, groups=np.arange(600) % 2).count("values=")
+    assert ut.compare(scaled, groups=GROUPS).pvalue == ut.compare(counts, groups=GROUPS).pvalue
+    assert "values" not in ut.compare(counts, groups=np.arange(600) % 2).decisions
     assert not notes_of(RNG.poisson(np.where(GROUPS, 1, 1.4)[:, None], (600, 6)), groups=GROUPS)
 
 
@@ -314,5 +313,4 @@ def test_a_test_that_cannot_reject_says_so():
         sets = ut.compare_sets(before, after, paired=True, sets={"all": range(3)}, rng=0)
     for each in (shuffled, sets):
         assert "cannot find a difference of any size" in " ".join(str(each.summary()).split())
-    with pytest.warns(ut.UStatWarning, match="weight of only"):
-        assert ut.compare(before, after, paired=True).reject
+    assert ut.compare(before, after, paired=True).reject

@@ -34,10 +34,15 @@ def test_a_kernel_of_rare_events_is_held_to_the_score_test_of_two_shares():
     joint = ut.kernel(1, symmetric=True)(lambda x, y: 1.0 * (x[0] < 0.1) * (y[0] < 0.1))
     small, large = np.random.default_rng(0).uniform(0.1, 1, (2, 1000, 2))
     large[:30] = 0.05
-    result = ut.compare(small[:200], large, kernel=joint)
+    result = ut.compare(small[:200], large, kernel=joint, independent=True)
     chi_square = stats.chi2_contingency([[0, 200], [30, 970]], correction=False).statistic
     assert result.statistic == pytest.approx(chi_square, rel=0.01)
-    assert ut.compare(small[:200], large, kernel=joint, variance="jackknife").statistic > 30
+    assert (
+        ut.compare(
+            small[:200], large, kernel=joint, independent=True, variance="jackknife"
+        ).statistic
+        > 30
+    )
     assert_intervals_agree(result)
 
 

@@ -120,7 +120,7 @@ def test_uneven_depth_does_not_raise_the_mean_correlation_of_counts(seed):
     rng = np.random.default_rng(seed)
     x, y = rng.poisson(np.exp(rng.normal(0, 0.5, (2, 6000, 3)) @ rng.standard_normal((3, 12))))
     y, donors = rng.binomial(y, rng.uniform(0.1, 1, (6000, 1))), np.arange(12_000) // 500
-    assert ut.compare(x, y, subjects=donors).overall().pvalue["mean"] < 1e-6
+    assert ut.compare(x, y, subjects=donors, values="measurements").overall().pvalue["mean"] < 1e-6
     found = ut.compare(x, y, subjects=donors, values="counts").overall().loc["mean"]
     assert abs(found.difference) < 0.005
     assert (found.pvalue, found.lower, found.upper) == (1, -2, 2)
@@ -149,7 +149,7 @@ def test_the_bound_is_the_farthest_end_of_any_interval(options, alpha):
 @given(st.integers(0, 99), st.sampled_from([{}, {"paired": True}, {"kernel": "covariance"}]))
 def test_a_minimum_difference_inverts_the_interval(seed, options):
     x, y = planted(60, 26, seed)
-    result = ut.compare(x[:, :3], y[:, :3], **options)
+    result = ut.compare(x[:, :3], y[:, :3], **{"null": "sidak"} | options)
     first = result.conf_int(0.02, top=1).iloc[0]
     pairs = result.pairs(min_difference=abs(first.upper)).set_index(["var1", "var2"])
     # The interval's end leaves 0.01 in one tail, and the other tail adds at most as much.

@@ -227,9 +227,8 @@ def test_people_of_one_age_are_not_taken_for_one_person():
     rng = np.random.default_rng(0)
     age = rng.integers(20, 50, 2000)
     answers = np.digitize(rng.normal(size=(2000, 8)) + np.sin(age[:, None]) / 2, (-1, 0, 1))
-    with pytest.warns(ut.UStatWarning, match="covariates=.'age'") as caught:
-        ut.compare(pd.DataFrame(answers).assign(age=age), formula="~ age", values="ordinal")
-    assert len(caught) == 1
+    found = ut.compare(pd.DataFrame(answers).assign(age=age), formula="~ age", values="ordinal")
+    assert found.decisions == {"covariates": ["age"]}
 
 
 def test_cells_with_equal_estimates_still_have_an_interval():
@@ -238,5 +237,5 @@ def test_cells_with_equal_estimates_still_have_an_interval():
     table[:, 2] = np.tile(np.arange(40) % 2, 6)
     table[:, 1] = np.tile(np.arange(40) // 2 % 2, 6)
     with warnings.catch_warnings(action="ignore", category=ut.UStatWarning):
-        pairs = ut.compare(table, formula="~ sex + site", metadata=about).pairs()
+        pairs = ut.compare(table, formula="~ sex + site", metadata=about, independent=True).pairs()
     assert (pairs.std_err > 0.05).all()

@@ -102,7 +102,7 @@ def test_the_overall_differences_of_a_slow_kernel_cost_a_few_tests():
         return (x * y).sum(axis=0)
 
     series = RNG.normal(size=(2, 150, 5))
-    result = ut.compare(*series, kernel=third, serial=True, n_subsets=100_000, rng=0)
+    result = ut.compare(*series, kernel=third, serial=True, null="sidak", n_subsets=100_000, rng=0)
     of_test = sum(evaluated)
     result.overall()
     assert sum(evaluated) < 15 * of_test

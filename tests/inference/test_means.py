@@ -42,7 +42,7 @@ def by_formula(x, y, method):
 def test_the_formulas(method, d):
     x, y = (reference.sample(n, d) * np.arange(1, d + 1) for n in (14, 25))
     for scale in (1, 1e200):
-        result = ut.compare_means(x * scale, y * scale, method=method)
+        result = ut.compare_means(x * scale, y * scale, method=method, ignore="failing_formula")
         assert_allclose([result.statistic, result.pvalue], by_formula(x, y, method))
 
 
@@ -60,8 +60,10 @@ def test_permutations_approach_the_exact_pvalue(method):
 
 def test_it_warns_where_the_formula_fails():
     rng = np.random.default_rng(0)
+    skewed = rng.lognormal(size=(8, 200)), rng.lognormal(size=(60, 200))
     with pytest.warns(ut.UStatWarning, match="formula rejects.*null='permutation'"):
-        ut.compare_means(rng.lognormal(size=(8, 200)), rng.lognormal(size=(60, 200)))
+        ut.compare_means(*skewed, null="gumbel")
+    assert ut.compare_means(*skewed).null == "permutation"
     assert not ut.compare_means(*rng.standard_normal((2, 300, 50))).notes
 
 

@@ -36,7 +36,9 @@ def rejections():
     for rng in map(np.random.default_rng, range(REPETITIONS)):
         x, y, pvalues = twins(rng, 20), twins(rng, 30), {}
         for null in NULLS:
-            result = ut.compare(x, y, null=null, alternative="any", n_resamples=19, rng=rng)
+            result = ut.compare(
+                x, y, independent=True, null=null, alternative="any", n_resamples=19, rng=rng
+            )
             pvalues |= {(null, name): p for name, p in result.tests.pvalue.items()}
         pvalues["modules"] = min(result.modules(ALPHA, n_resamples=19).pvalue_fwer, default=1)
         pvalues["sets"] = result.sets(SETS, True, n_resamples=39).summary_frame().qvalue.min()

@@ -125,10 +125,10 @@ def test_the_strength_of_links_among_rare_answers_has_an_interval_of_some_width(
 
 
 @pytest.mark.parametrize(("shared", "warns"), [(1, True), (0, False)])
-def test_links_in_few_clusters_of_like_rows_draw_a_warning(shared, warns):
+def test_links_in_few_clusters_of_like_rows_are_permuted(shared, warns):
     rng, cluster = np.random.default_rng(0), np.arange(480) // 12
     # The clusters differ in their correlations alone.
     loadings = shared * rng.choice([-1, 1], (40, 5))[cluster]
     table = rng.normal(size=(480, 5)) + loadings * rng.normal(size=(480, 1))
     result = ut.compare(table, groups=cluster < 20, clusters=cluster, partial=True)
-    assert any("only 20 independent" in note for note in result.notes) == warns
+    assert any("only 20 independent" in each for each in result.reasons) == warns

@@ -98,6 +98,7 @@ def test_a_batchs_score_is_its_linearised_correlation_of_ranks():
 )
 def test_many_rows_are_shuffled_in_batches(options):
     x, y = counts(2100, 8), counts(2100, 8, 1)
+    options = {"values": "measurements", "independent": "clusters" not in options} | options
     apart = y + 0
     apart[:1500, 1:3] = y[:1500, :1]
     same, other, again = (
@@ -135,6 +136,7 @@ def test_covariates_keep_a_table_sparse(options, monkeypatch):
     monkeypatch.setattr("ustattest.engine.tiles._BLOCK_VALUES", 2**15)
     table = counts(4000, 600, level=-3.5)
     cells, study = sparse.csr_array(table), options | {"groups": np.arange(4000) % 2, "workers": 1}
+    study["null"] = "sidak"
     study["covariates"] = np.sin(np.arange(4000.0))
     expected = ut.compare(table[:, :20], **study).pairs()
     assert_frame_equal(ut.compare(cells[:, :20], **study).pairs(), expected, rtol=1e-6)

@@ -76,7 +76,8 @@ def test_the_generic_core_equals_each_closed_form(name, flaw):
     written = ut.kernel(order, normalize=normalize, correlation=name != "covariance")(function)
     samples = [reference.sample(n, 19, flaw) for n in (24, 28)]
     found, expected = (
-        reference.in_matrix_order(ut.compare(*samples, kernel=k)) for k in (written, name)
+        reference.in_matrix_order(ut.compare(*samples, kernel=k, null="sidak"))
+        for k in (written, name)
     )
     assert_allclose(found, expected, rtol=1e-9, atol=1e-10)
 
@@ -201,7 +202,7 @@ FAULTY = {
 @pytest.mark.parametrize(("message", "kernel"), FAULTY.items(), ids=list(FAULTY))
 def test_a_faulty_kernel_is_named(message, kernel):
     with pytest.raises(ut.KernelError, match=f"'mine'.*({message})"):
-        ut.compare(X, X[::-1], kernel=kernel)
+        ut.compare(X, X[::-1], kernel=kernel, independent=True)
     with pytest.raises(ut.KernelError, match="'mine'"):
         ut.check_kernel(kernel)
 

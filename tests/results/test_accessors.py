@@ -42,7 +42,7 @@ def test_a_cut_table_says_so(result, caplog):
 
 def test_intervals_of_two_groups_among_three():
     groups = np.arange(240) // 80
-    found = ut.compare(TABLE, groups=groups).conf_int(top=5, groups=(2, 0))
+    found = ut.compare(TABLE, groups=groups, independent=True).conf_int(top=5, groups=(2, 0))
     expected = ut.compare(TABLE[160:], TABLE[:80]).conf_int(top=5)
     pd.testing.assert_frame_equal(found, expected)
 

@@ -96,7 +96,7 @@ def test_a_written_kernel_is_stored_by_name():
     own = ut.kernel(order=1, name="product")(lambda x, y: x[0] * y[0])
     result = ut.compare(TABLE, groups="arm", kernel=own, null="sidak")
     assert_frame_equal(again(result).pairs(), result.pairs())
-    with pytest.raises(ut.KernelError, match="give it as kernel="):
+    with pytest.raises(ut.KernelError, match="give the kernel when you load"):
         again(result).matrices()
     assert_frame_equal(again(result, kernel=own).overall(), result.overall())
     with pytest.raises(ut.InputError, match="kernel is 'product'"):

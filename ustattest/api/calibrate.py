@@ -1,6 +1,6 @@
 """The false-alarm rate of a test on random splits of one group."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from ustattest.api.call import sort_out, with_options
 from ustattest.api.method import Method
-from ustattest.api.running import run_test
-from ustattest.checks import Case, run_checks
+from ustattest.api.running import pose, run_test
+from ustattest.checks import Case, decide
 from ustattest.cures import Option
 from ustattest.data.study.samples import MIN_UNITS, Samples, min_rows
 from ustattest.engine.runner import run_inline
@@ -23,6 +23,8 @@ from ustattest.options import draw_seed, require_count, require_flag
 from ustattest.results.calibration import Calibration, advice
 
 _OVERHEAD_NANOSECONDS = 1e6
+_FEW_PERMUTATIONS = 99
+_OF_UNITS = {"clusters", "subjects"}
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,14 @@ class _Splitter:
 
     def __call__(self, split: int) -> float:
         samples = self.split(rng := Stream.RESAMPLES.rng(self.seed, split))
-        return run_test(samples, self.options, draw_seed(rng), run_inline, Notes()).pvalue
+        seed, notes = draw_seed(rng), Notes()
+        posed = pose(samples, self.options, seed, notes)
+        return run_test(posed, self.options, seed, run_inline, notes).pvalue
+
+
+def _in_units(sizes: Any, whole: Model) -> tuple[int, ...]:
+    """Sizes that were given in rows, before clusters or subjects were found."""
+    return tuple(size * whole.units.number[0] // whole.units.rows[0] for size in sizes)
 
 
 def _check_sizes(sizes: Any, whole: Model, paired: bool) -> tuple[int, ...]:
@@ -96,29 +105,42 @@ def calibrate(
     >>> ut.calibrate(b_cells, (30, 60), n_splits=200, rng=1).rejection_rate < 0.065
     True
     """
-    (test, study, runner), notes = sort_out(options), Notes()
     n_splits, paired = require_count("n_splits", n_splits), require_flag("paired", paired)
-    found = test.read([data], study, notes, one_group=True)
-    whole = test.model(found.samples)
-    splitter = _Splitter(
-        whole, _check_sizes(sizes, whole, paired), paired, test, draw_seed(test.rng)
-    )
+    given, plan, runner = sort_out(options)
+    seed, sizes = draw_seed(given.rng), tuple(sizes) if isinstance(sizes, Iterable) else sizes
+    counts_rows = plan.clusters is None and plan.subjects is None
 
-    example, kernel = splitter.split(fixed_rng()), whole.variance.kernel
-    variance = (model := test.model(example, 0, notes)).variance
-    tiles = model.tiles(np.arange(len(matrix_names(kernel, example))), None, None)
+    def read(decided: Mapping[str, Any]) -> Case:
+        # So few permutations keep the level exactly, and there are many splits to test.
+        fewer = "null" in decided and given.n_resamples == Method.n_resamples
+        more = {"n_resamples": _FEW_PERMUTATIONS} if fewer else {}
+        (test, plan, _), notes = sort_out(options | dict(decided) | more), Notes()
+        study = test.read([data], plan, notes, one_group=True)
+        whole = test.model(study.samples)
+        own = _in_units(sizes, whole) if counts_rows and decided.keys() & _OF_UNITS else sizes
+        splitter = _Splitter(whole, _check_sizes(own, whole, paired), paired, test, seed)
+        null = test.null_type(len(splitter.sizes))
+        model = null.prepare(test.model(splitter.split(fixed_rng()), 0, notes))
+        whole = whole.changed(
+            samples=replace(whole.samples, bent=model.samples.bent), variance=model.variance
+        )
+        return Case(
+            *("calibrate", plan, test, notes, study, whole, np.arange(len(study.samples.names))),
+            job=(splitter, model),
+            n_resamples=test.shuffles,
+            tested=model if null.is_approximate and test.alternative != "dense" else None,
+        )
+
+    found = decide(read)
+    (splitter, model), notes = found.case.job, found.notes
+    test, whole, kernel = splitter.options, splitter.whole, splitter.whole.variance.kernel
+    tiles = model.tiles(np.arange(len(matrix_names(kernel, model.samples))), None, None)
     passes = test.n_resamples if test.resamples and not whole.relabelling else 1
     tiles.require_feasible(n_splits * passes)
     cost = passes * (tiles.cost + _OVERHEAD_NANOSECONDS)
     pvalues = repeat("Splitting", splitter, n_splits, cost, runner.run, kernel.thread_safe)
-
-    # A label that fills a quarter of the rows, as a subtype may, names no cluster.
-    tags = {k: v for k, v in found.tags.items() if v[0].value_counts(True).max() < 0.25}
-    columns = np.arange(len(example.names))
-    samples = replace(whole.samples, bent=model.samples.bent)
-    whole = whole.changed(samples=samples, variance=variance)
-    case = Case(replace(found, tags=tags), whole, columns, function="calibrate")
-    run_checks(replace(case, alpha=test.alpha, n_resamples=test.shuffles), notes)
+    if test.n_resamples != given.n_resamples:
+        found.decisions["n_resamples"] = test.n_resamples
     return Calibration(
         rejection_rate=float(np.mean(pvalues <= test.alpha)),
         alpha=test.alpha,
@@ -130,6 +152,6 @@ def calibrate(
         **notes.of_result(),
         pvalues=pvalues,
         alternative=test.alternative,
-        values=samples.kind,
+        values=whole.samples.kind,
         advice=advice(test.null_type(len(splitter.sizes)), test.alternative, model),
     )

@@ -1,21 +1,19 @@
 """Tests of whether groups have the same matrix."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ustattest.api.call import as_code, sort_out, with_options
-from ustattest.api.method import Method
-from ustattest.api.running import run_test
-from ustattest.checks import Case, run_checks
-from ustattest.data.study.gathering import Study
+from ustattest.api.method import Method, Seeds
+from ustattest.api.running import pose, run_test, run_until_clear
+from ustattest.checks import Case, decide
+from ustattest.checks.deciding import Read
 from ustattest.data.study.matrices import gather_matrices
-from ustattest.engine.runner import Runner
 from ustattest.inference.models.matrices import GivenKernel
-from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.search import Search
 from ustattest.notes import Notes
-from ustattest.options import Seed, require_flag
+from ustattest.options import require_flag
 from ustattest.results.comparison import Comparison
 
 
@@ -25,6 +23,10 @@ def compare(*samples: Any, **options: Any) -> Comparison:
 
     For two groups the statistic is M, the largest (u₁ − u₂)² / (v₁ + v₂) of any pair of variables,
     where u is the pair's estimate in a group and v its variance.
+
+    What the options leave open is decided from the data: which rows belong together, whether the
+    values are counts or ratings, and where the p-value comes from. The result's `decisions` has
+    what was chosen.
 
     Parameters
     ----------
@@ -42,12 +44,13 @@ def compare(*samples: Any, **options: Any) -> Comparison:
     Raises
     ------
     InputError
-        If the data or an option cannot be used.
+        If the data or an option cannot be used, or the data allow two readings with different
+        answers. The message names the choices.
 
     Warns
     -----
     UStatWarning
-        If something in the data puts the p-value in doubt.
+        If a method that you asked for by name does not suit the data.
 
     See Also
     --------
@@ -74,28 +77,50 @@ def compare(*samples: Any, **options: Any) -> Comparison:
     >>> result.reject, round(result.statistic, 3)
     (True, 51.448)
     """
-    (method, plan, runner), notes = sort_out(options), Notes()
-    data, seed = method.read(samples, plan, notes), method.draw_seed()
-    return _test(data, method, seed, runner, notes, as_code(compare, len(samples), options, seed))
+    return _test(compare, samples, options)
 
 
-def case_of(data: Study, problem: Problem, method: Method, search: Search | None) -> Case:
-    # The rows of a matrix kernel's matrix are not the variables.
-    is_pairwise = problem.model.estimator.is_pairwise
-    variables = problem.variables if is_pairwise else np.arange(len(data.samples.names))
-    approximate = (
-        method.null_type(problem.n_groups).is_approximate and method.alternative != "dense"
-    )
-    model, alpha = problem.model, method.alpha
-    shuffles = method.shuffles, method.permutes
-    return Case(data, model, variables, True, approximate, alpha, *shuffles, search=search)
+def reader(function: str, tables: Sequence[Any], options: dict[str, Any], **more: Any) -> Read:
+    """`more` has the `names` for matrices, or says that `one_group` will do."""
+    seeds = Seeds()
+
+    def read(decided: Mapping[str, Any]) -> Case:
+        (method, plan, _), notes = sort_out(options | dict(decided)), Notes()
+        if "names" in more:
+            study = gather_matrices(tables, plan, more["names"], notes)
+        else:
+            study = method.read(tables, plan, notes, **more)
+        seed = method.draw_seed(seeds)
+        posed = pose(study.samples, method, seed.root, notes)
+        model, variables = posed.problem.model, posed.problem.variables
+        # The rows of a matrix kernel's matrix are not the variables.
+        if not model.estimator.is_pairwise:
+            variables = np.arange(len(study.samples.names))
+        is_formula = method.null_type(posed.problem.n_groups).is_approximate
+        return Case(
+            *(function, plan, method, notes, study, model, variables),
+            job=(posed, method, seed),
+            approximate=is_formula,
+            n_resamples=method.shuffles,
+            shuffles=method.permutes,
+        )
+
+    return read
 
 
-def _test(
-    data: Study, method: Method, seed: Seed, runner: Runner, notes: Notes, call: str
-) -> Comparison:
-    analysis = run_test(data.samples, method, seed.root, runner.run, notes)
-    run_checks(case_of(data, analysis.problem, method, analysis.search), notes)
+def _test(function: Any, tables: Sequence[Any], options: dict[str, Any], **more: Any) -> Comparison:
+    runner = sort_out(options)[2]
+    found = decide(reader(function.__name__, tables, options, **more))
+    (posed, method, seed), notes = found.case.job, found.notes
+    may_stop = method.n_resamples == Method.n_resamples and method.alternative == "sparse"
+    if "null" in found.decisions and may_stop:
+        analysis = run_until_clear(posed, method, seed.root, runner.run, notes)
+        if analysis.n_resamples < method.n_resamples:
+            found.decisions["n_resamples"] = analysis.n_resamples
+            found.reasons[-1] += f" After {analysis.n_resamples} of them the verdict was clear."
+    else:
+        analysis = run_test(posed, method, seed.root, runner.run, notes)
+    call = as_code(function, len(tables), options | more, seed)
     return Comparison._of(analysis, method.alpha, seed.given, notes, runner, call)
 
 
@@ -133,10 +158,7 @@ def compare_matrices(*matrices: Any, names: Any = None, **options: Any) -> Compa
     >>> ut.compare_matrices(matrices, groups=["control"] * 10 + ["patient"] * 10).pair
     (0, 1)
     """
-    (method, plan, runner), notes = sort_out(options | {"kernel": GivenKernel()}), Notes()
-    data, seed = gather_matrices(matrices, plan, names, notes), method.draw_seed()
-    call = as_code(compare_matrices, len(matrices), options | {"names": names}, seed)
-    return _test(data, method, seed, runner, notes, call)
+    return _test(compare_matrices, matrices, options | {"kernel": GivenKernel()}, names=names)
 
 
 @with_options

@@ -4,7 +4,6 @@ import math
 import os
 import shutil
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,8 @@ import pandas as pd
 
 from ustattest._types import Floats
 from ustattest.api.call import sort_out, with_options
-from ustattest.checks import Case, run_checks
+from ustattest.api.method import Seeds
+from ustattest.checks import Case, decide
 from ustattest.cures import Option
 from ustattest.data.sources.frames import as_source, is_labelled
 from ustattest.data.sources.joining import joined, require_one_depth
@@ -32,17 +32,31 @@ class Matrix:
     """What `estimate` and `corr` share."""
 
     def __init__(
-        self, x: Any, arguments: dict[str, Any], added: Mapping[Hashable, Hashable] = {}
+        self,
+        x: Any,
+        arguments: dict[str, Any],
+        added: Mapping[Hashable, Hashable] = {},
+        infers: bool = False,
     ) -> None:
         """`added` are the last columns of `x`, if a second table gave them, with old names."""
-        (options, study, self._runner), self.notes = sort_out(arguments), Notes()
+        self._runner, seeds = sort_out(arguments)[2], Seeds()
         self._labelled = is_labelled(x) or (isinstance(x, list | tuple) and is_labelled(x[0]))
-        self._data = options.read([x], study, self.notes, one_group=True)
-        self.samples = self._data.samples
-        self.model = options.model(self.samples, options.draw_seed().root, self.notes)
+
+        def read(decided: Mapping[str, Any]) -> Case:
+            (method, plan, _), notes = sort_out(arguments | dict(decided)), Notes()
+            study = method.read([x], plan, notes, one_group=True)
+            model = method.model(study.samples, method.draw_seed(seeds).root, notes)
+            columns = np.arange(len(study.samples.names))
+            model.require_feasible(math.comb(len(columns), 2) if not added else 0)
+            require_valid(model, columns)
+            return Case("estimate", plan, method, notes, study, model, columns, infers=infers)
+
+        found = decide(read)
+        self.notes, self.model = found.notes, found.case.model
+        self.samples = found.case.study.samples
         self.kernel = self.model.variance.kernel
         self.names: tuple[Hashable, ...] = matrix_names(self.kernel, self.samples)
-        self._columns, every = np.arange(len(self.samples.names)), np.arange(len(self.names))
+        every = np.arange(len(self.names))
         pairs, self._n_left = Pairs(every), 0
         if added:
             self._n_left = sum(name not in added for name in self.names)
@@ -57,7 +71,6 @@ class Matrix:
         ]
         self.shape = tuple(map(len, self._sides))
         self.model.require_feasible(pairs.count)
-        require_valid(self.model, self._columns)
         self._problem = Problem(self.model, pairs)
         self._problem.tiles.require_feasible()
 
@@ -74,19 +87,16 @@ class Matrix:
                 for row in self._sides[0] if field in matrices and exponents.any() else ():
                     line = matrices[field][row]
                     np.ldexp(line, power * (exponents[row] + exponents[self._sides[1]]), out=line)
-        case = Case(
-            self._data,
-            self.model,
-            self._columns,
-            infers="variance" in matrices,
-            function="estimate",
-        )
         found = matrices["estimate"]
+        lines = found.diagonal()
         if self._n_left:  # A rectangle has no diagonal, and an undefined variable fills its line.
             lines = np.append(np.fmax.reduce(found, axis=1), np.fmax.reduce(found, axis=0))
-        run_checks(
-            replace(case, diagonal=lines if self._n_left else found.diagonal().copy()), self.notes
-        )
+        if undefined := [self.names[at] for at in np.flatnonzero(np.isnan(lines))]:
+            text = (
+                f"Constant or empty, so their entries are NaN: {a_few(undefined)}. Leave them out."
+            )
+            self.notes.add(text)
+            warn(text)
 
     def whole(self, out: Any) -> Any:
         if isinstance(out, str | os.PathLike):
@@ -136,7 +146,7 @@ def estimate(x: Any, **options: Any) -> Estimate:
     >>> ut.estimate(probes).conf_int().shape
     (3, 6)
     """
-    job = Matrix(x, options)
+    job = Matrix(x, options, infers=True)
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or leave out the variances")
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
     variance[nobs < min(job.model.units.fewest, job.kernel.order + 1)] = np.nan

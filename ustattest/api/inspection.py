@@ -4,13 +4,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ustattest.api.call import sort_out
-from ustattest.api.compare import case_of
-from ustattest.api.running import pose
-from ustattest.checks import doubts_about
-from ustattest.data.study.matrices import gather_matrices
+from ustattest.api.compare import reader
+from ustattest.checks import diagnose
+from ustattest.checks.outcomes import Stop
 from ustattest.inference.models.matrices import GivenKernel
-from ustattest.notes import Notes
 from ustattest.results.text.description import describe, renamed
 
 
@@ -18,15 +15,15 @@ def inspect(
     samples: Sequence[Any], arguments: dict[str, Any], matrices: bool, names: Sequence[Hashable]
 ) -> dict[str, Any]:
     """`arguments` are those of `compare`, and `names` may name the groups. One group will do."""
-    options, study, _ = sort_out(arguments | ({"kernel": GivenKernel()} if matrices else {}))
-    notes, alone = Notes(), len(samples) == 1 and study.groups is None and study.formula is None
+    is_alone = len(samples) == 1 and arguments["groups"] is None and arguments["formula"] is None
     if matrices:
-        data = gather_matrices(samples, study, None, notes)
+        options = arguments | {"kernel": GivenKernel()}
+        diagnosis = diagnose(reader("compare_matrices", samples, options, names=None))
     else:
-        data = options.read(samples, study, notes, one_group=alone)
-    data.samples = found = replace(data.samples, groups=renamed(data.samples.groups, names))
-    problem, variables, _ = pose(found, options, 0, notes)
-    doubts = doubts_about(case_of(data, problem, options, None))
+        diagnosis = diagnose(reader("compare", samples, arguments, one_group=is_alone))
+    (problem, variables, _), notes = diagnosis.case.job[0], diagnosis.notes
+    found = replace(problem.model.samples, groups=renamed(problem.model.samples.groups, names))
+    problem = replace(problem, model=problem.model.changed(samples=found))
     return {
         "groups": found.groups,
         "nobs": problem.model.units.rows,
@@ -37,6 +34,11 @@ def inspect(
         "kernel": problem.model.measure,
         "variables": [variables[at] for at in sorted(problem.variables)],
         "notes": notes.lines,
-        "doubts": [{"check": check, "cause": x.cause, "cure": x.cure} for check, x in doubts],
+        "decisions": diagnosis.decisions,
+        "reasons": diagnosis.reasons,
+        "doubts": [
+            {"check": check, "cause": x.cause, "cure": x.cure, "stops": isinstance(x, Stop)}
+            for check, x in diagnosis.doubts
+        ],
         "facts": describe(problem.model),
     }

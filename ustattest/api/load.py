@@ -4,10 +4,10 @@ import os
 from contextlib import nullcontext
 from typing import IO, Any
 
+import ustattest.results.without_data  # noqa: F401 (it is one of the kinds of result)
 from ustattest.errors import InputError
 from ustattest.kernels.registry import get_kernel
-from ustattest.results import without_data  # noqa: F401 (it is one of the kinds of result)
-from ustattest.results.base import restored
+from ustattest.results.base import require_file, restored
 from ustattest.results.storing import archive
 
 _ZIP, _PICKLE, _RDS = b"PK", b"\x80", b"\x1f\x8b"
@@ -61,6 +61,8 @@ def load(path: str | os.PathLike[str] | IO[bytes], *, kernel: Any = None) -> Any
     kernel = None if kernel is None else get_kernel(kernel)
     is_path = isinstance(path, str | os.PathLike)
     source: Any = path
+    if not is_path:
+        require_file(path)
     name = path if is_path else "the file"
     try:
         with open(os.path.expanduser(source), "rb") if is_path else nullcontext(source) as file:

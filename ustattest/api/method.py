@@ -29,6 +29,16 @@ from ustattest.options import MethodOptions, Seed, require_count, require_level
 ALTERNATIVES = ("sparse", "dense", "any")
 
 
+class Seeds:
+    """One call draws its seed once, however often its study is read."""
+
+    _drawn: Seed | None = None
+
+    def of(self, rng: Any) -> Seed:
+        self._drawn = self._drawn or Seed.of(rng)
+        return self._drawn
+
+
 @dataclass(frozen=True)
 class Method(MethodOptions):
     def __post_init__(self) -> None:
@@ -66,15 +76,7 @@ class Method(MethodOptions):
     def read(
         self, tables: Sequence[Any], plan: StudyPlan, notes: Notes, one_group: bool = False
     ) -> Study:
-        """The study, with the kind of values that its cells call for if nothing else was asked."""
-        study = gather(tables, plan, self.chosen_variance.kernel, notes, one_group)
-        is_free = plan.kind is None and self.kernel is None and self.variance == "stabilized"
-        if study.is_censored and is_free:
-            notes.add(
-                f"The detection limits were allowed for, as by {Option('values', 'ordinal')}."
-            )
-            study.samples = replace(study.samples, kind="ordinal")
-        return study
+        return gather(tables, plan, self.chosen_variance.kernel, notes, one_group)
 
     def model(self, samples: Samples, seed: int = 0, notes: Notes | None = None) -> Model:
         variance, notes = self.chosen_variance, notes or Notes()
@@ -127,10 +129,10 @@ class Method(MethodOptions):
     def permutes(self) -> bool:
         return self.null == "permutation" or self.alternative != "sparse"
 
-    def draw_seed(self) -> Seed:
+    def draw_seed(self, seeds: Seeds) -> Seed:
         """A Generator is drawn from only if the test needs it. A number is kept in any case."""
         if self.shuffles or self.n_subsets:
-            return Seed.of(self.rng)
+            return seeds.of(self.rng)
         return Seed(Seed.of(self.rng).given if isinstance(self.rng, Integral) else None, 0)
 
     def null_type(self, groups: int) -> type[Null]:

@@ -1,7 +1,9 @@
 """Runs one test, from validated samples to its null distribution."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
+
+from scipy.special import bdtr, bdtrc
 
 from ustattest.api.method import Method
 from ustattest.data.sources.names import find_variable
@@ -9,7 +11,7 @@ from ustattest.data.study.samples import Samples
 from ustattest.data.study.screening import Screening
 from ustattest.data.study.sets import resolve_between
 from ustattest.engine.scan import Run
-from ustattest.errors import InputError, a_few, counted
+from ustattest.errors import InputError, a_few, counted, warn
 from ustattest.inference.analysis import (
     Analysis,
     Dropped,
@@ -20,7 +22,7 @@ from ustattest.inference.analysis import (
     testable,
     why_untested,
 )
-from ustattest.inference.dense.scoring import scoring_note
+from ustattest.inference.dense.scoring import require_scores, scoring_note
 from ustattest.inference.estimators.ordinal import NOT_ESTIMABLE
 from ustattest.inference.models import Model
 from ustattest.inference.pairs.problem import Problem
@@ -31,12 +33,19 @@ from ustattest.resources.limits import require_memory
 
 _FLOOR_VARIABLES = 500
 """The pairs among so many variables give the floors of a whole matrix to within about 1%."""
+_ROUNDS = 39, 199
+"""At alpha = 0.05, the first settles most large p-values, and the second the smallest ones."""
+_UNCLEAR = 1e-4
 
 
-def pose(
-    samples: Samples, method: Method, seed: int, notes: Notes
-) -> tuple[Problem, Names, Dropped]:
-    """What is to be tested, the names of the matrix's rows, and those that are left out."""
+class Posed(NamedTuple):
+    problem: Problem
+    names: Names
+    """Those of the matrix's rows."""
+    dropped: Dropped
+
+
+def pose(samples: Samples, method: Method, seed: int, notes: Notes) -> Posed:
     null_type = method.null_type(len(samples.groups))
     model = null_type.prepare(method.model(samples, seed, notes))
     variance, kernel = model.variance, model.variance.computed_kernel
@@ -48,16 +57,35 @@ def pose(
     count = pairs.count if pairs.sides else Pairs(pairs.variables).count
     model.require_feasible(count, null_type.passes(model, method.n_resamples))
     require_valid(model, screening.variables)
+    if method.alternative != "sparse":
+        require_scores(model)
     if screening.has_ties and kernel is not variance.kernel:
         notes.add(f"There are ties, and {variance.description} uses tau-a, not tau-b.")
 
     problem = Problem(model, null_type.with_floors(model, pairs))
-    return problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())}
+    return Posed(problem, names, {names[at]: why for at, why in sorted(screening.reasons.items())})
 
 
-def run_test(samples: Samples, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
-    problem, names, dropped = pose(samples, method, seed, notes)
-    model, null_type = problem.model, method.null_type(len(samples.groups))
+def _is_clear(analysis: Analysis, alpha: float) -> bool:
+    """Whether more resamples would change the verdict in fewer than 1 of 10,000 studies."""
+    count = analysis.n_resamples
+    reached = round(analysis.pvalue * (count + 1)) - 1
+    below, above = bdtr(reached, count, alpha), bdtrc(reached - 1, count, alpha)
+    return bool(min(below, above) < _UNCLEAR)
+
+
+def run_until_clear(posed: Posed, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
+    """With few resamples first, and with more only if the verdict needs them."""
+    for count in _ROUNDS:
+        found = run_test(posed, replace(method, n_resamples=count), seed, run, notes)
+        if _is_clear(found, method.alpha):
+            return found
+    return run_test(posed, method, seed, run, notes)
+
+
+def run_test(posed: Posed, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
+    problem, names, dropped = posed
+    model, null_type = problem.model, method.null_type(problem.n_groups)
     require_memory(
         32.0 * (method.shuffles or 0), f"Keeping {method.n_resamples:,} resamples", "Use fewer"
     )
@@ -71,6 +99,10 @@ def run_test(samples: Samples, method: Method, seed: int, run: Run, notes: Notes
             f"Left out {counted(census.untested, 'pair')} with {why_untested(model)}: "
             f"{a_few(pairs, total=census.untested)}"
         )
+    if null_type.is_approximate and method.alternative != "dense":
+        for doubt in model.variance.doubts(found.search.typical_variances, model.units.complete):
+            notes.add(doubt)
+            warn(doubt)
     head = found.head.take(slice(DEFAULT_TOP))
     estimable = model.estimator.is_estimable(head.estimates, head.nobs, head.first, head.second)
     if estimable is not None and not estimable.all():

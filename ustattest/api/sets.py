@@ -1,11 +1,13 @@
 """Which sets of variables changed."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from ustattest.api.call import as_code, sort_out, with_options
-from ustattest.checks import Case, run_checks
+from ustattest.checks import Case, decide
 from ustattest.inference.dense.parts import MOST_SHUFFLES
+from ustattest.inference.dense.scoring import require_scores
 from ustattest.inference.sets import Sets
 from ustattest.notes import Notes
 from ustattest.options import Seed
@@ -61,12 +63,19 @@ def compare_sets(
     [20, 20]
     """
     options |= {"alpha": alpha, "n_resamples": n_resamples}
-    (method, plan, runner), notes = sort_out(options), Notes()
-    data, seed = method.read(samples, plan, notes), Seed.of(method.rng)
-    chosen = Sets.of(method.model(data.samples, seed.root, notes), sets, between, notes)
-    problem, alpha, count = chosen.problem, method.alpha, method.n_resamples
-    result = SetComparison._of(chosen, alpha, count, seed, runner.run)
-    shuffling: Any = {"n_resamples": count, "shuffles": True, "function": "compare_sets"}
-    run_checks(Case(data, problem.model, problem.variables, alpha=alpha, **shuffling), notes)
+    method, _, runner = sort_out(options)
+    seed, alpha, count = Seed.of(method.rng), method.alpha, method.n_resamples
+
+    def read(decided: Mapping[str, Any]) -> Case:
+        (method, plan, _), notes = sort_out(options | dict(decided)), Notes()
+        study = method.read(samples, plan, notes)
+        chosen = Sets.of(method.model(study.samples, seed.root, notes), sets, between, notes)
+        model, variables = chosen.problem.model, chosen.problem.variables
+        require_scores(model)
+        given = "compare_sets", plan, method, notes, study, model, variables
+        return Case(*given, job=chosen, n_resamples=count, shuffles=True)
+
+    found = decide(read)
+    result, notes = SetComparison._of(found.case.job, alpha, count, seed, runner.run), found.notes
     call = as_code(compare_sets, len(samples), options | {"sets": sets, "between": between}, seed)
     return replace(result, _call=call, **notes.of_result())

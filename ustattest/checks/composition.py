@@ -8,6 +8,8 @@ import numpy as np
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.checks.groupwise import LEVEL, VARIABLES, columns_of, most_urgent, pvalues_of_gaps
+from ustattest.checks.kinds import as_counts
+from ustattest.checks.outcomes import Outcome, Remark
 from ustattest.columns import as_array, is_sparse, select
 from ustattest.cures import Step
 from ustattest.data.tables.ranks import midranks
@@ -44,10 +46,10 @@ def _to_one_sum(rows: Floats) -> Callable[[Floats], Floats] | None:
     return (lambda x: np.exp(_LOG_BASES[fits[1:]][0] * x)) if fits[1:].any() else None
 
 
-def shares_of_a_whole(case: Case) -> Iterator[Doubt]:
+def shares_of_a_whole(case: Case) -> Iterator[Outcome]:
     """When one share rises all others fall together, and more so in a group where it varies."""
     samples, every = case.study.samples, np.arange(len(case.study.samples.names))
-    if samples.kind or len(samples.groups) < 2 or not case.model.design.has_observations:
+    if not case.compares_observations or case.plan.values is not None or not case.takes("values"):
         return
     rows = _first_rows(case, every, 6)
     if (undo := _to_one_sum(rows)) is None:
@@ -61,12 +63,12 @@ def shares_of_a_whole(case: Case) -> Iterator[Doubt]:
     moves = np.max([each.std(axis=0) for each in shares], axis=0)
     if (differs := (2 * len(chosen) * pvalues < LEVEL) & (moves > _MOVING_SHARE)).any():
         name = samples.names[chosen[np.argmax(moves * differs)]]
-        yield Doubt(
+        yield as_counts(
+            case,
             f"The rows have one sum, as shares of a whole do, and the share of {name} differs "
             "between the groups. That moves all other shares together, which can pass for a "
             "difference in correlation.",
-            f"Pass the raw counts, with {case.as_kind('counts')}. Without them, leave {name} out "
-            "and work out the shares again.",
+            f"Or leave {name} out, and work out the shares again.",
         )
 
 
@@ -117,7 +119,7 @@ def sums_of_variables(case: Case) -> Iterator[Doubt]:
         rows = _first_rows(case, np.array(window), _ROWS)
         found += [samples.names[window[at]] for at in _sums_among(rows)]
     if sums := [*dict.fromkeys(found)]:
-        yield Doubt(
+        yield Remark(
             f"Some variables are sums or means of others: {a_few(sums, _LISTED)}. How much a sum "
             "correlates with a part depends on the part's share, so a change in that can pass for "
             "a difference in correlation.",
@@ -145,10 +147,10 @@ def _follow_one_number(rows: Floats) -> bool:
     return bool(is_tied.mean() >= 0.25)
 
 
-def depth_behind_values(case: Case) -> Iterator[Doubt]:
+def depth_behind_values(case: Case) -> Iterator[Outcome]:
     """Normalising turns a zero into a number that depends on the depth of its row alone."""
     samples = case.study.samples
-    if samples.kind or len(samples.groups) < 2 or not case.model.design.has_observations:
+    if not case.compares_observations or case.plan.values is not None or not case.takes("values"):
         return
     observed, commonest, _ = samples.profile.sum(axis=1)[:, case.variables]
     untied = np.sort(case.variables[4 * commonest < observed])
@@ -167,9 +169,9 @@ def depth_behind_values(case: Case) -> Iterator[Doubt]:
     parts = np.split(ranks, np.cumsum(list(map(len, tables)))[:-1])
     features = [np.hstack([each, abs(each - len(ranks) / 2)]) for each in parts]
     if 4 * pvalues_of_gaps(samples, features).min() < LEVEL:
-        yield Doubt(
+        yield as_counts(
+            case,
             "The low values of each row follow one number, as the zeros of normalised counts do "
             "(CLR, log-CPM, Pearson residuals), and it shows that the groups differ in depth. That "
             "alone can pass for a difference in correlation.",
-            f"Normalising is no cure: pass the raw counts, with {case.as_kind('counts')}.",
         )

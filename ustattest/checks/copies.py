@@ -1,6 +1,6 @@
 """Notices rows that are copies or near twins of each other, or that hold one value throughout."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,15 @@ import pandas as pd
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.checks.case import Case
-from ustattest.checks.dependence import dependent_rows
+from ustattest.checks.outcomes import Choice, Cure, Outcome, Stop
 from ustattest.columns import Values, as_array, height, in_chunks, is_sparse, select
 from ustattest.cures import Option, Step
+from ustattest.data.tables.flat_rows import is_flat, rows_that_stay
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import counted
-from ustattest.notes import Doubt
+from ustattest.inference.shuffling.pooling import stacked
 
-_GLANCE = 6
-_LONG_LOOK = 384
+_LONG_LOOK = 96
 _PATTERNS = 12
 _CELLS = 2**21
 _ODDS = 1000
@@ -38,31 +38,8 @@ def _hashes(values: Values, variables: Ints) -> Any:
     return found
 
 
-def _rows_that_stay(values: Floats, variables: Ints, keeps: Callable[[Floats], Bools]) -> Ints:
-    """It looks at ever more variables, since a few of them rule out most rows."""
-    rows, width = np.flatnonzero(keeps(select(values, variables[:_GLANCE]))), _GLANCE
-    while len(rows) and width < len(variables):
-        width *= 4
-        rows = rows[keeps(values.T[np.ix_(variables[:width], rows)].T)]
-    return rows
-
-
 def _recurs(table: Floats) -> Bools:
     return pd.Index(_hashes(table, np.arange(table.shape[1]))).duplicated(keep=False)
-
-
-def _is_flat(values: Values, variables: Ints) -> Bools:
-    """The rows whose cells are all the same, or missing."""
-    if is_sparse(values):
-        empty = np.ones(values.shape[0], dtype=bool)
-        for rows in np.array_split(values.indices, values.nnz // _CELLS + 1):
-            empty[rows] = False
-        return empty
-    flat = np.zeros(len(values), dtype=bool)
-    flat[
-        _rows_that_stay(values, variables, lambda x: ~(np.fmax.reduce(x, 1) > np.fmin.reduce(x, 1)))
-    ] = True
-    return flat
 
 
 def _table(values: Values, variables: Ints, rows: Ints) -> Floats:
@@ -86,38 +63,25 @@ def _is_no_chance(distinct: Floats, repeated: Ints, n: int) -> bool:
     return False
 
 
-def _copies(values: Values, variables: Ints, sizes: Ints | None) -> int:
-    n = values.shape[0]
-    if not (is_sparse(values) or len(_rows_that_stay(values, variables[:_LONG_LOOK], _recurs))):
-        return 0
-    hashes, rows = _hashes(values, variables), np.flatnonzero(~_is_flat(values, variables))
-    if sizes is not None:
-        # Within a cluster or a subject, rows may be as alike as they like.
-        units = np.repeat(np.arange(len(sizes)), sizes)[rows]
-        codes = np.unique(hashes[rows], return_inverse=True)[1]
-        rows = rows[np.unique(units * n + codes, return_index=True)[1]]
-    _, first, counts = np.unique(hashes[rows], return_index=True, return_counts=True)
+def identical_rows(case: Case) -> Ints | None:
+    """A number for each row that its copies share, if there are more than chance would make."""
+    tables, variables = case.study.samples.values, case.variables
+    if not is_sparse(tables[0]):
+        glance = np.vstack([select(each, variables[:_LONG_LOOK]) for each in tables])
+        if not len(rows_that_stay(glance, np.arange(glance.shape[1]), _recurs)):
+            return None
+    hashes = np.concatenate([_hashes(each, variables) for each in tables])
+    rows = np.flatnonzero(~np.concatenate([is_flat(each, variables) for each in tables]))
+    _, first, codes, counts = np.unique(hashes[rows], True, True, True)
     if len(first) in (len(rows), 1):
-        return 0
-    all_repeated = len(first) >= 10 and np.gcd.reduce(counts) > 1
-    if all_repeated or _is_no_chance(
-        _table(values, variables, rows[first]), np.flatnonzero(counts > 1), n
-    ):
-        return len(rows) - len(first)
-    return 0
-
-
-def duplicate_rows(case: Case) -> Iterator[Doubt]:
-    samples = case.study.samples
-    sizes = samples.unit_sizes or [None] * len(samples.values)
-    counts = map(_copies, samples.values, [case.variables] * len(sizes), sizes)
-    if case.infers and (count := sum(counts)):
-        yield Doubt(
-            f"{count:,} of the {sum(samples.nobs):,} rows "
-            f"{'are duplicates' if count > 1 else 'is a duplicate'} "
-            "of other rows, as after a merge or an append. That makes the p-value too small.",
-            f"Remove them{Step('unique')}.",
-        )
+        return None
+    if len(first) < 10 or np.gcd.reduce(counts) == 1:
+        distinct = _table(stacked(tables), variables, rows[first])
+        if not _is_no_chance(distinct, np.flatnonzero(counts > 1), len(hashes)):
+            return None
+    units = np.arange(len(hashes)) + len(first)
+    units[rows] = codes
+    return np.unique(units, return_inverse=True)[1]
 
 
 def _shared_noise(table: Floats) -> float:
@@ -139,10 +103,12 @@ def _shared_noise(table: Floats) -> float:
     return float(agreement.mean() - 3 / np.sqrt(weak[asked].size))
 
 
-def near_twins(case: Case) -> Iterator[Doubt]:
+def near_twins(case: Case) -> Iterator[Outcome]:
     """Rows that share their cells, or their subject, also share their noise."""
     samples = case.study.samples
     if not (case.infers and case.model.design.rows_are_units) or samples.covariates is not None:
+        return
+    if case.plan.independent:
         return
     observed, commonest, _ = samples.profile[:, :, case.variables]
     untied = np.sort(case.variables[(10 * commonest < observed).all(axis=0)])
@@ -152,11 +118,9 @@ def near_twins(case: Case) -> Iterator[Doubt]:
             continue
         table = as_array(select(values[:_TWIN_ROWS], untied[:: len(untied) // width][:width]))
         if _shared_noise(table) > _CURVED:
-            if any(dependent_rows(case)) or any(duplicate_rows(case)):
-                return  # Those name the cause more exactly.
-            yield Doubt(
+            yield Stop(
                 "Many rows have near twins, as metacells that share cells do, or replicates. The "
-                "rows are then not independent, and the p-value may be far too small.",
+                "rows are then not independent, and nothing says which belong together.",
                 f"Use the single cells, or say whose each row is with {Option('subjects')} or "
                 f"{Option('clusters')}.",
             )
@@ -165,7 +129,7 @@ def near_twins(case: Case) -> Iterator[Doubt]:
 
 def _blank(values: Values, variables: Ints) -> Iterator[tuple[float, int]]:
     """Each value that fills too many whole rows, and how many."""
-    flat, n = _is_flat(values, variables), values.shape[0]
+    flat, n = is_flat(values, variables), values.shape[0]
     if flat.sum() < (least := max(2, n / 100)):
         return
     table = _table(values, variables, np.arange(0, n, n // 20_000 + 1))
@@ -183,9 +147,10 @@ def _blank(values: Values, variables: Ints) -> Iterator[tuple[float, int]]:
                 yield value, count
 
 
-def flat_rows(case: Case) -> Iterator[Doubt]:
+def flat_rows(case: Case) -> Iterator[Outcome]:
     """Chance would also leave rows that are nearly flat."""
-    if len(case.variables) < 3 or not case.model.design.has_observations:
+    has_rows = case.model.design.has_observations and not case.plan.omit_flat_rows
+    if len(case.variables) < 3 or not has_rows:
         return
     # Correlated yes-or-no items are often all answered alike.
     if np.median(case.study.samples.profile[2].max(axis=0)[case.variables]) <= 2:
@@ -193,9 +158,10 @@ def flat_rows(case: Case) -> Iterator[Doubt]:
     found = [x for each in case.study.samples.values for x in _blank(each, case.variables)]
     if found:
         value = max(found, key=lambda each: each[1])[0]
-        yield Doubt(
+        yield Cure(
             f"{counted(sum(count for _, count in found), 'row')} hold one value, such as "
             f"{value:g}, in every variable, as censored volumes and blank forms do. They make all "
             "variables correlate.",
+            [Choice({"omit_flat_rows": True}, "All rows of one value were left out.")],
             f"Remove them. If {value:g} is never a real value, make it missing{Step('na', value)}.",
         )

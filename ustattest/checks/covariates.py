@@ -6,6 +6,7 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.checks.case import Case
+from ustattest.checks.outcomes import Choice, Cure, Outcome, Stop
 from ustattest.columns import as_array, select
 from ustattest.cures import Option
 from ustattest.data.study.trends import explained
@@ -41,7 +42,9 @@ def _explained(columns: Floats, covariates: Floats) -> float:
 def unequal_covariates(case: Case) -> Iterator[Doubt]:
     """Ranks bend a variable otherwise where a covariate spreads it, which many rows can show."""
     samples, model = case.model.samples, case.model
-    applies = model.variance.kernel.ranks and not (samples.kind or model.estimator.per_unit)
+    applies = model.variance.kernel.ranks and not (
+        model.estimator.allows_for_margins or model.estimator.per_unit
+    )
     if samples.covariates is None or len(samples.groups) < 2 or not applies:
         return
     rows = 1 / (1 / np.sort(samples.n_units)[-2:]).sum()
@@ -54,7 +57,7 @@ def unequal_covariates(case: Case) -> Iterator[Doubt]:
         for values, covariates in zip(samples.values, samples.covariates, strict=True)
     ]
     if rows * np.ptp(shares) ** 2 > _MATERIAL:
-        yield Doubt(
+        yield Stop(
             f"The covariates explain {max(shares):.0%} of the variance in one group and "
             f"{min(shares):.0%} in another. With this many rows, what adjusting the ranks leaves "
             "of them can pass for a difference in correlation.",
@@ -66,12 +69,12 @@ def unequal_covariates(case: Case) -> Iterator[Doubt]:
 def adjusted_ties(case: Case) -> Iterator[Doubt]:
     """A kernel with a threshold or a sign sees a whole level of tied values move at once."""
     samples, kernel = case.model.samples, case.model.variance.kernel
-    is_known = kernel.ranks or kernel.bilinear or samples.kind or case.model.estimator.per_unit
+    is_known = kernel.ranks or kernel.bilinear or case.plan.kind or case.model.estimator.per_unit
     if samples.covariates is None or is_known or not case.infers:
         return
     observed, commonest, _ = samples.profile.sum(axis=1)[:, case.variables]
     if len(tied := case.variables[commonest > _TIED_SHARE * observed + len(samples.groups)]):
-        yield Doubt(
+        yield Stop(
             f"Adjusting for covariates moves all tied values of a group together, as in "
             f"{a_few([samples.names[at] for at in np.sort(tied)])}. With the kernel "
             f"{kernel.name!r}, that can pass for a difference.",
@@ -79,7 +82,7 @@ def adjusted_ties(case: Case) -> Iterator[Doubt]:
         )
 
 
-def trends_within_cells(case: Case) -> Iterator[Doubt]:
+def trends_within_cells(case: Case) -> Iterator[Outcome]:
     """Ties keep a trend that `without_trends` would take out of measurements."""
     samples, predictor = case.study.samples, case.study.predictor
     if predictor is None or predictor.name in samples.covariate_names:
@@ -91,8 +94,10 @@ def trends_within_cells(case: Case) -> Iterator[Doubt]:
         [explained(as_array(select(x, chosen)), z).mean() - 1 / len(z) for x, z in parts]
     )
     if (shares * np.sqrt(samples.nobs)).max() > _MATERIAL_TREND:
-        yield Doubt(
+        covariates = {"covariates": [*case.study.covariates, predictor.name]}
+        yield Cure(
             f"The values still follow {predictor.name} within a cell, where it explains up to "
             f"{shares.max():.0%} of their variance. That can pass for a change in correlation.",
+            [Choice(covariates, "So they were adjusted for it.")],
             f"Give it as a covariate too, with {Option('covariates', [predictor.name])}.",
         )

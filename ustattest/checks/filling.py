@@ -7,7 +7,15 @@ from scipy.special import pdtrc
 
 from ustattest._types import Floats
 from ustattest.checks.case import Case
-from ustattest.checks.groupwise import LEVEL, columns_of, most_urgent, pvalues_of_units
+from ustattest.checks.groupwise import (
+    LEVEL,
+    columns_of,
+    most_urgent,
+    pvalues_of_units,
+    without_constant_units,
+)
+from ustattest.checks.kinds import kind_of
+from ustattest.checks.outcomes import Stop
 from ustattest.cures import Step
 from ustattest.errors import a_few
 from ustattest.notes import Doubt
@@ -47,7 +55,7 @@ def _is_central(column: Floats, value: float) -> bool:
 def filled_cells(case: Case) -> Iterator[Doubt]:
     """A cell that was filled in says nothing of its row, and so weakens every correlation."""
     samples = case.study.samples
-    if samples.kind == "counts" or not case.model.design.has_observations:
+    if case.plan.values == "counts" or not case.model.design.has_observations:
         return
     observed, commonest, distinct = samples.profile[:, :, case.variables]
     shares = commonest / np.maximum(observed, 1) * (distinct > _NEIGHBOURS) * (commonest > 4)
@@ -56,10 +64,12 @@ def filled_cells(case: Case) -> Iterator[Doubt]:
     priority = np.zeros(len(samples.names))
     priority[case.variables] = shares.max(axis=0)
     chosen = most_urgent(np.flatnonzero(priority >= _SHARE), priority, samples)
-    # A table that is mostly zeros holds normalised counts, which `unequal_margins` looks at.
-    zeros_may_be_gaps = np.median(commonest.sum(axis=0) / observed.sum(axis=0).clip(1)) < 0.5
-    zeros_may_be_gaps &= samples.kind is None
+    # The zeros of counts, raw or normalised, are a matter for `kind_of_values`.
+    is_open = case.plan.values is None and case.plan.kind is None
+    zeros_may_be_gaps = is_open and kind_of(case) not in ("counts", "normalised")
     tables, zeros, means = columns_of(samples, chosen), list[Hashable](), dict[Hashable, float]()
+    if case.model.design.matrix_per_unit:
+        tables = [without_constant_units(samples, *each) for each in enumerate(tables)]
     for at, variable in enumerate(chosen):
         columns, name = [each[:, at] for each in tables], samples.names[variable]
         # Zeros that are no gaps tell nothing, and where they fill half, no other value stands out.
@@ -75,15 +85,15 @@ def filled_cells(case: Case) -> Iterator[Doubt]:
             zeros += [name] if is_clear and np.ptp([x.mean() for x in marks]) > _SHARE else []
     harm = "That weakens their correlations, which can pass for a difference."
     if zeros:
-        yield Doubt(
+        yield Stop(
             f"The value 0 fills more of one group than of another in {a_few(zeros)}, which are "
             f"otherwise continuous. {harm}",
-            f"If 0 marks a missing cell, make it missing{Step('na', 0)}. If these are normalised "
-            f"counts, pass the raw ones with {case.as_kind('counts')}.",
+            f"If 0 marks a missing cell, make it missing{Step('na', 0)}. If it is below a "
+            f"detection limit, use {case.as_kind('ordinal')}.",
         )
     if means:
         name, value = next(iter(means.items()))
-        yield Doubt(
+        yield Stop(
             f"One value near the middle fills many cells of {a_few(means)}, such as {value:.7g} in "
             f"{name}, so it seems to have been imputed. {harm}",
             "Pass those cells as missing (NaN, NA or empty). Each pair then uses its own rows.",

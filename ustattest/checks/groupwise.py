@@ -4,8 +4,11 @@ import numpy as np
 from scipy.special import stdtr
 
 from ustattest._types import Floats, Ints
+from ustattest.checks.case import Case
 from ustattest.columns import is_sparse, select
 from ustattest.data.study.samples import Samples, unit_sums
+from ustattest.inference.designs import design_of
+from ustattest.inference.pairs.selection import spread_by_name
 
 LEVEL = 0.01
 """How often a check may find a difference between groups that are alike."""
@@ -34,12 +37,19 @@ def _step(samples: Samples, group: int) -> int:
 
 def unit_means(samples: Samples, group: int, rows: Floats) -> Floats:
     n = len(rows)
-    if samples.unit_sizes is None and samples.design != "serial":
+    if design_of(samples).rows_are_units:
         return rows
     sizes = np.bincount(np.arange(n) * _STRETCHES // n)
     if samples.unit_sizes is not None:
         sizes = -(-samples.unit_sizes[group] // _step(samples, group))
     return unit_sums(rows, sizes) / sizes[:, None]
+
+
+def without_constant_units(samples: Samples, group: int, rows: Floats) -> Floats:
+    """With NaN where a subject has one value throughout, as its matrix then lacks that variable."""
+    sizes = -(-(samples.unit_sizes or ())[group] // _step(samples, group))
+    low, high = (end.reduceat(rows, sizes.cumsum() - sizes) for end in (np.fmin, np.fmax))
+    return np.where((high > low).repeat(sizes, axis=0), rows, np.nan)
 
 
 def pvalues_of_gaps(samples: Samples, features: list[Floats]) -> Floats:
@@ -64,3 +74,13 @@ def most_urgent(candidates: Ints, priority: Floats, samples: Samples) -> Ints:
     """Those of the highest priority. Names break ties, so the order of columns has no say."""
     names = np.array([str(samples.names[at]) for at in candidates])
     return candidates[np.lexsort((names, -priority[candidates]))[:VARIABLES]]
+
+
+def least_tied(case: Case, count: int) -> Ints:
+    """Some variables that say much of each row, whatever the order of the columns."""
+    samples = case.study.samples
+    observed, commonest, _ = samples.profile.sum(axis=1)[:, case.variables]
+    quarters = 4 * (observed - commonest) // (sum(samples.nobs) + 1)
+    good = case.variables[quarters >= np.sort(quarters)[-min(count, len(quarters))]]
+    chosen = spread_by_name(good, samples.names, count)
+    return chosen[np.argsort([str(samples.names[at]) for at in chosen], kind="stable")]

@@ -8,7 +8,7 @@ from scipy.special import stdtr
 
 from ustattest._core import mehler
 from ustattest._core.tallies import count_ties
-from ustattest._types import Floats
+from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.checks.groupwise import (
     LEVEL,
@@ -18,7 +18,9 @@ from ustattest.checks.groupwise import (
     pvalues_of_gaps,
     unit_means,
 )
-from ustattest.cures import Option
+from ustattest.checks.kinds import as_counts, as_they_are, kind_of
+from ustattest.checks.outcomes import Choice, Cure, Outcome, Remark, Stop
+from ustattest.cures import Option, Step
 from ustattest.data.sources.entries import EXACT_INTEGERS
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
@@ -28,6 +30,8 @@ from ustattest.notes import Doubt
 _SHARES_LEVEL = 0.001
 """A moderate skew biases a pair by about a seventh of its shares' gap, in standard errors. So a gap
 that is this clear is one that matters."""
+_STOP_LEVEL = 0.002
+_PAIRWISE = Option("nan_policy", "pairwise")
 _TIED = 0.03
 _MISSING = 0.05
 _MATERIAL = 0.4
@@ -78,32 +82,20 @@ def _tied_at(table: Floats, end: np.ufunc) -> Floats:
     return found
 
 
-def unequal_margins(case: Case) -> Iterator[Doubt]:
-    """Ties and counting noise weaken a correlation, and more in a group that has more of them."""
-    samples, kernel = case.study.samples, case.model.variance.kernel
-    applies = (
-        kernel.correlation
-        and case.model.design.has_observations
-        and case.model.estimator.is_pairwise
-    )
-    if samples.kind or len(samples.groups) < 2 or not applies:
-        return
+def _unequal_margins(case: Case, kind: str, level: float) -> str | None:
+    """Ties and counting noise weaken a correlation, and more in a group that has more of them.
+
+    If that could pass for a difference, it names the variables in which it is clearest.
+    """
+    samples, is_raw, is_normalised = case.study.samples, kind == "counts", kind == "normalised"
     (observed, commonest, _), (low, high) = samples.profile, case.study.extremes
     tied = (commonest - 1) / np.maximum(observed, 1)
     whole = (low >= 0) & (high < EXACT_INTEGERS) & (low == low.round()) & (high == high.round())
     candidates = case.variables[((tied.max(axis=0) > _TIED) | whole)[case.variables]]
     if not len(candidates):
-        return
+        return None
     chosen = most_urgent(candidates, np.ptp(tied, axis=0), samples)
     tables = columns_of(samples, chosen)
-    lowest = np.min([x.min() for x in tables])
-    many_levels = (samples.profile[2].max(axis=0)[chosen] > 11).any()
-    is_raw = bool(whole[chosen].all() and lowest >= 0 and (many_levels or lowest == 0))
-    if is_raw:
-        pooled = np.vstack(tables)
-        excess = np.median(pooled.var(axis=0) - pooled.mean(axis=0))
-        is_raw = bool(excess > 0 and (pooled == pooled.round()).all())
-    is_normalised = many_levels and np.mean(low[case.variables] == 0) > 0.5 and lowest == 0
     features: list[Callable[[Floats], Floats]] = [_tie_shares, partial(_tied_at, end=np.fmin)]
     if is_raw:
         features.append(np.sqrt)
@@ -119,8 +111,8 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
         spread = case.variables[:: len(case.variables) // (5 * VARIABLES) + 1]
         rows = [each == low[spread] for each in columns_of(samples, spread)]
         of_all = pvalues_of_gaps(samples, [each.mean(axis=1, keepdims=True) for each in rows])[0]
-    if min(pvalues.min(), of_all) > LEVEL:
-        return
+    if 2 * min(pvalues.min(), of_all) > level:
+        return None
 
     kept = list(map(_left_by_ties, tables))
     if is_raw:
@@ -136,29 +128,62 @@ def unequal_margins(case: Case) -> Iterator[Doubt]:
     products = factors[:, :, None] * factors[:, None]
     bias = r * np.ptp(products, axis=0) / products.mean(axis=0) / errors
     if max(bias.max(), np.square(bias).sum() / 2 / len(r)) < _MATERIAL:
+        return None
+    return a_few([samples.names[at] for at in chosen[np.argsort(pvalues, kind="stable")][:3]])
+
+
+_AS_ORDINAL = Choice(
+    {"values": "ordinal"}, "So the correlations behind the answers (polychoric) were compared."
+)
+
+
+def _for_margins(case: Case, kind: str) -> Iterator[Outcome]:
+    if (names := _unequal_margins(case, kind, LEVEL)) is None:
         return
-    names = a_few([samples.names[at] for at in chosen[np.argsort(pvalues, kind="stable")][:3]])
-    harm = "That alone can pass for a difference in correlation."
-    ordinal = case.as_kind("ordinal")
-    if is_raw or is_normalised:
-        yield Doubt(
-            "The values look like counts, and the groups differ in depth or in their share of "
-            f"zeros, most clearly in {names}. {harm}",
-            f"{'Use' if is_raw else 'Normalising is no cure: pass the raw counts, with'} "
-            f"{case.as_kind('counts')}. If they are no counts, use {ordinal}.",
-        )
+    harm = f", most clearly in {names}. That alone can pass for a difference in correlation."
+    if kind == "ordinal":
+        cause = f"The groups differ in their ties, floors or ceilings{harm}"
+        cure = f"Use {case.as_kind('ordinal')}. {as_they_are()}"
+        outcome = Cure(cause, [_AS_ORDINAL] * case.leaves_kind_open, cure)
     else:
-        yield Doubt(
-            f"The groups differ in their ties, floors or ceilings, most clearly in {names}, as "
-            f"when one group answers higher. {harm}",
-            f"For rating scales, yes or no, and detection limits, use {ordinal}.",
+        what = "counts" if kind == "counts" else "normalised counts"
+        cause = (
+            f"The values look like {what}, and the groups differ in depth or in their zeros{harm}"
         )
+        other = f"If 0 is below a detection limit, use {case.as_kind('ordinal')}. If it marks a "
+        other += f"missing cell, make it missing{Step('na', 0)}."
+        outcome = as_counts(case, cause, "" if kind == "counts" else other)
+    if case.model.variance.is_classical:
+        yield Doubt(outcome.cause, outcome.otherwise)
+    # A cure that was not needed costs little, but a stop must be rare.
+    elif outcome.choices or _unequal_margins(case, kind, _STOP_LEVEL):
+        yield outcome
 
 
-def unequal_shares(case: Case) -> Iterator[Doubt]:
+def kind_of_values(case: Case) -> Iterator[Outcome]:
+    model, study = case.model, case.study
+    if case.plan.values is not None or case.plan.kind or not case.takes("values"):
+        return
+    is_free = case.leaves_kind_open
+    if study.is_censored and is_free:
+        done = "So the correlations behind them (polychoric) were compared."
+        choices = [_AS_ORDINAL._replace(done=done)]
+        yield Cure("Some values lie beyond a detection limit.", choices, as_they_are(), True)
+        return
+    applies = model.variance.kernel.correlation and model.estimator.is_pairwise
+    if not (applies and case.compares_observations):
+        return
+    kind = kind_of(case)
+    if study.is_assay and kind == "counts" and is_free and not case.plan.partial:
+        yield as_counts(case, "The values are an assay's raw counts.")
+    elif kind != "measurements":
+        yield from _for_margins(case, kind)
+
+
+def unequal_shares(case: Case) -> Iterator[Outcome]:
     """With one cut, nothing can be merged, and the answer rests on the normal model alone."""
     samples = case.study.samples
-    if samples.kind != "ordinal" or len(samples.groups) < 2:
+    if case.plan.kind != "ordinal" or len(samples.groups) < 2:
         return
     binary = case.variables[samples.profile[2].max(axis=0)[case.variables] == 2]
     if not len(binary):
@@ -167,20 +192,31 @@ def unequal_shares(case: Case) -> Iterator[Doubt]:
     pvalues = pvalues_of_gaps(samples, lowest) * len(binary)
     if pvalues.min() < _SHARES_LEVEL:
         worst = binary[np.argsort(pvalues, kind="stable")[:3]]
-        yield Doubt(
+        outcome = Stop if "values" in case.decided else Doubt
+        yield outcome(
             f"The groups say yes at very different rates, most clearly in "
             f"{a_few([samples.names[at] for at in worst])}. The test then relies on normal "
             "variables behind the answers. If those are skewed, that can pass for a difference in "
             "correlation.",
-            "No option cures it. Use answers with more levels if you have them, and else treat the "
-            "pairs of those variables with caution.",
+            "Use answers with more levels if you have them, or leave those variables out."
+            + f" To rely on that model, use {Option('values', 'ordinal')}." * (outcome is Stop),
         )
+
+
+def _gaps_differ(case: Case, chosen: Ints) -> bool:
+    samples = case.study.samples
+    if len(samples.groups) < 2:
+        return False
+    gaps = [np.isnan(each) for each in columns_of(samples, chosen)]
+    features = [np.column_stack([each, each.mean(axis=1)]) for each in gaps]
+    pvalues = pvalues_of_gaps(samples, features)
+    return bool(2 * min(pvalues[:-1].min() * len(chosen), pvalues[-1]) < LEVEL)
 
 
 def missing_by_value(case: Case) -> Iterator[Doubt]:
     """Whether a cell is missing should not follow from what the rest of its row predicts for it."""
     samples = case.study.samples
-    if not (case.infers and case.model.design.has_observations):
+    if not (case.infers and case.model.design.has_observations and case.takes("nan_policy")):
         return
     lacking = 1 - samples.profile[0] / np.array(samples.nobs)[:, None]
     for group, share in enumerate(lacking):
@@ -202,12 +238,18 @@ def missing_by_value(case: Case) -> Iterator[Doubt]:
             order = np.argsort(pvalues[:-1], kind="stable")
             lowest = case.as_kind("ordinal", Option("nan_policy", "lowest"))
             where = f" in group {samples.groups[group]}" * (len(lacking) > 1)
-            yield Doubt(
+            cause = (
                 f"Cells{where} seem to be missing because their value is "
                 f"{'high' if t[order[0]] > 0 else 'low'}, most clearly in "
                 f"{a_few([samples.names[at] for at in chosen[order[:3]]])}. Leaving them out "
-                "weakens the correlations, which can pass for a difference.",
-                f"If they are below a detection limit, use {lowest}. Otherwise no option cures it, "
-                "so treat those variables with caution.",
+                "weakens the correlations"
             )
+            cure = f"If they are below a detection limit, use {lowest}."
+            if not _gaps_differ(case, chosen):
+                yield Remark(f"{cause}.", cure)
+            elif case.plan.nan_policy is None:
+                rest = f"Else leave those variables out, or accept it with {_PAIRWISE}."
+                yield Stop(f"{cause}, which can pass for a difference.", f"{cure} {rest}")
+            else:
+                yield Doubt(f"{cause}, which can pass for a difference.", cure)
             return

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
+from ustattest.checks.outcomes import Choice, Cure, Outcome, Stop
 from ustattest.columns import as_array, is_sparse, select
-from ustattest.cures import Option, Step
+from ustattest.cures import Step
 from ustattest.data.sources.names import describes_design, folded
 from ustattest.errors import a_few
 from ustattest.inference.shuffling.pooling import centred_columns
-from ustattest.notes import Doubt
 
 _NARROW = 15
 _FEW = 3
@@ -24,9 +24,6 @@ _NAMES_VARIABLES = re.compile(
     r"(assay|analyte|gene|protein|metabolite|compound|feature|variable|measure|marker|item|question"
     r"|ticker|symbol|region|roi|taxon|otu|key|parameter|probe|target)([ ._-]?(id|name))?"
 )
-_NAMES_WEIGHTS = re.compile(r"w(eight|gh?t|t(?<![^\n]wt)|t$)", re.MULTILINE)
-_ANSWERS = 11
-"""The most levels of a rating scale, from 0 to 10."""
 
 
 def _whole_variables(case: Case) -> Ints:
@@ -41,7 +38,7 @@ def _is_constant_within(column: Floats, codes: Ints) -> bool:
     return bool(np.ptp(column) > 0) and np.array_equal(last[codes], column)
 
 
-def long_table(case: Case) -> Iterator[Doubt]:
+def long_table(case: Case) -> Iterator[Outcome]:
     """Two columns of labels that cross, with one row for each of their combinations."""
     samples = case.study.samples
     if len(samples.names) > _NARROW or is_sparse(values := samples.values[0]):
@@ -67,7 +64,7 @@ def long_table(case: Case) -> Iterator[Doubt]:
         ):
             found.append((named, described, -levels, str(name)))
     if found:
-        yield Doubt(
+        yield Stop(
             f"The table looks long: it has one row for each observation and {max(found)[-1]!r}. "
             f"As it is, these columns are tested against each other: {a_few(samples.names)}.",
             f"If {max(found)[-1]!r} names the variables, make the table "
@@ -86,9 +83,11 @@ def _likeness(table: Floats) -> float:
     )
 
 
-def time_in_columns(case: Case) -> Iterator[Doubt]:
+def time_in_columns(case: Case) -> Iterator[Outcome]:
     samples = case.study.samples
-    if samples.design not in ("subjects", "serial") or len(case.variables) < 20:
+    design = case.model.design
+    has_series = design.is_time_ordered or (design.matrix_per_unit and design.has_observations)
+    if not has_series or len(case.variables) < 20:
         return
     chosen = np.sort(case.variables)[:_ROWS]
     heights = [each[0] for each in samples.unit_sizes] if samples.unit_sizes else samples.nobs
@@ -99,14 +98,14 @@ def time_in_columns(case: Case) -> Iterator[Doubt]:
             np.mean([_likeness(turn(x)) for x in tables]) for turn in (np.asarray, np.transpose)
         )
     if len(tables[0]) < len(samples.names) and of_columns > np.maximum(of_rows, 0) + 0.2:
-        yield Doubt(
+        yield Stop(
             "Neighbouring columns are alike and neighbouring rows are not, as if the time points "
             "were in the columns.",
             f"If each row is a region, transpose the data{Step('transpose')}.",
         )
 
 
-def design_columns(case: Case) -> Iterator[Doubt]:
+def design_columns(case: Case) -> Iterator[Outcome]:
     samples = case.study.samples
     if not len(whole := _whole_variables(case)) or not case.model.design.has_observations:
         return
@@ -122,34 +121,8 @@ def design_columns(case: Case) -> Iterator[Doubt]:
         }
     if found and len(found) < len(case.variables):
         names = [samples.names[at] for at in sorted(found)]
-        yield Doubt(
-            "These columns are tested as variables, but look like labels or row numbers: "
-            f"{a_few(names)}.",
-            f"Leave them out{Step('exclude', names)}, or give them as {Option('subjects')} or "
-            f"{Option('clusters')}.",
-        )
-
-
-def survey_weights(case: Case) -> Iterator[Doubt]:
-    """Two of three signs will do: the name, a mean of 1, and fractions among answers on a scale."""
-    samples, variables = case.study.samples, case.variables
-    if not case.model.design.has_observations:
-        return
-    levels = samples.profile[2].max(axis=0)
-    is_survey = max(samples.nobs) > 2 * _ANSWERS and np.mean(levels[variables] <= _ANSWERS) >= 0.7
-    if not (is_survey or _NAMES_WEIGHTS.search("\n".join(map(str, samples.names)).lower())):
-        return
-    named = {x for x in variables.tolist() if _NAMES_WEIGHTS.search(str(samples.names[x]).lower())}
-    fractional = {*variables.tolist()} - {*_whole_variables(case).tolist()} if is_survey else set()
-    found = []
-    for at in sorted(named | fractional)[:_NARROW]:
-        column = np.concatenate([as_array(each[:, [at]]) for each in samples.values])
-        if case.study.extremes[0, at] >= 0 and case.study.extremes[1, at] < 1e12:
-            signs = at in named, at in fractional, abs(np.nanmean(column) - 1) < 0.1
-            found += [samples.names[at]] if sum(map(bool, signs)) > 1 else []
-    if found:
-        yield Doubt(
-            f"{a_few(found)} is tested as a variable, but looks like survey weights. Weights are "
-            "not used: the test is about the people in the sample.",
-            f"Leave it out{Step('exclude', found)}.",
+        yield Cure(
+            f"These columns look like labels or row numbers: {a_few(names)}.",
+            [Choice({"exclude": [*case.plan.excluded, *names]}, "They were not tested.")],
+            f"If they are no variables, leave them out{Step('exclude', names)}.",
         )

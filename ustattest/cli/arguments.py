@@ -4,6 +4,7 @@ import argparse
 import textwrap
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from ustattest.data.sources.names import folded
@@ -87,10 +88,14 @@ def learn_names(args: argparse.Namespace, names: Iterable[Hashable]) -> None:
 
 def warn_of_idle_options(args: argparse.Namespace) -> None:
     given = vars(args)
+    if given.get("no_data") and not given["save"]:
+        warn("--no-data does nothing without --save FILE.")
     if given.get("plot_kind") and not given["plot"]:
         warn("--plot-kind does nothing without --plot FILE.")
+    # Without --null, a kernel or a test of means may turn out to need permutations.
     resamples = (
         given.get("null") in ("permutation", "bootstrap")
+        or (given.get("null") is None and any(map(given.get, ("kernel", "method", "partial"))))
         or given.get("alternative", "sparse") != "sparse"
     )
     if "null" in given and given["n_resamples"] != MethodOptions.n_resamples and not resamples:
@@ -114,7 +119,10 @@ def options_of(args: argparse.Namespace, function: str) -> dict[str, Any]:
 
 def label_columns(args: argparse.Namespace) -> list[str]:
     """The columns that options other than --groups name."""
-    named = filter(None, [getattr(args, "paired_by", None), args.clusters, args.subjects])
+    named: Iterable[str] = filter(
+        None, [getattr(args, "paired_by", None), args.clusters, args.subjects]
+    )
+    named = chain(named, getattr(args, "coordinates", None) or ())
     return [*named, *listed(args, "covariates", "factors"), *formula_columns(args)]
 
 

@@ -66,7 +66,9 @@ def _corr(args: argparse.Namespace) -> None:
                 outputs.write_table(_pairs(found, args), args.pairs)
         # Clusters and time change only the intervals.
         job = Matrix(
-            frame, options | {"clusters": None, "serial": False}, {x: x for x in args.added}
+            frame,
+            options | {"clusters": None, "serial": False, "coordinates": None},
+            {x: x for x in args.added},
         )
         matrix = job.whole(mapped)
     if args.out and not mapped:

@@ -15,7 +15,13 @@ from ustattest.data.files.reading import Reading, read_file
 from ustattest.data.files.sheets import SampleSheet
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.labels import as_categories, has_column, split_off
-from ustattest.data.sources.names import find_all, find_label, folded, is_identifier
+from ustattest.data.sources.names import (
+    describes_design,
+    find_all,
+    find_label,
+    folded,
+    is_identifier,
+)
 from ustattest.data.sources.reshaping import pivoted, rows_named_like, rows_where
 from ustattest.data.study.kinds import with_totals
 from ustattest.data.tables.lookalikes import without_counters
@@ -139,7 +145,10 @@ def _with_variables(source: Source, kept: Any) -> Source:
     if kept.all() or source.sparse is not None:
         return source if kept.all() else source.with_variables(kept)
     frame = source.frame
-    telling = [dtype.kind == "O" or is_identifier(name) for name, dtype in frame.dtypes.items()]
+    telling = [
+        dtype.kind == "O" or is_identifier(name) or describes_design(name)
+        for name, dtype in frame.dtypes.items()
+    ]
     about = dict(frame.iloc[:, ~kept & telling].items()) | source.annotations
     return replace(source.with_variables(kept), annotations=about)
 
@@ -296,7 +305,7 @@ def _select(
     if args.columns:
         # Only a matrix of genes is sure to hold nothing but counts.
         of_genes = source.transposed or source.sparse is not None
-        if getattr(args, "values", None) == "counts" and of_genes:
+        if getattr(args, "values", "") in (None, "counts") and of_genes:
             source = with_totals(without_counters(source, notes))
         chosen, absent = _selected(split_list(args.columns, order), order)
         _reject_unknown(absent, order)

@@ -37,6 +37,10 @@ def _inspect(args: argparse.Namespace) -> None:
     if not any(name == "Design" for name, _ in lines):
         lines.insert(1, ("Design", "each row counts as an independent observation"))
     lines += [("Kernel", found["kernel"]), *(("Note", note) for note in found["notes"])]
-    doubts = [f"{each['cause']} {each['cure']}" for each in found["doubts"]]
-    for name, text in lines + ([("Warning", each) for each in doubts] or [("Warnings", "none")]):
+    lines += [("Decided", reason) for reason in found["reasons"]]
+    doubts = [
+        ("Stop" if each["stops"] else "Warning", f"{each['cause']} {each['cure']}")
+        for each in found["doubts"]
+    ]
+    for name, text in lines + (doubts or [("Warnings", "none")]):
         print(textwrap.fill(text, 78, initial_indent=f"{name:<11}", subsequent_indent=" " * 11))

@@ -7,6 +7,7 @@ import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.groups import add_group_options, labelled, read_groups
 from ustattest.inference.means import METHODS
+from ustattest.options import StudyOptions
 from ustattest.results.plain import members
 
 
@@ -25,6 +26,7 @@ def add_parser(commands: Any) -> None:
     add("--null", help="permutation takes the p-value from shuffles; default: the method's formula")
     add("--nan-policy", default="omit", help="omit, raise; default: omit")
     study = parser.add_argument_group("how the study was made")
+    arguments.add_declared(study, "compare_means", StudyOptions)
     for option in ("--clusters", "--subjects"):
         study.add_argument(option, metavar="COLUMN", help="average the rows of each first")
     add_group_options(parser, study)

@@ -19,7 +19,8 @@ _OUTPUTS_OF = {ustattest.SetComparison: ("report", "plot"), ustattest.Estimate: 
 def add_parser(commands: Any) -> None:
     about = "show a saved result, and make its report or any other output"
     parser = arguments.add_command(commands, "report", _report, about)
-    parser.add_argument("file", metavar="FILE", help="what --save, save() or ustat_save() wrote")
+    about = "what --save wrote; unless you name another output, its report goes beside it"
+    parser.add_argument("file", metavar="FILE", help=about)
     compare.add_output_options(parser)
 
 
@@ -65,7 +66,13 @@ def _report(args: argparse.Namespace) -> None:
         _name_the_report(args)
     compare.check_output_options(args, inputs=[args.file])
     if isinstance(result, ustattest.Comparison):
-        compare.show(result, args)
+        try:
+            compare.show(result, args)
+        except ustattest.KernelError:
+            # Without its kernel a result has no report, and yet its verdict and pairs.
+            if not args.json:
+                print(result.summary())
+            raise
     else:
         _show_other(result, args)
     if args.report:

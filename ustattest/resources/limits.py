@@ -82,9 +82,9 @@ def require_memory(nbytes: float, what: str, cure: str) -> None:
 
 
 @contextmanager
-def only_if_short(seconds: float = 60 * _LONG_MINUTES) -> Iterator[None]:
+def only_if_short(seconds: float | None = None) -> Iterator[None]:
     """For work that nobody asked for by name, which is refused if it takes longer on one core."""
-    token = _most_seconds.set(seconds)
+    token = _most_seconds.set(60 * _LONG_MINUTES if seconds is None else seconds)
     try:
         yield
     finally:

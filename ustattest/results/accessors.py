@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest.errors import InputError
+from ustattest.inference.findings.margins import margins_of
 from ustattest.results.questions import tables
 from ustattest.results.questions.choice import ChosenPairs
 
@@ -103,6 +104,10 @@ class Accessors:
             variable's found pairs, and there is a column for those in each direction, such as
             "higher in B". `module` is its number in `modules`, and 0 for none. That column is left
             out where modules cannot be sought, as for more than two groups.
+
+            `shift` is the difference of the variable's means, first minus second, in standard
+            deviations, and `spread` is the ratio of its standard deviations. For more groups both
+            set the highest against the lowest. A narrower range weakens a correlation by itself.
         """
         chosen = self._chosen(min_difference, groups, weights)
         frame, found = self.rows(groups=groups), self._found(chosen, fdr)
@@ -117,6 +122,11 @@ class Accessors:
                 .to_dict()
             )
             frame[name] = [counts.get(each, 0) for each in frame.variable]
+        analysis = chosen.analysis
+        if analysis.model.has_margins:
+            places = {name: at for at, name in enumerate(analysis.names)}
+            variables = np.array([places[each] for each in frame.variable])
+            frame["shift"], frame["spread"], _ = margins_of(analysis.samples, variables)
         with suppress(InputError):
             modules = self.modules(groups=groups)
             numbers = {x: row.module for row in modules.itertuples() for x in row.variables}

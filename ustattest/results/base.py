@@ -1,12 +1,12 @@
 """What every result can do: be saved, pickled and labelled anew."""
 
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import IO, Any, ClassVar, Self
 
-from ustattest.errors import InputError
+from ustattest.errors import InputError, a_few
 from ustattest.kernels.contract import Kernel
 from ustattest.options import require_flag
 from ustattest.results.export import whole_file
@@ -22,6 +22,8 @@ class Result:
 
     _kind: ClassVar[str]
 
+    decisions: dict[str, Any] = field(default_factory=dict, repr=False)
+    reasons: tuple[str, ...] = field(default=(), repr=False)
     _call: str | None = field(default=None, repr=False)
     _anonymous: dict[str, str] = field(default_factory=dict, repr=False)
     """As in `Notes`."""
@@ -32,13 +34,13 @@ class Result:
         if "_kind" in vars(cls):
             _KINDS[cls._kind] = cls
 
-    def relabel(self, groups: Sequence[Hashable] | None = None, *, call: str | None = None) -> Self:
+    def relabel(self, groups: Any = None, *, call: str | None = None) -> Self:
         """Give the same result with other names in its outputs.
 
         Parameters
         ----------
-        groups : sequence, optional
-            A new name for each group, in their order.
+        groups : list or dict, optional
+            A new name for each group in their order, or the new names by the old.
         call : str, optional
             How the result was made, for its report.
 
@@ -49,9 +51,15 @@ class Result:
         """
         result = self if call is None else replace(self, _call=call)
         old: tuple[Hashable, ...] = getattr(self, "groups", ())
+        if isinstance(groups, Mapping):
+            if unknown := [name for name in groups if name not in old]:
+                raise InputError(f"There is no group {unknown[0]!r}. The groups are {a_few(old)}.")
+            groups = [groups.get(name, name) for name in old]
         if groups is None or tuple(groups) == old:
             return result
-        if not len(set(groups)) == len(groups) == len(old):
+        if not old:
+            raise InputError("This result has no groups. Leave them out.")
+        if not len(set(map(str, groups))) == len(groups) == len(old):
             raise InputError(f"Give {len(old)} different names, one for each group.")
         return result._with_groups(tuple(groups))
 
@@ -78,6 +86,7 @@ class Result:
         """
         state = self._state() if require_flag("data", data) else self._without_data()._state()
         if not isinstance(path, str | os.PathLike):
+            require_file(path)
             archive.write(state, path)
             return
         with whole_file(path) as draft, draft.open("wb") as file:
@@ -85,7 +94,9 @@ class Result:
 
     def _without_data(self) -> "Result":
         notes = dict.fromkeys(self._anonymous.get(line, line) for line in vars(self)["notes"])
-        return replace(self, notes=tuple(notes), _anonymous={})  # type: ignore[call-arg]
+        # The call may name samples too, such as those that it left out.
+        private: Any = {"notes": tuple(notes), "_anonymous": {}, "_call": None}
+        return replace(self, **private)
 
     @staticmethod
     def _of_kind(kind: str) -> Any:
@@ -111,6 +122,11 @@ class Result:
     def __setstate__(self, old: State) -> None:
         """Only the pickles of earlier releases come this way."""
         vars(self).update(vars(unpickled(*releases.migrated(self._kind, old))))
+
+
+def require_file(file: Any) -> None:
+    if not hasattr(file, "seek"):
+        raise InputError(f"path must be a file's name, such as 'result.ustat', not {file!r}.")
 
 
 def restored(state: State, kernel: Kernel | None) -> Result:

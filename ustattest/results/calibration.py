@@ -49,6 +49,10 @@ class Calibration(Result):
         The p-value of each split.
     values : str or None
         "counts" or "ordinal", if the numbers were taken as such.
+    decisions : dict
+        The options that were chosen from the data. Giving them yields the same result.
+    reasons : tuple of str
+        Why each was chosen.
     notes : tuple of str
         What was left out or assumed, and every warning.
     """

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from ustattest._types import Floats, Ints
-from ustattest.checks.values import outliers
+from ustattest.checks.nulls import outliers
 from ustattest.cures import Function, Option
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
@@ -46,6 +46,8 @@ from ustattest.results.text.phrases import measure_name
 
 if TYPE_CHECKING:
     from ustattest.results.plotting.plot_data import View
+
+_FEW_VARIABLES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +107,10 @@ class Comparison(Result, Accessors):
         "counts" or "ordinal", if the numbers were taken as such.
     dropped : dict
         Every variable that was left out, with the reason.
+    decisions : dict
+        The options that were chosen from the data. Giving them yields the same result.
+    reasons : tuple of str
+        Why each was chosen.
     notes : tuple of str
         What was left out or assumed, and every warning.
     """
@@ -208,7 +214,7 @@ class Comparison(Result, Accessors):
 
     def _shared_contents(self) -> State:
         shared = {each.name: getattr(self, each.name) for each in fields(Result)}
-        return shared | {"members": members(self)}
+        return shared | {"members": {k: v for k, v in members(self).items() if k not in shared}}
 
     def _contents(self) -> State:
         own = analyses.to_state(self._analysis) | {"corrections": self._corrections}
@@ -253,6 +259,12 @@ class Comparison(Result, Accessors):
     def _tests(self) -> dict[str, Test]:
         return self._analysis.tests(self.alpha)
 
+    def _few_variables(self) -> list[Hashable]:
+        """Their names, if a reader can check at a glance that none is a weight or a label."""
+        names, tested = self._analysis.names, sorted(self._analysis.problem.variables)
+        are_named = names != (*range(len(names)),)
+        return [names[at] for at in tested] if are_named and len(tested) <= _FEW_VARIABLES else []
+
     def _facts(self) -> SimpleNamespace:
         """The public members, and what else a summary needs."""
         model = self._analysis.model
@@ -264,6 +276,7 @@ class Comparison(Result, Accessors):
             hypothesis=model.hypothesis,
             call=self._call,
             exclusions=self._exclusions,
+            few_variables=self._few_variables(),
             measure=measure_name(self.kernel, bool(model.samples.covariate_names) or self.partial),
             smallest_pvalue=model.smallest_pvalue(self.n_resamples or 0) if shuffled else 0,
         )
@@ -536,9 +549,8 @@ class Comparison(Result, Accessors):
             self._analysis, self._cells(groups), alpha, self._run, sample
         )
         # These t-tests rely on large samples, also where the test itself did not.
-        for doubt in outliers(self._analysis.model, self._analysis.problem.variables):
-            if str(doubt.cause) not in " ".join(self.notes):
-                warn(f"{doubt.cause} Use the default kernel.")
+        if cause := outliers(self._analysis.model, self._analysis.problem.variables):
+            warn(f"{cause} Use the default kernel.")
         return found
 
     def modules(
@@ -606,6 +618,7 @@ class Comparison(Result, Accessors):
         two = None if groups is None else findings.find_two(self.groups, groups)
         own = self._analysis.seed % 2**31 if self.seed is None else self.seed
         notes = Notes([*self.notes], anonymous={**self._anonymous}, exclusions=[*self._exclusions])
+        notes.decisions, notes.reasons = self.decisions, list(self.reasons)
         seed = Seed.of(own if rng is None else rng)
         chosen = Sets.of(findings.plain_model(self._analysis, two), sets, between, notes)
         if self.between:

@@ -45,6 +45,10 @@ class Estimate(Result):
         Those that were adjusted for.
     degrees : float
         The degrees of freedom of the variance. The intervals use Student's t.
+    decisions : dict
+        The options that were chosen from the data. Giving them yields the same result.
+    reasons : tuple of str
+        Why each was chosen.
     notes : tuple of str
         What was left out or assumed, and every warning.
     """

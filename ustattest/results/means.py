@@ -36,6 +36,10 @@ class MeanComparison(Result):
         How many permutations, if any.
     seed : int or None
         The `rng` that repeats the call, if it was a number or the test drew one.
+    decisions : dict
+        The options that were chosen from the data. Giving them yields the same result.
+    reasons : tuple of str
+        Why each was chosen.
     notes : tuple of str
         What was left out or assumed, and every warning.
     """

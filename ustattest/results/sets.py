@@ -62,6 +62,10 @@ class SetComparison(Result):
         Whether each correlation is given all other variables.
     dropped : dict
         Every variable that was left out, with the reason.
+    decisions : dict
+        The options that were chosen from the data. Giving them yields the same result.
+    reasons : tuple of str
+        Why each was chosen.
     notes : tuple of str
         What was left out or assumed, and every warning.
     """

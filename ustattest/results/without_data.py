@@ -26,8 +26,8 @@ from ustattest.results.text.methods import methods
 
 def _refuse() -> NoReturn:
     raise InputError(
-        "This result was saved without its data, so it has only the verdict and the pairs that "
-        "were found. For other questions, open one that was saved with them."
+        "This result was saved without its data, so it has only its summary, its report and the "
+        "plain table of the pairs that were found. For more, open one that was saved with them."
     )
 
 
@@ -66,6 +66,7 @@ class ComparisonWithoutData(Comparison):
             "tests": {name: tuple(each) for name, each in about.tests.items()},
             "study": about.study,
             "measure": about.measure,
+            "few_variables": about.few_variables,
             # The design matrix of a formula on subjects holds their traits.
             "term": term and vars(term) | {"of_subjects": None},
             "opening": result._failed_calibration()
@@ -106,6 +107,7 @@ class ComparisonWithoutData(Comparison):
             hypothesis=hypothesis_of(self.groups, term and Term(**term)),
             call=self._call,
             measure=self._findings["measure"],
+            few_variables=self._findings["few_variables"],
         )
 
     def _kept(self, count: int | None, fdr: float | None) -> pd.DataFrame:

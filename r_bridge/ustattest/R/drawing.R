@@ -23,7 +23,9 @@ in_order <- function(names) factor(names, unique(names))
 
 cut_to <- function(texts, length) {
   ends <- substring(texts, nchar(texts) - length %/% 2 + 2)
-  ifelse(nchar(texts) > length, paste0(substr(texts, 1, length %/% 2), "..", ends), texts)
+  short <- ifelse(nchar(texts) > length, paste0(substr(texts, 1, length %/% 2), "..", ends), texts)
+  # Names that differ must not come to look the same.
+  if (length(unique(short)) < length(unique(texts))) cut_to(texts, length + 2) else short
 }
 
 folded <- function(texts, width) {
@@ -103,7 +105,8 @@ gg_network <- function(data, style) {
     ggplot2::geom_point(mapped(size = "size", fill = "fill"), shape = 21, stroke = 0) +
     ggrepel::geom_text_repel(
       mapped(label = "label"),
-      size = 0.8 * style$size / ggplot2::.pt, box.padding = 0.12, max.overlaps = Inf, seed = 1,
+      size = 0.8 * style$size / ggplot2::.pt, box.padding = 0.12, point.size = 2,
+      max.overlaps = Inf, seed = 1,
       segment.colour = "grey70", segment.size = 0.2
     ) +
     by_colour(data$legend, style$col) +

@@ -36,5 +36,6 @@ ustat_correlated <- function(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
   tables <- with_assay(list(x), assay)
   study <- as_study(tables, layer, NULL, FALSE, clusters, subjects, covariates, options$values)
   found <- ask_python("correlated", study = study, fdr = fdr, options = options, kernel = kernel)
+  for (reason in found$reasons) message(reason)
   with_stored(found$table, found$stored)
 }

@@ -1,16 +1,20 @@
 ustat_means <- function(x, y = NULL, groups = NULL, method = "clx", null = NULL, clusters = NULL,
                         subjects = NULL, nan_policy = "omit", n_resamples = 999, layer = NULL,
-                        assay = NULL, alpha = 0.05, metadata = NULL, seed = NULL, key = NULL) {
+                        assay = NULL, alpha = 0.05, metadata = NULL, seed = NULL, key = NULL,
+                        independent = FALSE, coordinates = NULL, exclude = NULL,
+                        omit_flat_rows = FALSE, ignore = NULL) {
   samples <- with_assay(list_samples(x, y, list(), groups), assay)
   options <- list(
     method = method, null = null, nan_policy = nan_policy, n_resamples = n_resamples,
     alpha = alpha, rng = or_else(seed, seed_for(null))
   )
+  options <- c(options, deciding_options(independent, coordinates, exclude, omit_flat_rows, ignore))
   study <- as_study(
     samples, layer, groups, FALSE, clusters, subjects,
     metadata = metadata, key = key
   )
   fields <- ask_python("compare_means", study = study, options = options)
+  for (reason in fields$reasons) message(reason)
   given <- c(substitute(x), substitute(y))
   as_test_of_means(fields, name_data(given, if (!is.null(groups)) substitute(groups)))
 }
@@ -25,6 +29,7 @@ as_test_of_means <- function(fields, data_name) {
     data.name = data_name,
     reject = fields$reject,
     variable = fields$variable,
+    decisions = fields$decisions,
     notes = fields$notes
   )
   with_stored(structure(result, class = "htest"), fields$stored)

@@ -91,6 +91,7 @@ require_tables <- function(call, where) {
 }
 
 print.ustattest <- function(x, ...) {
+  for (reason in x$reasons) writeLines(strwrap(reason))
   NextMethod()
   for (note in x$notes) writeLines(strwrap(paste("Note:", note), exdent = 2))
   invisible(x)

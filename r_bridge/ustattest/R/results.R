@@ -28,6 +28,8 @@ as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
     nobs = stats::setNames(fields$nobs, fields$groups),
     n.units = stats::setNames(fields$n_units, fields$groups),
     tests = fields$tests,
+    decisions = fields$decisions,
+    reasons = fields$reasons,
     notes = fields$notes,
     dropped = fields$dropped,
     term = fields$term,

@@ -1,9 +1,11 @@
 ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, kernel = NULL,
                        paired = FALSE, clusters = NULL, subjects = NULL, covariates = NULL,
-                       alpha = 0.05, nan_policy = "pairwise", n_resamples = 100000,
+                       alpha = 0.05, nan_policy = NULL, n_resamples = 100000,
                        workers = NULL, progress = NULL, layer = NULL, n_subsets = NULL,
                        values = NULL, assay = NULL, serial = FALSE, formula = NULL, term = NULL,
-                       metadata = NULL, partial = FALSE, seed = NULL, key = NULL) {
+                       metadata = NULL, partial = FALSE, seed = NULL, key = NULL,
+                       independent = FALSE, coordinates = NULL, exclude = NULL,
+                       omit_flat_rows = FALSE, ignore = NULL) {
   reject_unknown(...)
   if (missing(sets)) input_error("Give the sets of variables as sets.")
   call <- list(call = call_text("ustat_sets", sys.call()))
@@ -29,7 +31,10 @@ ustat_sets <- function(x, y = NULL, ..., sets, between = FALSE, groups = NULL, k
       key = key
     ),
     sets = as_sets(sets),
-    options = c(options, shared_options(kernel, workers, progress)),
+    options = c(
+      options, shared_options(kernel, workers, progress),
+      deciding_options(independent, coordinates, exclude, omit_flat_rows, ignore)
+    ),
     kernel = kernel
   )
   structure(c(found, call), class = "ustat_sets")

@@ -52,7 +52,7 @@ as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = N
     named = if (length(formula) && length(features)) all.vars(stats::as.formula(formula)),
     subset = subset,
     features = as_variables(features),
-    is_counts = identical(values, "counts"),
+    is_counts = is.null(values) || identical(values, "counts"),
     metadata = if (!is.null(metadata)) as_table(metadata),
     key = key
   )
@@ -122,10 +122,11 @@ policy_for <- function(action, usual) {
   if (is.null(action)) {
     return(usual)
   }
-  known <- c(na.omit = "omit", na.exclude = "omit", na.fail = "raise", na.pass = usual)
+  known <- list(na.omit = "omit", na.exclude = "omit", na.fail = "raise", na.pass = usual)
   is_it <- vapply(mget(names(known), asNamespace("stats")), identical, TRUE, match.fun(action))
   if (!any(is_it)) input_error("na.action must be one of ", toString(names(known)), ".")
-  if (!usual %in% c("pairwise", known[is_it])) input_error("Give only na.action or nan_policy.")
+  is_free <- all(usual %in% c("pairwise", known[is_it]))
+  if (!is_free) input_error("Give only na.action or nan_policy.")
   known[[which(is_it)]]
 }
 

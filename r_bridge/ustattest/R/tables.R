@@ -97,9 +97,15 @@ layer_for <- function(x, layer, values) {
 }
 
 # total names the column of about that holds each row's count in this assay.
-annotated <- function(table, about, notes = NULL, total = NULL) {
-  fields <- list(table = table, about = about, notes = notes, total = total)
+annotated <- function(table, about, notes = NULL, total = NULL, of_assay = !is.null(total)) {
+  fields <- list(table = table, about = about, notes = notes, total = total, of_assay = of_assay)
   structure(fields, class = "ustat_annotated")
+}
+
+# Whole numbers in such an object are counts.
+is_assay <- function(x) {
+  objects <- c("Seurat", "SummarizedExperiment")
+  if (inherits(x, "ustat_annotated")) x$of_assay else inherits(x, objects)
 }
 
 sample_data_of <- function(x) {
@@ -150,6 +156,7 @@ as_column <- function(x) {
 }
 
 as_table <- function(x, layer = NULL) {
+  of_assay <- is_assay(x)
   if (inherits(x, "Seurat")) x <- seurat_layer(x, layer)
   known <- if (inherits(x, "ustat_annotated")) x
   about <- sample_data_of(x)
@@ -162,7 +169,7 @@ as_table <- function(x, layer = NULL) {
   }
   c(cells_of(x), list(
     dim = dim(x), names = colnames(x), rows = row_names_of(x), is_matrix = !is.data.frame(x),
-    notes = known$notes, total = known$total,
+    notes = known$notes, total = known$total, is_assay = of_assay,
     labels = if (is.data.frame(x)) lapply(unname(as.list(x)), value_labels),
     about = if (length(about)) as_table(as_annotations(about, rownames(x)))
   ))

@@ -3,13 +3,15 @@ ustat_test <- function(x, ...) UseMethod("ustat_test")
 ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
                                clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
-                               alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = "pairwise",
+                               alpha = 0.05, pseudo_variance = 4 / 9, nan_policy = NULL,
                                n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
                                alternative = "sparse", n_subsets = NULL, values = NULL,
                                assay = NULL, formula = NULL, term = NULL, metadata = NULL,
                                between = NULL, partial = FALSE, seed = NULL, subset = NULL,
                                na.action = NULL, # nolint: object_name_linter.
-                               features = NULL, key = NULL) {
+                               features = NULL, key = NULL,
+                               independent = FALSE, coordinates = NULL, exclude = NULL,
+                               omit_flat_rows = FALSE, ignore = NULL) {
   reject_unknown(...)
   samples <- with_assay(list_samples(x, y, list(...), c(groups, formula)), assay)
   options <- list(
@@ -27,7 +29,10 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
       samples, layer, groups, paired, clusters, subjects, covariates, values, metadata,
       rows_in(substitute(subset), samples, parent.frame()), features, formula, key
     ),
-    options = c(options, shared_options(kernel, workers, progress)),
+    options = c(
+      options, shared_options(kernel, workers, progress),
+      deciding_options(independent, coordinates, exclude, omit_flat_rows, ignore)
+    ),
     kernel = kernel
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
@@ -39,7 +44,8 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
                            null = NULL, row = NULL, alpha = 0.05, n_resamples = 999,
                            alternative = "sparse", workers = NULL, progress = NULL,
                            clusters = NULL, formula = NULL, term = NULL, metadata = NULL,
-                           between = NULL, seed = NULL, variables = NULL, key = NULL) {
+                           between = NULL, seed = NULL, variables = NULL, key = NULL,
+                           ignore = NULL) {
   reject_unknown(...)
   if (inherits(x, "ustattest")) {
     return(tested_matrices(x, or_else(variables, y)))
@@ -48,7 +54,7 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
   samples <- c(list(x), if (!is.null(y)) list(y), list(...))
   options <- list(
     null = null, row = row, alpha = alpha, n_resamples = n_resamples,
-    alternative = alternative, formula = formula_text(formula), term = term,
+    alternative = alternative, formula = formula_text(formula), term = term, ignore = ignore,
     between = as_between(between), rng = or_else(seed, seed_for(null, alternative))
   )
   fields <- ask_python(
@@ -134,11 +140,11 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL, s
     variables <- setdiff(formula_columns(formula[[2]], colnames(table)), all.vars(formula[[3]]))
     table <- table[, colnames(table) %in% variables, drop = FALSE]
   }
-  # Other options may name a column that the formula leaves out, and any may be the metadata's key.
+  # Other options may name a variable. Any other column may be a key, or say whose a row is.
   named <- c(unlist(lapply(list(...), column_names_in)), if (is.null(groups)) all.vars(formula))
-  if (!is.null(metadata)) named <- c(named, setdiff(names(about_rows), colnames(table)))
+  named <- c(named, setdiff(names(about_rows), colnames(table)))
   if (is.null(sample_data_of(data))) about_rows <- about_rows[names(about_rows) %in% named]
-  table <- annotated(table, about_rows, known$notes, known$total)
+  table <- annotated(table, about_rows, known$notes, known$total, is_assay(data))
   model <- if (is.null(groups)) formula[-2]
   result <- ustat_test.default(table, groups = groups, formula = model, subset = kept, ...)
   result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
@@ -151,9 +157,10 @@ ustat_clx <- function(x, ..., standardize = FALSE) {
   with_call(result, "ustat_clx", match.call())
 }
 
-ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL, progress = NULL,
+ustat_cor <- function(x, kernel = NULL, nan_policy = NULL, workers = NULL, progress = NULL,
                       layer = NULL, covariates = NULL, n_subsets = NULL, values = NULL,
-                      assay = NULL, y = NULL, partial = FALSE, seed = NULL) {
+                      assay = NULL, y = NULL, partial = FALSE, seed = NULL, exclude = NULL,
+                      omit_flat_rows = FALSE, ignore = NULL) {
   # As in cor(x, y), a table in the second place is the second table.
   if (is.null(y) && !is.null(dim(kernel))) {
     y <- kernel
@@ -162,6 +169,7 @@ ustat_cor <- function(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
   tables <- with_assay(c(list(x), if (!is.null(y)) list(y)), assay)
   options <- list(
     nan_policy = nan_policy, n_subsets = n_subsets, values = values, partial = partial,
+    exclude = exclude, omit_flat_rows = omit_flat_rows, ignore = ignore,
     rng = or_else(seed, seed_for(NULL, n_subsets = n_subsets))
   )
   options <- c(options, shared_options(kernel, workers, progress))
@@ -195,9 +203,17 @@ ustat_calibrate <- function(x, sizes, ..., n_splits = 1000, kernel = NULL, clust
 as_calibration <- function(found) {
   result <- list(
     rejection.rate = found$rejection_rate, conf.int = found$conf_int, p.values = found$pvalues,
-    too.high = found$too_high
+    too.high = found$too_high, decisions = found$decisions
   )
   with_stored(structure(result, class = c("ustat_calibration", "list")), found$stored)
+}
+
+deciding_options <- function(independent, coordinates, exclude, omit_flat_rows, ignore) {
+  if (!is.null(dim(coordinates))) coordinates <- as.data.frame(coordinates)
+  list(
+    independent = independent, exclude = exclude, omit_flat_rows = omit_flat_rows, ignore = ignore,
+    coordinates = if (is.list(coordinates)) unname(as.list(coordinates)) else coordinates
+  )
 }
 
 shared_options <- function(kernel, workers, progress) {

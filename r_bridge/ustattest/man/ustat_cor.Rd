@@ -6,9 +6,10 @@
 With \code{covariates} the correlations are partial.
 \code{ustat_correlated} tests each pair for a correlation other than 0.}
 \usage{
-ustat_cor(x, kernel = NULL, nan_policy = "pairwise", workers = NULL,
+ustat_cor(x, kernel = NULL, nan_policy = NULL, workers = NULL,
   progress = NULL, layer = NULL, covariates = NULL, n_subsets = NULL,
-  values = NULL, assay = NULL, y = NULL, partial = FALSE, seed = NULL)
+  values = NULL, assay = NULL, y = NULL, partial = FALSE, seed = NULL,
+  exclude = NULL, omit_flat_rows = FALSE, ignore = NULL)
 ustat_correlated(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
   subjects = NULL, covariates = NULL, layer = NULL, assay = NULL)
 }
@@ -20,6 +21,7 @@ ustat_correlated(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
   variables are the columns of the result.}
 \item{fdr}{A false discovery rate, to get only the pairs found at it.}
 \item{...}{Further options, such as \code{partial} or \code{values}.}
+\item{exclude, omit_flat_rows, ignore}{As in \code{\link{ustat_test}}.}
 }
 \value{A matrix, or for \code{ustat_correlated} a data frame of pairs, strongest first.}
 \examples{

@@ -6,7 +6,9 @@
 ustat_means(x, y = NULL, groups = NULL, method = "clx", null = NULL,
   clusters = NULL, subjects = NULL, nan_policy = "omit", n_resamples = 999,
   layer = NULL, assay = NULL, alpha = 0.05, metadata = NULL, seed = NULL,
-  key = NULL)
+  key = NULL,
+  independent = FALSE, coordinates = NULL, exclude = NULL,
+  omit_flat_rows = FALSE, ignore = NULL)
 }
 \arguments{
 \item{seed}{Makes the random draws repeatable.}
@@ -15,6 +17,7 @@ ustat_means(x, y = NULL, groups = NULL, method = "clx", null = NULL,
 \item{null}{\code{"permutation"}, or by default the method's formula.}
 \item{clusters, subjects}{The rows of each are averaged first.}
 \item{nan_policy}{\code{"omit"} drops rows with \code{NA}, and \code{"raise"} refuses them.}
+\item{independent, coordinates, exclude, omit_flat_rows, ignore}{As in \code{\link{ustat_test}}.}
 }
 \value{An \code{htest}, which also has the \code{variable} with the largest t, \code{reject} and \code{notes}.}
 \examples{

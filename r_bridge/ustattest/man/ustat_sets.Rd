@@ -7,11 +7,13 @@
 \usage{
 ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
   kernel = NULL, paired = FALSE, clusters = NULL, subjects = NULL,
-  covariates = NULL, alpha = 0.05, nan_policy = "pairwise",
+  covariates = NULL, alpha = 0.05, nan_policy = NULL,
   n_resamples = 100000, workers = NULL, progress = NULL, layer = NULL,
   n_subsets = NULL, values = NULL, assay = NULL, serial = FALSE,
   formula = NULL, term = NULL, metadata = NULL, partial = FALSE, seed = NULL,
-  key = NULL)
+  key = NULL,
+  independent = FALSE, coordinates = NULL, exclude = NULL,
+  omit_flat_rows = FALSE, ignore = NULL)
 
 \method{print}{ustat_sets}(x, top = 10, ...)
 
@@ -31,6 +33,7 @@ ustat_sets(x, y = NULL, ..., sets, between = FALSE, groups = NULL,
   the same result of \code{\link{ustat_test}} always gives the same table.}
 \item{top}{How many sets to show.}
 \item{row.names, optional}{Not used.}
+\item{independent, coordinates, exclude, omit_flat_rows, ignore}{As in \code{\link{ustat_test}}.}
 }
 \value{
 A list whose \code{table} has each \code{set}, strongest first, with its \code{n_variables},

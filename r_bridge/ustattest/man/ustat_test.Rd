@@ -18,11 +18,13 @@ ustat_test(x, ...)
 \method{ustat_test}{default}(x, y = NULL, ..., groups = NULL, kernel = NULL,
   variance = "stabilized", null = NULL, row = NULL, paired = FALSE,
   clusters = NULL, subjects = NULL, serial = FALSE, covariates = NULL,
-  alpha = 0.05, pseudo_variance = 4/9, nan_policy = "pairwise",
+  alpha = 0.05, pseudo_variance = 4/9, nan_policy = NULL,
   n_resamples = 999, workers = NULL, progress = NULL, layer = NULL,
   alternative = "sparse", n_subsets = NULL, values = NULL, assay = NULL,
   formula = NULL, term = NULL, metadata = NULL, between = NULL, partial = FALSE,
-  seed = NULL, subset = NULL, na.action = NULL, features = NULL, key = NULL)
+  seed = NULL, subset = NULL, na.action = NULL, features = NULL, key = NULL,
+  independent = FALSE, coordinates = NULL, exclude = NULL,
+  omit_flat_rows = FALSE, ignore = NULL)
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL, assay = NULL, subset = NULL)
 
@@ -32,7 +34,7 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   covariates = NULL, null = NULL, row = NULL, alpha = 0.05,
   n_resamples = 999, alternative = "sparse", workers = NULL, progress = NULL,
   clusters = NULL, formula = NULL, term = NULL, metadata = NULL, between = NULL,
-  seed = NULL, variables = NULL, key = NULL)
+  seed = NULL, variables = NULL, key = NULL, ignore = NULL)
 }
 \arguments{
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
@@ -52,8 +54,8 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{variance}{\code{"stabilized"} keeps its level in small and unequal groups.
   \code{"jackknife"}, \code{"plugin"} and \code{"pseudo"} need hundreds of rows.}
 \item{null}{\code{"sidak"}, \code{"gumbel"}, \code{"permutation"} or \code{"bootstrap"}. By default
-  \code{"gumbel"} for two samples and a variance other than \code{"stabilized"}, and else
-  \code{"sidak"}. \code{\link{set.seed}} governs resampling.}
+  \code{"sidak"} where its formula holds, and else \code{"permutation"}. The other variances have
+  \code{"gumbel"} for two samples. \code{\link{set.seed}} governs resampling.}
 \item{alternative}{\code{"sparse"} finds a few large differences, \code{"dense"} many small ones,
   and \code{"any"} both. The result's \code{tests} lists those that ran.}
 \item{row}{A variable's name, or its position among the variables, to test its pairs alone.}
@@ -70,6 +72,14 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{subjects}{As \code{groups}, for brain scans or the cells of donors. Each subject has a matrix
   of its own, and the groups' mean matrices are compared.}
 \item{serial}{Whether each group is one time series.}
+\item{independent}{Whether the rows are known to be independent. By default, rows that belong together
+  are looked for in the labels, the rows' names, their order and their coordinates.}
+\item{coordinates}{Where each row lies: two columns' names, or a table of two columns. By default
+  \code{array_row} and \code{array_col}.}
+\item{exclude}{The names of columns that are no variables.}
+\item{omit_flat_rows}{Whether to leave out the rows that hold one value in every variable.}
+\item{ignore}{The names of checks that shall neither stop the call nor change it. Each stop gives its
+  name.}
 \item{covariates}{Columns' names, a formula such as \code{~ log(age) + factor(batch)}, or a table, to compare
   partial correlations.}
 \item{layer}{The assay of a Bioconductor object, by default the first, or the layer of a Seurat
@@ -80,10 +90,12 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   \code{"estimate"}.}
 \item{nan_policy}{\code{"pairwise"} uses each pair's complete rows, \code{"omit"} drops rows with
   \code{NA}, and \code{"raise"} refuses them. \code{"lowest"} is for a detection limit: \code{NA}
-  is lower than every value. It implies \code{values = "ordinal"}.}
+  is lower than every value. It implies \code{values = "ordinal"}. By default \code{"pairwise"},
+  unless the gaps follow the values and differ between the groups, which stops the call.}
 \item{values}{\code{"counts"} for raw counts: the groups are first brought to the same depth and the
   same level of each variable, and each row's depth is taken out. \code{"ordinal"} for rating scales, yes or no, floors and ceilings:
-  the polychoric correlations are compared.}
+  the polychoric correlations are compared. \code{"measurements"} takes the numbers as they are. By
+  default the data decide.}
 \item{n_resamples}{For the permutation and bootstrap nulls, and the dense test.}
 \item{n_subsets}{Evaluates a kernel without a closed form on that many random subsets of the rows.}
 \item{seed}{Makes the random draws repeatable, and leaves R's own stream alone. Without it, one is
@@ -115,10 +127,12 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 An \code{htest} of the extra class \code{ustattest}, which survives \code{\link{saveRDS}}. Its
 \code{estimate} is that of the strongest \code{pair} in each group. It also has
 \code{critical.value}, \code{reject}, \code{alpha}, \code{nobs}, \code{n.units} and
-\code{notes}, and in
+\code{notes}. \code{decisions} has the arguments that were chosen from the data, and \code{reasons} says
+why. It keeps in
 \code{stored} a copy of the data for \code{\link{ustat_pairs}} and the methods.
 
-Bad input is an error of the class \code{ustattest_input_error}. A doubt about the p-value is a
+Bad input is an error of the class \code{ustattest_input_error}. So is a study that allows two
+readings with different answers. A method that does not suit the data gives a
 warning of the class \code{ustattest_warning}.
 }
 \references{

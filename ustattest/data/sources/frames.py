@@ -19,6 +19,8 @@ from ustattest.resources.limits import require_memory
 
 ANNOTATION, MEASURED = "annotation", "measured annotation"
 """The names of the categories that `read_table` gives to columns that are no variables."""
+COORDINATES = "spatial x", "spatial y"
+"""The annotations that say where each row lies."""
 _SMALLEST = 2.0**-60
 _COPIES = 4
 """The input layer holds the values this many times at its peak."""
@@ -48,6 +50,8 @@ class Source:
     """Its file, for messages."""
     stack: Any = None
     """In place of a table: a file's 3-D array, or its tables by name."""
+    is_assay: bool = False
+    """Whether it is a 10x folder, an AnnData or the like, whose whole numbers are counts."""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -185,7 +189,11 @@ def _from_anndata(data: Any, layer: str | None) -> Source:
         source = Source(
             _from_array(values).set_axis(data.obs_names).set_axis(data.var_names, axis=1)
         )
-    return replace(source, annotations=dict(obs.items()))
+    about = dict(obs.items())
+    if (places := getattr(getattr(data, "_adata", data), "obsm", {}).get("spatial")) is not None:
+        axes = zip(COORDINATES, np.asarray(places).T, strict=False)
+        about |= {name: pd.Series(each, obs.index, name=name) for name, each in axes}
+    return replace(source, annotations=about, is_assay=True)
 
 
 def _loaded(data: Any) -> Any:

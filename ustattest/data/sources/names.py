@@ -22,7 +22,11 @@ _DESIGN = re.compile(
     r"(donor|subject|patient|participant|respondent|person|individual|animal|mouse|sample|family"
     r"|litter|cage|household|school|cluster|batch|site|cent(er|re)|plate|well|lane|run|replicate"
     r"|session|visit|wave|cohort|condition|group|timepoint)[ ._-]?(id|no\.?|nr|num|number)?"
-    r"|[sp]?id|index|.*[ ._-]id|unnamed: \d+"
+    r"|[sp]?id|index|array_(row|col)|.*[ ._-]id|unnamed: \d+"
+)
+_UNIT = re.compile(
+    r"(.*[ ._-])?(donor|subject|patient|participant|respondent|person|individual|animal|mouse|rat"
+    r"|sample|family|litter|cage|household|school|orig\.ident)[ ._-]?(id|no\.?|nr|num|number)?"
 )
 _UNNAMED = re.compile(r"|unnamed: 0(\.\d)?|\.\.\.1|row\.?names?|__index_level_0__")
 NO_ANSWER = re.compile(
@@ -46,6 +50,11 @@ def is_unnamed(name: object) -> bool:
 def describes_design(name: object) -> bool:
     """Whether a column of this name says whose a row is, or where it comes from."""
     return _DESIGN.fullmatch(str(name).strip().casefold()) is not None
+
+
+def names_a_unit(name: object) -> bool:
+    """Whether a column of this name lists people, animals or the like, however few they are."""
+    return _UNIT.fullmatch(str(name).strip().casefold()) is not None
 
 
 def is_default(labels: pd.Index) -> bool:

@@ -1,10 +1,12 @@
 """Guesses about cells that are no observations. Each step says what it did in a note."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ustattest._types import Bools
-from ustattest.cures import Option
 from ustattest.data.sources.frames import ANNOTATION, MEASURED, Source, marked_as
+from ustattest.data.sources.names import find_label
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.kinds import with_totals_apart
 from ustattest.data.study.plan import StudyPlan
@@ -33,20 +35,25 @@ def _totals(given: Arguments, study: StudyPlan, notes: Notes) -> None:
         given.sources = list(map(with_totals_apart, given.sources))
 
 
-def _repeated_names(given: Arguments, study: StudyPlan, notes: Notes) -> None:
-    is_told = study.pairs_by_labels or study.subjects is not None or study.clusters is not None
-    if given.repeated_names is not None and not is_told:
-        counts = given.repeated_names.value_counts(sort=False)
-        if len(names := counts.index[counts > 1 + study.is_paired]):
-            harm = "Each counts as a subject of its own, so the p-value may be far too small."
-            cause = f"Several tables have the same name: {a_few(names)}. {harm}"
-            cure = f"If they are one person's, give the names as {Option('clusters')}."
-            notes.doubts.append(Doubt(cause, cure, f"Several tables have the same name. {harm}"))
+def _excluded(given: Arguments, study: StudyPlan, notes: Notes) -> None:
+    """Such a column may still say whose a row is."""
+
+    def without(source: Source) -> Source:
+        names = [name for name in study.excluded if name not in source.annotations]
+        found = sorted({find_label(name, source.columns) for name in names})
+        if source.sparse is not None:
+            return source.with_variables(np.delete(np.arange(len(source.columns)), found))
+        about = {source.columns[at]: source.frame.iloc[:, at] for at in found}
+        kept = np.delete(np.arange(len(source.columns)), found)
+        return replace(source.with_variables(kept), annotations=about | source.annotations)
+
+    if study.excluded:
+        given.sources = list(map(without, given.sources))
 
 
 def clean_sources(given: Arguments, study: StudyPlan, notes: Notes) -> None:
     """The steps that come before any label is matched to a row."""
-    for step in (_annotation_rows, _counters, _totals, _repeated_names):
+    for step in (_annotation_rows, _counters, _totals, _excluded):
         step(given, study, notes)
 
 

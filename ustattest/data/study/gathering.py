@@ -10,7 +10,7 @@ import pandas as pd
 from ustattest._types import Floats, Ints
 from ustattest.columns import Values, as_array, is_sparse, take_rows
 from ustattest.cures import Option, Step, Value
-from ustattest.data.sources.frames import Source
+from ustattest.data.sources.frames import COORDINATES, Source
 from ustattest.data.sources.labels import as_categories
 from ustattest.data.study import cleaning, kinds, pairing, units
 from ustattest.data.study.arguments import Arguments
@@ -26,6 +26,7 @@ from ustattest.data.study.plan import StudyPlan
 from ustattest.data.study.samples import Samples, min_rows, min_rows_for_partial
 from ustattest.data.study.trends import without_trends
 from ustattest.data.tables.alignment import stack
+from ustattest.data.tables.flat_rows import is_flat
 from ustattest.data.tables.lookalikes import (
     reject_correlation_matrix,
 )
@@ -60,6 +61,13 @@ class Study:
     is_censored: bool = False
     """Whether some cells were written as beyond a limit, such as <LOD."""
     is_one_table: bool = False
+    is_assay: bool = False
+    """As in `Source`."""
+    places: Ints = field(default_factory=lambda: np.arange(0))
+    """For the rows of one group after the other: where each stands among all that were given."""
+    n_given: int = 0
+    repeated_names: pd.Index | None = None
+    """As in `Arguments`."""
 
 
 def gather(
@@ -77,6 +85,7 @@ def gather(
         given.with_metadata(study.metadata, study.key, study.named_columns, notes)
     labels = _read_labels(given, study, design, notes)
     covariates = read_covariates(study.covariates, given, notes)
+    axes, n_given = _read_coordinates(given, study, notes), len(given)
     cells = None if study.formula is None else _read_cells(given, study, labels, covariates, notes)
     if cells is not None:
         labels["group"] = cells.labels.reindex(range(len(given))).array
@@ -107,6 +116,8 @@ def gather(
         if len(each) == len(table.names):
             reject_correlation_matrix(table.values[:, each])
     rows = _apply_nan_policy(rows, table, study, kernel, paired and unit is None, notes)
+    if study.omit_flat_rows:
+        rows = _without_flat_rows(rows, table, kernel, paired and unit is None, notes)
 
     unit_sizes = ids = None
     if unit is not None:
@@ -130,6 +141,9 @@ def gather(
         samples, kind=study.kind, missing_is_lowest=study.nan_policy == "lowest", unit_ids=ids
     )
     samples, predictor = replace(samples, partial=bool(study.partial)), None
+    if axes and design == "clusters":
+        places = np.column_stack(list(axes.values()))[in_order]
+        samples = replace(samples, coordinates=tuple(samples.by_group(places)))
     if cells is not None:
         samples = _with_term(samples, cells, in_order, kernel, notes)
         predictor = (
@@ -140,6 +154,10 @@ def gather(
         if known := kinds.other_counts(given.sources, table, notes):
             rests = tuple(known[1][at] for at in rows.values())
             samples = replace(samples, other_counts=rests, totals_name=known[0])
+    if given.metadata is not None and given.subjects is None:
+        about = given.metadata.annotations | dict(given.metadata.frame.items())
+        tags = {name: pd.Index(each.to_numpy()[kept]) for name, each in about.items()} | tags
+    tags |= {name: pd.Index(each[kept]) for name, each in axes.items()}
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
     return Study(
         samples,
@@ -152,13 +170,38 @@ def gather(
         {} if cells is None else cells.columns,
         is_censored,
         len(given.sources) == 1,
+        all(source.is_assay for source in given.sources),
+        in_order,
+        n_given,
+        given.repeated_names,
     )
+
+
+def _read_coordinates(given: Arguments, study: StudyPlan, notes: Notes) -> dict[str, Floats]:
+    axes = [pd.to_numeric(given.labels(x, "coordinates", notes), "coerce") for x in study.axes]
+    if not all(np.isfinite(each.to_numpy(float)).all() for each in axes):
+        raise InputError("coordinates must be two numbers for each row. Fill in those that lack.")
+    return {name: each.to_numpy(float) for name, each in zip(COORDINATES, axes, strict=False)}
+
+
+def _without_flat_rows(
+    rows: Rows, table: Table, kernel: Kernel, in_pairs: bool, notes: Notes
+) -> Rows:
+    varying = np.flatnonzero(table.extremes[1] > table.extremes[0])
+    flat = [is_flat(_rows_of(table, each), varying) for each in rows.values()]
+    if in_pairs:
+        flat = [flat[0] | flat[1]] * 2
+    if dropped := sum(map(np.count_nonzero, flat)):
+        notes.add_exclusion(f"Dropped {counted(dropped, 'row')} with one value in every variable")
+    rows = {name: at[~each] for (name, at), each in zip(rows.items(), flat, strict=True)}
+    _require_rows(rows, table, kernel, " that vary")
+    return rows
 
 
 def _fit_values(table: Table, study: StudyPlan, kernel: Kernel, notes: Notes) -> Ints:
     """Changes the values as the kernel and the kind need. Returns `Samples.exponents`."""
     if study.kind == "counts":
-        kinds.round_estimated_counts(table, notes)
+        kinds.restore_counts(table, notes)
         # Ranks in place of extreme values would pass for counts.
         return np.zeros(len(table.names), np.int64)
     exponents = fit_to_kernel(table, kernel)
@@ -328,7 +371,7 @@ def _pair(
     return dict(zip(rows, (first, second), strict=True)), unit
 
 
-def _checked_table(source: Source, nan_policy: str) -> Table:
+def _checked_table(source: Source, nan_policy: str | None) -> Table:
     table = to_table(source)
     reject_correlation_matrix(table.values)
     if nan_policy == "raise" and table.missing:

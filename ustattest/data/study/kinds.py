@@ -12,6 +12,7 @@ from ustattest._types import Floats
 from ustattest.columns import Values, is_sparse
 from ustattest.cures import Option
 from ustattest.data.sources.frames import Source
+from ustattest.data.study.normalised import raw_counts
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.table import Table, to_table
 from ustattest.errors import InputError, counted
@@ -43,7 +44,25 @@ def _first_cell(values: Values, applies: Any) -> tuple[int, float] | None:
     return None
 
 
-def round_estimated_counts(table: Table, notes: Notes) -> None:
+def are_whole(values: Values) -> bool:
+    """By a sample of the cells."""
+    cells = values.data if is_sparse(values) else values.ravel("K")
+    sample = cells[:: len(cells) // _SAMPLED_CELLS + 1]
+    return bool((sample == np.rint(sample)).all())
+
+
+def restore_counts(table: Table, notes: Notes) -> None:
+    if are_whole(table.values):
+        return
+    if (counts := raw_counts(table.values.T)) is None:
+        _round_estimated_counts(table, notes)
+    else:
+        notes.add("The counts had been normalised, and the raw ones were worked out again.")
+        table.values = counts.T
+        vars(table).pop("extremes", None)
+
+
+def _round_estimated_counts(table: Table, notes: Notes) -> None:
     """Salmon and RSEM share out the reads that fit several genes, and leave the others whole.
 
     Normalised counts are hardly ever whole, and logarithms repeat the same few fractions.
@@ -97,9 +116,13 @@ def with_totals_apart(source: Source) -> Source:
 
 def with_totals(source: Source) -> Source:
     """Notes each row's depth, before some of the variables are chosen."""
-    if _names_of_totals(source := with_totals_apart(source)):
-        return source
-    totals = pd.Series(np.asarray(to_table(source).values.sum(axis=0)).ravel(), name="total_counts")
+    apart = with_totals_apart(source)
+    if _names_of_totals(apart):
+        return apart
+    values = to_table(source).values
+    if not are_whole(values) and (counts := raw_counts(values.T)) is not None:
+        values = counts.T
+    totals = pd.Series(np.asarray(values.sum(axis=0)).ravel(), name="total_counts")
     return replace(source, annotations=source.annotations | {totals.name: totals})
 
 

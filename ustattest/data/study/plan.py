@@ -15,16 +15,24 @@ from ustattest.options import StudyOptions, require_flag
 NAN_POLICIES = ("pairwise", "omit", "raise", "lowest")
 
 
+def _as_list(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
 @dataclass(frozen=True)
 class StudyPlan(StudyOptions):
     def __post_init__(self) -> None:
-        require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
+        if self.nan_policy is not None:
+            require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
         if self.values is not None:
-            require_choice("values", self.values, kinds.KINDS)
-        if self.nan_policy == "lowest" and self.values == "counts":
+            require_choice("values", self.values, ("measurements", *kinds.KINDS))
+        if self.nan_policy == "lowest" and self.values not in (None, "ordinal"):
             raise InputError(
-                f"{Option('nan_policy', 'lowest')} is for a detection limit, and not for counts. "
-                "Leave it out, and write 0 where nothing was counted."
+                f"{Option('nan_policy', 'lowest')} is for a detection limit, and not for "
+                f"{self.values}. Leave out one of the two. For counts, write 0 where nothing was "
+                "counted."
             )
         if self.formula is not None and self.groups is not None:
             raise InputError("Give groups or a formula, not both. Put the groups in the formula.")
@@ -32,7 +40,14 @@ class StudyPlan(StudyOptions):
             raise InputError(f"term chooses a term of a formula. Give {Option('formula')} too.")
         if self.key is not None and self.metadata is None:
             raise InputError(f"key says how metadata is matched. Give {Option('metadata')} too.")
-        require_flag("serial", self.serial)
+        for flag in ("serial", "independent", "omit_flat_rows"):
+            require_flag(flag, getattr(self, flag))
+        units = self.clusters, self.subjects, self.coordinates, self.serial or None
+        if self.independent and any(each is not None for each in units):
+            raise InputError(
+                f"{Option('independent', True)} contradicts clusters, subjects, coordinates and a "
+                "series. Leave it out."
+            )
         if require_flag("partial", self.partial) and self.values == "counts":
             raise InputError(
                 "Direct links cannot be told from counts, whose noise hides what the other "
@@ -46,7 +61,30 @@ class StudyPlan(StudyOptions):
 
     @property
     def kind(self) -> str | None:
-        return "ordinal" if self.nan_policy == "lowest" else self.values
+        if self.nan_policy == "lowest":
+            return "ordinal"
+        return self.values if self.values in kinds.KINDS else None
+
+    @property
+    def excluded(self) -> list[Any]:
+        return _as_list(self.exclude)
+
+    @property
+    def ignored(self) -> list[str]:
+        return [name.strip() for each in _as_list(self.ignore) for name in str(each).split(",")]
+
+    @property
+    def axes(self) -> list[Any]:
+        """The two of `coordinates`, if they were given."""
+        given = self.coordinates
+        if np.ndim(given if hasattr(given, "shape") else 0) == 2 and given.shape[1] == 2:
+            return list(np.asarray(given).T)
+        if given is not None and not (isinstance(given, list | tuple) and len(given) == 2):
+            raise InputError(
+                "coordinates must be two columns, by their names or as lists of numbers. Use "
+                f"{Option('coordinates', ('x', 'y'))}."
+            )
+        return list(given or ())
 
     @property
     def labels_of_groups(self) -> Any:
@@ -57,7 +95,7 @@ class StudyPlan(StudyOptions):
     def named_columns(self) -> list[str]:
         """The columns that the options name."""
         is_list = isinstance(self.covariates, list | tuple | pd.Index)
-        named = [self.groups, self.paired, self.clusters, self.subjects]
+        named = [self.groups, self.paired, self.clusters, self.subjects, *self.axes]
         named += list(self.covariates) if is_list else [self.covariates]
         named += [] if self.formula is None else Formula.of(self.formula).columns()
         return list(dict.fromkeys(each for each in named if isinstance(each, str)))

@@ -70,6 +70,8 @@ class Samples:
     each unit. The numbers stay in their places when the units are dealt out anew."""
     partial: bool = False
     """Whether each pair's correlation is given all other variables."""
+    coordinates: tuple[Floats, ...] | None = None
+    """Rows × 2, if the clusters are tiles of a section. Tiles that are dealt out lose them."""
 
     @cached_property
     def profile(self) -> Ints:
@@ -111,7 +113,7 @@ class Samples:
     def of_groups(self, chosen: Sequence[int]) -> Self:
         """These groups alone, in this order."""
         names = "values groups unit_sizes covariates strata unit_covariates other_counts unit_ids"
-        parts: Any = {name: getattr(self, name) for name in names.split()}
+        parts: Any = {name: getattr(self, name) for name in (*names.split(), "coordinates")}
         parts = {name: each and tuple(each[at] for at in chosen) for name, each in parts.items()}
         return replace(self, term=None, **parts)
 
@@ -144,6 +146,7 @@ class Samples:
             values=tuple(take_rows(pooled, each) for each in rows),
             groups=self.groups if is_same_design else (*range(1, len(units) + 1),),
             unit_sizes=sizes,
+            coordinates=None,
             term=self.term if is_same_design else None,
             unit_ids=self.unit_ids if is_same_design else None,
             covariates=dealt(self.covariates, rows),

@@ -94,7 +94,7 @@ class _Tester:
 
     def _tests(self, scores: Scores, is_block: bool) -> list[Test]:
         nulls = self.nulls[: len(self.scores.nulls(is_block))]
-        inflation = self.scores.model.estimator.null_inflation
+        inflation = self.scores.null_inflation
         if self.scores.contrasts.units > whole.GRAM_UNITS:
             found = [_tests_by_products(null, scores, inflation) for null in nulls]
         else:

@@ -31,6 +31,13 @@ class UnitScores:
     """If the units are batches or blocks of rows."""
     single: bool = False
     """Whether single precision will do, as the scores are going to be rounded."""
+    hidden_variance: float = 1.0
+    """As in `Design`. Shuffled units are no neighbours any more, and so lack it."""
+
+    @property
+    def null_inflation(self) -> float:
+        """What the shuffled statistics of a sum over pairs are multiplied by."""
+        return self.model.estimator.null_inflation * self.hidden_variance
 
     def problem(self, pairs: Pairs) -> Problem:
         """The tiles in which the scores of these pairs are computed."""
@@ -70,12 +77,13 @@ class UnitScores:
 def unit_scores(problem: Problem, seed: int, in_batches: bool = True) -> UnitScores:
     """The scores of a study. With very many rows, a unit is a batch of them, unless told not."""
     model, hypothesis = problem.model, problem.hypothesis
+    hidden = max(model.design.hidden_variance)
     if not model.can_pool:
-        return UnitScores(*of_blocks(model, seed))
+        return UnitScores(*of_blocks(model, seed), hidden_variance=hidden)
     if not model.design.matrix_per_unit:
         model.design.permutations.require_possible()
     if not (in_batches and (size := batch_size(model))):
-        return UnitScores(*model.pooled(hypothesis, seed))
+        return UnitScores(*model.pooled(hypothesis, seed), hidden_variance=hidden)
     batched = of_products if model.estimator.pooling.has_product_form else of_sums
     return UnitScores(*batched(model, hypothesis, size, seed))
 
@@ -91,3 +99,9 @@ def scoring_note(model: Model) -> list[str]:
     if note and has_scores and kernel.ranks and not kernel.normal_scores:
         note += ", and compared the correlations of their ranks"
     return [f"{note}."] if note else []
+
+
+def require_scores(model: Model) -> None:
+    """Refuses a study that has too few units to be cut into blocks, if it needs those."""
+    if not model.can_pool:
+        count_blocks(model)

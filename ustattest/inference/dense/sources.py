@@ -32,6 +32,10 @@ class Columns(Kernel):
     def cost(self, nobs: int) -> float:
         return nobs * self.per_row + self.per_pair
 
+    def overrides(self, method: str) -> bool:
+        """So that `Tiles` also hands out the blocks with missing cells."""
+        return True
+
     def is_enumerated(self, method: str) -> bool:
         return False
 

@@ -203,7 +203,7 @@ def dense_test(problem: Problem, count: int, seed: int, run: Run) -> Dense:
         with single_threaded_blas():
             values = summer.statistics(partial(Quadratic, kernel_matrix=values))
     # Rank by rank the larger of two nulls gives the larger of their p-values.
-    shuffled = np.sort(values[:, 1:]).max(axis=0) * scores.model.estimator.null_inflation
+    shuffled = np.sort(values[:, 1:]).max(axis=0) * scores.null_inflation
     return Dense(float(values[0, 0]), shuffled)
 
 

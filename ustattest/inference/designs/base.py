@@ -62,6 +62,11 @@ class Design(ABC):
         """The degrees of freedom of each group's variance estimate."""
         return [math.inf] * len(self.n_units)
 
+    @property
+    def hidden_variance(self) -> tuple[float, ...]:
+        """For each group: its variances over what its units show, if those are a little alike."""
+        return (1.0,) * len(self.n_units)
+
     @abstractmethod
     def unit_influence(self, sample: int, influence: Floats, leverages: int) -> Floats:
         """From the rows' influence, on the last axis, to that of independent units.

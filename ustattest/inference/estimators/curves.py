@@ -9,7 +9,7 @@ from scipy.special import chdtrc, fdtrc
 from ustattest._types import Floats, Ints
 from ustattest.columns import Values, in_chunks
 from ustattest.data.study.covariates import basis
-from ustattest.data.study.samples import Samples, min_rows
+from ustattest.data.study.samples import Samples, min_rows, unit_sums
 from ustattest.data.tables.ranks import normal_scores, scored
 from ustattest.inference.estimators.base import Estimator
 
@@ -41,14 +41,28 @@ def _rests(values: Values, variables: Ints, span: Floats) -> Iterator[Floats]:
         yield rest[:, varies] / lengths[varies]
 
 
-def _evidence(values: Values, line: Floats, columns: list[int], ranks: bool) -> Floats:
+def _rows_per_value(curve: Floats, clusters: Ints | None) -> float:
+    """How many rows count as one for this curve, if the rows of a cluster are nearly the same.
+
+    That is 1 for a covariate that varies freely within the clusters, and their size for one that
+    belongs to whole clusters.
+    """
+    if clusters is None or not curve.size:
+        return 1
+    return max(float(np.square(unit_sums(curve, clusters)).sum()) / curve.shape[1], 1)
+
+
+def _evidence(
+    values: Values, line: Floats, clusters: Ints | None, columns: list[int], ranks: bool
+) -> Floats:
     """For each covariate: the least p-value of a variable, times their number; and the sum over
     the variables of what the curve explains, with its mean and variance if there is none."""
     values = scored(values) if ranks else values
     span, (n, width) = basis(line), values.shape
-    free, curves = n - 1 - span.shape[1], []
+    curves = []
     for terms in (_terms(line[:, at]) for at in columns):
         curves.append(basis(terms - span @ (span.T @ terms)))
+    free = n / max(_rows_per_value(each, clusters) for each in curves) - 1 - span.shape[1]
     shares = np.hstack(
         [
             [np.square(each.T @ rest).sum(axis=0) for each in curves]
@@ -77,8 +91,13 @@ def needing_curves(estimator: Estimator) -> list[tuple[str, int]]:
         return []
     columns = [at for _, at in samples.measured]
     parts = Estimator(samples, estimator.variance, estimator.per_unit).parts
+    clusters = (not estimator.per_unit and samples.unit_sizes) or [None] * len(parts)
     found = np.array(
-        [_evidence(v, c, columns, estimator.kernel.ranks) for v, c in parts if c is not None]
+        [
+            _evidence(values, line, own, columns, estimator.kernel.ranks)
+            for (values, line), own in zip(parts, clusters, strict=True)
+            if line is not None
+        ]
     )
     total, mean, variance = found[..., 1:].sum(axis=0).T
     with np.errstate(divide="ignore", invalid="ignore"):

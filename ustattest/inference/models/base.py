@@ -164,6 +164,11 @@ class Model:
         return self.own_df(floors) * (gain if any(floors) else 1)
 
     @property
+    def has_margins(self) -> bool:
+        """Whether each row of the matrix is a variable, whose values are at hand."""
+        return self.design.has_observations and self.estimator.is_pairwise
+
+    @property
     def measure(self) -> str:
         """The name of the estimates in a result."""
         return self.estimator.measure or self.variance.kernel.name

@@ -67,6 +67,7 @@ def sum_by_unit(work: Work, groups: list[Estimates]) -> list[Estimates]:
         if not design.rows_are_units:
             each.sum_of_squares = sum_of_squares(each.influence)
             variance = each.variance * ratio(each.sum_of_squares, of_rows)
+            variance *= design.hidden_variance[at]
             each.variance = each.own_variance = each.floor_variance = variance
     return groups
 

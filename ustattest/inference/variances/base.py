@@ -27,6 +27,8 @@ class Variance:
     """Whether the Gumbel limit is its null for two samples."""
     allows_designs: ClassVar[bool] = True
     """Whether it also serves dependent rows, paired samples and covariates."""
+    is_estimated: ClassVar[bool] = True
+    """Whether each pair has a variance from its own data, which takes many rows to get right."""
     drops_nearly_constant: ClassVar[bool] = False
     allows_for_ties: ClassVar[bool] = False
     """Whether it corrects for what ties do in the far tail. The paper's tests stay as published."""
@@ -78,3 +80,7 @@ class Variance:
     def summary(self, groups: int, pairs: int) -> VarianceSummary | None:
         """What reduces n × variance over all pairs to one number a group, if that is needed."""
         return None
+
+    def doubts(self, typical: Floors, sizes: Sequence[int]) -> list[str]:
+        """Warnings, if the variances that were found contradict what it assumes."""
+        return []

@@ -55,6 +55,7 @@ class Pseudo(_OnTauA):
 
     name = "pseudo"
     description = "the paper's pseudo test"
+    is_estimated = False
 
     @property
     def learns_floors(self) -> bool:
@@ -78,7 +79,17 @@ class Pseudo(_OnTauA):
     def summary(self, groups: int, pairs: int) -> VarianceSummary:
         return Mean(groups)
 
-    def found_over_assumed(self, typical: Floors, sizes: Sequence[int]) -> float:
+    def doubts(self, typical: Floors, sizes: Sequence[int]) -> list[str]:
+        if 0.8 < (ratio := self._found_over_assumed(typical, sizes)) < 1.1:
+            return []
+        estimate = "" if self.learns_floors else f"{Option('pseudo_variance', 'estimate')}, or "
+        return [
+            f"The data contradict the pseudo variance: theirs is {ratio:.2f} times as large, so "
+            f"the p-value is too {'small' if ratio > 1 else 'large'}. Use {estimate}the default "
+            "variance."
+        ]
+
+    def _found_over_assumed(self, typical: Floors, sizes: Sequence[int]) -> float:
         if self.learns_floors:
             return 1.0
         # The jackknife counts tau's second-order variance, 14 / (9 n (n − 2)), twice.

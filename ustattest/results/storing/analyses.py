@@ -8,7 +8,6 @@ from dataclasses import asdict, fields, replace
 from typing import Any, NoReturn
 
 from ustattest.columns import Values, is_sparse
-from ustattest.cures import Option
 from ustattest.data.study.samples import Samples
 from ustattest.data.study.terms import Term
 from ustattest.engine.pairs import PairTable
@@ -43,7 +42,7 @@ class _AbsentKernel(Kernel):
     def moments(self, left: Any, right: Any) -> NoReturn:
         raise KernelError(
             f"This needs the kernel {self.name!r}, which could not be restored with the result. "
-            f"Install its plugin, or open the result again and give it as {Option('kernel')}."
+            "Install its plugin, or give the kernel when you load the result in Python or R."
         )
 
     projections = moments

@@ -138,7 +138,8 @@ def _with_slope(term: State | None) -> State | None:
 
 
 def _of_notes(notes: tuple[str, ...]) -> State:
-    return {"_anonymous": {}, "_exclusions": tuple(filter(_EXCLUSION.match, notes))}
+    exclusions = tuple(filter(_EXCLUSION.match, notes))
+    return {"decisions": {}, "reasons": (), "_anonymous": {}, "_exclusions": exclusions}
 
 
 def migrated(kind: str, old: State) -> tuple[State, bytes | None]:

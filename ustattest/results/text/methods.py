@@ -142,7 +142,7 @@ def methods(
     pairs = counted(result.n_pairs, "pair") + which_pairs(result)
     among = "" if result.between else f" among {result.n_variables:,} variables"
     sentences = [_compared(result, result.measure, f"over {pairs}{among}", names_groups(model))]
-    sentences += about_the_study(model) + _left_out(result)
+    sentences += [*result.reasons, *about_the_study(model), *_left_out(result)]
     if result.alternative != "dense":
         sentences.append(_largest(result, model))
     if result.alternative != "sparse":
@@ -179,4 +179,6 @@ def methods_of_sets(result: SimpleNamespace, measure: str) -> tuple[str, list[st
         "1995)."
     )
     study = result.methods or [f"{name}: {fact}." for name, fact in result.study[1:]]
-    return _with_works([_compared(result, measure, over), *study, *_left_out(result), tested])
+    return _with_works(
+        [_compared(result, measure, over), *result.reasons, *study, *_left_out(result), tested]
+    )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from ustattest._types import Floats
 from ustattest.engine.pairs import PairTable
 from ustattest.errors import KernelError, a_few, counted
 from ustattest.inference.analysis import Analysis
+from ustattest.inference.findings.margins import margins_of
 from ustattest.inference.hypothesis import Hypothesis, group_text
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
 from ustattest.results.questions.choice import ChosenPairs
@@ -22,6 +22,8 @@ from ustattest.results.text.summaries import verdict
 
 MOST_FOUND = 20_000
 """Beyond so many found pairs, a summary or a report says "at least"."""
+_MANY_DIFFER = 0.25
+_MOST_HUBS, _HUB_PAIRS = 3, 3
 
 
 class Found(NamedTuple):
@@ -39,12 +41,13 @@ def found_pairs(chosen: ChosenPairs, fdr: float) -> Found:
 
 
 def found_so_far(chosen: ChosenPairs, fdr: float) -> Found:
-    """As far as that is known without another pass over the matrix."""
+    """Those among the pairs that the result holds, which takes no further pass over the matrix."""
     if chosen.choice.weights:
         return found_pairs(chosen, fdr)
     head, search = chosen.analysis.head, chosen.analysis.search
     pvalues = search.distribution.pvalue(head.statistic)
     count = np.count_nonzero(benjamini_hochberg(pvalues, search.census.tested) <= fdr)
+    # A q-value is at least its p-value, so no pair beyond one with p > fdr can be found.
     is_complete = len(head) == search.census.tested or pvalues[-1] > fdr
     return Found(chosen, fdr, head.take(slice(count)), is_complete)
 
@@ -57,8 +60,10 @@ def _of_pairs(analysis: Analysis, pairs: Found) -> list[str]:
     ways = which_way(pairs.chosen.hypothesis, found.estimates)
     rate = f"at a false discovery rate of {pairs.fdr:g}"
     sentences = [f"{count} {verb}{pairs.chosen.scope} {rate}{ways}."]
+    # A variable's degree is the number of found pairs that it is in.
     degrees = np.bincount(np.concatenate([found.first, found.second]))
-    if hubs := [at for at in np.argsort(-degrees, kind="stable")[:3] if degrees[at] > 2]:
+    most_involved = np.argsort(-degrees, kind="stable")[:_MOST_HUBS]
+    if hubs := [at for at in most_involved if degrees[at] >= _HUB_PAIRS]:
         named = listed([f"{analysis.names[at]} ({degrees[at]:,} pairs)" for at in hubs])
         subject = "variable is" if len(hubs) == 1 else "variables are"
         sentences.append(f"The most involved {subject} {named}.")
@@ -78,43 +83,74 @@ def _to_expect(hypothesis: Hypothesis, row: Any, alpha: float) -> str:
     )
 
 
-def _of_size(
-    result: SimpleNamespace, bound: Callable[[], float], useless: float, has_interval: bool
+def _rounded_up(size: float) -> float:
+    """To two digits, so that the bound still holds."""
+    if size == 0:
+        return size
+    step = 10.0 ** (math.floor(math.log10(size)) - 1)
+    return math.ceil(size / step) * step
+
+
+def _of_bound(
+    result: SimpleNamespace, analysis: Analysis, bound: Callable[[], float], has_interval: bool
 ) -> list[str]:
-    with suppress(KernelError):
-        if not (size := bound()) < useless:
-            return []
-        if size > 0:
-            step = 10.0 ** (math.floor(math.log10(size)) - 1)
-            size = math.ceil(size / step) * step
-        pair = "tested " * bool(result.between) + "pair"
-        pair += "" if result.row is None else f" of {result.row}"
-        # An interval can reach further, which would seem to contradict the bound.
-        sides = " (one-sided)" * has_interval
-        return [f"With 95% confidence{sides}, no {pair} differs by more than {size:.3g}."]
-    return []
+    """How large any difference can be, unless that says nothing."""
+    try:
+        size = bound()
+    except KernelError:  # A stored result may lack its kernel.
+        return []
+    # A correlation that may change by 1 may do anything that matters.
+    if not size < (1 if analysis.problem.variance.kernel.correlation else math.inf):
+        return []
+    pair = "tested pair" if result.between else "pair"
+    if result.row is not None:
+        pair += f" of {result.row}"
+    # The strongest pair's two-sided interval can reach further, which would seem a contradiction.
+    confidence = "95% confidence (one-sided)" if has_interval else "95% confidence"
+    return [f"With {confidence}, no {pair} differs by more than {_rounded_up(size):.3g}."]
+
+
+def _of_margins(analysis: Analysis, pairs: PairTable) -> list[str]:
+    """Whether the variables of these pairs also differ in their means or their spreads."""
+    variables = np.array([*dict.fromkeys(np.column_stack([pairs.first, pairs.second]).flat)])
+    differs = margins_of(analysis.samples, variables).differs_much
+    if differs.mean() < _MANY_DIFFER:
+        return []
+    names = a_few([analysis.names[at] for at in variables[differs]], 3)
+    return [
+        f"The groups also differ much in the level or the spread of {np.count_nonzero(differs):,} "
+        f"of the {len(variables):,} variables in "
+        f"{'these pairs' if len(pairs) > 1 else 'this pair'} ({names}). That alone can change a "
+        "correlation."
+    ]
+
+
+def _of_strongest(result: SimpleNamespace, analysis: Analysis, has_interval: bool) -> str:
+    """The verdict, with the size to expect if a single pair stands out."""
+    best = analysis.head.take(slice(1))
+    estimates = in_data_units(analysis, best.first[0], best.second[0], best.estimates[:, 0])
+    sentence = verdict(result, in_words(result.hypothesis, estimates))
+    if not has_interval:
+        return sentence
+    frame = findings_frame(analysis, best, qvalues=np.zeros(1))
+    row = frame.assign(**interval_columns(analysis, best, result.alpha)).iloc[0]
+    return f"{sentence} {_to_expect(result.hypothesis, row, result.alpha)}"
 
 
 def opening(
-    result: SimpleNamespace,
-    analysis: Analysis,
-    found: Found,
-    bound: Callable[[], float],
+    result: SimpleNamespace, analysis: Analysis, found: Found, bound: Callable[[], float]
 ) -> list[str]:
-    head = analysis.head
-    estimates = in_data_units(analysis, head.first[0], head.second[0], head.estimates[:, 0])
-    sentences = [verdict(result, in_words(result.hypothesis, estimates))]
-    if has_interval := result.reject and result.tests["sparse"].pvalue <= result.alpha:
-        best = head.take(slice(1))
-        frame = findings_frame(analysis, best, np.zeros(1))
-        frame = frame.assign(**interval_columns(analysis, best, result.alpha))
-        sentences[0] += f" {_to_expect(result.hypothesis, frame.iloc[0], result.alpha)}"
+    """`result` has the public members, and `bound` gives `Comparison.bound`."""
+    stands_out = result.reject and result.tests["sparse"].pvalue <= result.alpha
+    sentences = [_of_strongest(result, analysis, stands_out)]
     if len(found.table):
         sentences += _of_pairs(analysis, found)
+    if analysis.model.has_margins and len(found.table):
+        sentences += _of_margins(found.chosen.analysis, found.table)
+    elif analysis.model.has_margins and result.reject:
+        sentences += _of_margins(analysis, analysis.head.take(slice(1)))
     if result.hypothesis.compares_groups:
-        # A correlation that may change by 1 may do anything that matters.
-        useless = 1 if analysis.problem.variance.kernel.correlation else math.inf
-        sentences += _of_size(result, bound, useless, has_interval)
+        sentences += _of_bound(result, analysis, bound, stands_out)
     if analysis.names == (*range(len(analysis.names)),):
         sentences.append("The variables have no names, so they are numbered from 0.")
     return sentences

@@ -94,6 +94,8 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
 def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
     sparse, dense = result.tests["sparse"], result.tests.get("dense")
     every = f" of {result.n_variables:,} variables"
+    if result.few_variables:
+        every += f": {a_few(result.few_variables, len(result.few_variables))}"
     facts = [
         *result.study,
         (
@@ -143,7 +145,7 @@ def summarize_comparison(
     title, facts = f"Comparison of {result.measure}", method_facts(result)
     if how_tested:
         facts.append(("Pairs", " ".join(how_tested)))
-    return Report(title, " ".join(sentences), facts, pairs, result.notes)
+    return Report(title, " ".join(sentences), facts, pairs, result.notes, result.reasons)
 
 
 def _which_way(hypothesis: Hypothesis, row: pd.Series, alpha: float) -> str:
@@ -201,7 +203,9 @@ def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Re
     what = "sets and blocks" if result.between else "sets"
     table = f"Strongest {what}", header, list(zip(*columns, strict=True))
     title = f"Comparison of {measure_name(result.kernel, result.partial)} by set"
-    return Report(title, sets_verdict(result, frame), set_facts(result), table, result.notes)
+    return Report(
+        title, sets_verdict(result, frame), set_facts(result), table, result.notes, result.reasons
+    )
 
 
 def summarize_means(result: SimpleNamespace) -> Report:
@@ -219,7 +223,7 @@ def summarize_means(result: SimpleNamespace) -> Report:
         ("Tested", counted(result.n_variables, "variable")),
         ("Method", f"the test of {METHODS[result.method].description}, with {null}"),
     ]
-    return Report("Comparison of means", words, facts, None, result.notes)
+    return Report("Comparison of means", words, facts, None, result.notes, result.reasons)
 
 
 def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: float) -> Report:
@@ -246,6 +250,7 @@ def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: fl
             rows,
         ),
         estimate.notes,
+        estimate.reasons,
     )
 
 
@@ -267,4 +272,4 @@ def summarize_calibration(result: SimpleNamespace, lower: float, upper: float) -
         *[("Alternative", result.alternative)] * (result.alternative != "sparse"),
         ("False alarms", f"{result.rejection_rate:.1%} (95% interval {lower:.1%} to {upper:.1%})"),
     ]
-    return Report("False-alarm rate", verdict, facts, None, result.notes)
+    return Report("False-alarm rate", verdict, facts, None, result.notes, result.reasons)

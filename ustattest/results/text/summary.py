@@ -26,7 +26,7 @@ def _one_line(text: object) -> str:
 
 
 class Report(Summary):  # type: ignore[misc]
-    """A title, a verdict in words, some facts, a table and notes."""
+    """A title, what was decided, a verdict in words, some facts, a table and notes."""
 
     def __init__(
         self,
@@ -35,9 +35,11 @@ class Report(Summary):  # type: ignore[misc]
         facts: Sequence[tuple[str, str]],
         table: Table | None,
         notes: Sequence[str],
+        reasons: Sequence[str],
     ) -> None:
         super().__init__()
-        self._title, self._verdict, self._facts = title, _one_line(verdict), facts
+        self._title, self._facts = title, facts
+        self._paragraphs = [_one_line(each) for each in (" ".join(reasons), verdict) if each]
         self._table = table if table and len(table[2]) else None
         self._notes = [_one_line(note) for note in notes]
         self.tables = self._tables(str)
@@ -66,7 +68,8 @@ class Report(Summary):  # type: ignore[misc]
             "\n".join(line.rstrip() for line in table.as_text().splitlines())
             for table in self.tables
         )
-        parts = [f"{self._title}\n{'=' * _WIDTH}\n{textwrap.fill(self._verdict, _WIDTH)}", facts]
+        opening = "\n\n".join(textwrap.fill(each, _WIDTH) for each in self._paragraphs)
+        parts = [f"{self._title}\n{'=' * _WIDTH}\n{opening}", facts]
         if self._table:
             parts.append(f"{self._table[0]}\n{others[0]}")
         if self._notes:
@@ -81,7 +84,7 @@ class Report(Summary):  # type: ignore[misc]
         facts, *others = (table.as_html() for table in self._tables(html.escape))
         parts = [
             f"<h4>{html.escape(self._title)}</h4>",
-            f"<p>{html.escape(self._verdict)}</p>",
+            *(f"<p>{html.escape(each)}</p>" for each in self._paragraphs),
             facts,
         ]
         if self._table:
@@ -95,13 +98,14 @@ class Report(Summary):  # type: ignore[misc]
             return text.translate(_LATEX)
 
         facts, *others = (table.as_latex_tabular(replacements={}) for table in self._tables(escape))
-        parts = [rf"\textbf{{{escape(self._title)}}}", escape(self._verdict), facts]
+        parts = [rf"\textbf{{{escape(self._title)}}}", *map(escape, self._paragraphs), facts]
         if self._table:
             parts += [escape(self._table[0]), others[0]]
         return "\n\n".join([*parts, *map(escape, self._notes)])
 
     def as_csv(self) -> str:
-        rows: list[Sequence[object]] = [[self._title], [self._verdict], *self._facts]
+        rows: list[Sequence[object]] = [[x] for x in (self._title, *self._paragraphs)]
+        rows += self._facts
         if self._table:
             rows += [[], self._table[1], *self._table[2]]
         rows += [[note] for note in self._notes]
