@@ -16,12 +16,14 @@ SETS = {"first": [0, 1, 2], "last": [3, 4, 5]}
 SIZES = {
     "independent": (24, 1),
     "clusters": (8, 3),
+    "tiles": (14, 4),
     "serial": (30, 1),
     "subjects": (7, 16),
     "matrices": (7, 16),
 }
 VALUES = {
     "measured": {},
+    "as they are": {"values": "measurements", "omit_flat_rows": True},
     "counts": {"values": "counts"},
     "ordinal": {"values": "ordinal"},
     "yes or no": {"values": "ordinal"},
@@ -87,7 +89,11 @@ class Study(NamedTuple):
             table = np.where(table < -0.6, np.nan, table)
         options = {"groups": group, "paired": self.paired, "covariates": covariate}
         options |= {"serial": True} if self.design == "serial" else {}
-        options |= {self.design: labels} if rows > 1 else {}
+        options |= {self.design: labels} if self.design in ("clusters", "subjects") else {}
+        if self.design == "tiles":
+            options |= {"clusters": labels, "coordinates": (unit % units, np.arange(len(unit)) % 4)}
+        if self.design == "independent" and self.values == "as they are":
+            options["independent"] = True
         if self.formula:
             options |= {"groups": None, "formula": self.formula, "metadata": about}
             options |= people if self.formula == VISITS else {}

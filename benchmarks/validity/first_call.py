@@ -114,7 +114,7 @@ def _replicates(values: Any, rng: Rng, strength: float, change: float) -> Study:
 
 
 def _spots(values: Any, rng: Rng, strength: float, change: float) -> Study:
-    width = 2 * strength
+    width = 3 * strength
     noise = _standard(values, 1600, 10, rng).reshape(2, 2, 20, 20, -1)
     fields = gaussian_filter(noise[0], (0, width, width, 0))
     table = (fields / fields.std() + 0.7 * noise[1]).reshape(800, -1)

@@ -25,15 +25,16 @@ OPTIONS: dict[str, list[Any]] = {
     ],
     "split": ["even", "1 : 3"],
     "groups": [2, 3],
-    "design": ["rows", "clusters", "subjects", "serial"],
+    "design": ["rows", "clusters", "subjects", "serial", "tiles"],
     "paired": [False, True],
-    "values": [None, "counts", "ordinal", "lowest"],
+    "values": [None, "counts", "ordinal", "lowest", "measurements"],
     "covariates": [None, "coin", "measured"],
     "kernel": [None, "spearman", "normal-scores", "pearson", "joint losses"],
     "variance": ["stabilized", "jackknife"],
-    "null": ["sidak", "gumbel", "permutation", "bootstrap"],
+    "null": [None, "sidak", "gumbel", "permutation", "bootstrap"],
     "pairs": ["all", "one row", "between"],
     "partial": [False, True],
+    "omit_flat_rows": [False, True],
     "formula": [None, "~ age", "~ sex + group", "~ group * visit"],
 }
 USUAL: Cell = {name: levels[0] for name, levels in OPTIONS.items()}
@@ -63,12 +64,13 @@ QUESTIONS = [
 FIRST, SECOND = 200, 1000
 TOO_HIGH, TOO_MANY_TINY = 0.075, 0.005
 _WIDTH, _MOST_ROWS, _CANDIDATES = 20, 240, 60_000
-_UNITS = {"clusters": 40, "subjects": 24}
+_UNITS = {"clusters": 40, "subjects": 24, "tiles": 40}
 _KINDS = [
     *(("leukemia", None), ("leukemia", "lowest"), ("cells", "counts"), ("gut", "counts")),
     *(("personality", "ordinal"), ("yes or no", "ordinal")),
 ]
-_USUAL_NULLS = "sidak", "permutation"
+_AS_THEY_ARE = "paired", "kernel", "variance", "null", "partial", "omit_flat_rows"
+_USUAL_NULLS = None, "permutation"
 _SETS = {"first": range(4), "second": range(4, 8)}
 
 
@@ -79,10 +81,11 @@ def _joint_losses() -> ut.Kernel:
 
 def _makes_sense(cell: Cell) -> bool:
     data, values = cell["data"], cell["values"]
+    is_latent = values not in (None, "measurements")
     return not (
         (cell["paired"] and (cell["split"] != "even" or cell["groups"] > 2))
         or (cell["formula"] and cell["paired"])
-        or (values and (cell["kernel"] or cell["variance"] != "stabilized"))
+        or (is_latent and (cell["kernel"] or cell["variance"] != "stabilized"))
         or (
             cell["partial"]
             and (values == "counts" or cell["kernel"] in ("spearman", "joint losses"))
@@ -115,12 +118,15 @@ def draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[s
     shares = np.array([1] + [1 if cell["split"] == "even" else 3] * (cell["groups"] - 1))
     unit = np.arange(len(table)) // rows
     groups = np.searchsorted(np.cumsum(shares) / shares.sum(), (unit + 0.5) / units)
-    options = {name: cell[name] for name in ("paired", "kernel", "variance", "null", "partial")}
+    options = {name: cell[name] for name in _AS_THEY_ARE}
     options |= {"one row": {"row": 0}, "between": {"between": (range(4), None)}}.get(
         cell["pairs"], {}
     )
     if cell["design"] in _UNITS:
-        options[cell["design"]] = unit % (units // 2) if cell["paired"] else unit
+        kind = "subjects" if cell["design"] == "subjects" else "clusters"
+        options[kind] = unit % (units // 2) if cell["paired"] else unit
+    if cell["design"] == "tiles":
+        options["coordinates"] = unit, np.arange(len(table)) % rows
     if cell["values"] == "lowest":
         table = np.where(table > np.quantile(table, 0.3, axis=0), table, np.nan)
         options["nan_policy"] = "lowest"
@@ -155,7 +161,7 @@ def draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[s
 
 def _answers(table: Any, options: dict[str, Any], wanted: list[str]) -> Iterator[tuple[str, float]]:
     """A refusal of one question leaves the others. So few resamples keep the level exact."""
-    count = 19 if options["null"] == "permutation" else 99
+    count = 19 if options["null"] == "permutation" else 39 if options["null"] is None else 99
     test = partial(ut.compare, table, n_resamples=count, workers=1, **options)
     try:
         result = test(alternative="any" if {"dense", "any"} & {*wanted} else "sparse")
@@ -252,7 +258,7 @@ def cells_of(data: dict[str, Any]) -> list[Cell]:
 def _mostly_warns(cell: Cell) -> bool:
     """Such a cell says little of its other options, so it is chosen only for its own sake."""
     liberal = cell["variance"] != "stabilized" or cell["kernel"] == "pearson"
-    return liberal and cell["null"] != "permutation"
+    return liberal and cell["null"] not in (None, "permutation")
 
 
 def _rates(found: Any) -> tuple[Any, Any, Any]:

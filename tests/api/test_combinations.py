@@ -44,7 +44,7 @@ def has_row_covariates(study):
 
 def is_cut_into_blocks(study):
     """Its units cannot be shuffled among the groups."""
-    has_runs = study.design == "clusters" or study.paired
+    has_runs = study.design in ("clusters", "tiles") or study.paired
     is_interaction = "*" in study.formula
     return study.design == "serial" or is_interaction or (has_runs and has_row_covariates(study))
 
@@ -61,11 +61,12 @@ REFUSALS = [
     (
         "with covariates cannot be permuted",
         {"permutation"},
-        lambda s: s.values != "measured" and has_row_covariates(s),
+        lambda s: s.values not in ("measured", "as they are") and has_row_covariates(s),
     ),
     ("would break up a time series", {"permutation"}, lambda s: s.design == "serial"),
     ("cannot be shuffled for an interaction", {"permutation"}, lambda s: "*" in s.formula),
     ("occur in several groups", {"permutation"}, lambda s: s.formula == tiny.VISITS),
+    ("still follow age", POOLING | {"permutation"}, lambda s: "age" in s.formula),
     ("cut each group into blocks", POOLING, is_cut_into_blocks),
     ("For direct links among answers", POOLING, lambda s: is_ordinal(s) and s.pairs == "partial"),
     # Most of these tiny studies' rare answers are left out as nearly constant.

@@ -92,6 +92,8 @@ def diagnose(read: Read) -> Diagnosis:
     with single_threaded_blas():
         for check in CHECKS:
             found.run(check)
+            if found.stops:  # What follows would be about a study that is misread.
+                break
     return found
 
 

@@ -24,6 +24,7 @@ from ustattest.data.tables.ranks import midranks
 
 _PARTNERS = 4
 """Each variable is multiplied by so many others."""
+_SHOWN = 0.001
 
 
 class Likeness(NamedTuple):
@@ -123,7 +124,9 @@ class Rows:
         (of_ranks, of_products, *_), pvalues = zip(*found, strict=True)
         others = max(float(sizes @ sizes) / len(units) - 1, 1e-9)
         predicted = 1 + max(of_ranks - 1, 0) ** 2 / others
-        return Likeness(min(pvalues) * len(pvalues), max(of_products, predicted), of_ranks)
+        # The products' own effect is noisy, so it counts only if more than the ranks show one.
+        effect = max(of_products, predicted) if min(pvalues[1:]) < _SHOWN else predicted
+        return Likeness(min(pvalues) * len(pvalues), effect, of_ranks)
 
     def summed(self, units: Ints) -> "Rows":
         """One row for each unit, in the order of their numbers."""

@@ -21,7 +21,7 @@ from ustattest.checks.likeness import Likeness, Rows, standard_ranks
 from ustattest.checks.outcomes import Choice, Cure, Outcome, Remark, Stop
 from ustattest.columns import as_array, height, is_sparse, select
 from ustattest.cures import Option, Step
-from ustattest.data.study.samples import MIN_UNITS
+from ustattest.data.study.samples import MIN_UNITS, unit_sums
 from ustattest.inference.designs.serial import cosines
 from ustattest.inference.designs.spatial import edge_factor
 
@@ -37,8 +37,9 @@ _SUBJECT_ROWS = 20
 """With so many rows each, units get a matrix of their own."""
 _RATING_LEVELS = 11
 _FEWEST_TILES = 8
-_MOST_ACROSS_EDGES = 1.5
-"""A larger `edge_factor` is too uncertain to correct by (the section `nuisance_strengths`)."""
+_MOST_ACROSS_EDGES = 2
+"""A larger `edge_factor` is too uncertain to correct by (the section `nuisance_strengths`). Tiles
+are made larger from its root on."""
 _WANDERING = 0.9
 """Beyond this autocorrelation, a series has too few independent stretches for any variance."""
 
@@ -111,9 +112,25 @@ class _Search:
         rows, places = self.looked_at(units)
         return rows.likeness(units[places])
 
-    def matters(self, found: Likeness) -> bool:
+    def matters(self, found: Likeness, share: float = 1) -> bool:
+        """`share` is how much of the effect reaches the difference between the groups."""
         effect = found.effect if self.case.of_means is None else found.effect_on_means
-        return found.pvalue < _LEVEL and effect > _MATERIAL
+        return found.pvalue < _LEVEL and 1 + share * (effect - 1) > _MATERIAL
+
+    def separation(self, length: int) -> float:
+        """1 if the groups follow one another in the table, and 0 if their rows are mixed at random.
+
+        What drifts along the table is shared by groups that are mixed, and cancels between them.
+        """
+        count = len(self._tables)
+        if count == 1 or self.case.plan.is_paired:
+            return 1
+        members = np.eye(count)[self.groups[np.argsort(self.case.study.places)]]
+        members -= members.mean(axis=0)
+        sizes = np.bincount(groupings.runs((len(members),), length * count))
+        own = np.square(members).sum()
+        alike = (np.square(unit_sums(members, sizes)).sum() - own) / own
+        return float(np.clip(alike / (sizes.mean() - 1), 0, 1))
 
     def beyond(self, finer: Ints, coarser: Ints) -> Likeness:
         """How alike the finer units are within the coarser ones."""
@@ -213,7 +230,8 @@ def _by_place(search: _Search, axes: tuple[str, str], places: Floats) -> Iterato
     cause = "Rows that lie near each other are alike."
     for halvings in range(depth, least - 1, -1):
         units = smallest_tiles >> (finest - halvings)
-        if search.across_edges(places, units % 2**halvings) <= _MOST_ACROSS_EDGES:
+        limit = _MOST_ACROSS_EDGES if halvings == least else math.sqrt(_MOST_ACROSS_EDGES)
+        if search.across_edges(places, units % 2**halvings) <= limit:
             options: dict[str, Any] = {"clusters": _for_every_row(case, units)}
             options |= {} if case.plan.axes else {"coordinates": axes}
             done = f"Each group was cut into {2**halvings} tiles, and those were the units."
@@ -232,8 +250,8 @@ def _by_order(search: _Search) -> Iterator[Outcome]:
     nobs = case.study.samples.nobs
     longest = min(min(nobs) / MIN_UNITS, _ROWS / _LEAST_UNITS_SEEN)
     lengths = [each for each in (2, 5, 15, 45) if each <= longest]
-    tried = (groupings.runs(nobs, each) for each in lengths)
-    if not any(search.matters(search.likeness(each)) for each in tried):
+    tried = ((search.likeness(groupings.runs(nobs, x)), search.separation(x)) for x in lengths)
+    if not any(search.matters(*each) for each in tried):
         return
     if stops := list(_wandering(search)):
         yield from stops

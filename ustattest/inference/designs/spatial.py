@@ -9,6 +9,7 @@ from ustattest.columns import Values, select
 from ustattest.data.study.samples import Samples
 from ustattest.data.tables.ranks import unit_ranks
 from ustattest.inference.designs.clusters import Clusters
+from ustattest.inference.streams import fixed_rng
 
 _VARIABLES = 40
 _ANCHORS = 400
@@ -26,7 +27,8 @@ def edge_factor(values: Values, places: Floats, tiles: Ints) -> float:
 
     n = len(places)
     ranks = np.hstack(list(unit_ranks(values))) * np.sqrt(n)
-    anchors = np.lexsort(places.T)[:: n // _ANCHORS + 1]
+    # Evenly spaced rows of a grid could all lie at the corners of tiles.
+    anchors = fixed_rng().permutation(np.lexsort(places.T))[:_ANCHORS]
     reach = max(min(3 * n // (tiles.max() + 1), n // 2), 2)
     neighbours = KDTree(places).query(places[anchors], range(2, reach + 1))[1]
     edges = np.unique(np.ceil(np.linspace(0, np.sqrt(reach - 1), _RINGS) ** 2).astype(int))

@@ -8,8 +8,8 @@ from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import in_chunks
 from ustattest.data.study.samples import Samples
 
-_LARGE_SHIFT = 0.8
-"""What Cohen calls a large effect."""
+_LARGE_SHIFT = 0.5
+"""What Cohen calls a medium effect."""
 _LARGE_RATIO = 1.5
 _STANDARD_ERRORS = 3
 

@@ -22,7 +22,6 @@ from ustattest.results.text.summaries import verdict
 
 MOST_FOUND = 20_000
 """Beyond so many found pairs, a summary or a report says "at least"."""
-_MANY_DIFFER = 0.25
 _MOST_HUBS, _HUB_PAIRS = 3, 3
 
 
@@ -113,15 +112,15 @@ def _of_bound(
 def _of_margins(analysis: Analysis, pairs: PairTable) -> list[str]:
     """Whether the variables of these pairs also differ in their means or their spreads."""
     variables = np.array([*dict.fromkeys(np.column_stack([pairs.first, pairs.second]).flat)])
-    differs = margins_of(analysis.samples, variables).differs_much
-    if differs.mean() < _MANY_DIFFER:
+    differing = variables[margins_of(analysis.samples, variables).differs_much]
+    count = np.count_nonzero(np.isin(pairs.first, differing) | np.isin(pairs.second, differing))
+    if count < len(pairs) / 2:
         return []
-    names = a_few([analysis.names[at] for at in variables[differs]], 3)
+    which = f"In {count:,} of these pairs" if len(pairs) > 1 else "In this pair"
+    names = a_few([analysis.names[at] for at in differing], 3)
     return [
-        f"The groups also differ much in the level or the spread of {np.count_nonzero(differs):,} "
-        f"of the {len(variables):,} variables in "
-        f"{'these pairs' if len(pairs) > 1 else 'this pair'} ({names}). That alone can change a "
-        "correlation."
+        f"{which}, a variable also differs between the groups in its level or its spread "
+        f"({names}). That alone can change a correlation."
     ]
 
 

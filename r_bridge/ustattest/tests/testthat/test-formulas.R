@@ -39,9 +39,8 @@ test_that("a formula of covariates is a model matrix", {
 })
 
 test_that("subset, na.action and weights are as in lm()", {
-  expect_warning(
-    twice <- ustat_test(cbind(a, b, c) ~ arm, study, subset = c(1:200, 1:200)), "duplicates"
-  )
+  twice <- ustat_test(cbind(a, b, c) ~ arm, study, subset = c(1:200, 1:200))
+  expect_equal(sum(twice$n.units), 200)
   expect_equal(sum(twice$nobs), nobs(lm(a ~ arm, study, subset = c(1:200, 1:200))))
   study$arm[3] <- NA
   expect_error(ustat_test(cbind(a, b, c) ~ arm, study, na.action = na.fail), "Row 3")

@@ -80,7 +80,7 @@ test_that("errors and warnings are R conditions without a traceback", {
   expect_error(ustat_test(x, y, method = "kendall"), "Unknown argument: method")
   expect_error(ustat_test(x[, 1], y[, 1]), "matrix or a data frame")
   expect_error(ustat_test(log(a) ~ b, as.data.frame(x)), "only list columns")
-  expect_warning(ustat_test(x[1:10, ], y), "only 10 observations", class = "ustattest_warning")
+  expect_warning(ustat_test(x, y, variance = "jackknife"), "hundreds", class = "ustattest_warning")
 })
 
 test_that("labels are matched by name when they and the rows have names, and else by position", {
@@ -159,10 +159,10 @@ test_that("a Seurat object's assay is chosen, and its layer named", {
   expect_error(ustat_cor(seurat, assay = "RNB"), "assays are: RNA, ADT")
 })
 
-test_that("a value label that says 'Refused' is doubted", {
+test_that("a value label that says 'Refused' stops the call", {
   answers <- as.data.frame(round(pmin(pmax(rbind(x, y) + 3, 1), 5)))
   answers$a <- structure(replace(answers$a, 1:3, 6), labels = c(Never = 1, Refused = 6))
-  expect_warning(ustat_test(answers, groups = labels), "Refused")
+  expect_error(ustat_test(answers, groups = labels), "Refused")
 })
 
 test_that("a design matrix gives the groups, and a table gives the sets", {
@@ -178,15 +178,15 @@ test_that("a design matrix gives the groups, and a table gives the sets", {
   expect_error(ustat_test(survey, groups = "Species"), "weights and strata are not supported")
 })
 
-test_that("several scans under one name warn", {
+test_that("several scans under one name are one person's", {
   set.seed(1)
   scans <- replicate(36, matrix(rnorm(120), 30), simplify = FALSE)
   names(scans) <- rep(paste0("child", 1:12), each = 3)
   groups <- rep(c("a", "b"), each = 18)
-  expect_warning(ustat_test(scans, groups = groups), "same name: child1")
-  expect_warning(ustat_test(simplify2array(scans), groups = groups), "same name: child1")
   found <- ustat_test(scans, groups = groups, clusters = names(scans))
   expect_match(found$notes, "12 of the 12 clusters")
+  expect_same_test(ustat_test(scans, groups = groups), found)
+  expect_same_test(ustat_test(simplify2array(scans), groups = groups), found)
 })
 
 test_that("Seurat gives its counts, its identities and the total of the chosen assay", {

@@ -69,7 +69,7 @@ test_that("tables are tidy, and modules survive a CSV file", {
 })
 
 test_that("messages name R's arguments", {
-  expect_warning(ustat_test(x[1:9, ], y), "null = \"permutation\"", fixed = TRUE)
+  expect_match(ustat_test(x[1:9, ], y)$notes, "null = \"permutation\"", fixed = TRUE)
   expect_error(ustat_test(x, y, serial = 1), "TRUE or FALSE")
   expect_error(ustat_test(x, y, seed = -1), "^`seed` must")
   expect_error(ustat_overall(ustat_test(x, y, x * 2)), "groups = c\\([^-]*\\.$")
