@@ -199,7 +199,7 @@ CASES = [
          {"compare", "covariates", "estimate", "calibrate", "sets"}),
     Case("dependent_rows", "clusters", "stretches", lambda: table(200).rolling(3, 1).mean(),
          {"means"}),
-    Case("dependent_rows", "stop", "as prices are", lambda: (table(2000) - 0.5).cumsum(),
+    Case("dependent_rows", "stop", "as prices do", lambda: (table(2000) - 0.5).cumsum(),
          {"compare", "estimate", "sets"}),
     Case("filled_cells", "stop", "such as 0.5 in a",
          lambda: table().mask(np.outer(SCATTERED < 24, [1, 0, 0, 0, 0, 0]) > 0, 0.5), OF_VALUES),

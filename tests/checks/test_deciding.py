@@ -70,12 +70,36 @@ def test_names_that_only_look_like_replicates_change_no_bit():
     assert found.pairs().equals(ut.compare(table, groups="arm", independent=True).pairs())
 
 
-def test_a_unit_in_the_sample_sheet_is_found_and_rows_without_one_stay():
+def test_a_unit_in_the_sample_sheet_is_found_and_rows_without_one_are_left_out():
     table, unit = replicates(lambda unit, repeat: f"S{4 * unit + repeat}")
     sheet = pd.DataFrame({"arm": table.pop("arm"), "donor": unit.astype(float)})
     assert ut.compare(table, groups="arm", metadata=sheet[::-1]).decisions == {"clusters": "donor"}
-    sheet.iloc[0, 1] = np.nan
-    assert sum(ut.compare(table, groups="arm", metadata=sheet).nobs) == 160
+    told = ut.compare(table[9:], groups="arm", metadata=sheet, clusters="donor")
+    for blank in (None, ""):
+        sheet["donor"] = [blank] * 9 + [f"D{each}" for each in unit[9:]]
+        found = ut.compare(table, groups="arm", metadata=sheet)
+        assert found.pvalue == pytest.approx(told.pvalue)
+        assert "9 rows without such a label" in found.reasons[0]
+    sheet.loc[unit < 22, "donor"] = None
+    with pytest.raises(ut.InputError, match="Most rows have no such label"):
+        ut.compare(table, groups="arm", metadata=sheet)
+
+
+def test_repeated_rows_do_not_hide_a_series():
+    noise = np.random.default_rng(0).normal(size=(2, 500, 8))
+    series, prices = lfilter([1], [1, -0.8], noise, axis=1), noise.cumsum(axis=1)
+    for each in (series, prices):
+        each[:, 25::50] = each[:, 24::50]
+    assert max(ut.compare(*series).n_units) <= 25
+    with pytest.raises(ut.InputError, match="as prices do"):
+        ut.compare(*prices)
+
+
+@pytest.mark.parametrize("n", [24, 50, 80])
+def test_short_prices_stop_the_call(n):
+    for prices in np.random.default_rng(0).normal(size=(10, 2, n, 8)).cumsum(axis=2):
+        with pytest.raises(ut.InputError, match="as prices do"):
+            ut.compare(*prices)
 
 
 def test_the_coarser_unit_is_taken_only_if_it_adds_something():

@@ -158,8 +158,9 @@ def flat_rows(case: Case) -> Iterator[Outcome]:
     found = [x for each in case.study.samples.values for x in _blank(each, case.variables)]
     if found:
         value = max(found, key=lambda each: each[1])[0]
+        total = sum(is_flat(each, case.variables).sum() for each in case.study.samples.values)
         yield Cure(
-            f"{counted(sum(count for _, count in found), 'row')} hold one value, such as "
+            f"{counted(total, 'row')} hold one value, such as "
             f"{value:g}, in every variable, as censored volumes and blank forms do. They make all "
             "variables correlate.",
             [Choice({"omit_flat_rows": True}, "All rows of one value were left out.")],

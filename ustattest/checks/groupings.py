@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ustattest._types import Floats, Ints
+from ustattest._types import Bools, Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.checks.copies import identical_rows
 from ustattest.data.sources.frames import COORDINATES
@@ -39,11 +39,13 @@ class Grouping:
     rows_that: str
     """What follows "Rows" in a sentence."""
     column: str | None = None
-    """One whose labels are exactly these units."""
+    """One whose labels are these units."""
     is_unit: bool = True
     """False for a kind of row, such as a cell type or a site."""
     has_names: bool = False
     """Whether the labels are words, as numbers may only count the rows."""
+    lacking: Bools | None = None
+    """The rows without a label, each of which is numbered as a unit of its own."""
 
 
 def group_of_rows(case: Case) -> Ints:
@@ -62,12 +64,14 @@ def fewest_units(units: Ints, groups: Ints) -> int:
     return min(len(np.unique(units[groups == each])) for each in range(groups.max() + 1))
 
 
-def _numbered(labels: Any) -> tuple[Ints, bool]:
-    """A row without a label is a unit of its own. It also says whether there is one."""
-    codes = pd.factorize(labels)[0].astype(np.int64)
+def _numbered(labels: Any) -> tuple[Ints, Bools]:
+    """A row without a label is a unit of its own. It also says which those are."""
+    codes, levels = pd.factorize(labels)
+    if levels.dtype.kind == "O":
+        codes[np.isin(codes, np.flatnonzero(levels == ""))] = -1
     lacking = codes < 0
-    codes[lacking] = codes.max() + 1 + np.arange(np.count_nonzero(lacking))
-    return codes, bool(lacking.any())
+    codes[lacking] = len(levels) + np.arange(np.count_nonzero(lacking))
+    return pd.factorize(codes, sort=True)[0].astype(np.int64), lacking
 
 
 def _are_many(units: Ints, groups: Ints) -> bool:
@@ -94,13 +98,13 @@ def _of_tag(name: Hashable, labels: Any, groups: Ints) -> Iterator[Grouping]:
         name is None or describes_design(name) or names_a_unit(name)
     ):
         return
-    units, has_gaps = _numbered(labels)
+    units, lacking = _numbered(labels)
     count = units.max() + 1
     if 1 < count < len(units) and not is_nested(groups, units):
-        column = name if isinstance(name, str) and not has_gaps else None
+        column = name if isinstance(name, str) else None
         rows_that = "with the same name" if name is None else f"with the same {name!r}"
         is_unit = names_a_unit(name) or _are_many(units, groups)
-        yield Grouping(units, rows_that, column, is_unit, are_words(pd.Index(labels[:20])))
+        yield Grouping(units, rows_that, column, is_unit, are_words(pd.Index(labels[:20])), lacking)
     if 2 * count > len(units) and labels.dtype.kind == "O":
         yield from _stems(labels, "names" if name is None else f"values of {name!r}", groups)
 
@@ -149,3 +153,10 @@ def runs(nobs: tuple[int, ...], length: float) -> Ints:
     starts = np.cumsum([0, *counts[:-1]])
     parts = zip(starts, counts, nobs, strict=True)
     return np.concatenate([start + np.arange(n) * count // n for start, count, n in parts])
+
+
+def in_turn(units: Ints, groups: Ints) -> tuple[tuple[int, ...], Ints]:
+    """How many units each group is the first to have, and each row's unit by its turn to appear."""
+    turns = pd.factorize(units)[0].astype(np.int64)
+    first = np.unique(turns, return_index=True)[1]
+    return tuple(np.bincount(groups[first], minlength=groups.max() + 1).tolist()), turns

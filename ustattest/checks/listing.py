@@ -23,13 +23,13 @@ CHECKS: list[Check] = [
     # What is a variable, and what is an observation.
     values.reading,
     shapes.long_table,
-    shapes.time_in_columns,
     shapes.design_columns,
     copies.flat_rows,
     values.missing_codes,
     values.labelled_codes,
     # What is independent.
     units.dependent_rows,
+    shapes.time_in_columns,
     # What the numbers are.
     filling.filled_cells,
     margins.kind_of_values,

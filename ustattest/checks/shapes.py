@@ -87,7 +87,9 @@ def time_in_columns(case: Case) -> Iterator[Outcome]:
     samples = case.study.samples
     design = case.model.design
     has_series = design.is_time_ordered or (design.matrix_per_unit and design.has_observations)
-    if not has_series or len(case.variables) < 20:
+    # Rows that each have their group's label are no regions.
+    has_labels = case.study.is_one_table and len(samples.groups) > 1
+    if not has_series or has_labels or len(case.variables) < 20:
         return
     chosen = np.sort(case.variables)[:_ROWS]
     heights = [each[0] for each in samples.unit_sizes] if samples.unit_sizes else samples.nobs
@@ -99,7 +101,7 @@ def time_in_columns(case: Case) -> Iterator[Outcome]:
         )
     if len(tables[0]) < len(samples.names) and of_columns > np.maximum(of_rows, 0) + 0.2:
         yield Stop(
-            "Neighbouring columns are alike and neighbouring rows are not, as if the time points "
+            "Neighbouring columns are more alike than neighbouring rows, as if the time points "
             "were in the columns.",
             f"If each row is a region, transpose the data{Step('transpose')}.",
         )

@@ -22,6 +22,7 @@ from ustattest.checks.outcomes import Choice, Cure, Outcome, Remark, Stop
 from ustattest.columns import as_array, height, is_sparse, select
 from ustattest.cures import Option, Step
 from ustattest.data.study.samples import MIN_UNITS, unit_sums
+from ustattest.errors import counted
 from ustattest.inference.designs.serial import cosines
 from ustattest.inference.designs.spatial import edge_factor
 
@@ -42,6 +43,7 @@ _MOST_ACROSS_EDGES = 2
 are made larger from its root on."""
 _WANDERING = 0.9
 """Beyond this autocorrelation, a series has too few independent stretches for any variance."""
+_RUN_LENGTHS = 2, 5, 15, 45
 
 
 @dataclass
@@ -99,11 +101,11 @@ class _Search:
         parts = zip(self._tables, own, strict=True)
         return max(edge_factor(table, places[rows], tiles[rows]) for table, rows in parts)
 
-    def autocorrelation(self) -> float:
-        """Of the ranks from one row to the next, in the group where it is highest."""
+    def autocorrelations(self) -> list[float]:
+        """Of the ranks from one row to the next, in each group."""
         rows, places = self.looked_at(groupings.runs(self.case.study.samples.nobs, 2))
         own = (rows.ranks[self.groups[places] == at] for at in range(len(self._tables)))
-        return max(np.sum(x[1:] * x[:-1]) / max(np.square(x).sum(), 1) for x in own)
+        return [np.sum(x[1:] * x[:-1]) / max(np.square(x).sum(), 1) for x in own]
 
     def likeness(self, units: Ints) -> Likeness:
         if self.case.plan.is_paired:
@@ -178,15 +180,26 @@ def _if_independent() -> str:
 
 
 def _by_label(search: _Search, grouping: Grouping) -> Outcome:
-    case, units, groups = search.case, grouping.units, search.groups
-    cause = f"Rows {grouping.rows_that} are alike."
+    case, cause = search.case, f"Rows {grouping.rows_that} are alike."
+    labels: Any = grouping.column or _for_every_row(case, grouping.units)
+    units, groups = grouping.units, search.groups
+    if (lacking := grouping.lacking) is not None and lacking.any():
+        if 2 * lacking.sum() > len(lacking):
+            return Stop(
+                f"{cause} Most rows have no such label, so nothing says which belong together.",
+                "Give every row a label, and a row that stands alone one of its own.",
+            )
+        # They could be anyone's, and are left out as if the user had named the column.
+        cause += f" {counted(lacking.sum(), 'row')} without such a label had to be left out."
+        if not grouping.column:
+            labels = np.where(np.isin(labels, units[lacking]), np.nan, labels)
+        units, groups = np.unique(units[~lacking], return_inverse=True)[1], groups[~lacking]
     if fewest_units(units, groups) < MIN_UNITS:
         return Stop(
             f"{cause} A group has fewer than {MIN_UNITS} such units, too few to tell a difference "
             "between the groups from one between those.",
             f"For a result that holds for these alone, use {Option('independent', True)}.",
         )
-    labels = grouping.column or _for_every_row(case, units)
     sizes = np.bincount(units * (groups.max() + 1) + groups)
     sizes, choices = sizes[sizes > 0], []
     if _are_pairs(units, groups):
@@ -245,30 +258,65 @@ def _by_place(search: _Search, axes: tuple[str, str], places: Floats) -> Iterato
     )
 
 
+def _run_lengths(nobs: tuple[int, ...]) -> list[int]:
+    longest = min(min(nobs) / MIN_UNITS, _ROWS / _LEAST_UNITS_SEEN)
+    return [each for each in _RUN_LENGTHS if each <= longest]
+
+
+def _stretches(nobs: tuple[int, ...]) -> Ints:
+    return groupings.runs(nobs, min(nobs) / max(cosines(min(nobs)), MIN_UNITS))
+
+
+def _in_stretches(case: Case, stretches: Ints) -> Choice:
+    done = f"The rows were cut into {_count(stretches)} stretches, which were taken as independent."
+    return Choice({"clusters": _for_every_row(case, stretches)}, done)
+
+
+def _by_order_of_units(search: _Search, grouping: Grouping) -> Iterator[Outcome]:
+    """A holiday's repeated price, or a month's label, must not hide that the rows are a series."""
+    counts, turns = groupings.in_turn(grouping.units, search.groups)
+    size = len(turns) / sum(counts)
+    # Few units show no order, and a subject's own matrix does not feel a drift between subjects.
+    if min(counts) < _LEAST_UNITS_SEEN or size >= _SUBJECT_ROWS:
+        return
+    lengths = _run_lengths(counts)
+    if any(
+        search.matters(
+            search.beyond(turns, groupings.runs(counts, each)[turns]),
+            search.separation(round(each * size)),
+        )
+        for each in lengths
+    ):
+        cause = f"Rows {grouping.rows_that} are alike, and so are their neighbours."
+        choice = _in_stretches(search.case, _stretches(counts)[turns])
+        yield from list(_wandering(search)) or [Cure(cause, [choice], _if_independent())]
+
+
 def _by_order(search: _Search) -> Iterator[Outcome]:
     case = search.case
     nobs = case.study.samples.nobs
-    longest = min(min(nobs) / MIN_UNITS, _ROWS / _LEAST_UNITS_SEEN)
-    lengths = [each for each in (2, 5, 15, 45) if each <= longest]
+    lengths = _run_lengths(nobs)
     tried = ((search.likeness(groupings.runs(nobs, x)), search.separation(x)) for x in lengths)
     if not any(search.matters(*each) for each in tried):
         return
     if stops := list(_wandering(search)):
         yield from stops
         return
-    stretches = groupings.runs(nobs, min(nobs) / max(cosines(min(nobs)), MIN_UNITS))
     choices = [
         Choice({"serial": True}, "Each group was taken as a time series."),
-        Choice(
-            {"clusters": _for_every_row(case, stretches)},
-            f"The rows were cut into {_count(stretches)} stretches, which were taken as "
-            "independent.",
-        ),
+        _in_stretches(case, _stretches(nobs)),
     ]
     # Only the stretches can be permuted, which a kernel without a trusted formula may need.
     may_permute = not (case.model.has_reliable_tails or case.model.variance.is_classical)
     choices = choices[::-1] if may_permute and case.takes("null") else choices
-    yield Cure("Neighbouring rows are alike.", choices, _if_independent())
+    cause = "Neighbouring rows are alike, as in a time series or a table that is sorted by batch."
+    yield Cure(cause, choices, _if_independent())
+    if case.takes("covariates"):
+        yield Remark(
+            "Allowing for the order of the rows costs power.",
+            f"If they are sorted by batch, site or cell type, give that as {Option('covariates')}. "
+            + _if_independent(),
+        )
 
 
 def _repeated_tables(case: Case) -> Iterator[Outcome]:
@@ -283,11 +331,20 @@ def _repeated_tables(case: Case) -> Iterator[Outcome]:
         )
 
 
+def _highest_autocorrelation(n: int) -> float:
+    """A series forgets its past in 1/(1 − ρ) rows, and must do so twice in each of its stretches.
+
+    Centring takes about 4/n off the estimate, so that short prices would otherwise pass.
+    """
+    return min(1 - (2 * max(cosines(n), MIN_UNITS) + 4) / n, _WANDERING)
+
+
 def _wandering(search: _Search) -> Iterator[Outcome]:
-    if (lag := search.autocorrelation()) > _WANDERING:
+    own = zip(search.autocorrelations(), search.case.study.samples.nobs, strict=True)
+    if lags := [lag for lag, n in own if lag > _highest_autocorrelation(n)]:
         yield Stop(
-            f"Each row is nearly the same as the one before (autocorrelation {lag:.2f}), as prices "
-            "are. Such series correlate by chance, so no p-value holds for them.",
+            f"Each row stays close to the one before (autocorrelation {max(lags):.2f}), as prices "
+            "do. Series of this length then correlate by chance, so no p-value holds for them.",
             "Compare the changes from row to row, such as returns. If the rows are stacked "
             f"subjects, use {Option('subjects')}.",
         )
@@ -334,7 +391,8 @@ def dependent_rows(case: Case) -> Iterator[Outcome]:
     tried = [(search.likeness(each.units), each) for each in groupings.by_labels(case)]
     found = [each for each in tried if search.matters(each[0])]
     if units := [each for each in found if _is_unit(each[1], search.groups)]:
-        yield _by_label(search, _best_label(search, units))
+        best = _best_label(search, units)
+        yield from list(_by_order_of_units(search, best)) or [_by_label(search, best)]
         return
     for _, each in tried:
         yield from _of_namesakes(search, each)

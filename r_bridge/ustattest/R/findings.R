@@ -37,5 +37,6 @@ ustat_correlated <- function(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
   study <- as_study(tables, layer, NULL, FALSE, clusters, subjects, covariates, options$values)
   found <- ask_python("correlated", study = study, fdr = fdr, options = options, kernel = kernel)
   for (reason in found$reasons) message(reason)
-  with_stored(found$table, found$stored)
+  table <- structure(found$table, decisions = found$decisions, reasons = found$reasons)
+  with_stored(table, found$stored)
 }

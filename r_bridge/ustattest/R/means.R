@@ -14,7 +14,6 @@ ustat_means <- function(x, y = NULL, groups = NULL, method = "clx", null = NULL,
     metadata = metadata, key = key
   )
   fields <- ask_python("compare_means", study = study, options = options)
-  for (reason in fields$reasons) message(reason)
   given <- c(substitute(x), substitute(y))
   as_test_of_means(fields, name_data(given, if (!is.null(groups)) substitute(groups)))
 }
@@ -30,7 +29,8 @@ as_test_of_means <- function(fields, data_name) {
     reject = fields$reject,
     variable = fields$variable,
     decisions = fields$decisions,
+    reasons = fields$reasons,
     notes = fields$notes
   )
-  with_stored(structure(result, class = "htest"), fields$stored)
+  with_stored(structure(result, class = c("ustat_means", "htest")), fields$stored)
 }

@@ -23,7 +23,8 @@ ustat_correlated(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
 \item{...}{Further options, such as \code{partial} or \code{values}.}
 \item{exclude, omit_flat_rows, ignore}{As in \code{\link{ustat_test}}.}
 }
-\value{A matrix, or for \code{ustat_correlated} a data frame of pairs, strongest first.}
+\value{A matrix, or for \code{ustat_correlated} a data frame of pairs, strongest first. Its attributes
+\code{decisions} and \code{reasons} say what was chosen from the data.}
 \examples{
 if (ustat_available()) print(ustat_cor(airquality[1:4]))
 }

@@ -19,7 +19,8 @@ ustat_means(x, y = NULL, groups = NULL, method = "clx", null = NULL,
 \item{nan_policy}{\code{"omit"} drops rows with \code{NA}, and \code{"raise"} refuses them.}
 \item{independent, coordinates, exclude, omit_flat_rows, ignore}{As in \code{\link{ustat_test}}.}
 }
-\value{An \code{htest}, which also has the \code{variable} with the largest t, \code{reject} and \code{notes}.}
+\value{An \code{htest}, which also has the \code{variable} with the largest t, \code{reject}, \code{notes},
+\code{decisions} and \code{reasons}.}
 \examples{
 if (ustat_available()) print(ustat_means(iris[51:150, ], groups = "Species", null = "permutation"))
 }

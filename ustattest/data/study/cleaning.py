@@ -39,7 +39,11 @@ def _excluded(given: Arguments, study: StudyPlan, notes: Notes) -> None:
     """Such a column may still say whose a row is."""
 
     def without(source: Source) -> Source:
-        names = [name for name in study.excluded if name not in source.annotations]
+        names = [
+            name
+            for name in study.excluded
+            if name in source.columns or name not in source.annotations
+        ]
         found = sorted({find_label(name, source.columns) for name in names})
         if source.sparse is not None:
             return source.with_variables(np.delete(np.arange(len(source.columns)), found))
