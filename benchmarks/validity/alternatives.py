@@ -211,19 +211,18 @@ def sampled_kernel(data: Data, pool: Any) -> None:
 
 
 def _means(values: Any, sizes: tuple[int, int], repetition: int) -> list[float]:
-    """For each method: its p-value, 0 if it warned, and the permutation's p-value."""
+    """For each method: the plain call's p-value, 0 if that permuted, and the permutation's p-value."""
     warnings.simplefilter("ignore", ut.UStatWarning)
     rng = np.random.default_rng(repetition)
     complete = values[~np.isnan(values).any(axis=1)][:, rng.permutation(values.shape[1])[:60]]
     x, y, _ = np.split(complete[rng.permutation(len(complete))], np.cumsum(sizes))
     found = []
     for method in ("clx", "bai-saranadasa", "srivastava-du"):
-        formula = ut.compare_means(x, y, method=method)
-        warned = any("formula rejects" in note for note in formula.notes)
+        plain = ut.compare_means(x, y, method=method)
         permuted = ut.compare_means(
             x, y, method=method, null="permutation", n_resamples=99, rng=rng
         )
-        found += [formula.pvalue, float(not warned), permuted.pvalue]
+        found += [plain.pvalue, float("null" not in plain.decisions), permuted.pvalue]
     return found
 
 

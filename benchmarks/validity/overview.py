@@ -70,12 +70,14 @@ _ALIKE = [
 
 
 def _plain(draw: Any, repetition: int) -> tuple[bool, bool]:
-    """Whether the call without `values=` rejects, and whether it does so with no warning."""
+    """Whether the call without `values=` rejects, and whether it is stopped."""
     tables, options = draw(np.random.default_rng(repetition), 0)
     options = {k: v for k, v in options.items() if k not in ("values", "nan_policy")}
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        rejects = ut.compare(*tables, workers=1, **options).reject
-    return rejects, rejects and not any("can pass for" in str(each.message) for each in caught)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return ut.compare(*tables, workers=1, **options).reject, False
+        except ut.InputError:
+            return False, True
 
 
 def overview(data: Data, pool: Any) -> None:

@@ -182,7 +182,6 @@ PERMUTED = {"null": "permutation", "n_resamples": 39}
 CASES = [
     Case("reading", "warning", "It is odd. Mend it.", doubted_by_reader, EVERY),
     Case("long_table", "stop", "looks long", long_table, OF_ROWS),
-    Case("time_in_columns", "stop", "time points were in the columns", wide_walks, {"subjects"}),
     Case("design_columns", "exclude", "labels or row numbers: donor",
          lambda: table().assign(donor=SCATTERED % 4), OF_VALUES - {"sets"}),
     Case("flat_rows", "omit_flat_rows", "12 rows hold one value",
@@ -201,6 +200,7 @@ CASES = [
          {"means"}),
     Case("dependent_rows", "stop", "as prices do", lambda: (table(2000) - 0.5).cumsum(),
          {"compare", "estimate", "sets"}),
+    Case("time_in_columns", "stop", "time points were in the columns", wide_walks, {"subjects"}),
     Case("filled_cells", "stop", "such as 0.5 in a",
          lambda: table().mask(np.outer(SCATTERED < 24, [1, 0, 0, 0, 0, 0]) > 0, 0.5), OF_VALUES),
     Case("kind_of_values", "values", "polychoric", floored,

@@ -32,7 +32,9 @@ def replicates(names, seed=0, share=0.6):
 def spots(width, side=20, seed=0):
     rng = np.random.default_rng(seed)
     fields = gaussian_filter(rng.normal(size=(2, side, side, 8)), (0, width, width, 0))
-    values = (fields / fields.std() + 0.7 * rng.normal(size=fields.shape)).reshape(-1, 8)
+    values = (
+        fields / fields.std(axis=(1, 2), keepdims=True) + 0.7 * rng.normal(size=fields.shape)
+    ).reshape(-1, 8)
     section, row, column = np.unravel_index(np.arange(len(values)), fields.shape[:3])
     frame = pd.DataFrame(values).add_prefix("v").assign(array_row=row, array_col=column)
     return frame.assign(section=section).sample(frac=1, random_state=0).reset_index(drop=True)

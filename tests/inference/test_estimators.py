@@ -290,7 +290,7 @@ def test_what_are_no_counts(change, options, message):
 def test_the_decision_sees_through_normalising_and_needs_correlation():
     counts = TABLES["counts"]
     scaled = np.log1p(counts / RNG.uniform(0.8, 1.2, (600, 1)))
-    assert ut.compare(scaled, groups=GROUPS).pvalue == ut.compare(counts, groups=GROUPS).pvalue
+    assert ut.compare(scaled, groups=GROUPS).decisions == {"values": "counts"}
     assert "values" not in ut.compare(counts, groups=np.arange(600) % 2).decisions
     assert not notes_of(RNG.poisson(np.where(GROUPS, 1, 1.4)[:, None], (600, 6)), groups=GROUPS)
 

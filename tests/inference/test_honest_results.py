@@ -50,7 +50,8 @@ def test_a_pairs_pvalue_is_its_share_of_all_shuffled_statistics():
         groups = analysis.model.design.permutations.one(
             Stream.RESAMPLES.rng(analysis.seed, resample)
         )
-        statistics += list(ut.compare(*(pooled[x] for x in groups), **options).pairs().statistic)
+        shuffled = ut.compare(*(pooled[x] for x in groups), independent=True, **options)
+        statistics += list(shuffled.pairs().statistic)
     shares = np.mean(np.array(statistics) >= pairs.statistic.to_numpy()[:, None], axis=1)
     assert pairs.pvalue.to_numpy() == pytest.approx(shares, abs=1.1 / 300)
     ends = result.conf_int(0.3)

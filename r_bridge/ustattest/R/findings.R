@@ -37,6 +37,10 @@ ustat_correlated <- function(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
   study <- as_study(tables, layer, NULL, FALSE, clusters, subjects, covariates, options$values)
   found <- ask_python("correlated", study = study, fdr = fdr, options = options, kernel = kernel)
   for (reason in found$reasons) message(reason)
+  as_correlated(found)
+}
+
+as_correlated <- function(found) {
   table <- structure(found$table, decisions = found$decisions, reasons = found$reasons)
   with_stored(table, found$stored)
 }

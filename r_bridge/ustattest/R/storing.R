@@ -39,7 +39,7 @@ ustat_load <- function(file, kernel = NULL) {
     Comparison = as_htest(fields, file, kernel = kernel),
     SetComparison = structure(fields, class = "ustat_sets"),
     MeanComparison = as_test_of_means(fields, file),
-    Estimate = with_stored(fields$table, fields$stored),
+    Estimate = as_correlated(fields),
     Calibration = as_calibration(fields)
   )
 }

@@ -31,17 +31,21 @@ def edge_factor(values: Values, places: Floats, tiles: Ints) -> float:
     anchors = fixed_rng().permutation(np.lexsort(places.T))[:_ANCHORS]
     reach = max(min(3 * n // (tiles.max() + 1), n // 2), 2)
     neighbours = KDTree(places).query(places[anchors], range(2, reach + 1))[1]
-    edges = np.unique(np.ceil(np.linspace(0, np.sqrt(reach - 1), _RINGS) ** 2).astype(int))
-    whole = within = 1.0
+    edges = np.unique(
+        np.ceil(np.linspace(0, np.sqrt(reach - 1), _RINGS) ** 2).astype(int).clip(max=reach - 1)
+    )
+    whole, within, share, size = 1.0, 1.0, 0.0, 1
     for ring in map(slice, edges[:-1], edges[1:]):
-        if not (size := (others := neighbours[:, ring]).shape[1]):
-            break
+        size = (others := neighbours[:, ring]).shape[1]
         alike = np.mean(ranks[anchors] * ranks[others].mean(axis=1), axis=0)
         if alike.mean() <= 0:
             break
         share = size * np.square(alike.clip(0)).mean()
         whole += share
         within += share * np.mean(tiles[others] == tiles[anchors, None])
+    else:
+        # A pattern that has not died out by the last ring is taken to reach all other rows.
+        whole += (n - reach) * share / size
     return float(whole / within)
 
 

@@ -9,6 +9,8 @@ test_that("replicates are found, also in a column that the formula leaves out", 
   expect_output(print(found), "40 clusters")
   expect_length(ustat_test(. ~ arm, table, independent = TRUE)$decisions, 0)
   expect_equal(ustat_means(table, groups = "arm")$decisions$clusters, "mouse")
+  expect_output(print(ustat_means(table, groups = "arm")), "40 clusters")
+  expect_equal(attr(ustat_correlated(table[-8]), "decisions")$clusters, "mouse")
 })
 
 test_that("the decisions are arguments that give the same result", {
@@ -28,4 +30,9 @@ test_that("a stop names its choices in R", {
   coded <- replace(x, 1:5, -999)
   expect_error(ustat_test(coded, y), "ignore = \"missing_codes\"", class = "ustattest_input_error")
   expect_s3_class(ustat_test(coded, y, ignore = "missing_codes"), "ustattest")
+})
+
+test_that("a formula obeys exclude", {
+  without <- ustat_test(. ~ Species, iris, exclude = "Sepal.Length")
+  expect_same_test(without, ustat_test(. ~ Species, iris[-1]))
 })
