@@ -211,7 +211,7 @@ def sampled_kernel(data: Data, pool: Any) -> None:
 
 
 def _means(values: Any, sizes: tuple[int, int], repetition: int) -> list[float]:
-    """For each method: the plain call's p-value, 0 if that permuted, and the permutation's p-value."""
+    """For each method: the plain call's p-value, 0 if it permuted, and the permutation's own."""
     warnings.simplefilter("ignore", ut.UStatWarning)
     rng = np.random.default_rng(repetition)
     complete = values[~np.isnan(values).any(axis=1)][:, rng.permutation(values.shape[1])[:60]]
