@@ -157,7 +157,9 @@ def is_degenerate(kernel: Kernel, data: Floats, draws: int) -> bool:
 
     def symmetrised(x: Floats) -> Floats:
         calls = (kernel.call_on(x[order]) for order in enumeration.arrangements(kernel))
-        values = [function(*arguments)[:, 0, 1] for function, arguments, _ in calls]
+        values = [
+            enumeration.evaluate(kernel, f, shape, *given)[:, 0, 1] for f, given, shape in calls
+        ]
         return np.mean(values, axis=0)
 
     one, other = (each - each.mean() for each in map(symmetrised, drawn))
