@@ -59,7 +59,7 @@ def _outside_links_as_paths(text: str) -> str:
         return f"`{path}`" if label.strip("`") == path else f"{label} (`{path}`)"
 
     return re.sub(
-        r"\[([^]]+)\]\((?!docs/|\w+://)(?:\.\./)?([^)#]+)(?<!\.md)(?<!\.png)\)", replace, text
+        r"\[([^]]+)\]\((?!docs/|\w+://)(?:\.\./)?([^)#]+)(?<![a-z]\.md)(?<!\.png)\)", replace, text
     )
 
 

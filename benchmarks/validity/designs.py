@@ -16,6 +16,7 @@ POWER_REPETITIONS = 200
 # The fewest resamples with which the level is exact. More would add power.
 PERMUTATION = {"null": "permutation", "n_resamples": 19}
 BOOTSTRAP = {"null": "bootstrap", "n_resamples": 199}
+_AS_IT_IS = {"independent": True, "values": "measurements"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def _pvalues(draw: Any, tests: list[Any], strength: float, repetition: int) -> l
     tables, design = draw(rng, strength)
     found = []
     for test in tests:
-        options = {} if test is None else design | test
+        options = _AS_IT_IS if test is None else design | test
         try:
             found.append(ut.compare(*tables, rng=rng, workers=1, **options).pvalue)
         except ut.InputError:

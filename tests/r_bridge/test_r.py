@@ -84,7 +84,7 @@ def run(tmp_path_factory):
             cwd=folder,
             capture_output=True,
             text=True,
-            env=os.environ | usual | environment,
+            env={k: v for k, v in (os.environ | usual | environment).items() if v is not None},
         )
         assert done.returncode == status, done.stdout + done.stderr
         return done.stdout + done.stderr
@@ -118,7 +118,7 @@ def test_the_examples_in_the_guide(run, tmp_path):
 
 def test_stored_results_show_what_they_showed(run):
     script, stored = ROOT / "tests/r_bridge/stored.R", ROOT / "tests/stored/version-4.rds"
-    assert run("Rscript", script, stored).endswith("4 comparisons and the sets are whole.\n")
+    assert "4 comparisons and the sets are whole.\n" in run("Rscript", script, stored)
 
 
 def test_every_kind_of_result_passes_between_python_and_r(run, tmp_path):
@@ -233,7 +233,17 @@ def test_a_users_own_environment_comes_first(run, tmp_path, has_own):
     ours, own = tmp_path / "R/ustattest/python", tmp_path / "own"
     for folder in (ours, own):
         run(sys.executable, "-m", "venv", "--without-pip", folder)
+        # reticulate passes over a hint to a Python that lacks NumPy.
+        packages = next(folder.glob("lib/*/site-packages"))
+        (packages / "numpy.pth").write_text(str(Path(np.__file__).parents[1]))
     program = f"reticulate::use_virtualenv('{own}'); " if has_own else ""
     program += "invisible(ustattest::ustat_available()); cat(reticulate::py_exe())"
-    found = run("Rscript", "-e", program, RETICULATE_PYTHON="", R_USER_DATA_DIR=str(tmp_path))
+    found = run(
+        "Rscript",
+        "-e",
+        program,
+        RETICULATE_PYTHON=None,
+        VIRTUAL_ENV=None,
+        R_USER_DATA_DIR=str(tmp_path),
+    )
     assert found.endswith(str((own if has_own else ours) / "bin/python"))

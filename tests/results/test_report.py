@@ -57,9 +57,7 @@ def test_in_a_browser(result, browser, tmp_path):
     assert {"<script>", SCRIPT} <= set(column(1))
     assert browser.execute_script("return document.scripts.length") == 1
     widths = browser.execute_script("return [...document.images].map(each => each.naturalWidth)")
-    assert [width > 300 for width in widths] == [True] * (
-        4 + (result.modules().pvalue_fwer[0] <= 0.05)
-    )
+    assert [width > 300 for width in widths] == [True] * (4 + (not result.modules().empty))
 
     for ascending in (True, False):
         browser.find_element(By.XPATH, "//*[@class='pairs']//button[.='difference']").click()

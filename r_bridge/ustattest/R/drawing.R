@@ -122,7 +122,10 @@ gg_qq <- function(data, style) {
   ggplot2::ggplot(data.frame(data[c("expected", "observed")])) +
     ggplot2::geom_abline(colour = "grey50") +
     ggplot2::geom_hline(yintercept = Filter(is.finite, data$critical_value), linetype = "dashed") +
-    ggplot2::geom_point(mapped(x = "expected", y = "observed"), colour = colours_for(1, style$col)) +
+    ggplot2::geom_point(
+      mapped(x = "expected", y = "observed"),
+      colour = colours_for(1, style$col)
+    ) +
     ggplot2::labs(x = "expected statistic", y = "observed statistic", title = data$title)
 }
 
