@@ -29,9 +29,9 @@ def numbered(prefix: str, count: int) -> list[str]:
 
 
 def expression(folder: Path, rng: Rng) -> None:
-    """The first pathway falls apart in tumours, which were also spread over more batches."""
+    """The first pathway falls apart in tumours, which were also spread more evenly over batches."""
     genes, samples = numbered("G", 120), pd.Index(numbered("S", 120), name="sample")
-    batch = np.repeat([0, 1, 0, 1, 2], [50, 10, 20, 20, 20])
+    batch = np.repeat([0, 1, 2, 0, 1, 2], [44, 8, 8, 20, 20, 20])
     values = np.vstack([in_blocks(rng, 60, [first] + [0.3] * 11, 10) for first in (0.65, 0)])
     values += 8 + rng.normal(0, 1, (3, 120))[batch]
     table = pd.DataFrame(values.T, pd.Index(genes, name="gene"), samples)

@@ -151,8 +151,9 @@ class StudyOptions:
         None,
         _ALL,
         "list of str or table",
-        "Column names or a table, to compare partial correlations. Text and categoricals become "
-        "indicators. One that is constant within each subject adjusts between the subjects.",
+        "Column names or a table to adjust for, as for the other terms of a formula. Text and "
+        "categoricals become indicators. One that is constant within each subject adjusts "
+        "between the subjects.",
         help="columns to adjust for",
         action="append",
         metavar="A,B",
@@ -230,7 +231,7 @@ class MethodOptions:
         "str or Kernel",
         '"kendall", "spearman", "normal-scores", "pearson", "covariance", another name from '
         '`list_kernels`, or a `Kernel`. By default "kendall", or "normal-scores" with `partial` '
-        "or when rows are adjusted for covariates.",
+        "or when rows are adjusted for covariates or a measurement is tested.",
         help="the kind of correlation, from `ustattest kernels`; default: kendall, or "
         "normal-scores with covariates or --partial",
     )

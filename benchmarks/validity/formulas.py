@@ -24,7 +24,7 @@ def _slope(values: Any, n: int, reach: float, repetition: int) -> list[bool]:
     warnings.simplefilter("ignore", ut.UStatWarning)
     rng = np.random.default_rng(repetition)
     age, table = rng.uniform(-1, 1, n), some_columns(rng.permutation(standard(values))[:n], rng)
-    test = partial(ut.compare, _related(table, reach * age), workers=1)
+    test = partial(ut.compare, _related(table, reach * age), workers=1, ignore="filled_cells")
     return [
         test(formula="~ age", metadata={"age": age}).reject,
         test(groups=age > np.median(age)).reject,

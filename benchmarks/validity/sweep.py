@@ -28,7 +28,7 @@ OPTIONS: dict[str, list[Any]] = {
     "design": ["rows", "clusters", "subjects", "serial", "tiles"],
     "paired": [False, True],
     "values": [None, "counts", "ordinal", "lowest", "measurements"],
-    "covariates": [None, "coin", "measured"],
+    "covariates": [None, "coin", "measured", "confounded"],
     "kernel": [None, "spearman", "normal-scores", "pearson", "joint losses"],
     "variance": ["stabilized", "jackknife"],
     "null": [None, "sidak", "gumbel", "permutation", "bootstrap"],
@@ -140,11 +140,18 @@ def draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[s
         "coin": rng.choice(["heads", "tails"], len(table)),
         "measured": rng.normal(size=len(table)),
     }
+    ages = rng.gamma(4, size=units)[unit]
+    if cell["covariates"] == "confounded":
+        # More of the first group, and of the old, are men, in whom half the variables stand apart.
+        is_likely = ages > 4 if cell["formula"] == "~ age" else groups == 0
+        is_male = rng.random(units)[unit] < 0.3 + 0.4 * is_likely
+        table, covariates["confounded"] = table.copy(), is_male
+        table[is_male, ::2] = rng.permutation(table[is_male, ::2])
     given = cell["covariates"] and {"z": covariates[cell["covariates"]]}
     if cell["formula"]:
         # Two neighbouring units are one person's visits.
         traits = {
-            "age": rng.gamma(4, size=units)[unit],
+            "age": ages,
             "sex": unit % 2 == 0,
             "visit": unit % 2 == 0,
         }

@@ -140,5 +140,5 @@ def test_files_in_a_shell(cli, name):
 
 def test_a_contrast_of_cells_in_a_shell(cli):
     STUDIES["nested effects"].data.to_csv("data.csv", index=False)
-    options = {"formula": "~ sex + arm", "min_difference": 0.1}
+    options = {"formula": "~ sex * arm", "min_difference": 0.1}
     assert paste_every_cure(cli, ["compare", "data.csv", "--exclude", "batch"], options)

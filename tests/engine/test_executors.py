@@ -106,7 +106,7 @@ def test_formulas_and_screened_permutations_have_the_bits_of_threads(client, for
     people = {"sex": np.arange(120) % 2 == 0, "age": np.sin(np.arange(120))}
     study = {"formula": formula, "metadata": people, "null": "permutation", "n_resamples": 19}
     found, expected = (ut.compare(table, executor=each, rng=1, **study) for each in (client, None))
-    assert screened_cost(found._analysis.problem)
+    assert bool(screened_cost(found._analysis.problem)) == (formula == "~ sex")
     assert_same_bits(found, expected)
     assert np.array_equal(found._analysis.maxima, expected._analysis.maxima)
 
@@ -194,7 +194,8 @@ def test_a_dask_worker_is_stopped_mid_run(client, tmp_path, workers_left):
             return super().moments(left, right)
 
     x, y = np.tile(X, 2) + np.arange(1200) * X[:, :1] / 900, np.tile(Y, 2)
-    assert_same_bits(ut.compare(x, y, kernel=Fatal(), executor=client), ut.compare(x, y))
+    found = ut.compare(x, y, kernel=Fatal(), executor=client, values="measurements")
+    assert_same_bits(found, ut.compare(x, y, values="measurements"))
     assert (tmp_path / "stopped").exists()
 
 

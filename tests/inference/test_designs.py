@@ -111,18 +111,22 @@ def test_what_is_no_correlation_matrix(change, message):
 @SHAPES
 @pytest.mark.parametrize("name", [None, "kendall", "pearson"])
 @pytest.mark.parametrize("design", ["independent", "clusters", "serial"])
-def test_covariates(design, name, count, paired):
-    samples, labels = samples_of(count), [LABELS[at] + 7 * at * (not paired) for at in range(count)]
+def test_batches_within_groups_are_taken_out_of_the_values(design, name, count, paired):
+    samples = samples_of(count, "missing")
+    labels = [LABELS[at] + 7 * at * (not paired) for at in range(count)]
     options, maps = {
         "independent": ({}, [(np.eye(30), np.inf, lambda x, y: 1)] * count),
         "clusters": ({"clusters": labels}, [formulas.by_cluster(x, not name) for x in labels]),
         "serial": ({"serial": True}, [formulas.by_cosine(30)] * count),
     }[design]
-    covariates = list(COVARIATES[:count])
+    batches = np.arange(30) % 3
+    named = [f"{group} {batch}" for group in "abc"[:count] for batch in batches]
     result = ut.compare(
-        *samples, covariates=covariates, kernel=name, null="sidak", paired=paired, **options
+        *samples, covariates={"batch": named}, kernel=name, null="sidak", paired=paired, **options
     )
-    adjusted = list(map(formulas.residual_scores, samples, covariates, [name != "pearson"] * 3))
+    assert any("tells the groups apart" in each for each in result.notes)
+    dummies = np.eye(3)[batches, 1:]
+    adjusted = [formulas.residual_scores(each, dummies, name != "pearson") for each in samples]
     assert result.kernel == (name or "normal-scores")
     assert_matches(result, formulas.of_rows(adjusted, maps, name or "pearson", paired, 2, not name))
 
@@ -214,9 +218,9 @@ def test_a_permutation_moves_whole_clusters():
 
 def test_a_permutation_keeps_to_the_batches_and_regresses_again():
     samples, batch = samples_of(2, "clean"), np.r_[RNG.random(30) < 0.3, RNG.random(30) < 0.7]
-    options = {"null": "permutation", "n_resamples": 5, "rng": 0}
-    null = ut.compare(*samples, covariates=batch.astype(str), **options)._analysis.null
-    parts = list(map(formulas.residual_scores, samples, np.split(batch, 2)))
+    study = {"covariates": batch.astype(str), "kernel": "pearson", "independent": True}
+    null = ut.compare(*samples, null="permutation", n_resamples=5, rng=0, **study)._analysis.null
+    parts = list(map(formulas.residual_scores, samples, np.split(batch, 2), [False] * 2))
     pooled, expected = np.vstack([each / each.std(axis=0) for each in parts]), []
     for resample in range(5):
         rows = null.problem.model.design.permutations.one(
@@ -224,9 +228,7 @@ def test_a_permutation_keeps_to_the_batches_and_regresses_again():
         )
         assert np.array_equal(batch[np.concatenate(rows)], batch)
         assert sorted(np.concatenate(rows)) == list(range(60)) != list(np.concatenate(rows))
-        again = [formulas.residual_scores(pooled[at], batch[at], scores=False) for at in rows]
-        maps = [(np.eye(30), np.inf, lambda x, y: 1)] * 2
-        expected.append(formulas.of_rows(again, maps, "pearson", False, 1, True)[0].max())
+        expected.append(ut.compare(*(pooled[at] for at in rows), null="sidak", **study).statistic)
     assert_allclose(null.maxima, np.sort(expected))
 
 

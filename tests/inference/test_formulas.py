@@ -44,11 +44,11 @@ def test_one_factor_is_the_groups(options):
 
 def test_a_slope_is_found_and_told():
     result = model("~ sex + age", alternative="any", rng=0)
-    assert (result.pair, result.term, len(result.groups)) == (("a", "b"), "age", 10)
+    assert (result.pair, result.term, len(result.groups)) == (("a", "b"), "age", 5)
     assert result.tests.reject.all()
     assert "a with b: rising with age, by 0.0" in " ".join(str(result.summary()).split())
     lower, upper = result.conf_int(top=1)[["lower", "upper"]].iloc[0]
-    truth = np.polyfit(ages := np.linspace(20, 80), np.arctan((ages - 50) / 25) * 2 / np.pi, 1)[0]
+    truth = np.polyfit(ages := np.linspace(20, 80), np.sin(np.arctan((ages - 50) / 25)), 1)[0]
     assert lower < truth < upper
     assert not model("~ sex + age", term="sex").reject
     assert pickle.loads(pickle.dumps(result)).pairs().equals(result.pairs())
@@ -187,7 +187,6 @@ def test_metadata_are_matched_by_a_column_of_names(leukemia):
         ("~ age + I(2 * age)", {}, "other terms of the formula determine"),
         ("~ sex * odd", {}, "No row has sex = m and odd = True"),
         ("~ rare", {}, "Each cell needs at least 6 rows"),
-        ("~ age + a", {}, "only one measurement"),
         ("~ age", {"term": "sex"}, "no term 'sex'"),
         ("~ age", {"groups": "sex"}, "not both"),
         ("~ sex * stage", {"null": "permutation"}, "bootstrap"),

@@ -185,12 +185,7 @@ SCREENED = {
     "paired": {"paired": True},
     "clusters": {"clusters": np.arange(96) ** 1.2 // 7 + 100 * (np.arange(96) // 48)},
     "three groups": {"groups": np.arange(96) % 5 // 2},
-    "a slope": {"groups": None, "formula": "~ age", "metadata": {"age": np.sin(np.arange(96))}},
-    "adjusted": {
-        "groups": None,
-        "formula": "~ sex + C(arm)",
-        "metadata": {"sex": np.arange(96) % 2 == 0, "arm": np.arange(96) % 7 // 3},
-    },
+    "a trend": {"groups": None, "formula": "~ dose", "metadata": {"dose": np.arange(96) % 7 // 2}},
 }
 
 

@@ -92,7 +92,6 @@ def test_a_batchs_score_is_its_linearised_correlation_of_ranks():
         {"kernel": "covariance"},
         {"values": "counts"},
         {"values": "ordinal"},
-        {"covariates": np.sin(np.arange(4200.0))},
     ],
     ids=str,
 )

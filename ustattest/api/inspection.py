@@ -25,7 +25,7 @@ def inspect(
     found = replace(problem.model.samples, groups=renamed(problem.model.samples.groups, names))
     problem = replace(problem, model=problem.model.changed(samples=found))
     return {
-        "groups": found.groups,
+        "groups": found.cells,
         "nobs": problem.model.units.rows,
         "n_units": problem.model.units.number,
         "design": found.design,

@@ -46,7 +46,7 @@ class Posed(NamedTuple):
 
 
 def pose(samples: Samples, method: Method, seed: int, notes: Notes) -> Posed:
-    null_type = method.null_type(len(samples.groups))
+    null_type = method.null_type(len(samples.cells))
     model = null_type.prepare(method.model(samples, seed, notes))
     variance, kernel = model.variance, model.variance.computed_kernel
     names = matrix_names(kernel, samples)

@@ -50,7 +50,7 @@ class Case:
     @property
     def compares_observations(self) -> bool:
         """Whether there are several groups of rows, whose other differences nothing allows for."""
-        has_rows = self.model.design.has_observations and len(self.study.samples.groups) > 1
+        has_rows = self.model.design.has_observations and len(self.study.samples.cells) > 1
         return has_rows and not self.model.estimator.allows_for_margins
 
     @property

@@ -48,7 +48,7 @@ def _to_one_sum(rows: Floats) -> Callable[[Floats], Floats] | None:
 
 def shares_of_a_whole(case: Case) -> Iterator[Outcome]:
     """When one share rises all others fall together, and more so in a group where it varies."""
-    samples, every = case.study.samples, np.arange(len(case.study.samples.names))
+    samples, every = case.study.samples.in_cells, np.arange(len(case.study.samples.names))
     if not case.compares_observations or case.plan.values is not None or not case.takes("values"):
         return
     rows = _first_rows(case, every, 6)
@@ -149,7 +149,7 @@ def _follow_one_number(rows: Floats) -> bool:
 
 def depth_behind_values(case: Case) -> Iterator[Outcome]:
     """Normalising turns a zero into a number that depends on the depth of its row alone."""
-    samples = case.study.samples
+    samples = case.study.samples.in_cells
     if not case.compares_observations or case.plan.values is not None or not case.takes("values"):
         return
     observed, commonest, _ = samples.profile.sum(axis=1)[:, case.variables]

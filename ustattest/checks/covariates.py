@@ -6,13 +6,13 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.checks.case import Case
-from ustattest.checks.outcomes import Choice, Cure, Outcome, Stop
+from ustattest.checks.outcomes import Choice, Cure, Outcome, Remark, Stop
 from ustattest.columns import as_array, select
 from ustattest.cures import Option
-from ustattest.data.study.trends import explained
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
 from ustattest.inference.estimators.covariates import residuals
+from ustattest.inference.models.rows import RowModel
 from ustattest.notes import Doubt
 
 _VARIABLES = 20
@@ -20,8 +20,8 @@ _MATERIAL_TREND = 0.4
 """In standard errors of a correlation, as for unequal margins."""
 _TIED_SHARE = 0.1
 """Rounded measurements stay below this, and rating scales and low counts lie above it."""
-_MATERIAL = 30
-"""Effective rows × (gap in explained variance)². Beyond it, real data raise false alarms."""
+_COSTLY = 1.25
+"""A variance that is so many times larger is like losing a fifth of the rows."""
 
 
 def curved_covariates(case: Case) -> Iterator[Doubt]:
@@ -39,30 +39,14 @@ def _explained(columns: Floats, covariates: Floats) -> float:
     return float(1 - left / whole) if whole else 0
 
 
-def unequal_covariates(case: Case) -> Iterator[Doubt]:
-    """Ranks bend a variable otherwise where a covariate spreads it, which many rows can show."""
-    samples, model = case.model.samples, case.model
-    applies = model.variance.kernel.ranks and not (
-        model.estimator.allows_for_margins or model.estimator.per_unit
-    )
-    if samples.covariates is None or len(samples.groups) < 2 or not applies:
-        return
-    rows = 1 / (1 / np.sort(samples.n_units)[-2:]).sum()
-    if rows < _MATERIAL:
-        return
-    by_name = sorted(case.variables, key=lambda at: str(samples.names[at]))
-    chosen = np.sort(by_name[:: len(by_name) // _VARIABLES + 1])
-    shares = [
-        _explained(as_array(select(values, chosen)), covariates)
-        for values, covariates in zip(samples.values, samples.covariates, strict=True)
-    ]
-    if rows * np.ptp(shares) ** 2 > _MATERIAL:
-        yield Stop(
-            f"The covariates explain {max(shares):.0%} of the variance in one group and "
-            f"{min(shares):.0%} in another. With this many rows, what adjusting the ranks leaves "
-            "of them can pass for a difference in correlation.",
-            "Compare rows with a similar range of the covariates, or use "
-            f"{Option('kernel', 'pearson')} if the data have no outliers.",
+def costly_adjusting(case: Case) -> Iterator[Remark]:
+    model = case.model
+    if isinstance(model, RowModel) and case.infers and (cost := model.cost_of_adjusting) > _COSTLY:
+        tested = model.samples.term.name if model.samples.term else "the groups"
+        yield Remark(
+            f"The covariates go together with {tested}, so adjusting for them is like having "
+            f"{1 - 1 / cost:.0%} fewer rows.",
+            "Only a study in which they are better matched can regain that.",
         )
 
 
@@ -83,7 +67,7 @@ def adjusted_ties(case: Case) -> Iterator[Doubt]:
 
 
 def trends_within_cells(case: Case) -> Iterator[Outcome]:
-    """Ties keep a trend that `without_trends` would take out of measurements."""
+    """Counts and answers are compared between bins, within which they may follow the predictor."""
     samples, predictor = case.study.samples, case.study.predictor
     if predictor is None or predictor.name in samples.covariate_names:
         return
@@ -91,7 +75,7 @@ def trends_within_cells(case: Case) -> Iterator[Outcome]:
     parts = zip(samples.values, samples.by_group(predictor.to_numpy()), strict=True)
     # Two variables correlate by about the share that the predictor explains of each.
     shares = np.array(
-        [explained(as_array(select(x, chosen)), z).mean() - 1 / len(z) for x, z in parts]
+        [_explained(as_array(select(x, chosen)), z[:, None]) - 1 / len(z) for x, z in parts]
     )
     if (shares * np.sqrt(samples.nobs)).max() > _MATERIAL_TREND:
         covariates = {"covariates": [*case.study.covariates, predictor.name]}

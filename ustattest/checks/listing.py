@@ -42,7 +42,7 @@ CHECKS: list[Check] = [
     # What adjusting leaves.
     covariates.trends_within_cells,
     covariates.curved_covariates,
-    covariates.unequal_covariates,
+    covariates.costly_adjusting,
     covariates.adjusted_ties,
     # Where the p-value comes from, and what it can show.
     nulls.failing_formula,

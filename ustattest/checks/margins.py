@@ -87,7 +87,11 @@ def _unequal_margins(case: Case, kind: str, level: float) -> str | None:
 
     If that could pass for a difference, it names the variables in which it is clearest.
     """
-    samples, is_raw, is_normalised = case.study.samples, kind == "counts", kind == "normalised"
+    samples, is_raw, is_normalised = (
+        case.study.samples.in_cells,
+        kind == "counts",
+        kind == "normalised",
+    )
     (observed, commonest, _), (low, high) = samples.profile, case.study.extremes
     tied = (commonest - 1) / np.maximum(observed, 1)
     whole = (low >= 0) & (high < EXACT_INTEGERS) & (low == low.round()) & (high == high.round())
@@ -182,7 +186,7 @@ def kind_of_values(case: Case) -> Iterator[Outcome]:
 
 def unequal_shares(case: Case) -> Iterator[Outcome]:
     """With one cut, nothing can be merged, and the answer rests on the normal model alone."""
-    samples = case.study.samples
+    samples = case.study.samples.in_cells
     if case.plan.kind != "ordinal" or len(samples.groups) < 2:
         return
     binary = case.variables[samples.profile[2].max(axis=0)[case.variables] == 2]
@@ -204,7 +208,7 @@ def unequal_shares(case: Case) -> Iterator[Outcome]:
 
 
 def _gaps_differ(case: Case, chosen: Ints) -> bool:
-    samples = case.study.samples
+    samples = case.study.samples.in_cells
     if len(samples.groups) < 2:
         return False
     gaps = [np.isnan(each) for each in columns_of(samples, chosen)]
@@ -215,7 +219,7 @@ def _gaps_differ(case: Case, chosen: Ints) -> bool:
 
 def missing_by_value(case: Case) -> Iterator[Doubt]:
     """Whether a cell is missing should not follow from what the rest of its row predicts for it."""
-    samples = case.study.samples
+    samples = case.study.samples.in_cells
     if not (case.infers and case.model.design.has_observations and case.takes("nan_policy")):
         return
     lacking = 1 - samples.profile[0] / np.array(samples.nobs)[:, None]

@@ -88,7 +88,7 @@ def time_in_columns(case: Case) -> Iterator[Outcome]:
     design = case.model.design
     has_series = design.is_time_ordered or (design.matrix_per_unit and design.has_observations)
     # Rows that each have their group's label are no regions.
-    has_labels = case.study.is_one_table and len(samples.groups) > 1
+    has_labels = case.study.is_one_table and len(samples.cells) > 1
     if not has_series or has_labels or len(case.variables) < 20:
         return
     chosen = np.sort(case.variables)[:_ROWS]

@@ -15,6 +15,8 @@ _RESOLUTION = 10
 """A p-value from resamples should have so many steps up to alpha."""
 _SMALL_GROUP = 20
 _FEW_DEGREES = 4.5
+_FEW_OF_THE_ROWS = 0.1
+"""A slope on a normal measurement has the weight of a third of its rows."""
 
 
 def little_power(case: Case) -> Iterator[Doubt]:
@@ -31,7 +33,14 @@ def little_power(case: Case) -> Iterator[Doubt]:
     if not case.approximate or case.of_means or case.method.alternative == "dense":
         return
     df, smallest = model.contrast_df or min(model.units.df), min(model.units.complete)
-    if df < _FEW_DEGREES:
+    term, rows = model.samples.term, sum(model.samples.nobs)
+    if term and model.samples.bins and model.design.rows_are_units and df < rows * _FEW_OF_THE_ROWS:
+        yield Remark(
+            f"The slope rests on about {df:.0f} rows with extreme values of {term.axis}, so the "
+            "test has little power.",
+            f"Check those values, or test log({term.axis}).",
+        )
+    elif df < _FEW_DEGREES:
         yield Remark(
             f"A group has the weight of only {df + 1:.1f} independent "
             f"{model.design.wording.units}, so the test has little power.",

@@ -11,6 +11,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import Values
+from ustattest.data.study.samples import Samples
 from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
@@ -59,17 +60,26 @@ class Splits:
         labels = np.repeat(np.arange(len(permutations.sizes)), permutations.sizes)
         while True:
             groups = permutations.one(rng)
-            if any(np.ptp(labels[each]) for each in groups):
+            if len(groups) == 1 or any(np.ptp(labels[each]) for each in groups):
                 return groups
+
+    def _dealt(self, rows: Values, rng: Rng) -> Samples:
+        samples = self.analysis.samples.take(self._groups(rng), rows)
+        if not (samples.bins and samples.predictors and samples.unit_sizes):
+            return samples
+        # A true change within the units, as with time, must not stay.
+        units = (np.arange(len(each)).repeat(each) for each in samples.unit_sizes)
+        orders = [np.lexsort((rng.random(len(each)), each)) for each in units]
+        bins = tuple(map(np.take, samples.bins, orders))
+        predictors = tuple(x[at] for x, at in zip(samples.predictors, orders, strict=True))
+        return replace(samples, bins=bins, predictors=predictors)
 
     def _pvalue(self, rows: Values, split: int) -> float:
         """NaN if the test refuses this split."""
         analysis, rng = self.analysis, Stream.SPLITS.rng(self.seed, split)
         null = analysis.null_type
         try:
-            model = model_of(
-                analysis.samples.take(self._groups(rng), rows), analysis.model.variance
-            )
+            model = model_of(self._dealt(rows, rng), analysis.model.variance)
             model = null.prepare(model.changed(samples=with_curves(model.estimator)))
             variables = testable(model, null.is_approximate, Notes(), False).variables
             if (pairs := analysis.problem.pairs.among(variables)) is None:

@@ -61,7 +61,7 @@ class _Describer:
     corrections: Corrections
 
     def __call__(self, pairs: Pairs) -> list[float]:
-        wholes = [1.0, 1.0] + [0.0] * len(self.model.samples.groups)
+        wholes = [1.0, 1.0] + [0.0] * len(self.model.samples.cells)
         with suppress(InputError):  # The answers may say so little that all of it is noise.
             mean, strength = overall(
                 Problem(self.averaging, pairs), 0.05, run_inline, self.corrections

@@ -176,7 +176,7 @@ class Comparison(Result, Accessors):
             critical_value=test.critical_value,
             reject=test.pvalue <= alpha,
             alpha=alpha,
-            groups=analysis.samples.groups,
+            groups=analysis.samples.cells,
             nobs=problem.model.units.rows,
             n_variables=len(problem.variables),
             n_pairs=analysis.search.census.tested,

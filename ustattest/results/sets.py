@@ -107,7 +107,7 @@ class SetComparison(Result):
         term: Any = model.samples.term
         sizes = [len(pairs.variables) for _, pairs in tested]
         return cls(
-            groups=model.samples.groups,
+            groups=model.samples.cells,
             nobs=model.units.rows,
             n_units=model.units.number,
             design=model.samples.design,

@@ -96,16 +96,26 @@ name_data <- function(samples, groups) {
 grouping_in <- function(formula, data, kept, metadata) {
   term <- only_term(formula)
   is_in_metadata <- any(all.vars(term) %in% names(metadata))
-  if (is.null(term) || is_trend(term) || (is_in_metadata && !is.name(term))) {
+  if (!can_be_groups(term, is_in_metadata)) {
     return(NULL)
   }
   groups <- tryCatch(
     eval(term, if (is_in_metadata) metadata else data, environment(formula)),
     error = function(error) input_error("The groups cannot be found: ", conditionMessage(error))
   )
-  used <- if (is_in_metadata || is.null(kept)) groups else groups[kept]
+  if (is_in_metadata) {
+    return(if (!is_measurement(groups, NULL)) all.vars(term))
+  }
+  if (!is_measurement(groups, kept)) groups
+}
+
+can_be_groups <- function(term, is_in_metadata) {
+  !is.null(term) && !is_trend(term) && (!is_in_metadata || is.name(term))
+}
+
+is_measurement <- function(groups, kept) {
   is_number <- is.numeric(groups) || inherits(groups, c("Date", "POSIXt"))
-  if (is_number && any(table(used) < 6)) NULL else if (is_in_metadata) all.vars(term) else groups
+  is_number && any(table(if (is.null(kept)) groups else groups[kept]) < 6)
 }
 
 only_term <- function(formula) {

@@ -1,7 +1,7 @@
 \name{ustat_means}
 \alias{ustat_means}
 \title{Test whether two groups have the same means}
-\description{For more variables than rows. It warns if its formula fails on shuffles of the data.}
+\description{For more variables than rows. It permutes if its formula fails on shuffles of the data.}
 \usage{
 ustat_means(x, y = NULL, groups = NULL, method = "clx", null = NULL,
   clusters = NULL, subjects = NULL, nan_policy = "omit", n_resamples = 999,

@@ -80,8 +80,8 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{omit_flat_rows}{Whether to leave out the rows that hold one value in every variable.}
 \item{ignore}{The names of checks that shall neither stop the call nor change it. Each stop gives its
   name.}
-\item{covariates}{Columns' names, a formula such as \code{~ log(age) + factor(batch)}, or a table, to compare
-  partial correlations.}
+\item{covariates}{Columns' names, a formula such as \code{~ log(age) + factor(batch)}, or a table, to adjust
+  for. They do what the other terms of a formula do.}
 \item{layer}{The assay of a Bioconductor object, by default the first, or the layer of a Seurat
   object, by default \code{"data"}. With \code{values = "counts"} it is \code{"counts"}. Layers that Seurat has split by sample are joined.}
 \item{assay}{The assay of a Seurat object, such as \code{"ADT"}; by default its default assay.}

@@ -1,13 +1,13 @@
 """Sorts a study's rows into the cells of a formula, and works out the term's contrasts among them.
 
-The cells are the combinations of the factors' levels. A measurement is cut into bins within each
-of those. With a matrix for each subject, only the tested term makes cells, and the subjects' own
-values of all predictors enter a linear model.
+The cells are the combinations of the levels of the tested term's factors. All other terms are
+covariates. A tested measurement is cut into bins within each combination. Those only show the
+results, except for counts and answers, whose margins are made alike between them.
 """
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import product
 from typing import Any
 
@@ -16,7 +16,7 @@ import pandas as pd
 
 from ustattest._types import Floats, Ints
 from ustattest.cures import Option
-from ustattest.data.study.covariates import basis
+from ustattest.data.study.covariates import as_covariate, basis, is_constant_within
 from ustattest.data.study.formulas import Formula, Predictors
 from ustattest.data.study.samples import MIN_UNITS, unit_sums
 from ustattest.data.study.terms import Term
@@ -53,6 +53,11 @@ def _coded(column: pd.Series) -> Floats:
 def _binned(values: Floats, units: Ints, size: int) -> Ints:
     """Bins with about the same number of units. Equal values stay together."""
     own = values[np.unique(units, return_index=True)[1]]
+    # The bins are cut from the end with the shorter tail, so that the sign has no say.
+    centred = (own - own.mean()) / (np.ptp(own) or 1)
+    if np.mean(centred**3) < -1e-9:
+        bins = _binned(-values, units, size)
+        return bins.max() - bins
     for count in range(int(np.clip(len(own) // size, 2, _MOST_BINS)), 1, -1):
         edges = np.quantile(own, np.arange(1, count) / count, method="lower")
         edges = np.unique(np.minimum(edges, own[own < own.max()].max(initial=own.min())))
@@ -77,6 +82,9 @@ class Cells:
     labels: pd.Series
     columns: dict[str, pd.Series]
     """Those that the formula names, for the same rows."""
+    measured: tuple[str, ...]
+    """The tested measurements."""
+    has_subjects: bool
 
     @classmethod
     def of(
@@ -84,10 +92,11 @@ class Cells:
         formula: Formula,
         columns: dict[str, pd.Series],
         subjects: Any,
+        clusters: Any,
         bin_rows: int,
         notes: Notes,
     ) -> "Cells":
-        """`subjects` has each row's subject, if each of those has a matrix of its own.
+        """`subjects` has each row's subject, if those have matrices, and `clusters` its cluster.
 
         `bin_rows` is the size that a bin should have, if that is more than usual.
         """
@@ -95,8 +104,9 @@ class Cells:
         levels, measured = dict[str, pd.Series](), dict[str, pd.Series]()
         index = next(iter(columns.values())).index
         units = np.arange(len(index)) if subjects is None else subjects[index]
-        used = [x for term in formula.others if subjects is None for x in term]
-        for name in dict.fromkeys([*used, *formula.tested]):
+        _require_varying(predictors, formula)
+        people = pd.Series(units if clusters is None else clusters[index])
+        for name in formula.tested:
             # Functions of one measurement, such as its square, share its bins. Steps do not.
             source, own = formula.columns(name), predictors[name]
             is_plain = len(source) == 1 and not (_is_factor(own) or _is_factor(columns[source[0]]))
@@ -104,27 +114,68 @@ class Cells:
                 columns[source[0]].nunique(), _MOST_VALUES + 1
             )
             key, own = (source[0], columns[source[0]]) if is_plain else (name, own)
-            if own.nunique() < 2:
-                raise InputError(f"{key!r} is the same in every row. Leave it out of the formula.")
             fewest = pd.Series(units).groupby(own.to_numpy()).nunique().min()
-            has_few = own.nunique() <= _MOST_VALUES and fewest >= MIN_UNITS * (
-                1 + (subjects is None)
+            has_people = people.groupby(own.to_numpy()).nunique().min() >= MIN_UNITS
+            has_few = (
+                own.nunique() <= _MOST_VALUES
+                and has_people
+                and fewest >= MIN_UNITS * (1 + (subjects is None))
             )
             (levels if _is_factor(own) or has_few else measured)[key] = own
-        if len(measured) > 1:
-            raise InputError(
-                f"The cells can follow only one measurement, and {a_few(measured)} are. Cut the "
-                "others into a few levels. If they only shift the values, use "
-                f"{Option('covariates')}."
-            )
-        binned = next((each.rename(key) for key, each in measured.items()), None)
+        binned = next((each.rename(key) for key, each in reversed(measured.items())), None)
+        for key in [*measured][:-1]:
+            halves = _binned(measured[key].to_numpy(), units, len(index))
+            levels[key] = _labels({key: pd.Series(halves, index)}, measured[key].rename(key))
         if binned is not None:
             size = max(_BIN_ROWS, bin_rows) if subjects is None else _BIN_SUBJECTS
             bins = np.zeros(len(index), int)
             for rows in _rows_by_level(levels, len(index)):
                 bins[rows] = _binned(binned.to_numpy()[rows], units[rows], size)
             levels[str(binned.name)] = pd.Series(bins, index)
-        return cls(formula, predictors, levels, binned, _labels(levels, binned), columns)
+        labels, has_subjects = _labels(levels, binned), subjects is not None
+        return cls(formula, predictors, levels, binned, labels, columns, (*measured,), has_subjects)
+
+    @cached_property
+    def _apart(self) -> list[Predictors]:
+        """The other terms that do not follow from the cells and the tested measurements."""
+
+        def follows(name: str) -> bool:
+            if name in self.levels or {*self.formula.columns(name)} <= {*self.levels}:
+                return True
+            codes = self.labels.cat.codes.to_numpy()
+            return not self.has_subjects and is_constant_within(self.predictors[name], codes)
+
+        return [term for term in self.formula.others if not all(map(follows, term))]
+
+    def covariates(self, notes: Notes) -> dict[str, pd.Series]:
+        """Those terms, as `covariates=` would give them."""
+        found, index = {}, self.labels.index
+        for term in self._apart:
+            name = ":".join(term)
+            if len(term) == 1:
+                found[name] = as_covariate(self.predictors[name], name, notes).set_axis(index)
+                continue
+            for at, column in enumerate((block := self._columns([term], index.to_numpy())).T):
+                found[name + f" ({at + 1})" * (len(block.T) > 1)] = pd.Series(column, index)
+        return found
+
+    def levels_of(self, cells: Sequence[Hashable]) -> dict[Hashable, list[Hashable]]:
+        """For each combination of the factors' levels, its bins."""
+        factors = {key: each for key, each in self.levels.items() if key not in self.measured}
+        labels = _labels(factors, None) if factors else pd.Series("all", self.labels.index)
+        homes, found = dict(zip(self.labels, labels, strict=True)), dict[Hashable, Any]()
+        for cell in cells:
+            found.setdefault(homes[cell], []).append(cell)
+        return found
+
+    def own_columns(self, rows: Ints, nuisance: Floats | None) -> Floats:
+        """Those of the term and its lower terms, which the covariates must not determine."""
+        others = [each for each in self.formula.others if each not in self._apart]
+        lower, tested = (self._columns(each, rows) for each in (others, [self.formula.tested]))
+        lower, tested = (x / abs(x).max(axis=0, initial=1e-300) for x in (lower, tested))
+        if nuisance is not None:
+            self._require_estimable(np.hstack([nuisance, lower]), tested, rows)
+        return np.hstack([lower, tested])
 
     def _columns(self, terms: Sequence[Predictors], rows: Ints) -> Floats:
         def crossed(one: Floats, other: Floats) -> Floats:
@@ -141,8 +192,7 @@ class Cells:
 
         `rows` lie cell after cell, with `sizes` in each. `subjects` are the lengths of their runs.
         """
-        formula, own = self.formula, {*self.formula.columns(*self.formula.tested)}
-        apart = [x for x in formula.others if subjects and not {*formula.columns(*x)} <= own]
+        formula, apart = self.formula, self._apart
         others = [each for each in formula.others if each not in apart]
         parts = [self._columns(each, rows) for each in (apart, others, [formula.tested])]
         counts = np.array(sizes)
@@ -151,7 +201,9 @@ class Cells:
             parts = [unit_sums(each, runs) / runs[:, None] for each in parts]
         scales = [np.maximum(abs(each).max(axis=0, initial=0), 1e-300) for each in parts]
         covariates, nuisance = (x / scale for x, scale in zip(parts[:2], scales, strict=False))
-        self._require_estimable(np.hstack([covariates, nuisance]), parts[2] / scales[2], rows)
+        # The covariates of rows are looked at as those of `covariates=` are.
+        every = np.hstack([covariates, nuisance]) if subjects else nuisance
+        self._require_estimable(every, parts[2] / scales[2], rows)
         design = np.column_stack([np.ones(len(nuisance)), basis(nuisance), parts[2] / scales[2]])
         means, count = unit_sums(design, counts) / counts[:, None], parts[2].shape[1]
         self._require_estimable(means[:, :-count], means[:, -count:], rows)
@@ -167,7 +219,7 @@ class Cells:
             weights / scales[2][:, None],
             1.0 * counts,
             is_factor and not others,
-            self._strata(first),
+            None if others or len(formula.tested) > 1 else np.zeros(len(first), np.int64),
             design if subjects else None,
             *self._words(count),
             *self._layout(rows, sizes, first),
@@ -198,17 +250,6 @@ class Cells:
 
     def _key(self, predictor: str) -> str:
         return predictor if predictor in self.levels else self.formula.columns(predictor)[0]
-
-    def _strata(self, first: Ints) -> Ints | None:
-        keys = {self._key(each) for term in self.formula.others for each in term} & {*self.levels}
-        is_free = len(self.formula.tested) == 1 and self._key(self.formula.tested[0]) not in keys
-        if not is_free or (self.binned is not None and self.binned.name in keys):
-            return None
-        strata = np.zeros(len(first), np.int64)
-        levels = {key: self.levels[key].loc[first] for key in sorted(keys)}
-        for number, cells in enumerate(_rows_by_level(levels, len(first))):
-            strata[cells] = number
-        return strata
 
     def _words(self, count: int) -> tuple[str, tuple[str, str] | None, str, bool]:
         *firsts, last = names = self.formula.tested
@@ -264,6 +305,12 @@ class Cells:
         if len(rest) == 1:  # A bare number would not say of what it is a level.
             lines = [x if str(x)[0].isalpha() else f"{next(iter(rest))} {x}" for x in lines]
         return axis, unit_sums(values, np.array(sizes)) / sizes, ticks, tuple(lines)
+
+
+def _require_varying(predictors: dict[str, pd.Series], formula: Formula) -> None:
+    for name in dict.fromkeys(x for term in (*formula.others, formula.tested) for x in term):
+        if predictors[name].nunique() < 2:
+            raise InputError(f"{name!r} is the same in every row. Leave it out of the formula.")
 
 
 def _rows_by_level(levels: dict[str, pd.Series], count: int) -> list[Ints]:

@@ -1,6 +1,6 @@
 """From `covariates=` to design matrices."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,14 @@ from ustattest.data.sources.frames import MEASURED, Source, as_source, marked_as
 from ustattest.data.sources.labels import as_categories
 from ustattest.data.sources.names import is_identifier
 from ustattest.data.study.arguments import Arguments
+from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import InputError
 from ustattest.notes import Notes
 from ustattest.resources.limits import require_memory
 
 _FEW_CODES = 12
+_ROWS_FOR_A_CURVE = 150
+"""With fewer, what a curve leaves is too small to matter, and its coefficient costs power."""
 
 
 def _columns(table: Any) -> dict[Any, Any]:
@@ -67,7 +70,7 @@ def read_covariates(covariates: Any, given: Arguments, notes: Notes) -> dict[str
                 f"match a table by it, give that as {Option('metadata')}, and name the other "
                 "columns."
             )
-        found[name] = _as_covariate(column, name, notes)
+        found[name] = as_covariate(column, name, notes)
     return found
 
 
@@ -101,7 +104,7 @@ def read_column(each: Any, name: str, kind: str, given: Arguments, notes: Notes)
     return pd.Series(values)
 
 
-def _as_covariate(column: pd.Series, name: str, notes: Notes) -> pd.Series:
+def as_covariate(column: pd.Series, name: str, notes: Notes) -> pd.Series:
     if _is_categorical(column):
         return column
     values = column.to_numpy()
@@ -119,7 +122,7 @@ def _is_categorical(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 
-def _constant_within(column: pd.Series, codes: Ints) -> bool:
+def is_constant_within(column: pd.Series, codes: Ints) -> bool:
     values = (column.cat.codes if _is_categorical(column) else column).to_numpy()
     _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
     return bool((values == values[first][inverse]).all())
@@ -178,29 +181,49 @@ def _design_matrix(
     return np.hstack([centred[:, :0], *blocks.values()]), dict(zip(blocks, starts, strict=False))
 
 
+def _nuisance(blocks: dict[str, Floats], groups: Ints, notes: Notes) -> Floats:
+    """The covariates that leave every difference between the groups to be estimated."""
+    members = np.eye(groups.max() + 1)[groups, 1:]
+    kept = members[:, :0]
+    for name, block in blocks.items():
+        wider = np.hstack([kept, block])
+        if basis(np.hstack([wider, members])).shape[1] == basis(wider).shape[1] + len(members.T):
+            kept = wider
+        else:
+            notes.add(
+                f"The covariate {name!r} tells the groups apart, as batches within groups do. It "
+                "was taken out of the values, but a difference in correlation may still be its."
+            )
+    return kept
+
+
 def covariate_fields(
     columns: dict[str, pd.Series],
     sizes: Sequence[int],
     subject_sizes: Ints | None,
     paired: bool,
     notes: Notes,
+    tested: Collection[str] = (),
 ) -> dict[str, Any]:
-    """The fields of `Samples`, from columns that hold one group after the other."""
+    """The fields of `Samples`, from columns that hold one group after the other.
+
+    A covariate that is `tested` too is taken out of the values alone.
+    """
     group = np.repeat(np.arange(len(sizes)), sizes)
     part = (
         group if subject_sizes is None else np.repeat(np.arange(len(subject_sizes)), subject_sizes)
     )
     of_rows, of_subjects = {}, {}
     for name, column in columns.items():
-        if _constant_within(column, 0 * group):
+        if is_constant_within(column, 0 * group):
             notes.add(f"Left out the covariate {name!r}, which is constant.")
-        elif _constant_within(column, group):
+        elif is_constant_within(column, group):
             raise _confounded(f"The covariate {name!r} is the groups under another name")
-        elif not _constant_within(column, part):
+        elif not is_constant_within(column, part):
             of_rows[name] = column
         elif not paired:
             of_subjects[name] = column
-        elif _constant_within(column, part % (part[-1] // 2 + 1)):
+        elif is_constant_within(column, part % (part[-1] // 2 + 1)):
             notes.add(f"Left out the covariate {name!r}, as pairing already holds it constant.")
         else:
             raise InputError(
@@ -217,6 +240,10 @@ def covariate_fields(
         if levels := [each.cat.codes for each in of_rows.values() if _is_categorical(each)]:
             strata = np.unique(np.array(levels), axis=1, return_inverse=True)[1].ravel()
             fields["strata"] = tuple(np.split(strata, edges))
+        blocks = dict(zip(names, np.hsplit(matrix, [*names.values()][1:]), strict=False))
+        others = {name: each for name, each in blocks.items() if name not in tested}
+        if subject_sizes is None and (nuisance := _nuisance(others, group, notes)).size:
+            fields["nuisance"] = tuple(np.split(nuisance, edges))
     if of_subjects:
         first = np.flatnonzero(np.diff(part, prepend=-1))
         one_each = {name: column.iloc[first] for name, column in of_subjects.items()}
@@ -242,3 +269,14 @@ def require_model(design: Floats, tested: int) -> None:
         )
     if basis(design).shape[1] < rank + tested:
         raise _confounded("A covariate of the subjects, or some together, determines their group")
+
+
+def trend_columns(predictors: Floats) -> Floats:
+    """What is taken out of one group's values for a tested measurement.
+
+    Two variables that both follow it correlate, and more so where its values lie further apart.
+    """
+    centred, scores = predictors - predictors.mean(axis=0), normal_scores(predictors)
+    # A column that is constant here is the level of a factor.
+    line = centred * (np.ptp(predictors, axis=0) > 0) / abs(predictors).max(axis=0).clip(1e-300)
+    return np.hstack([line, scores, scores**2 * (len(scores) >= _ROWS_FOR_A_CURVE)])

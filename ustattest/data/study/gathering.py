@@ -20,11 +20,11 @@ from ustattest.data.study.covariates import (
     read_column,
     read_covariates,
     require_model,
+    trend_columns,
 )
 from ustattest.data.study.formulas import Formula
 from ustattest.data.study.plan import StudyPlan
 from ustattest.data.study.samples import Samples, min_rows, min_rows_for_partial
-from ustattest.data.study.trends import without_trends
 from ustattest.data.tables.alignment import stack
 from ustattest.data.tables.flat_rows import is_flat
 from ustattest.data.tables.lookalikes import (
@@ -56,7 +56,7 @@ class Study:
     declared: dict[Hashable, Any]
     """What the files declare of their columns."""
     predictor: pd.Series | None = None
-    """The measurement by which a formula has put the rows into bins, in the same order."""
+    """The measurement whose bins are the groups, as for counts and answers, in the same order."""
     formula_columns: dict[str, pd.Series] = field(default_factory=dict)
     is_censored: bool = False
     """Whether some cells were written as beyond a limit, such as <LOD."""
@@ -120,6 +120,10 @@ def gather(
         rows = _without_flat_rows(rows, table, kernel, paired and unit is None, notes)
 
     unit_sizes = ids = None
+    shown, has_bins = tuple(rows), cells is not None and cells.binned is not None
+    if cells is not None and has_bins and design != "subjects" and study.kind is None:
+        levels = cells.levels_of(shown).items()
+        rows = {name: np.sort(np.concatenate([rows[x] for x in bins])) for name, bins in levels}
     if unit is not None:
         of_depth = kinds.ROWS_FOR_DEPTH if study.kind == "counts" else 0
         least = min_rows(kernel) + of_depth if design == "subjects" else 1
@@ -132,7 +136,10 @@ def gather(
     in_order, sizes = kept[np.concatenate(list(rows.values()))], list(map(len, rows.values()))
     of_subjects = np.concatenate(unit_sizes or ()) if design == "subjects" else None
     columns = {name: column.iloc[in_order] for name, column in covariates.items()}
-    adjusted = covariate_fields(columns, sizes, of_subjects, paired, notes) if columns else {}
+    terms = {} if cells is None or cells.has_subjects else cells.covariates(notes)
+    every = {name: column.loc[in_order] for name, column in terms.items()} | columns
+    tested = () if cells is None else cells.measured
+    adjusted = covariate_fields(every, sizes, of_subjects, paired, notes, tested) if every else {}
     values = tuple(_rows_of(table, each) for each in rows.values())
     samples = Samples(
         values, tuple(table.names), tuple(rows), exponents, design, paired, unit_sizes, **adjusted
@@ -145,10 +152,9 @@ def gather(
         places = np.column_stack(list(axes.values()))[in_order]
         samples = replace(samples, coordinates=tuple(samples.by_group(places)))
     if cells is not None:
-        samples = _with_term(samples, cells, in_order, kernel, notes)
-        predictor = (
-            None if cells.binned is None or of_subjects is not None else cells.binned.loc[in_order]
-        )
+        samples = _with_term(samples, cells, in_order, shown, notes)
+        if cells.binned is not None and not (cells.has_subjects or samples.bins):
+            predictor = cells.binned.loc[in_order]
     if study.kind == "counts":
         kinds.require_counts(samples)
         if known := kinds.other_counts(given.sources, table, notes):
@@ -232,15 +238,23 @@ def _read_cells(
     kept = _complete(labels, columns | covariates, study, notes)
     columns = {name: each[kept] for name, each in columns.items()}
     if "subject" in labels:
-        return Cells.of(formula, columns, labels["subject"].codes, 0, notes)
+        return Cells.of(formula, columns, labels["subject"].codes, None, 0, notes)
     # Twice the least, as missing cells, ties and clusters all make a row count for less.
     fewest = 2 * min_rows_for_partial(len(given.sources[0].columns)) * study.partial
-    return Cells.of(formula, columns, None, fewest, notes)
+    fewest *= study.kind is not None
+    clusters = labels["cluster"].codes if "cluster" in labels else None
+    return Cells.of(formula, columns, None, clusters, fewest, notes)
 
 
-def _with_term(samples: Samples, cells: Cells, rows: Ints, kernel: Kernel, notes: Notes) -> Samples:
-    subjects = samples.unit_sizes if samples.design == "subjects" else None
-    term, columns, names = cells.fields(rows, samples.nobs, subjects)
+def _with_term(
+    samples: Samples, cells: Cells, rows: Ints, shown: tuple[Hashable, ...], notes: Notes
+) -> Samples:
+    """`shown` names the cells, which are the groups unless bins have been put together."""
+    subjects = samples.unit_sizes if cells.has_subjects else None
+    bins = pd.Index(shown, dtype=object).get_indexer(cells.labels.loc[rows].astype(object))
+    by_cell = rows[np.argsort(bins, kind="stable")]
+    term, columns, names = cells.fields(by_cell, np.bincount(bins).tolist(), subjects)
+    names = names if subjects else ()
     if samples.paired and (names or not term.is_one_way):
         raise InputError(
             f"A formula takes repeated visits as {Option('clusters')}. Leave out "
@@ -258,13 +272,17 @@ def _with_term(samples: Samples, cells: Cells, rows: Ints, kernel: Kernel, notes
     if term.of_subjects is not None:
         others = np.vstack(samples.unit_covariates or [term.of_subjects[:, :0]])
         require_model(np.hstack([others, term.of_subjects]), len(term.weights))
-    elif cells.binned is not None and cells.binned.name not in samples.covariate_names:
-        samples, count = without_trends(samples, cells.binned.loc[rows].to_numpy(), kernel)
-        if count:
-            notes.add(
-                f"Within each cell, a trend with {cells.binned.name} was taken out of the values "
-                f"of {counted(count, 'variable')}."
-            )
+    elif shown != samples.groups:
+        own = cells.own_columns(rows, np.vstack(samples.nuisance) if samples.nuisance else None)
+        trends = map(trend_columns, predictors := tuple(samples.by_group(own)))
+        given = samples.covariates or [each[:, :0] for each in predictors]
+        samples = replace(
+            samples,
+            term=replace(term, cells=shown),
+            covariates=tuple(map(np.hstack, zip(given, trends, strict=True))),
+            predictors=predictors,
+            bins=tuple(samples.by_group(bins)),
+        )
     return samples
 
 
@@ -343,7 +361,8 @@ def _group_rows(groups: pd.Categorical, study: StudyPlan, kernel: Kernel) -> Row
             f"Leave out the small groups{keep}. If the labels are a measurement or a stage, test a "
             f"trend with {Option('formula')}."
             if study.formula is None
-            else "Use fewer terms, or leave out the rare levels. Give a measurement as a number."
+            else "Leave out the rare levels, and give a measurement as a number. A slope needs "
+            f"{2 * min_rows(kernel)} rows in each level of the tested factors."
         )
         raise InputError(
             f"Each {'cell' if study.formula else 'group'} needs at least {min_rows(kernel)} rows, "

@@ -64,7 +64,7 @@ class Samples:
     """Those that need a curve, and keep their straight line."""
 
     term: Term | None = None
-    """What a formula tests. The groups are then its cells."""
+    """What a formula tests. The groups are then its cells, unless there are `bins`."""
     unit_ids: tuple[Ints, ...] | None = None
     """If several units belong to one independent cluster, as a person's visits do: its number for
     each unit. The numbers stay in their places when the units are dealt out anew."""
@@ -72,6 +72,12 @@ class Samples:
     """Whether each pair's correlation is given all other variables."""
     coordinates: tuple[Floats, ...] | None = None
     """Rows × 2, if the clusters are tiles of a section. Tiles that are dealt out lose them."""
+    nuisance: tuple[Floats, ...] | None = None
+    """Rows × the columns of the covariates that are also taken out of the correlations."""
+    predictors: tuple[Floats, ...] | None = None
+    """If the term has a measurement: rows × the columns of the term and its lower terms."""
+    bins: tuple[Ints, ...] | None = None
+    """With those, the cell in which each row is shown. The groups are the factors' levels."""
 
     @cached_property
     def profile(self) -> Ints:
@@ -85,6 +91,43 @@ class Samples:
     def is_adjusted(self) -> bool:
         """Whether a regression is taken out of the rows."""
         return self.covariates is not None or self.partial
+
+    @property
+    def has_row_model(self) -> bool:
+        """Whether the test is a linear model of the rows, and no contrast of whole groups."""
+        return self.bins is not None or (self.nuisance is not None and len(self.groups) > 1)
+
+    @property
+    def cells(self) -> tuple[Hashable, ...]:
+        """The groups whose estimates a result shows."""
+        return self.term.cells if self.term and self.bins else self.groups
+
+    @cached_property
+    def in_cells(self) -> Self:
+        """With one group for each of those."""
+        if self.bins is None:
+            return self
+        bins, sizes = np.concatenate(self.bins), self.unit_sizes
+        rows = [np.flatnonzero(bins == each) for each in range(len(self.cells))]
+        starts = np.cumsum([0, *self.nobs])
+        homes = [int(np.searchsorted(starts, each[0], "right")) - 1 for each in rows]
+        fields: Any = {
+            name: tuple(
+                take_rows(parts[at], x - starts[at]) for at, x in zip(homes, rows, strict=True)
+            )
+            for name in ("values", "covariates", "nuisance")
+            if (parts := getattr(self, name))
+        }
+        fields["strata"] = _dealt(self.strata, rows)
+        if sizes is not None:
+            ids = np.concatenate(self.unit_ids or [np.arange(sum(self.n_units))])
+            of_rows = ids.repeat(np.concatenate(sizes))
+            fields["unit_ids"], fields["unit_sizes"] = zip(
+                *(_runs_in(of_rows[x]) for x in rows), strict=True
+            )
+        return replace(
+            self, groups=self.cells, bins=None, predictors=None, coordinates=None, **fields
+        )
 
     @property
     def nobs(self) -> tuple[int, ...]:
@@ -107,13 +150,15 @@ class Samples:
             return of_cells if found is None else of_cells + found * (of_cells.max() + 1)
         return found
 
-    def by_group(self, pooled: Floats) -> list[Floats]:
-        return np.split(pooled, np.cumsum(self.nobs[:-1]))
+    def by_group(self, pooled: Any) -> list[Any]:
+        return np.split(pooled, np.cumsum(self.nobs[:-1], dtype=int))
 
     def of_groups(self, chosen: Sequence[int]) -> Self:
-        """These groups alone, in this order."""
+        """These cells alone, in this order."""
+        if self.bins is not None:
+            return self.in_cells.of_groups(chosen)
         names = "values groups unit_sizes covariates strata unit_covariates other_counts unit_ids"
-        parts: Any = {name: getattr(self, name) for name in (*names.split(), "coordinates")}
+        parts: Any = {x: getattr(self, x) for x in (*names.split(), "coordinates", "nuisance")}
         parts = {name: each and tuple(each[at] for at in chosen) for name, each in parts.items()}
         return replace(self, term=None, **parts)
 
@@ -137,10 +182,7 @@ class Samples:
         if self.unit_sizes is not None:
             sizes = tuple(np.concatenate(self.unit_sizes)[each] for each in units)
         is_same_design = len(units) == len(self.groups)
-
-        def dealt(parts: Any, chosen: Sequence[Ints]) -> Any:
-            return parts and tuple(np.concatenate(parts)[each] for each in chosen)
-
+        places = self._places_for(sizes) if is_same_design and self.bins else ()
         return replace(
             self,
             values=tuple(take_rows(pooled, each) for each in rows),
@@ -149,11 +191,33 @@ class Samples:
             coordinates=None,
             term=self.term if is_same_design else None,
             unit_ids=self.unit_ids if is_same_design else None,
-            covariates=dealt(self.covariates, rows),
-            other_counts=dealt(self.other_counts, rows),
-            strata=dealt(self.strata, rows),
-            unit_covariates=dealt(self.unit_covariates, units),
+            covariates=_dealt(self.covariates, rows),
+            other_counts=_dealt(self.other_counts, rows),
+            strata=_dealt(self.strata, rows),
+            unit_covariates=_dealt(self.unit_covariates, units),
+            nuisance=_dealt(self.nuisance, rows),
+            predictors=_dealt(self.predictors, places) or None,
+            bins=_dealt(self.bins, places) or None,
         )
+
+    def _places_for(self, sizes: tuple[Ints, ...] | None) -> list[Ints]:
+        """For the rows of units of these sizes: rows of the units whose places they take."""
+        if sizes is None or self.unit_sizes is None:
+            return np.split(np.arange(sum(self.nobs)), np.cumsum(self.nobs[:-1], dtype=int))
+        old, new = np.concatenate(self.unit_sizes), np.concatenate(sizes)
+        within = runs(0 * new, new) * old.repeat(new) // new.repeat(new)
+        rows = (old.cumsum() - old).repeat(new) + within
+        return np.split(rows, np.cumsum(list(map(sum, sizes[:-1])), dtype=int))
+
+
+def _dealt(parts: Any, chosen: Sequence[Ints]) -> Any:
+    return parts and tuple(np.concatenate(parts)[each] for each in chosen)
+
+
+def _runs_in(labels: Ints) -> tuple[Ints, Ints]:
+    """The label and the length of each run."""
+    starts = np.flatnonzero(np.diff(labels, prepend=-1))
+    return labels[starts], np.diff(starts, append=len(labels))
 
 
 def runs(starts: Ints, lengths: Ints) -> Ints:

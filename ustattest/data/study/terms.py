@@ -37,3 +37,5 @@ class Term:
     """The names of the positions 0, 1 and so on, unless they are numbers of their own."""
     lines: tuple[Hashable, ...]
     """For each cell, its levels of all other variables."""
+    cells: tuple[Hashable, ...] = ()
+    """Their names, if they are bins that only show the results."""

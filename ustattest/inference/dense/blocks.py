@@ -9,6 +9,7 @@ adjusted by itself, which keeps the blocks independent.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def _blocks_of_units(model: Model, count: int, seed: int) -> list[Ints]:
     if model.design.is_time_ordered:
         stretches, gap = [np.arange(n) * count // n for n in model.samples.nobs], _memory(model)
         return [np.where(x == np.append(np.zeros(gap), x)[: len(x)], x, count) for x in stretches]
-    ids = model.influence_ids
+    ids = model.design.influence_ids
     size = 1 + max(int(each.max()) for each in ids)
     occurs = [np.bincount(each, minlength=size) for each in ids]
     order = np.lexsort([Stream.BATCHES_OF_ROWS.rng(seed).random(size), *occurs])
@@ -90,8 +91,11 @@ class _Cell:
         edges = np.searchsorted(blocks.repeat(sizes)[rows], np.arange(count + 1))
         return cls(rows, edges, [sizes[blocks == each] for each in range(count)], covariates)
 
-    def standardised(self, columns: Floats) -> Floats:
-        """Columns whose products add up to a block's covariance between rows of different units."""
+    def standardised(self, columns: Floats, evens_rows: bool) -> Floats:
+        """Columns whose products add up to a block's covariance between rows of different units.
+
+        Where rows have weights of their own, each must get back what its leverage took.
+        """
         columns = columns[self.rows].real
         columns = columns / np.fmax.reduce(abs(columns), initial=1e-300)
         gaps, found = np.isnan(columns), np.zeros(columns.shape)
@@ -106,6 +110,8 @@ class _Cell:
             if self.covariates is not None:
                 span = basis(self.covariates[self.rows[rows]])
                 block -= span @ (span.T @ block)
+                left = 1 - 1 / len(span) - np.square(span).sum(axis=1, keepdims=True)
+                block /= np.sqrt(left.clip(1e-3)) if evens_rows else 1
             means = (unit_sums(block, sizes) / sizes[:, None]).repeat(sizes, axis=0)
             found[rows] = means + np.sqrt(1 - sizes / sizes.sum()).repeat(sizes)[:, None] * (
                 block - means
@@ -113,28 +119,41 @@ class _Cell:
         lengths = np.linalg.norm(found, axis=0)
         return np.where(gaps, np.nan, found / np.where(lengths > 1e-9, lengths, np.inf))
 
+    def _sums(self, x: Floats, y: Floats, weights: Floats | None) -> tuple[Floats, Floats, Floats]:
+        """Blocks × pairs: the sums of x y, x² and y² over the rows that have both."""
+        parts = list(map(slice, self.edges, self.edges[1:]))
+        seen_x, seen_y, has_gaps = (
+            1.0 * (x == x),
+            1.0 * (y == y),
+            np.isnan(x).any() or np.isnan(y).any(),
+        )
+        x, y = np.nan_to_num(x), np.nan_to_num(y)
+        left, right = (x, y) if weights is None else (x * weights[:, None], y * weights[:, None])
+        if has_gaps:
+            first = np.array([(left[at] * x[at]).T @ seen_y[at] for at in parts])
+            second = np.array([seen_x[at].T @ (right[at] * y[at]) for at in parts])
+        else:
+            first = np.array([(left[at] * x[at]).sum(axis=0) for at in parts])[:, :, None]
+            second = np.array([(right[at] * y[at]).sum(axis=0) for at in parts])[:, None]
+        return np.array([left[at].T @ y[at] for at in parts]), first, second
+
+    def within(self, x: Floats, y: Floats, r: Floats, weights: Floats) -> Floats:
+        """Blocks × pairs: the part of a contrast that comes from the rows' unequal weights."""
+        weights, used = weights[self.rows], self.edges[-1]
+        weights = (weights - weights[:used].mean()) * used
+        products, first, second = self._sums(x, y, weights)
+        return len(products) * (products - r * (first + second) / 2)
+
     def estimates(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The cell's correlations, and blocks × pairs: the estimates whose mean those are."""
-        parts = list(map(slice, self.edges, self.edges[1:]))
-        if np.isnan(x).any() or np.isnan(y).any():
-            seen_x, seen_y, x, y = (
-                1.0 * (x == x),
-                1.0 * (y == y),
-                np.nan_to_num(x),
-                np.nan_to_num(y),
-            )
-            first = np.array([np.square(x[at]).T @ seen_y[at] for at in parts])
-            second = np.array([seen_x[at].T @ np.square(y[at]) for at in parts])
-        else:
-            first = np.array([np.square(x[at]).sum(axis=0) for at in parts])[:, :, None]
-            second = np.array([np.square(y[at]).sum(axis=0) for at in parts])[:, None]
+        products, first, second = self._sums(x, y, None)
         one, other = (each.sum(axis=0).clip(1e-12) for each in (first, second))
-        products = np.array([x[at].T @ y[at] for at in parts]) / np.sqrt(one * other)
-        r, spread = products.sum(axis=0), products.std(axis=0, ddof=1) * np.sqrt(len(parts))
+        products, count = products / np.sqrt(one * other), len(products)
+        r, spread = products.sum(axis=0), products.std(axis=0, ddof=1) * np.sqrt(count)
         # A block that varies more has more of any covariance. Allowing for that would tie the
         # blocks together a little, which adds up over all the pairs that are unrelated.
-        excess = len(parts) * (first / one + second / other) / 2 - 1
-        return r, len(parts) * products - np.where(abs(r) > _CLEAR * spread, r, 0) * excess
+        excess = count * (first / one + second / other) / 2 - 1
+        return r, count * products - np.where(abs(r) > _CLEAR * spread, r, 0) * excess
 
 
 @dataclass(frozen=True)
@@ -148,13 +167,20 @@ class _Blocks(ScoreSource):
 
     def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
         study, sides = self.study, (tiles.blocks[left], tiles.blocks[right])
-        found = [x.estimates(*tiles.operands(at, left, right)) for at, x in enumerate(self.cells)]
+        operands = [tiles.operands(at, left, right) for at in range(len(self.cells))]
+        found = [x.estimates(*each) for x, each in zip(self.cells, operands, strict=True)]
         offsets, slopes = study.estimator.pooling.bias_of_scores(
             np.array([r for r, _ in found]), *sides
         )
         blocks = [(x - a) / b for (_, x), a, b in zip(found, offsets, slopes, strict=True)]
-        weights = study.hypothesis.orthonormal(np.array(study.samples.nobs))
+        nobs, of_rows = np.array(study.samples.nobs), study.row_contrasts
+        weights = (
+            study.hypothesis.orthonormal(nobs) if of_rows is None else unit_sums(of_rows, nobs).T
+        )
         scores = np.tensordot(np.array(blocks), weights, (0, 1))
+        for at, own in enumerate(() if of_rows is None else study.samples.by_group(of_rows)):
+            parts = [self.cells[at].within(*operands[at], found[at][0], each) for each in own.T]
+            scores += np.stack(parts, axis=-1) / np.asarray(slopes[at])[..., None]
         return Scores(np.moveaxis(scores, 0, 2).reshape(*scores.shape[1:3], -1))
 
 
@@ -175,7 +201,9 @@ def of_blocks(model: Model, seed: int) -> tuple[Model, PermutedContrasts, ScoreS
         if kernel.ranks and estimator.pooling.takes_ranks:
             table = scored(table, kernel.normal_scores or covariates is not None)
         cells.append(_Cell.of(blocks, sizes, count, covariates))
-        tables.append(mapped(table, cells[-1].standardised))
+        tables.append(
+            mapped(table, partial(cells[-1].standardised, evens_rows=samples.has_row_model))
+        )
     # A block's contrast takes in both partners.
     unpaired = model.changed(samples=replace(samples, paired=False))
     return unpaired, sign_flips(count, model.hypothesis.df), _Blocks(model, cells, tuple(tables))

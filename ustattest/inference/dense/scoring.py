@@ -74,11 +74,16 @@ class UnitScores:
         return scores.astype(np.float32 if self.single else np.float64, copy=False)
 
 
+def _needs_blocks(model: Model) -> bool:
+    """A batch can take another's place only if all rows of a group have the same weight."""
+    return not model.can_pool or (model.samples.has_row_model and bool(batch_size(model)))
+
+
 def unit_scores(problem: Problem, seed: int, in_batches: bool = True) -> UnitScores:
     """The scores of a study. With very many rows, a unit is a batch of them, unless told not."""
     model, hypothesis = problem.model, problem.hypothesis
     hidden = max(model.design.hidden_variance)
-    if not model.can_pool:
+    if not model.can_pool or (in_batches and _needs_blocks(model)):
         return UnitScores(*of_blocks(model, seed), hidden_variance=hidden)
     if not model.design.matrix_per_unit:
         model.design.permutations.require_possible()
@@ -91,7 +96,7 @@ def unit_scores(problem: Problem, seed: int, in_batches: bool = True) -> UnitSco
 def scoring_note(model: Model) -> list[str]:
     """What a user should know of the dense test, if it does not shuffle single units."""
     kernel, note = model.variance.kernel, ""
-    if not model.can_pool:
+    if _needs_blocks(model):
         note = f"The dense test cut each group into {count_blocks(model)} blocks"
     elif size := batch_size(model):
         note = f"With so many rows, the dense test shuffled random batches of {size:,} rows"
@@ -103,5 +108,5 @@ def scoring_note(model: Model) -> list[str]:
 
 def require_scores(model: Model) -> None:
     """Refuses a study that has too few units to be cut into blocks, if it needs those."""
-    if not model.can_pool:
+    if _needs_blocks(model):
         count_blocks(model)

@@ -16,7 +16,12 @@ from ustattest.data.tables.ranks import normal_scores, scored
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, counted
-from ustattest.inference.estimators.covariates import decorrelated, residuals, with_ties_kept
+from ustattest.inference.estimators.covariates import (
+    decorrelated,
+    refined,
+    residuals,
+    with_ties_kept,
+)
 from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import (
@@ -139,14 +144,22 @@ class Estimator:
     @cached_property
     def values(self) -> tuple[Values, ...]:
         """The table that the kernel gets for each matrix."""
-        return tuple(self._adjusted(*part) for part in self.parts)
+        # The spread is a part of any measure that is no correlation.
+        trends = (self.kernel.correlation and self.samples.predictors) or [None] * len(self.parts)
+        return tuple(self._adjusted(*x, own) for x, own in zip(self.parts, trends, strict=True))
 
-    def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
+    @property
+    def refines(self) -> bool:
+        """Whether the residuals are made alike in their spread and shape."""
+        return self.samples.has_row_model and not (self.is_pooled or self.samples.kind)
+
+    def _adjusted(self, values: Values, covariates: Floats | None, trends: Floats | None) -> Values:
         kernel = self.kernel
         if covariates is None:
             return scored(values) if kernel.normal_scores else values
         values = scored(values) if kernel.ranks and not self.is_pooled else values
-        rest = mapped(values, partial(residuals, covariates=covariates))
+        fit = partial(refined, predictors=trends, ranks=kernel.normal_scores)
+        rest = mapped(values, partial(fit if self.refines else residuals, covariates=covariates))
         if kernel.ranks and not kernel.normal_scores:
             return with_ties_kept(as_array(rest, "Adjusting for covariates"))
         return rest
@@ -216,10 +229,12 @@ class Estimator:
 class Pooling:
     """How an estimator's groups are made exchangeable, for the tests that permute."""
 
-    takes_ranks: ClassVar[bool] = True
-    """Whether the tables of `product_values` are yet to be ranked for a rank kernel."""
-
     estimator: Estimator
+
+    @property
+    def takes_ranks(self) -> bool:
+        """Whether the tables of `product_values` are yet to be ranked for a rank kernel."""
+        return not self.estimator.refines
 
     @property
     def can_pool(self) -> bool:
@@ -248,7 +263,8 @@ class Pooling:
         samples = self.estimator.samples.take(units, pooled)
         if samples.unit_sizes is None:
             # Residuals are regressed again, on the covariates of the group that receives them.
-            samples = replace(samples, covariates=self.estimator.samples.covariates)
+            own = self.estimator.samples
+            samples = replace(samples, covariates=own.covariates, nuisance=own.nuisance)
         is_settled = samples.covariates is not None or self.estimator.ties.is_empty
         ties = self.estimator.ties if is_settled else None
         return replace(self.estimator, samples=samples, is_pooled=True, observed_ties=ties)
@@ -339,7 +355,10 @@ class Pooling:
 
     def product_values(self) -> Iterable[tuple[Values, Floats | None]]:
         """Each group's values, before they are ranked, and its covariates."""
-        return self.estimator.parts
+        estimator = self.estimator
+        if not estimator.refines:
+            return estimator.parts
+        return zip(estimator.values, (each for _, each in estimator.parts), strict=True)
 
 
 def unit_columns(columns: Floats) -> Floats:

@@ -4,14 +4,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ustattest._types import Floats
 from ustattest.columns import as_array
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples
-from ustattest.data.tables.ranks import row_keys
+from ustattest.data.tables.ranks import normal_scores, profiles, row_keys
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.pairwise import patterns
+
+_SPREAD_LEVEL = 0.01
+"""A trend that is less clear moves a correlation by about its square, which is negligible."""
+_SCORING_STEPS = 8
+_MOST_LOG_SPREAD = 3
+"""A few rows at the end of a predictor's range could otherwise be divided by nearly nothing."""
+_TIED_SHARE = 0.1
+"""Rounded measurements stay below this, and rating scales and low counts lie above it."""
 
 
 def _rest(values: Floats, covariates: Floats) -> Floats:
@@ -33,6 +42,46 @@ def residuals(values: Floats, covariates: Floats) -> Floats:
             at: Any = np.ix_(observed, variables)
             result[at] = _rest(values[at], covariates[observed])
     return result
+
+
+def even_spread(rest: Floats, predictors: Floats) -> Floats:
+    """Divides residuals by the spread that a gamma regression of their sizes predicts.
+
+    Where one variable of a pair spreads out more than the other, their correlation seems weaker.
+    """
+    span, seen = basis(normal_scores(predictors)), ~np.isnan(rest)
+    sizes, counts = np.nan_to_num(abs(rest)), np.maximum(seen.sum(axis=0), 1)
+
+    def misfit(logs: Floats | float) -> Floats:
+        left = sizes * np.exp(-logs)
+        return (left / (left.sum(axis=0) / counts).clip(1e-300) - 1) * seen
+
+    # A fit ties the rows together a little, which adds up over all pairs. So it needs evidence.
+    first = misfit(0.0)
+    explained = np.square(span.T @ first).sum(axis=0) / np.square(first).sum(axis=0).clip(1e-300)
+    is_needed = chdtrc(max(span.shape[1], 1), explained * len(rest)) < _SPREAD_LEVEL
+    logs = np.zeros(rest.shape)
+    for _ in range(_SCORING_STEPS * is_needed.any()):
+        # With a logarithm as the link, every row has the same weight in Fisher's scoring.
+        logs += span @ (span.T @ misfit(logs)) * is_needed
+        logs.clip(-_MOST_LOG_SPREAD, _MOST_LOG_SPREAD, out=logs)
+    return rest * np.exp(-logs)
+
+
+def refined(values: Floats, covariates: Floats, predictors: Floats | None, ranks: bool) -> Floats:
+    """The residuals for a linear model of the rows, which are alike in spread and in shape.
+
+    A strong covariate bends normal scores, and otherwise in a group where it varies more. Scoring
+    the residuals again undoes that. With many ties it would make them copies of the covariates.
+    """
+    rest = residuals(values, covariates)
+    if predictors is not None:
+        rest = even_spread(rest, predictors)
+    if ranks:
+        observed, commonest, _ = profiles([values])[:, 0]
+        at = np.flatnonzero(commonest <= np.maximum(_TIED_SHARE * observed, 2))
+        rest[:, at] = normal_scores(with_ties_kept(rest[:, at]))
+    return residuals(rest, covariates)
 
 
 def with_ties_kept(scores: Floats) -> Floats:
@@ -83,5 +132,6 @@ def decorrelated(samples: Samples, pooled: Floats, kernel: Kernel) -> Samples:
     def kept(parts: Any) -> Any:
         return parts and tuple(x[each.kept] for x, each in zip(parts, transforms, strict=True))
 
-    of_rows = {"strata": kept(samples.strata), "other_counts": kept(samples.other_counts)}
+    names = "strata", "other_counts", "nuisance", "predictors", "bins"
+    of_rows = {name: kept(getattr(samples, name)) for name in names}
     return replace(samples, values=values, covariates=None, **of_rows)

@@ -119,7 +119,7 @@ def with_curves(estimator: Estimator) -> Samples:
         return samples
     sizes = (estimator.per_unit and samples.unit_sizes) or [np.array([n]) for n in samples.nobs]
     spare = min(map(np.min, sizes)) - min_rows(estimator.kernel) - samples.covariates[0].shape[1]
-    room = max(spare // 3, 0) * (len(samples.groups) > 1)
+    room = max(spare // 3, 0) * (len(samples.cells) > 1)
     needed, samples = needed[:room], replace(samples, bent=tuple(dict(needed[room:])))
 
     def widened(line: Floats, sizes: Ints) -> Floats:

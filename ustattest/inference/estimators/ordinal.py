@@ -162,7 +162,7 @@ class Ordinal(Estimator):
     def group_values(self) -> list[Values]:
         return self._scored.values
 
-    def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
+    def _adjusted(self, values: Values, covariates: Floats | None, trends: Floats | None) -> Values:
         return (
             values
             if covariates is None

@@ -105,7 +105,7 @@ class Partial(Estimator):
     def require_valid(self, variables: Ints) -> None:
         width, rows = len(self.given), min(height(each) for each, _ in self._plain.parts)
         # Where the variances come from elsewhere or are not tested, the inverse need only exist.
-        is_tested = len(self.samples.groups) > 1 and not self.per_unit
+        is_tested = len(self.samples.cells) > 1 and not self.per_unit
         needed = min_rows_for_partial(width) * self._row_cost if is_tested else 0
         needed = math.ceil(max(needed, width + min_rows(self.kernel)) + max(self._plain.n_fitted))
         if rows < needed:

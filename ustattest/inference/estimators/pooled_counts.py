@@ -75,7 +75,7 @@ class PooledCounts(Estimator):
             scales=scales,
         )
 
-    def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
+    def _adjusted(self, values: Values, covariates: Floats | None, trends: Floats | None) -> Values:
         return values
 
     @cached_property

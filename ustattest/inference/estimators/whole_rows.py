@@ -8,5 +8,5 @@ from ustattest.inference.estimators.base import Estimator
 class WholeRows(Estimator):
     is_pairwise = False
 
-    def _adjusted(self, values: Values, covariates: Floats | None) -> Values:
-        return as_array(super()._adjusted(values, covariates), "This kernel")
+    def _adjusted(self, values: Values, covariates: Floats | None, trends: Floats | None) -> Values:
+        return as_array(super()._adjusted(values, covariates, trends), "This kernel")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.data.study.samples import Samples
+from ustattest.data.study.samples import Samples, unit_sums
 from ustattest.inference.dense.batches import batch_size
 from ustattest.inference.dense.scoring import UnitScores, unit_scores
 from ustattest.inference.estimators.base import ProductForm
@@ -86,20 +86,30 @@ class OfRows(Differences):
     places: Ints
     """The group of each place that a unit can take."""
     weights: Singles
+    within: Singles | None
+    """If the places of a group differ in their weights: how far each lies from their mean."""
 
     @classmethod
     def of(
-        cls, units: UnitScores, scores: Floats, seen: Bools, places: Ints, weights: Floats
+        cls,
+        units: UnitScores,
+        scores: Floats,
+        seen: Bools,
+        places: Ints,
+        weights: Floats,
+        within: Floats | None,
     ) -> "OfRows":
         scores = np.asfortranarray(scores, np.float32)
         gaps = None if seen.all() else seen.astype(np.float32)
+        scale = max(abs(weights).max(), 0 if within is None else abs(within).sum() / 2)
         return cls(
             units.contrasts,
             scores,
             units.model.samples,
             gaps,
             places,
-            (weights / abs(weights).max()).astype(np.float32),
+            (weights / scale).astype(np.float32),
+            None if within is None else (within / scale).astype(np.float32),
         )
 
     @property
@@ -125,11 +135,14 @@ class OfRows(Differences):
         shares = 1 if self.seen is None else np.maximum(_dot(members, self.seen), 1) / sizes
         scales = (spreads > 1e-4) / np.sqrt(np.maximum(spreads, 1e-4) * shares)
         diagonal = np.tensordot(self.weights, spreads * scales**2, 1)
+        if (within := None if self.within is None else self.within[orders][:, None]) is not None:
+            diagonal += _dot(within, x * x)
 
         def product(vectors: Singles) -> Singles:
             rows = _rows(scales, vectors, x) * members
             rows -= rows.sum(axis=-1, keepdims=True) / sizes * members
-            return np.tensordot(self.weights, _dot(rows, x) * scales, 1) - diagonal * vectors
+            found = np.tensordot(self.weights, _dot(rows, x) * scales, 1) - diagonal * vectors
+            return found if within is None else found + _dot(_dot(vectors, x.T) * within, x)
 
         return product
 
@@ -258,5 +271,12 @@ def differences_of(
         views = [_with_even_rows(each, seen) for each in views]
     # Adjusting for covariates can leave a group fewer rows than it had.
     sizes = np.array(units.contrasts.permutations.sizes)
-    places, every = np.arange(len(sizes)).repeat(sizes), problem.hypothesis.orthonormal(sizes)
-    return [[OfRows.of(units, x, seen, places, each) for each in every for x in views]]
+    places = np.arange(len(sizes)).repeat(sizes)
+    every: list[tuple[Floats, Floats | None]]
+    if problem.model.samples.has_row_model:
+        of_rows = units.contrasts.contrasts.T
+        sums = unit_sums(of_rows, sizes, 1)
+        every = list(zip(sums, of_rows - (sums / sizes)[:, places], strict=True))
+    else:
+        every = [(each, None) for each in problem.hypothesis.orthonormal(sizes)]
+    return [[OfRows.of(units, x, seen, places, *each) for each in every for x in views]]

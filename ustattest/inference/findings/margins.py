@@ -25,7 +25,7 @@ class Margins(NamedTuple):
 
 def margins_of(samples: Samples, variables: Ints) -> Margins:
     """The first group against the second, or of more the highest against the lowest."""
-    groups = samples.values
+    groups = samples.in_cells.values
     moments = np.zeros((3, len(groups), len(samples.names)))
     scales = np.zeros(len(samples.names))
     for table in groups:

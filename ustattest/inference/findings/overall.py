@@ -229,7 +229,7 @@ def _welch(
     One that was picked among several is allowed for by Scheffé's method.
     """
     df, parts = model.contrast_df or model.df_of_mean.min(), weights**2 * variances
-    if model.contrast_df or model.design.groups_share_units:
+    if model.contrast_df or model.groups_covary or model.design.groups_share_units:
         plain = np.square(on_contrast(influence, weights, model.influence_ids)).sum()
         least = _LEAST_PAIRED_SHARE * plain
         if df <= FEW_DF:

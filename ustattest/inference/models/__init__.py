@@ -6,15 +6,16 @@ from ustattest.inference.estimators import estimator_of
 from ustattest.inference.hypothesis import hypothesis_of
 from ustattest.inference.models.base import Model
 from ustattest.inference.models.matrices import MatrixModel
+from ustattest.inference.models.rows import RowModel
 from ustattest.inference.models.subjects import SubjectModel
 from ustattest.inference.models.terms import MatrixTermModel, TermModel
 from ustattest.inference.variances import Variance
 
 
 def _model_type(design: Design) -> type[Model]:
-    if not design.matrix_per_unit:
-        return Model
     samples = design.samples
+    if not design.matrix_per_unit:
+        return RowModel if samples.has_row_model else Model
     has_term = samples.term is not None and not samples.term.is_one_way
     if has_term or samples.unit_ids is not None:
         return TermModel if design.has_observations else MatrixTermModel
@@ -26,7 +27,7 @@ def model_of(samples: Samples, variance: Variance) -> Model:
     design = design_of(samples)
     samples = design.samples
     estimator = estimator_of(samples, variance, design.matrix_per_unit, design.design_effect)
-    return _model_type(design)(design, estimator, hypothesis_of(samples.groups, samples.term))
+    return _model_type(design)(design, estimator, hypothesis_of(samples.cells, samples.term))
 
 
 __all__ = ["Model", "model_of"]

@@ -96,7 +96,7 @@ class Model:
         samples = estimator.samples
         if samples is self.samples:
             return replace(self, estimator=estimator)
-        hypothesis = hypothesis_of(samples.groups, samples.term)
+        hypothesis = hypothesis_of(samples.cells, samples.term)
         design = replace(self.design, samples=samples)
         return replace(self, design=design, estimator=estimator, hypothesis=hypothesis)
 
@@ -120,6 +120,11 @@ class Model:
     @property
     def influence_ids(self) -> Sequence[Ints]:
         return self.design.influence_ids
+
+    @property
+    def groups_covary(self) -> bool:
+        """Whether some units have an influence on several groups, and not only as partners."""
+        return self.samples.unit_ids is not None
 
     @property
     def has_reliable_tails(self) -> bool:
@@ -225,7 +230,7 @@ class Model:
     def moments(self, tiles: Tiles, left: int, right: int) -> list[Moments]:
         """One tile of each group, on the scale of the estimates."""
         is_plain = self.estimator.is_kernels_own and not self.design.matrix_per_unit
-        if tiles.method == "moments" and is_plain:
+        if tiles.method == "moments" and is_plain and not self.samples.has_row_model:
             return self.corrected(tiles.each(left, right))
         groups = self.estimates(tiles, left, right)
         nobs = [each.nobs for each in groups]
@@ -295,11 +300,23 @@ class Model:
         grouped = self.with_estimator(
             self.estimator.pooling.exchangeable(self.design.permutations, seed)
         )
-        sizes, permutations = grouped.units.number, grouped.design.permutations
+        permutations, every = grouped.design.permutations, np.arange(sum(grouped.design.n_units))
         rows = grouped.estimator.pooling.exchangeable_rows(permutations)
-        whole = grouped.changed(samples=grouped.samples.take([np.arange(sum(sizes))], rows))
-        centred = not self.samples.paired
-        return whole, PermutedContrasts(hypothesis.contrasts(sizes), permutations, centred)
+        samples = replace(grouped.samples.take([every], rows), term=None, bins=None)
+        estimator, design = (
+            replace(grouped.estimator, samples=samples),
+            replace(grouped.design, samples=samples),
+        )
+        whole = Model(design, estimator, hypothesis_of(samples.groups, None))
+        contrasts = grouped.row_contrasts
+        if contrasts is None:
+            contrasts = hypothesis.contrasts(grouped.design.n_units)
+        return whole, PermutedContrasts(contrasts, permutations, not self.samples.paired)
+
+    @property
+    def row_contrasts(self) -> Floats | None:
+        """Rows × orthonormal contrasts, unless all rows of a group have the same weight."""
+        return None
 
     def scores(self, tiles: Tiles, left: int, right: int, single: bool) -> Scores:
         """For the design that `pooled` gave: each unit's influence on a tile's pairs.

@@ -19,6 +19,7 @@ from ustattest.engine.tiles import Tiles
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.models.base import FEW_DF, Model
 from ustattest.inference.models.least_squares import LeastSquares
+from ustattest.inference.models.linear import moved
 from ustattest.inference.models.matrices import MatrixModel
 from ustattest.inference.models.sharing import as_independent, with_variance_times
 from ustattest.inference.models.subjects import SubjectModel
@@ -88,8 +89,7 @@ class TermModel(SubjectModel):
         solver = (
             np.linalg.pinv(fitted, 1e-10)[-len(weights) :] * np.transpose(roots) / scales[:, None]
         )
-        means, spread = (members / sizes).T, weights / sizes
-        centres = means + spread.T @ np.linalg.solve(spread @ weights.T, solver - weights @ means)
+        centres = moved((members / sizes).T, sizes, weights, solver)
         return _Operators(centres, solver, _corrected_residuals(design, self._people[kept]))
 
     @cached_property

@@ -70,7 +70,7 @@ def _statistics(
     shares = [
         np.maximum(g.variance, g.floor(least)) for g, least in zip(groups, floors, strict=True)
     ]
-    if not problem.hypothesis.compares_groups or problem.model.samples.unit_ids is not None:
+    if not problem.hypothesis.compares_groups or problem.model.groups_covary:
         return at, _of_contrasts(problem, groups, at)
     influence, variances = [each.influence for each in groups], shares
     if problem.model.design.groups_share_units:

@@ -30,10 +30,10 @@ class Permutations:
     """If given, a number for each unit, which changes places only with those of the same number."""
 
     def _groups(self, order: Ints) -> list[Ints]:
-        return np.split(order, np.cumsum(self.sizes[:-1]))
+        return np.split(order, np.cumsum(self.sizes[:-1], dtype=int))
 
     def require_possible(self) -> None:
-        if self.strata is not None:
+        if self.strata is not None and len(self.sizes) > 1:
             levels = [set(each.tolist()) for each in self._groups(self.strata)]
             if sum(map(len, levels)) == len(set.union(*levels)):
                 raise InputError(

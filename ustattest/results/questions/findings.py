@@ -18,6 +18,7 @@ from ustattest.inference.findings.overall import overall
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.models import Model, model_of
 from ustattest.inference.pairs.problem import Problem
+from ustattest.inference.variances import Variance
 from ustattest.inference.variances.stabilized import Stabilized
 from ustattest.kernels.registry import get_kernel
 
@@ -46,7 +47,17 @@ def plain_model(analysis: Analysis, chosen: tuple[int, ...] | None) -> Model:
     """The study of these groups, without what the first test's variance and null put into it."""
     variance, samples = analysis.problem.variance, analysis.samples
     kernel = variance.kernel if variance.keeps_units else get_kernel("pearson")
-    return model_of(samples if chosen is None else samples.of_groups(chosen), Stabilized(kernel))
+    if chosen is None:
+        return model_of(samples, Stabilized(kernel))
+    return _model_of_two(analysis, chosen, Stabilized(kernel))
+
+
+def _model_of_two(analysis: Analysis, chosen: tuple[int, ...], variance: Variance) -> Model:
+    model = model_of(analysis.samples.of_groups(chosen), variance)
+    if analysis.samples.bins is not None:
+        # Two bins have far fewer rows than the slope had.
+        model.estimator.require_valid(analysis.problem.variables)
+    return model
 
 
 def plain_problem(analysis: Analysis, two: tuple[int, ...] | None) -> Problem:
@@ -61,7 +72,7 @@ def of_two(analysis: Analysis, chosen: tuple[int, ...], run: Run, with_null: boo
         and chosen == (0, 1)
     ):
         return analysis
-    model = model_of(analysis.samples.of_groups(chosen), analysis.model.variance)
+    model = _model_of_two(analysis, chosen, analysis.model.variance)
     model = analysis.null_type.prepare(model)
     analysis = analysis.of(replace(analysis.problem, model=model), run)
     needs_null = with_null or analysis.null_type.pools_pairs(model)

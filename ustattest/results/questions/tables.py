@@ -144,7 +144,7 @@ def intervals_frame(analysis: Analysis, table: PairTable, critical_value: float)
             analysis, table, {"difference": contrast.difference, "lower": lower, "upper": upper}
         )
 
-    groups, given = analysis.samples.groups, (analysis.problem, analysis.search.floors, table)
+    groups, given = analysis.samples.cells, (analysis.problem, analysis.search.floors, table)
     if len(groups) == 2 or not analysis.problem.hypothesis.compares_groups:
         return frame_of(reported(*given), table)
     first, second = np.array([*combinations(range(len(groups)), 2)]).T

@@ -16,6 +16,7 @@ import numpy as np
 
 from ustattest import kernels
 from ustattest.data.study.covariates import basis
+from ustattest.data.study.terms import Term
 from ustattest.errors import KernelError
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.models.base import FEW_DF
@@ -37,6 +38,7 @@ _LEVERAGE = "the variances of correlations of scores were too small for few clus
 _TOO_FEW_COUNTS = "counts on so few rows are now refused, as no p-value of theirs can be trusted"
 _POOLED_PAIRS = "each pair's own p-value came from a formula, which fails for such a study"
 _STRENGTH = "the test of the overall strength was too liberal for few subjects"
+_ADJUSTING = "covariates adjusted only the values, and a formula cut its measurement into bins"
 _TIES = "heavy ties could leave a pair too little variance"
 _EXCLUSION = re.compile(r"(Left out|Dropped) [\d,]+ (row|pair|subject|cluster)")
 _LATER_FIELDS: dict[str, State] = {
@@ -163,12 +165,20 @@ def corrections_since(state: State, analysis: Analysis) -> tuple[str, ...]:
     return (*found, *(() if state["version"] > 4 else _since_version_4(analysis)))
 
 
+def _has_bins(term: Term) -> bool:
+    """The position of a bin is a mean, and that of a dose or a level a round number."""
+    return not term.ticks and not np.allclose(term.positions, term.positions.round(2), 0, 1e-9)
+
+
 def _since_version_4(analysis: Analysis) -> Iterator[str]:
     model = analysis.model
     if analysis.samples.kind == "counts" and min(model.units.complete) < model.units.fewest:
         yield _TOO_FEW_COUNTS
+    samples, term = analysis.samples, analysis.samples.term
     if model.design.matrix_per_unit:
         yield _STRENGTH
+    elif samples.covariates is not None or (term and (term.adjusted_for or _has_bins(term))):
+        yield _ADJUSTING
     if analysis.null_type.pools_pairs(model):
         yield _POOLED_PAIRS
 

@@ -71,7 +71,16 @@ def about_the_study(model: Model) -> list[str]:
     )
     if done := model.estimator.facts():
         sentences.append(f"The values were taken as {'; '.join(done)}.")
-    if (term := samples.term) and not term.is_one_way:
+    if samples.has_row_model:
+        what = samples.term.name if samples.term else "the groups"
+        where = (
+            f"the linear model {samples.term.formula.strip()}" if samples.term else "a linear model"
+        )
+        sentences.append(
+            f"We tested {what} in {where} of the correlations' jackknife pseudo-values (Andersen "
+            "et al. 2003), with HC2 variances."
+        )
+    elif (term := samples.term) and not term.is_one_way:
         of_what = (
             "the subjects' Fisher's z"
             if model.design.matrix_per_unit

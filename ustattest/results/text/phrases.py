@@ -101,6 +101,8 @@ def in_groups(groups: Sequence[Hashable], estimates: Floats) -> str:
 def in_strength(direction: str) -> str:
     """One of a hypothesis's `directions`, said of the correlations' strength."""
     found, count = re.subn("^highe(r|st) ", r"stronge\1 ", direction)
+    if not count:
+        found, count = re.subn("^(rising|falling) (?=with|from)", r"\1 in strength ", direction)
     return found if count else f"in strength {direction}"
 
 
