@@ -15,7 +15,7 @@ from helpers import download
 from ustattest.results.storing.releases import VERSION
 
 FOLDER = Path(__file__).parents[1] / "stored"
-FILES = sorted(each.stem for each in FOLDER.glob("*.pickle"))
+FILES = sorted({each.stem for each in FOLDER.glob("version-*")})
 
 
 def opened(data):
@@ -26,8 +26,10 @@ def opened(data):
 
 def stored_in(file):
     """By name: each result, and what its release showed of it, from the pickle or a JSON file."""
-    path = FOLDER / f"{file}.pickle"
-    stored = opened(path.read_bytes())[0]
+    if (path := FOLDER / file).is_dir():
+        stored = {each.stem: ut.load(each) for each in sorted(path.iterdir())}
+    else:
+        stored = opened(path.with_suffix(".pickle").read_bytes())[0]
     if not path.with_suffix(".json").exists():
         return stored
     shown = json.loads(path.with_suffix(".json").read_text())
@@ -44,8 +46,8 @@ def needs_a_new_pass(result, member):
     return member == "overall" or (member == "rows" and resamples)
 
 
-def test_every_earlier_version_has_a_file():
-    assert {int(each.split("-")[1]) for each in FILES} >= set(range(1, VERSION))
+def test_every_version_has_a_file():
+    assert {int(each.split("-")[1]) for each in FILES} >= set(range(1, VERSION + 1))
 
 
 @pytest.mark.parametrize("file", FILES)
