@@ -32,7 +32,7 @@ wheel: .venv-tox/installed
 	.venv-tox/bin/tox -e wheel
 
 benchmarks: .venv/installed
-	.venv/bin/pip install --quiet nilearn anndata '.[$(or $(USTATTEST_R_EXTRA),r)]'
+	.venv/bin/pip install --quiet nilearn anndata dcor '.[$(or $(USTATTEST_R_EXTRA),r)]'
 	.venv/bin/python benchmarks/run.py $(SECTIONS)
 
 # An editable installation, which compiles again on import when a source has changed. That rules

@@ -72,6 +72,7 @@ install_subdir(
 )
 py.install_sources('ustattest_start.py')
 foreach package : [
+  'plugins/ustattest_dependence',
   'plugins/ustattest_formats',
   'plugins/ustattest_kendall',
   'plugins/ustattest_pearson',

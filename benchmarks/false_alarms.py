@@ -27,6 +27,7 @@ from harness import SCRATCH, print_table, rscript
 from validity import (
     alternatives,
     corrections,
+    degenerate,
     designs,
     doubts,
     findings,
@@ -228,6 +229,8 @@ SECTIONS = {
         designs.subjects,
         designs.covariates,
         formulas.formula_power,
+        degenerate.degenerate_levels,
+        degenerate.degenerate_power,
         pairs.found_pairs,
         pairs.dcanr,
         pairs.shrunken,

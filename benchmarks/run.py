@@ -3,7 +3,8 @@
     python benchmarks/run.py [SECTION ...]
 
 It needs a C compiler, and R with pcaPP (Debian: r-cran-pcapp). The section `r` also needs
-reticulate, `polychoric` psych, `donors` anndata, and `nilearn` that package.
+reticulate, `polychoric` psych, `donors` anndata, `nilearn` that package, and `distance` Python's
+dcor and R's energy.
 The exit status is 1 if a target is missed.
 """
 
@@ -44,6 +45,8 @@ SECTIONS = {
     "any": dense.on_the_demo,
     "sets": dense.on_all_probes,
     "kernels": kernels.routes,
+    "contraction": kernels.against_enumeration,
+    "distance": kernels.against_dcor_and_energy,
     "r": bridge.from_r,
 }
 

@@ -6,6 +6,7 @@ import io
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from scipy import LowLevelCallable
 
@@ -16,6 +17,11 @@ C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, POINTER, POINTER, ctypes.c_void_p
 
 def compiled(function):
     return LowLevelCallable(C_FUNCTION(lambda x, y, _: function(x, y)))
+
+
+def opaque(function):
+    """The same in a form that cannot be traced, so that it is evaluated on every subset."""
+    return lambda x, y: function(np.asarray(x, float), np.asarray(y, float))
 
 
 def blocks(page, language):

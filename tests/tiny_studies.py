@@ -45,6 +45,7 @@ class Study(NamedTuple):
     groups: int = 2
     formula: str = ""
     pairs: str = ""
+    kernel: str = ""
 
     def __str__(self):
         fields = self._replace(paired="paired" if self.paired else "unpaired")
@@ -101,7 +102,7 @@ class Study(NamedTuple):
 
     def compare(self, **more):
         function, table, options = self.arguments()
-        options |= PAIRS[self.pairs]
+        options |= PAIRS[self.pairs] | ({"kernel": self.kernel} if self.kernel else {})
         return function(table, **{"n_resamples": 19, "rng": 1, "workers": 1} | options | more)
 
 
@@ -140,6 +141,10 @@ def studies():
             is_plain = (values, covariates, pairs) == ("measured", "none", "between")
             if design != "matrices" or is_plain:
                 yield Study(design, paired, values, covariates, groups, formula, pairs)
+    for design in ("independent", "clusters", "tiles", "serial", "subjects"):
+        yield Study(design, kernel="distance")
+    yield Study(paired=True, covariates="of rows", pairs="between", kernel="distance")
+    yield Study(groups=4, formula="~ age", kernel="hoeffding")
 
 
 def questions_of_the_test(result):

@@ -42,6 +42,10 @@ def is_sparse(values: Any) -> bool:
     return hasattr(values, "toarray") and hasattr(values, "nnz")
 
 
+def has_gaps(values: Values) -> bool:
+    return isinstance(values, np.ndarray) and bool(np.isnan(values).any())
+
+
 def height(values: Values) -> int:
     """`len` refuses a sparse array."""
     return int(values.shape[0])

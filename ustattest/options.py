@@ -229,9 +229,10 @@ class MethodOptions:
         None,
         _TABLES - {"clx"},
         "str or Kernel",
-        '"kendall", "spearman", "normal-scores", "pearson", "covariance", another name from '
-        '`list_kernels`, or a `Kernel`. By default "kendall", or "normal-scores" with `partial` '
-        "or when rows are adjusted for covariates or a measurement is tested.",
+        '"kendall", "spearman", "normal-scores", "pearson", "covariance", "distance", '
+        '"hoeffding", another name from `list_kernels`, or a `Kernel`. By default "kendall", or '
+        '"normal-scores" with `partial` or when rows are adjusted for covariates or a '
+        "measurement is tested.",
         help="the kind of correlation, from `ustattest kernels`; default: kendall, or "
         "normal-scores with covariates or --partial",
     )

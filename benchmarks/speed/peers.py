@@ -1,5 +1,6 @@
 """What people use instead. Each returns its seconds for both samples."""
 
+from functools import partial
 from math import comb
 from typing import Any
 
@@ -50,3 +51,19 @@ def fisher_z(x: Any, y: Any, top: int = 100) -> Any:
 
 def pearson(samples: tuple[Any, Any]) -> float:
     return seconds(lambda: fisher_z(*samples))[0]
+
+
+def energy(samples: tuple[Any, Any]) -> float:
+    fewer, factor = _scaled(samples, 100 if len(samples[0]) < 500 else 16)
+    return factor * float(rscript("speed/energy.R", *save_for_r(*fewer)))
+
+
+def dcor_rowwise(samples: tuple[Any, Any]) -> float:
+    """The covariances alone, which is its fastest way. Compiling is not timed."""
+    import dcor
+
+    (x, _), factor = _scaled(samples, 30)
+    one, other = (np.ascontiguousarray(x.T[at]) for at in np.triu_indices(x.shape[1], 1))
+    work = partial(dcor.rowwise, dcor.u_distance_covariance_sqr, one, other)
+    work()
+    return 2 * factor * seconds(work, repeats=3)[0]

@@ -18,6 +18,7 @@ import ustattest as ut
 from harness import print_table
 
 Cell = dict[str, Any]
+_DEGENERATE = "distance", "hoeffding"
 OPTIONS: dict[str, list[Any]] = {
     "data": [
         *("leukemia", "stocks", "personality", "yes or no", "mood", "myoblasts", "cells", "gut"),
@@ -29,7 +30,7 @@ OPTIONS: dict[str, list[Any]] = {
     "paired": [False, True],
     "values": [None, "counts", "ordinal", "lowest", "measurements"],
     "covariates": [None, "coin", "measured", "confounded"],
-    "kernel": [None, "spearman", "normal-scores", "pearson", "joint losses"],
+    "kernel": [None, "spearman", "normal-scores", "pearson", "joint losses", *_DEGENERATE],
     "variance": ["stabilized", "jackknife"],
     "null": [None, "sidak", "gumbel", "permutation", "bootstrap"],
     "pairs": ["all", "one row", "between"],
@@ -88,7 +89,7 @@ def _makes_sense(cell: Cell) -> bool:
         or (is_latent and (cell["kernel"] or cell["variance"] != "stabilized"))
         or (
             cell["partial"]
-            and (values == "counts" or cell["kernel"] in ("spearman", "joint losses"))
+            and (values == "counts" or cell["kernel"] in ("spearman", "joint losses", *_DEGENERATE))
         )
         or (values == "counts" and data not in ("cells", "gut"))
         or (values == "lowest" and data not in ("leukemia", "stocks", "tumours", "amplitudes"))

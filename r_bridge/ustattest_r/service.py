@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import ustattest
+from ustattest.api.conformance import verdict
 from ustattest.cures import written_in
 from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.results.plain import members
@@ -140,9 +141,9 @@ def _conf_int(request: Request) -> Any:
     return for_r(frame.iloc[np.lexsort([places % (len(frame) + 1), contrasts])])
 
 
-def _check_kernel(request: Request) -> None:
+def _check_kernel(request: Request) -> str:
     data = request["study"] and study.arguments(request["study"])[0][0].densified().frame
-    ustattest.check_kernel(data=data, **_options(request))
+    return verdict(data=data, **_options(request))
 
 
 def _solve_power(request: Request) -> float:

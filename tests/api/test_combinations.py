@@ -68,6 +68,8 @@ REFUSALS = [
     ("occur in several groups", {"permutation"}, lambda s: s.formula == tiny.VISITS),
     ("still follow age", POOLING | {"permutation"}, lambda s: "age" in s.formula),
     ("cut each group into blocks", POOLING, is_cut_into_blocks),
+    ("cannot take the kernel", POOLING, lambda s: s.kernel and is_cut_into_blocks(s)),
+    ("rows that are alike raise", {"overall"}, lambda s: s.kernel and s.design != "independent"),
     ("For direct links among answers", POOLING, lambda s: is_ordinal(s) and s.pairs == "partial"),
     # Most of these tiny studies' rare answers are left out as nearly constant.
     ("Modules need more than", {"modules"}, lambda s: s.values == "yes or no"),

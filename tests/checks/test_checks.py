@@ -78,7 +78,7 @@ ROUTES = {
     "estimate": ut.estimate,
 }
 OF_ROWS = ROUTES.keys() - {"clusters", "subjects", "matrices"}
-SAMPLED = ut.kernel(3, symmetric=True)(lambda x, y: (x * y).sum(axis=0))
+SAMPLED = ut.kernel(3, symmetric=True)(lambda x, y: np.sum(np.asarray(x, float) * y, axis=0))
 
 DEGENERATE = ut.kernel(2, symmetric=True)(lambda x, y: x[0] * x[1] * y[0] * y[1])
 
@@ -201,6 +201,8 @@ CASES = [
     Case("dependent_rows", "stop", "as prices do", lambda: (table(2000) - 0.5).cumsum(),
          {"compare", "estimate", "sets"}),
     Case("time_in_columns", "stop", "time points were in the columns", wide_walks, {"subjects"}),
+    Case("series_of_subjects", "stop", "raises the kernel 'distance'",
+         lambda: table(480).rolling(4, min_periods=1).mean(), {"subjects"}, {"kernel": "distance"}),
     Case("filled_cells", "stop", "such as 0.5 in a",
          lambda: table().mask(np.outer(SCATTERED < 24, [1, 0, 0, 0, 0, 0]) > 0, 0.5), OF_VALUES),
     Case("kind_of_values", "values", "polychoric", floored,

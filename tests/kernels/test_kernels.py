@@ -12,7 +12,7 @@ from scipy import LowLevelCallable
 
 import reference
 import ustattest as ut
-from helpers import C_FUNCTION, POINTER, compiled
+from helpers import C_FUNCTION, POINTER, compiled, opaque
 from ustattest.kernels import Moments, enumeration
 
 pytestmark = pytest.mark.filterwarnings(
@@ -46,6 +46,7 @@ def by_route(route, f, order, **options):
 
     return {
         "numpy": lambda: ut.kernel(order, **options)(function),
+        "enumerated": lambda: ut.kernel(order, **options)(opaque(function)),
         "compiled": lambda: ut.kernel(order, **options)(compiled(function)),
         "product": lambda: ut.product_kernel(order, **options)(f),
         "subclass": lambda: subclass(function, order, **options),
@@ -59,7 +60,9 @@ def by_route(route, f, order, **options):
 @pytest.mark.parametrize("normalize", [False, True])
 @pytest.mark.parametrize("symmetric", [False, True])
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
-@pytest.mark.parametrize("route", ["numpy", "compiled", "product", "subclass", "matrix"])
+@pytest.mark.parametrize(
+    "route", ["numpy", "enumerated", "compiled", "product", "subclass", "matrix"]
+)
 def test_each_route_equals_brute_force(route, order, symmetric, normalize, flaw):
     x, expected = by_brute_force(order, symmetric, normalize, flaw, route == "matrix")
     kernel = by_route(

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 
 import reference
 import ustattest as ut
-from helpers import compiled
+from helpers import compiled, opaque
 from ustattest.kernels.enumeration import Sampling
 from ustattest.options import draw_seed
 from ustattest.resources import limits
 
-RHO = ut.kernel(3, normalize=True, ranks=True, name="rho")(reference.spearman)
+RHO = ut.kernel(3, normalize=True, ranks=True, name="rho")(opaque(reference.spearman))
 X, Y = reference.sample(61, 5, "mixed"), reference.sample(70, 5, "mixed")
 
 
@@ -27,7 +27,7 @@ def test_the_estimate_and_variance_follow_from_the_subsets():
     orders = map(list, permutations(range(3)))
     values = np.mean([reference.spearman(*x.T[:, subsets[each]]) for each in orders], axis=0)
     q = np.array([values[(subsets == row).any(axis=0)].mean() for row in range(61)])
-    kernel = ut.kernel(3, correlation=True)(reference.spearman)
+    kernel = ut.kernel(3, correlation=True)(opaque(reference.spearman))
     found = ut.estimate(x, kernel=kernel, n_subsets=3000, rng=1)
     expected = [q.mean(), 9 * 60 / (61 * 58**2) * np.square(q - q.mean()).sum()]
     assert_allclose([found.matrix[0, 1], found.variance[0, 1]], expected)
@@ -65,7 +65,8 @@ def test_a_sampled_test_is_near_the_closed_form_and_repeatable():
 
 
 def test_it_is_exact_where_it_can_be_and_warns_of_too_few():
-    for kernel, count in (("spearman", 10), (RHO, 10**6)):
+    factored = ut.kernel(3, normalize=True)(reference.spearman)
+    for kernel, count in (("spearman", 10), (RHO, 10**6), (factored, 1000)):
         found = ut.compare(X[:25, :2], Y[:25, :2], kernel=kernel, n_subsets=count)
         assert_allclose(
             found.statistic, ut.compare(X[:25, :2], Y[:25, :2], kernel="spearman").statistic
@@ -82,7 +83,9 @@ def test_a_long_job_says_so_before_it_starts(capsys):
         return x.sum(axis=0) * y.sum(axis=0)
 
     with pytest.raises(KeyboardInterrupt):
-        ut.corr(reference.sample(300, 30), kernel=ut.kernel(4, symmetric=True)(stop), workers=1)
+        ut.corr(
+            reference.sample(300, 30), kernel=ut.kernel(4, symmetric=True)(opaque(stop)), workers=1
+        )
     message = capsys.readouterr().err
     assert "minutes on one core" in message
     assert "n_subsets=" in message

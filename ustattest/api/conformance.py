@@ -8,13 +8,18 @@ import numpy as np
 
 from ustattest._types import Floats
 from ustattest.api.estimate import estimate
-from ustattest.cures import Option
-from ustattest.data.tables.ranks import normal_scores
+from ustattest.data.tables.ranks import as_kernel_takes
 from ustattest.errors import KernelError, warn
 from ustattest.inference.estimators.base import corrected
 from ustattest.kernels import enumeration
-from ustattest.kernels.contract import Call, Kernel
-from ustattest.kernels.guards import blaming, check_symmetries, is_degenerate, some_subsets
+from ustattest.kernels.contract import Call, Kernel, how_summed
+from ustattest.kernels.guards import (
+    blaming,
+    check_symmetries,
+    is_always_degenerate,
+    is_degenerate,
+    some_subsets,
+)
 from ustattest.kernels.moments import linearize
 from ustattest.kernels.registry import get_kernel
 
@@ -71,7 +76,7 @@ def check_symmetry(kernel: Kernel, data: Floats) -> None:
 def check_invariance(kernel: Kernel, data: Floats) -> None:
     """What `ranks` and `bilinear` declare."""
     values = _values(kernel, data)
-    if kernel.ranks and not kernel.normal_scores:
+    if kernel.ranks and not (kernel.normal_scores or kernel.uniform_scores):
         ranks = (data[:, None] > data).sum(axis=1, dtype=np.float64)
         holds = np.allclose(values, _values(kernel, ranks**2))
         _require(kernel, holds, "is declared ranks=True, but depends on more than the order")
@@ -112,7 +117,7 @@ def check_against_definition(kernel: Kernel, data: Floats) -> None:
     incomplete[0, 0] = np.nan
     for sample in (clean, _tied(clean), incomplete):
         found = estimate(sample, kernel=kernel, workers=1)
-        sample = normal_scores(sample) if kernel.normal_scores else sample
+        sample = as_kernel_takes(sample, kernel)
         for i, j in combinations(range(sample.shape[1]), 2):
             x, y = sample[~np.isnan(sample[:, [i, j]]).any(axis=1)][:, [i, j]].T
             own = (_brute_force(kernel, x, x)[None], _brute_force(kernel, y, y)[None])
@@ -132,11 +137,12 @@ def check_against_definition(kernel: Kernel, data: Floats) -> None:
 
 
 def check_not_degenerate(kernel: Kernel, data: Floats) -> None:
-    if is_degenerate(kernel, data, 40_000 if kernel.order < 5 else 2_000):
+    has_floor = kernel.ranks and kernel.correlation and is_always_degenerate(kernel)
+    if not has_floor and is_degenerate(kernel, data, 40_000 if kernel.order < 5 else 2_000):
         warn(
             f"The kernel {kernel.name!r} seems degenerate for independent variables: one "
             "observation says nothing about its value (assumption A2). Its estimates are then not "
-            f"normal, so use {Option('null', 'permutation')}."
+            "normal, so its p-values come from permutations."
         )
 
 
@@ -191,12 +197,24 @@ def kernel_checks(*kernels: str | Kernel, data: Any = None) -> list[Callable[[],
     return [_case(check, get_kernel(kernel), data) for kernel in kernels for check in _CHECKS]
 
 
+def verdict(kernel: str | Kernel, data: Any = None) -> str:
+    """Runs the checks, and says how the kernel is summed."""
+    for case in kernel_checks(kernel, data=data):
+        case()
+    way, growth = how_summed(kernel := get_kernel(kernel))
+    return (
+        f"The kernel {kernel.name!r} passes its checks. It is summed {way}. With n rows, the time "
+        f"for a pair grows as {growth}."
+    )
+
+
 def check_kernel(kernel: str | Kernel, *, data: Any = None) -> None:
-    """Raise a KernelError for the first promise that a kernel breaks, and warn if it is degenerate.
+    """Raise a KernelError for the first promise that a kernel breaks, or print how it is summed.
 
     It checks that the function leaves its input alone, returns finite values of the right shape,
     is deterministic and has the symmetry, invariance and bounds that it declares, and that any
-    closed form agrees with it.
+    closed form or contraction agrees with it. It warns if the kernel is degenerate in a way that
+    needs permutations.
 
     Parameters
     ----------
@@ -206,5 +224,4 @@ def check_kernel(kernel: str | Kernel, *, data: Any = None) -> None:
         A complete table of at least 12 rows, for a kernel that cannot take the default one:
         four standard normal variables.
     """
-    for case in kernel_checks(kernel, data=data):
-        case()
+    print(verdict(kernel, data))

@@ -19,7 +19,7 @@ from ustattest.inference.estimators.curves import with_curves
 from ustattest.inference.models import Model, model_of
 from ustattest.inference.nulls import NULLS, Null, ResampledNull
 from ustattest.inference.variances import VARIANCES, Variance
-from ustattest.kernels.contract import Kernel
+from ustattest.kernels.contract import Kernel, contraction_of
 from ustattest.kernels.enumeration import Sampling
 from ustattest.kernels.registry import get_kernel
 from ustattest.kernels.sampled import SampledKernel
@@ -96,14 +96,16 @@ class Method(MethodOptions):
             return model
         sampled = SampledKernel(variance.kernel, Sampling(self.n_subsets, seed))
         rows = max(height(each) for each, _ in model.estimator.parts)
-        if not is_sampleable(variance.kernel, "moments") or sampled.is_exact(rows):
+        contraction = contraction_of(variance.kernel, "moments")
+        is_cheap = contraction is not None and contraction.cost(rows) <= sampled.cost(rows)
+        if not is_sampleable(variance.kernel, "moments") or sampled.is_exact(rows) or is_cheap:
             notes.add(
                 "The estimates are exact, as that is no slower than "
                 f"{Option('n_subsets', self.n_subsets)}."
             )
             return model
         notes.add(f"The estimates are sampled, from {self.n_subsets:,} random subsets of the rows.")
-        return model.changed(variance=replace(variance, kernel=sampled))
+        return model.changed(variance=replace(model.variance, kernel=sampled))
 
     def _require_defaults(self, kind: str | None, own: Kernel) -> None:
         if not (self.kernel is None or self.chosen_variance.kernel.name == own.name):

@@ -30,6 +30,7 @@ CHECKS: list[Check] = [
     # What is independent.
     units.dependent_rows,
     shapes.time_in_columns,
+    shapes.series_of_subjects,
     # What the numbers are.
     filling.filled_cells,
     margins.kind_of_values,

@@ -60,14 +60,17 @@ def _why_it_fails(case: Case) -> str | None:
         return None
     if cause := outliers(model, case.variables):
         return cause
-    if seems_degenerate_on(variance.kernel, max(model.samples.values, key=height), case.variables):
+    kernel, largest = variance.kernel, max(model.samples.values, key=height)
+    # The floor of a degenerate kernel has been measured for correlations of ranks.
+    has_floor = variance.pooled and kernel.ranks and kernel.correlation
+    if not has_floor and seems_degenerate_on(kernel, largest, case.variables):
         return (
-            f"The kernel {variance.kernel.name!r} seems degenerate for unrelated variables: one "
+            f"The kernel {kernel.name!r} seems degenerate for unrelated variables: one "
             "observation says nothing about its value, so its estimates are not normal."
         )
     observed = model.samples.profile[0][:, case.variables]
     fewest = min(int(observed.min()), *model.units.complete)
-    is_trusted = variance.kernel.correlation and not variance.kernel.bilinear
+    is_trusted = kernel.correlation and not kernel.bilinear
     if (
         fewest < _LARGE_SAMPLE
         and variance.is_estimated
@@ -79,7 +82,7 @@ def _why_it_fails(case: Case) -> str | None:
         )
     # Kendall's tau keeps its level down to the smallest groups. The other rank correlations do so
     # only where the floor comes from many pairs.
-    is_tau = variance.kernel.order == 2 and not variance.kernel.normal_scores
+    is_tau = kernel.order == 2 and not kernel.normal_scores
     is_small = fewest < _SMALL_GROUP and len(case.variables) < _FEW_VARIABLES
     if is_small and not is_tau and model.design.rows_are_units:
         return (

@@ -11,15 +11,18 @@ from ustattest._types import Floats, Ints
 from ustattest.checks.case import Case
 from ustattest.checks.outcomes import Choice, Cure, Outcome, Stop
 from ustattest.columns import as_array, is_sparse, select
-from ustattest.cures import Step
+from ustattest.cures import Option, Step
 from ustattest.data.sources.names import describes_design, folded
 from ustattest.errors import a_few
 from ustattest.inference.shuffling.pooling import centred_columns
+from ustattest.kernels.guards import is_always_degenerate
 
 _NARROW = 15
 _FEW = 3
 """With more columns of values, it may as well be one row for each month and day."""
 _ROWS = 400
+_SMOOTH = 0.3
+"""At this autocorrelation, a degenerate kernel's bias is a hundredth of its standard error."""
 _NAMES_VARIABLES = re.compile(
     r"(assay|analyte|gene|protein|metabolite|compound|feature|variable|measure|marker|item|question"
     r"|ticker|symbol|region|roi|taxon|otu|key|parameter|probe|target)([ ._-]?(id|name))?"
@@ -104,6 +107,25 @@ def time_in_columns(case: Case) -> Iterator[Outcome]:
             "Neighbouring columns are more alike than neighbouring rows, as if the time points "
             "were in the columns.",
             f"If each row is a region, transpose the data{Step('transpose')}.",
+        )
+
+
+def series_of_subjects(case: Case) -> Iterator[Outcome]:
+    """A degenerate kernel finds two unrelated series dependent, by about 2ρ⁴/n at the lag 1."""
+    model, kernel = case.model, case.model.variance.kernel
+    has_rows = model.design.matrix_per_unit and model.design.has_observations
+    if not (case.infers and has_rows and is_always_degenerate(kernel)):
+        return
+    parts, chosen = model.estimator.parts, np.sort(case.variables)[:_ROWS]
+    tables = (as_array(select(x, chosen)[:_ROWS]) for x, _ in parts[:: len(parts) // 12 + 1])
+    with np.errstate(all="ignore"):
+        lag = np.mean(list(map(_likeness, tables)))
+    if lag > _SMOOTH:
+        yield Stop(
+            f"Each subject's neighbouring rows are alike. That raises the kernel {kernel.name!r} "
+            "for every pair, and more in shorter or smoother series, which can pass for a "
+            "difference.",
+            f"Leave out {Option('kernel')}, or keep only rows that lie further apart.",
         )
 
 

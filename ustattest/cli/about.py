@@ -14,7 +14,7 @@ from ustattest.resources import limits
 
 
 def add_parser(commands: Any) -> None:
-    about = "list each installed kernel with its order and origin"
+    about = "list each installed kernel with its order, its origin, its cost and how it is summed"
     arguments.add_json(arguments.add_command(commands, "kernels", _kernels, about))
     about = "show the instruction set in use, the limits, the versions and the file formats"
     arguments.add_json(arguments.add_command(commands, "info", _info, about))
@@ -25,9 +25,9 @@ def _kernels(args: argparse.Namespace) -> None:
     if args.json:
         outputs.print_json({"kernels": kernels})
         return
-    width = max(map(len, ["name", *kernels["name"]]))
-    for name, order, origin in [kernels.columns, *kernels.to_numpy()]:
-        print(f"{name:<{width}}  {order:>5}  {origin}")
+    names, origins = (max(map(len, [each, *kernels[each]])) for each in ("name", "origin"))
+    for name, order, origin, summed, time in [kernels.columns, *kernels.to_numpy()]:
+        print(f"{name:<{names}}  {order:>5}  {origin:<{origins}}  {time:<4}  {summed}")
 
 
 def _version(package: str) -> str | None:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Ints
-from ustattest.columns import Values, height, is_sparse, select
+from ustattest.columns import Values, has_gaps, height, select
 from ustattest.cures import Option
 from ustattest.kernels.concordance import ConcordanceKernel, Economy, projections_of
-from ustattest.kernels.contract import Kernel
+from ustattest.kernels.contract import Kernel, contraction_of
 from ustattest.kernels.guards import blaming, check_result
 from ustattest.kernels.pairwise import pairwise_moments, pairwise_projections
 from ustattest.kernels.product import ProductKernel
@@ -39,7 +39,8 @@ _LANES = 16
 
 
 def is_sampleable(kernel: Kernel, method: str) -> bool:
-    return kernel.is_enumerated(method) or isinstance(kernel, ProductKernel)
+    is_own = kernel.is_enumerated(method) or contraction_of(kernel, method) is not None
+    return is_own or isinstance(kernel, ProductKernel)
 
 
 def tile_size(
@@ -103,7 +104,11 @@ class Tiles:
         self.pair_cost = sum(costs) + extra_cost * len(samples)
         whole = kernel.whole_rows
         width = len(variables)
-        if not (size or whole):
+        contraction = contraction_of(kernel, method)
+        if contraction and not size:
+            size = contraction.tile_size(max(self.sizes), any(map(has_gaps, samples)))
+            size = math.ceil(width / math.ceil(width / min(size, most or size)))
+        elif not (size or whole):
             size = tile_size(
                 kernel, self.sizes, max(costs) if most else sum(costs), width, method, units
             )
@@ -111,6 +116,8 @@ class Tiles:
         self.size = size or width
         self.blocks = [variables[at : at + self.size] for at in range(0, width, self.size)]
         self.n_pairs = math.comb(width + 1, 2)
+        is_own = kernel.handles_missing and kernel.overrides(method)
+        self._takes_missing = is_own or contraction is not None
         self._kept: list[tuple[int, int]] | None = None
         self.release()
 
@@ -208,8 +215,7 @@ class Tiles:
         if latest is not None and latest[0] == block:
             return latest[1]
         columns, kernel = self._columns(group, block), self.kernel
-        takes_missing = kernel.handles_missing and kernel.overrides(self.method)
-        if takes_missing or is_sparse(columns) or not np.isnan(columns).any():
+        if self._takes_missing or not has_gaps(columns):
             prepared = kernel.block_of(columns, self.method)
         else:
             prepared = _Incomplete()

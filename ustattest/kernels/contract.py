@@ -5,15 +5,17 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import as_array, height
+from ustattest.columns import as_array, has_gaps, height
 from ustattest.errors import KernelError
 from ustattest.kernels import enumeration
 from ustattest.kernels.enumeration import Sampling
+from ustattest.kernels.factoring import Contraction, factored
 from ustattest.kernels.moments import Moments, Projections
 
 MAX_ORDER = 8
 TRAITS = ("name", "order", "correlation", "normalize", "ranks", "bilinear", "normal_scores")
 """What a test needs to know of a kernel, apart from computing it."""
+_POWERS = dict(enumerate(["n", *(f"n^{power}" for power in range(2, MAX_ORDER + 1))], 1))
 Call = tuple[Callable[..., Floats], list[Floats], tuple[int, ...]]
 """A function, its arguments, and the shape that it should return."""
 
@@ -22,7 +24,8 @@ class Kernel:
     """A U-statistic of two variables.
 
     A subclass sets `name` and `order` and defines `function`, which is enough for every test.
-    To be faster it also overrides `moments`, `projections` or both with a closed form.
+    A function that factors is summed by tensor contraction. Another is evaluated on every subset of
+    the rows, unless the class overrides `moments`, `projections` or both with a closed form.
 
     Blocks of columns are never to be modified. When `left is right`, entries below the diagonal of
     the result are ignored.
@@ -41,6 +44,8 @@ class Kernel:
     """True if only the order of each variable's values matters. Such kernels accept ±inf."""
     normal_scores: bool = False
     """True if the function gets each variable's normal scores within its group, not its values."""
+    uniform_scores: bool = False
+    """True if it gets each variable's ranks within its group, divided by their number plus one."""
     bilinear: bool = False
     """True if the function ignores a shift of either variable and is proportional to its scale.
     Values near the limits of floating point are then rescaled for it."""
@@ -115,6 +120,8 @@ class Kernel:
         Projections
             Each observation's influence on each pair.
         """
+        if sampling is None and isinstance(found := factored(self), Contraction):
+            return found.projections(left, right)
         return enumeration.numpy_projections(self, left, right, sampling)
 
     def moments(self, left: Any, right: Any) -> Moments:
@@ -147,6 +154,8 @@ class Kernel:
         """
         if self.overrides("moments") or self.overrides("projections"):
             return 10.0 * nobs
+        if contraction := contraction_of(self, "moments"):
+            return contraction.cost(nobs)
         return enumeration.NUMPY_NANOSECONDS * self.evaluations(nobs)
 
     def cost_on(self, sample: Any, variables: Ints, method: str) -> float:
@@ -167,6 +176,8 @@ class Kernel:
             Nanoseconds, roughly. They size the tiles and the progress bar.
         """
         nobs = height(sample)
+        if contraction := contraction_of(self, method):
+            return contraction.cost(nobs, has_gaps(sample))
         if method == "moments":
             return self.cost(nobs)
         if not self.overrides(method):
@@ -234,9 +245,9 @@ class Kernel:
         Returns
         -------
         bool
-            False if a closed form serves it.
+            False if a closed form or a contraction serves it.
         """
-        return not (self.overrides(method) or self.overrides("projections"))
+        return _uses_definition(self, method) and contraction_of(self, method) is None
 
     def matrix_names(
         self, observations: Floats, variables: Sequence[Hashable]
@@ -292,6 +303,28 @@ class Kernel:
         return f"<kernel {self.name!r} of order {self.order}>"
 
 
+def _uses_definition(kernel: Kernel, method: str) -> bool:
+    return not (kernel.overrides(method) or kernel.overrides("projections"))
+
+
+def contraction_of(kernel: Kernel, method: str) -> Contraction | None:
+    """If that is what serves this method."""
+    found = factored(kernel) if _uses_definition(kernel, method) else None
+    return found if isinstance(found, Contraction) else None
+
+
+def how_summed(kernel: Kernel) -> tuple[str, str]:
+    """The way in which the plain test gets its estimates, and how a pair's time grows with n."""
+    if contraction := contraction_of(kernel, "moments"):
+        return "by contraction", _POWERS[contraction.power]
+    if _uses_definition(kernel, "moments"):
+        return f"over every subset, because {factored(kernel)}", _POWERS[kernel.order]
+    if kernel.is_enumerated("moments"):
+        return "over every subset", _POWERS[kernel.order]
+    small, large = map(kernel.cost, (10**5, 10**6))
+    return "by its closed form", _POWERS[min(max(round(math.log10(large / small)), 1), MAX_ORDER)]
+
+
 def validate(kernel: Kernel) -> Kernel:
     if not isinstance(kernel.name, str) or not kernel.name:
         raise KernelError(f"The kernel class {type(kernel).__name__} must set `name` to a string.")
@@ -299,5 +332,9 @@ def validate(kernel: Kernel) -> Kernel:
         raise KernelError(
             f"The order of the kernel {kernel.name!r} must be a whole number from 1 to "
             f"{MAX_ORDER}, not {kernel.order!r}."
+        )
+    if kernel.normal_scores and kernel.uniform_scores:
+        raise KernelError(
+            f"The kernel {kernel.name!r} can get normal scores or uniform ones, but not both."
         )
     return kernel

@@ -20,7 +20,9 @@ class DeclaredKernel(Kernel):
         self.normalize = options["normalize"]
         declared = options["correlation"]
         self.correlation = self.normalize if declared is None else declared
-        self.ranks = options["ranks"]
+        self.normal_scores = options.get("normal_scores", False)
+        self.uniform_scores = options.get("uniform_scores", False)
+        self.ranks = options["ranks"] or self.normal_scores or self.uniform_scores
         self.thread_safe = options["thread_safe"]
         self.__doc__ = getattr(definition, "__doc__", None)
         validate(self)

@@ -33,6 +33,8 @@ def kernel(
     correlation: bool | None = None,
     normalize: bool = False,
     ranks: bool = False,
+    normal_scores: bool = False,
+    uniform_scores: bool = False,
     name: str | None = None,
     thread_safe: bool = True,
 ) -> Callable[[Any], Kernel]:
@@ -42,6 +44,9 @@ def kernel(
     axis while the other axes broadcast, or a `scipy.LowLevelCallable` with the signature
     ``double (double *x, double *y, void *user_data)``. It never sees a missing value. Averaged over
     the orders of the observations, it must not change when `x` and `y` are swapped.
+
+    A NumPy function that is a sum of products of factors, each of one variable at one or two
+    observations, is summed exactly without visiting the subsets. `check_kernel` says if yours is.
 
     Parameters
     ----------
@@ -56,6 +61,10 @@ def kernel(
         True to report u_ij / √(u_ii u_jj).
     ranks : bool, default False
         True if only the order of each variable's values matters.
+    normal_scores : bool, default False
+        True to get each variable's normal scores within its group, and not its values.
+    uniform_scores : bool, default False
+        True to get its ranks there, divided by their number plus one.
     name : str, optional
         The function's name by default.
     thread_safe : bool, default True
@@ -85,6 +94,8 @@ def product_kernel(
     correlation: bool | None = None,
     normalize: bool = False,
     ranks: bool = False,
+    normal_scores: bool = False,
+    uniform_scores: bool = False,
     name: str | None = None,
     thread_safe: bool = True,
 ) -> Callable[[Any], Kernel]:
@@ -97,7 +108,9 @@ def product_kernel(
     ----------
     order : int
         How many observations the function takes.
-    symmetric, correlation, normalize, ranks, name, thread_safe : optional
+    symmetric, correlation, normalize, ranks, normal_scores, uniform_scores : bool, optional
+        As for `kernel`.
+    name, thread_safe : optional
         As for `kernel`.
 
     Returns

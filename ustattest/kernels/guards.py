@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ustattest.kernels.concordance import ConcordanceKernel
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections
 
+_FOUND = "_is_always_degenerate"
 _TRIED_ALONE = 8
 _TRIALS = 512
 """Values of a kernel that tell the share of its commonest one to within 0.04."""
@@ -167,6 +168,23 @@ def is_degenerate(kernel: Kernel, data: Floats, draws: int) -> bool:
     return bool(products.mean() <= 3 * products.std() / np.sqrt(draws))
 
 
+def _is_quickly_seen_degenerate(kernel: Kernel, data: Floats) -> bool:
+    with blaming(kernel):
+        return is_degenerate(kernel, data, 2_000 if kernel.order > 4 else 8_000)
+
+
+def is_always_degenerate(kernel: Kernel) -> bool:
+    """The same on random numbers, so that the answer is the same in every study."""
+    if _FOUND not in vars(kernel):
+        data = np.random.default_rng(0).random((2_000, 2))
+        vars(kernel)[_FOUND] = False
+        # A kernel need not be defined for these numbers.
+        with suppress(KernelError):
+            can_be = kernel.order > 1 and _can_be_tried(kernel)
+            vars(kernel)[_FOUND] = can_be and _is_quickly_seen_degenerate(kernel, data)
+    return bool(vars(kernel)[_FOUND])
+
+
 def seems_degenerate_on(kernel: Kernel, sample: Values, variables: Ints) -> bool:
     """The same on a study's own data, with few enough draws to be quick."""
     if kernel.order == 1 or not _can_be_tried(kernel):
@@ -176,10 +194,7 @@ def seems_degenerate_on(kernel: Kernel, sample: Values, variables: Ints) -> bool
     distinct = [len(np.unique(each[~np.isnan(each)])) for each in columns.T]
     data = columns[:, np.argsort(distinct)[-2:]]
     data = data[~np.isnan(data).any(axis=1)]
-    with blaming(kernel):
-        return len(data) > kernel.order and is_degenerate(
-            kernel, data, 2_000 if kernel.order > 4 else 8_000
-        )
+    return len(data) > kernel.order and _is_quickly_seen_degenerate(kernel, data)
 
 
 def _check_matrix_kernel(kernel: Kernel, sample: Floats) -> None:

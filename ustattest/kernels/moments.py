@@ -1,6 +1,7 @@
 """What a kernel reports on a tile of pairs, and the jackknife that links its two forms."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -129,15 +130,33 @@ def linearize(projection: Floats, own: tuple[Floats, Floats] | None = None) -> P
     Projections
         The estimates, and each row's influence on them.
     """
-    estimate = projection.mean(axis=-1)
-    deviations = projection - estimate[..., None]
+    found = _centred(projection)
     if own is not None:
-        (left_root, left_change), (right_root, right_change) = map(relative_change, own)
-        norm = np.outer(left_root, right_root)
-        estimate /= norm
-        deviations /= norm[..., None]
-        deviations -= estimate[..., None] / 2 * (left_change[:, None] + right_change)
-    return Projections(estimate, deviations, projection.shape[-1])
+        found = normalized(found, _centred(own[0][:, None]), _centred(own[1][None]))
+    return Projections(found.estimate, np.moveaxis(found.deviations, 0, -1), projection.shape[-1])
+
+
+class Centred(NamedTuple):
+    estimate: Floats
+    deviations: Floats
+    """With the rows on a further axis, which is the first."""
+
+
+def _centred(projection: Floats) -> Centred:
+    estimate = projection.mean(axis=-1)
+    return Centred(estimate, np.moveaxis(projection - estimate[..., None], -1, 0))
+
+
+def normalized(cross: Centred, left: Centred, right: Centred) -> Centred:
+    """u_ij / √(u_ii u_jj) and its linear part, in place. Both are NaN unless u_ii, u_jj > 0."""
+    one, other = (np.where(x.estimate > 0, x.estimate, np.nan) for x in (left, right))
+    estimate, deviations = cross
+    changes = np.add(left.deviations / one, right.deviations / other, out=np.empty_like(deviations))
+    changes *= estimate / 2
+    deviations -= changes
+    norm = np.sqrt(one) * np.sqrt(other)
+    deviations *= 1 / norm
+    return Centred(estimate / norm, deviations)
 
 
 def relative_change(own: Floats) -> tuple[Floats, Floats]:

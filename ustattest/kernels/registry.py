@@ -6,7 +6,7 @@ import pandas as pd
 
 from ustattest.errors import InputError, KernelError, did_you_mean, warn
 from ustattest.hooks.loading import Hook, clash
-from ustattest.kernels.contract import Kernel, validate
+from ustattest.kernels.contract import Kernel, how_summed, validate
 
 
 def _as_kernel(given: Any) -> Kernel:
@@ -60,13 +60,14 @@ def list_kernels() -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The name, order and origin of each.
+        The name, order and origin of each, how it is `summed`, and how the `time` for a pair grows
+        with the rows n.
     """
-    rows = [(each.name, each.order, origin) for origin, each in _HOOK.everything()]
+    rows = [(x.name, x.order, origin, *how_summed(x)) for origin, x in _HOOK.everything()]
     for name in dict.fromkeys(row[0] for row in rows):
         if len(origins := [row[2] for row in rows if row[0] == name]) > 1:
             warn(clash(f"kernel name {name!r}", origins))
-    return pd.DataFrame(rows, columns=["name", "order", "origin"])
+    return pd.DataFrame(rows, columns=["name", "order", "origin", "summed", "time"])
 
 
 def registered_name(kernel: Kernel) -> str | None:

@@ -15,7 +15,7 @@ from ustattest.kernels.moments import Projections
 class SampledKernel(Kernel):
     def __init__(self, kernel: Kernel, sampling: Sampling) -> None:
         self.kernel, self.sampling = kernel, sampling
-        traits = (*TRAITS, "symmetric", "thread_safe", "whole_rows")
+        traits = (*TRAITS, "symmetric", "uniform_scores", "thread_safe", "whole_rows")
         vars(self).update({trait: getattr(kernel, trait) for trait in traits})
 
     def function(self, x: Floats, y: Floats) -> Floats:

@@ -1,10 +1,11 @@
 ustat_kernel <- function(f, order, symmetric = FALSE, correlation = normalize, normalize = FALSE,
-                         ranks = FALSE, name = NULL) {
+                         ranks = FALSE, name = NULL, normal_scores = FALSE,
+                         uniform_scores = FALSE) {
   if (!is.function(f)) input_error("f must be a function of x and y, not a ", class(f)[1], ".")
   if (is.null(name)) name <- if (is.name(substitute(f))) deparse(substitute(f)) else "R kernel"
   options <- list(
     order = order, symmetric = symmetric, correlation = correlation, normalize = normalize,
-    ranks = ranks, name = name
+    ranks = ranks, name = name, normal_scores = normal_scores, uniform_scores = uniform_scores
   )
   structure(list(f = f, options = options), class = "ustat_kernel")
 }
@@ -47,6 +48,7 @@ evaluate_kernel <- function(kernel, request) {
 ustat_check_kernel <- function(kernel, data = NULL) {
   study <- if (!is.null(data)) as_study(list(data), NULL)
   options <- shared_options(kernel, NULL, NULL)["kernel"]
-  ask_python("check_kernel", study = study, options = options, kernel = kernel)
+  verdict <- ask_python("check_kernel", study = study, options = options, kernel = kernel)
+  writeLines(strwrap(verdict))
   invisible(TRUE)
 }

@@ -6,11 +6,14 @@
 \description{
 \code{ustat_kernel} makes a kernel from an R function, which is called on R's main thread alone.
 \code{ustat_kernels} lists the kernels that can be chosen by name, those of Python plugins too.
-\code{ustat_check_kernel} stops at the first promise that a kernel breaks, such as its symmetry.
+\code{ustat_check_kernel} stops at the first promise that a kernel breaks, such as its symmetry,
+and else says how it is summed. A function in R is called on every subset of the rows, so for order 4
+or 5 use \code{kernel = "distance"}, \code{"hoeffding"} or a plugin in Python.
 }
 \usage{
 ustat_kernel(f, order, symmetric = FALSE, correlation = normalize,
-  normalize = FALSE, ranks = FALSE, name = NULL)
+  normalize = FALSE, ranks = FALSE, name = NULL, normal_scores = FALSE,
+  uniform_scores = FALSE)
 
 ustat_kernels()
 
@@ -25,6 +28,8 @@ ustat_check_kernel(kernel, data = NULL)
 \item{correlation}{Whether the estimates lie between -1 and 1.}
 \item{normalize}{Whether to divide by the root of each variable's estimate with itself.}
 \item{ranks}{Whether only the order of each variable's values matters.}
+\item{normal_scores}{Whether \code{f} gets each variable's normal scores within its group.}
+\item{uniform_scores}{Whether it gets the ranks there, divided by their number plus one.}
 \item{kernel}{A kernel, or its name.}
 \item{data}{A complete table to try it on, if it cannot take normal values.}
 \item{name}{For results and errors.}

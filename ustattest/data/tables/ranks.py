@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from ustattest._core.tallies import count_runs
 from ustattest._types import Floats, Ints
-from ustattest.columns import Derived, Values, in_chunks, is_sparse
+from ustattest.columns import Derived, Values, in_chunks, is_sparse, mapped
+from ustattest.kernels.contract import Kernel
 
 
 def midranks(columns: Floats) -> Floats:
@@ -26,8 +27,12 @@ def midranks(columns: Floats) -> Floats:
     return ranks.T
 
 
+def uniform_scores(columns: Floats) -> Floats:
+    return midranks(columns) / (np.count_nonzero(~np.isnan(columns), axis=0) + 1)
+
+
 def normal_scores(columns: Floats) -> Floats:
-    return ndtri(midranks(columns) / (np.count_nonzero(~np.isnan(columns), axis=0) + 1))
+    return ndtri(uniform_scores(columns))
 
 
 def _sparse_midranks(values: Any) -> Derived:
@@ -48,6 +53,12 @@ def scored(values: Values, normal: bool = True) -> Values:
     for each in (ranks.cells.data, ranks.bases) * normal:
         ndtri(each / (values.shape[0] + 1), out=each)
     return ranks
+
+
+def as_kernel_takes(values: Values, kernel: Kernel) -> Values:
+    if kernel.uniform_scores:
+        return mapped(values, uniform_scores)
+    return scored(values) if kernel.normal_scores else values
 
 
 def row_keys(columns: Floats) -> Floats:

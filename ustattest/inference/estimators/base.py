@@ -12,7 +12,7 @@ from ustattest.columns import Values, as_array, height, is_sparse, mapped, selec
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.study.screening import heavily_tied, reject_heavy_ties
-from ustattest.data.tables.ranks import normal_scores, scored
+from ustattest.data.tables.ranks import as_kernel_takes, normal_scores, scored
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, counted
@@ -156,12 +156,13 @@ class Estimator:
     def _adjusted(self, values: Values, covariates: Floats | None, trends: Floats | None) -> Values:
         kernel = self.kernel
         if covariates is None:
-            return scored(values) if kernel.normal_scores else values
+            return as_kernel_takes(values, kernel)
         values = scored(values) if kernel.ranks and not self.is_pooled else values
         fit = partial(refined, predictors=trends, ranks=kernel.normal_scores)
         rest = mapped(values, partial(fit if self.refines else residuals, covariates=covariates))
         if kernel.ranks and not kernel.normal_scores:
-            return with_ties_kept(as_array(rest, "Adjusting for covariates"))
+            rest = with_ties_kept(as_array(rest, "Adjusting for covariates"))
+            return as_kernel_takes(rest, kernel)
         return rest
 
     @cached_property

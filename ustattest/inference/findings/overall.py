@@ -20,6 +20,7 @@ import numpy as np
 
 from ustattest._types import Floats, Ints
 from ustattest.columns import as_array, select
+from ustattest.cures import Option
 from ustattest.data.study.samples import Samples, runs, unit_sums
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.scan import Run, repeat
@@ -318,6 +319,12 @@ def overall(
     problem: Problem, alpha: float, run: Run, corrections: Corrections | None = None
 ) -> dict[str, Difference]:
     """The differences in "mean" and in "strength". Parts of one matrix can share `corrections`."""
+    if problem.variance.pooled and not problem.model.design.rows_are_units:
+        raise InputError(
+            f"With the kernel {problem.variance.kernel.name!r}, rows that are alike raise every "
+            "pair's estimate a little, which a mean over all pairs would take for a difference. "
+            f"For the overall differences, leave out {Option('kernel')}."
+        )
     problem = replace(problem, model=(model := for_averaging(problem.model)), with_influence=True)
     groups = _means(problem, run)
     problem.tiles.release()

@@ -26,6 +26,7 @@ def model_of(samples: Samples, variance: Variance) -> Model:
     """With the design, the estimator and the hypothesis that suit these samples."""
     design = design_of(samples)
     samples = design.samples
+    variance = variance if design.matrix_per_unit else variance.for_rows()
     estimator = estimator_of(samples, variance, design.matrix_per_unit, design.design_effect)
     return _model_type(design)(design, estimator, hypothesis_of(samples.cells, samples.term))
 

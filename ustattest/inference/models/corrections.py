@@ -81,6 +81,27 @@ def at_least_one_step(work: Work, groups: list[Estimates]) -> list[Estimates]:
     return groups
 
 
+def at_least_pooled(work: Work, groups: list[Estimates]) -> list[Estimates]:
+    """The floor of a degenerate kernel, whose variance grows with the dependence.
+
+    An estimate that is low by chance has a low variance, so the floor is that of all groups' rows.
+    One that is high by chance rests on rows which agree, and so has a low variance too. Normal
+    theory gives z the variance 4θ / (1 + θ)² / n, and a curved dependence gives it less. But only a
+    nearly monotone one can make θ large, so the floor takes the share θ of that.
+    """
+    variance = work.model.variance
+    if not variance.pooled:
+        return groups
+    rows = np.maximum(sum(each.nobs for each in groups), 1)
+    pooled = sum(each.variance * each.nobs**2 for each in groups) / rows
+    for each in groups:
+        theory = np.square(2 * each.estimate / (1 + abs(each.estimate)))
+        least = np.maximum(pooled, theory) if variance.uses_fisher else pooled
+        least = least / np.maximum(each.nobs, 1)
+        each.variance = each.own_variance = np.maximum(each.variance, least)
+    return groups
+
+
 def to_estimators_scale(work: Work, groups: list[Estimates]) -> list[Estimates]:
     """Answers go to their latent correlation, and counts get the error of their thinning."""
     rescaled: list[Estimates] = work.model.estimator.rescale(groups, work.left, work.right)
@@ -107,6 +128,7 @@ def share_units(work: Work, groups: list[Estimates]) -> list[Estimates]:
 OF_VARIANCES: Sequence[Callable[[Work, list[Estimates]], list[Estimates]]] = (
     sum_by_unit,
     at_least_one_step,
+    at_least_pooled,
     to_estimators_scale,
     expect_dependence,
     share_units,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -37,6 +37,12 @@ class Variance:
     pseudo_variance: float | str = MethodOptions.pseudo_variance
     floored: bool = True
     """False to do without any floor that it would learn."""
+    pooled: bool = False
+    """True if a pair's floor is its own variance over all groups, and not that of other pairs."""
+
+    def for_rows(self) -> Self:
+        """The same, for a variance that comes from the influence of rows."""
+        return self
 
     @property
     def computed_kernel(self) -> Kernel:

@@ -5,8 +5,9 @@ between a correlation and its variance, and a floor at the median takes out the 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ustattest._types import Floats
 from ustattest.engine.floors import VarianceSummary, median_variance
 from ustattest.engine.pairs import Estimates
 from ustattest.inference.variances.base import Variance
+from ustattest.kernels.guards import is_always_degenerate
 from ustattest.kernels.moments import Moments
 
 
@@ -32,10 +34,14 @@ class Stabilized(Variance):
     is_classical = False
     drops_nearly_constant = allows_for_ties = True
 
+    def for_rows(self) -> Self:
+        """A degenerate kernel's variance grows with the dependence, so pairs are not alike."""
+        return replace(self, pooled=is_always_degenerate(self.kernel))
+
     @property
     def learns_floors(self) -> bool:
         # The entries of any other kernel may be on different scales.
-        return self.kernel.correlation and self.floored
+        return self.kernel.correlation and self.floored and not self.pooled
 
     @property
     def uses_fisher(self) -> bool:

@@ -117,6 +117,8 @@ def _largest(result: SimpleNamespace, model: Model) -> str:
         form = f"on Fisher's z scale and {form}"
     if model.variance.learns_floors:
         form += " that were raised to their median where they lay below it"
+    if model.variance.pooled:
+        form += " that were raised to at least each pair's pooled variance"
     null = _NULLS.get(result.null, f"the {result.null} null").format(result.n_resamples)
     source = "; Cai et al., 2013" * result.variance.startswith("clx")
     return (

@@ -18,6 +18,8 @@ _MEASURES = {
     "pearson": "Pearson correlations",
     "covariance": "covariances",
     "normal-scores": "normal-score correlations",
+    "distance": "distance correlations",
+    "hoeffding": "values of Hoeffding's D",
     "polychoric": "polychoric correlations",
     "given": "correlations",
 }

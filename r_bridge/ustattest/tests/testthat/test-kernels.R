@@ -23,3 +23,15 @@ test_that("a kernel in R can be sampled", {
   gap <- ustat_cor(large, tau, n_subsets = 15000)[1, 2] - cor(large, method = "kendall")[1, 2]
   expect_true(gap != 0 && abs(gap) < 0.04)
 })
+
+test_that("a kernel in R can get normal scores", {
+  beta <- function(x, y) sign(x[1, ]) * sign(y[1, ])
+  signs <- sign(apply(y, 2, rank) - (nrow(y) + 1) / 2)
+  found <- ustat_cor(exp(y), ustat_kernel(beta, 1, correlation = TRUE, normal_scores = TRUE))
+  expect_equal(found[1, 2], mean(signs[, 1] * signs[, 2]))
+})
+
+test_that("the check says how a kernel is summed", {
+  expect_output(ustat_check_kernel("distance"), "by contraction")
+  expect_output(ustat_check_kernel(tau), "over every subset")
+})
