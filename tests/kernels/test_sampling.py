@@ -76,16 +76,14 @@ def test_it_is_exact_where_it_can_be_and_warns_of_too_few():
         ut.compare(X, Y, kernel=RHO, n_subsets=100)
 
 
-def test_a_long_job_says_so_before_it_starts(capsys):
-    def stop(x, y):
-        if x.ndim > 2:
-            raise KeyboardInterrupt
-        return x.sum(axis=0) * y.sum(axis=0)
+def test_a_long_job_says_so_before_it_starts(capsys, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
 
+    monkeypatch.setattr("ustattest.engine.tiles.Tiles.compute", stop)
+    kernel = ut.kernel(4, symmetric=True)(lambda x, y: x.max(axis=0) * y.max(axis=0))
     with pytest.raises(KeyboardInterrupt):
-        ut.corr(
-            reference.sample(300, 30), kernel=ut.kernel(4, symmetric=True)(opaque(stop)), workers=1
-        )
+        ut.corr(reference.sample(300, 30), kernel=kernel, workers=1)
     message = capsys.readouterr().err
     assert "minutes on one core" in message
     assert "n_subsets=" in message

@@ -22,12 +22,13 @@ import ustattest as ut
 from ustattest.engine import progress
 
 X = reference.sample(30, 300)
-ORDER_FOUR = "ut.kernel(4, symmetric=True)(lambda x, y: x.sum(axis=0) * y.sum(axis=0))"
+# The largest of four observations does not factor, so every subset is visited.
+ORDER_FOUR = "ut.kernel(4, symmetric=True)(lambda x, y: x.max(axis=0) * y.max(axis=0))"
 
 
 def test_an_absurd_job_is_refused_with_its_cost():
     x = reference.sample(2000, 500)
-    kernel = ut.kernel(4, symmetric=True, name="slow")(lambda x, y: x.sum(axis=0) * y.sum(axis=0))
+    kernel = ut.kernel(4, symmetric=True, name="slow")(lambda x, y: x.max(axis=0) * y.max(axis=0))
     message = r"1\.7e\+17 evaluations of the kernel 'slow'.*years.*USTATTEST_MAX_HOURS"
     with pytest.raises(ut.InputError, match=message):
         ut.compare(x, x, kernel=kernel)

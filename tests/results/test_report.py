@@ -13,11 +13,11 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 import ustattest as ut
-from helpers import download
+from helpers import download, opaque
 
 SCRIPT = "<script>alert(1)</script>"
 SIGNS = ut.kernel(3, correlation=True, name="signs")(
-    lambda x, y: np.sign(x[0] - x[1]) * np.sign(y[0] - y[2])
+    opaque(lambda x, y: np.sign(x[0] - x[1]) * np.sign(y[0] - y[2]))
 )
 
 
