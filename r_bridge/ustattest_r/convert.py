@@ -13,6 +13,7 @@ import pandas as pd
 import ustattest
 from ustattest._types import Floats
 from ustattest.data.sources.frames import Source, from_sparse
+from ustattest.kernels.factoring.tracing import NotFactored
 from ustattest.notes import Notes
 from ustattest.results.plain import members
 from ustattest_r import wire
@@ -109,6 +110,8 @@ def evaluate_in_r(x: Floats, y: Floats, callback: Callback | None = None) -> Flo
 
     Without a callback it uses the current request's, so a stored result holds nothing of R.
     """
+    if x.dtype == object:
+        raise NotFactored("it is written in R")
     x, y = np.broadcast_arrays(x, y)
     request = {"order": len(x), "x": x.reshape(len(x), -1), "y": y.reshape(len(y), -1)}
     reply = wire.decode((callback or _callback.get())(wire.encode(request)))

@@ -97,6 +97,62 @@ def test_the_usual_ways_to_write_one_factor(order, function, flaw):
     assert assert_equals_brute_force(function, order, x) == "by contraction"
 
 
+def on_whole_arrays(x, y):
+    x, y, total = np.tanh(x), np.tanh(y), np.zeros_like(x[0])
+    return total + np.round(x[0] - x[1]).clip(0, 1) * np.round(y[0] - y[1]).clip(0, 1)
+
+
+def in_place(x, y):
+    distance = abs(x[0] - x[1])
+    distance *= abs(y[0] - y[1])
+    return distance
+
+
+@pytest.mark.parametrize(
+    "function",
+    [on_whole_arrays, in_place, lambda x, y: np.where((x[0] > x[1]) & (y[0] > y[1]), 1.0, -1.0)],
+)
+def test_further_spellings_factor(function):
+    x = reference.sample(9, 3)
+    assert assert_equals_brute_force(function, 2, x) == "by contraction"
+    assert ut.compare(x, x**3, kernel=ut.kernel(2)(function), n_resamples=19).pvalue > 0
+
+
+def ring(x, y):
+    return abs(x[0] - x[1]) * abs(y[1] - y[2]) * abs(x[2] - x[3]) * abs(y[3] - y[0])
+
+
+@pytest.mark.parametrize("gap", [0, np.nan])
+@pytest.mark.parametrize(
+    ("function", "normalize"),
+    [(ring, False), (distance_covariance, False), (distance_covariance, True)],
+)
+def test_one_huge_row_loses_no_digits(function, normalize, gap):
+    x = reference.sample(10, 3)
+    x[0, :2], x[1, 2] = (1e7, 1e7 if function is ring else 0), gap
+    declare = ut.kernel(4, normalize=normalize)
+    expected = ut.corr(x, kernel=declare(opaque(function)), ignore="missing_codes")
+    assert_allclose(ut.corr(x, kernel=declare(function), ignore="missing_codes"), expected, 1e-6)
+
+
+def test_a_kernel_that_saturates_is_not_taken_for_asymmetric():
+    def gaussian(x, y):
+        def far(u, v):
+            return 1 - np.exp(-((u - v) ** 2))
+
+        return far(x[0], x[1]) * (far(y[0], y[1]) + far(y[2], y[3]) - 2 * far(y[0], y[2]))
+
+    kernel = ut.kernel(4, normalize=True)(gaussian)
+    for table in 30 * np.random.default_rng(0).normal(size=(10, 20, 3)):
+        assert_allclose(np.diag(ut.corr(table, kernel=kernel)), 1)
+
+
+def test_no_interval_of_a_distance_correlation_lies_below_zero():
+    x = np.random.default_rng(0).normal(size=(40, 20))
+    intervals = ut.estimate(x, kernel="distance", independent=True).conf_int()
+    assert intervals.estimate.min() < 0 < intervals.upper.min()
+
+
 def another_answer_for_symbols(x, y):
     return x[0] * y[1] * (2 if x.dtype == object else 1)
 

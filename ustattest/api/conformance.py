@@ -141,7 +141,7 @@ def check_not_degenerate(kernel: Kernel, data: Floats) -> None:
     if not has_floor and is_degenerate(kernel, data, 40_000 if kernel.order < 5 else 2_000):
         warn(
             f"The kernel {kernel.name!r} seems degenerate for independent variables: one "
-            "observation says nothing about its value (assumption A2). Its estimates are then not "
+            "observation says nothing about its value. Its estimates are then not "
             "normal, so its p-values come from permutations."
         )
 

@@ -150,6 +150,9 @@ def estimate(x: Any, **options: Any) -> Estimate:
     matrix, variance, nobs = job.allocate(3, "Use fewer variables, or leave out the variances")
     job.fill({"estimate": matrix, "variance": variance, "nobs": nobs})
     variance[nobs < min(job.model.units.fewest, job.kernel.order + 1)] = np.nan
+    if job.model.variance.pooled and job.kernel.correlation:
+        # Such a measure is never below 0, so an estimate that is has at least that error.
+        np.maximum(variance, np.square(matrix.clip(max=0)), out=variance)
     if job.model.estimator.allows_for_margins:
         first, second = np.triu_indices(len(matrix), 1)
         pairs = matrix[None, first, second], nobs[None, first, second], first, second

@@ -215,7 +215,8 @@ def testable(model: Model, approximate: bool, notes: Notes, may_permute: bool) -
         return Screening(np.arange(len(names)), False, {})
     adjusted = samples.is_adjusted
     drops = (model.variance.drops_nearly_constant and approximate) or adjusted
-    may_permute = may_permute and not adjusted and model.can_be_permuted
+    # A degenerate kernel can make nothing of a variable with one unusual value.
+    may_permute = may_permute and not (adjusted or model.variance.pooled) and model.can_be_permuted
     cure = f"{Option('null', 'permutation')} would include them." if may_permute else ""
     return screen(samples, min_rows(model.variance.kernel), drops, notes, cure)
 

@@ -9,7 +9,7 @@ from ustattest.columns import as_array, has_gaps, height
 from ustattest.errors import KernelError
 from ustattest.kernels import enumeration
 from ustattest.kernels.enumeration import Sampling
-from ustattest.kernels.factoring import Contraction, factored
+from ustattest.kernels.factoring import Contraction, contracted, factored
 from ustattest.kernels.moments import Moments, Projections
 
 MAX_ORDER = 8
@@ -121,7 +121,7 @@ class Kernel:
             Each observation's influence on each pair.
         """
         if sampling is None and isinstance(found := factored(self), Contraction):
-            return found.projections(left, right)
+            return contracted(self, found, left, right)
         return enumeration.numpy_projections(self, left, right, sampling)
 
     def moments(self, left: Any, right: Any) -> Moments:

@@ -122,7 +122,11 @@ def evaluate(
     for argument in arguments:
         argument.flags.writeable = False
     with np.errstate(all="ignore"):
-        values = np.asarray(function(*arguments))
+        try:
+            values = np.asarray(function(*arguments))
+        except ValueError:
+            # To stack x with y, or to multiply in place, a function needs them in one shape.
+            values = np.asarray(function(*np.broadcast_arrays(*arguments)))
     if values.shape != shape:
         given = " and ".join(str(argument.shape) for argument in arguments)
         raise KernelError(

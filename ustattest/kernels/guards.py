@@ -216,7 +216,9 @@ def _generators(order: int) -> list[list[int]]:
 
 
 def _differ(first: Floats, second: Floats, scale: Floats) -> bool:
-    return bool((np.abs(first - second) > 1e-6 * (scale + np.median(scale))).any())
+    # A value near 0 may be what rounding has left of larger terms.
+    tolerance = 1e-6 * (scale + np.median(scale)) + 1e-9 * np.max(scale)
+    return bool((np.abs(first - second) > tolerance).any())
 
 
 def _require_order_free(kernel: Kernel, first: Floats, second: Floats) -> None:

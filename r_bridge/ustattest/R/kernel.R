@@ -2,6 +2,9 @@ ustat_kernel <- function(f, order, symmetric = FALSE, correlation = normalize, n
                          ranks = FALSE, name = NULL, normal_scores = FALSE,
                          uniform_scores = FALSE) {
   if (!is.function(f)) input_error("f must be a function of x and y, not a ", class(f)[1], ".")
+  if (isTRUE(normal_scores) && isTRUE(uniform_scores)) {
+    input_error("A kernel can get normal scores or uniform ones, but not both.")
+  }
   if (is.null(name)) name <- if (is.name(substitute(f))) deparse(substitute(f)) else "R kernel"
   options <- list(
     order = order, symmetric = symmetric, correlation = correlation, normalize = normalize,

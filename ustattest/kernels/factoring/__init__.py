@@ -13,6 +13,7 @@ from ustattest._types import Floats
 from ustattest.kernels.enumeration import Definition
 from ustattest.kernels.factoring.contraction import Contraction
 from ustattest.kernels.factoring.factors import Polynomial, Product, evaluated
+from ustattest.kernels.factoring.precision import contracted
 from ustattest.kernels.factoring.tracing import NotFactored, trace
 
 _TRIALS = 64
@@ -65,4 +66,4 @@ def factored(kernel: Definition) -> Contraction | str:
         return str(reason)
 
 
-__all__ = ["Contraction", "factored"]
+__all__ = ["Contraction", "contracted", "factored"]

@@ -78,7 +78,7 @@ def vanishes(branch: Branch) -> bool:
 
 
 def margins(sums: Floats, squares: Floats) -> tuple[Floats, Bools]:
-    """From the rows' sums: what to take off at each end, and the variables that this empties."""
+    """From the rows' sums: what to take off at each end, and the variables that this may empty."""
     n, total, squares = len(sums), sums.sum(axis=0), squares.sum(axis=0)
     found = (sums - total / (2 * (n - 1))) / (n - 2)
     return found, squares - 2 * (found * sums).sum(axis=0) <= ROUNDING * squares

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ustattest._types import Floats
+from ustattest._types import Bools, Floats
 from ustattest.kernels.factoring.centring import ROUNDING, vanishes, with_centred_factors
 from ustattest.kernels.factoring.factors import Factor, Polynomial
 from ustattest.kernels.factoring.networks import Branch, Network, Vertex, Weights, free_sums
@@ -18,6 +18,8 @@ _TILE_VALUES = 2**25
 """All that a tile holds at once, which comes to 256 MB."""
 _WIDEST_TILE = 64
 """From here on, evaluating the factors costs less than their products."""
+_CANCELLED = 1e-8
+"""A sum that is so small beside its terms has lost half of its digits."""
 _STEP_NANOSECONDS, _ROW_NANOSECONDS = 0.07, 1.0
 
 
@@ -92,22 +94,23 @@ class Contraction:
         arrays = len(plan.branches) + (len(plan.weights) if has_gaps else 1)
         return min(math.isqrt(_TILE_VALUES // (arrays * nobs)) or 1, _WIDEST_TILE)
 
-    def projections(self, left: Floats, right: Floats) -> Projections:
-        """Each pair has its own complete rows."""
+    def projections(self, left: Floats, right: Floats) -> tuple[Projections, Bools]:
+        """Each pair has its own complete rows. Also says for which pairs the sums cancelled."""
         sums, shape = Sums(left, right), (left.shape[1], right.shape[1])
         plan = self._with_gaps if sums.masks else self._complete
         with np.errstate(all="ignore"):
             for branches in plan.steps:
                 sums.find(branches, 1 / len(plan.steps))
-            found = self._added(sums, plan.weights[0], shape)
+            found, cancelled = self._added(sums, plan.weights[0], shape)
             if own := [self._added(sums, each, sums.nobs.shape) for each in plan.weights[1:]]:
-                found = normalized(found, *own)
+                found = normalized(found, *(each for each, _ in own))
+                cancelled = cancelled | own[0][1] | own[1][1]
         found.deviations[:, np.broadcast_to(sums.nobs <= self.order, shape)] = 0
         nobs = np.broadcast_to(sums.nobs, shape).copy() if sums.masks else len(left)
-        return Projections(found.estimate, np.moveaxis(found.deviations, 0, 2), nobs)
+        return Projections(found.estimate, np.moveaxis(found.deviations, 0, 2), nobs), cancelled
 
-    def _added(self, sums: Sums, weights: Weights, shape: tuple[int, ...]) -> Centred:
-        """For at least this shape of pairs.
+    def _added(self, sums: Sums, weights: Weights, shape: tuple[int, ...]) -> tuple[Centred, Bools]:
+        """For at least this shape of pairs, with those whose terms cancelled.
 
         A term of k observations is a U-statistic of order k. Leaving a row out must change it alike
         at either order, which gives the weight of its deviations.
@@ -124,11 +127,13 @@ class Contraction:
                 of_roots[root] = of_roots[root] + product([weight * (n - m) / m, *totals])
 
         estimate: Any = sum(terms)
-        estimate[abs(estimate) < ROUNDING * sum(map(abs, terms))] = 0
+        size = sum(map(abs, terms))
+        estimate[abs(estimate) < ROUNDING * size] = 0
         deviations = np.zeros((sums.n, *estimate.shape))
         term = np.empty_like(deviations)
         for root, weight in of_roots.items():
             *others, last = sorted([weight, *sums.parts(root)], key=np.size)
             deviations += np.multiply(product(others), last, out=term)
         deviations -= product([deviations.sum(axis=0) / n, *sums.masks])
-        return Centred(np.where(n >= m, estimate, np.nan), deviations)
+        cancelled = abs(estimate) < _CANCELLED * size
+        return Centred(np.where(n >= m, estimate, np.nan), deviations), cancelled

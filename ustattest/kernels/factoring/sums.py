@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Bools, Floats
-from ustattest.kernels.factoring.centring import margins, u_centred
+from ustattest.kernels.factoring.centring import ROUNDING, margins, u_centred
 from ustattest.kernels.factoring.factors import Expression, Factor, Product, evaluated
 from ustattest.kernels.factoring.networks import Branch, Vertex, mirrored_branch
 from ustattest.resources.activity import checkpoint, map_on_idle_cores
@@ -115,8 +115,13 @@ class Sums:
             return values @ np.ones(self.n), np.vecdot(values, values)
 
         if expression.function is u_centred and factor not in self._margins:
-            found, is_gone = margins(*map(np.vstack, zip(*self._in_strips(sums), strict=True)))
+            found, may_be_gone = margins(*map(np.vstack, zip(*self._in_strips(sums), strict=True)))
+            is_gone = np.zeros(len(may_be_gone), bool)
             self._margins[factor] = np.ascontiguousarray(found.T), is_gone
+            # Sums of squares cannot tell nothing from little, as beside one huge value.
+            if len(at := np.flatnonzero(may_be_gone)):
+                left = self._in_strips(lambda x: abs(self._edge(*factor, x, at)).max(axis=(0, 2)))
+                is_gone[at] = np.max(left, axis=0) <= ROUNDING * abs(found[:, at]).max(axis=0)
 
     def _edge(self, side: int, expression: Expression, rows: slice, variables: Any) -> Floats:
         """Of the shape (these rows, variables, all rows), and 0 from a row to itself."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -20,6 +20,9 @@ from ustattest.kernels.factoring.factors import (
 _MOST_TERMS = 4096
 """Beyond this, multiplying out would itself take seconds."""
 _ONE: Polynomial = {(): 1.0}
+_ELEMENTWISE = np.where, np.clip, np.round, np.isclose, np.sinc
+"""Those of NumPy's functions that are no ufuncs."""
+_AS_ONE_ARRAY = "it computes with several observations as one array"
 
 
 class NotFactored(BaseException):
@@ -75,6 +78,8 @@ def _of_numbers(function: Any, operands: Sequence["Symbol"]) -> Polynomial | Non
         return _product(first, last)
     if function is np.negative:
         return _sum({}, first, -1)
+    if function is np.where and np.result_type(operands[0].example) == np.bool_:
+        return _sum(last, _product(first, _sum(operands[1].terms, last, -1)))
     if function in (np.sign, np.absolute):
         return _of_each_factor(function, first)
     if function is np.divide:
@@ -105,10 +110,14 @@ class Symbol(NDArrayOperatorsMixin):
     __bool__ = _refusing("it branches on a value")
     __array__ = __float__ = _refusing("it hands its values to code that is not NumPy's arithmetic")
 
-    def __getattr__(self, name: str) -> NoReturn:
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """For `np.tanh(x)`, NumPy calls the method of that name on each observation."""
         if name.startswith("_"):
             raise AttributeError(name)
-        raise NotFactored(f"it uses `{name}`")
+        function = vars(np).get(name)
+        if isinstance(function, np.ufunc) or function in _ELEMENTWISE:
+            return partial(function, self)
+        raise NotFactored(_AS_ONE_ARRAY if name == "dtype" else f"it uses `{name}`")
 
     def astype(self, dtype: Any) -> Any:
         if not np.can_cast(self.example.dtype, dtype):
@@ -124,7 +133,9 @@ class Symbol(NDArrayOperatorsMixin):
         return _result(ufunc, inputs)
 
     def __array_function__(self, function: Any, _: Any, inputs: Any, options: Any) -> Any:
-        if function not in (np.where, np.clip) or options:
+        if function in (np.zeros_like, np.ones_like):
+            return _as_symbol(function(self.example, **options))
+        if function not in _ELEMENTWISE or options:
             raise NotFactored(f"it calls `{function.__name__}`")
         return _result(function, inputs)
 
@@ -133,7 +144,7 @@ def _as_symbol(value: Any) -> Symbol:
     if isinstance(value, Symbol):
         return value
     if np.ndim(value):
-        raise NotFactored("it computes with several observations as one array")
+        raise NotFactored(_AS_ONE_ARRAY)
     return Symbol(_sum({}, _ONE, float(value)), value[()] if type(value) is np.ndarray else value)
 
 
@@ -154,7 +165,7 @@ def _result(function: Any, inputs: Sequence[Any]) -> Symbol:
     # A product stays one, as its factors may recur. Taking x₀ − x₁ apart would only lose digits.
     if whole and function not in (np.multiply, np.negative):
         terms: Polynomial | None = {(whole,): 1.0}
-    elif all(np.result_type(x.example) == np.bool_ for x in operands):
+    elif len(operands) < 3 and all(np.result_type(x.example) == np.bool_ for x in operands):
         terms = _of_truths(function, *(x.terms for x in operands[:2]))
     else:
         terms = _of_numbers(function, operands)

@@ -119,6 +119,10 @@ def _changes(analysis: Analysis, table: PairTable) -> Any:
     critical_value = analysis.search.distribution.of_one_contrast(0.05)
     before, after = table.centres**2 / critical_value > table.own_variances
     first, second = table.estimates
+    if analysis.problem.variance.pooled:
+        # Such a measure has no sign, so an estimate below 0 is the weakest.
+        before, after = before & (first > 0), after & (second > 0)
+        first, second = table.estimates - table.estimates.min(axis=0, initial=0)
     cases = {
         "reversed": before & after & (first * second < 0),
         "gained": after & ~before & (abs(second) > abs(first)),
