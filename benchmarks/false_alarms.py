@@ -36,6 +36,7 @@ from validity import (
     overview,
     pairs,
     sweep,
+    whole_study,
 )
 
 REPETITIONS = 1000
@@ -237,6 +238,10 @@ SECTIONS = {
         pairs.direct_links,
         pairs.adjusted_answers,
         pairs.one_sample,
+        whole_study.levels_and_contrasts,
+        whole_study.each_variable,
+        whole_study.second_cohort,
+        whole_study.within_one_sample,
         first_call.nuisance_strengths,
         first_call.first_call_power,
         first_call.needless_decisions,

@@ -24,7 +24,7 @@ def public():
                 found.setdefault(value, path)
             own = [x for x in getattr(value, "__mro__", ()) if x.__module__.startswith("ustattest")]
             for member, each in (
-                item for x in own[: 1 + (name == "Comparison")] for item in vars(x).items()
+                item for x in own[: None if name == "Comparison" else 1] for item in vars(x).items()
             ):
                 # A method without a docstring of its own shows that of the one it overrides.
                 inherits = not each.__doc__ and any(hasattr(x, member) for x in value.__bases__)

@@ -64,6 +64,4 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """They are slow."""
-    monkeypatch.setattr(
-        "ustattest.results.reporting.report._picture", lambda kind, data: defaultdict(str)
-    )
+    monkeypatch.setattr("ustattest.results.reporting.report.picture", lambda *_: defaultdict(str))

@@ -29,6 +29,7 @@ from ustattest.kernels import (
 from ustattest.results.calibration import Calibration
 from ustattest.results.comparison import Comparison
 from ustattest.results.estimate import Estimate
+from ustattest.results.levels import LevelComparison
 from ustattest.results.means import MeanComparison
 from ustattest.results.sets import SetComparison
 
@@ -41,6 +42,7 @@ __all__ = [
     "InputError",
     "Kernel",
     "KernelError",
+    "LevelComparison",
     "MeanComparison",
     "Reader",
     "SetComparison",

@@ -16,6 +16,10 @@ class KernelError(InputError):
     """A kernel or its plugin misbehaved. The message names it."""
 
 
+class TooFewError(InputError):
+    """A group has too few rows or units. The message names no sample."""
+
+
 class UnknownOptionError(InputError, TypeError):
     """A keyword that the function does not take, for which Python itself raises a TypeError."""
 

@@ -92,6 +92,15 @@ class StudyOptions:
         'if the data and the metadata call it differently, or a list such as ["id", "visit"]. An '
         'index without a name is "row.names". False takes the rows in order.',
     )
+    by: Any = _option(
+        None,
+        {"compare"},
+        "str or array_like",
+        "A column name or one label per row, such as the cell type. The same test is run in each "
+        "of its levels, and the result is a `LevelComparison`, with one correction for all.",
+        help="run the same test in each level of this column, such as each cell type",
+        metavar="COLUMN",
+    )
     paired: Any = _option(
         False,
         _GROUPS,

@@ -5,7 +5,7 @@ differs between the groups, so every finding is a false alarm. A new option join
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from itertools import combinations, product
@@ -16,6 +16,8 @@ from scipy.stats import rankdata
 
 import ustattest as ut
 from harness import print_table
+from ustattest.engine.runner import run_inline
+from ustattest.results.questions.findings import overall_by_variable
 
 Cell = dict[str, Any]
 _DEGENERATE = "distance", "hoeffding"
@@ -61,6 +63,10 @@ QUESTIONS = [
     "mean",
     "strength",
     "bound",
+    "variables",
+    "contrasts",
+    "by",
+    "confirm",
 ]
 FIRST, SECOND = 200, 1000
 TOO_HIGH, TOO_MANY_TINY = 0.075, 0.005
@@ -167,10 +173,24 @@ def draw(source: Any, cell: Cell, rng: np.random.Generator) -> tuple[Any, dict[s
     }
 
 
-def _answers(table: Any, options: dict[str, Any], wanted: list[str]) -> Iterator[tuple[str, float]]:
-    """A refusal of one question leaves the others. So few resamples keep the level exact."""
+def _test_of(source: Any, cell: Cell, rng: np.random.Generator) -> Any:
+    """So few resamples keep the level exact."""
+    table, options = draw(source, cell, rng)
     count = 19 if options["null"] == "permutation" else 39 if options["null"] is None else 99
-    test = partial(ut.compare, table, n_resamples=count, workers=1, **options)
+    return partial(ut.compare, table, n_resamples=count, workers=1, rng=rng, **options)
+
+
+def of_variables(result: ut.Comparison) -> list[float]:
+    """The least q-value of a mean or a strength in `variables`, without its search for modules."""
+    analysis = result._analysis
+    columns = overall_by_variable(analysis, analysis.problem.variables, run_inline)
+    return [min(*columns["qvalue_mean"], *columns["qvalue_strength"])]
+
+
+def _answers(draw_test: Callable[[], Any], wanted: list[str]) -> Iterator[tuple[str, float]]:
+    """A refusal of one question leaves the others."""
+    test = draw_test()
+    table, options = test.args[0], test.keywords
     try:
         result = test(alternative="any" if {"dense", "any"} & {*wanted} else "sparse")
     except ut.InputError:
@@ -190,6 +210,11 @@ def _answers(table: Any, options: dict[str, Any], wanted: list[str]) -> Iterator
         ],
         ("set", "block"): of_sets,
         ("mean", "strength"): lambda: result.overall(groups=two).pvalue,
+        ("variables",): lambda: of_variables(result),
+        ("contrasts",): lambda: result.contrasts(1).qvalue,
+        ("by",): lambda: [test(by=np.arange(len(table)) % 2).pvalue],
+        # So high a rate lets a few pairs through, which are then tested where nothing differs.
+        ("confirm",): lambda: [result.confirm(draw_test()(), fdr=0.999).qvalue.min()],
         # The true difference is 0, so a bound is wrong only if it is no possible size.
         ("bound",): lambda: [
             float(0 < result.bound() <= (np.inf if options["kernel"] or result.term else 2))
@@ -205,12 +230,11 @@ def _repeat(source: Any, cell: Cell, wanted: list[str], repetitions: range) -> A
     """Repetitions × (the p-values of `QUESTIONS`, and whether the test warned)."""
     found = np.full((len(repetitions), len(QUESTIONS) + 1), np.nan)
     for row, rng in zip(found, map(np.random.default_rng, repetitions), strict=True):
-        table, options = draw(source, cell, rng)
         with (
             warnings.catch_warnings(record=True, action="always") as caught,
             suppress(ut.InputError),
         ):
-            for name, pvalue in _answers(table, options | {"rng": rng}, wanted):
+            for name, pvalue in _answers(partial(_test_of, source, cell, rng), wanted):
                 row[QUESTIONS.index(name)] = pvalue if name in wanted else np.nan
         row[-1] = "size" not in cell and any(x.category is ut.UStatWarning for x in caught)
     return found

@@ -16,6 +16,7 @@ from ustattest.data.sources.frames import Source, from_sparse
 from ustattest.kernels.factoring.tracing import NotFactored
 from ustattest.notes import Notes
 from ustattest.results.plain import members
+from ustattest.results.text.phrases import measure_name
 from ustattest_r import wire
 
 Callback = Callable[[wire.Message], wire.Message]
@@ -133,7 +134,7 @@ def kernel(value: Any, function: Callable[..., Floats] = evaluate_in_r) -> Any:
 def for_r(frame: pd.DataFrame) -> pd.DataFrame:
     """Names as text, also where they are numbers in Python."""
     names = frame.columns.intersection(
-        ["var1", "var2", "group1", "group2", "variable", "partner", "set", "set1", "set2"]
+        "var1 var2 group1 group2 variable partner set set1 set2 level".split()  # noqa: SIM905
     )
     return frame.astype(dict.fromkeys(names, str))
 
@@ -170,5 +171,8 @@ def comparison(result: ustattest.Comparison) -> dict[str, Any]:
             "tests": result.tests.reset_index(),
             "estimates": result.estimates.to_numpy(),
             "stored": stored(result),
+            "options": {name: x for name, x in result.options.items() if x is not None},
+            "labels": [name for name, x in result.options.items() if x is None],
+            "measure": measure_name(result.kernel, result.partial),
         }
     )

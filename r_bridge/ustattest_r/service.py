@@ -19,6 +19,7 @@ from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.results.plain import members
 from ustattest.results.storing import releases
 from ustattest.results.text.description import renamed
+from ustattest.results.text.phrases import measure_name
 from ustattest_r import convert, study, wire
 from ustattest_r.convert import for_r, position, scalar
 from ustattest_r.messages import RSyntax
@@ -68,7 +69,29 @@ def _call(function: Callable[..., Any], request: Request, *more: Any, **named: A
 
 
 def _compare(function: Callable[..., Any], request: Request) -> dict[str, Any]:
-    return convert.comparison(_named(_call(function, request), request))
+    return _for_r(_named(_call(function, request), request))
+
+
+def _levels_for_r(result: ustattest.LevelComparison) -> dict[str, Any]:
+    levels = {str(level): convert.comparison(each) for level, each in result.items()}
+    own = {"by": result.by, "table": for_r(result.summary_frame()), "n_pairs": result.n_pairs}
+    return own | {"levels": levels, "seed": result.seed, "stored": convert.stored(result)}
+
+
+def _confirm(request: Request) -> Any:
+    new = _restored(request | {"stored": request["new"]})
+    return _restored(request).confirm(new, **_options(request))
+
+
+def _within_one_sample(method: str, request: Request) -> dict[str, Any]:
+    result = _restored(request)
+    if method == "test":
+        given = request["study"] and study.arguments(request["study"])[0][0]
+        return dict(result.test(given)._asdict(), measure=measure_name(result.kernel))
+    two = map(convert.variables, request["pairs"])
+    return dict(
+        result.difference(*two, **_options(request))._asdict(), measure=measure_name(result.kernel)
+    )
 
 
 def _sets_for_r(result: ustattest.SetComparison) -> dict[str, Any]:
@@ -123,11 +146,11 @@ def _is_unlimited(request: Request) -> bool:
     return request["options"]["top"] is None and request["options"]["fdr"] is None
 
 
-def _pairs(request: Request) -> Any:
+def _pairs(method: str, request: Request) -> Any:
     """R says itself that a table is cut."""
     if _is_unlimited(request):
         request["options"]["top"] = np.array([DEFAULT_TOP])
-    return for_r(_ask("pairs", request))
+    return for_r(_ask(method, request))
 
 
 def _conf_int(request: Request) -> Any:
@@ -201,9 +224,13 @@ def _save(request: Request) -> None:
 
 
 def _load(request: Request) -> dict[str, Any]:
-    result = ustattest.load(scalar(request["file"]), kernel=_own_kernel(request))
+    return _for_r(ustattest.load(scalar(request["file"]), kernel=_own_kernel(request)))
+
+
+def _for_r(result: Any) -> dict[str, Any]:
     kinds: list[tuple[type, Callable[[Any], dict[str, Any]]]] = [
         (ustattest.Comparison, convert.comparison),
+        (ustattest.LevelComparison, _levels_for_r),
         (ustattest.SetComparison, _sets_for_r),
         (ustattest.MeanComparison, _means_for_r),
         (ustattest.Estimate, _estimate_for_r),
@@ -230,7 +257,11 @@ _HANDLERS: dict[str, Callable[[Request], Any]] = {
     "calibrate_result": lambda request: _calibration_for_r(_ask("calibrate", request)),
     "plot": _plot,
     "kernels": lambda request: ustattest.list_kernels(),
-    "pairs": _pairs,
+    "pairs": partial(_pairs, "pairs"),
+    "contrasts": partial(_pairs, "contrasts"),
+    "confirm": _confirm,
+    "matrix_test": partial(_within_one_sample, "test"),
+    "difference": partial(_within_one_sample, "difference"),
     "rows": lambda request: for_r(_ask("rows", request)),
     "conf_int": _conf_int,
     "params": lambda request: for_r(_restored(request).params.reset_index()),

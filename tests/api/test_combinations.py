@@ -157,3 +157,27 @@ def test_every_plot_is_drawn(study):
         axes = np.ravel(result.plot(kind, groups=result.groups[:2]))
         assert all(each.has_data() for each in axes)
     plt.close("all")
+
+
+@pytest.mark.parametrize("study", [x for x in STUDIES if x.design != "matrices"][::3], ids=str)
+def test_each_level_is_tested_as_it_is_alone(study):
+    """The second level holds other data, in rows between those of the first."""
+    (_, table, options), (_, other, _) = study.arguments(), study.arguments(seed=1)
+    options |= tiny.PAIRS[study.pairs] | {"kernel": study.kernel or None, "rng": 1}
+    alone = answer_to(partial(ut.compare, table, **options), study, "sidak")
+    if alone is None:
+        return
+
+    def twice(value):
+        if isinstance(value, tuple) and isinstance(value[0], np.ndarray):
+            return tuple(map(twice, value))
+        if isinstance(value, pd.DataFrame):
+            return value.loc[value.index.repeat(2)].reset_index(drop=True)
+        return value.repeat(2) if isinstance(value, np.ndarray) else value
+
+    both = np.stack([table, other], 1).reshape(-1, table.shape[1])
+    doubled = {name: twice(value) for name, value in options.items()}
+    result = ut.compare(both, by=np.arange(len(both)) % 2, **doubled)
+    assert result[0].statistic == pytest.approx(alone.statistic)
+    for name, answer in {"pairs": result.pairs(5), "summary": str(result.summary())}.items():
+        assert_sane(answer, name, alone.term)

@@ -17,8 +17,8 @@ from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.variances import Variance
 
 PACKAGE = Path(__file__).parents[2] / "ustattest"
-LAYERS = """_types cures errors options notes resources columns _core hooks kernels data.sources
-data.files data.tables data.study engine inference.streams inference.hypothesis
+LAYERS = """_types namelist cures errors options notes resources columns _core hooks kernels
+data.sources data.files data.tables data.study engine inference.streams inference.hypothesis
 inference.variances inference.shuffling inference.estimators inference.designs inference.models
 inference.pairs inference.nulls inference.dense inference.findings inference checks results api
 datasets simulate cli""".split()  # noqa: SIM905

@@ -1,7 +1,7 @@
 """Gives the public functions the options that `options` declares, and hands them to the layers."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import fields
 from functools import cache, wraps
 from inspect import Parameter, cleandoc, signature
@@ -14,9 +14,16 @@ from ustattest.cures import Function
 from ustattest.data.study.plan import StudyPlan
 from ustattest.engine.runner import Runner
 from ustattest.errors import UnknownOptionError, did_you_mean
+from ustattest.namelist import as_list
 from ustattest.options import Seed, declared
 
 _LONGEST_LIST = 12
+_LABELS = "groups", "paired", "clusters", "subjects", "coordinates", "covariates"
+_CARRIED = (
+    *_LABELS,
+    *("formula", "term", "serial", "independent", "partial", "values", "nan_policy", "exclude"),
+    *("omit_flat_rows", "layer", "kernel", "variance", "null", "pseudo_variance", "n_subsets"),
+)
 Public = TypeVar("Public", bound=Callable[..., Any])
 parameters = cache(lambda function: signature(function).parameters)
 
@@ -96,3 +103,25 @@ def as_code(function: Callable[..., Any], count: int, arguments: dict[str, Any],
         elif value != parameter.default:
             parts.append(f"{name}={value!r}")
     return f"ustattest.{function.__name__}({', '.join(parts)})"
+
+
+def named_options(options: dict[str, Any], covariates: Collection[str]) -> dict[str, Any]:
+    """Those of a call that also describe another cohort. One that held labels becomes None."""
+
+    def is_named(name: str, value: Any) -> bool:
+        if value is None:
+            return True
+        if name == "covariates":
+            return _is_plain(value) and all(each in covariates for each in as_list(value))
+        if name == "coordinates":
+            return _is_plain(value) and all(isinstance(each, str) for each in value)
+        return isinstance(value, str | bool) if name in _LABELS else _is_plain(value)
+
+    usual, found = declared("compare"), {}
+    for name in (each for each in _CARRIED if each in options):
+        value = options[name].item() if isinstance(options[name], np.generic) else options[name]
+        if is_named(name, value) and value != usual[name].default:
+            found[name] = value
+        elif name in _LABELS and not is_named(name, value):
+            found[name] = None
+    return found

@@ -1,24 +1,35 @@
 """Tests of whether groups have the same matrix."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
+from typing import Any, overload
 
 from ustattest.api.call import as_code, sort_out, with_options
-from ustattest.api.method import Method, Seeds
-from ustattest.api.running import pose, run_test, run_until_clear
-from ustattest.checks import Case, decide
-from ustattest.checks.deciding import Read
-from ustattest.data.study.matrices import gather_matrices
+from ustattest.api.levels import compare_levels
+from ustattest.api.method import Seeds
+from ustattest.api.running import pose, run_test
+from ustattest.api.testing import reader, result_of
+from ustattest.checks import decide
+from ustattest.cures import Option
+from ustattest.data.sources.frames import is_anndata
+from ustattest.data.sources.labels import has_column
+from ustattest.data.study.arguments import Arguments
+from ustattest.data.study.published import gather_published
+from ustattest.errors import InputError
 from ustattest.inference.models.matrices import GivenKernel
+from ustattest.namelist import as_list
 from ustattest.notes import Notes
-from ustattest.options import require_flag
+from ustattest.options import Seed, require_flag
 from ustattest.results.comparison import Comparison
+from ustattest.results.follow_up import FollowUp
+from ustattest.results.levels import LevelComparison
 
 
+@overload
+def compare(*samples: Any, by: None = None, **options: Any) -> Comparison: ...
+@overload
+def compare(*samples: Any, by: Any, **options: Any) -> LevelComparison: ...
 @with_options
-def compare(*samples: Any, **options: Any) -> Comparison:
+def compare(*samples: Any, **options: Any) -> Comparison | LevelComparison:
     """Test whether the groups have the same correlation matrix, and find where they differ.
 
     For two groups the statistic is M, the largest (u₁ − u₂)² / (v₁ + v₂) of any pair of variables,
@@ -38,8 +49,9 @@ def compare(*samples: Any, **options: Any) -> Comparison:
 
     Returns
     -------
-    Comparison
-        The p-value, and methods that say which pairs, variables and sets differ.
+    Comparison or LevelComparison
+        The p-value, and methods that say which pairs, variables and sets differ. With `by`, one
+        such result for each level.
 
     Raises
     ------
@@ -77,59 +89,28 @@ def compare(*samples: Any, **options: Any) -> Comparison:
     >>> result.reject, round(result.statistic, 3)
     (True, 51.448)
     """
+    if options["by"] is not None:
+        return compare_levels(compare, samples, options)
     return _test(compare, samples, options)
 
 
-def reader(function: str, tables: Sequence[Any], options: dict[str, Any], **more: Any) -> Read:
-    """`more` has the `names` for matrices, or says that `one_group` will do."""
-    seeds = Seeds()
-
-    def read(decided: Mapping[str, Any]) -> Case:
-        (method, plan, _), notes = sort_out(options | dict(decided)), Notes()
-        if "names" in more:
-            study = gather_matrices(tables, plan, more["names"], notes)
-        else:
-            study = method.read(tables, plan, notes, **more)
-        seed = method.draw_seed(seeds)
-        posed = pose(study.samples, method, seed.root, notes)
-        model, variables = posed.problem.model, posed.problem.variables
-        # The rows of a matrix kernel's matrix are not the variables.
-        if not model.estimator.is_pairwise:
-            variables = np.arange(len(study.samples.names))
-        is_formula = method.null_type(posed.problem.n_groups).is_approximate
-        return Case(
-            *(function, plan, method, notes, study, model, variables),
-            job=(posed, method, seed),
-            approximate=is_formula,
-            n_resamples=method.shuffles,
-            shuffles=method.permutes,
-        )
-
-    return read
-
-
 def _test(function: Any, tables: Sequence[Any], options: dict[str, Any], **more: Any) -> Comparison:
-    runner = sort_out(options)[2]
-    found = decide(reader(function.__name__, tables, options, **more))
-    (posed, method, seed), notes = found.case.job, found.notes
-    may_stop = method.n_resamples == Method.n_resamples and method.alternative == "sparse"
-    if "null" in found.decisions and may_stop:
-        analysis = run_until_clear(posed, method, seed.root, runner.run, notes)
-        if analysis.n_resamples < method.n_resamples:
-            found.decisions["n_resamples"] = analysis.n_resamples
-            found.reasons[-1] += f" After {analysis.n_resamples} of them the verdict was clear."
-    else:
-        analysis = run_test(posed, method, seed.root, runner.run, notes)
-    call = as_code(function, len(tables), options | more, seed)
-    return Comparison._of(analysis, method.alpha, seed.given, notes, runner, call)
+    found = decide(reader(function.__name__, tables, options, Seeds(), **more))
+    call = as_code(function, len(tables), options | more, found.case.job[2])
+    return result_of(found, options, call)
 
 
 @with_options
-def compare_matrices(*matrices: Any, names: Any = None, **options: Any) -> Comparison:
+def compare_matrices(
+    *matrices: Any, names: Any = None, nobs: Any = None, **options: Any
+) -> Comparison:
     """Compare the groups' mean correlation matrices, from one ready-made matrix per subject.
 
     The diagonal is ignored, and NaN marks a pair that a subject lacks. `groups`, `paired`,
     `clusters`, `covariates` and `metadata` have one entry per subject.
+
+    With `nobs` there is one matrix of Pearson correlations for each group, as a paper prints it.
+    They are compared by Fisher's z, which assumes normal data.
 
     Parameters
     ----------
@@ -138,6 +119,9 @@ def compare_matrices(*matrices: Any, names: Any = None, **options: Any) -> Compa
         argument for each group.
     names : list, optional
         The variables' names, if the matrices are no DataFrames.
+    nobs : list of int, optional
+        For one matrix a group: the number of observations behind each. `groups`, or the keys of a
+        dict, then name the groups.
     **options
 
     Returns
@@ -157,8 +141,18 @@ def compare_matrices(*matrices: Any, names: Any = None, **options: Any) -> Compa
     >>> matrices = [np.corrcoef(each.T) for each in scans]
     >>> ut.compare_matrices(matrices, groups=["control"] * 10 + ["patient"] * 10).pair
     (0, 1)
+    >>> published = {"men": [[1, 0.2], [0.2, 1]], "women": [[1, 0.5], [0.5, 1]]}
+    >>> round(ut.compare_matrices(published, nobs=[120, 150]).pvalue, 4)
+    0.0052
     """
-    return _test(compare_matrices, matrices, options | {"kernel": GivenKernel()}, names=names)
+    options |= {"kernel": GivenKernel()}
+    if nobs is None:
+        return _test(compare_matrices, matrices, options, names=names)
+    (method, plan, runner), notes = sort_out(options), Notes()
+    samples, seed = gather_published(matrices, nobs, plan, names, notes), Seed(None, 0)
+    analysis = run_test(pose(samples, method, 0, notes), method, 0, runner.run, notes)
+    call = as_code(compare_matrices, len(matrices), options | {"names": names, "nobs": nobs}, seed)
+    return Comparison._of(analysis, method.alpha, None, notes, runner, call, {"nobs": None})
 
 
 @with_options
@@ -191,3 +185,30 @@ def clx(*samples: Any, standardize: bool = False, **options: Any) -> Comparison:
     """
     variance = "clx-standardized" if require_flag("standardize", standardize) else "clx"
     return compare(*samples, kernel="covariance", variance=variance, **options)
+
+
+def _of_another_cohort(first: Comparison, tables: Sequence[Any], given: dict[str, Any]) -> Any:
+    """The test of new data, with the options of the first unless others are given."""
+    options = dict(first.options)
+    if len(tables) > 1 or "nobs" in options or given.keys() & {"groups", "formula"}:
+        options = {k: v for k, v in options.items() if k not in ("groups", "formula", "term")}
+    if not is_anndata(tables[0]):
+        options.pop("layer", None)
+    if needed := [name for name, value in options.items() if value is None and name not in given]:
+        raise InputError(
+            f"The first test got {Option(needed[0])} as labels, and not as a column's name. Give "
+            "those of the new data."
+        )
+    if not first._has_observations:
+        return compare_matrices(*tables, **options | given)
+    if "exclude" in options:
+        source = Arguments.of(tables, None).sources[0]
+        options["exclude"] = [x for x in as_list(options["exclude"]) if has_column(source, x)]
+    if first.values:
+        options["values"] = first.values
+    elif first._own_kernel:
+        options["kernel"] = first._own_kernel
+    return compare(*tables, **options | given)
+
+
+FollowUp._test_of = staticmethod(_of_another_cohort)

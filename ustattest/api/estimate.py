@@ -175,6 +175,7 @@ def estimate(x: Any, **options: Any) -> Estimate:
         n_units=job.model.units.number[0],
         covariates=job.samples.adjusted_for,
         degrees=float(job.model.units.df[0]),
+        _model=job.model,
     )
 
 

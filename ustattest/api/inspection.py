@@ -4,7 +4,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ustattest.api.compare import reader
+from ustattest.api.method import Seeds
+from ustattest.api.testing import reader
 from ustattest.checks import diagnose
 from ustattest.checks.outcomes import Stop
 from ustattest.inference.models.matrices import GivenKernel
@@ -18,9 +19,9 @@ def inspect(
     is_alone = len(samples) == 1 and arguments["groups"] is None and arguments["formula"] is None
     if matrices:
         options = arguments | {"kernel": GivenKernel()}
-        diagnosis = diagnose(reader("compare_matrices", samples, options, names=None))
+        diagnosis = diagnose(reader("compare_matrices", samples, options, Seeds(), names=None))
     else:
-        diagnosis = diagnose(reader("compare", samples, arguments, one_group=is_alone))
+        diagnosis = diagnose(reader("compare", samples, arguments, Seeds(), one_group=is_alone))
     (problem, variables, _), notes = diagnosis.case.job[0], diagnosis.notes
     found = replace(problem.model.samples, groups=renamed(problem.model.samples.groups, names))
     problem = replace(problem, model=problem.model.changed(samples=found))

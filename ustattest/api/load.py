@@ -42,7 +42,7 @@ def load(path: str | os.PathLike[str] | IO[bytes], *, kernel: Any = None) -> Any
 
     Returns
     -------
-    Comparison, SetComparison, MeanComparison, Estimate or Calibration
+    Comparison, LevelComparison, SetComparison, MeanComparison, Estimate or Calibration
         The result as it was saved.
 
     Raises

@@ -32,11 +32,11 @@ ALTERNATIVES = ("sparse", "dense", "any")
 class Seeds:
     """One call draws its seed once, however often its study is read."""
 
-    _drawn: Seed | None = None
+    drawn: Seed | None = None
 
     def of(self, rng: Any) -> Seed:
-        self._drawn = self._drawn or Seed.of(rng)
-        return self._drawn
+        self.drawn = self.drawn or Seed.of(rng)
+        return self.drawn
 
 
 @dataclass(frozen=True)

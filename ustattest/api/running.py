@@ -74,11 +74,13 @@ def _is_clear(analysis: Analysis, alpha: float) -> bool:
     return bool(min(below, above) < _UNCLEAR)
 
 
-def run_until_clear(posed: Posed, method: Method, seed: int, run: Run, notes: Notes) -> Analysis:
-    """With few resamples first, and with more only if the verdict needs them."""
+def run_until_clear(
+    posed: Posed, method: Method, seed: int, run: Run, notes: Notes, levels: tuple[float, ...]
+) -> Analysis:
+    """With few resamples first, and with more only if the verdict at these levels needs them."""
     for count in _ROUNDS:
         found = run_test(posed, replace(method, n_resamples=count), seed, run, notes)
-        if _is_clear(found, method.alpha):
+        if all(_is_clear(found, each) for each in levels):
             return found
     return run_test(posed, method, seed, run, notes)
 

@@ -3,7 +3,7 @@
 A decision is an ordinary option, so giving it by hand yields the same result.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -84,8 +84,10 @@ class Diagnosis:
         return notes
 
 
-def diagnose(read: Read) -> Diagnosis:
-    found = Diagnosis(read, read({}))
+def diagnose(read: Read, decided: Mapping[str, Any] = {}, reasons: Sequence[str] = ()) -> Diagnosis:
+    """Some options may have been `decided` already, for these reasons."""
+    case = replace(read(decided), decided=frozenset(decided))
+    found = Diagnosis(read, case, dict(decided), list(reasons))
     for name in found.case.plan.ignored:
         require_choice("check", name, [check.__name__ for check in CHECKS])
     # Their matrices are so small that threads would only slow them, and the next test too.
@@ -97,9 +99,8 @@ def diagnose(read: Read) -> Diagnosis:
     return found
 
 
-def decide(read: Read) -> Diagnosis:
+def concluded(found: Diagnosis) -> Diagnosis:
     """Raises the stops, and issues the warnings."""
-    found = diagnose(read)
     if found.stops:
         raise InputError("\n\n".join(found.stops))
     for _, doubt in found.doubts:
@@ -107,3 +108,7 @@ def decide(read: Read) -> Diagnosis:
         if not isinstance(doubt, Remark):
             warn(str(doubt))
     return found
+
+
+def decide(read: Read) -> Diagnosis:
+    return concluded(diagnose(read))

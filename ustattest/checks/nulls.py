@@ -11,7 +11,7 @@ from ustattest.checks.outcomes import Choice, Cure, Outcome, Remark, Stop
 from ustattest.columns import height, in_chunks
 from ustattest.cures import Option
 from ustattest.data.study.samples import min_rows_for_partial
-from ustattest.errors import a_few
+from ustattest.errors import a_few, warn
 from ustattest.inference.models import Model
 from ustattest.kernels.guards import seems_degenerate_on
 from ustattest.notes import Doubt
@@ -132,3 +132,9 @@ def failing_formula(case: Case) -> Iterator[Outcome]:
         options = {"null": "permutation"} | ({} if is_random else {"rng": 0})
         choice = Choice(options, "So the p-value comes from permutations.")
         yield Cure(cause, [choice], f"{other}.")
+
+
+def warn_of_outliers(model: Model, variables: Ints) -> None:
+    """For a further test that relies on large samples, and cannot permute."""
+    if cause := outliers(model, variables):
+        warn(f"{cause} Use the default kernel.")

@@ -19,6 +19,7 @@ from ustattest.cli import (
     about,
     calibrate,
     compare,
+    confirm,
     corr,
     inspect,
     means,
@@ -38,6 +39,7 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 _COMMANDS = (
     compare,
+    confirm,
     report,
     inspect,
     sets,

@@ -120,7 +120,7 @@ def options_of(args: argparse.Namespace, function: str) -> dict[str, Any]:
 def label_columns(args: argparse.Namespace) -> list[str]:
     """The columns that options other than --groups name."""
     named: Iterable[str] = filter(
-        None, [getattr(args, "paired_by", None), args.clusters, args.subjects]
+        None, map(vars(args).get, ("paired_by", "clusters", "subjects", "by"))
     )
     named = chain(named, getattr(args, "coordinates", None) or ())
     return [*named, *listed(args, "covariates", "factors"), *formula_columns(args)]

@@ -11,7 +11,8 @@ import pandas as pd
 
 import ustattest
 from ustattest.cli import arguments, between, outputs
-from ustattest.cli.groups import add_group_options, for_matrices, labelled, read_groups
+from ustattest.cli.groups import add_group_options, compared, read_groups
+from ustattest.cli.levels import require_outputs_of_levels, show_levels
 from ustattest.errors import InputError, UStatWarning, counted, require_choice
 from ustattest.inference.pairs.search import DEFAULT_TOP
 from ustattest.options import require_count, require_level
@@ -78,6 +79,11 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     about += " finds a difference, and the splits take only seconds"
     add("--calibrate", action=argparse.BooleanOptionalAction, help=about)
     add("--pairs", metavar="FILE", help="write the pairs as CSV or TSV")
+    add("--intervals", action="store_true", help="give each pair its 95%% interval there")
+    about = "write the pairs of every two groups, with one correction for all"
+    add("--contrasts", metavar="FILE", help=about)
+    about = "write each variable's found pairs, and the tests of its mean and its strength"
+    add("--variables", metavar="FILE", help=about)
     add("--modules", metavar="FILE", help="write the groups of variables that changed together")
     add(
         "--rows",
@@ -95,12 +101,13 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--plot-kind",
         metavar="KIND",
-        help="heatmap (the default), modules, network, qq, scatter or trend",
+        help="heatmap (the default), modules, network, networks, qq, scatter or trend; with --by, "
+        "grid or ranking",
     )
 
 
 def check_output_options(args: argparse.Namespace, inputs: Sequence[str] = ()) -> None:
-    tables = [args.pairs, args.rows, args.dense_rows, args.modules]
+    tables = [args.pairs, args.rows, args.dense_rows, args.modules, args.contrasts, args.variables]
     outputs.check_outputs([*tables, args.plot, args.report, args.network, args.save], inputs)
     for path in tables:
         outputs.require_table_name(path)
@@ -109,9 +116,10 @@ def check_output_options(args: argparse.Namespace, inputs: Sequence[str] = ()) -
     if args.fdr is not None:
         require_level("--fdr", args.fdr)
     if args.plot:
-        from ustattest.results.plotting.plot_data import KINDS
+        from ustattest.results.plotting import level_plot_data, plot_data
 
-        require_choice("--plot-kind", args.plot_kind or "heatmap", KINDS)
+        kinds = [*plot_data.KINDS, *level_plot_data.KINDS]
+        require_choice("--plot-kind", args.plot_kind or "heatmap", kinds)
         outputs.require_picture_name(args.plot)
 
 
@@ -125,14 +133,16 @@ def _demo(args: argparse.Namespace) -> None:
 
 def _compare(args: argparse.Namespace) -> None:
     check_output_options(args)
+    if args.by:
+        require_outputs_of_levels(args)
     tables, groups = read_groups(args)
     with arguments.run_options(args) as running:
         options = arguments.options_of(args, "compare") | running | {"groups": groups}
-        if args.matrices:
-            result = ustattest.compare_matrices(*tables, **for_matrices(options))
+        result = compared(tables, options, args)
+        if isinstance(result, Comparison):
+            show(result, args)
         else:
-            result = ustattest.compare(*tables, **options)
-        show(labelled(result, args), args)
+            show_levels(result, args)
 
 
 def _further(result: Comparison, two: Any, args: argparse.Namespace) -> dict[str, pd.DataFrame]:
@@ -159,8 +169,12 @@ def _write_files(
     if args.pairs:
         outputs.write_table(tables["pairs"], args.pairs)
     if args.modules:
-        lists = tables["modules"][["variables", "reversed"]].map(lambda x: "; ".join(map(str, x)))
-        outputs.write_table(tables["modules"].assign(**lists), args.modules)
+        outputs.write_table(tables["modules"], args.modules)
+    if args.contrasts:
+        asked = {"min_difference": args.min_difference, "intervals": args.intervals}
+        outputs.write_table(result.contrasts(args.top, args.fdr, **asked), args.contrasts)
+    if args.variables:
+        outputs.write_table(result.variables(args.fdr, **choice), args.variables)
     if args.rows:
         outputs.write_table(result.rows(groups=choice["groups"]), args.rows)
     if args.dense_rows:
@@ -206,7 +220,7 @@ def show(result: Comparison, args: argparse.Namespace) -> None:
     if args.json or args.pairs or args.fdr:
         # JSON has the number of all pairs, so only a file needs to be told that it is cut.
         top = DEFAULT_TOP if args.top is None and not (args.fdr or args.pairs) else args.top
-        tables["pairs"] = result.pairs(top, args.fdr, **choice)
+        tables["pairs"] = result.pairs(top, args.fdr, intervals=args.intervals, **choice)
     # Files come first: a reader of standard output may close it early.
     _write_files(result, choice, tables, args)
     if not args.json:

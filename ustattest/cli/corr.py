@@ -32,6 +32,12 @@ def add_parser(commands: Any) -> None:
     group.add_argument("--pairs", metavar="FILE", help="write each pair with its 95%% interval")
     about = "test each pair for a correlation, and write those found at this rate to --pairs"
     group.add_argument("--fdr", type=float, metavar="RATE", help=about)
+    about = "test whether the matrix is the one in this file; without a file, the identity"
+    group.add_argument("--test", nargs="?", const=True, metavar="FILE", help=about)
+    about = "test whether these two correlations differ"
+    group.add_argument("--difference", nargs=2, metavar=("A,B", "A,C"), help=about)
+    about = "for --difference: two-sided (the default), less or greater"
+    group.add_argument("--alternative", default="two-sided", metavar="SIDE", help=about)
     outputs.add_save(group)
     arguments.add_study_options(parser, "estimate")
     between.add_second_table(arguments.add_method_options(parser, "estimate"))
@@ -49,6 +55,19 @@ def _pairs(found: ustattest.Estimate, args: argparse.Namespace) -> pd.DataFrame:
     return pairs[pairs.qvalue <= require_level("--fdr", args.fdr)]
 
 
+def _tests(found: ustattest.Estimate, args: argparse.Namespace) -> dict[str, dict[str, Any]]:
+    tests = {}
+    if args.test:
+        given = None if args.test is True else ustattest.read_table(args.test)
+        tests["test"] = found.test(given)._asdict()
+    if args.difference:
+        first, second = (each.split(",") for each in args.difference)
+        tests["difference"] = found.difference(
+            first, second, alternative=args.alternative
+        )._asdict()
+    return tests
+
+
 def _corr(args: argparse.Namespace) -> None:
     outputs.check_outputs([args.out, args.pairs, args.save])
     outputs.require_table_name(args.out)
@@ -57,10 +76,12 @@ def _corr(args: argparse.Namespace) -> None:
         raise InputError("--fdr chooses the pairs to write. Give --pairs FILE too.")
     frame = read_one_group(args.file, args, between.reader(args))
     mapped = args.out if args.out and args.out.lower().endswith(".npy") else None
+    tests: dict[str, dict[str, Any]] = {}
     with arguments.run_options(args) as running:
         options = arguments.options_of(args, "estimate") | running
-        if args.pairs or args.save:
+        if args.pairs or args.save or args.test or args.difference:
             found = ustattest.estimate(frame, **options)
+            tests = _tests(found, args)
             outputs.save(outputs.with_command(found, args), args)
             if args.pairs:
                 outputs.write_table(_pairs(found, args), args.pairs)
@@ -74,9 +95,12 @@ def _corr(args: argparse.Namespace) -> None:
     if args.out and not mapped:
         outputs.write_table(matrix, args.out, index=True)
     if args.json:
-        facts = {"kernel": job.model.measure, "variables": list(matrix.columns)}
+        facts = {"kernel": job.model.measure, "variables": list(matrix.columns)} | tests
         facts |= {"rows": list(matrix.index)} if args.added else {}
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
+    elif tests:
+        for name, figures in tests.items():
+            print(f"{name}: {', '.join(f'{key} = {value:.4g}' for key, value in figures.items())}")
     elif not (args.out or args.pairs or args.save):
         # Standard output turns each line's end into that of the system itself.
         write_csv(matrix, sys.stdout, lineterminator="\n")

@@ -15,6 +15,10 @@ from ustattest.errors import InputError
 from ustattest.results.text.description import renamed
 
 
+def _numbers(text: str) -> list[int]:
+    return list(map(int, text.split(",")))
+
+
 def add_group_options(parser: argparse.ArgumentParser, study: Any, matrices: bool = False) -> None:
     """`study` is the parser's group of options on how the study was made."""
     add = parser.add_argument
@@ -26,13 +30,15 @@ def add_group_options(parser: argparse.ArgumentParser, study: Any, matrices: boo
     add("--subject-files", action="store_true", help=about)
     if matrices:
         add("--matrices", action="store_true", help="each file is one subject's correlation matrix")
+        about = "each file is one group's Pearson matrix, from so many observations"
+        add("--nobs", type=_numbers, metavar="N1,N2", help=about)
     add_input_options(parser)
 
 
 def read_groups(args: argparse.Namespace, one_will_do: bool = False) -> tuple[list[Any], Any]:
     """The samples and the groups, as the functions take them."""
     read = between.reader(args)
-    if args.subject_files or getattr(args, "matrices", False):
+    if not getattr(args, "nobs", None) and (args.subject_files or getattr(args, "matrices", False)):
         if getattr(args, "second_table", None):
             raise InputError("--with joins two single tables. For subjects, use --between.")
         given, groups = read_subjects(args.files, args)
@@ -64,6 +70,16 @@ def group_names(args: argparse.Namespace) -> list[Hashable]:
         else [*map(str, range(1, len(names) + 1))] * bool(args.group_names)
     )
     return [] if args.groups or getattr(args, "formula", None) else new_names(args, names)
+
+
+def compared(
+    tables: list[Any], options: dict[str, Any], args: argparse.Namespace
+) -> ustattest.Comparison | ustattest.LevelComparison:
+    if args.matrices or args.nobs:
+        result = ustattest.compare_matrices(*tables, nobs=args.nobs, **for_matrices(options))
+    else:
+        result = ustattest.compare(*tables, **options)
+    return labelled(result, args)  # type: ignore[no-any-return]
 
 
 def for_matrices(options: dict[str, Any]) -> dict[str, Any]:

@@ -240,7 +240,7 @@ def _reshaped(reading: Reading, args: argparse.Namespace, wanted: dict[str, list
             args.groups,
             args.clusters,
             args.subjects,
-            getattr(args, "paired_by", None),
+            *map(vars(args).get, ("paired_by", "by")),
             *formula_columns(args),
         )
         labels = [each for each in named if each and has_column(source, each)]
@@ -325,7 +325,7 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
     named = [
         args.clusters,
         args.subjects,
-        getattr(args, "paired_by", None),
+        *map(vars(args).get, ("paired_by", "by")),
         *listed(args, "factors"),
     ]
     given: dict[str, Any] = vars(args) | {

@@ -8,7 +8,7 @@ from ustattest.api.inspection import inspect
 from ustattest.cli import arguments, outputs
 from ustattest.cli.compare import add_comparison_options
 from ustattest.cli.groups import group_names, read_groups
-from ustattest.errors import a_few
+from ustattest.errors import InputError, a_few
 
 
 def add_parser(commands: Any) -> None:
@@ -25,6 +25,8 @@ def add_parser(commands: Any) -> None:
 
 
 def _inspect(args: argparse.Namespace) -> None:
+    if args.nobs:
+        raise InputError("With --nobs there are no observations to inspect. Use `compare`.")
     tables, groups = read_groups(args, one_will_do=True)
     options = arguments.options_of(args, "compare") | {"groups": groups}
     found = inspect(tables, options, args.matrices, group_names(args))

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import ustattest
-from ustattest.cli import arguments, compare, outputs
+from ustattest.cli import arguments, compare, levels, outputs
 from ustattest.errors import InputError
 from ustattest.results.plain import members
 
-_FILES = ("report", "pairs", "modules", "rows", "dense_rows", "network", "plot", "save")
+_TABLES = ("pairs", "contrasts", "variables", "modules", "rows", "dense_rows")
+_FILES = ("report", *_TABLES, "network", "plot", "save")
 _QUESTIONS = ("fdr", "weights", "min_difference", "overall", "contrast")
 _OUTPUTS_OF = {ustattest.SetComparison: ("report", "plot"), ustattest.Estimate: ("pairs",)}
 """A comparison has all outputs, and any result can be saved again."""
@@ -73,6 +74,9 @@ def _report(args: argparse.Namespace) -> None:
             if not args.json:
                 print(result.summary())
             raise
+    elif isinstance(result, ustattest.LevelComparison):
+        levels.require_outputs_of_levels(args)
+        levels.show_levels(result, args)
     else:
         _show_other(result, args)
     if args.report:

@@ -10,6 +10,11 @@ from ustattest._core.tallies import gather
 from ustattest._types import Bools, Floats, Ints
 
 
+def pair_keys(first: Ints, second: Ints) -> Ints:
+    """One number for each pair, whichever of its variables comes first."""
+    return (np.minimum(first, second).astype(np.int64) << 32) + np.maximum(first, second)
+
+
 @dataclass(frozen=True)
 class PairTable:
     """Some pairs. The fields that `Estimates` has too have one row per group."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ustattest._core import tallies
 from ustattest._types import Bools, Floats, Ints
-from ustattest.engine.pairs import PairTable, Tile
+from ustattest.engine.pairs import PairTable, Tile, pair_keys
 
 
 class Reduction(Protocol):
@@ -226,3 +226,23 @@ class RowMaxima:
         self.statistic[rows[better]] = statistic[better]
         self.partner[rows[better]] = partner[better]
         self.count[rows] += count
+
+
+class Listed:
+    """The pairs of a list, as far as they can be tested."""
+
+    def __init__(self, first: Ints, second: Ints) -> None:
+        self._pairs = first, second
+        self.tables: list[PairTable] = []
+
+    def spawn(self) -> Self:
+        return type(self)(*self._pairs)
+
+    def add(self, tile: Tile) -> None:
+        at = np.flatnonzero(~np.isnan(tile.tested))
+        at = at[np.isin(pair_keys(*tile.positions(at)), pair_keys(*self._pairs))]
+        if len(at):
+            self.tables.append(tile.table(at))
+
+    def merge(self, other: Self) -> None:
+        self.tables += other.tables

@@ -14,7 +14,7 @@ from ustattest.columns import Values
 from ustattest.data.study.samples import Samples
 from ustattest.engine.runner import run_inline
 from ustattest.engine.scan import Run, repeat
-from ustattest.errors import InputError
+from ustattest.errors import InputError, KernelError
 from ustattest.inference.analysis import Analysis, analyse, testable
 from ustattest.inference.estimators.curves import with_curves
 from ustattest.inference.models import model_of
@@ -87,9 +87,9 @@ class Splits:
             problem, seed = Problem(model, pairs), int(rng.integers(2**63))
             test = null, analysis.alternative, self._resamples, seed
             return analyse(problem, analysis.names, *test, run_inline).pvalue
-        except InputError as error:
-            if type(error) is not InputError:  # A kernel's fault is no matter of the split.
-                raise
+        except KernelError:  # A kernel's fault is no matter of the split.
+            raise
+        except InputError:
             return math.nan
 
     def pvalues(self, count: int, run: Run) -> Floats:

@@ -25,10 +25,13 @@ from ustattest.inference.findings.overall import (
 )
 from ustattest.inference.models import Model
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.selection import Pairs, PairsBetween
+from ustattest.inference.pairs.selection import Pairs, PairsBetween, spread_by_name
 from ustattest.notes import Notes
 from ustattest.options import require_flag
 from ustattest.resources.limits import require_memory, require_time
+
+_BACKGROUND_VARIABLES = 1000
+"""The pairs among a sample of so many stand for all."""
 
 
 def _blocks(
@@ -66,7 +69,8 @@ class _Describer:
             mean, strength = overall(
                 Problem(self.averaging, pairs), 0.05, run_inline, self.corrections
             ).values()
-            wholes = [*np.nan_to_num([mean.pvalue, strength.pvalue], nan=1), *strength.estimates]
+            pvalues = np.nan_to_num([*mean.pvalue, *strength.pvalue], nan=1)
+            wholes = [*pvalues, *strength.estimates[:, 0]]
         return [*block_means(self.model, pairs), *wholes]
 
 
@@ -78,6 +82,8 @@ class Sets:
     between: bool
     blocks: dict[tuple[Hashable, Hashable], Pairs]
     dropped: Dropped
+    background: Pairs
+    """What a set's `excess` is measured against."""
 
     @classmethod
     def of(cls, model: Model, sets: Any, between: Any, notes: Notes) -> "Sets":
@@ -94,7 +100,8 @@ class Sets:
         require_valid(model, used := np.unique(np.concatenate(list(members.values()))))
         notes.lines += [each for each in scoring_note(model) if each not in notes.lines]
         dropped = {names[at]: why for at, why in sorted(screening.reasons.items())}
-        return cls(Problem(model, Pairs(used)), members, between, blocks, dropped)
+        background = Pairs(spread_by_name(screening.variables, names, _BACKGROUND_VARIABLES))
+        return cls(Problem(model, Pairs(used)), members, between, blocks, dropped, background)
 
     def tested(
         self, count: int, seed: int, run: Run
@@ -106,4 +113,6 @@ class Sets:
             self.problem, [*self.blocks.values()], describe, count, seed, run
         )
         tests = {"statistic": tests["statistic"], "mean_difference": found[0]} | tests
-        return order, tests, found[1 : 1 + groups], found[1 + groups :]
+        usual = block_means(model, self.background)[1]
+        tests["excess"] = found[1] / usual if usual > 0 else np.ones(len(order))
+        return order, tests, found[2 : 2 + groups], found[2 + groups :]

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ustattest.checks.nulls import warn_of_outliers
 from ustattest.errors import InputError
 from ustattest.inference.findings.margins import margins_of
-from ustattest.results.questions import tables
+from ustattest.results.questions import findings, tables
 from ustattest.results.questions.choice import ChosenPairs
 
 if TYPE_CHECKING:
@@ -108,6 +109,12 @@ class Accessors:
             `shift` is the difference of the variable's means, first minus second, in standard
             deviations, and `spread` is the ratio of its standard deviations. For more groups both
             set the highest against the lowest. A narrower range weakens a correlation by itself.
+
+            `mean` and `strength` are the differences of `overall`, over the variable's own pairs.
+            In a network they are its expected influence and its strength. `mean_<group>` and
+            `strength_<group>` have each group's value. `qvalue_mean` and `qvalue_strength` correct
+            `pvalue_mean` and `pvalue_strength` for both tests of all variables together. These
+            columns are left out where `overall` is refused.
         """
         chosen = self._chosen(min_difference, groups, weights)
         frame, found = self.rows(groups=groups), self._found(chosen, fdr)
@@ -123,14 +130,17 @@ class Accessors:
             )
             frame[name] = [counts.get(each, 0) for each in frame.variable]
         analysis = chosen.analysis
+        places = {name: at for at, name in enumerate(analysis.names)}
+        variables = np.array([places[each] for each in frame.variable])
         if analysis.model.has_margins:
-            places = {name: at for at, name in enumerate(analysis.names)}
-            variables = np.array([places[each] for each in frame.variable])
             frame["shift"], frame["spread"], _ = margins_of(analysis.samples, variables)
         with suppress(InputError):
             modules = self.modules(groups=groups)
             numbers = {x: row.module for row in modules.itertuples() for x in row.variables}
             frame["module"] = [numbers.get(each, 0) for each in frame.variable]
+        with suppress(InputError):
+            frame = frame.assign(**findings.overall_by_variable(analysis, variables, self._run))
+            warn_of_outliers(analysis.model, variables)
         return frame
 
     def to_networkx(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import logging
-import math
 import os
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields, replace
@@ -14,8 +12,8 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from ustattest._types import Floats, Ints
-from ustattest.checks.nulls import outliers
-from ustattest.cures import Function, Option
+from ustattest.checks.nulls import warn_of_outliers
+from ustattest.cures import Function
 from ustattest.engine.runner import Runner
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice, warn
@@ -26,7 +24,7 @@ from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
 from ustattest.inference.findings.sizes import bound
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.nulls import ResampledNull
-from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
+from ustattest.inference.pairs.search import BOUND_LEVEL
 from ustattest.inference.sets import Sets
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Notes
@@ -35,13 +33,15 @@ from ustattest.results.accessors import Accessors
 from ustattest.results.base import Result
 from ustattest.results.calibration import Calibration
 from ustattest.results.export import require_writable
+from ustattest.results.follow_up import FollowUp
 from ustattest.results.plain import Summary, facts, members
 from ustattest.results.questions import findings, tables
-from ustattest.results.questions.choice import ChosenPairs, PairChoice
+from ustattest.results.questions.choice import ChosenPairs, PairChoice, noting_cut, selection
 from ustattest.results.sets import SetComparison
 from ustattest.results.storing import analyses, releases
 from ustattest.results.storing.releases import State
 from ustattest.results.text.description import describe
+from ustattest.results.text.methods import methods
 from ustattest.results.text.phrases import measure_name
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ _FEW_VARIABLES = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison(Result, Accessors):
+class Comparison(Result, Accessors, FollowUp):
     """Whether the groups' matrices differ, and where.
 
     It keeps a copy of the data and the strongest pairs, and never a d × d array. A question that
@@ -98,7 +98,7 @@ class Comparison(Result, Accessors):
     n_resamples : int or None
         How many resamples a p-value rests on.
     design : str
-        One of "independent", "clusters", "serial", "subjects" or "matrices".
+        One of "independent", "clusters", "serial", "subjects", "matrices" or "published".
     covariates : tuple of str
         Those that were adjusted for.
     seed : int or None
@@ -147,6 +147,7 @@ class Comparison(Result, Accessors):
     dropped: dict[Hashable, str] = field(repr=False)
     _analysis: Analysis = field(repr=False)
     _runner: Runner = field(repr=False)
+    _options: dict[str, Any] | None = field(default=None, repr=False)
     _modules: dict[Any, list[Module]] = field(default_factory=dict, repr=False)
     """Those found so far, so that the table and the plot share a search."""
     _calibrations: dict[Any, Calibration] = field(default_factory=dict, repr=False)
@@ -164,6 +165,7 @@ class Comparison(Result, Accessors):
         notes: Notes,
         runner: Runner,
         call: str,
+        options: dict[str, Any],
     ) -> Comparison:
         problem, null, head, names = analysis.problem, analysis.null, analysis.head, analysis.names
         test = analysis.tests(alpha)[analysis.alternative]
@@ -201,6 +203,7 @@ class Comparison(Result, Accessors):
             _analysis=analysis,
             _runner=runner,
             _call=call,
+            _options=options,
             **notes.of_result(),
         )
 
@@ -214,7 +217,8 @@ class Comparison(Result, Accessors):
 
     def _shared_contents(self) -> State:
         shared = {each.name: getattr(self, each.name) for each in fields(Result)}
-        return shared | {"members": {k: v for k, v in members(self).items() if k not in shared}}
+        own = {name: each for name, each in members(self).items() if name not in shared}
+        return shared | {"members": own, "options": self._options}
 
     def _contents(self) -> State:
         own = analyses.to_state(self._analysis) | {"corrections": self._corrections}
@@ -223,7 +227,8 @@ class Comparison(Result, Accessors):
     @classmethod
     def _built(cls, state: State, **private: Any) -> Self:
         shared = {each.name: state[each.name] for each in fields(Result)}
-        return cls(**state["members"], **shared, **private, _runner=Runner())
+        private |= {"_options": state.get("options"), "_runner": Runner()}
+        return cls(**state["members"], **shared, **private)
 
     @classmethod
     def _restored(cls, state: State, kernel: Kernel | None) -> Result:
@@ -233,7 +238,7 @@ class Comparison(Result, Accessors):
         return cls._built(state, _analysis=analysis, _corrections=corrections)
 
     def _pickled_kernel(self) -> bytes | None:
-        return analyses.pickled_kernel(self._analysis)
+        return analyses.pickled_kernel(self._analysis.model)
 
     def _without_data(self) -> Result:
         found: Result = self._of_kind("findings")._from(super()._without_data())
@@ -277,12 +282,18 @@ class Comparison(Result, Accessors):
             call=self._call,
             exclusions=self._exclusions,
             few_variables=self._few_variables(),
-            measure=measure_name(self.kernel, bool(model.samples.covariate_names) or self.partial),
+            measure=measure_name(self.kernel, self.partial, bool(model.samples.covariate_names)),
             smallest_pvalue=model.smallest_pvalue(self.n_resamples or 0) if shuffled else 0,
         )
         if self._corrections:
             found.notes = (*self.notes, releases.warning_of(self._corrections, self._call))
         return found
+
+    def _methods(self) -> tuple[str, list[str]]:
+        """The paragraph on the test and its pairs, and the works that it cites."""
+        return methods(
+            self._facts(), self._analysis.model, self._chosen(count=1), self.alpha, (), 0
+        )
 
     def _chosen(
         self,
@@ -342,25 +353,6 @@ class Comparison(Result, Accessors):
 
     def _rate(self, fdr: float | None) -> float:
         return self.alpha if fdr is None else require_level("fdr", fdr)
-
-    def _selection(self, top: Any, fdr: float | None) -> tuple[int | None, float | None]:
-        if top is None and fdr is None:
-            return DEFAULT_TOP, None
-        top = self.n_pairs if isinstance(top, str | float) and top in ("all", math.inf) else top
-        return (
-            None if top is None else require_count("top", top, 0),
-            None if fdr is None else require_level("fdr", fdr),
-        )
-
-    def _noting_cut(self, frame: pd.DataFrame, top: Any, fdr: float | None) -> pd.DataFrame:
-        """Through the log, as a warning would stop a program that makes errors of warnings."""
-        if top is None and fdr is None and self.n_pairs > DEFAULT_TOP:
-            frame.attrs["cut"] = (
-                f"These are the {DEFAULT_TOP} strongest of {self.n_pairs:,} pairs. For the others, "
-                f"use {Option('top', 'all')}."
-            )
-            logging.getLogger("ustattest").warning(frame.attrs["cut"])
-        return frame
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -484,14 +476,14 @@ class Comparison(Result, Accessors):
             difference to expect in new data. For two groups, `change` says whether the second one
             has "gained", "lost" or "reversed" the correlation, or has it "stronger" or "weaker".
         """
-        count, fdr = self._selection(top, fdr)
+        count, fdr = selection(top, fdr, self.n_pairs)
         chosen = self._chosen(min_difference, groups, weights, count)
         ranked = chosen.ranked(count, fdr)
         frame = chosen.frame(ranked)
         if require_flag("intervals", intervals):
             ends = tables.interval_columns(chosen.analysis, ranked.table, self._level(alpha), False)
             frame = frame.assign(**ends)
-        return self._noting_cut(frame, top, fdr)
+        return noting_cut(frame, top, fdr, self.n_pairs)
 
     summary_frame = pairs
 
@@ -548,9 +540,7 @@ class Comparison(Result, Accessors):
         found = findings.overall_frame(
             self._analysis, self._cells(groups), alpha, self._run, sample
         )
-        # These t-tests rely on large samples, also where the test itself did not.
-        if cause := outliers(self._analysis.model, self._analysis.problem.variables):
-            warn(f"{cause} Use the default kernel.")
+        warn_of_outliers(self._analysis.model, self._analysis.problem.variables)
         return found
 
     def modules(
@@ -698,12 +688,14 @@ class Comparison(Result, Accessors):
         pandas.DataFrame
             Each pair's `difference`, with the ends `lower` and `upper`.
         """
-        alpha, (count, fdr) = require_level("alpha", alpha), self._selection(top, fdr)
+        alpha, (count, fdr) = require_level("alpha", alpha), selection(top, fdr, self.n_pairs)
         chosen = self._chosen(min_difference, groups, weights, count)
         analysis = chosen.analysis
         critical_value = analysis.critical_value(alpha, require_flag("simultaneous", simultaneous))
         table = chosen.top(count or 0) if fdr is None else chosen.ranked(count, fdr).table
-        return self._noting_cut(tables.intervals_frame(analysis, table, critical_value), top, fdr)
+        return noting_cut(
+            tables.intervals_frame(analysis, table, critical_value), top, fdr, self.n_pairs
+        )
 
     def calibrate(self, n_splits: int = SPLITS, *, rng: Any = None) -> Calibration:
         """Measure the false alarms of exactly this call, on exactly these data.
@@ -737,6 +729,7 @@ class Comparison(Result, Accessors):
         False
         """
         seed = self._analysis.seed if rng is None else draw_seed(rng)
+        _ = self._analysis.model.design.permutations  # Without observations there are none.
         key = require_count("n_splits", n_splits), seed
         if key not in self._calibrations:
             pvalues = Splits(self._analysis, self.alpha, seed).pvalues(key[0], self._run)
@@ -804,6 +797,9 @@ class Comparison(Result, Accessors):
         ``"network"``
             The `top` (40) pairs, solid where they are found.
             Each connected part stands by itself, and a variable in more found pairs is larger.
+        ``"networks"``
+            Each group's strongest correlations among the `top` (25) variables, side by side in
+            one layout. The pairs that were found are dark.
         ``"qq"``
             The statistics of all pairs against their distribution under the hypothesis.
         ``"scatter"``

@@ -1,20 +1,35 @@
 """One sample's matrix, with its uncertainty."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from ustattest._types import Floats, Ints
+from ustattest.checks.nulls import warn_of_outliers
+from ustattest.data.sources.frames import as_source
+from ustattest.data.sources.names import find_variable
+from ustattest.data.study.matrices import given_matrix
+from ustattest.errors import InputError, require_choice
+from ustattest.inference.findings import one_sample
+from ustattest.inference.findings.one_sample import DifferenceTest, MatrixTest
+from ustattest.inference.models import Model
 from ustattest.inference.pairs.distribution import PairDistribution
 from ustattest.inference.pairs.multiplicity import benjamini_hochberg
-from ustattest.inference.variances.stabilized import shrinkage
+from ustattest.inference.variances.stabilized import Stabilized, shrinkage
+from ustattest.kernels.contract import Kernel
+from ustattest.namelist import as_list
 from ustattest.options import require_count, require_level
+from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_memory
 from ustattest.results.base import Result
 from ustattest.results.plain import Summary, facts
+from ustattest.results.storing import analyses
+from ustattest.results.storing.releases import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +81,117 @@ class Estimate(Result):
     n_units: int | None
     covariates: tuple[str, ...]
     degrees: float
+    _model: Model | None = field(default=None, repr=False)
+    """None if it was stored without its observations."""
+
+    def _contents(self) -> State:
+        return super()._contents() | {"_model": self._model and analyses.model_state(self._model)}
+
+    @classmethod
+    def _restored(cls, state: State, kernel: Kernel | None) -> Result:
+        stored = state.get("_model")
+        model = stored and analyses.model_from(stored, Stabilized.name, kernel)
+        return super()._restored(state | {"_model": model}, kernel)
+
+    def _pickled_kernel(self) -> bytes | None:
+        return analyses.pickled_kernel(self._model) if self._model else None
+
+    def _without_data(self) -> Result:
+        return Result._without_data(replace(self, _model=None))
+
+    @property
+    def _observed(self) -> Model:
+        if self._model is None:
+            raise InputError(
+                "This estimate was stored without its observations. Make it again from the data."
+            )
+        return self._model
+
+    @property
+    def _names(self) -> tuple[Hashable, ...]:
+        return tuple(pd.DataFrame(self.matrix, copy=False).columns)
+
+    def _influence_on(self, pair: Any) -> one_sample.Influences:
+        ends = np.unique([find_variable(each, self._names) for each in as_list(pair)])
+        if len(ends) != 2:
+            raise InputError(f"A correlation is named by two different variables, not by {pair!r}.")
+        model = self._observed
+        warn_of_outliers(model, ends)
+        every = ends if model.estimator.is_pairwise else np.arange(len(self._names))
+        for tile in one_sample.influences(model, every):
+            if (at := (tile.first == ends[0]) & (tile.second == ends[1])).any():
+                return one_sample.Influences(*(each[at] for each in tile))
+        raise InputError(f"The pair {pair!r} has too few rows, or no variation. Choose another.")
+
+    def difference(
+        self, first: Any, second: Any, *, alternative: str = "two-sided", alpha: float = 0.05
+    ) -> DifferenceTest:
+        """Test whether two correlations of this sample differ.
+
+        The two may share a variable, as in Williams's test, or not, as in Steiger's. Unlike those,
+        it does not assume normal data, and it allows for the design.
+
+        Parameters
+        ----------
+        first, second : tuple
+            Each the names or positions of two variables.
+        alternative : {"two-sided", "less", "greater"}, default "two-sided"
+            With "greater", whether the first is the larger.
+        alpha : float, default 0.05
+            One minus the confidence of the interval.
+
+        Returns
+        -------
+        named tuple
+            `estimate1`, `estimate2`, their `difference` with its interval from `lower` to `upper`,
+            Student's t as `statistic`, its `df` and the `pvalue`.
+
+        Examples
+        --------
+        >>> import ustattest as ut
+        >>> found = ut.estimate(ut.datasets.leukemia().query("lineage == 'B'").iloc[:, 3:9])
+        >>> found.difference(("38355_at", "41214_at"), ("38355_at", "36638_at")).pvalue < 0.001
+        True
+        """
+        require_choice("alternative", alternative, one_sample.ALTERNATIVES)
+        with single_threaded_blas():
+            parts = zip(self._influence_on(first), self._influence_on(second), strict=True)
+            both = one_sample.Influences(*map(np.concatenate, parts))
+            alpha = require_level("alpha", alpha)
+            return one_sample.difference(self._observed, both, alternative, alpha)
+
+    def test(self, matrix: Any = None) -> MatrixTest:
+        """Test whether the matrix is a given one, such as a published one.
+
+        It sums the squared differences of Fisher's z over the pairs, as Steiger's test does, but
+        does not assume normal data. To see which pairs are not 0, use `pairs`.
+
+        Parameters
+        ----------
+        matrix : pandas.DataFrame or array_like, optional
+            By default the identity, which says that nothing is correlated. It must hold the same
+            kind of correlation: for a matrix of Pearson's r, estimate with ``kernel="pearson"``.
+            A DataFrame is matched by name. Its diagonal is ignored, and so is a pair with NaN.
+
+        Returns
+        -------
+        named tuple
+            The `statistic`, which is F on `df` and `df_denom`, the `pvalue`, and `n_pairs`.
+
+        Examples
+        --------
+        >>> import ustattest as ut
+        >>> found = ut.estimate(ut.datasets.leukemia().query("lineage == 'B'").iloc[:, 3:9])
+        >>> found.test().pvalue < 0.001
+        True
+        """
+        model, width = self._observed, len(self._names)
+        expected = np.zeros((width, width))
+        if matrix is not None:
+            expected = given_matrix(as_source(matrix), self._names, self.correlation)
+        warn_of_outliers(model, np.arange(width))
+        with single_threaded_blas():
+            return one_sample.matrix_test(model, expected)
 
     def _pairs(self) -> tuple[Ints, Ints]:
         width = len(self.matrix)

@@ -90,5 +90,5 @@ def write_csv(frame: pd.DataFrame, target: Any, **options: Any) -> None:
             frame.isetitem(at, frame.iloc[:, at].map(as_text_cell))
     # The csv module leaves a bare carriage return unquoted, where it would start a row.
     texts = (frame.index, frame.columns, frame.select_dtypes(exclude="number").to_numpy().flat)
-    has_return = any(isinstance(cell, str) and "\r" in cell for each in texts for cell in each)
+    has_return = any(isinstance(cell, str) and "\r" in str(cell) for each in texts for cell in each)
     frame.to_csv(target, quoting=csv.QUOTE_NONNUMERIC if has_return else None, **options)

@@ -156,6 +156,9 @@ class SetComparison(Result):
         Hochberg's. `estimate_<group>` is the mean over the set's pairs, and `difference` is first
         minus second, or for more groups highest minus lowest. `mean_difference` is the mean of the
         pairs' absolute differences, so it is never negative, and noise alone makes a part of it.
+        `excess` is the set's mean squared difference over that of all pairs, or of those among
+        1,000 variables if there are more. Where everything changed, every set is found, and one
+        with an excess above 1 changed more than the rest.
         With `between`, a block is named "A × B", and `set1` and `set2` name its sets.
 
         `strength_<group>` is the root mean square of the set's correlations, with the noise taken

@@ -20,8 +20,8 @@ from ustattest.results.base import Result
 from ustattest.results.comparison import Comparison
 from ustattest.results.plain import Summary, facts
 from ustattest.results.questions import tables
+from ustattest.results.questions.choice import noting_cut, selection
 from ustattest.results.storing.releases import State
-from ustattest.results.text.methods import methods
 
 
 def _refuse() -> NoReturn:
@@ -40,9 +40,20 @@ class _NoAnalysis:
         _refuse()
 
 
-def _require_own_pairs(min_difference: float = 0, groups: Any = None, weights: Any = None) -> None:
+def require_own_pairs(min_difference: float = 0, groups: Any = None, weights: Any = None) -> None:
     if min_difference or groups is not None or weights is not None:
         _refuse()
+
+
+def kept_pairs(
+    kept: pd.DataFrame, count: int | None, fdr: float | None, alpha: float, total: int
+) -> pd.DataFrame:
+    """The strongest pairs, if all that were asked for were saved, as those found at alpha were."""
+    chosen = (kept if fdr is None else kept[kept.qvalue <= fdr])[:count]
+    has_all_found = fdr is not None and (fdr <= alpha or len(chosen) < len(kept))
+    if not (has_all_found or len(chosen) in (count, total)):
+        _refuse()
+    return chosen.copy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +82,7 @@ class ComparisonWithoutData(Comparison):
             "term": term and vars(term) | {"of_subjects": None},
             "opening": result._failed_calibration()
             + opening.opening(about, result._analysis, found, result.bound),
-            "methods": methods(about, result._analysis.model, chosen, alpha, (), 0),
+            "methods": result._methods(),
             "pairs": chosen.frame(ranked).assign(**ends),
             "bound": result.bound(),
         }
@@ -90,6 +101,14 @@ class ComparisonWithoutData(Comparison):
 
     def _pickled_kernel(self) -> None:
         return None
+
+    def _methods(self) -> tuple[str, list[str]]:
+        paragraph, works = self._findings["methods"]
+        return paragraph, works
+
+    @property
+    def _own_kernel(self) -> str:
+        return self.kernel
 
     def _tests(self) -> dict[str, Test]:
         return {name: Test(*each) for name, each in self._findings["tests"].items()}
@@ -111,13 +130,7 @@ class ComparisonWithoutData(Comparison):
         )
 
     def _kept(self, count: int | None, fdr: float | None) -> pd.DataFrame:
-        """The strongest pairs, if all that were asked for were saved."""
-        kept = self._findings["pairs"]
-        chosen = (kept if fdr is None else kept[kept.qvalue <= fdr])[:count]
-        has_all_found = fdr is not None and (fdr <= self.alpha or len(chosen) < len(kept))
-        if not (has_all_found or len(chosen) in (count, self.n_pairs)):
-            _refuse()
-        return chosen.copy()
+        return kept_pairs(self._findings["pairs"], count, fdr, self.alpha, self.n_pairs)
 
     def pairs(
         self,
@@ -129,11 +142,11 @@ class ComparisonWithoutData(Comparison):
         **choice: Any,
     ) -> pd.DataFrame:
         """As `Comparison.pairs`, for the found pairs and the 100 strongest."""
-        _require_own_pairs(**choice)
+        require_own_pairs(**choice)
         if require_flag("intervals", intervals):
             _refuse()
-        frame = self._kept(*self._selection(top, fdr)).drop(columns=["lower", "upper"])
-        return self._noting_cut(frame, top, fdr)
+        frame = self._kept(*selection(top, fdr, self.n_pairs)).drop(columns=["lower", "upper"])
+        return noting_cut(frame, top, fdr, self.n_pairs)
 
     summary_frame = pairs
 
@@ -156,7 +169,7 @@ class ComparisonWithoutData(Comparison):
         """As `Comparison.summary`, for the pairs that were saved."""
         from ustattest.results.text.summaries import pairs_table, summarize_comparison
 
-        _require_own_pairs(**choice)
+        require_own_pairs(**choice)
         if overall or modules or alpha not in (None, self.alpha):
             _refuse()
         about, pairs = self._facts(), self._kept(require_count("top", top, 0), None)
@@ -175,7 +188,7 @@ class ComparisonWithoutData(Comparison):
         """As `Comparison.report`, with the verdict, the pairs and the methods."""
         from ustattest.results.reporting.report import write_short_report
 
-        _require_own_pairs(**choice)
+        require_own_pairs(**choice)
         if self._rate(fdr) != self.alpha:
             _refuse()
         write_short_report(self._facts(), self._findings, require_count("top", top, 0), path)

@@ -46,6 +46,20 @@ by_colour <- function(names, col) {
   )
 }
 
+by_width <- function(caption, largest, most) {
+  ggplot2::scale_linewidth(
+    folded(caption, 30),
+    range = c(0, 1.4), limits = c(0, max(largest, most)), breaks = largest * c(0.5, 1)
+  )
+}
+
+# The width of the open device in inches, or else that of a page.
+page_width <- function() if (grDevices::dev.cur() > 1) grDevices::dev.size()[1] else 7
+
+panels_across <- function(count, inches) {
+  ceiling(count / ceiling(count / max(floor(page_width() / inches), 1)))
+}
+
 colour_bar <- function(scale, caption, colours, limits) {
   scale(
     folded(caption, 24),
@@ -118,6 +132,42 @@ gg_network <- function(data, style) {
     ggplot2::ggtitle(data$title)
 }
 
+gg_networks <- function(data, style) {
+  angles <- pi / 2 - 2 * pi * (seq_along(data$labels) - 1) / length(data$labels)
+  is_left <- cos(angles) < -1e-9
+  nodes <- data.frame(
+    x = cos(angles), y = sin(angles), label = cut_to(data$labels, 12), hjust = 1 * is_left,
+    angle = 180 * (angles / pi + is_left)
+  )
+  estimates <- unlist(data$estimates)
+  edges <- data.frame(
+    x = nodes$x[data$first + 1], y = nodes$y[data$first + 1], xend = nodes$x[data$second + 1],
+    yend = nodes$y[data$second + 1], size = abs(estimates),
+    way = ifelse(estimates < 0, "negative", "positive"),
+    alpha = ifelse(data$found, 1, if (any(data$found)) 0.25 else 0.45),
+    panel = in_order(rep(make.unique(sub("\n", " ", data$titles)), each = length(data$first)))
+  )
+  reach <- c(-1, 1) * (1.15 + 0.075 * max(nchar(nodes$label)))
+  ggplot2::ggplot(edges, mapped(x = "x", y = "y")) +
+    ggplot2::geom_segment(
+      mapped(xend = "xend", yend = "yend", colour = "way", linewidth = "size", alpha = "alpha")
+    ) +
+    ggplot2::geom_point(data = nodes, size = 0.8) +
+    ggplot2::geom_text(
+      mapped(label = "label", angle = "angle", hjust = "hjust"),
+      transform(nodes, x = 1.07 * nodes$x, y = 1.07 * nodes$y),
+      size = 0.8 * style$size / ggplot2::.pt
+    ) +
+    ggplot2::facet_wrap("panel", ncol = panels_across(length(data$titles), 2.4)) +
+    by_colour(c("positive", "negative"), or_else(style$col, c("#B2182B", "#2166AC"))) +
+    by_width(data$measure, data$largest, max(edges$size)) +
+    ggplot2::scale_alpha_identity() +
+    ggplot2::scale_x_continuous(NULL, NULL, limits = reach) +
+    ggplot2::scale_y_continuous(NULL, NULL, limits = reach) +
+    ggplot2::coord_fixed() +
+    ggplot2::ggtitle(data$title)
+}
+
 gg_qq <- function(data, style) {
   ggplot2::ggplot(data.frame(data[c("expected", "observed")])) +
     ggplot2::geom_abline(colour = "grey50") +
@@ -163,9 +213,9 @@ gg_trend <- function(data, style) {
     if (length(data$legend) == 1) ggplot2::guides(colour = "none")
 }
 
-gg_set_ranking <- function(data, style) {
+gg_bars <- function(data, style) {
   colour <- colours_for(1, style$col)
-  bars <- data.frame(size = data$differences, at = seq_along(data$labels))
+  bars <- data.frame(size = data$sizes, at = seq_along(data$labels))
   fills <- ifelse(data$found, colour, "white")
   ggplot2::ggplot(bars, mapped(x = "size", y = "at")) +
     ggplot2::geom_col(orientation = "y", width = 0.7, fill = fills, colour = colour) +
@@ -173,10 +223,12 @@ gg_set_ranking <- function(data, style) {
     ggplot2::labs(x = folded(data$measure, 40), title = data$title)
 }
 
-gg_set_grid <- function(data, style) {
+gg_grid <- function(data, style) {
   found <- which(matrix(data$found, length(data$labels)), arr.ind = TRUE)
-  limits <- c(0, max(data$differences, na.rm = TRUE))
-  colours <- difference_colours(FALSE, style$col)
-  tiles_of(data$differences, data$title, data$labels, data$labels, colours, limits, data$measure) +
-    ggplot2::geom_point(data = data.frame(row = found[, 1], column = found[, 2]))
+  limits <- c(-data$is_signed, 1) * max(abs(data$values), na.rm = TRUE)
+  colours <- difference_colours(data$is_signed, style$col)
+  tiles_of(data$values, "", data$labels, data$columns, colours, limits, data$measure) +
+    ggplot2::geom_point(data = data.frame(row = found[, 1], column = found[, 2])) +
+    ggplot2::facet_null() +
+    ggplot2::ggtitle(data$title)
 }

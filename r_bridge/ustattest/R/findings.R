@@ -37,10 +37,11 @@ ustat_correlated <- function(x, fdr = NULL, ..., kernel = NULL, clusters = NULL,
   study <- as_study(tables, layer, NULL, FALSE, clusters, subjects, covariates, options$values)
   found <- ask_python("correlated", study = study, fdr = fdr, options = options, kernel = kernel)
   for (reason in found$reasons) message(reason)
-  as_correlated(found)
+  as_correlated(found, kernel)
 }
 
-as_correlated <- function(found) {
+as_correlated <- function(found, kernel = NULL) {
   table <- structure(found$table, decisions = found$decisions, reasons = found$reasons)
+  if (inherits(kernel, "ustat_kernel")) attr(table, "kernel") <- kernel
   with_stored(table, found$stored)
 }

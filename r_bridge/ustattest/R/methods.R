@@ -9,9 +9,10 @@ reject_unused <- function(...) {
 }
 
 # Without top or fdr a table of pairs is cut, which must not go unsaid.
-noting_cut <- function(table, x, top, fdr) {
-  if (is.null(top) && is.null(fdr) && x$parameter[["pairs"]] > 100) {
-    count <- format(x$parameter[["pairs"]], big.mark = ",", scientific = FALSE)
+noting_cut <- function(table, x, top, fdr, times = 1) {
+  count <- times * if (inherits(x, "ustat_levels")) attr(x, "n_pairs") else x$parameter[["pairs"]]
+  if (is.null(top) && is.null(fdr) && count > 100) {
+    count <- format(count, big.mark = ",", scientific = FALSE)
     message("These are the 100 strongest of ", count, " pairs. For the others, use top = \"all\".")
   }
   table
@@ -127,17 +128,15 @@ in_broom_names <- function(table) {
 # nolint start: object_name_linter.
 tidy.ustattest <- function(x, component = "test", ..., conf.int = FALSE, conf.level = 0.95) {
   # nolint end
-  pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL, weights = NULL) {
-    options <- list(top = top, fdr = fdr, intervals = conf.int, alpha = 1 - conf.level)
-    noting_cut(ask_about_pairs(x, "pairs", options, min_difference, groups, weights), x, top, fdr)
-  }
+  pairs <- function(x, ...) ustat_pairs(x, ..., intervals = conf.int, level = conf.level)
+  contrasts <- function(x, ...) ustat_contrasts(x, ..., intervals = conf.int, level = conf.level)
   overall <- function(x, ...) {
     found <- ustat_overall(x, ...)
     cbind(measure = rownames(found), found)
   }
   tables <- list(
     pairs = pairs, rows = ustat_rows, variables = ustat_variables, modules = ustat_modules,
-    overall = overall
+    overall = overall, contrasts = contrasts
   )
   if (match.arg(component, c("test", names(tables))) == "test") {
     loadNamespace("broom")

@@ -2,9 +2,10 @@
 
 or_else <- function(given, usual) if (is.null(given)) usual else given
 
-# Not every device has the character for an ellipsis.
+# Not every device has the characters for an ellipsis and a dash.
 with_plain_dots <- function(data) {
-  lapply(data, function(each) if (is.character(each)) gsub("\u2026", "..", each) else each)
+  plain <- function(texts) gsub("\u2013", "-", gsub("\u2026", "..", texts))
+  lapply(data, function(each) if (is.character(each)) plain(each) else each)
 }
 
 plot_of_pairs <- function(x, kind, top, pair, variables, fdr, style, ...) {
@@ -12,16 +13,19 @@ plot_of_pairs <- function(x, kind, top, pair, variables, fdr, style, ...) {
   data <- ask_about_pairs(x, "plot", options, ..., pair = pair, variables = as_variables(variables))
   draw <- list(
     heatmap = gg_heatmap, modules = gg_heatmap, network = gg_network, qq = gg_qq,
-    scatter = gg_scatter, trend = gg_trend
+    networks = gg_networks, scatter = gg_scatter, trend = gg_trend
   )
   draw[[kind]](with_plain_dots(data), style)
 }
 
 plot_of_sets <- function(x, kind, top, sets, style) {
   options <- list(kind = kind, top = top, sets = sets)
-  data <- with_plain_dots(ask_python("plot_sets", stored = x$stored, options = options))
-  draw <- if (is.null(data$remarks)) gg_set_grid else gg_set_ranking
-  draw(data, style)
+  bars_or_grid(ask_python("plot_sets", stored = x$stored, options = options), style)
+}
+
+bars_or_grid <- function(data, style) {
+  draw <- if (is.null(data$remarks)) gg_grid else gg_bars
+  draw(with_plain_dots(data), style)
 }
 
 with_legend_below <- function(plot) plot + ggplot2::theme(legend.position = "bottom")

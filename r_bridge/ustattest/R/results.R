@@ -1,7 +1,7 @@
 as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
   method <- paste0(
     if (fields$paired) "Paired test" else "Test", " of equal ",
-    if (fields$partial) "partial ", fields$kernel, " matrices (",
+    fields$measure, " (",
     if (fields$design != "independent") paste0(fields$design, ", "),
     fields$variance, ", ", fields$null, " null)",
     if (length(fields$covariates)) paste(", given", toString(fields$covariates))
@@ -36,31 +36,53 @@ as_htest <- function(fields, data_name, call = NULL, kernel = NULL) {
     seed = fields$seed,
     # What later questions need: Python's versioned form of the result, and any kernel in R.
     stored = list(
-      result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel, call = call
+      result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel, call = call,
+      options = as.list(fields$options), labels = fields$labels
     )
   )
   result$alternative <- trimws(gsub(" +", " ", result$alternative))
   structure(result, class = c("ustattest", "htest"))
 }
 
+# From Python's kind and fields of any result.
+as_result <- function(found, data_name, kernel = NULL) {
+  fields <- found$fields
+  switch(found$kind,
+    Comparison = as_htest(fields, data_name, kernel = kernel),
+    LevelComparison = as_levels(fields, data_name, kernel),
+    SetComparison = structure(fields, class = "ustat_sets"),
+    MeanComparison = as_test_of_means(fields, data_name),
+    Estimate = as_correlated(fields, kernel),
+    Calibration = as_calibration(fields)
+  )
+}
+
+stored_in <- function(x) if (inherits(x, "ustat_levels")) attr(x, "stored") else x$stored
+
 ask_about <- function(x, action, ...) {
-  if (!inherits(x, "ustattest")) {
+  if (inherits(x, "ustat_levels") && !action %in% questions_of_levels) {
+    input_error("This is about one level. Choose it, as in x[[\"", names(x)[1], "\"]].")
+  }
+  if (!inherits(x, c("ustattest", "ustat_levels"))) {
     input_error("x must be a result of ustat_test(), not a ", class(x)[1], ".")
   }
-  kernel <- x$stored$kernel
-  ask_python(action, stored = x$stored$result, kernel = kernel, own_kernel = kernel$options, ...)
+  kernel <- stored_in(x)$kernel
+  stored <- stored_in(x)$result
+  ask_python(action, stored = stored, kernel = kernel, own_kernel = kernel$options, ...)
 }
 
 # A question about the pairs that these three options mean.
 ask_about_pairs <- function(x, action, options, min_difference, groups, weights, ...) {
-  options <- c(options, list(min_difference = min_difference, weights = weights))
+  options$min_difference <- min_difference
+  if (!is.null(weights) && inherits(x, "ustat_levels")) input_error("weights is for one level.")
+  options$weights <- weights
   ask_about(x, action, options = options, groups = as_two(groups), ...)
 }
 
 ustat_pairs <- function(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL,
-                        weights = NULL) {
-  found <- ask_about_pairs(x, "pairs", list(top = top, fdr = fdr), min_difference, groups, weights)
-  noting_cut(found, x, top, fdr)
+                        weights = NULL, intervals = FALSE, level = 0.95) {
+  options <- list(top = top, fdr = fdr, intervals = intervals, alpha = 1 - level)
+  noting_cut(ask_about_pairs(x, "pairs", options, min_difference, groups, weights), x, top, fdr)
 }
 
 ustat_rows <- function(x, alternative = "sparse", groups = NULL) {
@@ -76,6 +98,11 @@ ustat_report <- function(x, file, top = 1000, fdr = NULL, calibrate = TRUE, min_
   if (inherits(x, "ustat_sets")) {
     if (!is.null(fdr)) input_error("For sets, give the false discovery rate as ustat_sets's alpha.")
     ask_python("report", stored = x$stored, call = x$call, options = options)
+  } else if (inherits(x, "ustat_levels")) {
+    if (!is.null(c(fdr, groups, weights)) || min_difference > 0) {
+      input_error("The report of all levels takes only top. For the others, choose one level.")
+    }
+    ask_about(x, "report", call = stored_in(x)$call, options = options)
   } else {
     call <- if (inherits(x, "ustattest")) x$stored$call
     options <- c(options, list(fdr = fdr, calibrate = calibrate))

@@ -14,8 +14,8 @@ ustat_save <- function(x, file, data = TRUE) {
   }
   options <- list(path = path.expand(file), data = data)
   stored <- if (inherits(x, "ustat_sets")) x$stored else attr(x, "ustattest")
-  if (inherits(x, "ustattest")) {
-    ask_about(x, "save", call = x$stored$call, options = options)
+  if (inherits(x, c("ustattest", "ustat_levels"))) {
+    ask_about(x, "save", call = stored_in(x)$call, options = options)
   } else if (is.raw(stored)) {
     call <- if (inherits(x, "ustat_sets")) x$call
     ask_python("save", stored = stored, call = call, options = options)
@@ -34,12 +34,5 @@ ustat_load <- function(file, kernel = NULL) {
   }
   path <- path.expand(file)
   found <- ask_python("load", file = path, kernel = kernel, own_kernel = kernel$options)
-  fields <- found$fields
-  switch(found$kind,
-    Comparison = as_htest(fields, file, kernel = kernel),
-    SetComparison = structure(fields, class = "ustat_sets"),
-    MeanComparison = as_test_of_means(fields, file),
-    Estimate = as_correlated(fields),
-    Calibration = as_calibration(fields)
-  )
+  as_result(found, file, kernel)
 }

@@ -30,9 +30,9 @@ complete_names <- function(x) if (all(nzchar(names(x)))) names(x)
 
 as_study <- function(samples, layer, groups = NULL, paired = FALSE, clusters = NULL,
                      subjects = NULL, covariates = NULL, values = NULL, metadata = NULL,
-                     subset = NULL, features = NULL, formula = NULL, key = NULL) {
+                     subset = NULL, features = NULL, formula = NULL, key = NULL, by = NULL) {
   by_labels <- !is.logical(paired) && (is.character(paired) || length(paired) > 1)
-  labels <- list(groups = groups, clusters = clusters, subjects = subjects)
+  labels <- list(groups = groups, clusters = clusters, subjects = subjects, by = by)
   if (by_labels) labels$paired <- paired
   used <- if (has_calls(covariates)) all.vars(covariates)
   if (any(used %in% names(metadata))) {

@@ -11,7 +11,7 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
                                na.action = NULL, # nolint: object_name_linter.
                                features = NULL, key = NULL,
                                independent = FALSE, coordinates = NULL, exclude = NULL,
-                               omit_flat_rows = FALSE, ignore = NULL) {
+                               omit_flat_rows = FALSE, ignore = NULL, by = NULL) {
   reject_unknown(...)
   samples <- with_assay(list_samples(x, y, list(...), c(groups, formula)), assay)
   options <- list(
@@ -23,11 +23,11 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
     formula = formula_text(formula), term = term,
     rng = or_else(seed, seed_for(null, alternative, n_subsets))
   )
-  fields <- ask_python(
+  found <- ask_python(
     "compare",
     study = as_study(
       samples, layer, groups, paired, clusters, subjects, covariates, values, metadata,
-      rows_in(substitute(subset), samples, parent.frame()), features, formula, key
+      rows_in(substitute(subset), samples, parent.frame()), features, formula, key, by
     ),
     options = c(
       options, shared_options(kernel, workers, progress),
@@ -37,7 +37,7 @@ ustat_test.default <- function(x, y = NULL, ..., groups = NULL, kernel = NULL,
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
   data_name <- name_data(given, if (!is.null(groups)) substitute(groups))
-  with_call(as_htest(fields, data_name, kernel = kernel), "ustat_test", match.call())
+  with_call(as_result(found, data_name, kernel), "ustat_test", match.call())
 }
 
 ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, covariates = NULL,
@@ -45,7 +45,7 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
                            alternative = "sparse", workers = NULL, progress = NULL,
                            clusters = NULL, formula = NULL, term = NULL, metadata = NULL,
                            between = NULL, seed = NULL, variables = NULL, key = NULL,
-                           ignore = NULL) {
+                           ignore = NULL, nobs = NULL) {
   reject_unknown(...)
   if (inherits(x, "ustattest")) {
     return(tested_matrices(x, or_else(variables, y)))
@@ -55,9 +55,17 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
   options <- list(
     null = null, row = row, alpha = alpha, n_resamples = n_resamples,
     alternative = alternative, formula = formula_text(formula), term = term, ignore = ignore,
-    between = as_between(between), rng = or_else(seed, seed_for(null, alternative))
+    between = as_between(between), rng = or_else(seed, seed_for(null, alternative)), nobs = nobs
   )
-  fields <- ask_python(
+  if (!is.null(nobs)) {
+    samples <- list_samples(x, y, list(...), NULL)
+    if (!is.null(groups)) names(samples) <- groups
+    if (!is.null(names(nobs)) && setequal(names(nobs), names(samples))) {
+      options$nobs <- nobs[names(samples)]
+    }
+    groups <- NULL
+  }
+  found <- ask_python(
     "compare_matrices",
     study = as_study(
       samples, NULL, groups, paired, clusters, NULL, covariates, NULL, metadata,
@@ -67,7 +75,7 @@ ustat_matrices <- function(x, y = NULL, ..., groups = NULL, paired = FALSE, cova
   )
   given <- c(substitute(x), substitute(y), as.list(substitute(list(...)))[-1])
   data_name <- name_data(given, if (!is.null(groups)) substitute(groups))
-  with_call(as_htest(fields, data_name), "ustat_matrices", match.call())
+  with_call(as_result(found, data_name), "ustat_matrices", match.call())
 }
 
 # The arguments are not evaluated, as they may name the data's columns.
@@ -146,6 +154,7 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL, s
   kept <- rows_in(substitute(subset), list(about_rows), parent.frame())
   metadata <- list(...)$metadata
   groups <- if (is.null(list(...)$term)) grouping_in(formula, about_rows, kept, metadata)
+  variables <- NULL
   if (!is.null(colnames(table))) {
     variables <- setdiff(formula_columns(formula[[2]], colnames(table)), all.vars(formula[[3]]))
     table <- table[, colnames(table) %in% variables, drop = FALSE]
@@ -157,7 +166,14 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL, s
   table <- annotated(table, about_rows, known$notes, known$total, is_assay(data))
   model <- if (is.null(groups)) formula[-2]
   result <- ustat_test.default(table, groups = groups, formula = model, subset = kept, ...)
-  result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
+  if (inherits(result, "ustattest")) {
+    result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
+    # These describe another cohort too.
+    if (is.name(formula[[3]]) && !is.null(groups)) {
+      result$stored$options$groups <- as.character(formula[[3]])
+    }
+    if (!identical(formula[[2]], quote(.))) result$stored$options$features <- variables
+  }
   with_call(result, "ustat_test", match.call())
 }
 
@@ -255,6 +271,11 @@ with_call <- function(result, name, call) {
   # With its package named, it also runs where the result is read and that is not attached.
   call[[1]] <- str2lang(paste0("ustattest::", name))
   names(call)[2] <- ""
+  if (inherits(result, "ustat_levels")) {
+    if (!is.null(attr(result, "seed"))) call$seed <- as.numeric(attr(result, "seed"))
+    attr(result, "stored")$call <- call_text(name, call)
+    return(result)
+  }
   result$call <- call
   if (!is.null(result$seed)) call$seed <- as.numeric(result$seed)
   result$stored$call <- call_text(name, call)

@@ -1,5 +1,6 @@
 \name{ustat_pairs}
 \alias{ustat_pairs}
+\alias{ustat_contrasts}
 \alias{ustat_rows}
 \alias{as.data.frame.ustattest}
 \alias{confint.ustattest}
@@ -9,7 +10,10 @@
 \description{The pairs and the variables whose correlations differ most, strongest first.}
 \usage{
 ustat_pairs(x, top = NULL, fdr = NULL, min_difference = 0, groups = NULL,
-  weights = NULL)
+  weights = NULL, intervals = FALSE, level = 0.95)
+
+ustat_contrasts(x, top = NULL, fdr = NULL, min_difference = 0,
+  intervals = FALSE, level = 0.95)
 
 ustat_rows(x, alternative = "sparse", groups = NULL)
 
@@ -34,6 +38,7 @@ ustat_variables(x, fdr = NULL, min_difference = 0, groups = NULL,
 \item{groups}{With more than two groups, the names of the two to contrast.}
 \item{weights}{\code{"hubs"} finds more pairs where the changes gather on some variables.}
 \item{alternative}{\code{"dense"} tests each variable's pairs as a whole.}
+\item{intervals}{Whether to add each pair's own confidence interval.}
 \item{level}{The confidence level.}
 \item{simultaneous}{Whether the intervals are to hold all together. Only then do they allow for the
   pairs having been picked as the strongest.}
@@ -42,8 +47,10 @@ ustat_variables(x, fdr = NULL, min_difference = 0, groups = NULL,
 \item{...}{For \code{as.data.frame}: \code{top} and \code{fdr}.}
 }
 \value{
-A data frame. That of \code{ustat_variables} has each variable's test, its found pairs in each
-direction and its module. A summary prints the verdict in words, and holds the data frames
+A data frame. That of \code{ustat_contrasts} has the pairs of every two groups, with one correction
+for all. That of \code{ustat_variables} has each variable's test, its found pairs in each
+direction, its module, and tests of its \code{mean} correlation (its expected influence) and its
+\code{strength}. A summary prints the verdict in words, and holds the data frames
 \code{pairs}, \code{study} and \code{tests}, which suit \code{knitr::kable}. \code{difference} is first minus second,
 or for more groups highest minus lowest. \code{pvalue} is the pair's or the variable's own,
 \code{pvalue_fwer} is adjusted for all tests, and \code{qvalue} is Benjamini and Hochberg's.

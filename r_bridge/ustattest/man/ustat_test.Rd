@@ -24,7 +24,7 @@ ustat_test(x, ...)
   formula = NULL, term = NULL, metadata = NULL, between = NULL, partial = FALSE,
   seed = NULL, subset = NULL, na.action = NULL, features = NULL, key = NULL,
   independent = FALSE, coordinates = NULL, exclude = NULL,
-  omit_flat_rows = FALSE, ignore = NULL)
+  omit_flat_rows = FALSE, ignore = NULL, by = NULL)
 
 \method{ustat_test}{formula}(formula, data, ..., layer = NULL, assay = NULL, subset = NULL)
 
@@ -34,9 +34,13 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
   covariates = NULL, null = NULL, row = NULL, alpha = 0.05,
   n_resamples = 999, alternative = "sparse", workers = NULL, progress = NULL,
   clusters = NULL, formula = NULL, term = NULL, metadata = NULL, between = NULL,
-  seed = NULL, variables = NULL, key = NULL, ignore = NULL)
+  seed = NULL, variables = NULL, key = NULL, ignore = NULL, nobs = NULL)
 }
 \arguments{
+\item{by}{A column's name or one label per row, such as the cell type. The same test is run in each
+  of its levels: see \code{\link{ustat_levels}}.}
+\item{nobs}{For one published matrix of Pearson correlations a group: the number of observations
+  behind each. They are compared by Fisher's z, which assumes normal data.}
 \item{x, y}{Samples with observations in rows: matrices, data frames, tibbles or \pkg{Matrix}
   objects. An \code{ExpressionSet}, a \code{SummarizedExperiment}, a
   \code{SingleCellExperiment} or a \code{Seurat} object is transposed. \code{x} may be a list of samples, whose names then name the groups. Columns are

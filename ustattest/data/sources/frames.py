@@ -93,7 +93,7 @@ def _comes_from(value: object, package: str) -> bool:
     return any(kind.__module__.partition(".")[0] == package for kind in type(value).__mro__)
 
 
-def _is_anndata(data: object) -> bool:
+def is_anndata(data: object) -> bool:
     # The matrix of a subset is of a class of anndata's too.
     return _comes_from(data, "anndata") and hasattr(data, "var_names")
 
@@ -102,7 +102,7 @@ def is_labelled(data: object) -> bool:
     """Whether results for this input should be DataFrames."""
     if isinstance(data, pd.DataFrame | Mapping | Source):
         return not is_sparse(data)
-    return _is_anndata(data) or any(_comes_from(data, each) for each in ("polars", "pyarrow"))
+    return is_anndata(data) or any(_comes_from(data, each) for each in ("polars", "pyarrow"))
 
 
 def require_room(shape: Any) -> None:
@@ -115,7 +115,7 @@ def require_room(shape: Any) -> None:
 
 
 def as_source(data: Any, layer: str | None = None) -> Source:
-    if _is_anndata(data):
+    if is_anndata(data):
         return _from_anndata(data, layer)
     if layer is not None:
         raise InputError(f"layer is for an AnnData, and this {type(data).__name__} has none.")

@@ -32,7 +32,7 @@ from ustattest.data.tables.lookalikes import (
 )
 from ustattest.data.tables.precision import fit_to_kernel
 from ustattest.data.tables.table import Table, to_table
-from ustattest.errors import InputError, a_few, counted, did_you_mean
+from ustattest.errors import InputError, TooFewError, a_few, counted, did_you_mean
 from ustattest.kernels.contract import Kernel
 from ustattest.notes import Doubt, Notes
 
@@ -74,15 +74,8 @@ def gather(
     data: Sequence[Any], study: StudyPlan, kernel: Kernel, notes: Notes, one_group: bool = False
 ) -> Study:
     """Reads the labels, then the numbers, and then arranges the rows by group and unit."""
-    given = Arguments.of(data, study.layer, study.labels_of_groups)
-    for source in given.tables:
-        notes.extend(source.notes)
+    given = _arguments(data, study, notes, one_group)
     design = study.design(given.subjects is not None)
-    if not one_group:
-        _require_groups(max(given.arguments, default=0), study)
-    cleaning.clean_sources(given, study, notes)
-    if study.metadata is not None:
-        given.with_metadata(study.metadata, study.key, study.named_columns, notes)
     labels = _read_labels(given, study, design, notes)
     covariates = read_covariates(study.covariates, given, notes)
     axes, n_given = _read_coordinates(given, study, notes), len(given)
@@ -181,6 +174,28 @@ def gather(
         n_given,
         given.repeated_names,
     )
+
+
+def _arguments(data: Sequence[Any], study: StudyPlan, notes: Notes, one_group: bool) -> Arguments:
+    given = Arguments.of(data, study.layer, study.labels_of_groups)
+    for source in given.tables:
+        notes.extend(source.notes)
+    study.design(given.subjects is not None)  # raises if the options contradict each other
+    if not one_group:
+        _require_groups(max(given.arguments, default=0), study)
+    cleaning.clean_sources(given, study, notes)
+    if study.metadata is not None:
+        given.with_metadata(study.metadata, study.key, study.named_columns, notes)
+    return given
+
+
+def rows_by_level(data: Sequence[Any], study: StudyPlan, notes: Notes) -> dict[Hashable, int]:
+    """The number of rows in each level of `by`."""
+    labels = _arguments(data, study, Notes(), False).labels(study.by, "by", Notes())
+    levels = as_categories(labels, "level", notes)
+    if lacking := int(levels.isna().sum()):
+        notes.add_exclusion(f"Dropped {counted(lacking, 'row')} with no level")
+    return dict(zip(levels.categories, levels.value_counts().tolist(), strict=True))
 
 
 def _read_coordinates(given: Arguments, study: StudyPlan, notes: Notes) -> dict[str, Floats]:
@@ -289,7 +304,7 @@ def _with_term(
 def _read_labels(
     given: Arguments, study: StudyPlan, design: str, notes: Notes
 ) -> dict[str, pd.Categorical]:
-    """One for each row, by kind: group, and any of partner, cluster and subject."""
+    """One for each row, by kind: group, and any of partner, cluster, subject and level."""
     if isinstance(study.paired, str) and not given.has_column(study.paired):
         raise InputError(
             f"paired must be {Value(True)} or {Value(False)}, or the subjects' column, and there "
@@ -300,6 +315,7 @@ def _read_labels(
         "partner": ("paired", study.paired if study.pairs_by_labels else None),
         "cluster": ("clusters", study.clusters),
         "subject": ("subjects", study.subjects),
+        "level": ("by", study.by),
     }
     labels = {
         kind: as_categories(given.labels(value, option, notes), kind, notes)
@@ -331,6 +347,8 @@ def _complete(
 ) -> Any:
     """The rows that have each label and covariate."""
     kept = np.ones(len(labels["group"]), dtype=bool)
+    if study.level is not None:
+        kept = labels["level"].codes == labels["level"].categories.tolist().index(study.level)
     needed = {f"{kind} label": each for kind, each in labels.items() if kind != "partner"}
     for what, column in (needed | {f"value of {n!r}": c for n, c in covariates.items()}).items():
         if (lacking := np.asarray(pd.isna(column)) & kept).any():
@@ -364,7 +382,7 @@ def _group_rows(groups: pd.Categorical, study: StudyPlan, kernel: Kernel) -> Row
             else "Leave out the rare levels, and give a measurement as a number. A slope needs "
             f"{2 * min_rows(kernel)} rows in each level of the tested factors."
         )
-        raise InputError(
+        raise TooFewError(
             f"Each {'cell' if study.formula else 'group'} needs at least {min_rows(kernel)} rows, "
             f"but {a_few(small)}. {cure}"
         )
@@ -428,7 +446,7 @@ def _require_rows(rows: Rows, table: Table, kernel: Kernel, after: str = "") -> 
         if len(at) < min_rows(kernel):
             who = f"Group {group!r}" if len(rows) > 1 else "The sample"
             turn = len(table.names) >= min_rows(kernel) and not after
-            raise InputError(
+            raise TooFewError(
                 f"{who} has {counted(len(at), 'row')}{after}, and the minimum is "
                 f"{min_rows(kernel)}."
                 + (

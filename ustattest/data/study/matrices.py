@@ -1,15 +1,17 @@
 """From ready-made correlation matrices, one a subject, to samples."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ustattest.cures import Function
+from ustattest._types import Floats
+from ustattest.cures import Function, Option
 from ustattest.data.sources.frames import Source
+from ustattest.data.sources.names import is_default
 from ustattest.data.sources.stacks import reject_edge_lists
 from ustattest.data.study.arguments import Arguments
 from ustattest.data.study.gathering import Study, gather
@@ -23,7 +25,9 @@ from ustattest.notes import Notes
 _STAND_IN_ROWS = 6
 
 
-def _checked(table: Table, who: str, names: list[Any] | None, may_lack: bool) -> pd.DataFrame:
+def _checked(
+    table: Table, who: str, names: list[Any] | None, may_lack: bool, is_correlation: bool = True
+) -> pd.DataFrame:
     """With its rows and columns in the order of `names`."""
     if table.values.shape[0] != table.values.shape[1] or len(table.values) < 2:
         raise InputError(
@@ -42,7 +46,7 @@ def _checked(table: Table, who: str, names: list[Any] | None, may_lack: bool) ->
     values = (matrix.loc[names, names] if names and table.named else matrix).to_numpy(copy=True)
     np.fill_diagonal(values, 1)
     values = np.where(np.isnan(values), values.T, values)
-    if (np.abs(values) > 1 + 1e-6).any():
+    if is_correlation and (np.abs(values) > 1 + 1e-6).any():
         raise InputError(
             f"{who} has entries beyond ±1, so they are no correlations. Undo Fisher's z with tanh, "
             "or scale a covariance matrix."
@@ -50,6 +54,24 @@ def _checked(table: Table, who: str, names: list[Any] | None, may_lack: bool) ->
     if not np.allclose(values, values.T, rtol=0, atol=1e-5, equal_nan=True):
         raise InputError(f"{who} is not symmetric. Fill both triangles, or one of them with NaN.")
     return pd.DataFrame(values, columns=names or table.names)
+
+
+def given_matrix(source: Source, names: Sequence[Hashable], is_correlation: bool) -> Floats:
+    """In the order of these variables. One with names may hold others, or lack some."""
+    table = to_table(source.densified())
+    by_name = table.named and not is_default(pd.Index(names, tupleize_cols=False))
+    if by_name and len({*table.names} & {*names}) < 2:
+        raise InputError(
+            f"The given matrix has the variables {a_few(table.names, 3)}, and the data have "
+            f"{a_few(names, 3)}. Name them alike."
+        )
+    order = list(table.names if table.named and not by_name else names)
+    if not by_name and len(table.names) != len(names):
+        raise InputError(
+            f"The given matrix has {len(table.names)} variables, and the data have {len(names)}. "
+            "Give both the same, or name the variables in both."
+        )
+    return _checked(table, "The given matrix", order, by_name, is_correlation).to_numpy()
 
 
 def _without_empty_regions(matrices: list[pd.DataFrame], notes: Notes) -> None:
@@ -69,22 +91,39 @@ def _without_empty_regions(matrices: list[pd.DataFrame], notes: Notes) -> None:
         notes.add(f"Took a variable as missing where all its correlations are 0: {listed}.")
 
 
+def checked_matrices(
+    sources: Sequence[Source], owners: Iterable[str], names: Any, notes: Notes
+) -> list[pd.DataFrame]:
+    """All with the same variables, in one order."""
+    names, matrices = None if names is None else list(names), []
+    if names is not None and len(set(names)) < len(names):
+        raise InputError("Some names are repeated. Give each variable its own.")
+    tables = [to_table(source.densified()) for source in sources]
+    every = None if names else all_names([table.names for table in tables], notes)
+    names = names or every
+    for table, owner in zip(tables, owners, strict=True):
+        who = f"The matrix of {owner}" + f" ({table.origin})" * bool(table.origin)
+        matrices.append(_checked(table, who, names, every is not None))
+        names = list(matrices[0].columns)
+    return matrices
+
+
 def gather_matrices(data: Sequence[Any], study: StudyPlan, names: Any, notes: Notes) -> Study:
     for each in data:
         reject_edge_lists(each)
     given = Arguments.of(data, None, study.labels_of_groups, of_matrices=True)
     if given.subjects is None:
-        raise InputError("compare_matrices takes a list or an array of matrices, one a subject.")
-    names, matrices = None if names is None else list(names), []
-    if names is not None and len(set(names)) < len(names):
-        raise InputError("Some names are repeated. Give each variable its own.")
-    tables = [to_table(source.densified()) for source in given.sources]
-    every = None if names else all_names([table.names for table in tables], notes)
-    names = names or every
-    for table, subject in zip(tables, given.subjects.frame.index, strict=True):
-        who = f"The matrix of subject {subject!r}" + f" ({table.origin})" * bool(table.origin)
-        matrices.append(_checked(table, who, names, every is not None))
-        names = list(matrices[0].columns)
+        raise InputError(
+            "This takes a list or an array of matrices, one a subject. For one matrix a group, "
+            f"give the numbers of observations as {Option('nobs')}."
+        )
+    if study.groups is None and study.formula is None and len(data) == 1:
+        raise InputError(
+            f"Give each subject's group as {Option('groups')}. For one matrix a group, give the "
+            f"numbers of observations as {Option('nobs')}."
+        )
+    owners = (f"subject {each!r}" for each in given.subjects.frame.index)
+    matrices = checked_matrices(given.sources, owners, names, notes)
     _without_empty_regions(matrices, notes)
 
     # Groups, partners and covariates follow the rules for tables, on small ones that hold each
@@ -99,7 +138,7 @@ def gather_matrices(data: Sequence[Any], study: StudyPlan, names: Any, notes: No
     samples = replace(
         found,
         values=tuple(np.concatenate([matrices[at] for at in each]) for each in order),
-        names=tuple(names or ()),
+        names=tuple(matrices[0].columns),
         exponents=np.zeros(len(matrices[0]), dtype=np.int64),
         design="matrices",
         unit_sizes=tuple(np.full(len(each), len(matrices[0])) for each in order),

@@ -1,5 +1,6 @@
 """What the options say of a study, before any table is read."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +11,21 @@ from ustattest.cures import Option, Value
 from ustattest.data.study import kinds
 from ustattest.data.study.formulas import Formula
 from ustattest.errors import InputError, require_choice
+from ustattest.namelist import as_list
 from ustattest.options import StudyOptions, require_flag
 
 NAN_POLICIES = ("pairwise", "omit", "raise", "lowest")
 
 
 def _as_list(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return list(given) if pd.api.types.is_list_like(given) else [given]
+    return [] if given is None else as_list(given)
 
 
 @dataclass(frozen=True)
 class StudyPlan(StudyOptions):
+    level: Hashable | None = None
+    """The level of `by` whose rows are taken. None takes those of all levels."""
+
     def __post_init__(self) -> None:
         if self.nan_policy is not None:
             require_choice("nan_policy", self.nan_policy, NAN_POLICIES)
@@ -95,7 +98,7 @@ class StudyPlan(StudyOptions):
     def named_columns(self) -> list[str]:
         """The columns that the options name."""
         is_list = isinstance(self.covariates, list | tuple | pd.Index)
-        named = [self.groups, self.paired, self.clusters, self.subjects, *self.axes]
+        named = [self.groups, self.paired, self.clusters, self.subjects, self.by, *self.axes]
         named += list(self.covariates) if is_list else [self.covariates]
         named += [] if self.formula is None else Formula.of(self.formula).columns()
         return list(dict.fromkeys(each for each in named if isinstance(each, str)))

@@ -78,6 +78,8 @@ class Samples:
     """If the term has a measurement: rows × the columns of the term and its lower terms."""
     bins: tuple[Ints, ...] | None = None
     """With those, the cell in which each row is shown. The groups are the factors' levels."""
+    published_nobs: tuple[int, ...] | None = None
+    """If the values are one ready-made matrix a group: the observations behind each."""
 
     @cached_property
     def profile(self) -> Ints:

@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from ustattest._types import Ints
 from ustattest.cures import Value
@@ -17,6 +18,7 @@ from ustattest.data.sources.frames import Source, as_source
 from ustattest.data.sources.labels import as_categories, split_off
 from ustattest.data.sources.names import locate
 from ustattest.errors import InputError, a_few, counted
+from ustattest.namelist import NameList, as_list
 from ustattest.notes import Notes
 
 
@@ -111,7 +113,7 @@ def resolve_sets(sets: Any, variables: tuple[Hashable, ...], notes: Notes) -> di
     if len(getattr(sets, "shape", ())) == 2 and not isinstance(sets, np.ndarray):
         return _from_table(as_source(sets).frame, names, notes)
     if isinstance(sets, Mapping) and all(
-        isinstance(each, Iterable) and not isinstance(each, str) for each in sets.values()
+        is_list_like(each) or isinstance(each, NameList) for each in sets.values()
     ):
         return _from_members(sets, names, notes)
     return _from_labels(sets, names, notes)
@@ -119,11 +121,7 @@ def resolve_sets(sets: Any, variables: tuple[Hashable, ...], notes: Notes) -> di
 
 def resolve_list(given: Any, variables: tuple[Hashable, ...], notes: Notes, what: str) -> Ints:
     """From one name, some names or positions, a mask, or a table whose columns are meant."""
-    members = getattr(given, "columns", given)
-    members = (
-        [members] if isinstance(members, str) or not isinstance(members, Iterable) else members
-    )
-    members = list(members)
+    members = as_list(getattr(given, "columns", given))
     if not members:
         return np.empty(0, np.int64)
     if all(isinstance(each, bool | np.bool_) for each in members):

@@ -8,7 +8,7 @@ import pandas as pd
 from ustattest._types import Ints
 from ustattest.cures import Option, Step
 from ustattest.data.study.samples import MIN_UNITS
-from ustattest.errors import InputError, a_few, counted
+from ustattest.errors import InputError, TooFewError, a_few, counted
 from ustattest.notes import Notes
 
 
@@ -64,7 +64,7 @@ def arrange(
         "others."
     )
     if 1 < np.count_nonzero(sizes.sum(axis=0)) < MIN_UNITS:
-        raise InputError(
+        raise TooFewError(
             f"A test needs at least {MIN_UNITS} {kind}s in each group, and there are 2. {few}"
         )
     if not (paired or may_share) and len(shared := names[np.count_nonzero(sizes, axis=0) > 1]):
@@ -99,7 +99,7 @@ def arrange(
                 if count > 1
                 else "Check the labels."
             )
-            raise InputError(
+            raise TooFewError(
                 f"Each group needs at least {MIN_UNITS} {kind}s{needs}, but {group!r} has {count}. "
                 + cure
             )
@@ -124,7 +124,7 @@ def shared_ids(
         return None
     parts = tuple(np.split(ids, np.cumsum(list(map(len, sizes)))[:-1]))
     if (fewest := min(len(np.unique(each)) for each in parts)) < MIN_UNITS:
-        raise InputError(
+        raise TooFewError(
             f"Each group needs at least {MIN_UNITS} clusters, and one has {fewest}. Check them."
         )
     notes.add(

@@ -36,12 +36,12 @@ Test = tuple[float, float, float]
 
 
 def block_means(model: Model, pairs: Pairs, signs: Floats | None = None) -> Floats:
-    """Means over the pairs: the size of their differences, and then each group's estimate.
+    """Means over the pairs: the size of their differences, its square, and each group's estimate.
 
     `signs` has −1 for each variable that is to be turned round.
     """
     problem = Problem(model, pairs, with_influence=False)
-    totals, count, blocks = np.zeros(1 + problem.n_groups), 0, problem.tiles.blocks
+    totals, count, blocks = np.zeros(2 + problem.n_groups), 0, problem.tiles.blocks
     for left, right in problem.tested_tiles:
         checkpoint()
         estimates = np.array([each.estimate for each in problem.moments(left, right)])
@@ -49,7 +49,8 @@ def block_means(model: Model, pairs: Pairs, signs: Floats | None = None) -> Floa
         if signs is not None:
             estimates *= np.outer(signs[blocks[left]], signs[blocks[right]])
         known = estimates[:, problem.wanted(left, right) & ~np.isnan(estimates).any(axis=0)]
-        totals += abs(problem.hypothesis.difference(known)).sum(), *known.sum(axis=1)
+        sizes = abs(problem.hypothesis.difference(known))
+        totals += sizes.sum(), sizes @ sizes, *known.sum(axis=1)
         count += known.shape[1]
     return totals / (count or np.nan)
 

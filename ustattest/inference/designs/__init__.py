@@ -8,9 +8,17 @@ from ustattest.inference.designs.clusters import Clusters
 from ustattest.inference.designs.independent import Independent
 from ustattest.inference.designs.serial import Serial
 from ustattest.inference.designs.spatial import Spatial
-from ustattest.inference.designs.subjects import Matrices, Subjects
+from ustattest.inference.designs.subjects import Matrices, Published, Subjects
 
-DESIGNS: list[type[Design]] = [Spatial, Clusters, Serial, Subjects, Matrices, Independent]
+DESIGNS: list[type[Design]] = [
+    Spatial,
+    Clusters,
+    Serial,
+    Subjects,
+    Matrices,
+    Published,
+    Independent,
+]
 
 
 def design_of(samples: Samples) -> Design:

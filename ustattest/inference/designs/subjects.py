@@ -1,6 +1,10 @@
 """Each subject has a matrix of its own, so the subjects are the units."""
 
+from typing import NoReturn
+
 from ustattest._types import Floats
+from ustattest.cures import Function
+from ustattest.errors import InputError
 from ustattest.inference.designs.base import Design, Wording
 
 
@@ -31,3 +35,30 @@ class Matrices(Subjects):
         methods="Each subject's matrix was given, and subjects were the independent units.",
     )
     has_observations = False
+
+
+class Published(Matrices):
+    """Each group has one ready-made matrix, and nothing is known of its observations."""
+
+    name = "published"
+    wording = Wording(
+        summary="one given matrix per group, assuming normal data",
+        methods="Each group's matrix of Pearson correlations was given, and the data behind it "
+        "were assumed to be normal.",
+        variances="the variances 1 / (n − 3) of normal theory",
+    )
+
+    @property
+    def n_units(self) -> tuple[int, ...]:
+        return self.samples.published_nobs or ()
+
+    @property
+    def permutations(self) -> NoReturn:
+        self.refuse()
+
+    @staticmethod
+    def refuse() -> NoReturn:
+        raise InputError(
+            "This needs the observations, and only each group's matrix was given. Use the default "
+            f"test and its pairs, or give the observations to {Function('compare')}."
+        )

@@ -19,7 +19,7 @@ from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
-from ustattest.errors import InputError
+from ustattest.errors import InputError, TooFewError
 from ustattest.inference.estimators.base import (
     LEAST_UNEXPLAINED,
     Estimator,
@@ -202,7 +202,7 @@ class Counts(Estimator):
     def require_valid(self, variables: Ints) -> None:
         needed, rows = min_rows(self.kernel) + max(self.n_fitted), min(self.samples.nobs)
         if len(self.samples.groups) > 1 and not self.per_unit and rows < needed:
-            raise InputError(
+            raise TooFewError(
                 f"Counts need at least {needed} rows in each group, as allowing for depth uses "
                 f"some up, and one has {rows}. Use more samples, or join small groups."
             )

@@ -25,7 +25,7 @@ from ustattest.inference.findings.module_search import (
     n_products,
     settled,
 )
-from ustattest.inference.findings.overall import margin_of_mean
+from ustattest.inference.findings.overall import signed_mean
 from ustattest.inference.models import Model
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs, spread_by_name
@@ -155,11 +155,12 @@ class _Found:
         signs = self.signs[at] * np.sign(self.signs.sum() or self.signs[at[0]])
         turned = np.ones(len(model.samples.names))
         turned[variables[at]] = signs
-        means = block_means(model, Pairs(variables[at]), turned)[1:]
+        means = block_means(model, Pairs(variables[at]), turned)[2:]
         gap = abs(float(model.hypothesis.difference(means)))
         # The search plays down what all variables share, and so misses that part of the error.
         sample = spread_by_name(variables[at], model.samples.names, _MARGIN_VARIABLES)
-        own = margin_of_mean(Problem(model, Pairs(sample)), turned, alpha, run)
+        mean = signed_mean(Problem(model, Pairs(sample)), turned, alpha, run)
+        own = (mean.upper - mean.difference).item()
         margin = float(np.fmax(gap * chance[1], gap * chance[0] + own))
         return Module(variables[at], signs, means, self.pvalue, margin)
 

@@ -27,6 +27,20 @@ def benjamini_hochberg(rising_pvalues: Floats, tests: int) -> Floats:
     return np.minimum(np.minimum.accumulate(ratios[::-1])[::-1], 1)
 
 
+def qvalues_of(pvalues: Floats, tests: int | None = None) -> Floats:
+    """The same for p-values in any order."""
+    qvalues, rising = np.empty(len(pvalues)), np.argsort(pvalues, kind="stable")
+    qvalues[rising] = benjamini_hochberg(pvalues[rising], tests or len(pvalues))
+    return qvalues
+
+
+def holm(pvalues: Floats) -> Floats:
+    """Adjusted for the chance of any false alarm among them, by Holm's (1979) method."""
+    adjusted, rising = np.empty(len(pvalues)), np.argsort(pvalues, kind="stable")
+    adjusted[rising] = np.maximum.accumulate(pvalues[rising] * np.arange(len(pvalues), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
 class Ranking:
     """The pairs in order of strength, fetched as far as they are asked for."""
 

@@ -77,6 +77,10 @@ class Canvas:
         given = (_COLOURS if count > 1 else [_PLAIN]) if given is None else given
         return [given[at % len(given)] for at in range(count)]
 
+    def signs(self) -> list[Any]:
+        """For positive and negative correlations, as at the ends of a heat map."""
+        return ["#B2182B", "#2166AC"] if self.colors is None else self.colours(2)
+
     def colormap(self, is_signed: bool) -> Colormap:
         """For differences. The first of some colours is for the high ones."""
         if self.colors is None or isinstance(self.colors, Colormap):
@@ -136,9 +140,13 @@ class Canvas:
             artist.set_text("")
             self.labels.append(Caption(artist, axes, text, along, lines))
 
-    def legend(self, axes: Any, handles: Sequence[Any], texts: Sequence[str]) -> None:
+    def legend(
+        self, axes: Any, handles: Sequence[Any], texts: Sequence[str], title: str = ""
+    ) -> None:
         font = FontProperties(size=plt.rcParams["legend.fontsize"])
-        self.labels.append(Legend(self.figure if self.is_own else axes, handles, texts, font))
+        self.labels.append(
+            Legend(self.figure if self.is_own else axes, handles, texts, font, title)
+        )
 
     def finish(self) -> None:
         engine = self.figure.figure.get_layout_engine()

@@ -164,6 +164,36 @@ class Scattered(Label):
 
 
 @dataclass
+class Around(Label):
+    """The names of points on the unit circle, each pointing away from its centre."""
+
+    axes: Any
+    names: Sequence[str]
+    angles: Sequence[float]
+
+    def __post_init__(self) -> None:
+        self._texts = []
+        for angle in self.angles:
+            is_left, at = math.cos(angle) < -1e-9, (math.cos(angle), math.sin(angle))
+            style = {"ha": "right" if is_left else "left", "va": "center", "in_layout": False}
+            turned = {"rotation": math.degrees(angle) + 180 * is_left, "rotation_mode": "anchor"}
+            self._texts.append(self.axes.text(*np.multiply(at, 1.06), "", **style, **turned))
+        self.axes.set(xlim=(-1, 1), ylim=(-1, 1))
+
+    def after_layout(self) -> None:
+        """The names take up to half of the radius, and shrink only if they would touch."""
+        radius, font = min(_points(self.axes.bbox, self.axes.figure)) / 2, FontProperties()
+        for _ in range(2):
+            room = min(max(width(each, font) for each in self.names), radius / 2)
+            pitch = 2 * math.pi * (radius - room) / len(self.names)
+            font.set_size(min(font.get_size(), pitch))
+        for text, name in zip(self._texts, self.names, strict=True):
+            text.set(text=literal(shortened(name, room, font)), fontsize=font.get_size())
+        reach = 1.06 * radius / (radius - room)
+        self.axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+
+
+@dataclass
 class Legend(Label):
     """Below the figure's axes, in as many columns as fit. One that is too long is left out."""
 
@@ -172,6 +202,7 @@ class Legend(Label):
     handles: Sequence[Any]
     texts: Sequence[str]
     font: FontProperties
+    title: str = ""
     drawn: Any = None
 
     def before_layout(self) -> None:
@@ -183,8 +214,10 @@ class Legend(Label):
         texts = [wrapped(each, room - 3.5 * size, self.font, 2) for each in self.texts]
         columns = max(int(room // (max(width(x, self.font) for x in texts) + 4.5 * size)), 1)
         lines = math.ceil(len(texts) / columns) * (1 + max(each.count("\n") for each in texts))
-        self.shape = columns, lines
+        title = wrapped(self.title, room, self.font, 4) if self.title else ""
+        self.shape = columns, lines, title
         style = {"ncols": columns, "frameon": False, "prop": self.font, "handlelength": 1.5}
+        style |= {"title": literal(title) or None, "title_fontproperties": self.font}
         place: Any = {"loc": "outside lower center"}
         if self.owner is not figure:
             below = self.owner.xaxis.get_tightbbox() if self.owner.axison else None

@@ -1,6 +1,6 @@
 """What each plot shows, apart from the drawing, which matplotlib and R each do for themselves."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Bools, Floats, Ints
 from ustattest.data.sources.names import find_variable
-from ustattest.engine.pairs import PairTable
+from ustattest.engine.pairs import PairTable, pair_keys
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
@@ -24,9 +24,11 @@ from ustattest.inference.pairs.selection import Pairs
 from ustattest.options import require_count
 from ustattest.results.questions.choice import ChosenPairs, PairChoice
 from ustattest.results.questions.tables import in_data_units, matrices_of
+from ustattest.results.text.phrases import axis_name
 
 _LABEL_LENGTH = 32
 _QQ_POINTS = 400
+_CIRCLE, _EDGES_PER_VARIABLE = 25, 2
 
 
 def short_label(name: Hashable, length: int = _LABEL_LENGTH) -> str:
@@ -70,6 +72,24 @@ class View:
             raise InputError("No pair among these variables was tested. Choose others, or more.")
         return strongest_pairs(
             replace(problem, pairs=pairs), floors, count or pairs.count, self.run
+        )
+
+    @property
+    def measure(self) -> str:
+        return axis_name(self.facts.kernel, self.analysis.samples, self.facts.values == "counts")
+
+    def found(self, variables: Ints) -> Bools:
+        """As a matrix among these variables: which of their pairs the whole test finds."""
+        table = self.pairs.ranked(None, self.fdr).table
+        keys = pair_keys(variables[:, None], variables)
+        return np.isin(keys, pair_keys(table.first, table.second))
+
+    def marking(self, has_any: bool, marks: str) -> str:
+        rate = f"at FDR {self.fdr:g}"
+        return (
+            f"{marks}: pairs that differ {rate}"
+            if has_any
+            else f"None of these pairs differs {rate}"
         )
 
     def are_found(self, table: PairTable) -> Bools:
@@ -119,6 +139,22 @@ class Network:
     """From 0 to 1."""
     found: Bools
     legend: list[str]
+    title: str
+
+
+@dataclass(frozen=True)
+class Networks:
+    """One panel for each title, with the variables on a circle, and the same edges in each."""
+
+    labels: list[str]
+    titles: list[str]
+    first: Ints
+    second: Ints
+    estimates: list[Floats]
+    found: Bools
+    largest: float
+    """The estimate that gets the widest line."""
+    measure: str
     title: str
 
 
@@ -190,6 +226,11 @@ def _clustered(matrices: Floats, hypothesis: Hypothesis) -> Ints:
     return leaves_list(linkage(finite / (abs(finite).max() or 1), "average", optimal_ordering=True))
 
 
+def _group_titles(view: View, groups: Sequence[int]) -> list[str]:
+    names, counts = view.pairs.hypothesis.groups, view.analysis.model.units.complete
+    return [f"{short_label(group_text(names[at]))}\n(n = {counts[at]:,})" for at in groups]
+
+
 def _heatmap(
     view: View, hypothesis: Hypothesis, every: Floats, labels: list[str], boxes: Any = ()
 ) -> Heatmap:
@@ -198,8 +239,7 @@ def _heatmap(
     gaps, is_signed = hypothesis.difference(every[groups]), hypothesis.df == 1
     groups = [groups[at] for at in hypothesis.shown or (0, -1)]
     names = [short_label(group_text(view.pairs.hypothesis.groups[at])) for at in groups]
-    counts = view.analysis.model.units.complete
-    titles = [f"{name}\n(n = {counts[at]:,})" for name, at in zip(names, groups, strict=True)]
+    titles = _group_titles(view, groups)
     if hypothesis.compares_groups:
         titles.append("\nminus ".join(names) if is_signed else "highest\nminus lowest")
     else:
@@ -299,6 +339,31 @@ def network(view: View, top: int | None, pair: Any) -> Network:
         found=found,
         legend=[short_label(each, 90) for each in view.pairs.hypothesis.directions],
         title=f"Top {len(table)} pairs; {found.sum()} found at FDR {view.fdr:g} (solid)",
+    )
+
+
+def networks(view: View, top: int | None, pair: Any) -> Networks:
+    chosen = _most_changed(view, _CIRCLE if top is None else require_count("top", top, 2))
+    matrices, hypothesis = np.array(_matrices(view, chosen)), view.pairs.hypothesis
+    if view.variables is None:
+        order = _clustered(matrices, hypothesis)
+        chosen, matrices = chosen[order], matrices[:, order][..., order]
+    shown = hypothesis.shown or [0, -1]
+    first, second = np.triu_indices(len(chosen), 1)
+    estimates, found = np.nan_to_num(matrices[shown][:, first, second]), view.found(chosen)
+    sizes, found = abs(estimates).max(axis=0), found[first, second]
+    # The found pairs come last, and so are drawn on top.
+    edges = np.lexsort((sizes, found))[-max(_EDGES_PER_VARIABLE * len(chosen), found.sum()) :]
+    return Networks(
+        labels=[short_label(view.analysis.names[at]) for at in chosen],
+        titles=_group_titles(view, shown),
+        first=first[edges],
+        second=second[edges],
+        estimates=list(estimates[:, edges]),
+        found=found[edges],
+        largest=float(f"{sizes.max() or 1:.1g}"),
+        measure=view.measure,
+        title=view.marking(found.any(), "Dark lines"),
     )
 
 
@@ -409,7 +474,7 @@ def trend(view: View, top: int | None, pair: Any) -> Trend:
     )
 
 
-KINDS = {each.__name__: each for each in (heatmap, modules, network, qq, scatter, trend)}
+KINDS = {each.__name__: each for each in (heatmap, modules, network, networks, qq, scatter, trend)}
 
 
 def plot_data(view: View, kind: str, top: int | None, pair: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
@@ -14,15 +15,25 @@ from matplotlib.ticker import MaxNLocator
 
 from ustattest.results.plotting.canvas import OFFSCREEN, Canvas, font_size
 from ustattest.results.plotting.fonts import fonts_for
-from ustattest.results.plotting.labels import LINE, Names, Scattered, literal
-from ustattest.results.plotting.plot_data import QQ, Heatmap, Network, Scatter, Trend, short_label
-from ustattest.results.plotting.set_plot_data import SetGrid, SetRanking
+from ustattest.results.plotting.labels import LINE, Around, Names, Scattered, literal
+from ustattest.results.plotting.plot_data import (
+    QQ,
+    Heatmap,
+    Network,
+    Networks,
+    Scatter,
+    Trend,
+    short_label,
+)
+from ustattest.results.plotting.set_plot_data import Bars, Grid
 
 _MOST_WRITTEN_COUNTS = 150
 _MARKERS = "o^sDvPX"
 _LETTER = 0.62
 """The width of the usual letter, in font sizes."""
-_NODE_LABEL = 24
+_NODE_LABEL, _CIRCLE_LABEL = 24, 14
+_WIDEST_EDGE = 3.0
+"""In points."""
 
 
 def draw(data: Any, ax: Any = None, figsize: Any = None, colors: Any = None) -> Any:
@@ -181,6 +192,44 @@ def _network(data: Network, canvas: Canvas) -> Any:
     return axes
 
 
+def _width_key(largest: float, widest: float) -> tuple[list[Line2D], list[str]]:
+    """The lines and the numbers that explain a width."""
+    shares = 0.5, 1
+    lines = [Line2D([], [], color="0.3", lw=widest * share) for share in shares]
+    return lines, [f"{largest * share:.2g}" for share in shares]
+
+
+@_draw.register
+def _networks(data: Networks, canvas: Canvas) -> Any:
+    names = min(_room_for(data.labels), _LETTER * _CIRCLE_LABEL * font_size())
+    side = max(LINE * len(data.labels) / np.pi, 13) * font_size() + 2 * names
+    axes = canvas.panels(
+        len(data.titles), (side, side), (0, 7 * font_size(), 3 * font_size()), "one a group"
+    )
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(data.labels)) / len(data.labels)
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    ends, colours = np.stack([points[data.first], points[data.second]], 1), canvas.signs()
+    for each, title, estimates in zip(axes, data.titles, data.estimates, strict=True):
+        lines = LineCollection(
+            ends,  # type: ignore[arg-type]
+            colors=[colours[int(x < 0)] for x in estimates],
+            linewidths=_WIDEST_EDGE * abs(estimates) / data.largest,
+            alpha=np.where(data.found, 1, 0.25 if data.found.any() else 0.45),
+        )
+        each.add_collection(lines)
+        each.scatter(*points.T, s=10, color="0.25", zorder=3)
+        each.set(aspect="equal")
+        each.set_axis_off()
+        canvas.caption(each, title.replace("\n", " "))
+        canvas.labels.append(Around(each, data.labels, angles))
+    widths, sizes = _width_key(data.largest, _WIDEST_EDGE)
+    handles = [*(Line2D([], [], color=colour, lw=2) for colour in colours), *widths]
+    canvas.legend(
+        axes[-1], handles, ["positive", "negative", *sizes], f"{data.measure}. {data.title}"
+    )
+    return axes
+
+
 @_draw.register
 def _qq(data: QQ, canvas: Canvas) -> Any:
     axes = canvas.one((5, 4.2), (0.5, 5 * font_size()))
@@ -243,11 +292,11 @@ def _trend(data: Trend, canvas: Canvas) -> Any:
 
 
 @_draw.register
-def _set_ranking(data: SetRanking, canvas: Canvas) -> Any:
+def _bars(data: Bars, canvas: Canvas) -> Any:
     at, (colour,) = np.arange(len(data.labels)), canvas.colours(1)
     axes = canvas.one((8, 1e-3), (0, (2 + 1.7 * len(at)) * font_size()))
     fills = [colour if each else "white" for each in data.found]
-    axes.barh(at, data.differences, 0.7, color=fills, edgecolor=colour)
+    axes.barh(at, data.sizes, 0.7, color=fills, edgecolor=colour)
     style = {"textcoords": "offset points", "va": "center"}
     # The remarks may take up to half of the axes, which have about two thirds of the figure.
     room = 0.6 * axes.figure.bbox.width / axes.figure.dpi
@@ -258,9 +307,9 @@ def _set_ranking(data: SetRanking, canvas: Canvas) -> Any:
     )
     texts = [
         axes.annotate(literal(text), end, (3, 0), **style)
-        for text, *end in zip(remarks, data.differences, at, strict=True)
+        for text, *end in zip(remarks, data.sizes, at, strict=True)
     ]
-    longest = np.nanmax(data.differences) or 1
+    longest = np.nanmax(data.sizes) or 1
     axes.set(
         xlim=(0, longest / max(1 - _room_for(remarks) / room, 0.4)), ylim=(len(at) - 0.4, -0.6)
     )
@@ -272,17 +321,26 @@ def _set_ranking(data: SetRanking, canvas: Canvas) -> Any:
 
 
 @_draw.register
-def _set_grid(data: SetGrid, canvas: Canvas) -> Any:
-    side, names = _side(2 * len(data.labels)), _room_for(data.labels)
+def _grid(data: Grid, canvas: Canvas) -> Any:
+    is_square = data.labels == data.columns
+    cell = 2 * LINE * font_size()
+    size = (
+        [_side(2 * len(data.labels))] * 2
+        if is_square
+        else np.multiply(data.values.shape[::-1], (cell, 0.6 * cell))
+    )
+    margins = _room_for(data.labels), 9 * font_size() + _room_for(data.columns)
     axes, (rows, columns) = (
-        canvas.one((side, side + names), (names, 9 * font_size())),
+        canvas.one(np.maximum(size, 2 * [16 * font_size()]), margins),
         np.nonzero(data.found),
     )
-    colours = canvas.colormap(False).with_extremes(bad="0.85")
-    image = axes.imshow(data.differences, colours, vmin=0, interpolation="none")
-    size = min(30, (0.2 * axes.bbox.width * 72 / axes.figure.dpi / len(data.labels)) ** 2)
-    axes.scatter(columns, rows, s=size, color="black", edgecolors="white", linewidths=0.5)
+    colours = canvas.colormap(data.is_signed).with_extremes(bad="0.85")
+    most = float(np.nanmax(abs(data.values))) or 1.0
+    style = {"interpolation": "none", "aspect": "equal" if is_square else "auto"}
+    image = axes.imshow(data.values, colours, vmin=-most * data.is_signed, vmax=most, **style)
+    area = min(20, (0.3 * axes.bbox.height * 72 / axes.figure.dpi / len(data.labels)) ** 2)
+    axes.scatter(columns, rows, s=area, color="black", edgecolors="white", linewidths=0.5)
     canvas.caption(axes, data.title)
-    canvas.labels += [Names(axes.xaxis, data.labels), Names(axes.yaxis, data.labels)]
-    _colour_bar(canvas, image, data.measure, ax=axes, shrink=0.7, pad=0.03)
+    canvas.labels += [Names(axes.xaxis, data.columns), Names(axes.yaxis, data.labels, share=0.45)]
+    _colour_bar(canvas, image, data.measure, ax=axes, shrink=0.9, pad=0.03)
     return axes

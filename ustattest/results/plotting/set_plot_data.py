@@ -18,9 +18,9 @@ _LONG_LABEL = 44
 
 
 @dataclass(frozen=True)
-class SetRanking:
+class Bars:
     labels: list[str]
-    differences: Floats
+    sizes: Floats
     found: Bools
     remarks: list[str]
     measure: str
@@ -28,10 +28,12 @@ class SetRanking:
 
 
 @dataclass(frozen=True)
-class SetGrid:
+class Grid:
     labels: list[str]
-    differences: Floats
+    columns: list[str]
+    values: Floats
     found: Bools
+    is_signed: bool
     measure: str
     title: str
 
@@ -42,7 +44,7 @@ def plot_data(
     kind: str | None,
     top: int | None,
     sets: Any = None,
-) -> SetRanking | SetGrid:
+) -> Bars | Grid:
     kind = kind or ("grid" if result.between else "ranking")
     require_choice("kind", kind, ("ranking", "grid"))
     names = pd.Index(result.sets, dtype=object, tupleize_cols=False)
@@ -71,9 +73,7 @@ def plot_data(
             ways = (f"{short_label(each, _LONG_LABEL)}; " * bool(each) for each in shown.direction)
             remarks = list(map(str.__add__, ways, remarks))
         differences = shown.mean_difference.to_numpy()
-        return SetRanking(
-            labels, differences, found[: len(shown)], remarks, measure, f"{title} (filled)"
-        )
+        return Bars(labels, differences, found[: len(shown)], remarks, measure, f"{title} (filled)")
     if not result.between:
         raise InputError(
             f"The grid shows the blocks between sets, so it needs {Option('between', True)}."
@@ -82,4 +82,5 @@ def plot_data(
     grid, marks = np.full((len(names),) * 2, np.nan), np.zeros((len(names),) * 2, dtype=bool)
     grid[at] = grid[at[::-1]] = frame.mean_difference.to_numpy()
     marks[at] = marks[at[::-1]] = found
-    return SetGrid(list(map(short_label, names)), grid, marks, measure, f"{title} (dots)")
+    labels = list(map(short_label, names))
+    return Grid(labels, labels, grid, marks, False, measure, f"{title} (dots)")

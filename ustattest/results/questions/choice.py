@@ -1,5 +1,6 @@
 """Which pairs are meant. Every table, plot, file and report takes its pairs from here."""
 
+import logging
 import math
 from dataclasses import dataclass
 from numbers import Real
@@ -9,13 +10,38 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Bools, Floats
-from ustattest.engine.pairs import PairTable
+from ustattest.cures import Option
+from ustattest.engine.pairs import PairTable, pair_keys
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.pairs.hubs import weighted_by_hubs
+from ustattest.inference.pairs.search import DEFAULT_TOP
+from ustattest.options import require_count, require_level
 from ustattest.results.questions import findings, tables
+
+
+def selection(top: Any, fdr: float | None, total: int) -> tuple[int | None, float | None]:
+    """From those two options as a user gives them to the most pairs to list, and their rate."""
+    if top is None and fdr is None:
+        return DEFAULT_TOP, None
+    top = total if isinstance(top, str | float) and top in ("all", math.inf) else top
+    return (
+        None if top is None else require_count("top", top, 0),
+        None if fdr is None else require_level("fdr", fdr),
+    )
+
+
+def noting_cut(frame: pd.DataFrame, top: Any, fdr: float | None, total: int) -> pd.DataFrame:
+    """Through the log, as a warning would stop a program that makes errors of warnings."""
+    if top is None and fdr is None and total > DEFAULT_TOP:
+        frame.attrs["cut"] = (
+            f"These are the {DEFAULT_TOP} strongest of {total:,} pairs. For the others, "
+            f"use {Option('top', 'all')}."
+        )
+        logging.getLogger("ustattest").warning(frame.attrs["cut"])
+    return frame
 
 
 @dataclass(frozen=True)
@@ -93,12 +119,8 @@ class ChosenPairs:
 
     def are_found(self, table: PairTable, fdr: float, count: int | None) -> Bools:
         """`count` may say that these pairs are among so many of the strongest."""
-        found, width = self.ranked(count, fdr).table, len(self.analysis.names)
-        own, known = (
-            np.minimum(x.first, x.second) * width + np.maximum(x.first, x.second)
-            for x in (table, found)
-        )
-        return np.isin(own, known)
+        found = self.ranked(count, fdr).table
+        return np.isin(pair_keys(table.first, table.second), pair_keys(found.first, found.second))
 
     @property
     def scope(self) -> str:

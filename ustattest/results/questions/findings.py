@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ustattest._types import Floats, Ints
 from ustattest.cures import Option
 from ustattest.data.sources.names import find_label
 from ustattest.engine.scan import Run
@@ -14,13 +15,15 @@ from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import Analysis, Names
 from ustattest.inference.findings import sizes
 from ustattest.inference.findings.modules import Module
-from ustattest.inference.findings.overall import overall
+from ustattest.inference.findings.overall import Difference, overall
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.models import Model, model_of
+from ustattest.inference.pairs.multiplicity import qvalues_of
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.variances import Variance
 from ustattest.inference.variances.stabilized import Stabilized
 from ustattest.kernels.registry import get_kernel
+from ustattest.namelist import column_of_lists
 
 
 def find_two(groups: tuple[Hashable, ...], wanted: Any) -> tuple[int, ...]:
@@ -91,9 +94,24 @@ def overall_frame(
     if sample is not None:
         problem = replace(problem, pairs=problem.pairs.among(sample) or problem.pairs)
     found = overall(problem, alpha, run)
-    frame = pd.DataFrame(found.values(), pd.Index(list(found), name="measure"))
-    columns = problem.hypothesis.columns(np.array([*frame.pop("estimates")]).T)
-    return pd.DataFrame(columns | dict(frame.items()))
+    estimates, *figures = (np.concatenate(x, axis=-1) for x in zip(*found.values(), strict=True))
+    columns = dict(zip(Difference._fields[1:], figures, strict=True))
+    index = pd.Index(list(found), name="measure")
+    return pd.DataFrame(problem.hypothesis.columns(estimates) | columns, index)
+
+
+def overall_by_variable(analysis: Analysis, variables: Ints, run: Run) -> dict[str, Floats]:
+    """The columns of `Comparison.variables` for the mean and the strength, with one correction."""
+    problem = Problem(plain_model(analysis, None), replace(analysis.problem.pairs, row=None))
+    found = overall(problem, 0.05, run, by_variable=True)
+    pvalues = np.nan_to_num([each.pvalue[variables] for each in found.values()], nan=1)
+    qvalues, columns = qvalues_of(pvalues.ravel()).reshape(pvalues.shape), {}
+    for (name, each), pvalue, qvalue in zip(found.items(), pvalues, qvalues, strict=True):
+        of_groups = zip(problem.hypothesis.groups, each.estimates[:, variables], strict=True)
+        columns |= {f"{name}_{group}": estimates for group, estimates in of_groups}
+        columns[name] = each.difference[variables]
+        columns |= {f"pvalue_{name}": pvalue, f"qvalue_{name}": qvalue}
+    return columns
 
 
 def modules_frame(
@@ -104,10 +122,12 @@ def modules_frame(
     columns: dict[str, Any] = {
         "module": np.arange(1, len(found) + 1),
         "n_variables": np.array([len(each.variables) for each in found], dtype=int),
-        "variables": [[names[at] for at in each.variables] for each in found],
+        "variables": column_of_lists([names[at] for at in each.variables] for each in found),
         **hypothesis.columns(estimates),
         "pvalue_fwer": np.array([each.pvalue for each in found]),
-        "reversed": [[names[at] for at in each.variables[each.signs < 0]] for each in found],
+        "reversed": column_of_lists(
+            [names[at] for at in each.variables[each.signs < 0]] for each in found
+        ),
     }
     gaps, most = columns["difference"], abs(hypothesis.reported_weights(estimates)).sum(axis=0)
     margins = np.array([each.margin for each in found])

@@ -1,6 +1,6 @@
 """The data frames of a comparison."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -19,9 +19,10 @@ from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.parts import rank_rows
 from ustattest.inference.pairs.intervals import Contrast, reported
-from ustattest.inference.pairs.multiplicity import benjamini_hochberg
+from ustattest.inference.pairs.multiplicity import qvalues_of
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
+from ustattest.namelist import as_list
 from ustattest.resources.limits import require_memory
 
 _VALUES_AT_ONCE = 2**20
@@ -42,11 +43,10 @@ def tested_variables(analysis: Analysis, wanted: Any) -> Ints:
     tested = np.sort(analysis.problem.variables)
     if wanted is None:
         return tested
-    wanted = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
     known = {name: at for at, name in enumerate(analysis.names)}
     found = [
         known[x] if isinstance(x, str) and x in known else find_variable(x, analysis.names)
-        for x in wanted
+        for x in as_list(wanted)
     ]
     if untested := [analysis.names[at] for at in np.setdiff1d(found, tested).astype(int)]:
         raise InputError(f"These variables were not tested: {a_few(untested)}. Leave them out.")
@@ -204,7 +204,5 @@ def rows_frame(analysis: Analysis, run: Run, with_own: bool = True) -> pd.DataFr
     )
     if with_own:
         frame.insert(4, "pvalue", pvalues := null.row_pvalues(rows, run)[at])
-        qvalues, rising = np.empty(len(at)), np.argsort(pvalues)
-        qvalues[rising] = benjamini_hochberg(pvalues[rising], len(at))
-        frame["qvalue"] = qvalues
+        frame["qvalue"] = qvalues_of(pvalues)
     return frame

@@ -75,7 +75,7 @@ class Section:
     """The smallest of its tests."""
 
 
-def _picture(kind: str, data: Any) -> dict[str, str]:
+def picture(kind: str, data: Any, caption: str = "") -> dict[str, str]:
     png = io.BytesIO()
     with matplotlib.rc_context({"font.size": _FONT_SIZE, "figure.dpi": _DPI}):
         figure = np.ravel(draw(data, OFFSCREEN))[0].figure
@@ -83,7 +83,7 @@ def _picture(kind: str, data: Any) -> dict[str, str]:
         figure.canvas.print_png(png, pil_kwargs={"compress_level": 3})
     return {
         "kind": kind,
-        "caption": _CAPTIONS[kind],
+        "caption": caption or _CAPTIONS[kind],
         "png": base64.b64encode(png.getvalue()).decode(),
     }
 
@@ -133,7 +133,7 @@ def _modules(result: Any, two: tuple[Hashable, ...] | None) -> Section:
         "the search. A reversed variable moves against the others, and is turned round."
     )
     view = replace(result._view(result._chosen(), None), modules=lambda: (hypothesis, found))
-    pictures = [_picture("modules", plot_data(view, "modules", None, None))]
+    pictures = [picture("modules", plot_data(view, "modules", None, None))]
     text = "Groups of variables whose correlations rose or fell together."
     table = report_tables.of_modules(frame, hypothesis, alpha)
     return Section("Modules", text, table, aside, pictures, finding, found[0].pvalue)
@@ -219,17 +219,17 @@ def _variables(view: View, found: PairTable, top: int) -> Section:
 
 
 def _pictures(view: View) -> Section:
-    kinds = ["heatmap", "network", "qq"]
+    kinds = ["heatmap", "network", "qq", "scatter"]
     if not view.pairs.hypothesis.compares_groups:
         kinds.insert(0, "trend")
-    if view.analysis.model.estimator.is_pairwise:
-        kinds.append("scatter")
-    return Section(
-        "Pictures", pictures=[_picture(k, plot_data(view, k, None, None)) for k in kinds]
-    )
+    drawn = []
+    for kind in kinds:
+        with suppress(InputError):  # Without observations there is no scatter plot.
+            drawn.append(picture(kind, plot_data(view, kind, None, None)))
+    return Section("Pictures", pictures=drawn)
 
 
-def _write(
+def write_page(
     result: SimpleNamespace, sections: list[Section], path: str | os.PathLike[str], **parts: Any
 ) -> None:
     if result.dropped:
@@ -280,7 +280,7 @@ def write_report(
         sections.append(_variables(view, found.table, top))
     measure, further = facts.measure, {"overall": "overall differences", "modules": "modules"}
     lacking = [text for name, text in further.items() if name not in answered]
-    _write(
+    write_page(
         facts,
         sections,
         path,
@@ -297,7 +297,7 @@ def write_short_report(
 ) -> None:
     """For a comparison that was saved without its data."""
     lacking = "Not included", "whatever needs the observations, which were not saved"
-    _write(
+    write_page(
         facts,
         [_pairs(findings["pairs"], facts, top, facts.alpha)],
         path,
@@ -312,16 +312,17 @@ def write_set_report(
     result: SimpleNamespace, frame: pd.DataFrame, top: int, path: str | os.PathLike[str]
 ) -> None:
     kinds = ["ranking"] + ["grid"] * result.between
-    pictures = [_picture(k, set_plot_data.plot_data(result, frame, k, None)) for k in kinds]
+    pictures = [picture(k, set_plot_data.plot_data(result, frame, k, None)) for k in kinds]
     text = f"Those in bold were found at a false discovery rate of {result.alpha:g}."
     aside = (
         "The groups' figures are means over the set's pairs. Rises and falls cancel in their "
         "difference. They do not in the mean absolute difference, of which noise makes a part. "
+        "The excess is the set's mean squared difference over that of all pairs. "
         "The strength is their root mean square, with the noise taken out. A direction is named "
         "only where a test of the mean or the strength found it."
     )
     table = report_tables.of_sets(frame, result.hypothesis, top, result.alpha)
-    _write(
+    write_page(
         result,
         [Section("Sets", text, table, aside), Section("Pictures", pictures=pictures)],
         path,

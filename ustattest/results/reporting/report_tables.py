@@ -72,9 +72,17 @@ _PVALUES = [_P._replace(minor=True), _ADJUSTED, Column("qvalue", "q", pvalue_tex
 
 
 def of_pairs(frame: pd.DataFrame, hypothesis: Hypothesis, top: int, fdr: float) -> Table:
-    columns = [Column("var1", "variable"), Column("var2", "with"), *_estimates(hypothesis, frame)]
+    columns = [Column("level", "level")] * ("level" in frame)
+    columns += [Column("var1", "variable"), Column("var2", "with"), *_estimates(hypothesis, frame)]
     columns += [Column("change", "change", minor=True)] * ("change" in frame)
     return Table("pairs", frame, columns + _PVALUES, top, frame.qvalue <= fdr)
+
+
+def of_levels(frame: pd.DataFrame, by: str, alpha: float) -> Table:
+    columns = [Column("level", by), Column("nobs", "rows", _count), _P, _ADJUSTED]
+    columns.append(Column("n_found", "pairs found", _count))
+    columns += [Column("var1", "strongest pair", minor=True), Column("var2", "with", minor=True)]
+    return Table("levels", frame, columns, None, frame.pvalue_fwer <= alpha)
 
 
 def of_variables(frame: pd.DataFrame, top: int, fdr: float) -> Table:
@@ -106,6 +114,7 @@ def of_sets(frame: pd.DataFrame, hypothesis: Hypothesis, top: int, fdr: float) -
     columns.append(
         Column("mean_difference", "mean |difference|", number_text, "difference" in frame)
     )
+    columns += [Column("excess", "excess", number_text, True)] * ("excess" in frame)
     strengths = (f"strength_{hypothesis.groups[at]}" for at in hypothesis.shown)
     columns += [
         Column(x, x.replace("_", " in ", 1), number_text, True) for x in strengths if x in frame

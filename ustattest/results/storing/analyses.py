@@ -17,7 +17,7 @@ from ustattest.inference.analysis import Analysis
 from ustattest.inference.dense.whole import Dense
 from ustattest.inference.designs import design_of
 from ustattest.inference.estimators import own_kernel
-from ustattest.inference.models import model_of
+from ustattest.inference.models import Model, model_of
 from ustattest.inference.models.matrices import GivenKernel
 from ustattest.inference.nulls import NULLS
 from ustattest.inference.pairs.distribution import PairDistribution, PooledDistribution
@@ -48,7 +48,7 @@ class _AbsentKernel(Kernel):
     projections = moments
 
 
-def _unsampled(kernel: Kernel) -> Kernel:
+def unsampled(kernel: Kernel) -> Kernel:
     return kernel.kernel if isinstance(kernel, SampledKernel) else kernel
 
 
@@ -56,13 +56,13 @@ def _store_kernel(kernel: Kernel) -> dict[str, Any]:
     if isinstance(kernel, _AbsentKernel):
         return kernel.stored
     return {trait: getattr(kernel, trait) for trait in TRAITS} | {
-        "registered": registered_name(_unsampled(kernel)) is not None,
+        "registered": registered_name(unsampled(kernel)) is not None,
         "sampling": asdict(kernel.sampling) if isinstance(kernel, SampledKernel) else None,
     }
 
 
-def pickled_kernel(analysis: Analysis) -> bytes | None:
-    kernel = _unsampled(analysis.problem.variance.kernel)
+def pickled_kernel(model: Model) -> bytes | None:
+    kernel = unsampled(model.variance.kernel)
     if isinstance(kernel, _AbsentKernel):
         return None
     with suppress(KernelError):
@@ -101,17 +101,31 @@ def _restore_distribution(stored: dict[str, Any]) -> PairDistribution:
     return (PooledDistribution if "edges" in stored else PairDistribution)(**stored)
 
 
+def model_state(model: Model) -> dict[str, Any]:
+    samples = {each.name: getattr(model.samples, each.name) for each in fields(Samples)}
+    values, term = tuple(map(_store, model.samples.values)), model.samples.term
+    return {
+        "samples": samples | {"values": values, "term": term and vars(term)},
+        "kernel": _store_kernel(model.variance.kernel),
+        "pseudo_variance": model.variance.pseudo_variance,
+    }
+
+
+def model_from(state: dict[str, Any], variance: str, given: Kernel | None) -> Model:
+    """`given` is the kernel, if the user wrote it."""
+    values = tuple(map(_restore, state["samples"]["values"]))
+    term = state["samples"].get("term") and Term(**state["samples"]["term"])
+    samples = Samples(**state["samples"] | {"values": values, "term": term})
+    own = own_kernel(samples) if design_of(samples).has_observations else GivenKernel()
+    kernel = own or _restore_kernel(state["kernel"], given)
+    return model_of(samples, VARIANCES[variance](kernel, state["pseudo_variance"]))
+
+
 def to_state(analysis: Analysis) -> dict[str, Any]:
     problem, search = analysis.problem, analysis.search
-    samples = {each.name: getattr(analysis.samples, each.name) for each in fields(Samples)}
-    term = analysis.samples.term
-    return {
-        "samples": samples
-        | {"values": tuple(map(_store, analysis.samples.values)), "term": term and vars(term)},
+    return model_state(problem.model) | {
         "names": analysis.names,
         "sorts_names": analysis.sorts_names,
-        "kernel": _store_kernel(problem.variance.kernel),
-        "pseudo_variance": problem.variance.pseudo_variance,
         "variables": problem.variables,
         "row": problem.pairs.row,
         "pairs": {k: v for k, v in vars(problem.pairs).items() if k not in ("variables", "row")},
@@ -127,18 +141,9 @@ def to_state(analysis: Analysis) -> dict[str, Any]:
 
 
 def from_state(state: dict[str, Any], given: Kernel | None) -> Analysis:
-    """`given` is the kernel, if the user wrote it."""
-    values = tuple(map(_restore, state["samples"]["values"]))
-    term = state["samples"].get("term") and Term(**state["samples"]["term"])
-    members, samples = (
-        state["members"],
-        Samples(**state["samples"] | {"values": values, "term": term}),
-    )
-    own = own_kernel(samples) if design_of(samples).has_observations else GivenKernel()
-    kernel = own or _restore_kernel(state["kernel"], given)
-    variance = VARIANCES[members["variance"]](kernel, state["pseudo_variance"])
+    members = state["members"]
     null_type = NULLS[members["null"]]
-    model = null_type.prepare(model_of(samples, variance))
+    model = null_type.prepare(model_from(state, members["variance"], given))
     kind = PairsBetween if "lists" in state["pairs"] else Pairs
     problem = Problem(model, kind(state["variables"], state["row"], **state["pairs"]))
     search = Search(

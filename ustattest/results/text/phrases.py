@@ -7,22 +7,25 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats
+from ustattest.data.study.samples import Samples
+from ustattest.errors import a_few
 from ustattest.inference.hypothesis import Hypothesis, group_text
 from ustattest.inference.pairs.distribution import SMALLEST_PVALUE
 
 _MEASURES = {
-    "kendall": "Kendall correlations",
-    "kendall-a": "Kendall (tau-a) correlations",
-    "spearman": "Spearman correlations",
-    "spearman-a": "Spearman (rho-a) correlations",
-    "pearson": "Pearson correlations",
-    "covariance": "covariances",
-    "normal-scores": "normal-score correlations",
-    "distance": "distance correlations",
-    "hoeffding": "values of Hoeffding's D",
-    "polychoric": "polychoric correlations",
-    "given": "correlations",
+    "kendall": ("Kendall correlations", "Kendall's tau"),
+    "kendall-a": ("Kendall (tau-a) correlations", "Kendall's tau-a"),
+    "spearman": ("Spearman correlations", "Spearman's rho"),
+    "spearman-a": ("Spearman (rho-a) correlations", "Spearman's rho-a"),
+    "pearson": ("Pearson correlations", "Pearson's r"),
+    "covariance": ("covariances", "Covariance"),
+    "normal-scores": ("normal-score correlations", "Correlation of normal scores"),
+    "distance": ("distance correlations", "Distance correlation"),
+    "hoeffding": ("values of Hoeffding's D", "Hoeffding's D"),
+    "polychoric": ("polychoric correlations", "Polychoric correlation"),
+    "given": ("correlations", "Correlation"),
 }
+"""How a sentence names each kernel's estimates, and how an axis does."""
 _TINY = SMALLEST_PVALUE * 1e15
 
 
@@ -33,8 +36,20 @@ def number_headings(hypothesis: Hypothesis) -> dict[str, str]:
     return headings | {"difference": hypothesis.heading, "statistic": "statistic"}
 
 
-def measure_name(kernel: str, partial: bool = False) -> str:
-    return "partial " * partial + _MEASURES.get(kernel, f"{kernel} values")
+def measure_name(kernel: str, partial: bool = False, adjusted: bool = False) -> str:
+    """`partial` is for direct links, and `adjusted` for covariates."""
+    name = _MEASURES.get(kernel, (f"{kernel} values",))[0]
+    return "partial " * partial + "adjusted " * (adjusted and not partial) + name
+
+
+def axis_name(kernel: str, samples: Samples, is_thinned: bool) -> str:
+    remarks = {
+        "given all other variables": samples.partial,
+        f"adjusted for {a_few(samples.adjusted_for, 2)}": samples.adjusted_for,
+        "of counts thinned to equal depth": is_thinned,
+    }
+    name = _MEASURES.get(kernel, ("", kernel))[1]
+    return ", ".join([name, *(text for text, applies in remarks.items() if applies)])
 
 
 def which_pairs(result: Any) -> str:

@@ -20,6 +20,7 @@ from ustattest.results.text.phrases import (
     number_text,
     p_is,
     pvalue_text,
+    rough_text,
     which_pairs,
 )
 from ustattest.results.text.summary import Report, Table
@@ -43,7 +44,7 @@ def _method(variance: str, null: str, n_resamples: int | None) -> str:
     return f"{test}, with {_null_in_words(null, n_resamples)}"
 
 
-def _found_nothing(hypothesis: Hypothesis, what: str) -> str:
+def found_nothing(hypothesis: Hypothesis, what: str) -> str:
     if hypothesis.compares_groups:
         return f"no difference was found in the {what} {hypothesis.phrase.removeprefix('differ ')}"
     return f"the {what} were not found to {hypothesis.phrase}"
@@ -85,7 +86,7 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
     claim = "they are equal" if result.hypothesis.compares_groups else "they do not"
     advice = f" To look for many small ones too, use {Option('alternative', 'any')}."
     return (
-        f"{figures}: {_found_nothing(result.hypothesis, what)}. That does not show "
+        f"{figures}: {found_nothing(result.hypothesis, what)}. That does not show "
         f"that {claim}: a small difference can go unnoticed."
         + (advice if result.alternative == "sparse" else "")
     )
@@ -145,7 +146,7 @@ def summarize_comparison(
     title, facts = f"Comparison of {result.measure}", method_facts(result)
     if how_tested:
         facts.append(("Pairs", " ".join(how_tested)))
-    return Report(title, " ".join(sentences), facts, pairs, result.notes, result.reasons)
+    return Report(title, " ".join(sentences), facts, [pairs], result.notes, result.reasons)
 
 
 def _which_way(hypothesis: Hypothesis, row: pd.Series, alpha: float) -> str:
@@ -182,7 +183,8 @@ def sets_verdict(result: SimpleNamespace, frame: pd.DataFrame) -> str:
         counts = [f"{count:,} {'is' if count == 1 else 'are'} {way}" for way, count in ways.items()]
         words += f" Of the others, {listed(counts[:4])}."
     if 2 * len(found) > len(frame) > 3:
-        words += " So many differ that the whole matrix may: compare the sizes of the differences."
+        words += " So many differ that the whole matrix may: a set with an excess above 1 changed "
+        words += "more than the rest."
     return words
 
 
@@ -198,13 +200,16 @@ def summarize_sets(result: SimpleNamespace, frame: pd.DataFrame, top: int) -> Re
     columns = [shown.set, shown.n_variables, map(number_text, shown.mean_difference)]
     columns += [map(pvalue_text, shown.pvalue), map(pvalue_text, shown.qvalue)]
     header = ["set", "variables", "mean |difference|", "p", "q"]
+    if "excess" in frame:
+        columns.insert(3, map(rough_text, shown.excess))
+        header.insert(3, "excess")
     if "direction" in frame and shown.direction.any():
         columns, header = [*columns, shown.direction], [*header, "direction"]
     what = "sets and blocks" if result.between else "sets"
     table = f"Strongest {what}", header, list(zip(*columns, strict=True))
     title = f"Comparison of {measure_name(result.kernel, result.partial)} by set"
     return Report(
-        title, sets_verdict(result, frame), set_facts(result), table, result.notes, result.reasons
+        title, sets_verdict(result, frame), set_facts(result), [table], result.notes, result.reasons
     )
 
 
@@ -213,7 +218,7 @@ def summarize_means(result: SimpleNamespace) -> Report:
     words = f"Statistic = {number_text(result.statistic)}, {p_is(result.pvalue)}: " + (
         f"the means {equal.phrase}. The evidence is strongest for {result.variable}."
         if result.reject
-        else f"{_found_nothing(equal, 'means')}."
+        else f"{found_nothing(equal, 'means')}."
     )
     sizes = [f"n = {n:,}" for n in result.n_units]
     _, groups = groups_fact(result.groups, sizes, False)
@@ -223,7 +228,7 @@ def summarize_means(result: SimpleNamespace) -> Report:
         ("Tested", counted(result.n_variables, "variable")),
         ("Method", f"the test of {METHODS[result.method].description}, with {null}"),
     ]
-    return Report("Comparison of means", words, facts, None, result.notes, result.reasons)
+    return Report("Comparison of means", words, facts, [], result.notes, result.reasons)
 
 
 def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: float) -> Report:
@@ -238,17 +243,14 @@ def summarize_estimate(estimate: SimpleNamespace, pairs: pd.DataFrame, alpha: fl
         facts.append(("Design", f"{estimate.design}, with {estimate.n_units:,} independent units"))
     if estimate.covariates:
         facts.append(("Adjusted", f"for {a_few(estimate.covariates, 12)}"))
+    header = ["variable", "with", "estimate", "std err", "lower", "upper"]
     errors = "from the subjects' spread" if design.matrix_per_unit else "by the jackknife"
     return Report(
         f"Estimate of {measure}",
         f"Standard errors are {errors}. The intervals are pointwise: they do not allow for "
         "these pairs having been picked as the largest.",
         facts,
-        (
-            f"Largest pairs, with {100 * (1 - alpha):g}% intervals",
-            ["variable", "with", "estimate", "std err", "lower", "upper"],
-            rows,
-        ),
+        [(f"Largest pairs, with {100 * (1 - alpha):g}% intervals", header, rows)],
         estimate.notes,
         estimate.reasons,
     )
@@ -272,4 +274,4 @@ def summarize_calibration(result: SimpleNamespace, lower: float, upper: float) -
         *[("Alternative", result.alternative)] * (result.alternative != "sparse"),
         ("False alarms", f"{result.rejection_rate:.1%} (95% interval {lower:.1%} to {upper:.1%})"),
     ]
-    return Report("False-alarm rate", verdict, facts, None, result.notes, result.reasons)
+    return Report("False-alarm rate", verdict, facts, [], result.notes, result.reasons)

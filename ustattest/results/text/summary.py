@@ -26,21 +26,21 @@ def _one_line(text: object) -> str:
 
 
 class Report(Summary):  # type: ignore[misc]
-    """A title, what was decided, a verdict in words, some facts, a table and notes."""
+    """A title, what was decided, a verdict in words, some facts, tables and notes."""
 
     def __init__(
         self,
         title: str,
         verdict: str,
         facts: Sequence[tuple[str, str]],
-        table: Table | None,
+        tables: Sequence[Table],
         notes: Sequence[str],
         reasons: Sequence[str],
     ) -> None:
         super().__init__()
         self._title, self._facts = title, facts
         self._paragraphs = [_one_line(each) for each in (" ".join(reasons), verdict) if each]
-        self._table = table if table and len(table[2]) else None
+        self._listed = [each for each in tables if len(each[2])]
         self._notes = [_one_line(note) for note in notes]
         self.tables = self._tables(str)
         self.extra_txt = "\n".join(self._notes) or None
@@ -52,8 +52,7 @@ class Report(Summary):  # type: ignore[misc]
         plain = {"table_dec_above": "", "table_dec_below": "", "colsep": "  "}
         facts = [cells(fact) for fact in self._facts]
         tables = [SimpleTable(facts, txt_fmt=plain, data_aligns="ll")]
-        if self._table:
-            _, header, rows = self._table
+        for _, header, rows in self._listed:
             aligns = "r" * len(header)
             body = [cells(row) for row in rows]
             tables.append(
@@ -70,8 +69,7 @@ class Report(Summary):  # type: ignore[misc]
         )
         opening = "\n\n".join(textwrap.fill(each, _WIDTH) for each in self._paragraphs)
         parts = [f"{self._title}\n{'=' * _WIDTH}\n{opening}", facts]
-        if self._table:
-            parts.append(f"{self._table[0]}\n{others[0]}")
+        parts += [f"{x[0]}\n{table}" for x, table in zip(self._listed, others, strict=True)]
         if self._notes:
             notes = [
                 textwrap.fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ")
@@ -87,8 +85,8 @@ class Report(Summary):  # type: ignore[misc]
             *(f"<p>{html.escape(each)}</p>" for each in self._paragraphs),
             facts,
         ]
-        if self._table:
-            parts += [f"<p>{html.escape(self._table[0])}</p>", others[0]]
+        for (caption, *_), table in zip(self._listed, others, strict=True):
+            parts += [f"<p>{html.escape(caption)}</p>", table]
         if self._notes:
             parts += ["<ul>", *(f"<li>{html.escape(note)}</li>" for note in self._notes), "</ul>"]
         return "\n".join(parts)
@@ -99,15 +97,15 @@ class Report(Summary):  # type: ignore[misc]
 
         facts, *others = (table.as_latex_tabular(replacements={}) for table in self._tables(escape))
         parts = [rf"\textbf{{{escape(self._title)}}}", *map(escape, self._paragraphs), facts]
-        if self._table:
-            parts += [escape(self._table[0]), others[0]]
+        for (caption, *_), table in zip(self._listed, others, strict=True):
+            parts += [escape(caption), table]
         return "\n\n".join([*parts, *map(escape, self._notes)])
 
     def as_csv(self) -> str:
         rows: list[Sequence[object]] = [[x] for x in (self._title, *self._paragraphs)]
         rows += self._facts
-        if self._table:
-            rows += [[], self._table[1], *self._table[2]]
+        for _, header, body in self._listed:
+            rows += [[], header, *body]
         rows += [[note] for note in self._notes]
         file = io.StringIO()
         csv.writer(file).writerows([as_text_cell(str(cell)) for cell in row] for row in rows)

@@ -1,0 +1,49 @@
+# One test in each level of a column: a named list of results, which also answers as a whole.
+
+questions_of_levels <- c("pairs", "summary", "report", "save", "plot_sets")
+
+as_levels <- function(fields, data_name, kernel) {
+  results <- lapply(names(fields$levels), function(level) {
+    name <- paste0(data_name, ", where ", fields$by, " is ", level)
+    as_htest(fields$levels[[level]], name, kernel = kernel)
+  })
+  structure(
+    stats::setNames(results, names(fields$levels)),
+    table = fields$table, n_pairs = fields$n_pairs, seed = fields$seed,
+    stored = list(result = fields$stored, kernel = if (inherits(kernel, "ustat_kernel")) kernel),
+    class = "ustat_levels"
+  )
+}
+
+print.ustat_levels <- function(x, top = 10, ...) {
+  writeLines(ask_about(x, "summary", options = list(top = top)))
+  invisible(x)
+}
+
+summary.ustat_levels <- function(object, ...) object
+
+as.data.frame.ustat_levels <- function(x, row.names = NULL, # nolint: object_name_linter.
+                                       optional = FALSE, ...) {
+  attr(x, "table")
+}
+
+tidy.ustat_levels <- function(x, component = "levels", ...) { # nolint: object_name_linter.
+  is_levels <- match.arg(component, c("levels", "pairs")) == "levels"
+  if (is_levels) in_broom_names(attr(x, "table")) else tidy.ustattest(x, "pairs", ...)
+}
+
+autoplot.ustat_levels <- function(object, kind = NULL, # nolint: object_name_linter.
+                                  top = NULL, ..., col = NULL) {
+  reject_unused(...)
+  with_legend_below(plot_of_levels(object, kind, top, list(col = col, size = 7)))
+}
+
+plot.ustat_levels <- function(x, kind = NULL, top = NULL, ..., main = NULL, col = NULL, cex = 1) {
+  style <- device_style(col, cex)
+  print_plot(plot_of_levels(x, kind, top, style), style, main, ...)
+  invisible(x)
+}
+
+plot_of_levels <- function(x, kind, top, style) {
+  bars_or_grid(ask_about(x, "plot_sets", options = list(kind = kind, top = top)), style)
+}
