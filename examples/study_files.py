@@ -5,6 +5,7 @@
 The single cells need anndata.
 """
 
+from typing import Any
 import sys
 from pathlib import Path
 
@@ -48,29 +49,40 @@ def expression(folder: Path, rng: Rng) -> None:
     micro = pd.DataFrame(rng.normal(5, 1, (120, 8)), samples, numbered("miR-", 8))
     micro.iloc[:60, 0] -= 1.5 * (values[:60, -1] - 8)
     micro.T.round(3).rename_axis("microRNA").to_csv(folder / "micro_rnas.tsv", sep="\t")
+    # A smaller cohort from another hospital has the same change.
+    values = np.vstack([in_blocks(rng, 30, [first] + [0.3] * 11, 10) for first in (0.65, 0)])
+    second = pd.DataFrame(8 + values, pd.Index(numbered("H", 60), name="sample"), genes).round(3)
+    second.insert(0, "tissue", np.repeat(["normal", "tumour"], 30))
+    second.insert(1, "batch", rng.choice(["D", "E"], 60))
+    second.to_csv(folder / "second_cohort.csv")
 
 
-def single_cells(folder: Path, rng: Rng) -> None:
+def cells_of(kind: str, change: float, rng: Rng) -> Any:
     """The first five genes act together in patients. Their cells were sequenced half as deeply."""
     from anndata import AnnData
 
     strengths = rng.normal(0.2, 0.05, (16, 8))
-    strengths[8:, 0] += 0.5
+    strengths[8:, 0] += change
     activity = np.vstack([in_blocks(rng, 300, each, 5) for each in strengths])
     depth = (rng.lognormal(8, 0.4, len(activity)) * np.repeat([1, 0.5], 2400)).round()
     counts = rng.poisson(np.exp(activity - 8) * depth[:, None])
-    cells = pd.DataFrame(
-        {
-            "donor": pd.Categorical(np.repeat(numbered("D", 16), 300)),
-            "condition": pd.Categorical(np.repeat(["control", "patient"], 2400)),
-            "total_counts": depth,
-        },
-        pd.Index(numbered("cell", len(counts)), dtype=object),
-    )
-    for name in ("donor", "condition"):
-        cells[name] = cells[name].cat.rename_categories(cells[name].cat.categories.astype(object))
+    cells = {
+        "donor": np.repeat(numbered("D", 16), 300),
+        "condition": np.repeat(["control", "patient"], 2400),
+        "type": kind,
+    }
+    about = pd.DataFrame(cells, pd.Index(numbered(kind, len(counts)), dtype=object), dtype=object)
     genes = pd.DataFrame(index=pd.Index(numbered("G", 40), dtype=object))
-    AnnData(sparse.csr_matrix(counts), cells, genes).write_h5ad(folder / "cells.h5ad")
+    return AnnData(sparse.csr_matrix(counts), about.assign(total_counts=depth), genes)
+
+
+def single_cells(folder: Path, rng: Rng) -> None:
+    """Of the three types, only the T cells change."""
+    import anndata
+
+    types = [cells_of(*each, rng) for each in (("T", 0.5), ("B", 0), ("NK", 0))]
+    types[0].write_h5ad(folder / "cells.h5ad", convert_strings_to_categoricals=False)
+    anndata.concat(types).write_h5ad(folder / "blood.h5ad", convert_strings_to_categoricals=False)
 
 
 def brain(folder: Path, rng: Rng) -> None:

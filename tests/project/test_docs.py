@@ -81,6 +81,8 @@ def test_shell_examples(line, cli, leukemia, study_files):
         "calibrate": ["--n-splits", "20"],
         "permutation": ["--n-resamples", "39"],
     }
+    if "confirm" in arguments:
+        cli("compare", "second_cohort.csv", "--groups", "tissue", "--save", arguments[1])
     status, out, err = cli(*arguments, *(word for each in words for word in quick.get(each, [])))
     assert status == 0, err
     assert out or "--out" in arguments
@@ -109,6 +111,6 @@ def test_links_lead_somewhere():
             target = page.parent / path
             assert target.exists(), f"{page.name} links to {path}"
             heading = f"# {anchor.replace('-', ' ')}\n"
-            assert not anchor or heading in re.sub("[,?]", "", target.read_text().lower()), (
+            assert not anchor or heading in re.sub("[,?']", "", target.read_text().lower()), (
                 f"{page.name}: {anchor}"
             )
