@@ -5,9 +5,9 @@
 The single cells need anndata.
 """
 
-from typing import Any
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd

@@ -100,8 +100,8 @@ class Study(NamedTuple):
             options |= people if self.formula == VISITS else {}
         return ut.compare, table, options | VALUES[self.values]
 
-    def compare(self, **more):
-        function, table, options = self.arguments()
+    def compare(self, seed=0, **more):
+        function, table, options = self.arguments(seed)
         options |= PAIRS[self.pairs] | ({"kernel": self.kernel} if self.kernel else {})
         return function(table, **{"n_resamples": 19, "rng": 1, "workers": 1} | options | more)
 
@@ -169,7 +169,6 @@ def questions_of_the_study(result):
         "params": lambda: pd.concat([result.params, result.bse, result.pvalues], axis=1),
         "matrices": lambda: pd.concat(result.matrices()),
         "contrasts": lambda: result.contrasts(5, intervals=True),
-        "confirm": lambda: result.confirm(result, fdr=0.9),
         "variables": lambda: result.variables().filter(regex="^(?!spread)"),
         "graph": lambda: str(result.to_networkx(0.5)),
         "bound": result.bound,

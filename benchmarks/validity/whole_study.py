@@ -74,6 +74,7 @@ def _wide(values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Any
 def each_variable(data: dict[str, Any], pool: Any) -> None:
     cases = [("leukemia", (6, 6)), ("leukemia", (20, 75)), ("stocks", (30, 200))]
     cases += [("personality", (40, 200)), ("myoblasts", (40, 150)), ("stocks", (20, 30, 100))]
+    cases += [("stocks", (100, 100)), ("personality", (300, 300))]
 
     def row(name: str, sizes: tuple[int, ...]) -> list[object]:
         find = partial(_variables, partial(_wide, data[name], sizes))

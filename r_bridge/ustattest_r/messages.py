@@ -9,6 +9,7 @@ _OPTIONS = {"rng": "seed"}
 _FUNCTIONS = {
     "compare": "ustat_test",
     "compare_matrices": "ustat_matrices",
+    "estimate": "ustat_correlated",
 }
 
 

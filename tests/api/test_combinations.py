@@ -115,6 +115,11 @@ def assert_survives_saving(result):
         assert_frame_equal(opened.pairs(), result.pairs())
 
 
+def confirmed(result, study):
+    """The second cohort may have left out a variable."""
+    return result.confirm(study.compare(seed=1), fdr=0.9).dropna()
+
+
 def report_text(result, path):
     result.report(path, top=3)
     body = re.sub(r"<(script|style)>.*?</\1>|<[^>]*>", " ", path.read_text(), flags=re.DOTALL)
@@ -136,6 +141,7 @@ def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch
             questions = {name: questions[name] for name in ("tests", "summary")}
         elif result.null == "sidak":
             questions |= tiny.questions_of_the_study(result)
+            questions["confirm"] = partial(confirmed, result, study)
             two = None if result.term else result.groups[:2]
             for kind in KINDS:
                 questions[kind] = lambda r=result, k=kind, g=two: r.plot_data(k, groups=g)

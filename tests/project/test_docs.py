@@ -82,7 +82,7 @@ def test_shell_examples(line, cli, leukemia, study_files):
         "permutation": ["--n-resamples", "39"],
     }
     if "confirm" in arguments:
-        cli("compare", "second_cohort.csv", "--groups", "tissue", "--save", arguments[1])
+        cli(*shlex.split(next(x for x in shell_examples() if "--save first" in x))[1:])
     status, out, err = cli(*arguments, *(word for each in words for word in quick.get(each, [])))
     assert status == 0, err
     assert out or "--out" in arguments

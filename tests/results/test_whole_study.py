@@ -135,7 +135,8 @@ def test_a_second_cohort_is_tested_one_sided_and_matched_by_name(first):
     assert_allclose([module.new_difference, module.pvalue], [alone.difference, alone.pvalue / 2])
     assert first.confirm(new.assign(arm=new.arm.to_numpy()[::-1])).pvalue.min() > 0.5
     assert_frame_equal(reopened(first).confirm(turned), table)
-    assert_allclose(reopened(first, False).confirm(turned).pvalue, pairs.pvalue)
+    with pytest.warns(ut.UStatWarning, match="modules cannot be confirmed"):
+        assert_allclose(reopened(first, False).confirm(turned).pvalue, pairs.pvalue)
 
 
 def test_what_a_second_cohort_lacks(first):
@@ -145,6 +146,8 @@ def test_what_a_second_cohort_lacks(first):
         first.confirm(cohort(1, groups="xy"))
     with pytest.raises(ut.InputError, match="Name the variables alike"):
         first.confirm(cohort(1).rename(columns=lambda x: x.replace("g", "probe ")))
+    with pytest.raises(ut.InputError, match="10 rows of the first cohort"):
+        first.confirm(pd.concat([cohort(1), cohort(0)[::12]]), independent=True)
     clustered = ut.compare(cohort(0), groups="arm", clusters=np.arange(120) // 2)
     with pytest.raises(ut.InputError, match="clusters= as labels"):
         clustered.confirm(cohort(1))
@@ -201,7 +204,7 @@ def test_published_matrices_are_compared_by_fishers_z(tmp_path):
     for options in ({"null": "permutation"}, {"null": "bootstrap"}, {"alternative": "any"}):
         with pytest.raises(ut.InputError, match="needs the observations"):
             ut.compare_matrices(a, b, nobs=[50, 80], **options)
-    with pytest.raises(ut.InputError, match="2 matrices, 1 numbers"):
+    with pytest.raises(ut.InputError, match="number 2, those entries 1"):
         ut.compare_matrices([a, b], nobs=50)
     with pytest.raises(ut.InputError, match="nobs="):
         ut.compare_matrices([a, b])
@@ -230,10 +233,16 @@ def test_a_matrix_is_tested_against_a_given_one():
     x = cohort(0, 200)[200:].iloc[:, :12]
     found, truth = ut.estimate(x, kernel="pearson"), x.corr() * 0
     truth.iloc[:5, :5] = 2.25 / 3.25
+    truth = truth.mask(np.eye(12, dtype=bool), 1)
     assert found.test().pvalue < 1e-20
     assert found.test(truth).pvalue > 0.05
     assert found.test(truth.iloc[::-1, ::-1]) == found.test(truth.to_numpy()) == found.test(truth)
-    assert found.test(truth.iloc[:4, :4]).n_pairs == 6
+    with pytest.warns(ut.UStatWarning, match="lacks g4, g5"):
+        assert found.test(truth.iloc[:4, :4]).n_pairs == 6
+    with pytest.warns(ut.UStatWarning, match="Pearson"):
+        ut.estimate(x).test(x.corr())
+    with pytest.raises(ut.InputError, match="covariance"):
+        found.test(x.cov() / 4)
     with pytest.raises(ut.InputError, match="has 3 variables"):
         found.test(np.eye(3))
 

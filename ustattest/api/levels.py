@@ -13,6 +13,7 @@ from ustattest.data.study.gathering import rows_by_level
 from ustattest.errors import InputError, KernelError, TooFewError
 from ustattest.notes import Notes
 from ustattest.results.levels import LevelComparison
+from ustattest.results.text.phrases import level_text
 
 _MOST_LEVELS = 1000
 
@@ -28,6 +29,11 @@ class _Levels:
     reasons: list[str] = field(default_factory=list)
     found: dict[Hashable, Diagnosis | InputError] = field(default_factory=dict)
 
+    @property
+    def by(self) -> str:
+        given = self.options["by"]
+        return given if isinstance(given, str) else str(getattr(given, "name", None) or "level")
+
     def add(self, level: Hashable) -> None:
         """If one level needs another kind of values, all get it, so that they measure the same."""
         read = reader("compare", self.tables, self.options | {"level": level}, self.seeds)
@@ -41,7 +47,7 @@ class _Levels:
         if not self.decisions and (kind := own.decisions.get("values")):
             self.decisions = {"values": kind}
             self.reasons = [
-                f"In {level}, the groups differ in ways that would distort plain correlations. So "
+                f"In {level_text(self.by, level)}, the groups differ in ways that would distort plain correlations. So "
                 f"every level was tested with {Option('values', kind)}."
             ]
             for earlier in list(self.found)[:-1]:
@@ -83,7 +89,6 @@ def compare_levels(
         if not isinstance(errors[level], TooFewError):
             notes.anonymous[reason] = "Its test was refused, for a reason that may name samples."
     notes.decisions, notes.reasons = levels.decisions, levels.reasons
-    by = options["by"] if isinstance(options["by"], str) else getattr(options["by"], "name", None)
     return LevelComparison(
-        by=str(by or "level"), skipped=skipped, _results=results, _call=call, **notes.of_result()
+        by=levels.by, skipped=skipped, _results=results, _call=call, **notes.of_result()
     )

@@ -8,7 +8,7 @@ import ustattest
 from ustattest.cli import arguments, outputs
 from ustattest.cli.compare import add_comparison_options
 from ustattest.cli.groups import compared, read_groups
-from ustattest.errors import InputError, counted
+from ustattest.errors import InputError, a_few, counted
 from ustattest.namelist import as_list
 
 _SHOWN = 10
@@ -70,5 +70,6 @@ def _confirm(args: argparse.Namespace) -> None:
         f"discovery rate of {args.fdr or first.alpha:g}."
     )
     if len(table):
-        shown = table.drop(columns="variables").nsmallest(_SHOWN, "pvalue")
+        shown = table.drop(columns=["var1", "var2"]).nsmallest(_SHOWN, "pvalue")
+        shown["variables"] = [a_few(each, 3) for each in shown.variables]
         print(shown.to_string(index=False, float_format="{:.3g}".format))

@@ -81,6 +81,8 @@ def _corr(args: argparse.Namespace) -> None:
         options = arguments.options_of(args, "estimate") | running
         if args.pairs or args.save or args.test or args.difference:
             found = ustattest.estimate(frame, **options)
+            for reason in found.reasons:
+                print(reason, file=sys.stderr)
             tests = _tests(found, args)
             outputs.save(outputs.with_command(found, args), args)
             if args.pairs:
@@ -100,7 +102,9 @@ def _corr(args: argparse.Namespace) -> None:
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
     elif tests:
         for name, figures in tests.items():
-            print(f"{name}: {', '.join(f'{key} = {value:.4g}' for key, value in figures.items())}")
+            print(
+                f"{name} ({job.model.measure}): {', '.join(f'{key} = {value:.4g}' for key, value in figures.items())}"
+            )
     elif not (args.out or args.pairs or args.save):
         # Standard output turns each line's end into that of the system itself.
         write_csv(matrix, sys.stdout, lineterminator="\n")

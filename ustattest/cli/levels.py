@@ -15,8 +15,8 @@ _OF_ONE_LEVEL = "weights overall calibrate modules rows dense_rows network contr
 def require_outputs_of_levels(args: argparse.Namespace) -> None:
     for name in filter(vars(args).get, _OF_ONE_LEVEL.split()):
         raise InputError(
-            f"--{name.replace('_', '-')} is for one level. Choose it with --where COLUMN=VALUE in "
-            "place of --by."
+            f"--{name.replace('_', '-')} is for one level. Run `ustattest compare` with --where "
+            "COLUMN=VALUE in place of --by."
         )
 
 

@@ -11,10 +11,11 @@ from scipy.special import ndtri, stdtrit
 
 from ustattest._types import Floats, Ints
 from ustattest.checks.nulls import warn_of_outliers
+from ustattest.cures import Option
 from ustattest.data.sources.frames import as_source
 from ustattest.data.sources.names import find_variable
 from ustattest.data.study.matrices import given_matrix
-from ustattest.errors import InputError, require_choice
+from ustattest.errors import InputError, require_choice, warn
 from ustattest.inference.findings import one_sample
 from ustattest.inference.findings.one_sample import DifferenceTest, MatrixTest
 from ustattest.inference.models import Model
@@ -171,7 +172,7 @@ class Estimate(Result):
         matrix : pandas.DataFrame or array_like, optional
             By default the identity, which says that nothing is correlated. It must hold the same
             kind of correlation: for a matrix of Pearson's r, estimate with ``kernel="pearson"``.
-            A DataFrame is matched by name. Its diagonal is ignored, and so is a pair with NaN.
+            A DataFrame is matched by name. A pair with NaN is not tested.
 
         Returns
         -------
@@ -191,7 +192,19 @@ class Estimate(Result):
             expected = given_matrix(as_source(matrix), self._names, self.correlation)
         warn_of_outliers(model, np.arange(width))
         with single_threaded_blas():
-            return one_sample.matrix_test(model, expected)
+            found = one_sample.matrix_test(model, expected)
+        if found.pvalue <= 0.05 and self.kernel == "kendall" and self._fits_as_pearson(expected):
+            warn(
+                "The given matrix looks like one of Pearson's r, and was compared with Kendall's "
+                f"tau, which is smaller. If it is, estimate with {Option('kernel', 'pearson')}."
+            )
+        return found
+
+    def _fits_as_pearson(self, expected: Floats) -> bool:
+        """In normal data, Pearson's r is sin(π tau / 2)."""
+        tau = np.asarray(self.matrix)[at := np.triu_indices(len(expected), 1)]
+        as_tau, as_r = (np.nansum((x - expected[at]) ** 2) for x in (tau, np.sin(np.pi * tau / 2)))
+        return bool(as_r < as_tau / 2)
 
     def _pairs(self) -> tuple[Ints, Ints]:
         width = len(self.matrix)

@@ -117,7 +117,8 @@ class FollowUp:
         ----------
         *new_data : table or Comparison
             The new cohort, as for `compare`, or the result of its own test. Its variables and
-            groups are matched by name. It must share no sample with the first.
+            groups are matched by name. Separate tables are taken in the order of this result's
+            `groups`. It must share no sample with the first cohort.
         fdr : float, optional
             The false discovery rate at which a pair counts as found in the first cohort, and as
             confirmed in the new one; by default `alpha`.
@@ -130,7 +131,8 @@ class FollowUp:
             One row a finding, whose `kind` is "pair" or "module". `difference` is the first
             cohort's and `new_difference` the new one's, each `group1` minus `group2` or a formula's
             term. `confirmed` says whether `qvalue` is at most `fdr`. What the new cohort cannot
-            test has NaN. A result that was saved without its data has no modules.
+            test has NaN for a p-value, and is not confirmed. A result that was saved without its
+            data has no modules.
 
         Examples
         --------
@@ -154,6 +156,7 @@ class FollowUp:
             raise InputError("The new cohort has been tested already. Give its result alone.")
         new = new_data[0] if is_tested else FollowUp._test_of(self, new_data, options)
         _require_comparable(self, new)
+        self._require_other_samples(new)
 
         found, parts = self.pairs(fdr=rate), []
         estimates = found[[f"estimate_{each}" for each in self.groups]].to_numpy().T
@@ -169,6 +172,9 @@ class FollowUp:
                 part = confirming.of_modules(analysis, modules, new._run)
                 parts.append(part.assign(kind="module", **names))
         return _confirmed(parts, hypothesis.compares_groups, rate)
+
+    def _require_other_samples(self: Any, new: Any) -> None:
+        confirming.require_other_samples(self._analysis, new._analysis)
 
     def _in(self: Any, new: Any, two: tuple[int, ...]) -> tuple[Analysis, dict[str, str]]:
         """The new cohort's test of these two groups, and their names. Or that of the term."""

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from ustattest.results.questions import confirming, tables
 from ustattest.results.questions.choice import noting_cut, selection
 from ustattest.results.questions.joint import joint_pairs
 from ustattest.results.storing.releases import State
+from ustattest.results.text.phrases import level_text
 from ustattest.results.without_data import kept_pairs, require_own_pairs
 
 
@@ -64,8 +65,15 @@ class LevelComparison(Result, Mapping[Hashable, Comparison]):
         if level in self.skipped:
             raise KeyError(f"{level} was not tested. {self.skipped[level]}")
         if level not in self._results:
-            raise KeyError(f"There is no level {level!r}. The levels are {a_few(self, 12)}.")
+            raise KeyError(
+                f"There is no level {level!r}. The levels are {a_few([*map(repr, self)], 12)}."
+            )
         return self._results[level]
+
+    def __getattr__(self, name: str) -> NoReturn:
+        is_of_one = not name.startswith("_") and hasattr(Comparison, name)
+        cure = f" Choose a level first, as in result[{next(iter(self))!r}]." if is_of_one else ""
+        raise AttributeError(f"A LevelComparison has no {name!r}.{cure}")
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._results)
@@ -222,7 +230,7 @@ class LevelComparison(Result, Mapping[Hashable, Comparison]):
             for level, each in self.items():
                 for line in getattr(each, name):
                     shown = each._anonymous.get(line, line) if anonymous else line
-                    levels.setdefault(shown, []).append(level)
+                    levels.setdefault(shown, []).append(level_text(self.by, level))
             own = [self._anonymous.get(x, x) if anonymous else x for x in getattr(self, name)]
             others = ((line, at) for line, at in levels.items() if line not in own)
             return (*own, *(x if len(at) == len(self) else f"{a_few(at)}: {x}" for x, at in others))

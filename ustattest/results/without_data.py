@@ -10,7 +10,7 @@ import pandas as pd
 
 from ustattest._types import Floats
 from ustattest.data.study.terms import Term
-from ustattest.errors import InputError
+from ustattest.errors import InputError, warn
 from ustattest.inference.analysis import Test
 from ustattest.inference.hypothesis import hypothesis_of
 from ustattest.inference.pairs.search import BOUND_LEVEL, DEFAULT_TOP
@@ -101,6 +101,12 @@ class ComparisonWithoutData(Comparison):
 
     def _pickled_kernel(self) -> None:
         return None
+
+    def _require_other_samples(self, new: Any) -> None:
+        warn(
+            "This result was saved without its data. So its modules cannot be confirmed, and "
+            "nothing checks that the two cohorts share no sample."
+        )
 
     def _methods(self) -> tuple[str, list[str]]:
         paragraph, works = self._findings["methods"]

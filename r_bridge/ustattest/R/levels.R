@@ -47,3 +47,18 @@ plot.ustat_levels <- function(x, kind = NULL, top = NULL, ..., main = NULL, col 
 plot_of_levels <- function(x, kind, top, style) {
   bars_or_grid(ask_about(x, "plot_sets", options = list(kind = kind, top = top)), style)
 }
+
+`$.ustat_levels` <- function(x, name) {
+  if (name %in% names(x)) {
+    return(x[[name]])
+  }
+  if (name == "p.value") min(attr(x, "table")$pvalue_fwer, na.rm = TRUE) else of_one_level(x)
+}
+
+coef.ustat_levels <- function(object, ...) of_one_level(object)
+
+confint.ustat_levels <- function(object, parm, level = 0.95, ...) of_one_level(object)
+
+of_one_level <- function(object) {
+  input_error("This is about one level. Choose it, as in x[[\"", names(object)[1], "\"]].")
+}

@@ -60,9 +60,7 @@ as_result <- function(found, data_name, kernel = NULL) {
 stored_in <- function(x) if (inherits(x, "ustat_levels")) attr(x, "stored") else x$stored
 
 ask_about <- function(x, action, ...) {
-  if (inherits(x, "ustat_levels") && !action %in% questions_of_levels) {
-    input_error("This is about one level. Choose it, as in x[[\"", names(x)[1], "\"]].")
-  }
+  if (inherits(x, "ustat_levels") && !action %in% questions_of_levels) of_one_level(x)
   if (!inherits(x, c("ustattest", "ustat_levels"))) {
     input_error("x must be a result of ustat_test(), not a ", class(x)[1], ".")
   }

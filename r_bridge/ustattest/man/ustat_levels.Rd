@@ -26,7 +26,7 @@ also take the whole list, and then correct for all levels.}
 \item{row.names, optional, ...}{Not used.}
 }
 \value{The data frame has one row a level. \code{pvalue_fwer} allows for the other levels, and
-\code{skipped} says why a level was not tested.}
+\code{skipped} says why a level was not tested. \code{x$p.value} is the p-value for all levels together.}
 \examples{
 if (ustat_available()) print(ustat_test(. ~ Species, cbind(iris, half = c("a", "b")), by = "half"))
 }

@@ -191,7 +191,10 @@ def _arguments(data: Sequence[Any], study: StudyPlan, notes: Notes, one_group: b
 
 def rows_by_level(data: Sequence[Any], study: StudyPlan, notes: Notes) -> dict[Hashable, int]:
     """The number of rows in each level of `by`."""
-    labels = _arguments(data, study, Notes(), False).labels(study.by, "by", Notes())
+    given = _arguments(data, study, Notes(), False)
+    if isinstance(study.by, list | tuple) and all(map(given.has_column, study.by)):
+        raise InputError(f"{Option('by')} takes one column. Join those into one label a row.")
+    labels = given.labels(study.by, "by", Notes())
     levels = as_categories(labels, "level", notes)
     if lacking := int(levels.isna().sum()):
         notes.add_exclusion(f"Dropped {counted(lacking, 'row')} with no level")

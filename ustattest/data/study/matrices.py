@@ -18,7 +18,7 @@ from ustattest.data.study.gathering import Study, gather
 from ustattest.data.study.plan import StudyPlan
 from ustattest.data.tables.alignment import all_names
 from ustattest.data.tables.table import Table, to_table
-from ustattest.errors import InputError, a_few, counted
+from ustattest.errors import InputError, a_few, counted, warn
 from ustattest.kernels.registry import get_kernel
 from ustattest.notes import Notes
 
@@ -64,6 +64,18 @@ def given_matrix(source: Source, names: Sequence[Hashable], is_correlation: bool
         raise InputError(
             f"The given matrix has the variables {a_few(table.names, 3)}, and the data have "
             f"{a_few(names, 3)}. Name them alike."
+        )
+    if lacking := [name for name in names if by_name and name not in table.names]:
+        warn(
+            f"The given matrix lacks {a_few(lacking)}, whose pairs were not tested. Check the names."
+        )
+    diagonal = (
+        table.values.diagonal() if list(table.rows) == list(table.names) or not table.named else 1
+    )
+    if is_correlation and not np.all(np.isnan(diagonal) | np.isin(np.round(diagonal, 4), (0, 1))):
+        raise InputError(
+            "The given matrix has other values than 1 on its diagonal. If it is a covariance "
+            "matrix, scale it to correlations."
         )
     order = list(table.names if table.named and not by_name else names)
     if not by_name and len(table.names) != len(names):

@@ -38,7 +38,8 @@ def gather_published(
     if not 2 <= count == len(sizes) == len(set(groups)) == len(groups):
         raise InputError(
             f"Give two or more matrices, each with its entry in {Option('nobs')} and a name of its "
-            f"own. There are {count} matrices, {len(sizes)} numbers and {len(set(groups))} names."
+            f"own. The matrices number {count}, those entries {len(sizes)}, and the names "
+            f"{len(set(groups))}."
         )
     sizes = [int(x) if isinstance(x, float) and x.is_integer() else x for x in sizes]
     published = tuple(require_count("nobs", each, FEWEST_OBSERVATIONS) for each in sizes)

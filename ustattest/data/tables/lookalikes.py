@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ustattest.columns import Values, as_array, is_sparse
-from ustattest.cures import Function
+from ustattest.cures import Function, Option
 from ustattest.data.sources.frames import Source
 from ustattest.data.sources.names import are_words
 from ustattest.errors import InputError, a_few, counted
@@ -52,7 +52,7 @@ def reject_correlation_matrix(values: Values) -> None:
             f"This table is square and {'symmetric' if symmetric else 'half empty'}, like a "
             "correlation or covariance matrix. The test needs the observations that it was "
             "computed from, one to a row. For one such matrix a subject, use "
-            f"{Function('compare_matrices')}."
+            f"{Function('compare_matrices')}. For one a group, also give {Option('nobs')}."
         )
 
 

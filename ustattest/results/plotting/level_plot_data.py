@@ -8,7 +8,7 @@ from ustattest.errors import require_choice
 from ustattest.options import require_count
 from ustattest.results.plotting.plot_data import short_label
 from ustattest.results.plotting.set_plot_data import Bars, Grid
-from ustattest.results.text.phrases import p_is
+from ustattest.results.text.phrases import level_text, p_is
 
 _PAIRS = 20
 
@@ -17,7 +17,10 @@ def _ranking(result: Any, top: int | None) -> Bars:
     levels = result.summary_frame().query("skipped == ''")
     found = (levels.pvalue_fwer <= result.alpha).to_numpy()
     return Bars(
-        labels=[f"{short_label(x.level)} (n = {x.nobs:,})" for x in levels[:top].itertuples()],
+        labels=[
+            f"{short_label(level_text(result.by, x.level))} (n = {x.nobs:,})"
+            for x in levels[:top].itertuples()
+        ],
         sizes=levels.n_found.to_numpy(float)[:top],
         found=found[:top],
         remarks=[f"adjusted {p_is(each)}" for each in levels.pvalue_fwer[:top]],
@@ -36,7 +39,7 @@ def _grid(result: Any, top: int | None) -> Grid:
     is_signed, rate = hypothesis.df == 1, f"FDR {result.alpha:g}"
     return Grid(
         labels=[" – ".join(short_label(name, 20) for name in pair) for pair in ends],
-        columns=list(map(short_label, result)),
+        columns=[short_label(level_text(result.by, level)) for level in result],
         values=result._differences(pairs),
         found=marks,
         is_signed=is_signed,

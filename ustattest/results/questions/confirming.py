@@ -8,17 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ustattest._types import Floats, Ints
+from ustattest.columns import as_array, select
 from ustattest.data.sources.names import locate
 from ustattest.engine.pairs import PairTable, pair_keys
 from ustattest.engine.reductions import Listed
 from ustattest.engine.scan import Run
-from ustattest.errors import InputError
+from ustattest.errors import InputError, counted
 from ustattest.inference.analysis import Analysis
 from ustattest.inference.findings.overall import for_averaging, require_unbiased, signed_mean
 from ustattest.inference.pairs.problem import Problem
-from ustattest.inference.pairs.selection import Pairs
+from ustattest.inference.pairs.selection import Pairs, spread_by_name
 from ustattest.notes import Notes
 from ustattest.results.questions import findings, tables
+
+_COMPARED = 200
+"""So many variables tell two rows apart."""
 
 
 def positions(analysis: Analysis, names: Iterable[Hashable]) -> Ints:
@@ -26,6 +30,29 @@ def positions(analysis: Analysis, names: Iterable[Hashable]) -> Ints:
     wanted, known = (pd.Index(list(x), tupleize_cols=False) for x in (names, analysis.names))
     at = locate(wanted, known, Notes())
     return np.where(np.isin(at, analysis.problem.variables), at, -1)
+
+
+def _row_hashes(analysis: Analysis, variables: Ints) -> Ints:
+    rows = np.vstack([as_array(select(each, variables)).real for each in analysis.samples.values])
+    return pd.util.hash_pandas_object(pd.DataFrame(rows.astype(np.float32)), False).to_numpy()
+
+
+def require_other_samples(first: Analysis, new: Analysis) -> None:
+    """Rows of ratings also recur by chance, but then they do so within each cohort too."""
+    own = spread_by_name(np.arange(len(first.samples.names)), first.samples.names, _COMPARED)
+    at = positions(new, (first.samples.names[each] for each in own))
+    if not (first.model.estimator.is_pairwise and (at >= 0).any()):
+        return
+    one, other = _row_hashes(first, own[at >= 0]), _row_hashes(new, at[at >= 0])
+    shared, repeats = (
+        len(np.intersect1d(one, other)),
+        sum(len(x) - len(set(x)) for x in (one, other)),
+    )
+    if shared > 3 * repeats + 2 or np.array_equal(np.sort(one), np.sort(other)):
+        raise InputError(
+            f"The new data have {counted(shared, 'row')} of the first cohort, which would confirm "
+            "their own findings. Leave those rows out."
+        )
 
 
 def _one_sided(pvalues: Floats, expected: Floats, differences: Floats) -> Floats:

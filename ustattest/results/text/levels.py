@@ -6,6 +6,7 @@ import pandas as pd
 
 from ustattest.errors import a_few, counted
 from ustattest.results.text.phrases import (
+    level_text,
     listed,
     number_headings,
     number_text,
@@ -27,7 +28,10 @@ def verdict(result: SimpleNamespace, levels: pd.DataFrame) -> str:
     first, tested = result.first, levels[levels.skipped == ""]
     found, what = tested[tested.pvalue_fwer <= result.alpha], first.measure + which_pairs(first)
     if len(found):
-        named = [f"{x.level} ({p_is(x.pvalue_fwer)})" for x in found[:_MOST_NAMED].itertuples()]
+        named = [
+            f"{level_text(result.by, x.level)} ({p_is(x.pvalue_fwer)})"
+            for x in found[:_MOST_NAMED].itertuples()
+        ]
         named += [f"{len(found) - _MOST_NAMED} more"] * (len(found) > _MOST_NAMED)
         sentences = [
             f"The {what} {first.hypothesis.phrase} in {len(found)} of "
@@ -46,7 +50,8 @@ def verdict(result: SimpleNamespace, levels: pd.DataFrame) -> str:
     if len(found) < len(tested):
         sentences.append("A level without a finding may only have too few rows to show one.")
     if result.skipped:
-        sentences.append(f"Not tested: {a_few(result.skipped, _MOST_NAMED)}. The notes say why.")
+        skipped = [level_text(result.by, each) for each in result.skipped]
+        sentences.append(f"Not tested: {a_few(skipped, _MOST_NAMED)}. The notes say why.")
     return " ".join(sentences)
 
 
@@ -62,7 +67,10 @@ def level_facts(result: SimpleNamespace, levels: pd.DataFrame) -> list[tuple[str
 
 
 def notes(result: SimpleNamespace) -> list[str]:
-    skipped = (f"{level} was not tested. {why}" for level, why in result.skipped.items())
+    skipped = (
+        f"{level_text(result.by, level)} was not tested. {why}"
+        for level, why in result.skipped.items()
+    )
     return [*skipped, *result.notes]
 
 

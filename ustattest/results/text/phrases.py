@@ -52,6 +52,11 @@ def axis_name(kernel: str, samples: Samples, is_thinned: bool) -> str:
     return ", ".join([name, *(text for text, applies in remarks.items() if applies)])
 
 
+def level_text(by: str, level: Hashable) -> str:
+    """A bare number would be read as a figure."""
+    return str(level) if group_text(level) == str(level) else f"{by} {level}"
+
+
 def which_pairs(result: Any) -> str:
     """What follows "the correlations", if not all of them were tested."""
     if result.between:
