@@ -32,7 +32,6 @@ PACKAGES = {
             "haven",
             "psych",
             "ggplot2",
-            "ggrepel",
             "igraph",
             "rmarkdown",
             "SeuratObject",

@@ -45,7 +45,7 @@ from ustattest.results.text.methods import methods
 from ustattest.results.text.phrases import measure_name
 
 if TYPE_CHECKING:
-    from ustattest.results.plotting.plot_data import View
+    from ustattest.results.plotting.view import View
 
 _FEW_VARIABLES = 12
 
@@ -313,7 +313,7 @@ class Comparison(Result, Accessors, FollowUp):
         return ChosenPairs(choice, self._last_test[test], self._run)
 
     def _view(self, pairs: ChosenPairs, fdr: float | None, variables: Any = None) -> View:
-        from ustattest.results.plotting.plot_data import View
+        from ustattest.results.plotting.view import View
 
         two = pairs.choice.groups and pairs.hypothesis.groups
         chosen = None if variables is None else tables.tested_variables(pairs.analysis, variables)
@@ -753,12 +753,13 @@ class Comparison(Result, Accessors, FollowUp):
         groups: Any = None,
         weights: str | None = None,
         variables: Any = None,
+        figsize: Any = None,
     ) -> Any:
         """Give what `plot` would show, to draw it with another library.
 
         Parameters
         ----------
-        kind, top, pair, fdr, min_difference, groups, weights, variables : optional
+        kind, top, pair, fdr, min_difference, groups, weights, variables, figsize : optional
             As for `plot`.
 
         Returns
@@ -766,10 +767,11 @@ class Comparison(Result, Accessors, FollowUp):
         dataclass
             The numbers and labels. Its fields may change with the plot.
         """
+        from ustattest.results.plotting.page import Page
         from ustattest.results.plotting.plot_data import plot_data
 
         view = self._view(self._chosen(min_difference, groups, weights), fdr, variables)
-        return plot_data(view, kind, top, pair)
+        return plot_data(replace(view, page=Page.of(figsize)), kind, top, pair)
 
     def plot(
         self,
@@ -791,25 +793,27 @@ class Comparison(Result, Accessors, FollowUp):
         ``"heatmap"``
             Each group's matrix and their difference, for the `top` (30) variables of the strongest
             pairs in one clustered order, or for all in their own order if they fit. It takes and
-            returns one axes more than there are groups.
+            returns one axes more than there are groups. A dot marks each pair that was found.
         ``"modules"``
             The same for the `top` (60) most central variables of `modules`, for its two `groups`.
         ``"network"``
-            The `top` (40) pairs, solid where they are found.
-            Each connected part stands by itself, and a variable in more found pairs is larger.
+            The pairs that were found, or the 40 strongest of them. With `top`, so many of the
+            strongest pairs, of which the found ones are dark.
         ``"networks"``
             Each group's strongest correlations among the `top` (25) variables, side by side in
             one layout. The pairs that were found are dark.
         ``"qq"``
             The statistics of all pairs against their distribution under the hypothesis.
         ``"scatter"``
-            One `pair` of names or positions, by default the strongest, by group. With subjects,
-            each subject's correlation.
+            One `pair` of names or positions, by default the strongest, with a panel and a line for
+            each group. Ratings are counted, and subjects show their correlations. It returns the
+            first panel, and takes one axes for each group, or one for all.
         ``"trend"``
             The correlations of the `top` (4) pairs, or of one `pair`, against the predictor or the
             groups, with 95% intervals.
 
-        Text follows matplotlib's font settings, and only the labels that fit are drawn.
+        Text follows matplotlib's font settings. Names shrink to 5 points if they must. If they
+        still do not fit, fewer variables are drawn, and the figure says so.
 
         Parameters
         ----------
@@ -838,11 +842,13 @@ class Comparison(Result, Accessors, FollowUp):
         matplotlib.axes.Axes or array of them
             What was drawn on.
         """
+        from ustattest.results.plotting.canvas import Canvas
+        from ustattest.results.plotting.plot_data import plot_data
         from ustattest.results.plotting.plots import draw
 
-        choice: Any = {"min_difference": min_difference, "groups": groups, "weights": weights}
-        data = self.plot_data(kind, top=top, pair=pair, variables=variables, fdr=fdr, **choice)
-        return draw(data, ax, figsize, colors)
+        view = self._view(self._chosen(min_difference, groups, weights), fdr, variables)
+        view = replace(view, page=Canvas(ax, figsize, colors).page)
+        return draw(plot_data(view, kind, top, pair), ax, figsize, colors)
 
     def report(
         self,

@@ -1,4 +1,5 @@
-# Each kind of plot as a ggplot. A style has the user's colours, and the size of text in points.
+# Each kind of plot as a ggplot. A style has the user's colours, the size of text in points, and
+# that of the page in inches.
 
 # Readers with any common colour blindness can tell these apart. Orange is always the first group.
 usual_colours <- c("#D55E00", "#5E3C99", "#009E73", "#56B4E9", "#CC79A7", "#E69F00", "#000000")
@@ -32,10 +33,20 @@ folded <- function(texts, width) {
   vapply(strsplit(texts, "\n"), function(x) paste(strwrap(x, width), collapse = "\n"), "")
 }
 
-named_axis <- function(scale, names, angle = 0, ...) {
-  guide <- ggplot2::guide_axis(check.overlap = TRUE, angle = angle)
-  scale(NULL, breaks = seq_along(names), labels = cut_to(names, 18), guide = guide, ...)
+named_axis <- function(scale, names, angle = 0, ..., letters = 24) {
+  guide <- ggplot2::guide_axis(angle = angle)
+  scale(NULL, breaks = seq_along(names), labels = cut_to(names, letters), guide = guide, ...)
 }
+
+# Names shrink until each has room, but not below what journals accept.
+fitting_size <- function(style, pitch) min(0.8 * style$size, max(pitch / 1.05, 5))
+
+# Text in the style's size is folded to a share of the page's width.
+across_page <- function(texts, style, share = 1) {
+  folded(texts, share * 72 * style$page[1] / (0.55 * style$size))
+}
+
+heading <- function(text, style) ggplot2::labs(subtitle = across_page(text, style))
 
 by_colour <- function(names, col) {
   colours <- colours_for(max(length(names), 2), col)[seq_along(names)]
@@ -46,40 +57,37 @@ by_colour <- function(names, col) {
   )
 }
 
-by_width <- function(caption, largest, most) {
-  ggplot2::scale_linewidth(
-    folded(caption, 30),
-    range = c(0, 1.4), limits = c(0, max(largest, most)), breaks = largest * c(0.5, 1)
-  )
-}
-
-# The width of the open device in inches, or else that of a page.
-page_width <- function() if (grDevices::dev.cur() > 1) grDevices::dev.size()[1] else 7
-
-panels_across <- function(count, inches) {
-  ceiling(count / ceiling(count / max(floor(page_width() / inches), 1)))
-}
-
-colour_bar <- function(scale, caption, colours, limits) {
+colour_bar <- function(scale, caption, colours, limits, order = 1) {
   scale(
-    folded(caption, 24),
+    folded(caption, 26),
     colours = colours, limits = limits, breaks = unique(signif(0.8 * c(limits, 0), 1)),
-    guide = ggplot2::guide_colourbar(title.position = "top")
+    guide = ggplot2::guide_colourbar(title.position = "top", order = order)
   )
 }
 
-tiles_of <- function(matrices, titles, rows, columns, colours, limits, caption) {
+tiles_of <- function(matrices, titles, data, colours, limits, style, letters = 24) {
+  across <- or_else(data[["across"]], 1)
   cells <- expand.grid(
-    row = seq_along(rows), column = seq_along(columns),
-    panel = in_order(make.unique(folded(titles, 14)))
+    row = seq_along(data$labels), column = seq_along(data$columns),
+    panel = in_order(make.unique(across_page(titles, style, 0.8 / across)))
   )
   cells$value <- unlist(matrices)
+  room <- (72 * style$page - c(50, 170)) / c(across, ceiling(length(titles) / across))
+  size <- fitting_size(style, min(room / lengths(data[c("columns", "labels")])))
   ggplot2::ggplot(cells, mapped(x = "column", y = "row")) +
     ggplot2::geom_raster(mapped(fill = "value")) +
-    ggplot2::facet_wrap("panel", nrow = ceiling(length(titles) / 4)) +
-    named_axis(ggplot2::scale_x_continuous, columns, 90, expand = c(0, 0)) +
-    named_axis(ggplot2::scale_y_reverse, rows, expand = c(0, 0)) +
-    colour_bar(ggplot2::scale_fill_gradientn, caption, colours, limits)
+    ggplot2::facet_wrap("panel", ncol = across) +
+    named_axis(ggplot2::scale_x_continuous, data$columns, 90, expand = c(0, 0)) +
+    named_axis(ggplot2::scale_y_reverse, data$labels, expand = c(0, 0), letters = letters) +
+    colour_bar(ggplot2::scale_fill_gradientn, data$measure, colours, limits) +
+    heading(data$title, style) +
+    ggplot2::theme(axis.text = ggplot2::element_text(size = size))
+}
+
+dots_on <- function(cells, found) {
+  ggplot2::geom_point(
+    data = cells[found, ], shape = 21, size = 0.8, stroke = 0.15, fill = "black", colour = "white"
+  )
 }
 
 # A ggplot has one scale of fills. So the difference gets its colours here, and its legend from
@@ -87,7 +95,7 @@ tiles_of <- function(matrices, titles, rows, columns, colours, limits, caption) 
 gg_heatmap <- function(data, style) {
   usual <- grDevices::hcl.colors(101, "RdBu", rev = TRUE)
   ends <- c(-1, 1) * data$limit
-  plot <- tiles_of(data$matrices, data$titles, data$labels, data$columns, usual, ends, data$measure)
+  plot <- tiles_of(data$matrices, data$titles, data, usual, ends, style)
   gaps <- plot$data[as.integer(plot$data$panel) == length(data$titles), ]
   limits <- c(-data$is_signed, 1) * max(abs(Filter(is.finite, gaps$value)), 1e-300)
   colours <- difference_colours(data$is_signed, style$col)
@@ -97,75 +105,10 @@ gg_heatmap <- function(data, style) {
   plot +
     ggplot2::geom_raster(data = gaps, fill = replace(fills, is.na(fills), "grey50")) +
     ggplot2::geom_point(mapped(colour = "value"), gaps, alpha = 0, na.rm = TRUE) +
-    colour_bar(ggplot2::scale_colour_gradientn, data$legend, colours, limits) +
+    colour_bar(ggplot2::scale_colour_gradientn, data$legend, colours, limits, 2) +
+    dots_on(gaps, data$found) +
     ggplot2::geom_rect(corners, boxes, fill = NA, colour = "black", inherit.aes = FALSE) +
     if (identical(data$labels, data$columns)) ggplot2::coord_fixed()
-}
-
-gg_network <- function(data, style) {
-  nodes <- data.frame(
-    x = data$x, y = data$y, label = cut_to(data$labels, 14), size = pmax(data$degree, 0.6),
-    fill = ifelse(data$is_second, "#009E73", ifelse(data$hub, "black", "grey50"))
-  )
-  edges <- data.frame(
-    x = data$x[data$first + 1], y = data$y[data$first + 1], xend = data$x[data$second + 1],
-    yend = data$y[data$second + 1], way = data$legend[data$side + 1],
-    line = ifelse(data$found, "solid", "dotted")
-  )
-  ggplot2::ggplot(nodes[order(-data$degree), ], mapped(x = "x", y = "y")) +
-    ggplot2::geom_segment(
-      mapped(xend = "xend", yend = "yend", colour = "way", linetype = "line"), edges
-    ) +
-    ggplot2::geom_point(mapped(size = "size", fill = "fill"), shape = 21, stroke = 0) +
-    ggrepel::geom_text_repel(
-      mapped(label = "label"),
-      size = 0.8 * style$size / ggplot2::.pt, box.padding = 0.12, point.size = 2,
-      max.overlaps = Inf, seed = 1,
-      segment.colour = "grey70", segment.size = 0.2
-    ) +
-    by_colour(data$legend, style$col) +
-    ggplot2::scale_linetype_identity() +
-    ggplot2::scale_fill_identity() +
-    ggplot2::scale_size_area(max_size = 3, guide = "none") +
-    ggplot2::scale_x_continuous(NULL, NULL, expand = ggplot2::expansion(0.12)) +
-    ggplot2::scale_y_continuous(NULL, NULL, expand = ggplot2::expansion(0.12)) +
-    ggplot2::ggtitle(data$title)
-}
-
-gg_networks <- function(data, style) {
-  angles <- pi / 2 - 2 * pi * (seq_along(data$labels) - 1) / length(data$labels)
-  is_left <- cos(angles) < -1e-9
-  nodes <- data.frame(
-    x = cos(angles), y = sin(angles), label = cut_to(data$labels, 12), hjust = 1 * is_left,
-    angle = 180 * (angles / pi + is_left)
-  )
-  estimates <- unlist(data$estimates)
-  edges <- data.frame(
-    x = nodes$x[data$first + 1], y = nodes$y[data$first + 1], xend = nodes$x[data$second + 1],
-    yend = nodes$y[data$second + 1], size = abs(estimates),
-    way = ifelse(estimates < 0, "negative", "positive"),
-    alpha = ifelse(data$found, 1, if (any(data$found)) 0.25 else 0.45),
-    panel = in_order(rep(make.unique(sub("\n", " ", data$titles)), each = length(data$first)))
-  )
-  reach <- c(-1, 1) * (1.15 + 0.075 * max(nchar(nodes$label)))
-  ggplot2::ggplot(edges, mapped(x = "x", y = "y")) +
-    ggplot2::geom_segment(
-      mapped(xend = "xend", yend = "yend", colour = "way", linewidth = "size", alpha = "alpha")
-    ) +
-    ggplot2::geom_point(data = nodes, size = 0.8) +
-    ggplot2::geom_text(
-      mapped(label = "label", angle = "angle", hjust = "hjust"),
-      transform(nodes, x = 1.07 * nodes$x, y = 1.07 * nodes$y),
-      size = 0.8 * style$size / ggplot2::.pt
-    ) +
-    ggplot2::facet_wrap("panel", ncol = panels_across(length(data$titles), 2.4)) +
-    by_colour(c("positive", "negative"), or_else(style$col, c("#B2182B", "#2166AC"))) +
-    by_width(data$measure, data$largest, max(edges$size)) +
-    ggplot2::scale_alpha_identity() +
-    ggplot2::scale_x_continuous(NULL, NULL, limits = reach) +
-    ggplot2::scale_y_continuous(NULL, NULL, limits = reach) +
-    ggplot2::coord_fixed() +
-    ggplot2::ggtitle(data$title)
 }
 
 gg_qq <- function(data, style) {
@@ -176,19 +119,37 @@ gg_qq <- function(data, style) {
       mapped(x = "expected", y = "observed"),
       colour = colours_for(1, style$col)
     ) +
-    ggplot2::labs(x = "expected statistic", y = "observed statistic", title = data$title)
+    ggplot2::labs(x = "Expected statistic", y = "Observed statistic") +
+    heading(paste0(data$title, ". Solid line: no difference. Dashed: critical value."), style)
 }
 
 gg_scatter <- function(data, style) {
-  points <- data.frame(
-    x = unlist(data$x), y = unlist(data$y), group = in_order(rep(data$titles, lengths(data$x))),
-    size = if (is.null(data$sizes)) 1 else 0.2 + 4 * sqrt(unlist(data$sizes))
-  )
-  ggplot2::ggplot(points, mapped(x = "x", y = "y", colour = "group", size = "size")) +
-    ggplot2::geom_point(na.rm = TRUE) +
+  count <- length(data$titles)
+  across <- ceiling(count / ceiling(count / max(floor(style$page[1] / 1.7), 1)))
+  panels <- in_order(make.unique(across_page(data$titles, style, 0.9 / across)))
+  points <- data.frame(x = unlist(data$x), y = unlist(data$y), panel = rep(panels, lengths(data$x)))
+  levels <- max(length(unique(points$x)), length(unique(points$y)))
+  millimetres <- min((style$page - c(0.4, 0.9)) / c(across, ceiling(count / across))) * 25.4
+  largest <- millimetres / min(levels, 12)
+  points$size <- if (is.null(data$sizes)) 0.9 else 0.2 + largest * sqrt(unlist(data$sizes))
+  ends <- matrix(as.numeric(unlist(data$lines)), ncol = 4, byrow = TRUE)
+  lines <- data.frame(ends, panel = panels[lengths(data$lines) > 0])
+  margin <- ggplot2::expansion(if (is.null(data$sizes)) 0.05 else 0.12)
+  plot <- ggplot2::ggplot(points, mapped(x = "x", y = "y")) +
+    ggplot2::geom_point(mapped(colour = "panel", size = "size"), alpha = 0.6, shape = 16) +
+    ggplot2::geom_segment(mapped(x = "X1", xend = "X2", y = "X3", yend = "X4"), lines) +
+    ggplot2::facet_wrap("panel", ncol = across) +
     ggplot2::scale_size_identity() +
-    by_colour(data$titles, style$col) +
-    ggplot2::labs(x = folded(data$labels[1], 40), y = folded(data$labels[2], 40))
+    ggplot2::scale_colour_manual(values = colours_for(max(count, 2), style$col), guide = "none") +
+    ggplot2::scale_x_continuous(folded(data$labels[1], 40), expand = margin) +
+    ggplot2::scale_y_continuous(folded(data$labels[2], 40), expand = margin) +
+    heading(data[["title"]], style) +
+    ggplot2::theme(aspect.ratio = 1)
+  if (is.null(data$counts) || levels > 7) {
+    return(plot)
+  }
+  size <- fitting_size(style, millimetres / levels) / ggplot2::.pt
+  plot + ggplot2::geom_text(label = unlist(data$counts), size = size)
 }
 
 gg_trend <- function(data, style) {
@@ -200,7 +161,7 @@ gg_trend <- function(data, style) {
   )
   has_ticks <- length(data$ticks) > 0
   ggplot2::ggplot(cells, mapped(x = "x", y = "y", colour = "line")) +
-    ggplot2::geom_line() +
+    (if (data$is_joined) ggplot2::geom_line()) +
     ggplot2::geom_pointrange(mapped(ymin = "lower", ymax = "upper"), size = 0.2) +
     ggplot2::facet_wrap("panel") +
     ggplot2::scale_x_continuous(
@@ -208,7 +169,8 @@ gg_trend <- function(data, style) {
       labels = if (has_ticks) cut_to(data$ticks, 12) else ggplot2::waiver(),
       expand = ggplot2::expansion(0.25), guide = ggplot2::guide_axis(check.overlap = TRUE)
     ) +
-    ggplot2::ylab(data$labels[2]) +
+    ggplot2::ylab(NULL) +
+    heading(paste0(data$labels[2], ", with 95% intervals"), style) +
     by_colour(data$legend, style$col) +
     if (length(data$legend) == 1) ggplot2::guides(colour = "none")
 }
@@ -219,16 +181,14 @@ gg_bars <- function(data, style) {
   fills <- ifelse(data$found, colour, "white")
   ggplot2::ggplot(bars, mapped(x = "size", y = "at")) +
     ggplot2::geom_col(orientation = "y", width = 0.7, fill = fills, colour = colour) +
-    named_axis(ggplot2::scale_y_reverse, data$labels) +
-    ggplot2::labs(x = folded(data$measure, 40), title = data$title)
+    named_axis(ggplot2::scale_y_reverse, data$labels, letters = 32) +
+    ggplot2::xlab(folded(data$measure, 40)) +
+    heading(data$title, style)
 }
 
 gg_grid <- function(data, style) {
-  found <- which(matrix(data$found, length(data$labels)), arr.ind = TRUE)
   limits <- c(-data$is_signed, 1) * max(abs(data$values), na.rm = TRUE)
   colours <- difference_colours(data$is_signed, style$col)
-  tiles_of(data$values, "", data$labels, data$columns, colours, limits, data$measure) +
-    ggplot2::geom_point(data = data.frame(row = found[, 1], column = found[, 2])) +
-    ggplot2::facet_null() +
-    ggplot2::ggtitle(data$title)
+  plot <- tiles_of(data$values, "", data, colours, limits, style, letters = 44)
+  plot + dots_on(plot$data, data$found) + ggplot2::facet_null()
 }

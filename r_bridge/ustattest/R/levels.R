@@ -35,7 +35,7 @@ tidy.ustat_levels <- function(x, component = "levels", ...) { # nolint: object_n
 autoplot.ustat_levels <- function(object, kind = NULL, # nolint: object_name_linter.
                                   top = NULL, ..., col = NULL) {
   reject_unused(...)
-  with_legend_below(plot_of_levels(object, kind, top, list(col = col, size = 7)))
+  with_legend_below(plot_of_levels(object, kind, top, usual_style(col)))
 }
 
 plot.ustat_levels <- function(x, kind = NULL, top = NULL, ..., main = NULL, col = NULL, cex = 1) {

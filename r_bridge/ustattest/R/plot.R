@@ -9,11 +9,11 @@ with_plain_dots <- function(data) {
 }
 
 plot_of_pairs <- function(x, kind, top, pair, variables, fdr, style, ...) {
-  options <- list(kind = kind, top = top, fdr = fdr)
+  options <- list(kind = kind, top = top, fdr = fdr, figsize = style$page)
   data <- ask_about_pairs(x, "plot", options, ..., pair = pair, variables = as_variables(variables))
   draw <- list(
     heatmap = gg_heatmap, modules = gg_heatmap, network = gg_network, qq = gg_qq,
-    networks = gg_networks, scatter = gg_scatter, trend = gg_trend
+    networks = gg_network, scatter = gg_scatter, trend = gg_trend
   )
   draw[[kind]](with_plain_dots(data), style)
 }
@@ -34,7 +34,7 @@ autoplot.ustattest <- function(object, kind = "heatmap", # nolint: object_name_l
                                top = NULL, pair = NULL, groups = NULL, ..., variables = NULL,
                                col = NULL, fdr = NULL, min_difference = 0, weights = NULL) {
   reject_unused(...)
-  style <- list(col = col, size = 7)
+  style <- usual_style(col)
   with_legend_below(
     plot_of_pairs(object, kind, top, pair, variables, fdr, style, min_difference, groups, weights)
   )
@@ -43,20 +43,26 @@ autoplot.ustattest <- function(object, kind = "heatmap", # nolint: object_name_l
 autoplot.ustat_sets <- function(object, kind = NULL, top = NULL, ..., # nolint: object_name_linter.
                                 sets = NULL, col = NULL) {
   reject_unused(...)
-  with_legend_below(plot_of_sets(object, kind, top, sets, list(col = col, size = 7)))
+  with_legend_below(plot_of_sets(object, kind, top, sets, usual_style(col)))
 }
 
 # Text has the size that the device was opened with.
-device_style <- function(col, cex) list(col = col, size = cex * graphics::par("ps"))
+device_style <- function(col, cex) {
+  list(col = col, size = cex * graphics::par("ps"), page = grDevices::dev.size())
+}
+
+# A ggplot does not know where it will be printed, so it is made for R's usual page.
+usual_style <- function(col) list(col = col, size = 11, page = c(7, 7))
 
 print_plot <- function(plot, style, main, family = "", ...) {
   if (...length()) warning("The plot does not use: ", toString(names(list(...))), call. = FALSE)
   if (!is.null(main)) plot <- plot + ggplot2::ggtitle(main)
+  own <- do.call(ggplot2::theme, unclass(plot$theme))
   plot <- plot + ggplot2::theme_bw(style$size, family) + ggplot2::theme(
     panel.grid = ggplot2::element_blank(), plot.title.position = "plot",
     legend.key.size = ggplot2::unit(1.4 * style$size, "pt")
   )
-  print(with_legend_below(plot))
+  print(with_legend_below(plot + own))
 }
 
 plot.ustattest <- function(x, kind = "heatmap", top = NULL, pair = NULL, groups = NULL, ...,

@@ -26,10 +26,12 @@
 \arguments{
 \item{x, object}{A result of \code{\link{ustat_test}} or \code{\link{ustat_sets}}.}
 \item{kind}{\code{"heatmap"} for the matrices and their difference, \code{"modules"} for those
-  of \code{\link{ustat_modules}}, \code{"network"} for the strongest pairs, \code{"qq"} for the
+  of \code{\link{ustat_modules}}, \code{"network"} for the pairs that were found,
+  \code{"networks"} for the network of each group, \code{"qq"} for the
   statistics of all pairs, \code{"scatter"} for one pair by group, or \code{"trend"} for the
   strongest pairs against the predictor. For sets, \code{"ranking"} or \code{"grid"}.}
-\item{top}{How many variables for the heat map (30), pairs for the network (40), or sets (20).}
+\item{top}{How many variables for the heat map (30), or sets (20). For the network, how many of the strongest
+  pairs to draw, found or not. If the names do not fit the device, fewer are drawn, and the plot says so.}
 \item{pair}{Two names or positions for the scatter; by default the strongest pair.}
 \item{fdr}{The false discovery rate at which pairs count as found; by default the test's alpha.}
 \item{min_difference, groups, weights}{Which pairs are meant, as in \code{\link{ustat_pairs}}.}

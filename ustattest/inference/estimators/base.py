@@ -212,10 +212,15 @@ class Estimator:
     def is_estimable(self, estimates: Floats, nobs: Floats, first: Ints, second: Ints) -> Any:
         """Whether the data settle these pairs' estimates in each group. None if they always do."""
 
+    @property
+    def shows_residuals(self) -> bool:
+        """The residuals of counts or answers would only smear the few values that they have."""
+        return self.samples.is_adjusted and not self.allows_for_margins
+
     def points(self, pair: Ints) -> list[Floats]:
         """For each matrix, rows × 2: what a scatter plot of this pair shows."""
         samples = self.samples
-        tables, powers = (self.values, 0) if samples.is_adjusted else (samples.values, 1)
+        tables, powers = (self.values, 0) if self.shows_residuals else (samples.values, 1)
         return [
             np.ldexp(as_array(select(x, pair)).real, powers * samples.exponents[pair])
             for x in tables

@@ -208,6 +208,15 @@ class Counts(Estimator):
             )
         super().require_valid(variables)
 
+    def _least_kept(self) -> str:
+        """A variable that is far higher in one group loses most of its counts there."""
+        both = zip(self.counts, self.chances, strict=True)
+        kept = np.array([p.of_rows @ x * p.of_variables for x, p in both])
+        totals = np.array([each.sum(axis=0) for each in self.counts], float)
+        shares = np.where(totals.all(axis=0), ratio(kept, totals).min(axis=0), 1)
+        least = int(shares.argmin())
+        return f", and as little as {100 * shares[least]:.3g}% of {self.samples.names[least]}"
+
     def facts(self) -> list[str]:
         found = ["counts"]
         if len(self.counts) > 1:
@@ -216,7 +225,7 @@ class Counts(Estimator):
                 for x, p, group in zip(self.counts, self.chances, self.samples.groups, strict=True)
             ]
             found[0] += ", thinned to the same depth and level of each variable in every group"
-            found.append(f"of the counts, this kept {', '.join(kept)}")
+            found.append(f"of the counts, this kept {', '.join(kept)}{self._least_kept()}")
         if self._totals or self._is_own_sum:
             found.append("each row's depth was taken out as a covariate")
         return found
@@ -227,15 +236,15 @@ class Counts(Estimator):
             return [f"Each row's depth was taken from {name!r}."]
         cure = "If more was counted, give each row's whole count in a column named total_counts."
         if self.samples.other_counts:
-            cure = f"They hold most of {name!r}, which was therefore not used."
+            cure = f"{name!r} was not used, because most of it lies in the tested variables."
         if not self._is_own_sum:
             return [
                 f"With fewer than {FEWEST_VARIABLES} variables a row's depth cannot be told, so it "
                 f"stays in the correlations. {cure}"
             ]
         return [
-            "Each row's depth was taken from the tested variables themselves, so a change that all "
-            f"their correlations share is taken out with it. {cure}"
+            "Depth was estimated from the tested variables. So a rise in nearly all their "
+            f"correlations would be taken for depth, and missed. {cure}"
         ]
 
     @property

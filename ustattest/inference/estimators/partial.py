@@ -282,7 +282,7 @@ class LatentPartial(Partial):
         return found if tiles.method == "projections" else found.moments(self.kernel.order), None
 
     def points(self, pair: Ints) -> list[Floats]:
-        return self._as(Partial, self, given=self.given).points(pair)
+        return Estimator.points(self, pair)
 
     @property
     def pooling(self) -> Pooling:

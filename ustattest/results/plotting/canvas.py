@@ -15,6 +15,7 @@ from matplotlib.font_manager import FontProperties
 
 from ustattest.errors import InputError
 from ustattest.results.plotting.labels import Caption, FittingLayout, Label, Legend, fit
+from ustattest.results.plotting.page import TALLEST, Page
 
 # Readers with any common colour blindness can tell these apart. The first two are the ends of the
 # heat map of differences, so that orange is the first group in every plot.
@@ -40,19 +41,9 @@ class Canvas:
     figure: Any = None
 
     def __post_init__(self) -> None:
-        if self.figsize is not None:
-            size = np.ravel(self.figsize)
-            if (
-                size.dtype.kind not in "iuf"
-                or len(size) > 2
-                or not (0 < size.min() <= size.max() < 200)
-            ):
-                raise InputError(
-                    f"figsize must be a width, or a width and a height, not {self.figsize!r}. They "
-                    "are in inches, so a column of 89 mm is 3.5."
-                )
-            if not self.is_own:
-                raise InputError("The figure of ax has its size already. Leave out figsize.")
+        Page.of(self.figsize)  # raises if that is no size
+        if self.figsize is not None and not self.is_own:
+            raise InputError("The figure of ax has its size already. Leave out figsize.")
         if isinstance(self.colors, str) and self.colors in plt.colormaps:
             self.colors = plt.colormaps[self.colors]
         elif isinstance(self.colors, str):
@@ -68,6 +59,12 @@ class Canvas:
     @property
     def is_own(self) -> bool:
         return self.ax is None or self.ax is OFFSCREEN
+
+    @property
+    def page(self) -> Page:
+        if given := [each for each in np.ravel(self.ax) if isinstance(each, Axes)]:
+            return Page(panel=min(min(each.bbox.size) * 72 / each.figure.dpi for each in given))
+        return Page.of(self.figsize)
 
     def colours(self, count: int) -> list[Any]:
         """One for each group or direction. A plot of one thing is blue."""
@@ -88,8 +85,10 @@ class Canvas:
         low = [self.colors[1] if len(self.colors) > 1 else _COLOURS[1]] * is_signed
         return LinearSegmentedColormap.from_list("differences", [*low, "white", self.colors[0]])
 
-    def grid(self, count: int, panel: Sequence[float], margins: Sequence[float]) -> tuple[int, int]:
-        """Opens the figure, and returns the rows and columns that make the panels largest.
+    def grid(
+        self, count: int, panel: Sequence[float], margins: Sequence[float], across: int = 0
+    ) -> tuple[int, int]:
+        """Opens the figure, and returns its rows and columns: `across`, or those that suit best.
 
         `panel` is the size that one would like to have. `margins` are for text, which does not
         shrink: beside the panels, below them, and with each row of them.
@@ -98,17 +97,19 @@ class Canvas:
         beside, below, each_row = (*margins, 0)[:3]
         fewest = math.ceil(count / _MOST_PANELS_IN_A_ROW)
         options = [(n, math.ceil(count / n)) for n in range(fewest, count + 1)]
-        options = [(n, across) for n, across in options if (n - 1) * across < count]
+        options = [(n, columns) for n, columns in options if (n - 1) * columns < count]
+        options = [(math.ceil(count / across), across)] if across else options
 
         def scale(shape: tuple[int, int]) -> float:
-            across = (width - min(beside, 0.3 * width)) / (shape[1] * panel[0]) if width else 1
-            down = ((height - below) / shape[0] - each_row) / panel[1] if height else across
-            return float(min(across, down))
+            wide = (width - min(beside, 0.2 * width)) / (shape[1] * panel[0]) if width else 1
+            down = ((height - below) / shape[0] - each_row) / panel[1] if height else wide
+            return float(min(wide, down))
 
         roomy = (x for x in options if scale(x) * panel[0] >= min(12 * font_size(), panel[0]))
         rows, columns = max(options, key=scale) if height else next(roomy, options[-1])
         own = max(min(scale((rows, columns)), 1) * panel[1], 7 * font_size()) + each_row
         size = width or columns * panel[0] + beside, height or rows * own + below
+        size = size if height or not width else (width, min(size[1], TALLEST))
         if self.ax is None:
             self.figure = plt.figure(figsize=size, layout=FittingLayout())
         else:
@@ -116,11 +117,16 @@ class Canvas:
         return rows, columns
 
     def panels(
-        self, count: int, panel: Sequence[float], margins: Sequence[float], each: str
+        self,
+        count: int,
+        panel: Sequence[float],
+        margins: Sequence[float],
+        each: str,
+        across: int = 0,
     ) -> Any:
         """`each` says what the panels are for, if there are several."""
         if self.is_own:
-            shape = self.grid(count, panel, margins)
+            shape = self.grid(count, panel, margins, across)
             return np.array([self.figure.add_subplot(*shape, at + 1) for at in range(count)])
         axes = np.ravel(self.ax)
         if each and len(axes) != count:
@@ -139,6 +145,18 @@ class Canvas:
         for artist, text, along in (each for each in parts if each[1]):
             artist.set_text("")
             self.labels.append(Caption(artist, axes, text, along, lines))
+
+    def heading(self, axes: Any, text: str) -> None:
+        """Above all panels. A user's figure may hold others, so there it joins the axes' title."""
+        if self.is_own:
+            artist = self.figure.suptitle("", fontsize=plt.rcParams["font.size"])
+            self.labels.append(Caption(artist, self.figure, text, 0, 5))
+        elif titles := [
+            x for x in self.labels if isinstance(x, Caption) and x.artist is axes.title
+        ]:
+            titles[0].text += f"\n{text}"
+        else:
+            self.caption(axes, text)
 
     def legend(
         self, axes: Any, handles: Sequence[Any], texts: Sequence[str], title: str = ""

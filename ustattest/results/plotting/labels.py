@@ -10,15 +10,19 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox, ScaledTranslation
 
-from ustattest.results.plotting.plot_data import short_label
+from ustattest.results.plotting.page import NAMES_OF_A_CIRCLE, SMALLEST_FONT
+from ustattest.results.plotting.view import short_label
 
 LINE = 1.25
 """The room that a line of text takes, in font sizes."""
+_CAPITALS = 0.8
+"""The height of capitals and digits, with a hair between them."""
 _HINTING = 1.08
 """On a screen, letters are rounded to whole pixels, which can make a text so much wider."""
 _NAME_SHARE = 0.27
@@ -103,7 +107,7 @@ class Caption(Label):
 
 @dataclass
 class Names(Label):
-    """The names of the positions 0, 1 and so on. Where not all fit, every second or third does."""
+    """The names of the positions 0, 1 and so on. They shrink to fit, and at last are thinned out."""
 
     axis: Any
     names: Sequence[str]
@@ -112,21 +116,23 @@ class Names(Label):
 
     def _show(self, is_final: bool) -> None:
         axis, figure, is_x = self.axis, self.axis.axes.figure, self.axis.axis_name == "x"
-        font = axis.get_major_ticks(1)[0].label1.get_fontproperties()
+        font = FontProperties(size=rcParams[f"{axis.axis_name}tick.labelsize"])
         room = self.share * _points(figure.bbox, figure)[int(is_x)]
         if figure.figure.get_layout_engine() is None:  # Nothing will move the axes aside.
             room = min(room, axis.axes.bbox.min[int(is_x)] * 72 / figure.dpi - 2 * font.get_size())
         pitch = _points(axis.axes.bbox, figure)[int(not is_x)] / np.ptp(axis.get_view_interval())
         if self.may_lie_flat:
             room = max(room, pitch - font.get_size())
+        font.set_size(min(font.get_size(), max(pitch / 1.05, SMALLEST_FONT)))
         names = [shortened(each, room, font) for each in self.names]
         widths = [width(each, font) for each in names]
         is_flat = not is_x or (self.may_lie_flat and max(widths) + font.get_size() / 2 < pitch)
-        step = math.ceil(LINE * font.get_size() / pitch) if not (is_x and is_flat) else 1
+        step = math.ceil(_CAPITALS * font.get_size() / pitch) if not (is_x and is_flat) else 1
         self.shape = max(widths), is_flat
         # Only the longest name matters to the layout, which is slow for each one that it sees.
         shown = range(0, len(names), step) if is_final or self.may_lie_flat else [np.argmax(widths)]
-        axis.set_ticks(shown, [literal(names[at]) for at in shown], rotation=0 if is_flat else 90)
+        style = {"rotation": 0 if is_flat else 90, "fontsize": font.get_size()}
+        axis.set_ticks(shown, [literal(names[at]) for at in shown], **style)
 
     def before_layout(self) -> None:
         self._show(False)
@@ -181,15 +187,15 @@ class Around(Label):
         self.axes.set(xlim=(-1, 1), ylim=(-1, 1))
 
     def after_layout(self) -> None:
-        """The names take up to half of the radius, and shrink only if they would touch."""
         radius, font = min(_points(self.axes.bbox, self.axes.figure)) / 2, FontProperties()
-        for _ in range(2):
-            room = min(max(width(each, font) for each in self.names), radius / 2)
-            pitch = 2 * math.pi * (radius - room) / len(self.names)
-            font.set_size(min(font.get_size(), pitch))
+        most, pitch = NAMES_OF_A_CIRCLE * radius, 2 * math.pi * radius / len(self.names)
+        longest = max(width(each, font) for each in self.names) or 1
+        fitting = min(pitch * (1 - NAMES_OF_A_CIRCLE), font.get_size() * most / longest)
+        font.set_size(min(font.get_size(), max(0.99 * fitting, SMALLEST_FONT)))
+        room = min(max(width(each, font) for each in self.names), most)
         for text, name in zip(self._texts, self.names, strict=True):
             text.set(text=literal(shortened(name, room, font)), fontsize=font.get_size())
-        reach = 1.06 * radius / (radius - room)
+        reach = 1.08 * radius / (radius - room)
         self.axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
 
 

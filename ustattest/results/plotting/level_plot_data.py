@@ -6,8 +6,8 @@ import numpy as np
 
 from ustattest.errors import require_choice
 from ustattest.options import require_count
-from ustattest.results.plotting.plot_data import short_label
 from ustattest.results.plotting.set_plot_data import Bars, Grid
+from ustattest.results.plotting.view import short_label
 from ustattest.results.text.phrases import level_text, p_is
 
 _PAIRS = 20
@@ -36,17 +36,17 @@ def _grid(result: Any, top: int | None) -> Grid:
     found = {*result._found[["level", "var1", "var2"]].itertuples(index=False, name=None)}
     ends = list(zip(pairs.var1, pairs.var2, strict=True))
     marks = np.array([[(level, *pair) in found for level in result] for pair in ends])
+    values = result._differences(pairs)
     is_signed, rate = hypothesis.df == 1, f"FDR {result.alpha:g}"
+    dots = f"Dots: found at {rate}." if marks.any() else f"None is found at {rate}."
     return Grid(
         labels=[" – ".join(short_label(name, 20) for name in pair) for pair in ends],
         columns=[short_label(level_text(result.by, level)) for level in result],
-        values=result._differences(pairs),
+        values=values,
         found=marks,
         is_signed=is_signed,
         measure=f"Difference (above 0: {hypothesis.directions[0]})" if is_signed else "Range",
-        title=f"Strongest pairs; dots: found at {rate}"
-        if marks.any()
-        else f"No pair is found at {rate}",
+        title=f"The strongest pairs. {dots}" + " Grey: not tested." * bool(np.isnan(values).any()),
     )
 
 

@@ -7,32 +7,27 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.collections import LineCollection
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from ustattest.results.plotting.canvas import OFFSCREEN, Canvas, font_size
+from ustattest.results.plotting.canvas import Canvas, font_size
 from ustattest.results.plotting.fonts import fonts_for
+from ustattest.results.plotting.heatmaps import Heatmap
 from ustattest.results.plotting.labels import LINE, Around, Names, Scattered, literal
-from ustattest.results.plotting.plot_data import (
-    QQ,
-    Heatmap,
-    Network,
-    Networks,
-    Scatter,
-    Trend,
-    short_label,
-)
+from ustattest.results.plotting.networks import Network
+from ustattest.results.plotting.page import SMALLEST_FONT
+from ustattest.results.plotting.plot_data import QQ, Trend
+from ustattest.results.plotting.scatter import Scatter
 from ustattest.results.plotting.set_plot_data import Bars, Grid
 
-_MOST_WRITTEN_COUNTS = 150
+_MOST_WRITTEN_LEVELS = 7
 _MARKERS = "o^sDvPX"
 _LETTER = 0.62
 """The width of the usual letter, in font sizes."""
-_NODE_LABEL, _CIRCLE_LABEL = 24, 14
-_WIDEST_EDGE = 3.0
+_WIDEST_EDGE = 2.2
 """In points."""
 
 
@@ -79,25 +74,24 @@ def _colour_bar(canvas: Canvas, image: Any, label: str, **where: Any) -> None:
     canvas.caption(bar.ax, x=label)
 
 
+def _dots(axes: Any, found: Any) -> None:
+    cell = min(axes.bbox.size * 72 / axes.figure.dpi / found.shape[::-1])
+    style = {"color": "black", "edgecolors": "white", "linewidths": 0.3}
+    axes.scatter(*np.nonzero(found)[::-1], s=min(0.55 * cell, 4) ** 2, **style)
+
+
 @_draw.register
 def _heatmap(data: Heatmap, canvas: Canvas) -> Any:
-    count, names, is_square = (
-        len(data.matrices),
-        _room_for(data.columns),
-        data.labels == data.columns,
-    )
-    panel = _side(len(data.columns)), _side(len(data.labels))
-    # In a small figure and in a report, the names of a square's rows also stand for its columns.
-    is_small = canvas.figsize is not None and np.ravel(canvas.figsize)[0] < count * panel[0]
-    has_columns, columns = not (is_square and (is_small or canvas.ax is OFFSCREEN)), count
-    each_row = 4 * font_size() + min(names, (9 if is_small else 99) * font_size()) * has_columns
-    margins = _room_for(data.labels) + 0.1 * count, 6 * font_size(), each_row
+    count, is_square = len(data.matrices), data.labels == data.columns
+    panel, columns = (_side(len(data.columns)), _side(len(data.labels))), count
+    below = 0.7 * _room_for(data.columns) + 9 * font_size()
+    margins = _room_for(data.labels) + 0.1 * count, below, 4 * font_size()
     bars: list[dict[str, Any]]
     if canvas.is_own:
-        rows, columns = canvas.grid(count, panel, margins)
+        rows, columns = canvas.grid(count, panel, margins, data.across)
         height = canvas.figure.get_figheight() / font_size()
         grid = canvas.figure.add_gridspec(
-            rows + 1, 2 * columns, height_ratios=[0.6 * height / rows] * rows + [1]
+            rows + 1, 2 * columns, height_ratios=[0.75 * height / rows] * rows + [0.8]
         )
         axes = np.array(
             [
@@ -135,99 +129,57 @@ def _heatmap(data: Heatmap, canvas: Canvas) -> Any:
         canvas.caption(each, data.titles[at])
         canvas.labels += [Names(each.yaxis, data.labels)] * (at % columns == 0)
         # A panel above another has the columns of that one.
-        canvas.labels += [Names(each.xaxis, data.columns, share=0.25)] * (
-            has_columns and at + columns >= count
-        )
+        canvas.labels += [Names(each.xaxis, data.columns, share=0.25)] * (at + columns >= count)
+    _dots(axes[-1], data.found)
+    canvas.heading(axes[-1], data.title)
     _colour_bar(canvas, axes[0].images[-1], data.measure, **bars[0])
     _colour_bar(canvas, axes[-1].images[-1], data.legend, **bars[1])
     return axes
 
 
+def _arc(start: Any, end: Any) -> Path:
+    """It bends towards the centre, so that a link between neighbours shows too."""
+    middle = (start + end) / 2 * max(0.7 - np.hypot(*(start - end)) / 4, 0)
+    return Path([start, middle, end], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
+
+
+def _network_legend(data: Network, colours: list[Any]) -> tuple[list[Line2D], list[str]]:
+    handles = [Line2D([], [], color=colour, lw=2) for colour in colours[: len(data.legend)]]
+    handles += [Line2D([], [], color="0.4", lw=_WIDEST_EDGE * share) for share in (0.5, 1)]
+    fills = ["black", "white"][: len(data.lists)]
+    handles += [Line2D([], [], color="black", mfc=x, marker="o", ms=3, ls="") for x in fills]
+    return handles, [*data.legend, f"{data.largest / 2:g}", f"{data.largest:g}", *data.lists]
+
+
 @_draw.register
 def _network(data: Network, canvas: Canvas) -> Any:
-    width, height = np.ptp(data.x) + 2 * data.margin, np.ptp(data.y) + 1
-    inches = min(7 * font_size(), 14 / max(width, height))
-    margins = 0, (5 + 1.5 * len(data.legend)) * font_size()
-    axes = canvas.one((max(inches * width, 5), inches * height), margins)
-    # Lines and dots shrink with the figure, and text does not.
-    scale = min(axes.bbox.width / axes.figure.dpi / width / 0.7, 1.2)
-    points, colours = np.column_stack([data.x, data.y]), canvas.colours(max(len(data.legend), 2))
-    ends = points[data.first], points[data.second]
-    for start, end, side, strength, found in zip(
-        *ends, data.side, data.strength, data.found, strict=True
-    ):
-        path = Path.circle(start, 0.14) if np.array_equal(start, end) else Path([start, end])
-        style = {
-            "color": colours[side],
-            "lw": 0.5 + 2 * scale * strength,
-            "ls": "-" if found else ":",
-        }
-        axes.add_patch(PathPatch(path, fill=False, **style))
-    areas = 25 * scale * np.clip(data.degree, 0.6, 12)
-    fills = np.where(data.is_second, "#009E73", np.where(data.hub, "black", "grey"))
-    axes.scatter(data.x, data.y, s=areas, c=fills, zorder=3, linewidths=0)
-    texts = [
-        axes.annotate(
-            literal(short_label(data.labels[at], int(np.clip(30 * scale, 12, _NODE_LABEL)))),
-            points[at],
-            (0, (np.sqrt(areas[at]) / 2 + 1.5) * (1 if data.above[at] else -1)),
-            textcoords="offset points",
-            ha="center",
-            va="bottom" if data.above[at] else "top",
-            fontweight="bold" if data.hub[at] else "normal",
-            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0},
-        )
-        for at in np.argsort(-data.degree, kind="stable")
-    ]
-    handles = [Line2D([], [], color=colour, lw=2) for colour in colours[: len(data.legend)]]
-    handles += [
-        Line2D([], [], color=x, marker="o", ls="") for x in ("grey", "#009E73")[: len(data.lists)]
-    ]
-    axes.set_xlim(data.x.min() - data.margin, data.x.max() + data.margin)
-    axes.set_ylim(data.y.min() - 0.5, data.y.max() + 0.5)
-    axes.set_axis_off()
-    canvas.caption(axes, data.title)
-    canvas.legend(axes, handles, data.legend + data.lists)
-    canvas.labels.append(Scattered(axes, texts))
-    return axes
-
-
-def _width_key(largest: float, widest: float) -> tuple[list[Line2D], list[str]]:
-    """The lines and the numbers that explain a width."""
-    shares = 0.5, 1
-    lines = [Line2D([], [], color="0.3", lw=widest * share) for share in shares]
-    return lines, [f"{largest * share:.2g}" for share in shares]
-
-
-@_draw.register
-def _networks(data: Networks, canvas: Canvas) -> Any:
-    names = min(_room_for(data.labels), _LETTER * _CIRCLE_LABEL * font_size())
-    side = max(LINE * len(data.labels) / np.pi, 13) * font_size() + 2 * names
-    axes = canvas.panels(
-        len(data.titles), (side, side), (0, 7 * font_size(), 3 * font_size()), "one a group"
-    )
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(data.labels)) / len(data.labels)
+    if not data.labels:
+        axes = canvas.one((3.4, 0.5))
+        axes.text(0.5, 0.5, data.title, ha="center", va="center", wrap=True)
+        axes.set_axis_off()
+        return axes
+    names, by_group = min(_room_for(data.labels), 9 * font_size()), bool(data.titles[0])
+    side = max(LINE * len(data.labels) / np.pi, 16) * font_size() + 2 * names
+    margins, each_is = (0, 9 * font_size(), 2 * font_size() * by_group), "one a group" * by_group
+    axes = canvas.panels(len(data.titles), (side, side), margins, each_is, data.across)
+    angles = np.pi / 2 - 2 * np.pi * (np.arange(len(data.labels)) + 0.5) / len(data.labels)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
-    ends, colours = np.stack([points[data.first], points[data.second]], 1), canvas.signs()
-    for each, title, estimates in zip(axes, data.titles, data.estimates, strict=True):
-        lines = LineCollection(
-            ends,  # type: ignore[arg-type]
-            colors=[colours[int(x < 0)] for x in estimates],
-            linewidths=_WIDEST_EDGE * abs(estimates) / data.largest,
-            alpha=np.where(data.found, 1, 0.25 if data.found.any() else 0.45),
-        )
-        each.add_collection(lines)
-        each.scatter(*points.T, s=10, color="0.25", zorder=3)
+    colours = canvas.signs() if data.are_signs else canvas.colours(max(len(data.legend), 2))
+    alphas = np.where(data.found, 1, 0.25 if data.found.any() else 0.4)
+    arcs = list(map(_arc, points[data.first], points[data.second]))
+    for each, title, ways, sizes in zip(axes, data.titles, data.sides, data.sizes, strict=True):
+        widths = _WIDEST_EDGE * sizes / data.largest
+        for arc, way, width, alpha in zip(arcs, ways, widths, alphas, strict=True):
+            each.add_artist(PathPatch(arc, fill=False, color=colours[way], alpha=alpha, lw=width))
+        fills = np.where(data.is_second, "white", "black")
+        each.scatter(*points.T, s=9, c=fills, edgecolors="black", linewidths=0.6, zorder=3)
         each.set(aspect="equal")
         each.set_axis_off()
-        canvas.caption(each, title.replace("\n", " "))
-        canvas.labels.append(Around(each, data.labels, angles))
-    widths, sizes = _width_key(data.largest, _WIDEST_EDGE)
-    handles = [*(Line2D([], [], color=colour, lw=2) for colour in colours), *widths]
-    canvas.legend(
-        axes[-1], handles, ["positive", "negative", *sizes], f"{data.measure}. {data.title}"
-    )
-    return axes
+        canvas.caption(each, title)
+        canvas.labels.append(Around(each, data.labels, angles.tolist()))
+    canvas.heading(axes[-1], data.title)
+    canvas.legend(axes[-1], *_network_legend(data, colours), data.measure)
+    return axes if by_group else axes[0]
 
 
 @_draw.register
@@ -237,32 +189,45 @@ def _qq(data: QQ, canvas: Canvas) -> Any:
     if np.isfinite(data.critical_value):
         lines["critical value"] = axes.axhline(data.critical_value, color="black", ls="--", lw=1)
     axes.scatter(data.expected, data.observed, s=8, color=canvas.colours(1)[0], zorder=3)
-    canvas.caption(axes, data.title, "expected statistic", "observed statistic")
+    canvas.caption(axes, data.title, "Expected statistic", "Observed statistic")
     canvas.legend(axes, [*lines.values()], [*lines])
     return axes
 
 
 @_draw.register
 def _scatter(data: Scatter, canvas: Canvas) -> Any:
-    axes = canvas.one((5, 4.2), (0.5, (3 + 1.4 * len(data.x)) * font_size()))
-    handles, texts, scale = [], [], min((axes.bbox.width / axes.figure.dpi / 4) ** 2, 1)
-    for at, colour in enumerate(canvas.colours(len(data.x))):
-        x, y, marker = data.x[at], data.y[at], "o" if data.sizes else _MARKERS[at % len(_MARKERS)]
-        areas = 4 + scale * (800 / len(data.x) * data.sizes[at] if data.sizes else 18)
-        axes.scatter(x, y, s=areas, color=colour, marker=marker, alpha=0.75, linewidths=0)
-        handles.append(Line2D([], [], color=colour, marker=marker, ls=""))
-        if data.counts and sum(map(len, data.x)) <= _MOST_WRITTEN_COUNTS:
-            style = {"textcoords": "offset points", "ha": "center", "va": "bottom"}
-            for *point, count, area in zip(x, y, data.counts[at], np.ravel(areas), strict=True):
-                texts.append(axes.annotate(count, point, (0, 1 + np.sqrt(area) / 2), **style))
-    axes.margins(*((0.09, 0.15) if data.sizes else (0.05, 0.05)))
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    canvas.caption(
-        axes, "area: share of the group" * bool(data.sizes), data.labels[0], data.labels[1]
+    count, is_one = len(data.titles), isinstance(canvas.ax, Axes)
+    panel, margins = (20 * font_size(),) * 2, (0.3, 4 * font_size(), 4 * font_size())
+    panels = (
+        [canvas.one(panel)] * count
+        if is_one
+        else canvas.panels(count, panel, margins, "one a group, or one for all")
     )
-    canvas.legend(axes, handles, data.titles)
-    canvas.labels.append(Scattered(axes, sorted(texts, key=lambda text: -int(text.get_text()))))
-    return axes
+    levels = max(len(np.unique(np.concatenate(each))) for each in (data.x, data.y))
+    colours = canvas.colours(max(count, 2))[:count]
+    for at, (axes, colour) in enumerate(zip(panels, colours, strict=True)):
+        x, y, side = data.x[at], data.y[at], min(axes.bbox.size) * 72 / axes.figure.dpi
+        areas = 2 + (0.8 * side / min(levels, 12)) ** 2 * data.sizes[at] if data.sizes else 12
+        axes.scatter(x, y, s=areas, color=colour, alpha=0.45 if data.sizes else 0.7, linewidths=0)
+        axes.plot(*data.lines[at].reshape(2, -1), color=colour if is_one else "black", lw=1)
+        if data.counts and levels <= _MOST_WRITTEN_LEVELS and not is_one:
+            size = min(72 * font_size(), max(side / levels / 2.4, SMALLEST_FONT))
+            for *point, number in zip(x, y, data.counts[at], strict=True):
+                axes.text(*point, number, ha="center", va="center", fontsize=size)
+        if axes is not panels[0]:
+            axes.sharex(panels[0])
+            axes.sharey(panels[0])
+        if not (is_one and at):
+            canvas.caption(axes, "" if is_one else data.titles[at], *data.labels)
+        axes.margins(0.12 if data.sizes else 0.05)
+    for axis in (panels[0].xaxis, panels[0].yaxis):
+        is_whole = bool(data.sizes) or axis is panels[0].xaxis
+        axis.set_major_locator(MaxNLocator(7 if data.sizes else 4, integer=is_whole))
+    canvas.heading(panels[-1], data.title)
+    if is_one:
+        handles = [Line2D([], [], color=colour, marker="o", ls="") for colour in colours]
+        canvas.legend(panels[0], handles, data.titles)
+    return panels[0]
 
 
 @_draw.register
@@ -277,15 +242,19 @@ def _trend(data: Trend, canvas: Canvas) -> Any:
         handles = []
         for line, colour in enumerate(colours):
             x, (y, lower, upper) = data.x[data.line == line], np.array(values)[:, data.line == line]
-            handles += each.plot(x, y, color=colour, marker=_MARKERS[line % len(_MARKERS)], ms=4)
+            style = {"marker": _MARKERS[line % len(_MARKERS)], "ls": "-" if data.is_joined else ""}
+            handles += each.plot(x, y, color=colour, ms=4, **style)
             each.vlines(x, lower, upper, color=colour, lw=1)
+        if each is not axes[0]:
+            each.sharey(axes[0])
         each.set_xmargin(0.15)
         each.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         each.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         if data.ticks:
             each.set_xlim(-0.5, len(data.ticks) - 0.5)
             canvas.labels.append(Names(each.xaxis, data.ticks, may_lie_flat=True, share=0.12))
-        canvas.caption(each, title, data.labels[0], data.labels[1] * (each is axes[0]), lines=1)
+        canvas.caption(each, title, data.labels[0], lines=1)
+    canvas.heading(axes[-1], f"{data.labels[1]}, with 95% intervals")
     if len(data.legend) > 1:
         canvas.legend(axes[-1], handles, data.legend)
     return axes
@@ -313,7 +282,7 @@ def _bars(data: Bars, canvas: Canvas) -> Any:
     axes.set(
         xlim=(0, longest / max(1 - _room_for(remarks) / room, 0.4)), ylim=(len(at) - 0.4, -0.6)
     )
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=bool((data.sizes % 1 == 0).all())))
     axes.spines[["top", "right"]].set_visible(False)
     canvas.caption(axes, data.title, data.measure)
     canvas.labels += [Names(axes.yaxis, data.labels, share=0.33), Scattered(axes, texts)]
@@ -322,25 +291,19 @@ def _bars(data: Bars, canvas: Canvas) -> Any:
 
 @_draw.register
 def _grid(data: Grid, canvas: Canvas) -> Any:
-    is_square = data.labels == data.columns
-    cell = 2 * LINE * font_size()
-    size = (
-        [_side(2 * len(data.labels))] * 2
-        if is_square
-        else np.multiply(data.values.shape[::-1], (cell, 0.6 * cell))
-    )
+    is_square, (down, across) = data.labels == data.columns, data.values.shape
+    height = _side(2 * down) if is_square else max(LINE * down, 10) * font_size()
     margins = _room_for(data.labels), 9 * font_size() + _room_for(data.columns)
-    axes, (rows, columns) = (
-        canvas.one(np.maximum(size, 2 * [16 * font_size()]), margins),
-        np.nonzero(data.found),
-    )
+    axes = canvas.one((_side(2 * across), height), margins)
     colours = canvas.colormap(data.is_signed).with_extremes(bad="0.85")
     most = float(np.nanmax(abs(data.values))) or 1.0
     style = {"interpolation": "none", "aspect": "equal" if is_square else "auto"}
     image = axes.imshow(data.values, colours, vmin=-most * data.is_signed, vmax=most, **style)
-    area = min(20, (0.3 * axes.bbox.height * 72 / axes.figure.dpi / len(data.labels)) ** 2)
-    axes.scatter(columns, rows, s=area, color="black", edgecolors="white", linewidths=0.5)
+    _dots(axes, data.found)
     canvas.caption(axes, data.title)
-    canvas.labels += [Names(axes.xaxis, data.columns), Names(axes.yaxis, data.labels, share=0.45)]
+    canvas.labels += [
+        Names(axes.xaxis, data.columns, True),
+        Names(axes.yaxis, data.labels, share=0.45),
+    ]
     _colour_bar(canvas, image, data.measure, ax=axes, shrink=0.9, pad=0.03)
     return axes

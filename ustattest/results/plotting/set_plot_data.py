@@ -12,7 +12,8 @@ from ustattest.cures import Option
 from ustattest.data.sources.names import find_label
 from ustattest.errors import InputError, require_choice
 from ustattest.options import require_count
-from ustattest.results.plotting.plot_data import short_label
+from ustattest.results.plotting.view import short_label
+from ustattest.results.text.phrases import measure_name
 
 _LONG_LABEL = 44
 
@@ -60,7 +61,7 @@ def plot_data(
     if frame.empty:
         raise InputError("None of these sets was tested. Choose others.")
     found = frame.qvalue.to_numpy() <= result.alpha
-    measure = f"mean absolute difference ({result.kernel})"
+    measure = f"Mean absolute difference of {measure_name(result.kernel, result.partial)}"
     title = f"{found.sum():,} of {len(frame):,} found at FDR {result.alpha:g}"
     if kind == "ranking":
         shown = frame[: 20 if top is None else require_count("top", top)]

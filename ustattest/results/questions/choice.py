@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from ustattest._types import Bools, Floats
+from ustattest._types import Floats
 from ustattest.cures import Option
-from ustattest.engine.pairs import PairTable, pair_keys
+from ustattest.engine.pairs import PairTable
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, require_choice
 from ustattest.inference.analysis import Analysis
@@ -116,11 +115,6 @@ class ChosenPairs:
     def frame(self, ranked: Ranked) -> pd.DataFrame:
         frame = tables.findings_frame(self.analysis, ranked.table, ranked.qvalues)
         return frame if ranked.weights is None else frame.assign(weight=ranked.weights)
-
-    def are_found(self, table: PairTable, fdr: float, count: int | None) -> Bools:
-        """`count` may say that these pairs are among so many of the strongest."""
-        found = self.ranked(count, fdr).table
-        return np.isin(pair_keys(table.first, table.second), pair_keys(found.first, found.second))
 
     @property
     def scope(self) -> str:

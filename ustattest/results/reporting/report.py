@@ -28,8 +28,9 @@ from ustattest.resources.limits import only_if_short
 from ustattest.results.export import whole_file
 from ustattest.results.plotting import set_plot_data
 from ustattest.results.plotting.canvas import OFFSCREEN
-from ustattest.results.plotting.plot_data import View, plot_data
+from ustattest.results.plotting.plot_data import plot_data
 from ustattest.results.plotting.plots import draw
+from ustattest.results.plotting.view import View
 from ustattest.results.questions import tables
 from ustattest.results.questions.choice import ChosenPairs
 from ustattest.results.questions.findings import modules_frame
