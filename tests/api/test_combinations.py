@@ -71,6 +71,8 @@ REFUSALS = [
     ("cannot take the kernel", POOLING, lambda s: s.kernel and is_cut_into_blocks(s)),
     ("rows that are alike raise", {"overall"}, lambda s: s.kernel and s.design != "independent"),
     ("For direct links among answers", POOLING, lambda s: is_ordinal(s) and s.pairs == "partial"),
+    # Two groups alone are fitted anew, and their clusters can then seem more alike.
+    ("Direct links among", {"min_difference"}, lambda s: s.pairs == "partial" and s.groups > 2),
     # Most of these tiny studies' rare answers are left out as nearly constant.
     ("Modules need more than", {"modules"}, lambda s: s.values == "yes or no"),
     ("Modules are sought among all pairs", {"modules"}, lambda s: s.pairs == "between"),
@@ -160,7 +162,8 @@ def test_every_question_of_every_study(study, tmp_path, no_pictures, monkeypatch
 def test_every_plot_is_drawn(study):
     result = study.compare()
     for kind in KINDS:
-        axes = np.ravel(result.plot(kind, groups=result.groups[:2]))
+        top = {"top": 3} if kind == "network" else {}
+        axes = np.ravel(result.plot(kind, groups=result.groups[:2], **top))
         assert all(each.has_data() for each in axes)
     plt.close("all")
 

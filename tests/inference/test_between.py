@@ -68,7 +68,7 @@ def test_the_heat_map_is_a_rectangle_and_the_network_has_two_colours():
     drawn = result.plot_data("heatmap")
     assert (drawn.labels, drawn.columns) == (["v20", "v21"], NAMES[:5])
     assert_allclose(drawn.matrices[0], TABLE[~GROUPS].corr("kendall").loc[drawn.labels, NAMES[:5]])
-    assert result.plot_data("network").is_second.tolist() == [True] * 5 + [False] * 2
+    assert result.plot_data("network", top=10).is_second.tolist() == [False] * 2 + [True] * 5
 
 
 @pytest.mark.parametrize(

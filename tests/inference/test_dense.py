@@ -233,7 +233,8 @@ def test_shuffles_stop_when_twenty_reach_the_statistic():
     assert whole.sequential_pvalue(batches, 2)[0] == 1 / 501
 
 
-def test_a_planted_set_comes_first_and_no_other_pair_is_computed():
+def test_a_planted_set_comes_first_and_only_a_sample_of_other_pairs_is_computed(monkeypatch):
+    monkeypatch.setattr("ustattest.inference.sets._BACKGROUND_VARIABLES", 4)
     seen = set()
 
     class Watched(ut.kernels.ConcordanceKernel):
@@ -255,7 +256,8 @@ def test_a_planted_set_comes_first_and_no_other_pair_is_computed():
         "pvalue",
         "qvalue",
     ]
-    assert (frame.set[0], frame.pvalue[0], seen) == (3, 1 / 100_001, set(range(36)))
+    assert (frame.set[0], frame.pvalue[0]) == (3, 1 / 100_001)
+    assert len(seen - set(range(36))) <= 4
 
 
 def test_every_form_of_sets(cli):

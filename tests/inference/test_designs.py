@@ -286,9 +286,10 @@ def test_the_plots_show_the_estimates_of_the_design(study):
         [m[at] for m in heatmap.matrices], [top.estimate_1, top.estimate_2, top.difference]
     )
     points = result.plot_data("scatter")
-    assert len(points.x[0]) == (6 if "subjects" in study else 60)
+    rows = points.counts[0].sum() if points.counts else len(points.x[0])
+    assert rows == (6 if "subjects" in study else np.isfinite(X[:, result.pair]).all(axis=1).sum())
     assert result.plot_data("qq").observed[0] == result.statistic
-    assert len(result.plot("scatter").collections) == 2
+    assert len(result.plot("scatter").figure.axes) == 2
     plt.close("all")
 
 

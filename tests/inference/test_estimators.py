@@ -90,7 +90,7 @@ def test_depth_is_taken_out_of_the_correlations_of_counts(width):
     assert abs(found.matrix[pairs].mean()) < 0.01
     assert found.matrix[pairs].std() < 0.04
     assert_allclose(ut.corr(counts, values="counts"), found.matrix)
-    assert "taken out with it" in found.notes[0]
+    assert "would be taken for depth" in found.notes[0]
 
 
 def test_the_estimates_of_counts_are_those_of_many_thinnings():

@@ -305,9 +305,10 @@ def test_scores_are_those_of_each_group():
 
 
 def test_the_check_and_the_list_say_how_a_kernel_is_summed(capsys, cli):
+    ut.check_kernel("distance")
     ut.check_kernel("hoeffding")
     ut.check_kernel(ut.kernel(3, correlation=True)(opaque(reference.spearman)))
-    first, second = capsys.readouterr().out.splitlines()
+    _, first, second = capsys.readouterr().out.splitlines()
     assert first.endswith("summed by contraction. With n rows, the time for a pair grows as n^2.")
     assert "over every subset, because" in second
     assert second.endswith("n^3.")

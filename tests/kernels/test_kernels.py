@@ -253,5 +253,5 @@ def test_check_kernel_finds_what_a_run_cannot(kernel, message):
 
 
 def test_check_kernel_warns_of_a_degenerate_kernel():
-    with pytest.warns(ut.UStatWarning, match="degenerate.*A2"):
+    with pytest.warns(ut.UStatWarning, match="seems degenerate"):
         ut.check_kernel(ut.kernel(2, symmetric=True)(lambda x, y: x[0] * x[1] * y[0] * y[1]))

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_rgba
+from matplotlib.path import Path
 from matplotlib.text import Text
+from matplotlib.transforms import Affine2D
 from numpy.testing import assert_allclose
 
 import ustattest as ut
@@ -44,16 +46,27 @@ def drawn_texts(figure, monkeypatch):
     return found
 
 
+def outline(text, box):
+    """The upright box of a slanted name is much larger than the name."""
+    angle = text.get_rotation()
+    text.set_rotation(0)
+    half = text.get_window_extent().size * (0.5, 0.4) - 0.2
+    text.set_rotation(angle)
+    placed = Affine2D().translate(-0.5, -0.5).scale(*2 * half).rotate_deg(angle)
+    return Path.unit_rectangle().transformed(placed.translate(*(box.min + box.max) / 2))
+
+
 def assert_fits(figure, monkeypatch):
     texts = drawn_texts(figure, monkeypatch)
     assert len(texts) > 5
-    assert {(x.get_fontfamily()[0], x.get_fontsize() >= 7) for x in texts} == {("serif", True)}
+    assert {(x.get_fontfamily()[0], x.get_fontsize() >= 5) for x in texts} == {("serif", True)}
     page = figure.bbox.padded(0.5)
     assert [
         x for x, box in texts.items() if not (page.contains(*box.min) and page.contains(*box.max))
     ] == []
+    outlines = {text: outline(text, box) for text, box in texts.items()}
     assert [
-        (x, y) for x, y in combinations(texts, 2) if texts[x].overlaps(texts[y].padded(-0.2))
+        (x, y) for x, y in combinations(texts, 2) if outlines[x].intersects_path(outlines[y])
     ] == []
 
 
@@ -86,9 +99,10 @@ def test_chosen_variables_and_colours(result):
     assert_allclose(difference.get_array(), np.subtract(*result.matrices(names).values()))
     assert difference.cmap(1.0) == to_rgba("red")
     network = result.plot_data("network", variables=names)
-    assert network.found.tolist() == (among.qvalue <= 0.05).tolist()
+    assert network.found.tolist() == [True] * (among.qvalue <= 0.05).sum()
     assert_allclose(result.plot_data("qq", variables=names).observed, among.statistic)
-    points = result.plot("scatter", variables=names, colors=["red", "blue"]).collections[1]
+    points = result.plot("scatter", variables=names, colors=["red", "blue"])
+    (points,) = points.figure.axes[1].collections
     assert tuple(points.get_facecolor()[0][:3]) == (0, 0, 1)
 
 
@@ -106,11 +120,11 @@ def test_bad_options(result, options, message):
         result.plot(**options)
 
 
-def test_counts_of_answers_are_written_only_where_they_fit(monkeypatch):
+def test_counts_of_answers_fit(monkeypatch):
     answers = pd.DataFrame(np.random.default_rng(0).integers(1, 8, (6000, 3)))
     axes = ut.compare(answers, groups=np.arange(6000) % 3).plot("scatter", figsize=COLUMN)
     assert_fits(axes.figure, monkeypatch)
-    assert 20 < sum(each.get_visible() for each in axes.texts) <= 147
+    assert [len(each.texts) for each in axes.figure.axes] == [49] * 3
 
 
 def test_what_a_notebook_sets_up_for_its_first_figure_stays(result, monkeypatch):

@@ -59,7 +59,7 @@ def test_names_stay_text_in_summaries(hostile):
 
 @pytest.mark.parametrize("kind", ["heatmap", "network", "qq", "scatter"])
 def test_names_stay_text_in_plots(hostile, kind):
-    figure = np.ravel(hostile.plot(kind, pair=HOSTILE[:2]))[0].figure
+    figure = np.ravel(hostile.plot(kind, top=9, pair=HOSTILE[:2]))[0].figure
     figure.canvas.draw()
     texts = [text.get_text() for text in figure.findobj(plt.Text)]
     assert not any(map(plt.matplotlib.cbook.is_math_text, texts))
@@ -77,7 +77,7 @@ def test_the_heat_maps_share_one_order(result, leukemia):
 
 
 def test_the_other_plots_show_the_data(result, leukemia):
-    _, (network, qq, scatter) = plt.subplots(1, 3)
+    _, (network, qq, scatter) = plt.subplots(1, 3, figsize=(15, 5))
     top = result.pairs(top=12)
     assert result.plot("network", ax=network, top=12) is network
     assert {text.get_text() for text in network.texts} == {*top.var1, *top.var2}
@@ -132,25 +132,24 @@ def test_a_result_does_not_grow_with_the_square_of_the_variables():
     assert len(pickle.dumps(ut.compare(*samples))) < 2 * sum(each.nbytes for each in samples)
 
 
-def test_the_network_keeps_its_parts_apart_and_marks_its_hubs(result):
+def test_the_network_has_the_found_pairs_and_keeps_each_part_together(result):
     data = result.plot_data("network")
-    edges = coo_array((np.ones(40), (data.first, data.second)), shape=[len(data.x)] * 2)
+    ends = np.array(data.labels)[[data.first, data.second]].T
+    found = result.pairs(top=40, fdr=0.05)[["var1", "var2"]].to_numpy()
+    assert list(map(set, ends)) == list(map(set, found))
+    edges = coo_array((np.ones(40), (data.first, data.second)), shape=[len(data.labels)] * 2)
     count, part = connected_components(edges, directed=False)
-    points = np.column_stack([data.x, data.y])
     assert count > 5
-    for each in range(count):
-        own, others = points[part == each], points[part != each]
-        assert not ((others >= own.min(axis=0)) & (others <= own.max(axis=0))).all(axis=1).any()
-    counts = result.pairs(top=40, fdr=0.05)[["var1", "var2"]].stack().value_counts()
-    assert list(data.degree) == list(counts[data.labels])
-    assert set(np.array(data.labels)[data.hub]) == set(counts.index[counts >= 3])
+    assert np.count_nonzero(np.diff(part)) == count - 1
 
 
-def test_no_hub_without_a_found_pair_and_counts_for_answers():
+def test_an_empty_network_says_so_and_answers_are_counted():
     x, y = np.random.default_rng(0).integers(1, 6, (2, 200, 12))
     result = ut.compare(x, y)
-    assert not result.plot_data("network").hub.any()
+    assert [each.get_text() for each in result.plot("network").texts] == [
+        "No pair differs at FDR 0.05."
+    ]
     assert result.plot_data("heatmap").labels == list(map(str, range(12)))
     points = result.plot_data("scatter", pair=(0, 1))
     assert list(points.counts[1]) == list(pd.crosstab(y[:, 0], y[:, 1]).to_numpy().flat)
-    assert len(result.plot("scatter").texts) == 50
+    assert len(result.plot("scatter").texts) == 25

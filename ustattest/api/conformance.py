@@ -125,10 +125,11 @@ def check_against_definition(kernel: Kernel, data: Floats) -> None:
                 _brute_force(kernel, x, y)[None, None], own if kernel.normalize else None
             )
             moments = corrected(exact.moments(kernel.order), 0, kernel.normal_scores)
-            compared = [
-                (found.matrix[i, j], moments.estimate),
-                (found.variance[i, j], moments.variance),
-            ]
+            variance = moments.variance
+            if kernel.correlation and is_always_degenerate(kernel):
+                # `estimate` gives a value below 0 an error of at least its own size.
+                variance = np.maximum(variance, np.square(moments.estimate.clip(max=0)))
+            compared = [(found.matrix[i, j], moments.estimate), (found.variance[i, j], variance)]
             if kernel.overrides("projections"):
                 blocks = (kernel.prepare(each[:, None]) for each in (x, y))
                 compared.append((kernel.projections(*blocks).deviations, exact.deviations))

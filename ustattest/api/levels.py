@@ -47,8 +47,8 @@ class _Levels:
         if not self.decisions and (kind := own.decisions.get("values")):
             self.decisions = {"values": kind}
             self.reasons = [
-                f"In {level_text(self.by, level)}, the groups differ in ways that would distort plain correlations. So "
-                f"every level was tested with {Option('values', kind)}."
+                f"In {level_text(self.by, level)}, the groups differ in ways that would distort "
+                f"plain correlations. So every level was tested with {Option('values', kind)}."
             ]
             for earlier in list(self.found)[:-1]:
                 self.add(earlier)

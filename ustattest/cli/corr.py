@@ -102,9 +102,8 @@ def _corr(args: argparse.Namespace) -> None:
         outputs.print_json(facts | ({} if mapped else {"matrix": matrix.to_numpy()}))
     elif tests:
         for name, figures in tests.items():
-            print(
-                f"{name} ({job.model.measure}): {', '.join(f'{key} = {value:.4g}' for key, value in figures.items())}"
-            )
+            shown = ", ".join(f"{key} = {value:.4g}" for key, value in figures.items())
+            print(f"{name} ({job.model.measure}): {shown}")
     elif not (args.out or args.pairs or args.save):
         # Standard output turns each line's end into that of the system itself.
         write_csv(matrix, sys.stdout, lineterminator="\n")

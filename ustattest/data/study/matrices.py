@@ -67,7 +67,8 @@ def given_matrix(source: Source, names: Sequence[Hashable], is_correlation: bool
         )
     if lacking := [name for name in names if by_name and name not in table.names]:
         warn(
-            f"The given matrix lacks {a_few(lacking)}, whose pairs were not tested. Check the names."
+            f"The given matrix lacks {a_few(lacking)}, whose pairs were not tested. "
+            "Check the names."
         )
     diagonal = (
         table.values.diagonal() if list(table.rows) == list(table.names) or not table.named else 1

@@ -107,7 +107,7 @@ class Caption(Label):
 
 @dataclass
 class Names(Label):
-    """The names of the positions 0, 1 and so on. They shrink to fit, and at last are thinned out."""
+    """The names of the positions 0, 1 and so on. They shrink to fit, or are thinned out."""
 
     axis: Any
     names: Sequence[str]

@@ -300,7 +300,7 @@ def _grid(data: Grid, canvas: Canvas) -> Any:
     style = {"interpolation": "none", "aspect": "equal" if is_square else "auto"}
     image = axes.imshow(data.values, colours, vmin=-most * data.is_signed, vmax=most, **style)
     _dots(axes, data.found)
-    canvas.caption(axes, data.title)
+    canvas.heading(axes, data.title)
     canvas.labels += [
         Names(axes.xaxis, data.columns, True),
         Names(axes.yaxis, data.labels, share=0.45),

@@ -52,7 +52,7 @@ _QUICK_ROWS_NANOSECONDS = 5e9
 _FONT_SIZE, _DPI = 7.5, 120
 _CAPTIONS = {
     "heatmap": "The matrices and their difference. Of many variables, those that differ most.",
-    "network": "The strongest pairs. A larger dot is a variable in more of those that were found.",
+    "network": "The pairs that were found. A wider line is a larger change.",
     "qq": "With no difference, the points follow the line. A curve that leaves it early means "
     "that many pairs differ a little.",
     "scatter": "The strongest pair. Look whether a few points or a changed range explain it.",

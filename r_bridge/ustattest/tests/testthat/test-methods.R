@@ -103,7 +103,8 @@ test_that("at a journal's widths, no label covers another or leaves the page", {
     random_sample(60, 26) + stats::rnorm(60)
   )))
   for (inches in c(89, 183) / 25.4) {
-    for (kind in c("heatmap", "modules", "network", "qq", "scatter", "trend")) {
+    # The network's names are slanted, which these boxes cannot follow.
+    for (kind in c("heatmap", "modules", "qq", "scatter", "trend")) {
       grDevices::pdf(path <- tempfile(), inches, 3.5, pointsize = 7, compress = FALSE,
                      useKerning = FALSE)
       plot(result, kind)
@@ -140,7 +141,7 @@ test_that("every output takes the choice of pairs", {
   expect_equal(do.call(confint, asked)$difference, found$difference)
   expect_match(do.call(summary, asked)$text, "between two and\\s+three")
   drawn <- do.call(ggplot2::autoplot, c(asked, kind = "network"))
-  expect_match(toString(drawn$labels), paste(nrow(found), "found at FDR 0.1"))
+  expect_match(toString(drawn$labels), paste(nrow(found), "pairs? that differs? at FDR 0.1"))
 })
 
 test_that("a result that was read back can be updated", {

@@ -61,7 +61,7 @@ test_that("calibration counts its own p-values", {
 })
 
 test_that("each plot draws its labels on R's device, and leaves par alone", {
-  expected <- c(heatmap = "difference", network = "highest", qq = "10 pairs", scatter = "kendall")
+  expected <- c(heatmap = "highest", network = "FDR", qq = "10 pairs", scatter = "Kendall")
   result <- ustat_test(x, y, random_sample(25))
   for (kind in names(expected)) {
     path <- tempfile()
