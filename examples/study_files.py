@@ -1,4 +1,4 @@
-"""Writes the simulated files that the manual's guides begin with.
+"""Writes the files that the manual's guides begin with.
 
     python examples/study_files.py FOLDER
 
@@ -135,6 +135,17 @@ def trial(folder: Path, rng: Rng) -> None:
     table[(week == 0) | (rng.random(1200) > 0.2)].to_csv(folder / "trial.csv", index=False)
 
 
+def microbes(folder: Path, rng: Rng) -> None:
+    """Real counts in two random groups. The second is shallower, and has lost one taxon's links."""
+    table = pd.read_csv(Path(__file__).parent / "gut" / "counts.csv.gz")
+    table.index = pd.Index(numbered("S", len(table)), name="sample")
+    is_second = rng.random(len(table)) < 0.5
+    table[is_second] = rng.binomial(table[is_second], 0.25)
+    table.loc[is_second, "otu348374"] = rng.permutation(table.loc[is_second, "otu348374"])
+    table.insert(0, "group", np.where(is_second, "B", "A"))
+    table.to_csv(folder / "gut.csv")
+
+
 def stocks(folder: Path, rng: Rng) -> None:
     """Spells of high volatility give heavy tails. Banks move together more in the second year."""
     days = pd.bdate_range("2023-01-02", "2024-12-31", name="date")
@@ -150,5 +161,5 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
-    for write in (expression, brain, survey, trial, stocks, single_cells):
+    for write in (expression, brain, survey, trial, stocks, microbes, single_cells):
         write(Path(sys.argv[1]), np.random.default_rng(0))

@@ -28,13 +28,17 @@ class UStatWarning(UserWarning):
     """The result stands, but something puts it in doubt."""
 
 
-def warn(message: str) -> None:
-    """Issue a UStatWarning that points at the first caller outside this package."""
+class NotedWarning(UStatWarning):
+    """One that the result also holds as a note, so that its summary shows it."""
+
+
+def warn(message: str, category: type[UStatWarning] = UStatWarning) -> None:
+    """Issue a warning that points at the first caller outside this package."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UStatWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def a_few(items: Collection[object], most: int = 5, total: int | None = None) -> str:

@@ -64,7 +64,7 @@ def finding_levels(data: Data, pool: Any) -> None:
         [*names, *map("{:.3f}".format, _each(pool, partial(_rejections, draw), 400).mean(axis=0))]
         for _, names, draw in draws(_CASES, data)
     )
-    print_table(["Study", "Sizes", "Modules", "As if large", "Mean", "Strength"], rows)
+    print_table(["Study", "Sizes", "Modules", "Modules, by the shortcut", "Mean", "Strength"], rows)
 
 
 def _planted(values: Any, modules: list[tuple[int, float]], repetition: int) -> list[float]:

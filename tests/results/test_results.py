@@ -153,3 +153,16 @@ def test_an_empty_network_says_so_and_answers_are_counted():
     points = result.plot_data("scatter", pair=(0, 1))
     assert list(points.counts[1]) == list(pd.crosstab(y[:, 0], y[:, 1]).to_numpy().flat)
     assert len(result.plot("scatter").texts) == 25
+
+
+@pytest.mark.parametrize("strength", [0, 1])
+def test_a_study_of_one_pair_is_not_told_about_corrections(strength, tmp_path):
+    x, y = np.random.default_rng(0).normal(size=(2, 80, 2))
+    y[:, 1] += strength * y[:, 0]
+    result = ut.compare(x, y)
+    text, (interval,) = " ".join(str(result.summary()).split()), result.conf_int().itertuples()
+    assert f"is {interval.difference:.2g} (95% interval: {interval.lower:.2g} to" in text
+    result.report(tmp_path / "r.html", calibrate=False)
+    methods = (tmp_path / "r.html").read_text().partition("We compared")[2].partition("</p>")[0]
+    for words in ("Šidák", "adjusted", "false discovery", "in new data", "trongest"):
+        assert words not in text + methods

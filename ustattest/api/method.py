@@ -89,7 +89,7 @@ class Method(MethodOptions):
         if samples.measured:
             model = model.changed(samples=with_curves(model.estimator))
             if curved := model.samples.curved:
-                notes.add(f"A straight line did not fit {a_few(curved)}, so a curve was used.")
+                notes.add(f"A cubic curve was fitted for {a_few(curved)}, as a line did not fit.")
         for line in model.estimator.notes():
             notes.add(line)
         if self.n_subsets is None:

@@ -1,5 +1,6 @@
 """How large a study must be."""
 
+import math
 from collections.abc import Callable
 from numbers import Real
 from typing import Any
@@ -39,11 +40,9 @@ def _from_pilot(pilot: Any) -> tuple[int, float]:
     return len(problem.variables), floor / n / (float(shrinkage([n])) ** 2 * usual_variance(n))
 
 
-def _root(function: Callable[[float], float], lowest: float, highest: float, cure: str) -> float:
+def _root(function: Callable[[float], float], lowest: float, highest: float) -> float:
     from scipy.optimize import brentq
 
-    if function(highest) < 0:
-        raise InputError(f"That power is out of reach. {cure}")
     return (
         lowest if function(lowest) >= 0 else float(brentq(function, lowest, highest, maxiter=500))
     )
@@ -109,8 +108,19 @@ def solve_power(
     if power is None:
         return plan.power(gap, n)
     wanted = require_level("power", power)
-    if nobs is None:
-        return _root(
-            lambda n: plan.power(gap, n) - wanted, fewest, _MOST, "Give a larger difference."
+
+    def rows_for(size: float) -> float:
+        return _root(lambda n: plan.power(size, n) - wanted, fewest, _MOST)
+
+    if plan.power(most if difference is None else gap, _MOST) < wanted:
+        raise InputError(
+            f"Not even {_MOST:,.0f} rows give a power of {wanted:g}. Give a larger difference."
         )
-    return _root(lambda gap: plan.power(gap, n) - wanted, 0, most, "Give more rows.")
+    if nobs is None:
+        return rows_for(gap)
+    if plan.power(most, n) < wanted:
+        raise InputError(
+            f"With {n:g} rows, no difference is found with a power of {wanted:g}. The largest "
+            f"possible one needs {math.ceil(rows_for(most)):,} rows, so give at least as many."
+        )
+    return _root(lambda gap: plan.power(gap, n) - wanted, 0, most)

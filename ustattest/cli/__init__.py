@@ -14,7 +14,6 @@ from contextlib import contextmanager, nullcontext, redirect_stderr
 from contextvars import copy_context
 from typing import Any, NoReturn, TextIO
 
-import ustattest
 from ustattest.cli import (
     about,
     calibrate,
@@ -32,11 +31,13 @@ from ustattest.cli import (
 from ustattest.cli.arguments import warn_of_idle_options
 from ustattest.cli.syntax import ShellSyntax
 from ustattest.cures import written_in
-from ustattest.errors import InputError, UStatWarning
+from ustattest.errors import InputError, NotedWarning, UStatWarning
 from ustattest.results.export import all_or_none
+from ustattest_start import overview
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+_PRINTING_NOTES = {"demo", "compare", "sets", "means"}
 _COMMANDS = (
     compare,
     confirm,
@@ -54,14 +55,7 @@ _COMMANDS = (
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="ustattest",
-        description="Do these groups have the same correlation matrix, and if not, where do they "
-        "differ?",
-        epilog="Start with `ustattest demo`. Each command has its own --help.",
-    )
-    parser.add_argument("--version", action="version", version=ustattest.__version__)
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    parser, commands = overview()
     for module in _COMMANDS:
         module.add_parser(commands)
     return parser
@@ -141,6 +135,8 @@ def _run_and_explain(args: argparse.Namespace) -> int:
         staging = nullcontext() if hasattr(args, "script") else _leaving_no_drafts()
         with warnings.catch_warnings(), staging, written_in(ShellSyntax(args)):
             warnings.simplefilter("always", UStatWarning)
+            if args.name in _PRINTING_NOTES and not args.json:
+                warnings.simplefilter("ignore", NotedWarning)
             warnings.showwarning = _show_warning
             warn_of_idle_options(args)
             return copy_context().run(_run, args)

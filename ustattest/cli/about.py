@@ -14,10 +14,8 @@ from ustattest.resources import limits
 
 
 def add_parser(commands: Any) -> None:
-    about = "list each installed kernel with its order, its origin, its cost and how it is summed"
-    arguments.add_json(arguments.add_command(commands, "kernels", _kernels, about))
-    about = "show the instruction set in use, the limits, the versions and the file formats"
-    arguments.add_json(arguments.add_command(commands, "info", _info, about))
+    arguments.add_json(arguments.add_command(commands, "kernels", _kernels))
+    arguments.add_json(arguments.add_command(commands, "info", _info))
 
 
 def _kernels(args: argparse.Namespace) -> None:

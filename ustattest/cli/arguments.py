@@ -11,21 +11,19 @@ from ustattest.data.sources.names import folded
 from ustattest.data.study.formulas import Formula
 from ustattest.errors import InputError, warn
 from ustattest.options import MethodOptions, RunOptions, StudyOptions, declared
+from ustattest_start import COMMANDS
+
+_RARE = ("variance", "pseudo_variance", "n_subsets")
 
 
 def add_command(
-    commands: Any, name: str, run: Callable[[argparse.Namespace], Any], about: str, *examples: str
+    commands: Any, name: str, run: Callable[[argparse.Namespace], Any], *examples: str
 ) -> argparse.ArgumentParser:
-    parser: argparse.ArgumentParser = commands.add_parser(
-        name,
-        help=about,
-        description=textwrap.fill(f"{about[0].upper()}{about[1:]}.", 78),
-        epilog="\n  ".join(["examples:", *(f"ustattest {name} {each}" for each in examples)])
-        if examples
-        else None,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
+    parser: argparse.ArgumentParser = commands[name]
+    parser.description = textwrap.fill(f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}.", 78)
+    if examples:
+        parser.epilog = "\n  ".join(["examples:", *(f"ustattest {name} {x}" for x in examples)])
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.set_defaults(run=run)
     return parser
 
@@ -34,10 +32,10 @@ def add_json(parser: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def add_declared(group: Any, function: str, *classes: Any) -> None:
+def add_declared(group: Any, function: str, *classes: Any, rare: bool = False) -> None:
     """The flags of the options of these classes that a public function takes."""
     for name, option in declared(function, *classes).items():
-        if flag := dict(option.metadata["declared"].flag):
+        if (name in _RARE) == rare and (flag := dict(option.metadata["declared"].flag)):
             if option.default and "default:" not in flag["help"]:
                 flag["help"] += f"; default: {option.default}"
             names = [f"--{name.replace('_', '-')}", *filter(None, [flag.pop("alias", None)])]
@@ -46,6 +44,8 @@ def add_declared(group: Any, function: str, *classes: Any) -> None:
 
 def add_method_options(parser: argparse.ArgumentParser, function: str) -> Any:
     add_declared(group := parser.add_argument_group("method"), function, MethodOptions)
+    rare = parser.add_argument_group("rarely needed: the paper's variances, and sampled kernels")
+    add_declared(rare, function, MethodOptions, rare=True)
     return group
 
 

@@ -13,7 +13,6 @@ def add_parser(commands: Any) -> None:
         commands,
         "calibrate",
         _calibrate,
-        "measure a test's false-alarm rate on random splits of one group",
         "leukemia.csv --groups lineage --levels B --sizes 62 33 --n-splits 200",
         "b_cells.csv --sizes 20 75 --variance jackknife --n-splits 200",
     )

@@ -31,14 +31,13 @@ def number_of_pairs(text: str) -> int:
 
 
 def add_parser(commands: Any) -> None:
-    about = "compare B-cell with T-cell leukemia, on data that come with the package"
-    add_output_options(arguments.add_command(commands, "demo", _demo, about))
+    add_output_options(arguments.add_command(commands, "demo", _demo))
 
     parser = arguments.add_command(
         commands,
         "compare",
         _compare,
-        "test whether groups have the same correlation matrix, and find where they differ",
+        "leukemia.csv --groups lineage",
         "leukemia.csv --groups lineage --alternative any --report report.html",
         "b_cells.csv t_cells.csv --kernel spearman --json",
         "leukemia.csv --groups subtype --levels BCR/ABL,NEG --null permutation --rng 1",
@@ -46,15 +45,17 @@ def add_parser(commands: Any) -> None:
         "genes.tsv --transpose --groups samples.csv",
         "leukemia.csv --metadata leukemia_patients.csv --formula '~ sex + age'",
     )
-    add_output_options(parser)
+    # A list of all options would fill the first screen.
+    parser.usage = "%(prog)s FILE [FILE ...] [--groups COLUMN | --formula FORMULA] [options]"
     add_comparison_options(parser)
+    add_output_options(parser)
     arguments.add_run_options(parser)
 
 
 def add_comparison_options(parser: argparse.ArgumentParser) -> None:
-    between.add_second_table(arguments.add_method_options(parser, "compare"))
     study = arguments.add_study_options(parser, "compare", "--paired", "--paired-by")
     add_group_options(parser, study, matrices=True)
+    between.add_second_table(arguments.add_method_options(parser, "compare"))
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:

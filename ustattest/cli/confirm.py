@@ -15,8 +15,7 @@ _SHOWN = 10
 
 
 def add_parser(commands: Any) -> None:
-    about = "test the findings of a saved result in another cohort, with the same options"
-    parser = arguments.add_command(commands, "confirm", _confirm, about)
+    parser = arguments.add_command(commands, "confirm", _confirm)
     parser.add_argument("first", metavar="RESULT", help="what `compare --save` wrote")
     group = parser.add_argument_group("output")
     arguments.add_json(group)

@@ -21,7 +21,6 @@ def add_parser(commands: Any) -> None:
         commands,
         "corr",
         _corr,
-        "print one sample's correlation matrix as CSV",
         "b_cells.csv --columns 38355_at:41214_at",
         "leukemia.csv --groups lineage --levels T --kernel spearman --out t_cells.npy",
     )

@@ -16,7 +16,6 @@ def add_parser(commands: Any) -> None:
         commands,
         "inspect",
         _inspect,
-        "show how a study is understood and what is doubtful, without testing it",
         "leukemia.csv --groups lineage",
         "genes.tsv --transpose",
     )

@@ -16,7 +16,6 @@ def add_parser(commands: Any) -> None:
         commands,
         "means",
         _means,
-        "test whether two groups have the same mean of every variable",
         "leukemia.csv --groups lineage --method srivastava-du --null permutation --rng 1",
     )
     arguments.add_json(parser)

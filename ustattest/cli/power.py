@@ -15,7 +15,6 @@ def add_parser(commands: Any) -> None:
         commands,
         "power",
         _power,
-        "plan a study: give two of --difference, --nobs and --power, and get the third",
         "--difference 0.3 --n-variables 100 --power 0.8",
         "--nobs 60 --power 0.8 --pilot b_cells.csv",
     )

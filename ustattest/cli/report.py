@@ -18,8 +18,7 @@ _OUTPUTS_OF = {ustattest.SetComparison: ("report", "plot"), ustattest.Estimate: 
 
 
 def add_parser(commands: Any) -> None:
-    about = "show a saved result, and make its report or any other output"
-    parser = arguments.add_command(commands, "report", _report, about)
+    parser = arguments.add_command(commands, "report", _report)
     about = "what --save wrote; unless you name another output, its report goes beside it"
     parser.add_argument("file", metavar="FILE", help=about)
     compare.add_output_options(parser)

@@ -22,7 +22,6 @@ def add_parser(commands: Any) -> None:
         commands,
         "reproduce",
         _reproduce,
-        "simulate the size and power in the paper's Tables 1, 2 and 4, beside its own figures",
         "--d 50 --n 200 --model t --repetitions 100",
     )
     add = parser.add_argument

@@ -9,8 +9,7 @@ from ustattest.errors import InputError
 
 
 def add_parser(commands: Any) -> None:
-    about = "run an R script with the R package attached, through rpy2"
-    parser = arguments.add_command(commands, "rscript", _rscript, about, "analysis.R")
+    parser = arguments.add_command(commands, "rscript", _rscript, "analysis.R")
     parser.add_argument("script", metavar="SCRIPT")
     parser.add_argument("arguments", nargs=argparse.REMAINDER, help="for commandArgs()")
 

@@ -18,7 +18,6 @@ def add_parser(commands: Any) -> None:
         commands,
         "sets",
         _sets,
-        "find the sets of variables, such as pathways or networks, whose correlations differ",
         "leukemia.csv --groups lineage --sets pathways.gmt --out sets.csv --plot sets.png",
     )
     add = arguments.add_method_options(parser, "compare_sets").add_argument

@@ -426,7 +426,7 @@ class Comparison(Result, Accessors, FollowUp):
         if require_flag("modules", modules):
             frame = self.modules(groups=groups)
             sentences.append(opening.of_modules(frame, self._hypothesis(groups), self.alpha))
-        shown = pairs_table(chosen.hypothesis, pairs, fdr, alpha)
+        shown = pairs_table(chosen.hypothesis, pairs, fdr, alpha, self.n_pairs)
         return summarize_comparison(facts, sentences, shown, chosen.method)
 
     def pairs(

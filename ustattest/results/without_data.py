@@ -179,7 +179,7 @@ class ComparisonWithoutData(Comparison):
         if overall or modules or alpha not in (None, self.alpha):
             _refuse()
         about, pairs = self._facts(), self._kept(require_count("top", top, 0), None)
-        shown = pairs_table(about.hypothesis, pairs, fdr and self._rate(fdr), alpha)
+        shown = pairs_table(about.hypothesis, pairs, fdr and self._rate(fdr), alpha, self.n_pairs)
         return summarize_comparison(about, self._findings["opening"], shown, [])
 
     def report(

@@ -113,10 +113,10 @@ ustat_matrices(x, y = NULL, ..., groups = NULL, paired = FALSE,
 \item{workers}{Threads; by default one a core. No result depends on it.}
 \item{progress}{Whether long work shows a bar; by default in interactive use.}
 \item{formula}{What the correlations may depend on. The left lists the variables, as in
-  \code{. - id} or \code{cbind(a, b, c)}. One grouping on the right gives the groups, and so does a
-  number whose every value has six rows. Anything else is a model, such as \code{. ~ sex + age} or
-  \code{. ~ arm * visit}, whose last term is tested. There a number or a date is a slope, and an
-  ordered factor is a trend. So is \code{. ~ ordered(dose)}. The default method takes a model with no left side, such as \code{~ age}.}
+  \code{. - id} or \code{cbind(a, b, c)}. For example, \code{. ~ arm} compares the arms, and
+  \code{. ~ sex + age} tests a slope with age at the same sex. The last term is tested.
+  \code{. ~ dose} compares the doses as groups if each has at least six rows. For a trend, write
+  \code{. ~ ordered(dose)}. The default method takes a formula with no left side, such as \code{~ age}.}
 \item{term}{The term of the model to test, if not the last.}
 \item{metadata}{A data frame with the columns that \code{formula}, \code{groups} and the like name,
   if the data do not hold them. It is matched to the rows or subjects by the samples' names, which may

@@ -44,7 +44,7 @@ class Serial(Design):
     name = "serial"
     wording = Wording(
         "stretches of time",
-        summary="time series, with {units} degrees of freedom",
+        summary="each group is one time series",
         methods="Each group was one time series, and variances allowed for serial dependence.",
     )
     is_time_ordered = True

@@ -49,7 +49,7 @@ def describe(model: Model) -> list[tuple[str, str]]:
         shown = "; the cells only show its results" * (samples.bins is not None)
         facts.append(("Model", f"a linear model of the rows' correlations{shown}"))
     if summary:
-        facts.append(("Design", summary.format(units=" and ".join(map(str, model.units.number)))))
+        facts.append(("Design", summary))
     return facts
 
 

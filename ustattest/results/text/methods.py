@@ -121,6 +121,11 @@ def _largest(result: SimpleNamespace, model: Model) -> str:
         form += " that were raised to at least each pair's pooled variance"
     null = _NULLS.get(result.null, f"the {result.null} null").format(result.n_resamples)
     source = "; Cai et al., 2013" * result.variance.startswith("clx")
+    if result.n_pairs == 1:
+        return (
+            f"We tested the pair's standardised difference (Zhou et al., 2019{source}), {form}"
+            + (f", and took its p-value from {null}." if result.null != "sidak" else ".")
+        )
     return (
         f"We tested the largest standardised difference of any pair (Zhou et al., 2019{source}), "
         f"{form}, and took its p-value from {null}."
@@ -169,11 +174,13 @@ def methods(
         sentences.append(
             "Each pair's p-value came from the statistics of all pairs in all permutations."
         )
-    sentences.append(
-        f"Single pairs were called different at a false discovery rate of {fdr:g} (Benjamini and "
-        "Hochberg, 1995), and their differences were shrunken by empirical Bayes (Stephens, 2017). "
-        "A 95% bound on all differences is the farthest end of any pair's own 90% interval."
-    )
+    if result.n_pairs > 1:
+        sentences.append(
+            f"Single pairs were called different at a false discovery rate of {fdr:g} (Benjamini "
+            "and Hochberg, 1995), and their differences were shrunken by empirical Bayes "
+            "(Stephens, 2017). A 95% bound on all differences is the farthest end of any pair's "
+            "own 90% interval."
+        )
     return _with_works(
         sentences + [text.format(shuffles) for name, text in _FURTHER.items() if name in further]
     )

@@ -73,13 +73,14 @@ def _size_name(hypothesis: Hypothesis) -> str:
     return "slope" if hypothesis.is_slope else hypothesis.heading
 
 
-def _to_expect(hypothesis: Hypothesis, row: Any, alpha: float) -> str:
-    """For a pair, whose estimates are too far apart because it was picked."""
-    level, name = f"{100 * (1 - alpha):g}% ", _size_name(hypothesis)
+def _of_size(hypothesis: Hypothesis, row: Any, alpha: float, was_picked: bool) -> str:
+    """The estimates of a pair that was picked from many are too far apart."""
+    size = rough_text(row.difference)
+    interval = f"{100 * (1 - alpha):g}% interval" + ", allowing for all pairs" * was_picked
     return (
-        f"In new data, expect a {name} of about {rough_text(row.shrunken)} (simultaneous {level}"
-        f"interval: {rough_text(row.lower)} to {rough_text(row.upper)})."
-    )
+        f"The observed {_size_name(hypothesis)} is {size} ({interval}: {rough_text(row.lower)} to "
+        f"{rough_text(row.upper)})."
+    ) + f" Expect about {rough_text(row.shrunken)} in new data." * was_picked
 
 
 def _rounded_up(size: float) -> float:
@@ -133,7 +134,7 @@ def _of_strongest(result: SimpleNamespace, analysis: Analysis, has_interval: boo
         return sentence
     frame = findings_frame(analysis, best, qvalues=np.zeros(1))
     row = frame.assign(**interval_columns(analysis, best, result.alpha)).iloc[0]
-    return f"{sentence} {_to_expect(result.hypothesis, row, result.alpha)}"
+    return f"{sentence} {_of_size(result.hypothesis, row, result.alpha, result.n_pairs > 1)}"
 
 
 def opening(
@@ -141,14 +142,15 @@ def opening(
 ) -> list[str]:
     """`result` has the public members, and `bound` gives `Comparison.bound`."""
     stands_out = result.reject and result.tests["sparse"].pvalue <= result.alpha
-    sentences = [_of_strongest(result, analysis, stands_out)]
-    if len(found.table):
+    is_alone = result.n_pairs == 1
+    sentences = [_of_strongest(result, analysis, stands_out or is_alone)]
+    if len(found.table) and not is_alone:
         sentences += _of_pairs(analysis, found)
     if analysis.model.has_margins and len(found.table):
         sentences += _of_margins(found.chosen.analysis, found.table)
     elif analysis.model.has_margins and result.reject:
         sentences += _of_margins(analysis, analysis.head.take(slice(1)))
-    if result.hypothesis.compares_groups:
+    if result.hypothesis.compares_groups and not is_alone:
         sentences += _of_bound(result, analysis, bound, stands_out)
     if analysis.names == (*range(len(analysis.names)),):
         sentences.append("The variables have no names, so they are numbered from 0.")

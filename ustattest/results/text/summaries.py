@@ -44,6 +44,12 @@ def _method(variance: str, null: str, n_resamples: int | None) -> str:
     return f"{test}, with {_null_in_words(null, n_resamples)}"
 
 
+def _method_of_pairs(result: SimpleNamespace) -> str:
+    if result.n_pairs == 1 and result.null == "sidak":
+        return "the pair's difference, over its standard error"
+    return _method(result.variance, result.null, result.n_resamples)
+
+
 def found_nothing(hypothesis: Hypothesis, what: str) -> str:
     if hypothesis.compares_groups:
         return f"no difference was found in the {what} {hypothesis.phrase.removeprefix('differ ')}"
@@ -53,6 +59,8 @@ def found_nothing(hypothesis: Hypothesis, what: str) -> str:
 def _evidence(result: SimpleNamespace, estimates: str) -> str:
     first, second = result.pair
     where = f"for {first} with {'itself' if first == second else second}: {estimates}"
+    if result.n_pairs == 1:
+        return f"The estimates are {estimates}."
     if result.alternative == "sparse":
         return f"The evidence is strongest {where}."
     sparse, dense = (result.tests[each].pvalue for each in ("sparse", "dense"))
@@ -84,11 +92,12 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
     if result.reject:
         return f"{figures}: the {what} {result.hypothesis.phrase}. {_evidence(result, estimates)}"
     claim = "they are equal" if result.hypothesis.compares_groups else "they do not"
+    has_more_tests = result.alternative == "sparse" and result.design != "published"
+    has_more_tests &= result.n_pairs > 1
     advice = f" To look for many small ones too, use {Option('alternative', 'any')}."
     return (
         f"{figures}: {found_nothing(result.hypothesis, what)}. That does not show "
-        f"that {claim}: a small difference can go unnoticed."
-        + (advice if result.alternative == "sparse" else "")
+        f"that {claim}: a small difference can go unnoticed." + advice * has_more_tests
     )
 
 
@@ -103,7 +112,7 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
             "Tested",
             counted(result.n_pairs, "pair") + (which_pairs(result) if result.between else every),
         ),
-        ("Method", _method(result.variance, result.null, result.n_resamples)),
+        ("Method", _method_of_pairs(result)),
         (
             "Threshold",
             f"M above {number_text(sparse.critical_value)}, for alpha = {result.alpha:g}",
@@ -119,7 +128,7 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
 
 
 def pairs_table(
-    hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None, alpha: float | None
+    hypothesis: Hypothesis, pairs: pd.DataFrame, fdr: float | None, alpha: float | None, tested: int
 ) -> Table:
     """With `fdr` it marks those that were found, and with `alpha` it has their intervals."""
     figures = number_headings(hypothesis)
@@ -132,7 +141,9 @@ def pairs_table(
     columns.append(map(pvalue_text, pairs.pvalue_fwer))
     header = ["variable", "with", *figures.values(), "adjusted p"]
     caption = f"Strongest pairs ({adjusted} adjusted for the number of pairs tested)"
-    if fdr is not None:
+    if tested == 1:
+        header[-1], caption = "p", "The pair"
+    elif fdr is not None:
         columns.append(pvalue_text(q) + " *"[int(q <= fdr)] for q in pairs.qvalue)
         header.append("q ")
         caption += f"\n* found at a false discovery rate of {fdr:g}"
