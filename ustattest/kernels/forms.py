@@ -21,8 +21,7 @@ _PROBED_VARIABLES = 16
 # grid, and for a row of the sweeps.
 _GRID_COST = {"avx512": 0.005, "avx512bw": 0.006, "avx2": 0.007, "neon": 0.014, "portable": 0.018}
 _WORD_COST = {"avx512": 0.04, "avx512bw": 0.07, "avx2": 0.11, "neon": 0.11, "portable": 0.4}
-_CHUNK_COST, _TREE_COST, _TIED_TREE_COST = 3.0, 8.0, 20.0
-_MOST_CHUNKED_ROWS = 2**15 - 1
+_SWEEP_COST, _TIED_SWEEP_COST, _RANK_SUMS_COST = 4.0, 10.0, 8.0
 _LONGEST_GRID_TIE = 256
 
 
@@ -34,9 +33,8 @@ def rank_cost(n: int, order: int, longest_tie: float = 0.0) -> float:
     elif bitsets:
         counting = (n + 31) // 32 * _WORD_COST[variant] * (1 + tied)
     else:
-        untied = _CHUNK_COST if n <= _MOST_CHUNKED_ROWS else _TREE_COST
-        counting = _TIED_TREE_COST if tied else untied
-    return n * (counting + (0.6 if bitsets else _TREE_COST) * (order - 2))
+        counting = _TIED_SWEEP_COST if tied else _SWEEP_COST
+    return n * (counting + (0.6 if bitsets else _RANK_SUMS_COST) * (order - 2))
 
 
 def _level_cost(n: int, levels: float) -> float:
@@ -50,7 +48,7 @@ def _sparse_cost(n: int, share: float) -> float:
 def _plan(n: int, levels: float, share: float, may_be_sparse: bool) -> tuple[type, float]:
     """`share` of the cells differ from the commonest value. No instruction set has a say."""
     costs: dict[type, float] = {
-        native.RankBlock: n * min(n / 150, _TIED_TREE_COST),
+        native.RankBlock: n * min(n / 150, 2 * _TIED_SWEEP_COST),
         native.LevelBlock: _level_cost(n, levels),
         native.SparseBlock: _sparse_cost(n, share) if may_be_sparse else math.inf,
     }

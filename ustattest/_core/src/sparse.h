@@ -142,7 +142,7 @@ INLINE void count_shared(SparsePair *pair, int32_t k)
     const int64_t cells = (int64_t)x.levels * y.levels;
     if (cells > CELLS_PER_ROW * (int64_t)k) {
         count_pair(&pair->sweep, (Ranking){x.order, x.low, x.high, x.levels < k},
-                   (Ranking){y.order, y.low, y.high, y.levels < k}, k);
+                   (Ranking){y.order, y.low, y.high, y.levels < k}, k, NULL);
         return;
     }
     int64_t joint = 0;

@@ -1,18 +1,11 @@
 /* Concordance counts of one pair in O(n log n).
  *
- * Rows enter in the order of the left variable, and a tree counts those so far that lie below a
- * given position of the right one. Its leaves are 64-bit sets and its nodes hold 16 running totals,
- * so an insertion is one vector addition a level, and 260,000 rows need three levels.
+ * Rows enter in the order of the left variable, and count the earlier ones that lie below them in
+ * the right variable. Ties are first broken so that tied rows are concordant, as Knight (1966) does,
+ * and those concordances are then taken off again.
  */
 
-enum { FANOUT = 16, MAX_HEIGHT = 7 };
-
-typedef struct {
-    uint64_t *leaves;
-    int32_t *level[MAX_HEIGHT];
-    int levels;
-    size_t bytes;
-} CountTree;
+#include "sweep_tree.h"
 
 typedef struct {
     const int32_t *order, *low, *high;
@@ -21,7 +14,13 @@ typedef struct {
 
 typedef struct {
     CountTree tree;
-    int32_t *position;   /* [n] */
+    /* These follow the order of x, with its ties in that of y. */
+    int32_t *rows;
+    int32_t *y_low;
+    int32_t *positions;  /* in y, with its ties in this order */
+    int32_t *joint;      /* the other rows that are tied with it in both */
+    /* Where a run of ties starts, its next free place, and at last its end. Elsewhere the index. */
+    int32_t *x_ends, *y_ends;
     int32_t *reranked;   /* [2][3][n] */
     int64_t *count;      /* [n]: each row's c */
     int64_t *running;    /* [n + 1] */
@@ -30,51 +29,23 @@ typedef struct {
 
 static TARGET int open_sweep(Sweep *sweep, ptrdiff_t n)
 {
-    CountTree *tree = &sweep->tree;
-    const ptrdiff_t leaves = (n / 64 + 8) / 8 * 8;
-    ptrdiff_t start[MAX_HEIGHT], totals = 0, children = n / 64 + 1;
-    for (tree->levels = 0; children > 1; tree->levels++) {
-        children = (children + FANOUT - 1) / FANOUT;
-        start[tree->levels] = totals;
-        totals += children * FANOUT;
-    }
-    tree->bytes = leaves * sizeof(uint64_t) + totals * sizeof(int32_t);
-    sweep->count = malloc((2 * n + 1) * sizeof(int64_t) + 64 + tree->bytes + 7 * n * sizeof(int32_t));
+    const size_t tree_bytes = plan_tree(&sweep->tree, n, NULL);
+    sweep->count = malloc((2 * n + 1) * sizeof(int64_t) + 64 + tree_bytes +
+                          12 * n * sizeof(int32_t));
     if (!sweep->count)
         return -1;
     sweep->running = sweep->count + n;
-    int64_t *rest = sweep->running + n + 1;
-    tree->leaves = (uint64_t *)rest + (-(uintptr_t)rest % 64) / sizeof *rest;
-    int32_t *nodes = (int32_t *)(tree->leaves + leaves);
-    for (int level = 0; level < tree->levels; level++)
-        tree->level[level] = nodes + start[level];
-    sweep->position = nodes + totals;
-    sweep->reranked = sweep->position + n;
+    char *rest = (char *)(sweep->running + n + 1);
+    rest += -(uintptr_t)rest % 64;
+    plan_tree(&sweep->tree, n, rest);
+    sweep->rows = (int32_t *)(rest + tree_bytes);
+    sweep->y_low = sweep->rows + n;
+    sweep->positions = sweep->y_low + n;
+    sweep->joint = sweep->positions + n;
+    sweep->x_ends = sweep->joint + n;
+    sweep->y_ends = sweep->x_ends + n;
+    sweep->reranked = sweep->y_ends + n;
     return 0;
-}
-
-INLINE int64_t count_below(const CountTree *tree, uint32_t position)
-{
-    const uint64_t lower = ((uint64_t)1 << position % 64) - 1;
-    int64_t count = __builtin_popcountll(tree->leaves[position / 64] & lower);
-    position /= 64;
-    for (int level = 0; level < tree->levels; level++, position /= FANOUT)
-        count += tree->level[level][position];
-    return count;
-}
-
-INLINE void insert(const CountTree *tree, uint32_t position)
-{
-    static const int32_t step[2 * FANOUT] = {[FANOUT] = 1, 1, 1, 1, 1, 1, 1, 1,
-                                             1,            1, 1, 1, 1, 1, 1, 1};
-    tree->leaves[position / 64] |= (uint64_t)1 << position % 64;
-    position /= 64;
-    for (int level = 0; level < tree->levels; level++, position /= FANOUT) {
-        int32_t *node = tree->level[level] + position / FANOUT * FANOUT;
-        const int32_t *later = step + FANOUT - 1 - position % FANOUT;
-        UNROLLED for (int child = 0; child < FANOUT; child += LANES)
-            store(node + child, load(node + child) + load(later + child));
-    }
 }
 
 INLINE Ranking ranking_of(const RankBlock *block, ptrdiff_t variable)
@@ -103,42 +74,101 @@ INLINE ptrdiff_t rerank(Ranking *ranking, ptrdiff_t count, const int32_t *partne
     return kept;
 }
 
-INLINE void sweep_untied(Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n)
+/* Two counting sorts: ties in x go by y, and ties in y by that order. */
+INLINE void break_ties(Sweep *sweep, Ranking x, Ranking y, int32_t n, int with_rows)
 {
-    const CountTree tree = sweep->tree;
-    for (ptrdiff_t p = 0; p < n; p++) {
-        const int32_t row = x.order[p], position = y.low[row];
-        const int64_t discordant = p + position - 2 * count_below(&tree, position);
-        sweep->count[row] = n - 1 - 2 * discordant;
-        insert(&tree, position);
+    int32_t *restrict x_ends = sweep->x_ends, *restrict y_ends = sweep->y_ends;
+    int32_t *restrict y_low = sweep->y_low, *restrict joint = sweep->joint;
+    for (int32_t p = 0; p < n; p++) {
+        x_ends[p] = y_ends[p] = p;
+        joint[p] = 0;
+    }
+    for (int32_t q = 0; q < n; q++) {
+        const int32_t row = y.order[q], p = x_ends[x.low[row]]++;
+        y_low[p] = y.low[row];
+        if (with_rows)
+            sweep->rows[p] = row;
+    }
+    int64_t pairs = 0;
+    for (int32_t p = 0, earlier_low = -1; p < n; earlier_low = y_low[p++]) {
+        sweep->positions[p] = y_ends[y_low[p]]++;
+        if (y_low[p] == earlier_low && x_ends[p] == p)
+            pairs += joint[p] = joint[p - 1] + 1;
+    }
+    /* So far each row has counted only the earlier ones, so the last of a run has the whole count. */
+    for (int32_t p = n - 1, whole = 0, later = 0; pairs && p >= 0; p--) {
+        const int32_t own = joint[p];
+        joint[p] = whole = later ? whole : own;
+        later = own;
+    }
+    sweep->joint_ties = 2 * (double)pairs;
+}
+
+/* Within a chunk these are exact integers, so no instruction set changes a bit. */
+INLINE void add_chunk(double *restrict sum, const int32_t *c, const int32_t *a, const int32_t *b,
+                      int tied)
+{
+    int64_t own[SUM_KINDS] = {0};
+    for (int p = 0; p < CHUNK; p++) {
+        own[SUM_C] += c[p];
+        own[SUM_CC] += (int64_t)c[p] * c[p];
+        if (tied) {
+            own[SUM_A] += a[p];
+            own[SUM_B] += b[p];
+            own[SUM_CA] += (int64_t)c[p] * a[p];
+            own[SUM_CB] += (int64_t)c[p] * b[p];
+            own[SUM_AA] += (int64_t)a[p] * a[p];
+            own[SUM_BB] += (int64_t)b[p] * b[p];
+            own[SUM_AB] += (int64_t)a[p] * b[p];
+        }
+    }
+    for (int kind = 0; kind < (tied ? SUM_KINDS : SUM_H); kind++)
+        sum[kind] += (double)own[kind];
+}
+
+INLINE void sweep_chunks(Sweep *sweep, Ranking x, Ranking y, int32_t n, double *sum, int tied)
+{
+    int32_t x_ties = 0;
+    empty_tree(&sweep->tree, n);
+    for (int32_t first = 0; first < n; first += CHUNK) {
+        const int size = n - first < CHUNK ? n - first : CHUNK;
+        _Alignas(64) int32_t positions[CHUNK], below[CHUNK], a[CHUNK], b[CHUNK], ties[CHUNK], c[CHUNK];
+        for (int p = 0; p < size; p++) {
+            const int32_t at = first + p;
+            positions[p] = tied ? sweep->positions[at] : y.low[x.order[at]];
+            if (tied) {
+                const int32_t run = sweep->x_ends[at] - at - 1, low = sweep->y_low[at];
+                /* Only the first row of a run knows its length. A mask spares an erratic branch. */
+                a[p] = x_ties ^= (x_ties ^ run) & ~(run >> 31);
+                b[p] = sweep->y_ends[low] - low - 1;
+                ties[p] = a[p] + b[p] - sweep->joint[at];
+            }
+        }
+        for (int p = size; p < CHUNK; p++)
+            positions[p] = a[p] = b[p] = ties[p] = 0;
+        enter_chunk(&sweep->tree, positions, size, below);
+        for (int p = 0; p < CHUNK; p++) {
+            const int32_t discordant = (first + p - below[p]) + (positions[p] - below[p]);
+            c[p] = (n - 1 - discordant - discordant - (tied ? ties[p] : 0)) & -(p < size);
+        }
+        if (sum)
+            add_chunk(sum, c, a, b, tied);
+        for (int p = 0; !sum && p < size; p++)
+            sweep->count[(tied ? sweep->rows : x.order)[first + p]] = c[p];
     }
 }
 
-/* Each row is looked up before and after its run of ties in x enters, which leaves that run out. */
-INLINE void sweep_tied(Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n)
+/* Sets each row's count of concordant minus discordant partners. If `sum` is given, adds Kendall's
+ * sums to it instead. */
+static TARGET void count_pair(Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n, double *sum)
 {
-    const CountTree tree = sweep->tree;
-    int64_t joint = -n;
-    for (ptrdiff_t p = 0; p < n; p++)
-        sweep->position[y.order[p]] = (int32_t)p;
-    for (ptrdiff_t start = 0, stop; start < n; start = stop) {
-        stop = x.high[x.order[start]];
-        for (ptrdiff_t p = start; p < stop; p++) {
-            const int32_t row = x.order[p];
-            const int64_t low = count_below(&tree, y.low[row]), high = count_below(&tree, y.high[row]);
-            sweep->count[row] = low + high - start - ((int64_t)y.low[row] + y.high[row] - n);
-            joint -= high - low;
-        }
-        for (ptrdiff_t p = start; p < stop; p++)
-            insert(&tree, sweep->position[x.order[p]]);
-        for (ptrdiff_t p = start; p < stop; p++) {
-            const int32_t row = x.order[p];
-            const int64_t low = count_below(&tree, y.low[row]), high = count_below(&tree, y.high[row]);
-            sweep->count[row] += low + high - stop;
-            joint += high - low;
-        }
+    if (x.tied || y.tied) {
+        break_ties(sweep, x, y, (int32_t)n, !sum);
+        sweep_chunks(sweep, x, y, (int32_t)n, sum, 1);
+    } else {
+        sweep->joint_ties = 0;
+        sweep_chunks(sweep, x, y, (int32_t)n, sum, 0);
     }
-    sweep->joint_ties = (double)joint;
 }
 
 INLINE int64_t centred_rank(Ranking x, int32_t row, ptrdiff_t n)
@@ -166,23 +196,6 @@ INLINE void kendall_to_spearman(Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n)
     }
     add_rank_sums(sweep, x, y, n);
     add_rank_sums(sweep, y, x, n);
-}
-
-#include "sweep_chunks.h"
-
-/* Sets each row's count of concordant minus discordant partners. */
-static TARGET void count_pair(Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n)
-{
-    sweep->joint_ties = 0;
-    if (!x.tied && !y.tied && n <= MOST_CHUNKED_ROWS) {
-        sweep_chunks(sweep, x, y, n, NULL);
-        return;
-    }
-    memset(sweep->tree.leaves, 0, sweep->tree.bytes);
-    if (x.tied || y.tied)
-        sweep_tied(sweep, x, y, n);
-    else
-        sweep_untied(sweep, x, y, n);
 }
 
 INLINE double tie_term(Ranking x, int32_t row, int order)
@@ -229,15 +242,12 @@ static TARGET void sweep_pair(Sweep *sweep, const RankBlock *left, ptrdiff_t i,
     }
 
     double sum[SUM_KINDS] = {0};
-    if (request->order == 2 && !request->projection && !x.tied && !y.tied && n <= MOST_CHUNKED_ROWS) {
-        sweep_chunks(sweep, x, y, n, sum);
-        write_pair(request, at, sum, n, 0);
-        return;
-    }
-    count_pair(sweep, x, y, n);
+    const int needs_rows = request->order == 3 || request->projection;
+    count_pair(sweep, x, y, n, needs_rows ? NULL : sum);
     if (request->order == 3)
         kendall_to_spearman(sweep, x, y, n);
-    sum_counts(sweep, x, y, n, request->order, sum);
+    if (needs_rows)
+        sum_counts(sweep, x, y, n, request->order, sum);
     write_pair(request, at, sum, n, sweep->joint_ties);
     if (request->projection && !isnan(request->estimate[at]))
         write_projection(sweep, x, y, n, request->order, linear_of(sum, 1, n, request),
