@@ -15,13 +15,27 @@ from pathlib import Path
 
 import ustattest as ut
 from harness import Report
-from speed import bridge, default, dense, kernels, questions, recommended, scale, shapes, subjects
+from speed import (
+    bridge,
+    default,
+    dense,
+    everything,
+    kernels,
+    questions,
+    recommended,
+    scale,
+    shapes,
+    subjects,
+)
 from ustattest._core import native
 from ustattest.engine.runner import available_cores
 
 SECTIONS = {
     "peers": default.against_peers,
     "shapes": shapes.against_cor_fk,
+    "rounded": shapes.rounded,
+    "features": everything.features,
+    "files": everything.from_the_file,
     "atlas": shapes.atlas,
     "calls": recommended.calls,
     "polychoric": recommended.against_polychoric,
@@ -32,6 +46,7 @@ SECTIONS = {
     "workers": default.two_workers,
     "resampling": default.resampling,
     "permutations": questions.permutations,
+    "kinds": questions.permutations_by_kind,
     "reports": questions.reports,
     "modules": questions.modules_of_subjects,
     "pairs": questions.chosen_pairs,

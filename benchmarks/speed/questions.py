@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
+from threadpoolctl import threadpool_limits
 
 import ustattest as ut
 from harness import SCRATCH, Report, in_own_process, normal_samples, print_table, seconds
@@ -55,6 +56,34 @@ def permutations(report: Report) -> None:
             rows[-1][-1] = f"{peer * 999 / _NUMPY_SHUFFLES / permuted:.1f}"
             report.at_most(f"999 permutations ÷ the test: {name}", permuted / plain, target)
     print_table(["999 permutations", "seconds", "÷ the plain test", "NumPy's loop ÷ ours"], rows)
+
+
+def permutations_by_kind(report: Report) -> None:
+    rng = np.random.default_rng()
+    x = rng.standard_normal((300, 400)) + 0.4 * rng.standard_normal((300, 1))
+    cases: dict[str, tuple[Any, dict[str, Any], float]] = {
+        "Kendall": (x, {}, 3),
+        "Kendall with gaps": (np.where(rng.random(x.shape) < 0.05, np.nan, x), {}, 3),
+        "Spearman": (x, {"kernel": "spearman"}, 3),
+        "Pearson": (x, {"kernel": "pearson"}, 0.5),
+        "a covariate": (x, {"covariates": rng.standard_normal(300)}, 0.5),
+        "counts": (rng.poisson(np.exp(0.5 + 0.7 * x)), {"values": "counts"}, 2),
+        "ordinal answers": (np.digitize(x, [-1, -0.3, 0.3, 1]), {"values": "ordinal"}, 2),
+    }
+
+    def in_numpy() -> None:
+        for _ in range(199):
+            one, other = (np.corrcoef(each.T) for each in np.split(rng.permutation(x), 2))
+            abs(one - other).max()
+
+    test = partial(ut.compare, groups=np.arange(300) // 150, null="permutation", n_resamples=199)
+    rows = []
+    with threadpool_limits(1):
+        for name, (table, options, target) in cases.items():
+            ours, loop = seconds(partial(test, table, workers=1, **options), in_numpy, repeats=1)
+            rows.append([name, f"{ours / 199 * 1e3:.1f}", f"{ours / loop:.1f}"])
+            report.at_most(f"permutations ÷ NumPy's loop: {name}", ours / loop, target)
+    print_table(["150 + 150 rows, 400 variables", "ms a shuffle", "÷ NumPy's loop"], rows)
 
 
 def reports(report: Report) -> None:

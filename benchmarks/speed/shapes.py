@@ -32,6 +32,19 @@ def against_cor_fk(report: Report) -> None:
     print_table(["n = 5,000", "d", "ours", "`cor.fk`"], rows)
 
 
+def rounded(report: Report) -> None:
+    """Tall tables, with the ties that saving them as text gives."""
+    rows = []
+    for n, d, target in ((25_000, 100, 15), (100_000, 40, 10)):
+        for decimals in (15, 4, 2):
+            samples = tuple(each.round(decimals) for each in normal_samples(n, d))
+            (ours,) = seconds(partial(ut.compare, *samples), repeats=3)
+            theirs = peers.cor_fk(samples, 16)
+            rows.append([n, d, decimals, f"{ours:.3g}", f"{theirs:.3g}", f"{theirs / ours:.1f}"])
+            report.at_least(f"cor.fk ÷ ours, n = {n:,}, {decimals} decimals", theirs / ours, target)
+    print_table(["n", "d", "decimals", "ours", "`cor.fk`", "ratio"], rows)
+
+
 def _cells(n: int, d: int, rng: np.random.Generator) -> Any:
     """Counts of which 5% are not zero, divided by each cell's depth, as an AnnData holds them."""
     rows = [rng.choice(n, n // 20, replace=False).astype(np.int32) for _ in range(d)]

@@ -11,7 +11,8 @@ import reference
 import ustattest as ut
 from ustattest._core import native
 from ustattest.engine import runner, tiles
-from ustattest.inference.nulls import permutation, screening
+from ustattest.inference.nulls import bounds, screening
+from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.shuffling.pooling import pool_aligned
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
@@ -185,16 +186,28 @@ SCREENED = {
     "paired": {"paired": True},
     "clusters": {"clusters": np.arange(96) ** 1.2 // 7 + 100 * (np.arange(96) // 48)},
     "three groups": {"groups": np.arange(96) % 5 // 2},
+    "normal scores": {"kernel": "normal-scores"},
+    "Spearman, tied": {"kernel": "spearman", "round": 0, "groups": np.arange(300) // 150},
+    "counts": {"values": "counts"},
+    "counts of three groups": {"values": "counts", "groups": np.arange(96) % 3},
+    "a covariate": {"covariates": np.sin(np.arange(96)) + np.arange(96) // 48},
+    "batches of three groups": {"covariates": list("abcd" * 24), "groups": np.arange(96) % 5 // 2},
     "a trend": {"groups": None, "formula": "~ dose", "metadata": {"dose": np.arange(96) % 7 // 2}},
 }
 
 
-@pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
+def screened_study(study, width):
+    rng, options = np.random.default_rng(0), {"groups": np.arange(96) // 48} | study
+    rows = 96 if options["groups"] is None else len(options["groups"])
+    table = rng.normal(size=(rows, width)) + rng.normal(size=(rows, 1))
+    table = table.round(options.pop("round", 9))
+    return (rng.poisson(np.exp(table / 2)) if "values" in study else table), options
+
+
 @pytest.mark.parametrize("study", SCREENED.values(), ids=list(SCREENED))
 def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(study, monkeypatch):
-    rng, options = np.random.default_rng(0), {"groups": np.arange(96) // 48} | study
-    table = (rng.normal(size=(96, 117)) + rng.normal(size=(96, 1))).round(options.pop("round", 9))
-    table[:, 5] = np.arange(96) % 40 == 0
+    table, options = screened_study(study, 117)
+    table[:, 5] = np.arange(len(table)) % 40 == 0
     found, screened = [], screening.Screen.largest_statistic
 
     def spy(*arguments):
@@ -207,14 +220,29 @@ def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(stud
         )._analysis.maxima
 
     monkeypatch.setattr(screening.Screen, "largest_statistic", spy)
-    monkeypatch.setattr(screening, "_CALL_NANOSECONDS", 2e4)
-    monkeypatch.setattr(permutation, "screened_cost", lambda problem: None)
-    expected, usual = maxima(), native.active_variant()
-    monkeypatch.setattr(permutation, "screened_cost", lambda problem: 1.0)
+    monkeypatch.setattr(bounds, "_CALL_NANOSECONDS", 2e4)
+    monkeypatch.setattr(bounds, "_BLOCK", 48)
+    with monkeypatch.context() as patch:
+        patch.setattr(screening, "KINDS", ())
+        expected, usual = maxima(), native.active_variant()
+    monkeypatch.setattr(tiles.Tiles, "cost", 1e9)
     try:
         for variant in native.available_variants():
             native.use_variant(variant)
-            assert np.array_equal(maxima(), expected)
+            assert_allclose(maxima(), expected, rtol=1e-12)
     finally:
         native.use_variant(usual)
     assert sum(each is not None for each in found) > 0.7 * len(found) > 0
+
+
+@pytest.mark.parametrize("name", list(SCREENED)[6:-1])
+def test_rough_centres_lie_within_their_errors(name):
+    table, options = screened_study(SCREENED[name], 20)
+    problem = ut.compare(table, null="sidak", **options)._analysis.problem
+    model, every = problem.model, slice(None)
+    tables = model.estimator.pooling.rough_tables(problem.variables)
+    centres, errors = model.rough_centres(tables, every, every)
+    tile = Problem(model, problem.pairs, tile_size=20).tile(0, 0, problem.no_floors)
+    exact = [each.centre for each in tile.groups]
+    assert (abs(centres - exact) <= errors)[:, *np.triu_indices(20, 1)].all()
+    assert np.median(errors) < (0.05 if "Spearman" in name else 0.005)

@@ -26,6 +26,7 @@ LEAST_TEST_COST = 1e6
 """The nanoseconds that Python spends on the smallest test."""
 _ROWS_AT_ONCE = 16
 """Row tests that share a pass, which fills the lanes of the core."""
+_JOINED_SCORES = 2**21
 _EXPECTED_SHUFFLES = 2000
 """For estimates of time. Most tests stop far sooner, and a few run to the end."""
 
@@ -53,6 +54,18 @@ def block_means(model: Model, pairs: Pairs, signs: Floats | None = None) -> Floa
         totals += sizes.sum(), sizes @ sizes, *known.sum(axis=1)
         count += known.shape[1]
     return totals / (count or np.nan)
+
+
+def _joined(parts: Iterator[Floats]) -> Iterator[Floats]:
+    """Several tiles' scores as one. A product of few pairs takes less time than adding it up."""
+    held: list[Floats] = []
+    for part in parts:
+        held.append(part)
+        if sum(each.size for each in held) >= _JOINED_SCORES:
+            yield np.concatenate(held, axis=1)
+            held = []
+    if held:
+        yield np.concatenate(held, axis=1)
 
 
 def _test_by_gram(null: whole.Null, matrix: Floats, inflation: float) -> Test:
@@ -99,7 +112,8 @@ class _Tester:
         if self.scores.contrasts.units > whole.GRAM_UNITS:
             found = [_tests_by_products(null, scores, inflation) for null in nulls]
         else:
-            matrices = reduce(iadd, (np.array(list(map(whole.gram, part))) for part in scores()))
+            parts = _joined(scores())
+            matrices = reduce(iadd, (np.array(list(map(whole.gram, part))) for part in parts))
             found = [[_test_by_gram(null, each, inflation) for each in matrices] for null in nulls]
         return [max(each, key=lambda test: test[1]) for each in zip(*found, strict=True)]
 

@@ -12,7 +12,7 @@ from ustattest.columns import Values, as_array, height, is_sparse, mapped, selec
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.study.screening import heavily_tied, reject_heavy_ties
-from ustattest.data.tables.ranks import as_kernel_takes, normal_scores, scored
+from ustattest.data.tables.ranks import as_kernel_takes, midranks, normal_scores, scored
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, counted
@@ -22,6 +22,7 @@ from ustattest.inference.estimators.covariates import (
     residuals,
     with_ties_kept,
 )
+from ustattest.inference.estimators.rough import RoughTable, unit_rows
 from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import (
@@ -40,6 +41,8 @@ from ustattest.resources.limits import require_memory
 
 LEAST_UNEXPLAINED = 0.05
 """A bound on 1 − r², so that a nearly perfect correlation does not outweigh all other pairs."""
+_ROWS_FOR_ROUGH_RHO = 100
+"""With fewer, the error of a rough Spearman's rho is too large to rule out many pairs."""
 
 
 class ProductForm(NamedTuple):
@@ -274,6 +277,20 @@ class Pooling:
         is_settled = samples.covariates is not None or self.estimator.ties.is_empty
         ties = self.estimator.ties if is_settled else None
         return replace(self.estimator, samples=samples, is_pooled=True, observed_ties=ties)
+
+    @property
+    def has_rough_tables(self) -> bool:
+        name, rows = registered_name(self.estimator.kernel), min(self.estimator.samples.nobs)
+        is_known = name == "normal-scores" or (name == "spearman" and rows >= _ROWS_FOR_ROUGH_RHO)
+        return is_known and self.estimator.is_kernels_own and not self.estimator.per_unit
+
+    def rough_tables(self, variables: Ints) -> list[RoughTable]:
+        """For each group of complete rows."""
+        tables = [as_array(select(each, variables)) for each in self.estimator.values]
+        if self.estimator.kernel.normal_scores:
+            return [RoughTable.of(unit_rows(each)) for each in tables]
+        # The unbiased rho lies so near to the correlation of the ranks, also with ties.
+        return [RoughTable.of(unit_rows(midranks(x)), error=3 / (len(x) - 2)) for x in tables]
 
     def exchangeable(self, permutations: Permutations, seed: int) -> "Estimator":
         """The estimator for a sum over many pairs, which needs rows that are truly independent."""

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Derived, Values, as_array, in_chunks
+from ustattest.columns import Derived, Values, as_array, height, in_chunks, select
 from ustattest.cures import Option
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.tables.ranks import row_keys
@@ -33,6 +33,7 @@ from ustattest.inference.estimators.depth import (
     with_shared_slopes,
 )
 from ustattest.inference.estimators.pooled_counts import PooledCounts, chance_shifts
+from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.estimators.thinning import (
     Chances,
     expected_scores,
@@ -46,7 +47,7 @@ from ustattest.inference.streams import fixed_rng
 from ustattest.kernels.concordance import Economy
 from ustattest.kernels.contract import Kernel
 from ustattest.kernels.moments import Moments, Projections, ratio
-from ustattest.kernels.thinned import ThinnedEstimates, ThinnedScores
+from ustattest.kernels.thinned import Scores, ThinnedEstimates, ThinnedScores
 
 _FEW_COUNTED = 30
 """A correlation that rests on so few rows with a count is skewed, so the score test must agree."""
@@ -277,6 +278,23 @@ class _CountPooling(Pooling):
         return replace(
             self.estimator, samples=samples, is_pooled=True, observed_ties=self.estimator.ties
         )
+
+    @property
+    def has_rough_tables(self) -> bool:
+        return not self.estimator.per_unit
+
+    def rough_tables(self, variables: Ints) -> list[RoughTable]:
+        estimator, found = self.estimator, []
+        for fit, values, certain in zip(
+            estimator.regressions, estimator.values, estimator._certain, strict=True
+        ):
+            scores = Scores(as_array(select(values, variables))).a / np.sqrt(height(values))
+            left = right = scores
+            if fit.n_fitted:
+                factor, one, other = (each[variables] for each in fit.from_residuals)
+                left, right = (np.hstack([scores * factor[:, None], x]) for x in (one, other))
+            found.append(RoughTable.of(left, right, roots=np.sqrt(certain[variables])))
+        return found
 
     def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:
         """Scores and depth are taken in the pooled groups, so that no label matters to them."""

@@ -21,6 +21,7 @@ from ustattest.errors import InputError
 from ustattest.inference.designs import Design
 from ustattest.inference.estimators import Estimator
 from ustattest.inference.estimators.base import ProductForm, corrected
+from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.hypothesis import Hypothesis, hypothesis_of
 from ustattest.inference.models import corrections
 from ustattest.inference.models.corrections import Work
@@ -288,6 +289,16 @@ class Model:
     def relabelling(self) -> Relabelling | None:
         """None if each permutation must compute the groups' matrices again."""
         return None
+
+    @property
+    def has_rough_centres(self) -> bool:
+        return self.estimator.pooling.has_rough_tables
+
+    def rough_centres(self, tables: list[RoughTable], left: slice, right: slice) -> tuple[Any, Any]:
+        """Groups × a block of pairs: the centres in single precision, and their largest errors."""
+        shrink = float(self.variance.shrinkage(self.samples.nobs))
+        _, centres, errors = zip(*(x.centres(left, right, shrink) for x in tables), strict=True)
+        return np.array(centres), np.array(errors)
 
     def smallest_pvalue(self, n_resamples: float = math.inf) -> float:
         """The least p-value that a test which permutes can give."""

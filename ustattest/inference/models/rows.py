@@ -21,6 +21,7 @@ from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError
 from ustattest.inference.estimators.base import Estimator
+from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.models import corrections
 from ustattest.inference.models.base import FEW_DF, Model, Units
@@ -158,6 +159,27 @@ class RowModel(Model):
                     "Clusters in which the tested measurement varies cannot be permuted. Use "
                     f"{Option('null', 'bootstrap')}."
                 )
+
+    @property
+    def has_rough_centres(self) -> bool:
+        return self._products is not None and self.samples.bins is None
+
+    def rough_centres(self, tables: list[RoughTable], left: slice, right: slice) -> tuple[Any, Any]:
+        """Each group's z, moved by the fit as in `Products`."""
+        linear, shrink = self.linear, float(self.variance.shrinkage(self.samples.nobs))
+        found = [each.centres(left, right, shrink) for each in tables]
+        steps = linear.targets[:, len(tables) :] @ linear.slopes.T
+        shifts = np.zeros((len(steps), *found[0][0].shape), np.float32)
+        for table, (r, _, _), own in zip(tables, found, linear.by_group(steps), strict=True):
+            x, y, n = table.left[left], table.left[right], own.shape[1]
+            factor = n / 2 * np.sqrt(n * (n - 1) * jackknife_variance(np.ones(1), n, 2)).item()
+            gain = factor * shrink / (1 - np.square(shrink * r))
+            for shift, weights in zip(shifts, own.astype(np.float32), strict=True):
+                squares = np.add.outer(np.square(x) @ weights, np.square(y) @ weights)
+                shift += gain * ((x * weights) @ y.T - r / 2 * squares)
+        _, centres, errors = map(np.array, zip(*found, strict=True))
+        # The gain grows with the slope of z, and so its relative error is at most twice that of z.
+        return centres + shifts, errors * (2 + 2 * abs(shifts))
 
     def points(self, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
         *both, labels = super().points(pair)

@@ -215,14 +215,14 @@ class Permutation(ResampledNull):
     def _shuffler(self, problem: Problem, is_screened: bool) -> _Shuffler:
         pooled = problem.model.estimator.pooling.pooled()[0]
         variables = _safe_and_fragile(problem, pooled)
-        screen = Screen.of(pooled, np.concatenate(variables)) if is_screened else None
+        screen = Screen.of(problem, pooled, np.concatenate(variables)) if is_screened else None
         return _Shuffler(problem, pooled, *variables, self.seed, screen)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, model, count = replace(self.problem), self.problem.model, self.n_resamples
         if labels := model.relabelling:
             return self._relabel(problem, labels, by_row, run)
-        shuffler = self._shuffler(problem, not by_row and screened_cost(problem) is not None)
+        shuffler = self._shuffler(problem, is_screened=not by_row)
         cost = self.cost_of_resample(problem, by_row)
         permute = partial(_permute, shuffler, by_row)
         return repeat("Permuting", permute, count, cost, run, problem.tiles.kernel.thread_safe)

@@ -18,8 +18,8 @@ from ustattest.kernels.moments import ratio
 
 _ANGLES = 32
 """The points on the ellipse at which a search starts, which is enough to find the right peak."""
-_REFINEMENTS = 24
-"""Each halves the step in the angle, which leaves an error near that of rounding."""
+_REFINEMENTS = 3
+"""Each is a step of Newton's method, which about squares the error in the angle."""
 _PROJECTIONS = 12
 """Steps towards the nearest point with a given difference. The later ones are damped."""
 
@@ -74,9 +74,8 @@ class Contrast:
         radius, most = np.sqrt(max(critical_value, 0)), np.full(len(self.table), self._largest)
         if np.isinf(radius):
             return -most, most
-        return -np.minimum(self._extreme(radius, -1), most), np.minimum(
-            self._extreme(radius, 1), most
-        )
+        lower, upper = (np.minimum(self._extreme(radius, sign), most) for sign in (-1, 1))
+        return -lower, upper
 
     def rough_reach(self, radius: float) -> Floats:
         """How far from 0 the interval reaches, by the delta method."""
@@ -112,23 +111,24 @@ class Contrast:
 
     def _extreme(self, radius: float, sign: int) -> Floats:
         centres, (apart, together) = self._both(self.table.centres), self._axes()
+        apart, together = radius * apart, radius * together
 
         def difference_at(angle: Floats) -> Floats:
-            moved = centres + radius * (np.cos(angle) * apart + np.sin(angle) * together)
+            moved = np.cos(angle) * apart
+            moved += centres + np.sin(angle) * together
             return sign * np.subtract(*self.problem.model.unscale(moved, self.table.nobs)[0])
 
         step = 2 * np.pi / _ANGLES
-        best_angle = np.zeros(len(self.table))
-        best = difference_at(best_angle)
-        offsets = step * np.arange(1, _ANGLES)
+        angles = step * np.arange(_ANGLES)
+        values = np.array(list(map(difference_at, angles)))
+        angle, best = angles[values.argmax(axis=0)], values.max(axis=0)
         for _ in range(_REFINEMENTS):
-            start = best_angle
-            for offset in offsets:
-                value = difference_at(start + offset)
-                best_angle = np.where(value > best, start + offset, best_angle)
-                best = np.maximum(value, best)
-            step /= 2
-            offsets = np.array([-step, step])
+            step /= 8
+            below, above = difference_at(angle - step), difference_at(angle + step)
+            bend = np.maximum(2 * best - below - above, 1e-300)
+            moved = angle + step * ((above - below) / (2 * bend)).clip(-8, 8)
+            value = difference_at(moved)
+            angle, best = np.where(value > best, moved, angle), np.maximum(value, best)
         return best
 
 

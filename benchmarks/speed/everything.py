@@ -1,0 +1,144 @@
+"""Every feature on a small, a wide and a tall table, with ties and gaps, drawn afresh each time."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ustattest as ut
+from harness import HERE, SCRATCH, Report, print_table, rscript, seconds
+
+_SHAPES = {"small": (60, 25), "wide": (300, 400), "tall": (20_000, 30)}
+_LABELS = ["arm", "age", "site", "family", "donor"]
+_MOST_FOR_A_QUESTION = 20
+
+
+def _table(rows: int, width: int, rng: np.random.Generator) -> pd.DataFrame:
+    """The second arm's first eight variables have a further factor. A tenth of all have gaps."""
+    values = rng.standard_normal((rows, width)) + 0.4 * rng.standard_normal((rows, 1))
+    at = np.arange(rows)
+    values[:, :8] += 1.5 * (at >= rows // 2)[:, None] * rng.standard_normal((rows, 1))
+    values[:, ::10][rng.random(values[:, ::10].shape) < 0.03] = np.nan
+    return (
+        pd.DataFrame(values.round(2))
+        .add_prefix("v")
+        .assign(
+            arm=np.where(at < rows // 2, "a", "b"),
+            age=rng.uniform(20, 70, rows).round(1),
+            site=np.array(["x", "y"])[at % 2],
+            family=np.char.add("f", (at // 2).astype(str)),
+            donor=np.char.add("d", (6 * at // rows).astype(str)),
+        )
+    )
+
+
+def _calls(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, Callable[[], Any]]:
+    values, labels = table.drop(columns=_LABELS), table[_LABELS]
+    test = partial(ut.compare, groups="arm", metadata=labels[["arm", "age"]], rng=1)
+    counts = pd.DataFrame(rng.poisson(np.exp(values.fillna(0) / 2)), columns=values.columns)
+    options: dict[str, dict[str, Any]] = {
+        "spearman": {"kernel": "spearman"},
+        "pearson, by its formula": {"kernel": "pearson", "null": "sidak"},
+        "distance": {"kernel": "distance"},
+        "any": {"alternative": "any"},
+        "a covariate": {"covariates": "age"},
+        "a slope": {"groups": None, "formula": "~ arm + age"},
+        "clusters": {"clusters": labels.family},
+        "subjects": {"subjects": labels.donor},
+        "paired": {"paired": True},
+        "serial": {"serial": True},
+        "by": {"by": labels.site},
+        "between": {"between": (values.columns[:5], None)},
+    }
+    if len(table) > 1000:
+        del options["distance"]  # Its time grows with the square of the rows.
+    return {name: partial(test, values, **each) for name, each in options.items()} | {
+        "the test": partial(test, values),
+        "counts": partial(test, counts, values="counts"),
+        "ordinal": partial(test, values.clip(-2, 2).round(), values="ordinal"),
+        "partial": partial(test, values.iloc[:, 1:6], partial=True),
+        "means": partial(ut.compare_means, values.fillna(0), groups=labels.arm),
+        "estimate": partial(ut.estimate, values),
+    }
+
+
+def _questions(second: pd.DataFrame) -> dict[str, Callable[[Any], Any]]:
+    sets = {at: [f"v{x}" for x in range(at, at + 8)] for at in (0, 8, 16)}
+    return {
+        "summary()": lambda x: str(x.summary()),
+        "pairs(fdr)": lambda x: x.pairs(fdr=0.05),
+        "pairs(all)": lambda x: x.pairs(top="all"),
+        "pairs(hubs)": lambda x: x.pairs(fdr=0.05, weights="hubs"),
+        "pairs(min_difference)": lambda x: x.pairs(fdr=0.05, min_difference=0.1),
+        "conf_int(all)": lambda x: x.conf_int(top="all"),
+        "contrasts()": lambda x: x.contrasts(fdr=0.05),
+        "rows()": lambda x: x.rows(),
+        "rows(dense)": lambda x: x.rows("dense"),
+        "variables()": lambda x: x.variables(),
+        "modules()": lambda x: x.modules(),
+        "overall()": lambda x: x.overall(),
+        "sets()": lambda x: x.sets(sets, n_resamples=999),
+        "bound()": lambda x: x.bound(),
+        "confirm()": lambda x: x.confirm(second.drop(columns=_LABELS), metadata=second[["arm"]]),
+        "save()": lambda x: x.save(Path(SCRATCH.name, "result.ustat")),
+        "plot_data()": lambda x: x.plot_data("heatmap"),
+    }
+
+
+def features(report: Report) -> None:
+    """Each question goes to a result of its own, which has answered no other."""
+    rng, found = np.random.default_rng(), dict[str, list[str]]()
+    for shape, size in _SHAPES.items():
+        calls, questions = _calls(_table(*size, rng), rng), _questions(_table(*size, rng))
+        test, repeats = calls.pop("the test"), 3 if shape == "small" else 1
+        (plain,) = seconds(test)
+        found.setdefault("the test, in seconds", []).append(f"{plain:.2g}")
+        for name, call in calls.items():
+            ratio = seconds(call, repeats=repeats)[0] / plain
+            found.setdefault(name, []).append(f"{ratio:.1f}")
+        ratios = {}
+        for name, question in questions.items():
+            results = [test() for _ in range(repeats)]
+            ask = partial(lambda q, results: q(results.pop()), question, results)
+            ratios[name] = seconds(ask, repeats=repeats)[0] / plain
+            found.setdefault(name, []).append(f"{ratios[name]:.1f}")
+        slowest = max(ratios, key=ratios.__getitem__)
+        report.at_most(f"{slowest} ÷ the test, {shape}", ratios[slowest], _MOST_FOR_A_QUESTION)
+    print_table(["÷ the test", *_SHAPES], ([name, *each] for name, each in found.items()))
+
+
+def _run(*command: object) -> None:
+    subprocess.run(list(map(str, command)), check=True, capture_output=True, cwd=SCRATCH.name)
+
+
+def from_the_file(report: Report) -> None:
+    """Whole processes, from their start to the printed answer."""
+    package, script = (
+        HERE.parent / "r_bridge" / "ustattest",
+        Path(sys.executable).parent / "ustattest",
+    )
+    _run("R", "CMD", "INSTALL", f"--library={SCRATCH.name}", package)
+    path, rng, rows = Path(SCRATCH.name, "table.csv"), np.random.default_rng(), []
+    program = "import ustattest as ut; table = ut.read_table('table.csv'); "
+    program += "print(ut.compare(table, groups='arm').summary())"
+    in_r = {"R_LIBS": SCRATCH.name, "RETICULATE_PYTHON": sys.executable}
+    for shape, size in _SHAPES.items():
+        _table(*size, rng).drop(columns=_LABELS[1:]).to_csv(path, index=False)
+        taken = seconds(
+            partial(_run, sys.executable, "-c", program),
+            partial(_run, script, "compare", path, "--groups", "arm", "--no-calibrate"),
+            partial(rscript, "speed/from_file.R", str(path), **in_r),
+            partial(_run, sys.executable, "-c", "import pandas; pandas.read_csv('table.csv')"),
+            repeats=3,
+        )
+        rows.append([shape, *map("{:.2f}".format, taken)])
+    print_table(["seconds", "Python", "command line", "R", "only pandas' `read_csv`"], rows)
+    help_, pandas = seconds(
+        partial(_run, script, "--help"), partial(_run, sys.executable, "-c", "import pandas")
+    )
+    report.at_most("`ustattest --help` ÷ importing pandas", help_ / pandas, 0.25)
