@@ -56,7 +56,7 @@ SECTIONS = {
     "reading": scale.reading,
     "nilearn": subjects.against_nilearn,
     "subjects": subjects.many_variables,
-    "warning": subjects.the_warning,
+    "checks": subjects.the_checks,
     "any": dense.on_the_demo,
     "sets": dense.on_all_probes,
     "kernels": kernels.routes,

@@ -10,7 +10,6 @@ import pandas as pd
 
 import ustattest as ut
 from harness import Report, in_own_process, print_table, seconds
-from ustattest import checks
 
 
 def _scans() -> tuple[list[Any], Any]:
@@ -61,13 +60,13 @@ def many_variables(report: Report) -> None:
     report.at_most("100 subjects, 5,000 variables: peak GB", peak, 2)
 
 
-def the_warning(report: Report) -> None:
+def the_checks(report: Report) -> None:
     data = ut.datasets.leukemia()
 
     def demo() -> None:
         ut.compare(data, groups="lineage")
 
-    without = patch.object(checks, "CHECKS", [])(demo)
+    without = patch("ustattest.checks.deciding.CHECKS", [])(demo)
     checked, unchecked = seconds(demo, without, repeats=201)
     print_table(["the demo's test", "without checks"], [[f"{checked:.3g}", f"{unchecked:.3g}"]])
     report.at_most("the demo's test ÷ without the checks", checked / unchecked, 1.1)

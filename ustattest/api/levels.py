@@ -81,8 +81,8 @@ def compare_levels(
         except InputError as error:
             errors[level] = error
     if not results:
-        level, error = next(iter(errors.items()))
-        raise InputError(f"No level of {Option('by')} can be tested. In {level}: {error}")
+        level, cause = next(iter(errors.items()))
+        raise InputError(f"No level of {Option('by')} can be tested. In {level}: {cause}")
 
     skipped = {level: str(errors[level]) for level in sizes if level in errors}
     for level, reason in skipped.items():

@@ -79,7 +79,7 @@ def compared(
         result = ustattest.compare_matrices(*tables, nobs=args.nobs, **for_matrices(options))
     else:
         result = ustattest.compare(*tables, **options)
-    return labelled(result, args)  # type: ignore[no-any-return]
+    return labelled(result, args)
 
 
 def for_matrices(options: dict[str, Any]) -> dict[str, Any]:

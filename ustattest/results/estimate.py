@@ -157,7 +157,7 @@ class Estimate(Result):
         require_choice("alternative", alternative, one_sample.ALTERNATIVES)
         with single_threaded_blas():
             parts = zip(self._influence_on(first), self._influence_on(second), strict=True)
-            both = one_sample.Influences(*map(np.concatenate, parts))
+            both = one_sample.Influences._make(map(np.concatenate, parts))
             alpha = require_level("alpha", alpha)
             return one_sample.difference(self._observed, both, alternative, alpha)
 

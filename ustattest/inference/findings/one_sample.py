@@ -144,9 +144,9 @@ def matrix_test(model: Model, expected: Floats) -> MatrixTest:
         for tile in influences(model, np.arange(len(expected))):
             given = expected[tile.first, tile.second]
             centres, slopes = _fisher(model, tile.estimates, tile.nobs)
-            spreads = np.linalg.norm(tile.values, axis=1)
+            precisions = ratio(np.ones(len(centres)), np.linalg.norm(tile.values, axis=1))
             # Correlations share one scale, so they need no weights from their noisy variances.
-            weights = np.sqrt(tile.nobs) if model.variance.uses_fisher else ratio(1.0, spreads)
+            weights = np.sqrt(tile.nobs) if model.variance.uses_fisher else precisions
             gaps = (centres - _fisher(model, given, tile.nobs)[0]) * weights
             kept = ~np.isnan(given)
             values = (tile.values * (slopes * weights)[:, None])[kept]

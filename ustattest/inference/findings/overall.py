@@ -154,14 +154,14 @@ def _welch(
     # As for pairs, the largest of many ratios is the one whose variance was underestimated.
     floor = np.median(total[total > 0]) if (total > 0).any() else np.nan
     total, k = np.where(total > 0, np.maximum(total, floor), np.nan), model.hypothesis.df
-    pvalues = fdtrc(k, df, np.vecdot(weights, values, axis=0) ** 2 / total / k)
+    pvalues = fdtrc(k, df, np.einsum("i...,i...", weights, values) ** 2 / total / k)
     return np.maximum(pvalues, SMALLEST_PVALUE), np.sqrt(k * fdtri(k, df, 1 - alpha) * total)
 
 
 def _of_mean(model: Model, groups: list[Means], alpha: float) -> Difference:
     means, influence = np.array([x.estimate for x in groups]), [x.on_estimate for x in groups]
     weights = model.hypothesis.reported_weights(means)
-    gap = np.vecdot(weights, means, axis=0)
+    gap = np.einsum("i...,i...", weights, means)
     pvalue, margin = _welch(model, means, weights, influence, _squares(influence), alpha)
     return Difference(means, gap, gap - margin, gap + margin, pvalue)
 

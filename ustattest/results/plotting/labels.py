@@ -116,7 +116,7 @@ class Names(Label):
 
     def _show(self, is_final: bool) -> None:
         axis, figure, is_x = self.axis, self.axis.axes.figure, self.axis.axis_name == "x"
-        font = FontProperties(size=rcParams[f"{axis.axis_name}tick.labelsize"])
+        font = FontProperties(size=rcParams["xtick.labelsize" if is_x else "ytick.labelsize"])
         room = self.share * _points(figure.bbox, figure)[int(is_x)]
         if figure.figure.get_layout_engine() is None:  # Nothing will move the axes aside.
             room = min(room, axis.axes.bbox.min[int(is_x)] * 72 / figure.dpi - 2 * font.get_size())

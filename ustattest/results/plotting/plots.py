@@ -218,7 +218,7 @@ def _scatter(data: Scatter, canvas: Canvas) -> Any:
             axes.sharex(panels[0])
             axes.sharey(panels[0])
         if not (is_one and at):
-            canvas.caption(axes, "" if is_one else data.titles[at], *data.labels)
+            canvas.caption(axes, "" if is_one else data.titles[at], data.labels[0], data.labels[1])
         axes.margins(0.12 if data.sizes else 0.05)
     for axis in (panels[0].xaxis, panels[0].yaxis):
         is_whole = bool(data.sizes) or axis is panels[0].xaxis

@@ -105,7 +105,7 @@ def overall_by_variable(analysis: Analysis, variables: Ints, run: Run) -> dict[s
     problem = Problem(plain_model(analysis, None), replace(analysis.problem.pairs, row=None))
     found = overall(problem, 0.05, run, by_variable=True)
     pvalues = np.nan_to_num([each.pvalue[variables] for each in found.values()], nan=1)
-    qvalues, columns = qvalues_of(pvalues.ravel()).reshape(pvalues.shape), {}
+    qvalues, columns = qvalues_of(pvalues.ravel()).reshape(pvalues.shape), dict[str, Floats]()
     for (name, each), pvalue, qvalue in zip(found.items(), pvalues, qvalues, strict=True):
         of_groups = zip(problem.hypothesis.groups, each.estimates[:, variables], strict=True)
         columns |= {f"{name}_{group}": estimates for group, estimates in of_groups}
