@@ -177,7 +177,8 @@ def batches(count: int, values: Any, sizes: tuple[int, ...], rng: Rng, strength:
     labels = [rng.choice(count, n, p=p) for n, p in zip(sizes, shares, strict=True)]
     shifts = rng.standard_normal((count, tables[0].shape[1]))
     shifted = [table + shifts[own] for table, own in zip(tables, labels, strict=True)]
-    return shifted, {"covariates": np.concatenate(labels).astype(str)}
+    # Shifted ratings leave one batch's commonest answer standing out, as an imputed mean would.
+    return shifted, {"covariates": np.concatenate(labels).astype(str), "ignore": "filled_cells"}
 
 
 def scaled(values: Any, sizes: tuple[int, ...], rng: Rng, strength: float) -> Study:

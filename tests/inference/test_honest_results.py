@@ -107,3 +107,10 @@ def test_the_overall_differences_of_a_slow_kernel_cost_a_few_tests():
     of_test = sum(evaluated)
     result.overall()
     assert sum(evaluated) < 15 * of_test
+
+
+def test_one_pair_whose_rows_all_have_the_same_influence_still_has_an_error():
+    a = np.array([2.0, 0, 5, 1, 4, 3])
+    assert ut.compare(np.c_[a, a], np.c_[a, [3, 1, 4, 0, 5, 2]]).pvalue > 0.01
+    (opposite,) = ut.compare(np.c_[a, a], np.c_[a, -a]).conf_int().itertuples()
+    assert 0 < opposite.lower < 1.9

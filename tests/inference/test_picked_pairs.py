@@ -72,7 +72,7 @@ def test_luck_is_taken_out_and_a_clear_difference_stays():
     assert kept[0] > 0.95
     assert kept[1:].max() < 0.25
     assert_allclose(result.pairs(1, min_difference=0.2).shrunken, pairs.shrunken[0])
-    assert f"Expect about {pairs.shrunken[0]:.2f} in new data" in " ".join(
+    assert f"Expect it to be about {pairs.shrunken[0]:.2f} in new data" in " ".join(
         str(result.summary()).split()
     )
 

@@ -10,7 +10,7 @@ from ustattest.api.testing import reader, result_of
 from ustattest.checks.deciding import Diagnosis, concluded, diagnose
 from ustattest.cures import Option
 from ustattest.data.study.gathering import rows_by_level
-from ustattest.errors import InputError, KernelError, TooFewError
+from ustattest.errors import InputError, KernelError, TooFewError, a_few
 from ustattest.notes import Notes
 from ustattest.results.levels import LevelComparison
 from ustattest.results.text.phrases import level_text
@@ -47,8 +47,8 @@ class _Levels:
         if not self.decisions and (kind := own.decisions.get("values")):
             self.decisions = {"values": kind}
             self.reasons = [
-                f"In {level_text(self.by, level)}, the groups differ in ways that would distort "
-                f"plain correlations. So every level was tested with {Option('values', kind)}."
+                f"Every level was tested with {Option('values', kind)}, as "
+                f"{level_text(self.by, level)} needed that."
             ]
             for earlier in list(self.found)[:-1]:
                 self.add(earlier)
@@ -88,6 +88,13 @@ def compare_levels(
     for level, reason in skipped.items():
         if not isinstance(errors[level], TooFewError):
             notes.anonymous[reason] = "Its test was refused, for a reason that may name samples."
+    estimators = {x: testable[x].case.model.estimator for x in results}
+    if 0 < len(own := [x for x in results if estimators[x].fixes_mean]) < len(results):
+        notes.add(
+            f"Depth was estimated from the tested variables in {a_few(own)}, and taken from the "
+            "totals in the other levels. Only those can show a change in nearly all correlations, "
+            "so do not compare the levels' findings. For one measure in all, leave out the totals."
+        )
     notes.decisions, notes.reasons = levels.decisions, levels.reasons
     return LevelComparison(
         by=levels.by, skipped=skipped, _results=results, _call=call, **notes.of_result()

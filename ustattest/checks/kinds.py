@@ -64,5 +64,6 @@ def as_counts(case: Case, cause: str, other_cure: str = "") -> Cure:
     done = "So the raw counts were compared, at the same depth and level of each variable."
     choices = [Choice({"values": "counts"}, done)] * (is_at_hand and case.leaves_kind_open)
     cure = "Use" if is_at_hand else "Normalising is no cure: pass the raw counts, with"
-    cures = f"{cure} {case.as_kind('counts')}.", other_cure, as_they_are()
+    # Where the call chose counts by itself and failed, naming them would fail too.
+    cures = f"{cure} {case.as_kind('counts')}." * (not choices), other_cure, as_they_are()
     return Cure(cause, choices, " ".join(filter(None, cures)))

@@ -793,7 +793,8 @@ class Comparison(Result, Accessors, FollowUp):
         ``"heatmap"``
             Each group's matrix and their difference, for the `top` (30) variables of the strongest
             pairs in one clustered order, or for all in their own order if they fit. It takes and
-            returns one axes more than there are groups. A dot marks each pair that was found.
+            returns one axes more than there are groups. A dot marks each pair that was found. Of a
+            formula's many cells it shows two, and the tested effect.
         ``"modules"``
             The same for the `top` (60) most central variables of `modules`, for its two `groups`.
         ``"network"``

@@ -58,9 +58,10 @@ by_colour <- function(names, col) {
 }
 
 colour_bar <- function(scale, caption, colours, limits, order = 1) {
+  unit <- 10^floor(log10(max(abs(limits))))
   scale(
     folded(caption, 26),
-    colours = colours, limits = limits, breaks = unique(signif(0.8 * c(limits, 0), 1)),
+    colours = colours, limits = limits, breaks = unique(trunc(c(limits, 0) / unit) * unit),
     guide = ggplot2::guide_colourbar(title.position = "top", order = order)
   )
 }

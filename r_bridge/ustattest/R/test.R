@@ -91,7 +91,13 @@ reject_unknown <- function(...) {
   reject_weights(...)
   unknown <- setdiff(names_of(...), "")
   if (length(unknown)) {
-    input_error("Unknown argument: ", toString(unknown), ". See ?ustat_test for the options.")
+    ours <- c(method = "kernel", conf.level = "alpha", use = "nan_policy", na.rm = "nan_policy")
+    known <- intersect(unknown, names(ours))
+    hints <- sprintf(" In place of `%s`, use `%s`.", known, ours[known])
+    input_error(
+      "Unknown argument: ", toString(unknown), ".", paste(hints, collapse = ""),
+      " See ?ustat_test for the options."
+    )
   }
 }
 

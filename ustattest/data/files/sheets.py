@@ -64,8 +64,8 @@ class SampleSheet:
         others = [x for x in self.cells if not (x in keys or is_unnamed(x) or find_all(x, taken))]
         if len(others) != 1:
             raise InputError(
-                f"Choose the labels of {self.title} with {Option('label_column')}. Beside the "
-                f"names it has: {a_few(others) or 'nothing'}."
+                f"Choose the labels of {self.title} with {Option('label_column')}. Apart from "
+                f"the samples' names, it has: {a_few(others) or 'nothing'}."
             )
         return others[0]
 

@@ -128,7 +128,7 @@ def shared_ids(
             f"Each group needs at least {MIN_UNITS} clusters, and one has {fewest}. Check them."
         )
     notes.add(
-        f"{np.sum(counts > 1):,} of the {counted(len(counts), 'cluster')} occur more than once, "
-        "and each counts as one independent unit."
+        f"There are {counted(len(counts), 'cluster')}, of which {np.sum(counts > 1):,} occur more "
+        "than once. Each counts as one independent unit."
     )
     return parts

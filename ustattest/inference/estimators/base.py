@@ -220,6 +220,11 @@ class Estimator:
         """The residuals of counts or answers would only smear the few values that they have."""
         return self.samples.is_adjusted and not self.allows_for_margins
 
+    @property
+    def point_label(self) -> str:
+        """What a scatter plot's axis shows, with {} for the variable's name."""
+        return "{}, adjusted" if self.shows_residuals else "{}"
+
     def points(self, pair: Ints) -> list[Floats]:
         """For each matrix, rows × 2: what a scatter plot of this pair shows."""
         samples = self.samples

@@ -197,6 +197,13 @@ class Counts(Estimator):
         return groups
 
     @property
+    def point_label(self) -> str:
+        return "{}: log2(raw count + 1)"
+
+    def points(self, pair: Ints) -> list[Floats]:
+        return [np.log2(each + 1) for each in super().points(pair)]
+
+    @property
     def fixes_mean(self) -> bool:
         return self._is_own_sum
 

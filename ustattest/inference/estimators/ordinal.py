@@ -35,8 +35,8 @@ from ustattest.resources.activity import checkpoint
 from ustattest.resources.limits import require_memory
 
 NOT_ESTIMABLE = (
-    "The latent correlation cannot be estimated where the answers of a group agree as far as their "
-    "shares allow, so it may be much nearer to 0 than is shown, as in {}."
+    "The latent correlation cannot be estimated where some combination of answers never occurs in "
+    "a group, so it may be much nearer to 0 than is shown, as in {}."
 )
 _KEPT_MARGINS_ROWS = 2000
 """With more rows, matching margins that agree anyway costs no power, so it is always done."""
@@ -184,7 +184,7 @@ class Ordinal(Estimator):
         return replace(super().ties, heavy=None)
 
     def facts(self) -> list[str]:
-        found = ["ordinal, as cuts of normal variables, with each group's own cuts"]
+        found = ["ordinal, from normal variables with each group's own thresholds"]
         if self.samples.missing_is_lowest:
             found.append("a missing cell is lower than every value")
         if merged := [self.samples.names[at] for at in self._scored.merged]:

@@ -12,6 +12,8 @@ from ustattest.kernels.guards import is_mostly_one_value
 
 _HEAVY_SHARE = 0.5
 """Where one value fills this much of a variable, a small group can show too little variance."""
+_FEWEST_FOR_A_FLOOR = 5
+"""Among fewer variables, most pairs can lack a variance by chance, and then so does the floor."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,9 @@ class Ties:
         chances = share**2 + (1 - share) ** 2 / np.maximum(distinct - 1, 1)
         # Two equal values are what rounding does to measurements, and their step is negligible.
         chances *= commonest > 2
+        if kernel.ranks and len(samples.names) < _FEWEST_FOR_A_FLOOR:
+            # One swap of two ranks is a step too.
+            chances = np.maximum(chances, 1 / np.maximum(observed, 1))
         heavy = (share >= _HEAVY_SHARE).any(axis=0) | is_mostly_one_value(kernel, samples.values)
         is_tied = kernel.correlation and chances.any()
         return cls(chances.max(axis=0) if is_tied else None, heavy if heavy.any() else None)

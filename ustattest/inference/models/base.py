@@ -247,8 +247,7 @@ class Model:
     def points(self, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
         """A pair's scatter plot: each group's x and y, and labels with {0} and {1} for names."""
         x, y = zip(*(each.T for each in self.estimator.points(pair)), strict=True)
-        adjusted = self.estimator.shows_residuals
-        return list(x), list(y), ["{0}, adjusted", "{1}, adjusted"] if adjusted else ["{0}", "{1}"]
+        return list(x), list(y), list(map(self.estimator.point_label.format, ("{0}", "{1}")))
 
     # The tests that permute.
 

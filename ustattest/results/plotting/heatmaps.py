@@ -59,6 +59,9 @@ def _heatmap(
     matrices, found = [*every[groups], gaps], view.are_found(rows[:, None], columns)
     largest = float(np.abs(np.nan_to_num(matrices, posinf=0, neginf=0)).max()) or 1.0
     way = f" (above 0: {short_label(hypothesis.directions[0], 90)})" * is_signed
+    title = view.marking(bool(found.any()), "Dots") + f" {view.measure}." * ("," in view.measure)
+    if len(groups) < len(hypothesis.groups):
+        title += f" Two of {len(hypothesis.groups)} cells are shown. The last panel is of all."
     return Heatmap(
         labels=view.labels(rows),
         columns=view.labels(columns),
@@ -70,7 +73,7 @@ def _heatmap(
         is_signed=is_signed,
         boxes=np.empty(0, int),
         found=found,
-        title=view.marking(bool(found.any()), "Dots") + f" {view.measure}." * ("," in view.measure),
+        title=title,
         across=across,
     )
 

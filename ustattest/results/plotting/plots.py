@@ -76,7 +76,7 @@ def _colour_bar(canvas: Canvas, image: Any, label: str, **where: Any) -> None:
 
 def _dots(axes: Any, found: Any) -> None:
     cell = min(axes.bbox.size * 72 / axes.figure.dpi / found.shape[::-1])
-    style = {"color": "black", "edgecolors": "white", "linewidths": 0.3}
+    style = {"color": "black", "edgecolors": "white", "linewidths": 0.5}
     axes.scatter(*np.nonzero(found)[::-1], s=min(0.55 * cell, 4) ** 2, **style)
 
 
@@ -197,7 +197,7 @@ def _qq(data: QQ, canvas: Canvas) -> Any:
 @_draw.register
 def _scatter(data: Scatter, canvas: Canvas) -> Any:
     count, is_one = len(data.titles), isinstance(canvas.ax, Axes)
-    panel, margins = (20 * font_size(),) * 2, (0.3, 4 * font_size(), 4 * font_size())
+    panel, margins = (16 * font_size(),) * 2, (0.3, 4 * font_size(), 4 * font_size())
     panels = (
         [canvas.one(panel)] * count
         if is_one
@@ -254,6 +254,7 @@ def _trend(data: Trend, canvas: Canvas) -> Any:
             each.set_xlim(-0.5, len(data.ticks) - 0.5)
             canvas.labels.append(Names(each.xaxis, data.ticks, may_lie_flat=True, share=0.12))
         canvas.caption(each, title, data.labels[0], lines=1)
+    canvas.caption(axes[0], y=data.labels[1].partition(",")[0])
     canvas.heading(axes[-1], f"{data.labels[1]}, with 95% intervals")
     if len(data.legend) > 1:
         canvas.legend(axes[-1], handles, data.legend)

@@ -89,5 +89,5 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
         means = [np.array([x[0], x[-1], z, z]) for x, z in zip(drawn.x, estimates, strict=True)]
         return replace(drawn, lines=means, title=f"{drawn.title} A line is the group's mean.")
     lines = [_line(*each) for each in points]
-    title = f"{drawn.title} A line has the median slope."
+    title = f"{drawn.title} The lines are robust fits (Theil–Sen)."
     return _counted(drawn) or replace(drawn, lines=lines, title=title)

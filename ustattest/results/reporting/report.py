@@ -51,7 +51,7 @@ _QUICK_ROWS_NANOSECONDS = 5e9
 """The variables' own p-values are left out if resampling them takes longer."""
 _FONT_SIZE, _DPI = 7.5, 120
 _CAPTIONS = {
-    "heatmap": "The matrices and their difference. Of many variables, those that differ most.",
+    "heatmap": "The matrices and their difference, for the variables that differ most.",
     "network": "The pairs that were found. A wider line is a larger change.",
     "qq": "With no difference, the points follow the line. A curve that leaves it early means "
     "that many pairs differ a little.",
@@ -93,7 +93,7 @@ def _overall(result: Any, two: tuple[Hashable, ...] | None) -> Section:
     analysis, alpha, hypothesis = result._analysis, result.alpha, result._hypothesis(two)
     aside = (
         "The mean is over all pairs. The strength is their root mean square, with the noise taken "
-        f"out. From and to give the {100 * (1 - alpha):g}% interval of the difference."
+        f"out. The columns 'from' and 'to' are the difference's {100 * (1 - alpha):g}% interval."
     )
     sample = text = None
     if result.n_pairs > _MOST_VARIABLES**2 / 2:
@@ -199,11 +199,14 @@ def _pairs(
     )
     aside = (
         "The strongest pairs owe a part of their difference to luck, and shrunken is the one to "
-        f"expect in new data. From and to give {100 * (1 - facts.alpha):g}% intervals that "
-        "hold for all pairs together. p is the pair's own p-value, adjusted p allows for all pairs "
+        "expect in new data. The columns 'from' and 'to' are "
+        f"{100 * (1 - facts.alpha):g}% intervals that hold for all pairs together. "
+        "p is the pair's own p-value, adjusted p allows for all pairs "
         "tested, and q is the lowest false discovery rate that finds it."
     )
     shown = report_tables.of_pairs(frame, (chosen or facts).hypothesis, top, fdr)
+    if n_pairs == 1:
+        return Section("The pair", table=shown)
     return Section("Pairs", text, shown, aside)
 
 
@@ -220,7 +223,7 @@ def _variables(view: View, found: PairTable, top: int) -> Section:
 
 
 def _pictures(view: View) -> Section:
-    kinds = ["heatmap", "network", "qq", "scatter"]
+    kinds = ["heatmap", "network", "qq"] * (view.facts.n_pairs > 1) + ["scatter"]
     if not view.pairs.hypothesis.compares_groups:
         kinds.insert(0, "trend")
     drawn = []
@@ -267,7 +270,8 @@ def write_report(
         view.analysis.tallies(view.run)  # The tables and the plots all read this one pass.
     found = opening.found_pairs(view.pairs, view.fdr)
     pairs = _pairs(_pairs_to_show(view, found, top), facts, top, view.fdr, view.pairs)
-    contrasts = _contrasts(result, view.pairs)
+    has_many = facts.n_pairs > 1
+    contrasts = _contrasts(result, view.pairs) if has_many else []
     sentences = opening.opening(facts, result._analysis, found, result.bound)
     if calibrate and facts.reject:
         with suppress(InputError), only_if_short():
@@ -277,10 +281,11 @@ def write_report(
     sections = [section for _, each in contrasts for section in each.values()]
     answered = {name for _, each in contrasts for name in each}
     sections += [_pictures(view), pairs]
-    with suppress(InputError):
-        sections.append(_variables(view, found.table, top))
+    if has_many:
+        with suppress(InputError):
+            sections.append(_variables(view, found.table, top))
     measure, further = facts.measure, {"overall": "overall differences", "modules": "modules"}
-    lacking = [text for name, text in further.items() if name not in answered]
+    lacking = [text for name, text in further.items() if has_many and name not in answered]
     write_page(
         facts,
         sections,

@@ -22,6 +22,9 @@ _WORKS = {
     "Zhou et al., 2019": "Zhou, C., Han, F., Zhang, X.-S. and Liu, H. (2019). An extreme-value "
     "approach for testing the equality of large U-statistic based correlation matrices. Bernoulli "
     "25, 1472–1503. doi:10.3150/18-BEJ1027",
+    "Andersen et al., 2003": "Andersen, P. K., Klein, J. P. and Rosthøj, S. (2003). Generalised "
+    "linear models for correlated pseudo-observations, with applications to multi-state models. "
+    "Biometrika 90, 15–27.",
     "Cai et al., 2013": "Cai, T., Liu, W. and Xia, Y. (2013). Two-sample covariance matrix testing "
     "and support recovery in high-dimensional and sparse settings. Journal of the American "
     "Statistical Association 108, 265–277.",
@@ -58,8 +61,8 @@ def _missing(model: Model) -> list[str]:
         return []
     share = gaps / sum(math.prod(each.shape) for each in values)
     return [
-        f"{counted(gaps, 'cell').capitalize()} ({100 * share:.2g}%) had no value, and each pair "
-        "used the rows that had both of its own."
+        f"Of the values, {gaps:,} ({100 * share:.2g}%) were missing. Each pair of variables used "
+        "the rows in which both were observed."
     ]
 
 
@@ -78,7 +81,7 @@ def about_the_study(model: Model) -> list[str]:
         )
         sentences.append(
             f"We tested {what} in {where} of the correlations' jackknife pseudo-values (Andersen "
-            "et al. 2003), with HC2 variances."
+            "et al., 2003), with HC2 variances."
         )
     elif (term := samples.term) and not term.is_one_way:
         of_what = (
@@ -115,7 +118,7 @@ def _largest(result: SimpleNamespace, model: Model) -> str:
         form = f"with {model.design.wording.variances}"
     if model.variance.uses_fisher:
         form = f"on Fisher's z scale and {form}"
-    if model.variance.learns_floors:
+    if model.variance.learns_floors and result.n_pairs > 1:
         form += " that were raised to their median where they lay below it"
     if model.variance.pooled:
         form += " that were raised to at least each pair's pooled variance"

@@ -80,7 +80,7 @@ def _of_size(hypothesis: Hypothesis, row: Any, alpha: float, was_picked: bool) -
     return (
         f"The observed {_size_name(hypothesis)} is {size} ({interval}: {rough_text(row.lower)} to "
         f"{rough_text(row.upper)})."
-    ) + f" Expect about {rough_text(row.shrunken)} in new data." * was_picked
+    ) + f" Expect it to be about {rough_text(row.shrunken)} in new data." * was_picked
 
 
 def _rounded_up(size: float) -> float:
@@ -119,9 +119,12 @@ def _of_margins(analysis: Analysis, pairs: PairTable) -> list[str]:
         return []
     which = f"In {count:,} of these pairs" if len(pairs) > 1 else "In this pair"
     names = a_few([analysis.names[at] for at in differing], 3)
+    meaning = "That alone can change a correlation."
+    if analysis.model.estimator.allows_for_margins:
+        meaning = "The test allowed for the zeros or ties that this brings."
     return [
         f"{which}, a variable also differs between the groups in its level or its spread "
-        f"({names}). That alone can change a correlation."
+        f"({names}). {meaning}"
     ]
 
 
@@ -145,6 +148,8 @@ def opening(
     is_alone = result.n_pairs == 1
     sentences = [_of_strongest(result, analysis, stands_out or is_alone)]
     if len(found.table) and not is_alone:
+        if result.smallest_pvalue > result.alpha:
+            sentences.append("The single pairs' p-values do not come from the shuffles.")
         sentences += _of_pairs(analysis, found)
     if analysis.model.has_margins and len(found.table):
         sentences += _of_margins(found.chosen.analysis, found.table)

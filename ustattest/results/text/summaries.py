@@ -91,7 +91,7 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
         return f"{figures}. {_cannot_reject(result)}"
     if result.reject:
         return f"{figures}: the {what} {result.hypothesis.phrase}. {_evidence(result, estimates)}"
-    claim = "they are equal" if result.hypothesis.compares_groups else "they do not"
+    claim = "they are equal" if result.hypothesis.compares_groups else "there is no such effect"
     has_more_tests = result.alternative == "sparse" and result.design != "published"
     has_more_tests &= result.n_pairs > 1
     advice = f" To look for many small ones too, use {Option('alternative', 'any')}."
@@ -113,11 +113,10 @@ def method_facts(result: SimpleNamespace) -> list[tuple[str, str]]:
             counted(result.n_pairs, "pair") + (which_pairs(result) if result.between else every),
         ),
         ("Method", _method_of_pairs(result)),
-        (
-            "Threshold",
-            f"M above {number_text(sparse.critical_value)}, for alpha = {result.alpha:g}",
-        ),
     ]
+    if np.isfinite(sparse.critical_value):
+        threshold = f"M above {number_text(sparse.critical_value)}, for alpha = {result.alpha:g}"
+        facts.append(("Threshold", threshold))
     if dense:
         facts.append(("Sparse", f"M = {number_text(sparse.statistic)}, {p_is(sparse.pvalue)}"))
         shuffles = counted(result.n_resamples, "shuffle")

@@ -77,7 +77,7 @@ test_that("errors and warnings are R conditions without a traceback", {
   error <- expect_error(ustat_test(x[1:3, ], y), class = "ustattest_input_error")
   expect_match(conditionMessage(error), "^Group 1 has 3 rows, and the minimum is 6")
   expect_error(ustat_test(x, y, kernel = "kendal"), "Did you mean 'kendall'")
-  expect_error(ustat_test(x, y, method = "kendall"), "Unknown argument: method")
+  expect_error(ustat_test(x, y, method = "kendall"), "Unknown argument: method.*`kernel`")
   expect_error(ustat_test(x[, 1], y[, 1]), "matrix or a data frame")
   expect_error(ustat_test(log(a) ~ b, as.data.frame(x)), "only list columns")
   expect_warning(ustat_test(x, y, variance = "jackknife"), "hundreds", class = "ustattest_warning")
