@@ -27,18 +27,19 @@ class UnknownOptionError(InputError, TypeError):
 class UStatWarning(UserWarning):
     """The result stands, but something puts it in doubt."""
 
+    _is_noted = False
+    """Whether the result also holds it as a note, so that its summary shows it."""
 
-class NotedWarning(UStatWarning):
-    """One that the result also holds as a note, so that its summary shows it."""
 
-
-def warn(message: str, category: type[UStatWarning] = UStatWarning) -> None:
-    """Issue a warning that points at the first caller outside this package."""
+def warn(message: str, is_noted: bool = False) -> None:
+    """Issue a UStatWarning that points at the first caller outside this package."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warning = UStatWarning(message)
+    warning._is_noted = is_noted
+    warnings.warn(warning, stacklevel=level)
 
 
 def a_few(items: Collection[object], most: int = 5, total: int | None = None) -> str:

@@ -72,7 +72,11 @@ REFUSALS = [
     ("rows that are alike raise", {"overall"}, lambda s: s.kernel and s.design != "independent"),
     ("For direct links among answers", POOLING, lambda s: is_ordinal(s) and s.pairs == "partial"),
     # Two groups alone are fitted anew, and their clusters can then seem more alike.
-    ("Direct links among", {"min_difference"}, lambda s: s.pairs == "partial" and s.groups > 2),
+    (
+        "Direct links among",
+        {"min_difference", "contrasts"},
+        lambda s: s.pairs == "partial" and s.groups > 2 and s.design == "clusters",
+    ),
     # Most of these tiny studies' rare answers are left out as nearly constant.
     ("Modules need more than", {"modules"}, lambda s: s.values == "yes or no"),
     ("Modules are sought among all pairs", {"modules"}, lambda s: s.pairs == "between"),

@@ -223,8 +223,9 @@ def test_two_tables_are_joined_by_a_column_of_each():
 def test_a_sheet_may_lack_some_samples(cli):
     DATA.set_index("sample").to_csv("data.csv")
     Path("sheet.csv").write_text(SHEET[SHEET["sample"] != "S007"][["sample", "dx"]].to_csv())
-    status, _, err = cli("compare", "data.csv", "--groups", "sheet.csv")
-    assert (status, "lacks 1 sample: S007" in err, "--exclude S007" in err) == (0, True, True)
+    status, out, err = cli("compare", "data.csv", "--groups", "sheet.csv")
+    said = " ".join((out + err).split())
+    assert (status, said.count("lacks 1 sample: S007"), "--exclude S007" in said) == (0, 1, True)
 
 
 def test_row_names_with_leading_zeros(joined):

@@ -300,7 +300,7 @@ def test_a_covariate_gets_a_curve_only_if_it_needs_one():
     noise = normal(600, rho=0.1)
     assert not notes_of(noise + 0.3 * z, groups=GROUPS, covariates=z)
     found = ut.compare(noise + z**2, groups=GROUPS, covariates=z)
-    assert "a curve was used" in found.notes[0]
+    assert "A cubic curve was fitted" in found.notes[0]
     assert found.pairs().estimate_1.max() < 0.3
 
 

@@ -229,8 +229,7 @@ def test_power_is_that_of_a_simulation_and_solves_for_each_unknown():
     [
         ({"difference": 0.3}, "Give two of"),
         ({"difference": 0, "power": 0.8}, "Not even .* rows"),
-        ({"nobs": 6, "power": 0.999, "baseline": 0.9}, r"needs [\d,]+ rows"),
-        ({"nobs": 6, "power": 0.99}, "Give more rows"),
+        ({"nobs": 6, "power": 0.99}, "needs 18 rows"),
         ({"difference": 0.6, "baseline": 0.6, "nobs": 30}, "difference must be a number from"),
     ],
 )

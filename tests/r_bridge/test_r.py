@@ -112,7 +112,8 @@ def test_the_testthat_tests_through_rpy2(run, tmp_path):
 def test_the_examples_in_the_guide(run, tmp_path):
     examples = [each for each in blocks(ROOT / "docs/r.md", "r") if "install" not in each]
     (tmp_path / "guide.R").write_text("\n".join(examples))
-    assert run("Rscript", "guide.R", folder=tmp_path).count("Test of equal kendall matrices") == 3
+    printed = run("Rscript", "guide.R", folder=tmp_path)
+    assert printed.count("Test of equal Kendall correlations") == 3
 
 
 def test_stored_results_show_what_they_showed(run):

@@ -11,7 +11,7 @@ from ustattest.data.study.samples import Samples
 from ustattest.data.study.screening import Screening
 from ustattest.data.study.sets import resolve_between
 from ustattest.engine.scan import Run
-from ustattest.errors import InputError, NotedWarning, a_few, counted, warn
+from ustattest.errors import InputError, a_few, counted, warn
 from ustattest.inference.analysis import (
     Analysis,
     Dropped,
@@ -104,7 +104,7 @@ def run_test(posed: Posed, method: Method, seed: int, run: Run, notes: Notes) ->
     if null_type.is_approximate and method.alternative != "dense":
         for doubt in model.variance.doubts(found.search.typical_variances, model.units.complete):
             notes.add(doubt)
-            warn(doubt, NotedWarning)
+            warn(doubt, is_noted=True)
     head = found.head.take(slice(DEFAULT_TOP))
     estimable = model.estimator.is_estimable(head.estimates, head.nobs, head.first, head.second)
     if estimable is not None and not estimable.all():

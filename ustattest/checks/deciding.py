@@ -11,7 +11,7 @@ from ustattest.checks.case import Case
 from ustattest.checks.listing import CHECKS, Check
 from ustattest.checks.outcomes import Cure, Outcome, Remark, Stop
 from ustattest.cures import Option
-from ustattest.errors import InputError, KernelError, NotedWarning, require_choice, warn
+from ustattest.errors import InputError, KernelError, require_choice, warn
 from ustattest.notes import Doubt, Notes
 from ustattest.resources.blas import single_threaded_blas
 
@@ -106,7 +106,7 @@ def concluded(found: Diagnosis) -> Diagnosis:
     for _, doubt in found.doubts:
         found.notes.add(str(doubt), doubt.anonymous)
         if not isinstance(doubt, Remark):
-            warn(str(doubt), NotedWarning)
+            warn(str(doubt), is_noted=True)
     return found
 
 

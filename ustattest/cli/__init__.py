@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stderr
 from contextvars import copy_context
+from functools import partial
 from typing import Any, NoReturn, TextIO
 
 from ustattest.cli import (
@@ -31,7 +32,7 @@ from ustattest.cli import (
 from ustattest.cli.arguments import warn_of_idle_options
 from ustattest.cli.syntax import ShellSyntax
 from ustattest.cures import written_in
-from ustattest.errors import InputError, NotedWarning, UStatWarning
+from ustattest.errors import InputError, UStatWarning
 from ustattest.results.export import all_or_none
 from ustattest_start import overview
 
@@ -61,8 +62,9 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+def _show_warning(prints_notes: bool, message: Warning | str, *details: Any, **more: Any) -> None:
+    if not (prints_notes and getattr(message, "_is_noted", False)):
+        print(f"Warning: {message}", file=sys.stderr)
 
 
 def _terminated(number: int, frame: object) -> NoReturn:
@@ -135,9 +137,8 @@ def _run_and_explain(args: argparse.Namespace) -> int:
         staging = nullcontext() if hasattr(args, "script") else _leaving_no_drafts()
         with warnings.catch_warnings(), staging, written_in(ShellSyntax(args)):
             warnings.simplefilter("always", UStatWarning)
-            if args.name in _PRINTING_NOTES and not args.json:
-                warnings.simplefilter("ignore", NotedWarning)
-            warnings.showwarning = _show_warning
+            prints_notes = args.name in _PRINTING_NOTES and not args.json
+            warnings.showwarning = partial(_show_warning, prints_notes)
             warn_of_idle_options(args)
             return copy_context().run(_run, args)
     except InputError as error:

@@ -87,9 +87,11 @@ ustat_rows <- function(x, alternative = "sparse", groups = NULL) {
   ask_about(x, "rows", options = list(alternative = alternative), groups = as_two(groups))
 }
 
+is_one_name <- function(x) is.character(x) && length(x) == 1 && !is.na(x)
+
 ustat_report <- function(x, file, top = 1000, fdr = NULL, calibrate = TRUE, min_difference = 0,
                          groups = NULL, weights = NULL) {
-  if (missing(file) || !is.character(file) || length(file) != 1 || is.na(file)) {
+  if (missing(file) || !is_one_name(file)) {
     input_error("file must be one name to write to, such as \"report.html\".")
   }
   options <- list(path = path.expand(file), top = top)

@@ -142,6 +142,20 @@ is_trend <- function(term) is_call_of(term, c("ordered", "as.ordered"))
 
 is_call_of <- function(x, functions) is.call(x) && deparse1(x[[1]]) %in% functions
 
+# The groups' column and the variables describe another cohort too.
+with_formula <- function(result, formula, has_groups, variables, data_name = NULL) {
+  if (inherits(result, "ustat_levels")) {
+    result[] <- lapply(unclass(result), with_formula, formula, has_groups, variables)
+    return(result)
+  }
+  if (!is.null(data_name)) result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
+  if (is.name(formula[[3]]) && has_groups) {
+    result$stored$options$groups <- as.character(formula[[3]])
+  }
+  if (!identical(formula[[2]], quote(.))) result$stored$options$features <- variables
+  result
+}
+
 ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL, subset = NULL) {
   if (length(formula) != 3 || missing(data)) {
     input_error("Use a formula with both sides, and give its data: ustat_test(. ~ group, data).")
@@ -172,14 +186,7 @@ ustat_test.formula <- function(formula, data, ..., layer = NULL, assay = NULL, s
   table <- annotated(table, about_rows, known$notes, known$total, is_assay(data))
   model <- if (is.null(groups)) formula[-2]
   result <- ustat_test.default(table, groups = groups, formula = model, subset = kept, ...)
-  if (inherits(result, "ustattest")) {
-    result$data.name <- paste(data_name, "by", deparse1(formula[[3]]))
-    # These describe another cohort too.
-    if (is.name(formula[[3]]) && !is.null(groups)) {
-      result$stored$options$groups <- as.character(formula[[3]])
-    }
-    if (!identical(formula[[2]], quote(.))) result$stored$options$features <- variables
-  }
+  result <- with_formula(result, formula, !is.null(groups), variables, data_name)
   with_call(result, "ustat_test", match.call())
 }
 

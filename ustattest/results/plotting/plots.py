@@ -68,7 +68,8 @@ def _side(count: int) -> float:
 def _colour_bar(canvas: Canvas, image: Any, label: str, **where: Any) -> None:
     bar = canvas.figure.colorbar(image, orientation="horizontal", **where)
     low, high = image.get_clim()
-    end = float(f"{0.8 * high:.1g}") if high != 1 else 1
+    unit = 10 ** np.floor(np.log10(high))
+    end = high // unit * unit
     ticks = [-end] * bool(low < 0) + [0, end]
     bar.set_ticks(ticks, labels=[f"{each:g}".replace("-", "\N{MINUS SIGN}") for each in ticks])
     canvas.caption(bar.ax, x=label)
@@ -303,7 +304,7 @@ def _grid(data: Grid, canvas: Canvas) -> Any:
     _dots(axes, data.found)
     canvas.heading(axes, data.title)
     canvas.labels += [
-        Names(axes.xaxis, data.columns, True),
+        Names(axes.xaxis, data.columns, not is_square),
         Names(axes.yaxis, data.labels, share=0.45),
     ]
     _colour_bar(canvas, image, data.measure, ax=axes, shrink=0.9, pad=0.03)

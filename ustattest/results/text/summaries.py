@@ -92,8 +92,8 @@ def verdict(result: SimpleNamespace, estimates: str) -> str:
     if result.reject:
         return f"{figures}: the {what} {result.hypothesis.phrase}. {_evidence(result, estimates)}"
     claim = "they are equal" if result.hypothesis.compares_groups else "there is no such effect"
-    has_more_tests = result.alternative == "sparse" and result.design != "published"
-    has_more_tests &= result.n_pairs > 1
+    has_more_tests = result.alternative == "sparse" and result.n_pairs > 1
+    has_more_tests &= design_named(result.design).has_observations
     advice = f" To look for many small ones too, use {Option('alternative', 'any')}."
     return (
         f"{figures}: {found_nothing(result.hypothesis, what)}. That does not show "

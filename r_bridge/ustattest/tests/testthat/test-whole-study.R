@@ -3,7 +3,8 @@ skip_if_not(ustat_available())
 flowers <- cbind(iris, half = c("a", "b"))
 
 test_that("by gives each level's own test, and tables that correct for all", {
-  found <- ustat_test(. ~ Species, rbind(flowers, transform(flowers[1:3, ], half = "c")), by = "half")
+  more <- rbind(flowers, transform(flowers[1:3, ], half = "c"))
+  found <- ustat_test(. ~ Species, more, by = "half")
   alone <- ustat_test(. ~ Species, iris[flowers$half == "a", ])
   expect_named(found, c("a", "b"))
   expect_equal(found$a$p.value, alone$p.value)
