@@ -124,7 +124,11 @@ def test_the_command_lines_report_is_complete(leukemia, cli, no_pictures):
     assert cli(*command.split())[0] == 0
     text, result = Path("r.html").read_text(encoding="utf-8"), ut.compare(table, groups="lineage")
     found, pairs = result.pairs(fdr=0.2), download(text, "pairs")
-    for words in (f"ustattest {command}", "3 cells", "We left out 9 variables as constant"):
+    for words in (
+        f"ustattest {command}",
+        "Of the values, 3 (",
+        "We left out 9 variables as constant",
+    ):
         assert words in text
     assert f"{len(found)} pairs differ at a false discovery rate of 0.2" in text
     assert "rate of 0.05" not in text

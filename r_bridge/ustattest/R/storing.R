@@ -9,7 +9,7 @@ print.ustat_calibration <- function(x, ...) {
 }
 
 ustat_save <- function(x, file, data = TRUE) {
-  if (missing(file) || !is.character(file) || length(file) != 1 || is.na(file)) {
+  if (missing(file) || !is_one_name(file)) {
     input_error("file must be one name to write to, such as \"result.ustat\".")
   }
   options <- list(path = path.expand(file), data = data)
@@ -26,7 +26,7 @@ ustat_save <- function(x, file, data = TRUE) {
 }
 
 ustat_load <- function(file, kernel = NULL) {
-  if (missing(file) || !is.character(file) || length(file) != 1 || is.na(file)) {
+  if (missing(file) || !is_one_name(file)) {
     input_error("file must be the name of one saved result.")
   }
   if (!is.null(kernel) && !inherits(kernel, "ustat_kernel")) {

@@ -198,7 +198,7 @@ class Counts(Estimator):
 
     @property
     def point_label(self) -> str:
-        return "{}: log2(raw count + 1)"
+        return "{}, log2(count + 1)"
 
     def points(self, pair: Ints) -> list[Floats]:
         return [np.log2(each + 1) for each in super().points(pair)]

@@ -141,6 +141,9 @@ class Canvas:
         return self.panels(1, panel, margins, "")[0]
 
     def caption(self, axes: Any, title: str = "", x: str = "", y: str = "", lines: int = 3) -> None:
+        if self.is_own and plt.rcParams["axes.titlesize"] == "large":
+            # Matplotlib's default would make a panel's title larger than the heading.
+            axes.title.set_fontsize("medium")
         parts = (axes.title, title, 0), (axes.xaxis.label, x, 0), (axes.yaxis.label, y, 1)
         for artist, text, along in (each for each in parts if each[1]):
             artist.set_text("")

@@ -247,7 +247,7 @@ def fit(labels: Sequence[Label], figure: Any, lay_out: Any) -> None:
     # The first round finds the axes' sizes. If a text then wraps otherwise, they change again.
     for each in labels:
         each.before_layout()
-    for _ in range(2 * (lay_out is not None)):
+    for _ in range(3 * (lay_out is not None)):
         before = [each.shape for each in labels]
         lay_out(figure)
         for each in labels:

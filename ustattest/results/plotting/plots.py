@@ -307,5 +307,5 @@ def _grid(data: Grid, canvas: Canvas) -> Any:
         Names(axes.xaxis, data.columns, not is_square),
         Names(axes.yaxis, data.labels, share=0.45),
     ]
-    _colour_bar(canvas, image, data.measure, ax=axes, shrink=0.9, pad=0.03)
+    _colour_bar(canvas, image, data.measure, ax=axes, shrink=0.6, pad=0.03, aspect=30)
     return axes
