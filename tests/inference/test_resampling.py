@@ -192,6 +192,7 @@ SCREENED = {
     "counts of three groups": {"values": "counts", "groups": np.arange(96) % 3},
     "a covariate": {"covariates": np.sin(np.arange(96)) + np.arange(96) // 48},
     "batches of three groups": {"covariates": list("abcd" * 24), "groups": np.arange(96) % 5 // 2},
+    "a slope": {"groups": None, "formula": "~ age", "metadata": {"age": np.sin(np.arange(96))}},
     "a trend": {"groups": None, "formula": "~ dose", "metadata": {"dose": np.arange(96) % 7 // 2}},
 }
 
@@ -236,13 +237,14 @@ def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(stud
 
 
 @pytest.mark.parametrize("name", list(SCREENED)[6:-1])
-def test_rough_centres_lie_within_their_errors(name):
+def test_rough_contrasts_lie_within_their_errors(name):
     table, options = screened_study(SCREENED[name], 20)
     problem = ut.compare(table, null="sidak", **options)._analysis.problem
     model, every = problem.model, slice(None)
     tables = model.estimator.pooling.rough_tables(problem.variables)
-    centres, errors = model.rough_centres(tables, every, every)
+    weights = model.hypothesis.weights / abs(model.hypothesis.weights).max()
+    contrasts, errors = model.rough_contrasts(tables, every, every, weights.astype(np.float32))
     tile = Problem(model, problem.pairs, tile_size=20).tile(0, 0, problem.no_floors)
-    exact = [each.centre for each in tile.groups]
-    assert (abs(centres - exact) <= errors)[:, *np.triu_indices(20, 1)].all()
-    assert np.median(errors) < (0.05 if "Spearman" in name else 0.005)
+    exact = np.tensordot(weights, [each.centre for each in tile.groups], 1)
+    assert (np.linalg.norm(contrasts - exact, axis=0) <= errors)[np.triu_indices(20, 1)].all()
+    assert np.median(errors) < (0.1 if "Spearman" in name else 0.005)

@@ -290,14 +290,17 @@ class Model:
         return None
 
     @property
-    def has_rough_centres(self) -> bool:
+    def has_rough_contrasts(self) -> bool:
         return self.estimator.pooling.has_rough_tables
 
-    def rough_centres(self, tables: list[RoughTable], left: slice, right: slice) -> tuple[Any, Any]:
-        """Groups × a block of pairs: the centres in single precision, and their largest errors."""
+    def rough_contrasts(
+        self, tables: list[RoughTable], left: slice, right: slice, weights: Any
+    ) -> tuple[Any, Any]:
+        """For a block of pairs: the centres' contrasts, and how far their length may be off."""
         shrink = float(self.variance.shrinkage(self.samples.nobs))
         _, centres, errors = zip(*(x.centres(left, right, shrink) for x in tables), strict=True)
-        return np.array(centres), np.array(errors)
+        lengths = np.linalg.norm(weights, axis=0)
+        return np.tensordot(weights, centres, 1), np.tensordot(lengths, errors, 1)
 
     def smallest_pvalue(self, n_resamples: float = math.inf) -> float:
         """The least p-value that a test which permutes can give."""

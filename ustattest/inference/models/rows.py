@@ -161,25 +161,33 @@ class RowModel(Model):
                 )
 
     @property
-    def has_rough_centres(self) -> bool:
-        return self._products is not None and self.samples.bins is None
+    def has_rough_contrasts(self) -> bool:
+        return self._products is not None
 
-    def rough_centres(self, tables: list[RoughTable], left: slice, right: slice) -> tuple[Any, Any]:
-        """Each group's z, moved by the fit as in `Products`."""
+    def rough_contrasts(
+        self, tables: list[RoughTable], left: slice, right: slice, weights: Any
+    ) -> tuple[Any, Any]:
+        """Those of the groups' z, moved by the fit as in `Products`."""
         linear, shrink = self.linear, float(self.variance.shrinkage(self.samples.nobs))
-        found = [each.centres(left, right, shrink) for each in tables]
-        steps = linear.targets[:, len(tables) :] @ linear.slopes.T
-        shifts = np.zeros((len(steps), *found[0][0].shape), np.float32)
-        for table, (r, _, _), own in zip(tables, found, linear.by_group(steps), strict=True):
+        of_rows = weights @ (linear.targets[:, len(tables) :] @ linear.slopes.T + linear.misfit)
+        contrasts: Any = 0
+        errors = contrasts
+        for at, (table, own) in enumerate(zip(tables, linear.by_group(of_rows), strict=True)):
+            r, centres, error = table.centres(left, right, shrink)
             x, y, n = table.left[left], table.left[right], own.shape[1]
+            shifts = np.array(
+                [
+                    (x * each) @ y.T - r / 2 * np.add.outer((x * x) @ each, (y * y) @ each)
+                    for each in own.astype(np.float32)
+                ]
+            )
             factor = n / 2 * np.sqrt(n * (n - 1) * jackknife_variance(np.ones(1), n, 2)).item()
-            gain = factor * shrink / (1 - np.square(shrink * r))
-            for shift, weights in zip(shifts, own.astype(np.float32), strict=True):
-                squares = np.add.outer(np.square(x) @ weights, np.square(y) @ weights)
-                shift += gain * ((x * weights) @ y.T - r / 2 * squares)
-        _, centres, errors = map(np.array, zip(*found, strict=True))
-        # The gain grows with the slope of z, and so its relative error is at most twice that of z.
-        return centres + shifts, errors * (2 + 2 * abs(shifts))
+            shifts *= factor * shrink / (1 - np.square(shrink * r))
+            of_group = weights[:, linear.homes == at].sum(axis=1)
+            contrasts = contrasts + shifts + of_group[:, None, None] * centres
+            # A shift grows with the slope of z, whose relative error is at most twice that of z.
+            errors = errors + error * (abs(weights).sum() + 2 * abs(shifts).sum(axis=0))
+        return contrasts, errors
 
     def points(self, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
         *both, labels = super().points(pair)

@@ -95,7 +95,7 @@ class ByProducts(Bounds):
 
     @classmethod
     def cost(cls, model: Model, pairs: int) -> float | None:
-        if not model.has_rough_centres:
+        if not model.has_rough_contrasts:
             return None
         rows, groups = sum(model.samples.nobs), len(model.samples.nobs)
         of_pair = groups * _PAIR_NANOSECONDS + rows * _PRODUCT_NANOSECONDS
@@ -108,14 +108,13 @@ class ByProducts(Bounds):
     def strongest(self, model: Model, rows: list[Ints], weights: Floats) -> tuple[Floats, Ints]:
         width, weights = len(self.variables), weights.astype(np.float32)
         tables = model.estimator.pooling.rough_tables(self.variables)
-        lengths, roots = np.linalg.norm(weights, axis=0), np.min([x.roots for x in tables], axis=0)
+        roots = np.min([each.roots for each in tables], axis=0)
         scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
         for start in range(0, width, _BLOCK):
             checkpoint()
             left, right = slice(start, start + _BLOCK), slice(start, None)
-            centres, errors = model.rough_centres(tables, left, right)
-            contrasts = np.tensordot(weights, centres, 1)
-            found = np.sqrt(np.square(contrasts).sum(axis=0)) + np.tensordot(lengths, errors, 1)
+            contrasts, errors = model.rough_contrasts(tables, left, right, weights)
+            found = np.sqrt(np.square(contrasts).sum(axis=0)) + errors
             found /= np.outer(roots[left], roots[right])
             found[:, : len(found)] *= ~np.tri(len(found), dtype=bool)
             found = np.square(found, out=found).ravel()

@@ -62,7 +62,7 @@ class Screen:
 
     def largest_statistic(self, model: Model, pairs: Pairs, rows: list[Ints]) -> float | None:
         """For the groups of these pooled rows. None if too many pairs could be the strongest."""
-        sample, sizes = pairs.floor_variables, np.array(model.samples.nobs)
+        sample, sizes = pairs.floor_variables, np.array(model.units.complete)
         assert sample is not None
         weights = model.hypothesis.orthonormal(sizes)
         scores, candidates = self.bounds.strongest(model, rows, weights)
