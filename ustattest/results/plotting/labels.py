@@ -127,7 +127,8 @@ class Names(Label):
         names = [shortened(each, room, font) for each in self.names]
         widths = [width(each, font) for each in names]
         is_flat = not is_x or (self.may_lie_flat and max(widths) + font.get_size() / 2 < pitch)
-        step = math.ceil(_CAPITALS * font.get_size() / pitch) if not (is_x and is_flat) else 1
+        all_fit = (is_x and is_flat) or pitch >= _CAPITALS * font.get_size()
+        step = 1 if all_fit else math.ceil(font.get_size() / pitch)
         self.shape = max(widths), is_flat
         # Only the longest name matters to the layout, which is slow for each one that it sees.
         shown = range(0, len(names), step) if is_final or self.may_lie_flat else [np.argmax(widths)]
