@@ -129,7 +129,7 @@ def test_the_largest_counts_do_not_overflow(variant, kernel):
     rising = np.arange(native.crossover(), dtype=float)
     x = np.column_stack([rising, -rising, rising > 0, rising < 1])
     for columns in (x[:, :2], x[:, 2:]):
-        found = ut.estimate(columns, kernel=kernel)
+        found = ut.estimate(columns, kernel=kernel, independent=True)
         assert_allclose([found.matrix[0, 1], found.variance[0, 1]], [-1, 0], **EXACT)
 
 

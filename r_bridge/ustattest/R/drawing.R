@@ -82,12 +82,16 @@ tiles_of <- function(matrices, titles, data, colours, limits, style, letters = 2
     named_axis(ggplot2::scale_y_reverse, data$labels, expand = c(0, 0), letters = letters) +
     colour_bar(ggplot2::scale_fill_gradientn, data$measure, colours, limits) +
     heading(data$title, style) +
-    ggplot2::theme(axis.text = ggplot2::element_text(size = size))
+    # Square panels lie in the middle of the page, so a text that starts at their edge may not fit.
+    ggplot2::theme(
+      axis.text = ggplot2::element_text(size = size),
+      plot.subtitle = ggplot2::element_text(hjust = 0.5)
+    )
 }
 
 dots_on <- function(cells, found) {
   ggplot2::geom_point(
-    data = cells[found, ], shape = 21, size = 0.8, stroke = 0.15, fill = "black", colour = "white"
+    data = cells[found, ], shape = 21, size = 1.1, stroke = 0.3, fill = "black", colour = "white"
   )
 }
 

@@ -52,7 +52,9 @@ class Page:
         if self.panel is not None:
             return self.panel
         wide = (self.width - min(names, 0.27 * self.width)) / across - _GAP
-        return min(wide, (self.height - _LEGEND - names) / math.ceil(count / across) - _TITLE)
+        # Beside a row that is not full, the panels above it have names below them too.
+        below = _LEGEND + names * (1 + bool(count % across))
+        return min(wide, (self.height - below) / math.ceil(count / across) - _TITLE)
 
     def squares(self, count: int, names: int, letters: int) -> tuple[int, int]:
         """For so many panels with names along their sides: the panels in a row, and the names."""
