@@ -294,3 +294,14 @@ def test_the_command_line(cli, cells, levels, first):
     estimate = ut.estimate(cohort(0)[60:])
     assert found["test"] == pytest.approx(estimate.test(first.matrices()["a"])._asdict())
     assert found["difference"] == pytest.approx(estimate.difference((0, 1), (0, 9))._asdict())
+
+
+def test_levels_whose_depths_come_from_different_sources_are_not_to_be_compared():
+    rng = np.random.default_rng(0)
+    counts = pd.DataFrame(rng.poisson(3, (240, 12))).add_prefix("g")
+    others = rng.poisson(np.repeat([200, 5], 120))
+    table = counts.assign(arm=["a", "b"] * 120, kind=np.repeat(["x", "y"], 120))
+    options = {"groups": "arm", "by": "kind", "values": "counts"}
+    mixed = ut.compare(table.assign(total_counts=counts.sum(axis=1) + others), **options)
+    assert "tested variables in y, and taken from the totals" in mixed.notes[0]
+    assert ut.compare(table, **options).notes == ()

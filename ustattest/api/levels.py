@@ -88,12 +88,13 @@ def compare_levels(
     for level, reason in skipped.items():
         if not isinstance(errors[level], TooFewError):
             notes.anonymous[reason] = "Its test was refused, for a reason that may name samples."
-    estimators = {x: testable[x].case.model.estimator for x in results}
-    if 0 < len(own := [x for x in results if estimators[x].fixes_mean]) < len(results):
+    estimated = [x for x in results if testable[x].case.model.estimator.fixes_mean]
+    if 0 < len(estimated) < len(results):
         notes.add(
-            f"Depth was estimated from the tested variables in {a_few(own)}, and taken from the "
-            "totals in the other levels. Only those can show a change in nearly all correlations, "
-            "so do not compare the levels' findings. For one measure in all, leave out the totals."
+            f"Depth was estimated from the tested variables in {a_few(estimated)}, and taken "
+            "from the totals in the other levels. Only those can show a change in nearly all "
+            "correlations, so do not compare the levels' findings. For one measure in all, leave "
+            "out the totals."
         )
     notes.decisions, notes.reasons = levels.decisions, levels.reasons
     return LevelComparison(
