@@ -184,7 +184,7 @@ test_that("several scans under one name are one person's", {
   names(scans) <- rep(paste0("child", 1:12), each = 3)
   groups <- rep(c("a", "b"), each = 18)
   found <- ustat_test(scans, groups = groups, clusters = names(scans))
-  expect_match(found$notes, "12 of the 12 clusters")
+  expect_match(found$notes, "12 clusters, of which 12")
   expect_same_test(ustat_test(scans, groups = groups), found)
   expect_same_test(ustat_test(simplify2array(scans), groups = groups), found)
 })
