@@ -72,7 +72,8 @@ def test_threads(frames, kernel, workers):
         patch.object(tiles, "tile_size", lambda *_: 16),
         patch.object(runner, "_WORTH_THREADS_NANOSECONDS", 0),
     ):
-        one, many = (ut.compare(*frames, kernel=kernel, workers=each) for each in (1, workers))
+        options = {"kernel": kernel, "n_resamples": 5, "rng": 0}
+        one, many = (ut.compare(*frames, **options, workers=each) for each in (1, workers))
         assert one.pairs().equals(many.pairs())
         assert one.rows().equals(many.rows())
 

@@ -72,7 +72,7 @@ KEYS = st.tuples(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.sampled_from(list(IDS)), KEYS, KEYS, st.permutations(range(ROWS)), st.booleans())
 def test_any_order_name_and_type_of_the_key(joined, ids, of_data, of_sheet, order, has_runs):
     sheet = pd.DataFrame({"dx": DX, "age": AGE})

@@ -141,7 +141,7 @@ def test_the_bound_is_the_farthest_end_of_any_interval(options, alpha):
     rng = np.random.default_rng(3)
     x, y = rng.standard_normal((2, 50, 110)) * np.geomspace(1e-3, 10, 110)
     x[12:, 5] = np.nan  # Its pairs are the most uncertain, and far from the strongest.
-    result = ut.compare(x, y, **options)
+    result = ut.compare(x, y, **options, null="sidak")
     ends = result.conf_int(2 * alpha, top=result.n_pairs)[["lower", "upper"]]
     assert np.isclose(result.bound(alpha), ends.abs().to_numpy().max(), rtol=1e-5)
 

@@ -44,10 +44,16 @@ def by_route(route, f, order, **options):
     def function(x, y):
         return f(x) * f(y)
 
+    # The core calls back for one subset at a time, and meets each one for many pairs.
+    known = cache(f)
+
+    def of_pointers(x, y):
+        return known(tuple(x[:order])) * known(tuple(y[:order]))
+
     return {
         "numpy": lambda: ut.kernel(order, **options)(function),
         "enumerated": lambda: ut.kernel(order, **options)(opaque(function)),
-        "compiled": lambda: ut.kernel(order, **options)(compiled(function)),
+        "compiled": lambda: ut.kernel(order, **options)(compiled(of_pointers)),
         "product": lambda: ut.product_kernel(order, **options)(f),
         "subclass": lambda: subclass(function, order, **options),
         "matrix": lambda: ut.matrix_kernel(order, **options)(
