@@ -92,3 +92,11 @@ def plus_product(values: Values, of_rows: Floats, of_variables: Floats) -> Value
     if isinstance(values, Derived):
         return replace(values, added=(of_rows, of_variables))
     return values + np.outer(of_variables, of_rows).T
+
+
+def unit_rows(columns: Floats) -> Floats:
+    """Each complete column as a centred row of unit length, which is NaN if it is constant."""
+    centred = np.subtract(columns.T, columns.mean(axis=0)[:, None], order="C")
+    with np.errstate(all="ignore"):
+        centred /= np.sqrt(np.vecdot(centred, centred))[:, None]
+    return centred

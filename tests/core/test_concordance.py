@@ -155,6 +155,25 @@ def test_fisher_equals_numpy(variant):
         assert_array_equal(native.fisher(-u, np.ones_like(u), shrink)[0], -z)
 
 
+def test_tanh_equals_numpy(variant):
+    z = np.concatenate([np.linspace(-25, 25, 100_001), np.geomspace(1e-300, 1e300, 1000)])
+    z = np.append(z, [np.inf, -np.inf, np.nan])
+    assert_allclose(native.tanh(z), np.tanh(z), rtol=1e-15)
+    assert native.tanh(np.empty((2, 0))).shape == (2, 0)
+
+
+@pytest.mark.parametrize(("rows", "count"), [(5, 0), (128, 3), (300, 7)])
+def test_sums_of_deviations_equal_numpy(variant, rows, count):
+    rng = np.random.default_rng(0)
+    x, y, weights = (rng.normal(size=(each, rows)) for each in (5, 19, count))
+    r, squares = rng.random((5, 19)), rng.random(rows)
+    e = x[:, None] * y - r[..., None] / 2 * (x[:, None] ** 2 + y**2)
+    expected = [(e**2).sum(axis=2), e**2 @ squares, *(e @ each for each in weights)]
+    assert_allclose(native.deviation_sums(x, y, r, squares, weights), expected, 1e-12, 1e-12)
+    with pytest.raises(ValueError, match="do not match"):
+        native.deviation_sums(x, y, r.T, squares, weights)
+
+
 def test_the_core_refuses_arrays_that_do_not_match():
     short, long = native.RankBlock(np.eye(6)), native.RankBlock(np.eye(7))
     with pytest.raises(ValueError, match="same kind and rows"):

@@ -204,7 +204,7 @@ def test_afni_marks_every_name(tmp_path):
 
 def test_a_job_past_the_limit_is_refused_before_its_values_are_scored(monkeypatch):
     monkeypatch.setenv("USTATTEST_MAX_HOURS", "1e-9")
-    monkeypatch.delattr(ordinal, "step_function")
+    monkeypatch.delattr(ordinal, "scored_answers")
     with pytest.raises(ut.InputError, match="USTATTEST_MAX_HOURS"):
         ut.compare(COUNTS % 4, groups=GROUPS, values="ordinal")
 

@@ -209,7 +209,7 @@ def screened_study(study, width):
 def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(study, monkeypatch):
     table, options = screened_study(study, 117)
     table[:, 5] = np.arange(len(table)) % 40 == 0
-    found, screened = [], screening.Screen.largest_statistic
+    found, screened = [], screening.largest_screened
 
     def spy(*arguments):
         found.append(screened(*arguments))
@@ -220,7 +220,7 @@ def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(stud
             table, null="permutation", n_resamples=9, rng=0, **options
         )._analysis.maxima
 
-    monkeypatch.setattr(screening.Screen, "largest_statistic", spy)
+    monkeypatch.setattr("ustattest.inference.nulls.permutation.largest_screened", spy)
     monkeypatch.setattr(bounds, "_CALL_NANOSECONDS", 2e4)
     monkeypatch.setattr(bounds, "_BLOCK", 48)
     with monkeypatch.context() as patch:
@@ -237,14 +237,17 @@ def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(stud
 
 
 @pytest.mark.parametrize("name", list(SCREENED)[6:-1])
-def test_rough_contrasts_lie_within_their_errors(name):
+def test_the_scores_of_products_are_close_upper_bounds(name, variant):
     table, options = screened_study(SCREENED[name], 20)
     problem = ut.compare(table, null="sidak", **options)._analysis.problem
-    model, every = problem.model, slice(None)
-    tables = model.estimator.pooling.rough_tables(problem.variables)
+    model = problem.model
     weights = model.hypothesis.weights / abs(model.hypothesis.weights).max()
-    contrasts, errors = model.rough_contrasts(tables, every, every, weights.astype(np.float32))
+    scores, pairs = bounds.ByProducts(problem.variables).strongest(model, [], weights)
     tile = Problem(model, problem.pairs, tile_size=20).tile(0, 0, problem.no_floors)
-    exact = np.tensordot(weights, [each.centre for each in tile.groups], 1)
-    assert (np.linalg.norm(contrasts - exact, axis=0) <= errors)[np.triu_indices(20, 1)].all()
-    assert np.median(errors) < (0.1 if "Spearman" in name else 0.005)
+    exact = np.linalg.norm(np.tensordot(weights, [each.centre for each in tile.groups], 1), axis=0)
+    if "counts" in name:
+        exact /= np.sqrt(np.min([each.inflation for each in tile.groups], axis=0))
+    first, second = np.argsort(problem.variables)[pairs[scores > 0].T]
+    assert len(set(zip(first, second, strict=True))) == 190
+    excess = np.sqrt(scores[scores > 0]) - exact[first, second]
+    assert 0 <= excess.min() <= np.median(excess) < (0.1 if "Spearman" in name else 0.005)

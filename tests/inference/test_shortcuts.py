@@ -132,11 +132,11 @@ def test_donors_counts_need_no_variance(level, monkeypatch):
 @pytest.mark.parametrize("options", [{}, {"values": "counts"}, {"kernel": "pearson"}], ids=str)
 def test_covariates_keep_a_table_sparse(options, monkeypatch):
     monkeypatch.setattr("ustattest.engine.tiles.CACHE_BYTES", 0)
-    monkeypatch.setattr("ustattest.engine.tiles._BLOCK_VALUES", 2**15)
-    table = counts(4000, 600, level=-3.5)
-    cells, study = sparse.csr_array(table), options | {"groups": np.arange(4000) % 2, "workers": 1}
+    monkeypatch.setattr("ustattest.engine.tiles._BLOCK_VALUES", 2**14)
+    table = counts(2000, 300, level=-3.0)
+    cells, study = sparse.csr_array(table), options | {"groups": np.arange(2000) % 2, "workers": 1}
     study["null"] = "sidak"
-    study["covariates"] = np.sin(np.arange(4000.0))
+    study["covariates"] = np.sin(np.arange(2000.0))
     expected = ut.compare(table[:, :20], **study).pairs()
     assert_frame_equal(ut.compare(cells[:, :20], **study).pairs(), expected, rtol=1e-6)
     sizes = []

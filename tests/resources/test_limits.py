@@ -189,7 +189,7 @@ def test_progress_is_silent_in_pipes_and_shown_in_notebooks(monkeypatch, capsys)
 
 
 def test_too_many_permutations_are_refused_before_the_answers_are_scored(monkeypatch):
-    monkeypatch.delattr("ustattest.inference.estimators.ordinal.step_function")
+    monkeypatch.delattr("ustattest.inference.estimators.ordinal.scored_answers")
     monkeypatch.setenv("USTATTEST_MAX_HOURS", "0.01")
     answers = np.random.default_rng(0).integers(0, 5, (2, 100, 400))
     with pytest.raises(ut.InputError, match="fewer variables or resamples"):

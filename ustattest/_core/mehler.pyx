@@ -13,11 +13,16 @@ cdef enum:
 TERMS = COUNT
 
 
-def coefficients(const double[::1] cuts not None, const double[::1] jumps not None):
-    """Of the function that rises by these jumps at these cuts."""
-    if cuts.shape[0] != jumps.shape[0]:
-        raise ValueError("there must be one jump a cut")
-    cdef double[::1] out = np.zeros(COUNT)
+def coefficients(
+    const double[::1] cuts not None, const double[::1] jumps not None,
+    const Py_ssize_t[::1] owners not None, Py_ssize_t width,
+):
+    """For each of `width` variables: of the function that rises by its jumps at its cuts."""
+    if not cuts.shape[0] == jumps.shape[0] == owners.shape[0]:
+        raise ValueError("there must be one jump and one variable a cut")
+    if owners.shape[0] and not 0 <= np.min(owners) <= np.max(owners) < width:
+        raise ValueError("a variable is out of range")
+    cdef double[:, ::1] out = np.zeros((width, COUNT))
     cdef double[::1] roots = np.sqrt(np.arange(COUNT + 1.0))
     cdef double[::1] inverses = 1 / np.asarray(roots)[1:]
     cdef Py_ssize_t at, k
@@ -26,7 +31,7 @@ def coefficients(const double[::1] cuts not None, const double[::1] jumps not No
         for at in range(cuts.shape[0]):
             now, before = jumps[at] * exp(-cuts[at] * cuts[at] / 2) / sqrt(2 * M_PI), 0
             for k in range(COUNT):
-                out[k] += now * inverses[k]
+                out[owners[at], k] += now * inverses[k]
                 now, before = (cuts[at] * now - roots[k] * before) * inverses[k], now
     return np.asarray(out)
 

@@ -46,6 +46,8 @@ def count_tile(
     runs: Any = ...,
 ) -> tuple[Floats, Floats, Floats | int, Floats | None, Floats | None]: ...
 def fisher(estimate: Floats, variance: Floats, shrink: Floats | float) -> tuple[Floats, Floats]: ...
+def tanh(values: Floats) -> Floats: ...
+def deviation_sums(x: Floats, y: Floats, r: Floats, squares: Floats, weights: Floats) -> Floats: ...
 def heterogeneity(
     centres: Sequence[Floats],
     variances: Sequence[Floats],
@@ -64,4 +66,16 @@ def screen(
     pairs: NDArray[np.int64],
     first: int,
     last: int,
+) -> None: ...
+def screen_products(
+    products: NDArray[np.float32],
+    half_squares: NDArray[np.float32],
+    weights: NDArray[np.float32],
+    lengths: NDArray[np.float32],
+    errors: NDArray[np.float32],
+    scales: NDArray[np.float32],
+    width: int,
+    shrink: float,
+    scores: NDArray[np.float32],
+    pairs: NDArray[np.int64],
 ) -> None: ...

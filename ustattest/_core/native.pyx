@@ -65,6 +65,11 @@ cdef extern from "src/core.h" nogil:
         Py_ssize_t runs
         const int64_t *run_ends
 
+    ctypedef struct Heap:
+        Py_ssize_t size
+        float *scores
+        int64_t *pairs
+
     ctypedef struct Screen:
         const int32_t *ranks
         Py_ssize_t width, stride, first, last, groups, contrasts
@@ -73,9 +78,27 @@ cdef extern from "src/core.h" nogil:
         const float *weights
         double shrink
         int normalize
-        Py_ssize_t kept
-        float *scores
-        int64_t *pairs
+        Heap heap
+
+    ctypedef struct ProductScreen:
+        Py_ssize_t first, left, width, stride, groups, contrasts, shifts
+        const float *products
+        const float *half_squares
+        const float *weights
+        const float *lengths
+        const float *errors
+        const float *scales
+        float shrink
+        Heap heap
+
+    ctypedef struct DeviationSums:
+        Py_ssize_t n, left, right, count
+        const double *x
+        const double *y
+        const double *r
+        const double *squares
+        const double *weights
+        double *out
 
     ctypedef struct Operand:
         const double *values
@@ -96,6 +119,9 @@ cdef extern from "src/core.h" nogil:
         int rounded_gram(
             const float *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double *, Py_ssize_t) nogil
         int screen(const Screen *) nogil
+        void screen_products(const ProductScreen *) nogil
+        void deviation_sums(const DeviationSums *) nogil
+        void tanh_of_each(Py_ssize_t, const double *, double *) nogil
 
     const Variant **ustat_variants
     void ustat_rank(Ranks *, const double *, const intptr_t *)
@@ -445,6 +471,45 @@ def fisher(estimate, variance, shrink):
     return z, z_variance
 
 
+def tanh(values):
+    """Several times as fast as NumPy's without AVX-512, and the same on every processor."""
+    cdef const Variant *core = variant()
+    cdef Py_ssize_t size = np.size(values)
+    cdef list keep = []
+    found = np.empty(np.shape(values))
+    if not size:
+        return found
+    cdef Operand z = operand(values, size, keep)
+    cdef double *out = output(found)
+    with nogil:
+        core.tanh_of_each(size, z.values, out)
+    return found[()]
+
+
+def deviation_sums(x, y, r, squares, weights):
+    """For each pair, with e = x y − r (x² + y²) / 2: Σ e², Σ squares e², and each Σ weights e.
+
+    `x` and `y` are variables × rows, and `weights` are sums × rows.
+    """
+    cdef const Variant *core = variant()
+    cdef Py_ssize_t left = len(x), right = len(y), n = len(squares), count = len(weights)
+    cdef Py_ssize_t stride = (right + BUNDLE - 1) // BUNDLE * BUNDLE
+    cdef list keep = []
+    if not (x.shape[1] == y.shape[1] == weights.shape[1] == n > 0 and r.shape == (left, right)):
+        raise ValueError("the arrays do not match")
+    sums, y = np.zeros((2 + count, left, stride)), y.T
+    if stride > right:
+        y, r = [np.hstack([each, np.zeros((len(each), stride - right))]) for each in (y, r)]
+    cdef DeviationSums job = DeviationSums(
+        n, left, stride, count, operand(x, left * n, keep).values,
+        operand(y, n * stride, keep).values, operand(r, left * stride, keep).values,
+        operand(squares, n, keep).values, operand(weights.T, n * count, keep).values, output(sums),
+    )
+    with nogil:
+        core.deviation_sums(&job)
+    return sums[:, :, :right]
+
+
 def heterogeneity(centres, variances, floors, double unit):
     """Σ (centre − weighted mean)² / max(variance, floor) over the groups, for each pair."""
     cdef const Variant *core = variant()
@@ -490,6 +555,12 @@ def rounded_gram(const float[:, :] scores not None):
     return sums[:units, :units] / (scale * scale)
 
 
+cdef Heap heap_of(float[::1] scores, int64_t[::1] pairs) except *:
+    if not 0 < scores.shape[0] == pairs.shape[0]:
+        raise ValueError("there must be one score a pair")
+    return Heap(scores.shape[0], &scores[0], &pairs[0])
+
+
 def screen(
     const int32_t[:, ::1] ranks not None, Py_ssize_t width, groups, weights, double shrink,
     bint normalize, float[::1] scores not None, int64_t[::1] pairs not None,
@@ -509,7 +580,7 @@ def screen(
     cdef bint fits = (
         0 <= first < last <= width <= stride and first % BUNDLE == stride % BUNDLE == 0
         and contrasts.shape[0] > 0 and contrasts.shape[1] == sizes.shape[0]
-        and 0 < scores.shape[0] == pairs.shape[0] and 0 < shrink < 1
+        and 0 < shrink < 1
     )
     for at in range(sizes.shape[0]):
         fits &= 1 < sizes[at] < 2**15
@@ -519,10 +590,40 @@ def screen(
         raise ValueError("the rows, the variables or the contrasts are out of range")
     cdef Screen job = Screen(
         &ranks[0, 0], width, stride, first, last, sizes.shape[0], contrasts.shape[0], &sizes[0],
-        &rows[0], &contrasts[0, 0], shrink, normalize, scores.shape[0], &scores[0], &pairs[0],
+        &rows[0], &contrasts[0, 0], shrink, normalize, heap_of(scores, pairs),
     )
     cdef int status
     with nogil:
         status = core.screen(&job)
     if status:
         raise MemoryError()
+
+
+def screen_products(
+    const float[:, :, :, ::1] products not None, const float[:, :, ::1] half_squares not None,
+    const float[:, ::1] weights not None, const float[::1] lengths not None,
+    const float[::1] errors not None, const float[::1] scales not None, Py_ssize_t width,
+    double shrink, float[::1] scores not None, int64_t[::1] pairs not None,
+):
+    """The same for one block of correlations of scores. `ProductScreen` in core.h has the shapes.
+
+    The block's right variables are the last of all, and its left ones the first of those.
+    """
+    cdef const Variant *core = variant()
+    cdef Py_ssize_t groups = products.shape[0], shifts = products.shape[1] - 1
+    cdef Py_ssize_t stride = scales.shape[0], first = stride - products.shape[3]
+    if not (
+        0 <= first < first + products.shape[2] <= width <= stride
+        and first % BUNDLE == stride % BUNDLE == 0 and 0 < shrink < 1
+        and 0 < groups == weights.shape[1] == lengths.shape[0] == errors.shape[0]
+        and weights.shape[0] > 0 and shifts in (0, weights.shape[0])
+        and np.shape(half_squares) == (groups, shifts, stride)
+    ):
+        raise ValueError("the arrays do not match")
+    cdef ProductScreen job = ProductScreen(
+        first, products.shape[2], width, stride, groups, weights.shape[0], shifts,
+        &products[0, 0, 0, 0], &half_squares[0, 0, 0], &weights[0, 0], &lengths[0], &errors[0],
+        &scales[0], shrink, heap_of(scores, pairs),
+    )
+    with nogil:
+        core.screen_products(&job)

@@ -156,6 +156,31 @@ def count_runs(const double[:, ::1] ordered not None):
     return np.asarray(out)
 
 
+def midranks_of(const double[:, ::1] values not None, const Py_ssize_t[:, ::1] order not None):
+    """From 1 within each row, given its argsort. NaN sorts last, and stays."""
+    cdef Py_ssize_t row, at, start, end, size = values.shape[1]
+    cdef bint fits = order.shape[0] == values.shape[0] and order.shape[1] == size
+    cdef double value, rank
+    for row in range(order.shape[0]):
+        for at in range(order.shape[1]):
+            fits &= <size_t>order[row, at] < <size_t>size
+    if not fits:
+        raise ValueError("the order does not match the values")
+    cdef double[:, ::1] out = np.empty((values.shape[0], size))
+    with nogil:
+        for row in range(values.shape[0]):
+            start = 0
+            while start < size:
+                value, end = values[row, order[row, start]], start + 1
+                while end < size and values[row, order[row, end]] == value:
+                    end += 1
+                rank = NAN if isnan(value) else (start + end + 1) / 2.0
+                for at in range(start, end):
+                    out[row, order[row, at]] = rank
+                start = end
+    return np.asarray(out)
+
+
 def count_ties(const double[:, ::1] values not None):
     """For each cell, how many others in its row equal it."""
     cdef Py_ssize_t row, at, size = values.shape[1]

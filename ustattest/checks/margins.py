@@ -22,9 +22,9 @@ from ustattest.checks.kinds import as_counts, as_they_are, kind_of
 from ustattest.checks.outcomes import Choice, Cure, Outcome, Remark, Stop
 from ustattest.cures import Option, Step
 from ustattest.data.sources.entries import EXACT_INTEGERS
-from ustattest.data.tables.ranks import normal_scores
+from ustattest.data.tables.ranks import normal_scores, profiles
 from ustattest.errors import a_few
-from ustattest.inference.estimators.ordinal import step_function
+from ustattest.inference.estimators.thresholds import Categories
 from ustattest.notes import Doubt
 
 _SHARES_LEVEL = 0.001
@@ -68,11 +68,10 @@ def _tie_shares(table: Floats) -> Floats:
 
 def _left_by_ties(table: Floats) -> Floats:
     """The factor by which each variable's ties weaken a correlation."""
-    kept = np.ones(table.shape[1])
-    for at, column in enumerate(table.T):
-        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
-        if len(counts) <= mehler.TERMS or counts.max() > _TIED * counts.sum():
-            kept[at] = step_function(counts, 0, len(counts) - 2)[1][0]
+    observed, commonest, distinct = profiles([table])[:, 0]
+    is_tied = (distinct <= mehler.TERMS) | (commonest > _TIED * observed)
+    kept, categories = np.ones(table.shape[1]), Categories.of(table[:, is_tied])
+    kept[is_tied] = categories.step_functions(categories.has_cut)[1][:, 0]
     return kept.clip(0.05)
 
 

@@ -11,6 +11,7 @@ from ustattest.columns import Values, has_gaps, height, select
 from ustattest.cures import Option
 from ustattest.kernels.concordance import ConcordanceKernel, Economy, projections_of
 from ustattest.kernels.contract import Kernel, contraction_of
+from ustattest.kernels.factoring import contracted
 from ustattest.kernels.guards import blaming, check_result
 from ustattest.kernels.pairwise import pairwise_moments, pairwise_projections
 from ustattest.kernels.product import ProductKernel
@@ -100,11 +101,12 @@ class Tiles:
     ) -> None:
         self.kernel, self.samples, self.variables, self.method = kernel, samples, variables, method
         self.sizes = list(map(height, samples))
-        costs = [kernel.cost_on(each, variables, method) + PAIR_NANOSECONDS for each in samples]
+        # The kernel's function is traced here, once for all samples and tiles.
+        self._contraction = contraction = contraction_of(kernel, method)
+        costs = [self._cost_on(each) + PAIR_NANOSECONDS for each in samples]
         self.pair_cost = sum(costs) + extra_cost * len(samples)
         whole = kernel.whole_rows
         width = len(variables)
-        contraction = contraction_of(kernel, method)
         if contraction and not size:
             size = contraction.tile_size(max(self.sizes), any(map(has_gaps, samples)))
             size = math.ceil(width / math.ceil(width / min(size, most or size)))
@@ -120,6 +122,11 @@ class Tiles:
         self._takes_missing = is_own or contraction is not None
         self._kept: list[tuple[int, int]] | None = None
         self.release()
+
+    def _cost_on(self, sample: Values) -> float:
+        if self._contraction:
+            return self._contraction.cost(height(sample), has_gaps(sample))
+        return self.kernel.cost_on(sample, self.variables, self.method)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the prepared blocks, which a worker makes as it needs them."""
@@ -195,8 +202,11 @@ class Tiles:
                 y = x if left == right else self._columns(group, right)
                 pairwise = pairwise_moments if self.method == "moments" else pairwise_projections
                 return pairwise(kernel, x, y)
-            if self.method == "moments":
-                result: Any = kernel.moments(x, y)
+            if self._contraction:
+                result: Any = contracted(kernel, self._contraction, x, y)
+                result = result.moments(kernel.order) if self.method == "moments" else result
+            elif self.method == "moments":
+                result = kernel.moments(x, y)
             else:
                 result = projections_of(kernel, x, y, economy or Economy())
             if not isinstance(kernel, ConcordanceKernel):

@@ -34,6 +34,11 @@ def blaming(kernel: Kernel) -> Iterator[None]:
         ) from error
 
 
+def _is_between(values: Floats, low: float, high: float) -> bool:
+    """NaN is not."""
+    return bool(low < np.min(values, initial=0) and np.max(values, initial=0) < high)
+
+
 def check_result(
     kernel: Kernel, result: Moments | Projections, shape: tuple[int, int, int], upper: bool
 ) -> None:
@@ -50,6 +55,11 @@ def check_result(
             f"The kernel {kernel.name!r} returned arrays of the wrong shape for {shape[0]} left "
             f"and {shape[1]} right variables."
         )
+    # Nearly every tile is sound throughout, which its extremes show in few passes.
+    most = 1 + 1e-9 if kernel.correlation else np.inf
+    least = -1e-12 if isinstance(result, Moments) else -np.inf
+    if _is_between(result.estimate, -most, most) and _is_between(spread, least, np.inf):
+        return
     # A pair is undefined, and no fault of the kernel, if it lacks rows or has nothing to norm by.
     due = np.broadcast_to(np.greater(result.nobs, kernel.order), shape[:2])
     due = due & ~np.isnan(result.estimate) if kernel.normalize else due

@@ -168,6 +168,9 @@ def relative_change(own: Floats) -> tuple[Floats, Floats]:
 
 def ratio(above: Floats, below: Floats) -> Floats:
     """0 where there is nothing to divide by."""
+    if np.min(below, initial=1) > 0:
+        # A division under a mask takes three times as long.
+        return np.divide(above, below, out=np.empty_like(below))
     return np.divide(above, below, out=np.zeros_like(below), where=below > 0)
 
 

@@ -71,6 +71,13 @@ typedef struct {
     const int64_t *run_ends;
 } TileRequest;
 
+/* The strongest pairs so far, from zeros. A pair is its first variable × width + its second. */
+typedef struct {
+    ptrdiff_t size;
+    float *scores;
+    int64_t *pairs;
+} Heap;
+
 /* Asks for the pairs with the largest sum of squared contrasts of the groups' atanh(shrink tau). */
 typedef struct {
     const int32_t *ranks;    /* [row][stride], with no missing cell */
@@ -81,11 +88,32 @@ typedef struct {
     const float *weights;        /* [contrast][group] */
     double shrink;
     int normalize;
-    /* A heap that the caller starts with zeros. A pair is its first variable × width + its second. */
-    ptrdiff_t kept;
-    float *scores;
-    int64_t *pairs;
+    Heap heap;
 } Screen;
+
+/* The same for correlations of scores: `left` variables from `first`, with all from `first` on. */
+typedef struct {
+    ptrdiff_t first, left, width, stride; /* first and stride are multiples of BUNDLE */
+    ptrdiff_t groups, contrasts;
+    ptrdiff_t shifts;          /* as many as the contrasts for a linear model, and else 0 */
+    const float *products;     /* [group][1 + shifts][left][stride - first]: r, then weighted sums */
+    const float *half_squares; /* [group][shifts][stride]: half of a variable's own weighted sum */
+    const float *weights;      /* [contrast][group] */
+    const float *lengths;      /* [group]: how far an error in its z can move the contrasts */
+    const float *errors;       /* [group]: r is within this times 1 + |r| of the estimate */
+    const float *scales;       /* [stride]: a pair's length is multiplied by those of its two */
+    float shrink;
+    Heap heap;
+} ProductScreen;
+
+/* Asks for sums of e = x y - r (x^2 + y^2) / 2 over the rows. `right` is a multiple of BUNDLE. */
+typedef struct {
+    ptrdiff_t n, left, right, count;
+    const double *x, *y, *r; /* [left][n], [n][right] and [left][right] */
+    const double *squares;   /* [n]: the weights of e^2 */
+    const double *weights;   /* [n][count]: those of e */
+    double *out; /* [2 + count][left][right], from zeros: of e^2, of weighted e^2, of weighted e */
+} DeviationSums;
 
 enum { GRAM_SCALE = 2048, GRAM_BLOCK = 4 };
 
@@ -117,6 +145,9 @@ typedef struct {
     int (*rounded_gram)(const float *scores, ptrdiff_t units, ptrdiff_t pairs, ptrdiff_t stride,
                         double *out, ptrdiff_t side);
     int (*screen)(const Screen *);
+    void (*screen_products)(const ProductScreen *);
+    void (*deviation_sums)(const DeviationSums *);
+    void (*tanh_of_each)(ptrdiff_t size, const double *z, double *out);
 } Variant;
 
 /* The variants compiled in, fastest first, ending in NULL. */

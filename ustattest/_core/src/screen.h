@@ -124,18 +124,27 @@ INLINE void screen_block(const Signs *signs, size_t i, size_t j, floats *z)
 }
 
 /* Puts a pair in place of the weakest one, which is at the top of the heap. */
-static void keep_pair(const Screen *job, float score, int64_t pair)
+static void keep_pair(const Heap *heap, float score, int64_t pair)
 {
     ptrdiff_t at = 0;
-    for (ptrdiff_t child = 1; child < job->kept; at = child, child = 2 * at + 1) {
-        child += child + 1 < job->kept && job->scores[child + 1] < job->scores[child];
-        if (job->scores[child] >= score)
+    for (ptrdiff_t child = 1; child < heap->size; at = child, child = 2 * at + 1) {
+        child += child + 1 < heap->size && heap->scores[child + 1] < heap->scores[child];
+        if (heap->scores[child] >= score)
             break;
-        job->scores[at] = job->scores[child];
-        job->pairs[at] = job->pairs[child];
+        heap->scores[at] = heap->scores[child];
+        heap->pairs[at] = heap->pairs[child];
     }
-    job->scores[at] = score;
-    job->pairs[at] = pair;
+    heap->scores[at] = score;
+    heap->pairs[at] = pair;
+}
+
+INLINE int any_lane(vec flags)
+{
+    uint64_t halves[LANES / 2], any = 0;
+    store(halves, flags);
+    UNROLLED for (int half = 0; half < LANES / 2; half++)
+        any |= halves[half];
+    return any != 0;
 }
 
 /* `z` has room for ROWS vectors of each group. */
@@ -157,15 +166,12 @@ static TARGET void screen_pairs(const Screen *job, const Signs *signs, floats *z
             }
             vec reaches = {0};
             UNROLLED for (int r = 0; r < ROWS; r++)
-                reaches |= (vec)(scores[r] > job->scores[0]);
-            uint64_t halves[LANES / 2], any = 0;
-            store(halves, reaches);
-            UNROLLED for (int half = 0; half < LANES / 2; half++)
-                any |= halves[half];
+                reaches |= (vec)(scores[r] > job->heap.scores[0]);
+            const int any = any_lane(reaches);
             for (int lane = 0; any && lane < LANES && j + lane < job->width; lane++)
                 for (int r = 0; reaches[lane] && r < ROWS && i + r < j + lane; r++)
-                    if (scores[r][lane] > job->scores[0])
-                        keep_pair(job, scores[r][lane], (i + r) * job->width + j + lane);
+                    if (scores[r][lane] > job->heap.scores[0])
+                        keep_pair(&job->heap, scores[r][lane], (i + r) * job->width + j + lane);
         }
 }
 

@@ -30,6 +30,26 @@ INLINE double inverse_tanh(double x)
     return copysign(doublings * 0.34657359027997265471 + t * series, x);
 }
 
+/* tanh, from exp(2 |z|) - 1. Taking k ln 2 out of the exponent leaves a series in |t| < 0.35. */
+static TARGET void tanh_of_each(ptrdiff_t size, const double *restrict z, double *restrict out)
+{
+    for (ptrdiff_t at = 0; at < size; at++) {
+        const double twice = 2 * fabs(z[at]), x = twice > 40 ? 40 : twice;
+        /* The last bits of this sum are k. */
+        const double shifted = x * 1.4426950408889634 + 0x1.8p52, k = shifted - 0x1.8p52;
+        const double t = (x - k * 0x1.62e42feep-1) - k * 0x1.a39ef35793c76p-33;
+        const double t2 = t * t, t4 = t2 * t2;
+        const double first = (1. / 2 + t * (1. / 6)) + t2 * (1. / 24 + t * (1. / 120));
+        const double second = (1. / 720 + t * (1. / 5040)) + t2 * (1. / 40320 + t * (1. / 362880));
+        const double third =
+            (1. / 3628800 + t * (1. / 39916800)) + t2 * (1. / 479001600 + t * (1. / 6227020800));
+        const double series = t + t2 * (first + t4 * (second + t4 * third));
+        const double power = from_bits((bits_of(shifted) + 1023) << 52);
+        const double less_one = power * series + (power - 1);
+        out[at] = copysign(less_one / (less_one + 2), z[at]);
+    }
+}
+
 enum { RUN = 256 };
 
 /* A run of the operand's values, so that one vectorised loop serves both of its forms. */

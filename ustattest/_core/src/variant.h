@@ -59,9 +59,11 @@ INLINE vec splat(int32_t value) { return (vec){0} + value; }
 #include "sparse.h"
 #include "gram.h"
 #include "screen.h"
+#include "screen_products.h"
+#include "deviations.h"
 
 const Variant VARIANT = {
     VARIANT_NAME, runs_here,   CROSSOVER, FEWEST_GRID_ROWS, rank_tile,
     level_tile,   sparse_tile, fisher,    heterogeneity,    rounded_gram,
-    screen,
+    screen,       screen_products, deviation_sums, tanh_of_each,
 };

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ustattest._core.tallies import count_runs
+from ustattest._core.tallies import count_runs, midranks_of
 from ustattest._types import Floats, Ints
 from ustattest.columns import Derived, Values, in_chunks, is_sparse, mapped
 from ustattest.kernels.contract import Kernel
@@ -14,17 +14,8 @@ from ustattest.kernels.contract import Kernel
 
 def midranks(columns: Floats) -> Floats:
     """From 1, within each column, and NaN where a value is missing."""
-    values = np.ascontiguousarray(columns.T)
-    order = np.argsort(values, axis=1) + np.arange(len(values))[:, None] * values.shape[1]
-    ordered = values.take(order)
-    starts = np.ones(values.shape, dtype=bool)
-    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=starts[:, 1:])
-    first = np.flatnonzero(starts)
-    lengths = np.diff(first, append=values.size)
-    ranks = np.empty(values.shape)
-    ranks.put(order, np.repeat(first % values.shape[1] + (lengths + 1) / 2, lengths))
-    ranks[np.isnan(values)] = np.nan
-    return ranks.T
+    values = np.ascontiguousarray(columns.T, np.float64)
+    return midranks_of(values, np.argsort(values, axis=1)).T
 
 
 def uniform_scores(columns: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Values, as_array, height, is_sparse, mapped, select
+from ustattest.columns import Values, as_array, height, is_sparse, mapped, select, unit_rows
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.study.screening import heavily_tied, reject_heavy_ties
@@ -22,7 +22,7 @@ from ustattest.inference.estimators.covariates import (
     residuals,
     with_ties_kept,
 )
-from ustattest.inference.estimators.rough import RoughTable, unit_rows
+from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import (
@@ -293,9 +293,9 @@ class Pooling:
         """For each group of complete rows."""
         tables = [as_array(select(each, variables)) for each in self.estimator.values]
         if self.estimator.kernel.normal_scores:
-            return [RoughTable.of(unit_rows(each)) for each in tables]
+            return [RoughTable(unit_rows(each)) for each in tables]
         # The unbiased rho lies so near to the correlation of the ranks, also with ties.
-        return [RoughTable.of(unit_rows(midranks(x)), error=3 / (len(x) - 2)) for x in tables]
+        return [RoughTable(unit_rows(midranks(x)), error=3 / (len(x) - 2)) for x in tables]
 
     def exchangeable(self, permutations: Permutations, seed: int) -> "Estimator":
         """The estimator for a sum over many pairs, which needs rows that are truly independent."""

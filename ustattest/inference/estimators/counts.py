@@ -296,11 +296,11 @@ class _CountPooling(Pooling):
             estimator.regressions, estimator.values, estimator._certain, strict=True
         ):
             scores = Scores(as_array(select(values, variables))).a / np.sqrt(height(values))
-            left = right = scores
+            left, right = scores, None
             if fit.n_fitted:
                 factor, one, other = (each[variables] for each in fit.from_residuals)
                 left, right = (np.hstack([scores * factor[:, None], x]) for x in (one, other))
-            found.append(RoughTable.of(left, right, roots=np.sqrt(certain[variables])))
+            found.append(RoughTable(left, right, roots=np.sqrt(certain[variables])))
         return found
 
     def exchangeable(self, permutations: Permutations, seed: int) -> Estimator:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from ustattest._core import mehler
+from ustattest._core.native import tanh
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Values, as_array, is_sparse, mapped, select
+from ustattest.columns import Values, as_array, mapped, select
 from ustattest.cures import Option
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
@@ -23,6 +23,7 @@ from ustattest.inference.estimators.base import (
 )
 from ustattest.inference.estimators.covariates import residuals
 from ustattest.inference.estimators.latent import Link, Margins
+from ustattest.inference.estimators.thresholds import Scored, scored_answers
 from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.shuffling.pooling import centred_columns, margins_agree
@@ -56,44 +57,6 @@ _LEAST_SLOPE = 1e-3
 """The observed correlation is flat in the latent one near ±1, and is divided by this slope."""
 
 
-def kept_cuts(counts: list[Ints]) -> list[tuple[int, int]]:
-    """For each group, the first and last boundary between categories that is not merged away.
-
-    Real data are not exactly normal behind the answers, which matters least if the groups have
-    the same share at the floor, and at the ceiling.
-    """
-    shares = [each.cumsum()[:-1] / each.sum() for each in counts]
-    tied = [each for each in counts if len(each) > 1]
-    floor = max((each[0] / each.sum() for each in tied if each[0] > 1), default=0)
-    ceiling = min((1 - each[-1] / each.sum() for each in tied if each[-1] > 1), default=1)
-    found = []
-    for own in shares:
-        first, last = (int(np.abs(own - x).argmin()) if len(own) else 0 for x in (floor, ceiling))
-        # Where one group's floor lies above another's ceiling, one cut between them stays.
-        found.append((first, last) if first <= last else ((first + last) // 2,) * 2)
-    return found
-
-
-def step_function(counts: Ints, first: int, last: int) -> tuple[Floats, Floats]:
-    """Each category's standardised mean normal score, and the Hermite coefficients of that."""
-    if len(counts) < 2:
-        return np.zeros(len(counts)), np.zeros(mehler.TERMS)
-    below = counts.cumsum()[first : last + 1] / counts.sum()
-    cuts, shares = ndtri(below), np.diff(np.concatenate([[0], below, [1]]))
-    scores = -np.diff(np.concatenate([[0], np.exp(-(cuts**2) / 2), [0]])) / shares
-    scores /= np.sqrt(shares @ scores**2)
-    merged = np.clip(np.arange(len(counts)), first, last + 1) - first
-    return scores[merged], mehler.coefficients(cuts, np.diff(scores))
-
-
-@dataclass(frozen=True)
-class _Scored:
-    values: list[Values]
-    coefficients: Floats
-    """Groups × variables × terms."""
-    merged: list[int]
-
-
 @dataclass(frozen=True)
 class Ordinal(Estimator):
     measure = "polychoric"
@@ -125,38 +88,8 @@ class Ordinal(Estimator):
                 )
 
     @cached_property
-    def _scored(self) -> _Scored:
-        tables, width = self.samples.values, len(self.samples.names)
-        coefficients = np.empty((len(tables), width, mehler.TERMS))
-        scored: list[Values] = [
-            x.copy() if is_sparse(x) else np.full(x.shape, np.nan, order="F") for x in tables
-        ]
-        merged = []
-        for at in range(width):
-            checkpoint()
-            columns = [as_array(x[:, [at]])[:, 0] if is_sparse(x) else x[:, at] for x in tables]
-            levels, counts = zip(
-                *(np.unique(x[x == x], False, False, True) for x in columns), strict=True
-            )
-            cuts = kept_cuts(list(counts))
-            if any(
-                2 + last - first < len(n) for (first, last), n in zip(cuts, counts, strict=True)
-            ):
-                merged.append(at)
-            for group, out in enumerate(scored):
-                scores, coefficients[group, at] = step_function(counts[group], *cuts[group])
-                if is_sparse(out):
-                    # A zero keeps the score 0, which changes no correlation.
-                    cells = out.data[out.indptr[at] : out.indptr[at + 1]]
-                    cells[:] = (
-                        scores[np.searchsorted(levels[group], cells)]
-                        - scores[levels[group] == 0].sum()
-                    )
-                else:
-                    out[:, at] = np.append(scores, np.nan)[
-                        np.searchsorted(levels[group], columns[group])
-                    ]
-        return _Scored(scored, coefficients, merged)
+    def _scored(self) -> Scored:
+        return scored_answers(self.samples.values)
 
     @property
     def group_values(self) -> list[Values]:
@@ -187,7 +120,7 @@ class Ordinal(Estimator):
         found = ["ordinal, from normal variables with each group's own thresholds"]
         if self.samples.missing_is_lowest:
             found.append("a missing cell is lower than every value")
-        if merged := [self.samples.names[at] for at in self._scored.merged]:
+        if merged := [self.samples.names[at] for at in np.flatnonzero(self._scored.is_merged)]:
             found.append(
                 f"end categories were merged in {counted(len(merged), 'variable')}, to give the "
                 f"groups the same floor and ceiling: {a_few(merged)}"
@@ -404,7 +337,7 @@ class _Fit:
 
     def implied(self, centre: Floats) -> tuple[Floats, Floats]:
         """Each group's observed centre for this latent one, and its derivative."""
-        shrunk = np.tanh(centre)
+        shrunk = tanh(centre)
         found = np.array([each.implied(shrunk / self.shrink) for each in self.links])
         observed = self.shrink * found[:, 0].clip(-1, 1)
         slopes = found[:, 1] * (1 - shrunk**2) / (1 - observed**2)

@@ -21,7 +21,6 @@ from ustattest.errors import InputError
 from ustattest.inference.designs import Design
 from ustattest.inference.estimators import Estimator
 from ustattest.inference.estimators.base import ProductForm, corrected
-from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.hypothesis import Hypothesis, hypothesis_of
 from ustattest.inference.models import corrections
 from ustattest.inference.models.corrections import Work
@@ -293,14 +292,12 @@ class Model:
     def has_rough_contrasts(self) -> bool:
         return self.estimator.pooling.has_rough_tables
 
-    def rough_contrasts(
-        self, tables: list[RoughTable], left: slice, right: slice, weights: Any
-    ) -> tuple[Any, Any]:
-        """For a block of pairs: the centres' contrasts, and how far their length may be off."""
-        shrink = float(self.variance.shrinkage(self.samples.nobs))
-        _, centres, errors = zip(*(x.centres(left, right, shrink) for x in tables), strict=True)
-        lengths = np.linalg.norm(weights, axis=0)
-        return np.tensordot(weights, centres, 1), np.tensordot(lengths, errors, 1)
+    def rough_weights(self, weights: Floats) -> tuple[Floats, list[Floats]]:
+        """These contrasts of the cells, as contrasts × groups and as each group's contrasts × rows.
+
+        The first are weights on the groups' z, and the others on x y − r (x² + y²) / 2.
+        """
+        return weights, [np.empty((0, n)) for n in self.samples.nobs]
 
     def smallest_pvalue(self, n_resamples: float = math.inf) -> float:
         """The least p-value that a test which permutes can give."""

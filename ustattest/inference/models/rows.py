@@ -7,21 +7,20 @@ variance is HC2, times what the usual corrections do to the groups' own variance
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from math import isqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import as_array, select
+from ustattest.columns import as_array, has_gaps, select
 from ustattest.cures import Option
 from ustattest.data.study.samples import unit_sums
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError
 from ustattest.inference.estimators.base import Estimator
-from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.models import corrections
 from ustattest.inference.models.base import FEW_DF, Model, Units
@@ -36,13 +35,8 @@ from ustattest.kernels.registry import registered_name
 
 _TILE_VALUES = 2**19
 """Pairs × rows in a tile, which keeps it within the processor's cache."""
-_PRODUCT_TILE = 192
-"""The same for the few arrays of pairs that matrix products fill."""
-
-
-def _unit_length(residuals: Floats) -> Floats:
-    residuals = residuals / abs(residuals).max(axis=0)
-    return residuals / np.sqrt(np.einsum("ij,ij->j", residuals, residuals))
+_PRODUCT_TILE = 256
+"""The same for the few arrays of pairs that the sums of `Products` fill."""
 
 
 class _Group(NamedTuple):
@@ -164,30 +158,12 @@ class RowModel(Model):
     def has_rough_contrasts(self) -> bool:
         return self._products is not None
 
-    def rough_contrasts(
-        self, tables: list[RoughTable], left: slice, right: slice, weights: Any
-    ) -> tuple[Any, Any]:
-        """Those of the groups' z, moved by the fit as in `Products`."""
-        linear, shrink = self.linear, float(self.variance.shrinkage(self.samples.nobs))
-        of_rows = weights @ (linear.targets[:, len(tables) :] @ linear.slopes.T + linear.misfit)
-        contrasts: Any = 0
-        errors = contrasts
-        for at, (table, own) in enumerate(zip(tables, linear.by_group(of_rows), strict=True)):
-            r, centres, error = table.centres(left, right, shrink)
-            x, y, n = table.left[left], table.left[right], own.shape[1]
-            shifts = np.array(
-                [
-                    (x * each) @ y.T - r / 2 * np.add.outer((x * x) @ each, (y * y) @ each)
-                    for each in own.astype(np.float32)
-                ]
-            )
-            factor = n / 2 * np.sqrt(n * (n - 1) * jackknife_variance(np.ones(1), n, 2)).item()
-            shifts *= factor * shrink / (1 - np.square(shrink * r))
-            of_group = weights[:, linear.homes == at].sum(axis=1)
-            contrasts = contrasts + shifts + of_group[:, None, None] * centres
-            # A shift grows with the slope of z, whose relative error is at most twice that of z.
-            errors = errors + error * (abs(weights).sum() + 2 * abs(shifts).sum(axis=0))
-        return contrasts, errors
+    def rough_weights(self, weights: Floats) -> tuple[Floats, list[Floats]]:
+        linear, groups = self.linear, np.arange(len(self.linear.nobs))
+        of_rows = weights @ (linear.targets[:, len(groups) :] @ linear.slopes.T + linear.misfit)
+        n = linear.nobs.repeat(linear.nobs)
+        of_rows *= n / 2 * np.sqrt(n * (n - 1) * jackknife_variance(np.ones(1), n, 2))
+        return weights @ (linear.homes[:, None] == groups), linear.by_group(of_rows)
 
     def points(self, pair: Ints) -> tuple[list[Floats], list[Floats], list[str]]:
         *both, labels = super().points(pair)
@@ -200,13 +176,13 @@ class RowModel(Model):
 
     @cached_property
     def _products(self) -> Products | None:
-        """If matrix products can stand for the rows' own influence."""
+        """If a few sums can stand for the rows' own influence."""
         samples = self.samples
         is_pearson = registered_name(self.variance.kernel) in ("pearson", "normal-scores")
         is_plain = type(self.estimator) is Estimator and self.design.rows_are_units
         if not (is_pearson and is_plain) or samples.paired:
             return None
-        is_complete = (samples.profile[0].min(axis=1) == samples.nobs).all()
+        is_complete = not any(map(has_gaps, samples.values))
         return Products(self.linear, samples.bins is not None) if is_complete else None
 
     def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
@@ -248,10 +224,9 @@ class RowModel(Model):
             found.append(_Group(own, gain, plain))
         return found
 
-    def _blocks(self, work: Work) -> list[tuple[Floats, Floats]]:
+    def _blocks(self, left: Ints, right: Ints) -> list[tuple[Floats, Floats]]:
         return [
-            (as_array(select(x, work.left)), as_array(select(x, work.right)))
-            for x in self.estimator.values
+            (as_array(select(x, left)), as_array(select(x, right))) for x in self.estimator.values
         ]
 
     def _of_units(self, rows: Floats) -> Floats:
@@ -273,7 +248,9 @@ class RowModel(Model):
             np.multiply(found.deviations, group.gain[..., None], out=out)
         fit = linear.complete
         if any(np.any(each.own.nobs != n) for each, n in zip(groups, linear.nobs, strict=True)):
-            seen = [(x == x).T[:, None] & (y == y).T for x, y in self._blocks(work)]
+            seen = [
+                (x == x).T[:, None] & (y == y).T for x, y in self._blocks(work.left, work.right)
+            ]
             fit = Fit(linear, 1.0 * np.concatenate(seen, axis=-1).reshape(-1, linear.nobs.sum()))
         shifts, residuals = fit.solve(deviations.reshape(-1, linear.nobs.sum()))
         residuals *= fit.widening * np.sqrt(linear.nobs / (linear.nobs - 1)).repeat(linear.nobs)
@@ -282,27 +259,34 @@ class RowModel(Model):
             shifts[linear.members @ fit.seen.T == 0] = np.nan
         return fit, shifts.reshape(-1, *shape), residuals
 
+    def _work(self, tiles: Tiles, left: int, right: int, found: Sequence[Any]) -> Work:
+        return Work(self, tiles.blocks[left], tiles.blocks[right], found, tiles.kernel.order)
+
     def estimates(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
-        estimator, linear, residuals = self.estimator, self.linear, None
-        found = [
-            estimator.influence(tiles, at, left, right, Economy())[0]
-            for at in range(len(tiles.sizes))
-        ]
-        work = Work(self, tiles.blocks[left], tiles.blocks[right], found, tiles.kernel.order)
         # Pairs that cannot be tested have values that are no numbers.
         with np.errstate(all="ignore"):
-            groups, fit = self._groups(work), linear.complete
-            if work.has_influence:
-                fit, shifts, residuals = self._fit_rows(work, groups)
-                contrasts = (self._of_units(residuals * fit.weights(x)) for x in linear.contrasts)
-                true: Any = sum(np.einsum("ij,ij->i", x, x) for x in contrasts)
-                true = true.reshape(shifts.shape[1:])
-            else:
-                assert self._products is not None
-                blocks = [(_unit_length(x), _unit_length(y)) for x, y in self._blocks(work)]
-                gains = [each.gain * (n / 2) for each, n in zip(groups, linear.nobs, strict=True)]
-                shifts, true = self._products.fit(blocks, [x.estimate for x in found], gains)
-            return self._cells(groups, fit, shifts, true, residuals)
+            route = self._from_sums if tiles.method == "moments" else self._from_rows
+            return route(tiles, left, right)
+
+    def _from_rows(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
+        found = [
+            self.estimator.influence(tiles, at, left, right, Economy())[0]
+            for at in range(len(tiles.sizes))
+        ]
+        groups = self._groups(work := self._work(tiles, left, right, found))
+        fit, shifts, residuals = self._fit_rows(work, groups)
+        contrasts = (self._of_units(residuals * fit.weights(x)) for x in self.linear.contrasts)
+        true: Any = sum(np.einsum("ij,ij->i", x, x) for x in contrasts)
+        return self._cells(groups, fit, shifts, true.reshape(shifts.shape[1:]), residuals)
+
+    def _from_sums(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
+        products, linear = self._products, self.linear
+        assert products is not None
+        blocks = self._blocks(tiles.blocks[left], tiles.blocks[right])
+        sums = [products.sums(at, *each) for at, each in enumerate(blocks)]
+        groups = self._groups(self._work(tiles, left, right, [each.moments for each in sums]))
+        gains = [each.gain * (n / 2) for each, n in zip(groups, linear.nobs, strict=True)]
+        return self._cells(groups, linear.complete, *products.fit(sums, gains), None)
 
     def _cells(
         self, groups: list[_Group], fit: Fit, shifts: Floats, true: Floats, residuals: Any
@@ -314,7 +298,7 @@ class RowModel(Model):
             """If each group's rows were alike in their variance, for these squared weights."""
             shares = linear.sums_by_group(squares)
             shares = shares.reshape(len(shares), *(true.shape if len(squares) > 1 else (1, 1)))
-            return sum(x * (n * share) for x, n, share in zip(of_groups, nobs, shares, strict=True))
+            return reduce(np.add, map(np.multiply, of_groups, map(np.multiply, nobs, shares)))
 
         squares: Any = sum(np.square(fit.weights(each)) for each in linear.contrasts)
         corrected = [each.own.own_variance for each in groups]
@@ -332,7 +316,7 @@ class RowModel(Model):
             for x, n in zip(own, linear.nobs[linear.homes] / linear.sizes, strict=True)
         ]
         emphasis = np.square(linear.contrasts).sum(axis=0)
-        factor = ratio(total, sum(map(np.multiply, emphasis, apart)))
+        factor = ratio(total, reduce(np.add, map(np.multiply, emphasis, apart)))
         if self.hypothesis.df > 1:
             factor *= self._along_direction(np.array(centres), np.array(apart))
 

@@ -6,6 +6,7 @@ gets it from bits in the core, and every correlation of scores from a product in
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from ustattest._core import native
 from ustattest._types import Floats, Ints
 from ustattest.data.tables.ranks import midranks
 from ustattest.inference.estimators import Estimator
+from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.models import Model
 from ustattest.kernels.concordance import ConcordanceKernel, can_economise
 from ustattest.kernels.forms import screen_cost
@@ -25,8 +27,10 @@ _CALL_NANOSECONDS = 3e8
 """Between two calls of the core, a job can be stopped."""
 _MOST_BYTES = 2**28
 """Of the bits that each thread holds."""
-_BLOCK = 128
-_PAIR_NANOSECONDS, _PRODUCT_NANOSECONDS, _CELL_NANOSECONDS = 12, 0.05, 40
+_BLOCK = 64
+_ROUNDING = 1e-4
+"""Of a correlation in single precision. The error of 100,000 rows is far below it."""
+_PAIR_NANOSECONDS, _PRODUCT_NANOSECONDS, _CELL_NANOSECONDS = 3, 0.05, 40
 
 
 class Bounds(ABC):
@@ -71,9 +75,8 @@ class BySigns(Bounds):
 
     @classmethod
     def of(cls, pooled: Floats, variables: Ints) -> Self:
-        ranks = np.zeros((len(pooled), -(-len(variables) // native.LANES) * native.LANES), np.int32)
-        ranks[:, : len(variables)] = 2 * midranks(pooled[:, variables])
-        return cls(variables, ranks)
+        ranks = _padded(2 * midranks(pooled[:, variables]).T)
+        return cls(variables, np.ascontiguousarray(ranks.T, np.int32))
 
     def strongest(self, model: Model, rows: list[Ints], weights: Floats) -> tuple[Floats, Ints]:
         scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
@@ -106,25 +109,46 @@ class ByProducts(Bounds):
         return cls(variables)
 
     def strongest(self, model: Model, rows: list[Ints], weights: Floats) -> tuple[Floats, Ints]:
-        width, weights = len(self.variables), weights.astype(np.float32)
+        width, shrink = len(self.variables), float(model.variance.shrinkage(model.samples.nobs))
         tables = model.estimator.pooling.rough_tables(self.variables)
-        roots = np.min([each.roots for each in tables], axis=0)
+        of_groups, of_rows = model.rough_weights(weights)
+        lefts, rights, half_squares = zip(*map(_operands, tables, of_rows), strict=True)
+        roots = reduce(np.minimum, (each.roots for each in tables), np.ones(width))
+        # A shift has rounding errors of its own, even where the group's z has no weight.
+        lengths = np.linalg.norm(of_groups, axis=0) + len(of_rows[0]) * np.linalg.norm(weights)
+        errors = [each.error + _ROUNDING for each in tables]
+        constants = [
+            np.ascontiguousarray(each, np.float32)
+            for each in (half_squares, of_groups, lengths, errors, _padded(1 / roots))
+        ]
         scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
         for start in range(0, width, _BLOCK):
             checkpoint()
-            left, right = slice(start, start + _BLOCK), slice(start, None)
-            contrasts, errors = model.rough_contrasts(tables, left, right, weights)
-            found = np.sqrt(np.square(contrasts).sum(axis=0)) + errors
-            found /= np.outer(roots[left], roots[right])
-            found[:, : len(found)] *= ~np.tri(len(found), dtype=bool)
-            found = np.square(found, out=found).ravel()
-            least = scores.min() if start else np.partition(found, -_KEPT)[-_KEPT]
-            row, column = np.divmod(at := np.flatnonzero(found >= least), width - start)
-            scores = np.append(scores, found[at])
-            pairs = np.append(pairs, (start + row) * width + start + column)
-            kept = np.argpartition(scores, -_KEPT)[-_KEPT:]
-            scores, pairs = scores[kept], pairs[kept]
+            block = slice(start, min(start + _BLOCK, width))
+            shape = len(tables), len(lefts[0]), block.stop - start, len(rights[0]) - start
+            products = np.empty(shape, np.float32)
+            for left, right, out in zip(lefts, rights, products, strict=True):
+                np.matmul(left[:, block], right[start:].T, out=out)
+            native.screen_products(products, *constants, width, shrink, scores, pairs)
         return _ranked(scores, pairs, self.variables)
+
+
+def _padded(of_variables: Floats) -> Any:
+    """In single precision, with zeros up to whole vectors of the core."""
+    count = -(-len(of_variables) // native.LANES) * native.LANES
+    found = np.zeros((count, *of_variables.shape[1:]), np.float32)
+    found[: len(of_variables)] = of_variables
+    return found
+
+
+def _operands(table: RoughTable, of_rows: Floats) -> tuple[Any, Any, Any]:
+    """The left table, plain and under each row of weights; the right one; and half of Σ w x²."""
+    left = _padded(table.left)
+    right = left if table.right is None else _padded(table.right)
+    if not len(of_rows):
+        return left[None], right, np.empty((0, len(left)))
+    weighted = of_rows.astype(np.float32)[:, None] * left
+    return np.concatenate([left[None], weighted]), right, np.vecdot(weighted, left) / 2
 
 
 KINDS: tuple[type[Bounds], ...] = (BySigns, ByProducts)

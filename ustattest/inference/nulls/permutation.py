@@ -16,7 +16,8 @@ from ustattest.engine.runner import Job, run_inline
 from ustattest.engine.scan import Run, repeat, scan
 from ustattest.inference.models.base import FEW_DF, Model, Relabelling
 from ustattest.inference.nulls.base import ResampledNull
-from ustattest.inference.nulls.screening import Screen, screened_cost
+from ustattest.inference.nulls.bounds import Bounds
+from ustattest.inference.nulls.screening import bounds_of, largest_screened, screened_cost
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.distribution import PairDistribution, PooledDistribution
 from ustattest.inference.pairs.problem import Problem
@@ -39,7 +40,7 @@ class _Shuffler:
     safe: Ints
     fragile: Ints
     seed: int
-    screen: Screen | None
+    bounds: Bounds | None
 
     def shuffled(self, resample: int) -> tuple[Model, Pairs | None, list[Ints]]:
         """With no pairs if nothing is testable, and with each group's rows of the pool.
@@ -89,9 +90,7 @@ def _permute(shuffler: _Shuffler, by_row: bool, resample: int) -> Floats:
         return np.full(width, np.nan)
     if by_row:
         return _row_maxima(Problem(model, pairs), width)
-    found = (
-        None if shuffler.screen is None else shuffler.screen.largest_statistic(model, pairs, rows)
-    )
+    found = shuffler.bounds and largest_screened(shuffler.bounds, model, pairs, rows)
     return np.array(
         [largest_statistic(Problem(model, pairs), run_inline) if found is None else found]
     )
@@ -215,8 +214,8 @@ class Permutation(ResampledNull):
     def _shuffler(self, problem: Problem, is_screened: bool) -> _Shuffler:
         pooled = problem.model.estimator.pooling.pooled()[0]
         variables = _safe_and_fragile(problem, pooled)
-        screen = Screen.of(problem, pooled, np.concatenate(variables)) if is_screened else None
-        return _Shuffler(problem, pooled, *variables, self.seed, screen)
+        bounds = bounds_of(problem, pooled, np.concatenate(variables)) if is_screened else None
+        return _Shuffler(problem, pooled, *variables, self.seed, bounds)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, model, count = replace(self.problem), self.problem.model, self.n_resamples

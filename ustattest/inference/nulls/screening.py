@@ -4,9 +4,6 @@ No variance is below its floor, so a pair's estimates bound its statistic. Only 
 largest bounds get the usual test. So M is exactly that of a full pass.
 """
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
 from ustattest._types import Floats, Ints
@@ -52,36 +49,32 @@ def _largest(tile: Tile) -> float:
     return float(np.fmax.reduce(tile.tested, axis=None, initial=0.0))
 
 
-@dataclass(frozen=True)
-class Screen:
-    bounds: Bounds
+def bounds_of(problem: Problem, pooled: Floats, variables: Ints) -> Bounds | None:
+    return found[0].of(pooled, variables) if (found := plan(problem)) else None
 
-    @classmethod
-    def of(cls, problem: Problem, pooled: Floats, variables: Ints) -> Self | None:
-        return cls(found[0].of(pooled, variables)) if (found := plan(problem)) else None
 
-    def largest_statistic(self, model: Model, pairs: Pairs, rows: list[Ints]) -> float | None:
-        """For the groups of these pooled rows. None if too many pairs could be the strongest."""
-        sample, sizes = pairs.floor_variables, np.array(model.units.complete)
-        assert sample is not None
-        weights = model.hypothesis.orthonormal(sizes)
-        scores, candidates = self.bounds.strongest(model, rows, weights)
-        is_free = np.zeros(len(model.samples.names), dtype=bool)
-        is_free[pairs.variables] = True
-        is_tested = is_free[candidates[:, 0]] & is_free[candidates[:, 1]]
-        is_free[sample] = False
+def largest_screened(bounds: Bounds, model: Model, pairs: Pairs, rows: list[Ints]) -> float | None:
+    """For the groups of these pooled rows. None if too many pairs could be the strongest."""
+    sample, sizes = pairs.floor_variables, np.array(model.units.complete)
+    assert sample is not None
+    weights = model.hypothesis.orthonormal(sizes)
+    scores, candidates = bounds.strongest(model, rows, weights)
+    is_free = np.zeros(len(model.samples.names), dtype=bool)
+    is_free[pairs.variables] = True
+    is_tested = is_free[candidates[:, 0]] & is_free[candidates[:, 1]]
+    is_free[sample] = False
 
-        first = np.unique(candidates[:_TRIED_FIRST][is_tested[:_TRIED_FIRST]])
-        problem, tile = _tile(model, np.append(sample, first[is_free[first]]), (0.0,) * len(sizes))
-        tile.statistic[:, len(sample) :] = np.nan
-        (median := ExactMedian(len(sizes))).add(tile)
-        floors = median.result()
-        largest = _largest(problem.score(tile, floors))
+    first = np.unique(candidates[:_TRIED_FIRST][is_tested[:_TRIED_FIRST]])
+    problem, tile = _tile(model, np.append(sample, first[is_free[first]]), (0.0,) * len(sizes))
+    tile.statistic[:, len(sample) :] = np.nan
+    (median := ExactMedian(len(sizes))).add(tile)
+    floors = median.result()
+    largest = _largest(problem.score(tile, floors))
 
-        # The least variance that a contrast of unit length can have.
-        least = np.linalg.eigvalsh(weights * (floors / sizes) @ weights.T)[0]
-        could_win = scores * _ROUNDING > largest * least
-        if (could_win & is_tested)[_TRIED_FIRST:].any():
-            others = np.unique(candidates[_TRIED_FIRST:][(could_win & is_tested)[_TRIED_FIRST:]])
-            largest = max(largest, _largest(_tile(model, others, floors)[1]))
-        return largest if least > 0 and scores[-1] * _ROUNDING <= largest * least else None
+    # The least variance that a contrast of unit length can have.
+    least = np.linalg.eigvalsh(weights * (floors / sizes) @ weights.T)[0]
+    could_win = scores * _ROUNDING > largest * least
+    if (could_win & is_tested)[_TRIED_FIRST:].any():
+        others = np.unique(candidates[_TRIED_FIRST:][(could_win & is_tested)[_TRIED_FIRST:]])
+        largest = max(largest, _largest(_tile(model, others, floors)[1]))
+    return largest if least > 0 and scores[-1] * _ROUNDING <= largest * least else None

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ustattest._core.native import fisher
+from ustattest._core.native import fisher, tanh
 from ustattest._types import Floats
 from ustattest.engine.floors import VarianceSummary, median_variance
 from ustattest.engine.pairs import Estimates
@@ -63,7 +63,7 @@ class Stabilized(Variance):
     def unscale(self, centres: Floats, nobs: Floats) -> tuple[Floats, Floats]:
         if not self.uses_fisher:
             return super().unscale(centres, nobs)
-        shrunk, shrink = np.tanh(centres), self.shrinkage(nobs)
+        shrunk, shrink = tanh(centres), self.shrinkage(nobs)
         return shrunk / shrink, (1 - shrunk**2) / shrink
 
     def summary(self, groups: int, pairs: int) -> VarianceSummary | None:
