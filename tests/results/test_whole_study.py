@@ -296,12 +296,17 @@ def test_the_command_line(cli, cells, levels, first):
     assert found["difference"] == pytest.approx(estimate.difference((0, 1), (0, 9))._asdict())
 
 
-def test_levels_whose_depths_come_from_different_sources_are_not_to_be_compared():
+def test_all_levels_take_their_depths_from_one_source():
     rng = np.random.default_rng(0)
     counts = pd.DataFrame(rng.poisson(3, (240, 12))).add_prefix("g")
     others = rng.poisson(np.repeat([200, 5], 120))
     table = counts.assign(arm=["a", "b"] * 120, kind=np.repeat(["x", "y"], 120))
     options = {"groups": "arm", "by": "kind", "values": "counts"}
     mixed = ut.compare(table.assign(total_counts=counts.sum(axis=1) + others), **options)
-    assert "tested variables in y, and taken from the totals" in mixed.notes[0]
-    assert ut.compare(table, **options).notes == ()
+    assert "in every level, as they hold most of the totals in y" in mixed.notes[0]
+    without = ut.compare(table, **options)
+    assert without.notes == ()
+    assert mixed.pairs().equals(without.pairs())
+    assert any("in another level" in note for note in mixed["x"].notes)
+    deep = ut.compare(table.assign(total_counts=counts.sum(axis=1) + others + 200), **options)
+    assert all(deep[x].statistic != without[x].statistic for x in "xy")

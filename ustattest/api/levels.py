@@ -53,6 +53,22 @@ class _Levels:
             for earlier in list(self.found)[:-1]:
                 self.add(earlier)
 
+    def share_depths(self, notes: Notes) -> None:
+        """If one level must estimate its depths, all do, so that they measure the same."""
+        diagnoses = {x: own for x, own in self.found.items() if isinstance(own, Diagnosis)}
+        estimated = [x for x, own in diagnoses.items() if own.case.model.estimator.fixes_mean]
+        if not 0 < len(estimated) < len(diagnoses):
+            return
+        notes.add(
+            "Depth was estimated from the tested variables in every level, as they hold most of "
+            f"the totals in {a_few(estimated)}. So a rise in nearly all correlations would be "
+            "missed. To use the totals, test fewer variables, or leave out those levels."
+        )
+        self.options = self.options | {"uses_totals": False}
+        for level in diagnoses:
+            if level not in estimated:
+                self.add(level)
+
 
 def compare_levels(
     function: Callable[..., Any], tables: Sequence[Any], options: dict[str, Any]
@@ -67,6 +83,7 @@ def compare_levels(
     # The largest levels show most clearly what the numbers are.
     for level in sorted(sizes, key=sizes.__getitem__, reverse=True):
         levels.add(level)
+    levels.share_depths(notes)
     testable = {x: own for x in sizes if isinstance(own := levels.found[x], Diagnosis)}
     errors = {x: own for x, own in levels.found.items() if isinstance(own, InputError)}
     results, call = {}, None
@@ -88,14 +105,6 @@ def compare_levels(
     for level, reason in skipped.items():
         if not isinstance(errors[level], TooFewError):
             notes.anonymous[reason] = "Its test was refused, for a reason that may name samples."
-    estimated = [x for x in results if testable[x].case.model.estimator.fixes_mean]
-    if 0 < len(estimated) < len(results):
-        notes.add(
-            f"Depth was estimated from the tested variables in {a_few(estimated)}, and taken "
-            "from the totals in the other levels. Only those can show a change in nearly all "
-            "correlations, so do not compare the levels' findings. For one measure in all, leave "
-            "out the totals."
-        )
     notes.decisions, notes.reasons = levels.decisions, levels.reasons
     return LevelComparison(
         by=levels.by, skipped=skipped, _results=results, _call=call, **notes.of_result()

@@ -151,7 +151,7 @@ def gather(
     if study.kind == "counts":
         kinds.require_counts(samples)
         if known := kinds.other_counts(given.sources, table, notes):
-            rests = tuple(known[1][at] for at in rows.values())
+            rests = tuple(known[1][at] for at in rows.values()) if study.uses_totals else None
             samples = replace(samples, other_counts=rests, totals_name=known[0])
     if given.metadata is not None and given.subjects is None:
         about = given.metadata.annotations | dict(given.metadata.frame.items())

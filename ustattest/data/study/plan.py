@@ -25,6 +25,8 @@ def _as_list(given: Any) -> list[Any]:
 class StudyPlan(StudyOptions):
     level: Hashable | None = None
     """The level of `by` whose rows are taken. None takes those of all levels."""
+    uses_totals: bool = True
+    """False if some level of `by` cannot take its depths from the rows' totals."""
 
     def __post_init__(self) -> None:
         if self.nan_policy is not None:

@@ -1,6 +1,6 @@
 """The dense test on parts of the matrix: within a set, between two, or along a variable's row."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import iadd
@@ -22,6 +22,8 @@ from ustattest.resources.limits import require_time
 
 MOST_SHUFFLES = 100_000
 """Enough for one set among thousands to survive the correction."""
+_FEWEST_ROW_SHUFFLES, _SHUFFLES_A_ROW = 10_000, 50
+"""One row alone can then reach a q-value of 0.02. Further shuffles would only sharpen a finding."""
 LEAST_TEST_COST = 1e6
 """The nanoseconds that Python spends on the smallest test."""
 _ROWS_AT_ONCE = 16
@@ -68,12 +70,15 @@ def _joined(parts: Iterator[Floats]) -> Iterator[Floats]:
         yield np.concatenate(held, axis=1)
 
 
-def _test_by_gram(null: whole.Null, matrix: Floats, inflation: float) -> Test:
-    contrasts, shuffles = null
-    quadratic = whole.Quadratic(contrasts, matrix)
-    observed = float(quadratic(contrasts.observed)[0])
+def _tests_by_gram(nulls: list[whole.Null], matrix: Floats, inflation: float) -> list[Test]:
+    """One for each null. They have the same T, and differ only in their shuffles."""
+    quadratic = whole.Quadratic.of(nulls[0][0], matrix)
+    observed = float(quadratic(nulls[0][0], nulls[0][0].observed)[0])
     bar = observed / inflation
-    return observed, *whole.sequential_pvalue(map(quadratic.near(bar), shuffles), bar)
+    return [
+        (observed, *whole.sequential_pvalue(map(quadratic.near(contrasts, bar), shuffles), bar))
+        for contrasts, shuffles in nulls
+    ]
 
 
 def _tests_by_products(null: whole.Null, scores: Scores, inflation: float) -> list[Test]:
@@ -110,12 +115,13 @@ class _Tester:
         nulls = self.nulls[: len(self.scores.nulls(is_block))]
         inflation = self.scores.null_inflation
         if self.scores.contrasts.units > whole.GRAM_UNITS:
-            found = [_tests_by_products(null, scores, inflation) for null in nulls]
+            by_null = (_tests_by_products(null, scores, inflation) for null in nulls)
+            found: Iterable[Sequence[Test]] = zip(*by_null, strict=True)
         else:
             parts = _joined(scores())
-            matrices = reduce(iadd, (np.array(list(map(whole.gram, part))) for part in parts))
-            found = [[_test_by_gram(null, each, inflation) for each in matrices] for null in nulls]
-        return [max(each, key=lambda test: test[1]) for each in zip(*found, strict=True)]
+            matrices = reduce(iadd, (part.mT @ part for part in parts))
+            found = (_tests_by_gram(nulls, each, inflation) for each in matrices)
+        return [max(each, key=lambda test: test[1]) for each in found]
 
     def as_one(self, pairs: Pairs) -> list[tuple[float, ...]]:
         """One test of all these pairs, followed by what `describe` says of them."""
@@ -194,7 +200,6 @@ def rank_rows(problem: Problem, seed: int, run: Run) -> tuple[Ints, dict[str, Fl
         for own, others in problem.pairs.partners()
         for at in range(0, len(own), step)
     ]
-    (statistic, pvalue, _), qvalue, order = _run_tests(
-        problem, blocks, None, MOST_SHUFFLES, seed, run
-    )
+    count = min(max(_SHUFFLES_A_ROW * len(every), _FEWEST_ROW_SHUFFLES), MOST_SHUFFLES)
+    (statistic, pvalue, _), qvalue, order = _run_tests(problem, blocks, None, count, seed, run)
     return every[order], {"statistic": statistic, "pvalue": pvalue, "qvalue": qvalue}

@@ -8,8 +8,8 @@ shuffles c, so it needs no further pass over the matrix.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 
@@ -68,35 +68,41 @@ def gram(scores: Floats) -> Floats:
     return scores.T @ scores
 
 
+@dataclass(frozen=True)
 class Quadratic:
     """T for any shuffle, from K."""
 
-    def __init__(self, contrasts: PermutedContrasts, kernel_matrix: Floats) -> None:
-        self._contrasts, n = contrasts, contrasts.units
-        self._matrix = kernel_matrix - np.diag(
-            np.diagonal(kernel_matrix) * contrasts.leverage_correction
-        )
+    matrix: Floats
+
+    @classmethod
+    def of(cls, contrasts: PermutedContrasts, kernel_matrix: Floats) -> Self:
+        matrix, n = kernel_matrix.copy(), contrasts.units
+        matrix.flat[:: n + 1] -= np.diagonal(kernel_matrix) * contrasts.leverage_correction
         if contrasts.centred:
-            sums = self._matrix.sum(axis=1)
-            self._matrix -= (sums[:, None] + sums) / (n - 2) - sums.sum() / ((n - 1) * (n - 2))
-            np.fill_diagonal(self._matrix, 0)
+            sums = matrix.sum(axis=1)
+            margins = sums / (n - 2) - sums.sum() / (2 * (n - 1) * (n - 2))
+            matrix -= margins[:, None]
+            matrix -= margins
+            np.fill_diagonal(matrix, 0)
+        return cls(matrix)
 
-    def __call__(self, orders: Ints, dtype: type = np.float64) -> Floats:
-        matrix: Any = self._matrix.astype(dtype, copy=False)
-        columns = self._contrasts.columns(orders, dtype)
-        return np.sum([np.einsum("ij,ij->i", each @ matrix, each) for each in columns], axis=0)
+    @cached_property
+    def _single(self) -> "Quadratic":
+        return Quadratic(self.matrix.astype(np.float32))  # type: ignore[arg-type]
 
-    def near(self, observed: float) -> Callable[[Ints], Floats]:
+    def __call__(self, contrasts: PermutedContrasts, orders: Ints) -> Floats:
+        columns = contrasts.columns(orders, self.matrix.dtype.type)
+        return np.sum([np.vecdot(each @ self.matrix, each) for each in columns], axis=0)
+
+    def near(self, contrasts: PermutedContrasts, observed: float) -> Callable[[Ints], Floats]:
         """At twice the speed, and in full precision only where that could matter."""
-        scale = (
-            np.linalg.norm(self._matrix)
-            * np.square(self._contrasts.columns(self._contrasts.observed)).sum()
-        )
+        scale = np.linalg.norm(self.matrix) * np.square(contrasts.columns(contrasts.observed)).sum()
 
         def statistics(orders: Ints) -> Floats:
-            rough = self(orders, np.float32).astype(np.float64)
-            close = np.abs(rough - observed) <= 1e-6 * self._contrasts.units * scale
-            rough[close] = self(orders[close])
+            rough = self._single(contrasts, orders).astype(np.float64)
+            close = np.abs(rough - observed) <= 1e-6 * contrasts.units * scale
+            if close.any():
+                rough[close] = self(contrasts, orders[close])
             return rough
 
         return statistics
@@ -201,7 +207,8 @@ def dense_test(problem: Problem, count: int, seed: int, run: Run) -> Dense:
     values = np.ldexp(total.astype(np.float64), -summer.bits)
     if summer.forms_gram:
         with single_threaded_blas():
-            values = summer.statistics(partial(Quadratic, kernel_matrix=values))
+            quadratic = Quadratic.of(scores.contrasts, values)
+            values = summer.statistics(lambda contrasts: partial(quadratic, contrasts))
     # Rank by rank the larger of two nulls gives the larger of their p-values.
     shuffled = np.sort(values[:, 1:]).max(axis=0) * scores.null_inflation
     return Dense(float(values[0, 0]), shuffled)

@@ -8,6 +8,7 @@ variance is HC2, times what the usual corrections do to the groups' own variance
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
+from itertools import chain
 from math import isqrt
 from typing import Any, NamedTuple
 
@@ -35,8 +36,6 @@ from ustattest.kernels.registry import registered_name
 
 _TILE_VALUES = 2**19
 """Pairs × rows in a tile, which keeps it within the processor's cache."""
-_PRODUCT_TILE = 256
-"""The same for the few arrays of pairs that the sums of `Products` fill."""
 
 
 class _Group(NamedTuple):
@@ -176,22 +175,20 @@ class RowModel(Model):
 
     @cached_property
     def _products(self) -> Products | None:
-        """If a few sums can stand for the rows' own influence."""
-        samples = self.samples
+        """If a few sums can stand for the rows' own influence, in the tiles that have no gaps."""
         is_pearson = registered_name(self.variance.kernel) in ("pearson", "normal-scores")
         is_plain = type(self.estimator) is Estimator and self.design.rows_are_units
-        if not (is_pearson and is_plain) or samples.paired:
+        if not (is_pearson and is_plain) or self.samples.paired:
             return None
-        is_complete = not any(map(has_gaps, samples.values))
-        return Products(self.linear, samples.bins is not None) if is_complete else None
+        return Products(self.linear, self.samples.bins is not None)
 
     def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
-        is_fast = not with_influence and self._products is not None
-        rows = sum(self.samples.nobs)
-        most = _PRODUCT_TILE if is_fast else max(isqrt(_TILE_VALUES // rows), 1)
-        tiles = super().tiles(variables, not is_fast, size)
-        if size is None and tiles.size > most and self.estimator.is_pairwise:
-            return super().tiles(variables, not is_fast, most)
+        by_sums = not with_influence and self._products is not None
+        holds_rows = not by_sums or any(map(has_gaps, self.samples.values))
+        most = max(isqrt(_TILE_VALUES // sum(self.samples.nobs)), 1)
+        tiles = super().tiles(variables, not by_sums, size)
+        if size is None and holds_rows and tiles.size > most and self.estimator.is_pairwise:
+            return super().tiles(variables, not by_sums, most)
         return tiles
 
     def corrected(self, moments: list[Moments]) -> list[Moments]:
@@ -224,9 +221,10 @@ class RowModel(Model):
             found.append(_Group(own, gain, plain))
         return found
 
-    def _blocks(self, left: Ints, right: Ints) -> list[tuple[Floats, Floats]]:
+    def _blocks(self, work: Work) -> list[tuple[Floats, Floats]]:
         return [
-            (as_array(select(x, left)), as_array(select(x, right))) for x in self.estimator.values
+            (as_array(select(x, work.left)), as_array(select(x, work.right)))
+            for x in self.estimator.values
         ]
 
     def _of_units(self, rows: Floats) -> Floats:
@@ -248,9 +246,7 @@ class RowModel(Model):
             np.multiply(found.deviations, group.gain[..., None], out=out)
         fit = linear.complete
         if any(np.any(each.own.nobs != n) for each, n in zip(groups, linear.nobs, strict=True)):
-            seen = [
-                (x == x).T[:, None] & (y == y).T for x, y in self._blocks(work.left, work.right)
-            ]
+            seen = [(x == x).T[:, None] & (y == y).T for x, y in self._blocks(work)]
             fit = Fit(linear, 1.0 * np.concatenate(seen, axis=-1).reshape(-1, linear.nobs.sum()))
         shifts, residuals = fit.solve(deviations.reshape(-1, linear.nobs.sum()))
         residuals *= fit.widening * np.sqrt(linear.nobs / (linear.nobs - 1)).repeat(linear.nobs)
@@ -259,32 +255,31 @@ class RowModel(Model):
             shifts[linear.members @ fit.seen.T == 0] = np.nan
         return fit, shifts.reshape(-1, *shape), residuals
 
-    def _work(self, tiles: Tiles, left: int, right: int, found: Sequence[Any]) -> Work:
-        return Work(self, tiles.blocks[left], tiles.blocks[right], found, tiles.kernel.order)
-
     def estimates(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
+        work = Work(self, tiles.blocks[left], tiles.blocks[right], (), tiles.kernel.order)
+        groups, influence = range(len(tiles.sizes)), self.estimator.influence
         # Pairs that cannot be tested have values that are no numbers.
         with np.errstate(all="ignore"):
-            route = self._from_sums if tiles.method == "moments" else self._from_rows
-            return route(tiles, left, right)
+            if tiles.method == "projections":
+                found = [influence(tiles, at, left, right, Economy())[0] for at in groups]
+            elif any(map(has_gaps, chain(*(blocks := self._blocks(work))))):
+                found = [tiles.kernel.projections(*tiles.operands(x, left, right)) for x in groups]
+            else:
+                return self._from_sums(work, blocks)
+            return self._from_rows(replace(work, found=found))
 
-    def _from_rows(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
-        found = [
-            self.estimator.influence(tiles, at, left, right, Economy())[0]
-            for at in range(len(tiles.sizes))
-        ]
-        groups = self._groups(work := self._work(tiles, left, right, found))
+    def _from_rows(self, work: Work) -> list[Estimates]:
+        groups = self._groups(work)
         fit, shifts, residuals = self._fit_rows(work, groups)
         contrasts = (self._of_units(residuals * fit.weights(x)) for x in self.linear.contrasts)
         true: Any = sum(np.einsum("ij,ij->i", x, x) for x in contrasts)
         return self._cells(groups, fit, shifts, true.reshape(shifts.shape[1:]), residuals)
 
-    def _from_sums(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
+    def _from_sums(self, work: Work, blocks: list[tuple[Floats, Floats]]) -> list[Estimates]:
         products, linear = self._products, self.linear
         assert products is not None
-        blocks = self._blocks(tiles.blocks[left], tiles.blocks[right])
         sums = [products.sums(at, *each) for at, each in enumerate(blocks)]
-        groups = self._groups(self._work(tiles, left, right, [each.moments for each in sums]))
+        groups = self._groups(replace(work, found=[each.moments for each in sums]))
         gains = [each.gain * (n / 2) for each, n in zip(groups, linear.nobs, strict=True)]
         return self._cells(groups, linear.complete, *products.fit(sums, gains), None)
 

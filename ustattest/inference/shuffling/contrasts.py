@@ -44,7 +44,7 @@ class PermutedContrasts:
         """Each contrast under these orders, as orders × units."""
         if self.weighted_contrasts:
             return [each.astype(dtype) for each in self.weighted_contrasts(orders)]
-        return [each[orders] for each in self.contrasts.T.astype(dtype)]
+        return [each.take(orders) for each in self.contrasts.T.astype(dtype)]
 
     def each(self) -> list["PermutedContrasts"]:
         """One for each contrast."""

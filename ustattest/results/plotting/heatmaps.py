@@ -60,6 +60,7 @@ def _heatmap(
     largest = float(np.abs(np.nan_to_num(matrices, posinf=0, neginf=0)).max()) or 1.0
     way = f" (above 0: {short_label(hypothesis.directions[0], 90)})" * is_signed
     title = view.marking(bool(found.any()), "Dots") + f" {view.measure}." * ("," in view.measure)
+    title += " Grey: cannot be estimated." * bool(np.isnan(matrices).any())
     if len(groups) < len(hypothesis.groups):
         title += f" Two of {len(hypothesis.groups)} cells are shown. The last panel is of all."
     return Heatmap(

@@ -105,8 +105,15 @@ class View:
         return [f"{short_label(group_text(names[x]))}{between}(n = {counts[x]:,})" for x in groups]
 
     def matrices(self, variables: Ints) -> Floats:
-        """A variable correlates perfectly with itself, also given all others."""
+        """With NaN for a pair whose estimate the data do not settle in some group."""
+        model = self.analysis.model
         found = np.array(matrices_of(self.analysis, variables, self.run))
+        ends = variables[np.indices(found.shape[1:]).reshape(2, -1)]
+        estimates = found.reshape(len(found), -1)
+        nobs = np.broadcast_to(np.array(model.units.complete)[:, None], estimates.shape)
+        if (estimable := model.estimator.is_estimable(estimates, nobs, *ends)) is not None:
+            found[:, ~estimable.reshape(found.shape[1:])] = np.nan
+        # A variable correlates perfectly with itself, also given all others.
         if not self.analysis.problem.variance.tests_diagonal:
             found[:, range(len(variables)), range(len(variables))] = 1
         return found

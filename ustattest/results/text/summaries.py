@@ -146,6 +146,9 @@ def pairs_table(
         columns.append(pvalue_text(q) + " *"[int(q <= fdr)] for q in pairs.qvalue)
         header.append("q ")
         caption += f"\n* found at a false discovery rate of {fdr:g}"
+    if hypothesis.df > 1:
+        of_what = "estimate" if hypothesis.compares_groups else "effect of the tested term"
+        caption += f"\n{hypothesis.heading}: the highest {of_what} minus the lowest"
     return caption, header, list(zip(*columns, strict=True))
 
 
