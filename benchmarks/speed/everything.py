@@ -18,7 +18,7 @@ _LABELS = ["arm", "age", "site", "family", "donor"]
 _MOST_FOR_A_QUESTION = 20
 
 
-def _table(rows: int, width: int, rng: np.random.Generator) -> pd.DataFrame:
+def drawn_table(rows: int, width: int, rng: np.random.Generator) -> pd.DataFrame:
     """The second arm's first eight variables have a further factor. A tenth of all have gaps."""
     values = rng.standard_normal((rows, width)) + 0.4 * rng.standard_normal((rows, 1))
     at = np.arange(rows)
@@ -37,7 +37,7 @@ def _table(rows: int, width: int, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def _calls(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, Callable[[], Any]]:
+def calls_on(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, Callable[[], Any]]:
     values, labels = table.drop(columns=_LABELS), table[_LABELS]
     test = partial(ut.compare, groups="arm", metadata=labels[["arm", "age"]], rng=1)
     counts = pd.DataFrame(rng.poisson(np.exp(values.fillna(0) / 2)), columns=values.columns)
@@ -94,7 +94,10 @@ def features(report: Report) -> None:
     """Each question goes to a result of its own, which has answered no other."""
     rng, found = np.random.default_rng(), dict[str, list[str]]()
     for shape, size in _SHAPES.items():
-        calls, questions = _calls(_table(*size, rng), rng), _questions(_table(*size, rng))
+        calls, questions = (
+            calls_on(drawn_table(*size, rng), rng),
+            _questions(drawn_table(*size, rng)),
+        )
         test, repeats = calls.pop("the test"), 3 if shape == "small" else 1
         (plain,) = seconds(test)
         found.setdefault("the test, in seconds", []).append(f"{plain:.2g}")
@@ -128,7 +131,7 @@ def from_the_file(report: Report) -> None:
     program += "print(ut.compare(table, groups='arm').summary())"
     in_r = {"R_LIBS": SCRATCH.name, "RETICULATE_PYTHON": sys.executable}
     for shape, size in _SHAPES.items():
-        _table(*size, rng).drop(columns=_LABELS[1:]).to_csv(path, index=False)
+        drawn_table(*size, rng).drop(columns=_LABELS[1:]).to_csv(path, index=False)
         taken = seconds(
             partial(_run, sys.executable, "-c", program),
             partial(_run, script, "compare", path, "--groups", "arm", "--no-calibrate"),

@@ -126,9 +126,13 @@ def chosen_pairs(report: Report) -> None:
     whole, age = partial(ut.compare, probes, groups="lineage"), {"age": np.sin(np.arange(300))}
     result, (table, _) = whole(), normal_samples(300, 2000)
     cells = np.argsort(np.argsort(age["age"])) // 60
+    at = np.arange(len(probes))
+    traits = {"sex": at % 3 == 0, "age": 40 + 20 * np.sin(at)}
+    adjusted = partial(ut.compare, probes, formula="~ sex + age + lineage", metadata=traits)
     cases: list[tuple[str, Any, Any, float]] = [
         ("50 probes against all", partial(whole, between=(probes.columns[2:52], None)), whole, 0.1),
         ("hub weights, all probes", partial(result.pairs, fdr=0.05, weights="hubs"), whole, 3),
+        ("`~ sex + age + lineage`, all probes", adjusted, whole, 3),
         ("`partial=True`", partial(ut.compare, x, y, partial=True), partial(ut.compare, x, y), 3),
         (
             "a formula",

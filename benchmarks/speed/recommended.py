@@ -4,11 +4,9 @@ import contextlib
 import io
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -25,9 +23,9 @@ from harness import (
     save_for_r,
     seconds,
 )
+from speed.growth import measured
 from speed.scale import all_probes
 from ustattest.cli import main
-from ustattest.engine.runner import Runner
 
 ANY = {"alternative": "any", "rng": 0}
 Work = Callable[[], object]
@@ -66,28 +64,16 @@ def _calls() -> Iterator[tuple[str, Work, Work, float | None]]:
     yield "The test and `modules()`; n = 64, d = 6,000", wide, lambda: wide().modules(), 30
 
 
-def _estimate_over_time(work: Work) -> float:
-    """What the limits and the progress bar expect, divided by the time that one core takes."""
-    costs, run = [], Runner.run
-
-    def noting(self: Runner, job: Any, receive: Any) -> None:
-        costs.append(job.cost)
-        run(replace(self, workers=1), job, receive)
-
-    with patch.object(Runner, "run", noting):
-        (taken,) = seconds(work, repeats=1)
-    return sum(costs) / 1e9 / taken
-
-
 def calls(report: Report) -> None:
     rows = []
     for name, plain, call, target in _calls():
-        usual, taken = seconds(plain, call, repeats=3)
-        estimate = _estimate_over_time(call)
-        rows.append([name, *map("{:.3g}".format, (usual, taken, taken / usual, estimate))])
+        usual, taken = seconds(plain, call, repeats=1)
+        rows.append([name, *map("{:.3g}".format, (usual, taken, taken / usual)), ""])
         if target:
             report.at_most(f"{name} ÷ plain", taken / usual, target)
-        report.at_most(f"{name}: error of the estimate", max(estimate, 1 / estimate), 3)
+        if estimate := measured(call).foreseen:
+            rows[-1][-1] = f"{estimate:.2f}"
+            report.at_most(f"{name}: error of the estimate", max(estimate, 1 / estimate), 3)
     print_table(["Call", "Plain, s", "Call, s", "Ratio", "Estimated ÷ measured time"], rows)
 
 

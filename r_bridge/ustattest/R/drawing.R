@@ -48,8 +48,8 @@ across_page <- function(texts, style, share = 1) {
 
 heading <- function(text, style) ggplot2::labs(subtitle = across_page(text, style))
 
-by_colour <- function(names, col) {
-  colours <- colours_for(max(length(names), 2), col)[seq_along(names)]
+by_colour <- function(names, col, fewest = 2) {
+  colours <- colours_for(max(length(names), fewest), col)[seq_along(names)]
   guide <- ggplot2::guide_legend(ncol = 1 + (max(nchar(names)) < 20))
   ggplot2::scale_colour_manual(
     NULL,
@@ -140,6 +140,7 @@ gg_scatter <- function(data, style) {
   ends <- matrix(as.numeric(unlist(data$lines)), ncol = 4, byrow = TRUE)
   lines <- data.frame(ends, panel = panels[lengths(data$lines) > 0])
   margin <- ggplot2::expansion(if (is.null(data$sizes)) 0.05 else 0.12)
+  letters <- min(ceiling(count / across) * millimetres / 25.4 * 72 / (0.6 * style$size), 40)
   plot <- ggplot2::ggplot(points, mapped(x = "x", y = "y")) +
     ggplot2::geom_point(mapped(colour = "panel", size = "size"), alpha = 0.6, shape = 16) +
     ggplot2::geom_segment(mapped(x = "X1", xend = "X2", y = "X3", yend = "X4"), lines) +
@@ -147,9 +148,12 @@ gg_scatter <- function(data, style) {
     ggplot2::scale_size_identity() +
     ggplot2::scale_colour_manual(values = colours_for(max(count, 2), style$col), guide = "none") +
     ggplot2::scale_x_continuous(folded(data$labels[1], 40), expand = margin) +
-    ggplot2::scale_y_continuous(folded(data$labels[2], 40), expand = margin) +
+    ggplot2::scale_y_continuous(folded(data$labels[2], letters), expand = margin) +
     heading(data[["title"]], style) +
-    ggplot2::theme(aspect.ratio = 1)
+    ggplot2::theme(
+      aspect.ratio = 1, panel.spacing.x = ggplot2::unit(1.3 * style$size, "pt"),
+      plot.subtitle = ggplot2::element_text(hjust = 0.5)
+    )
   if (is.null(data$counts) || levels > 7) {
     return(plot)
   }
@@ -174,9 +178,9 @@ gg_trend <- function(data, style) {
       labels = if (has_ticks) cut_to(data$ticks, 12) else ggplot2::waiver(),
       expand = ggplot2::expansion(0.25), guide = ggplot2::guide_axis(check.overlap = TRUE)
     ) +
-    ggplot2::ylab(NULL) +
+    ggplot2::ylab(sub(",.*", "", data$labels[2])) +
     heading(paste0(data$labels[2], ", with 95% intervals"), style) +
-    by_colour(data$legend, style$col) +
+    by_colour(data$legend, style$col, fewest = 1) +
     if (length(data$legend) == 1) ggplot2::guides(colour = "none")
 }
 

@@ -119,9 +119,10 @@ class Contrast:
             return sign * np.subtract(*self.problem.model.unscale(moved, self.table.nobs)[0])
 
         step = 2 * np.pi / _ANGLES
-        angles = step * np.arange(_ANGLES)
-        values = np.array(list(map(difference_at, angles)))
-        angle, best = angles[values.argmax(axis=0)], values.max(axis=0)
+        angle, best = np.zeros(len(self.table)), difference_at(np.zeros(1))
+        for tried in step * np.arange(1, _ANGLES):
+            value = difference_at(tried)
+            angle, best = np.where(value > best, tried, angle), np.maximum(value, best)
         for _ in range(_REFINEMENTS):
             step /= 8
             below, above = difference_at(angle - step), difference_at(angle + step)

@@ -105,7 +105,7 @@ class Canvas:
             down = ((height - below) / shape[0] - each_row) / panel[1] if height else wide
             return float(min(wide, down))
 
-        roomy = (x for x in options if scale(x) * panel[0] >= min(10 * font_size(), panel[0]))
+        roomy = (x for x in options if scale(x) * panel[0] >= min(12 * font_size(), panel[0]))
         rows, columns = max(options, key=scale) if height else next(roomy, options[-1])
         own = max(min(scale((rows, columns)), 1) * panel[1], 7 * font_size()) + each_row
         size = width or columns * panel[0] + beside, height or rows * own + below

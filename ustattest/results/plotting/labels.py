@@ -271,8 +271,18 @@ class FittingLayout(ConstrainedLayoutEngine):
         """Anything that the user adds, such as a title, needs a new layout too."""
         state = *fig.get_size_inches(), len(fig.texts), self._texts(fig)
         if state != self._fitted:
-            fit(self.labels, fig, super().execute)
+            fit(self.labels, fig, self._lay_out)
             self._fitted = *state[:-1], self._texts(fig)
+
+    def _lay_out(self, figure: Any) -> None:
+        """The space beside a square panel would be counted as room for its names, and then lost."""
+        aspects = {axes: axes.get_aspect() for axes in figure.axes}
+        for axes in aspects:
+            axes.set_aspect("auto")
+        super().execute(figure)
+        for axes, aspect in aspects.items():
+            axes.set_aspect(aspect)
+            axes.apply_aspect()
 
     @staticmethod
     def _texts(figure: Any) -> list[Any]:

@@ -20,7 +20,7 @@ TALLEST = 247 / 25.4
 _ROOMY = 6.5
 """With less room for each name, the panels rather take another row, if the height is free."""
 _LETTER, _LONGEST_NAME = 3.0, 24
-_GAP, _TITLE, _LEGEND = 6, 26, 75
+_GAP, _TITLE, _LEGEND = 4, 26, 75
 
 
 def _evenly(count: int, across: int) -> int:

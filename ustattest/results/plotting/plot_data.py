@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from ustattest._core.tallies import bin_edges
 from ustattest._types import Floats, Ints
 from ustattest.errors import require_choice
+from ustattest.inference.hypothesis import group_text
 from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.options import require_count
@@ -88,7 +89,7 @@ def trend(view: View, top: int | None, pair: Any) -> Trend:
     lines = list(map(str, term.lines)) if term else [""] * len(groups)
     legend, names = list(dict.fromkeys(lines)), analysis.names
     line = np.array(list(map(legend.index, lines)))
-    ticks = list(map(short_label, term.ticks if term else groups))
+    ticks = list(map(short_label, term.ticks if term else map(group_text, groups)))
     x = term.positions if term else np.arange(len(groups), dtype=float)
     return Trend(
         titles=[

@@ -198,7 +198,7 @@ def _qq(data: QQ, canvas: Canvas) -> Any:
 @_draw.register
 def _scatter(data: Scatter, canvas: Canvas) -> Any:
     count, is_one = len(data.titles), isinstance(canvas.ax, Axes)
-    panel, margins = (16 * font_size(),) * 2, (0.3, 4 * font_size(), 4 * font_size())
+    panel, margins = (22 * font_size(),) * 2, (0.3, 4 * font_size(), 5 * font_size())
     panels = (
         [canvas.one(panel)] * count
         if is_one
@@ -208,7 +208,7 @@ def _scatter(data: Scatter, canvas: Canvas) -> Any:
     colours = canvas.colours(max(count, 2))[:count]
     for at, (axes, colour) in enumerate(zip(panels, colours, strict=True)):
         x, y, side = data.x[at], data.y[at], min(axes.bbox.size) * 72 / axes.figure.dpi
-        areas = 2 + (0.8 * side / min(levels, 12)) ** 2 * data.sizes[at] if data.sizes else 12
+        areas = 4 + (0.8 * side / min(levels, 12)) ** 2 * data.sizes[at] if data.sizes else 12
         axes.scatter(x, y, s=areas, color=colour, alpha=0.45 if data.sizes else 0.7, linewidths=0)
         axes.plot(*data.lines[at].reshape(2, -1), color=colour if is_one else "black", lw=1)
         if data.counts and levels <= _MOST_WRITTEN_LEVELS and not is_one:
@@ -227,7 +227,7 @@ def _scatter(data: Scatter, canvas: Canvas) -> Any:
     canvas.heading(panels[-1], data.title)
     if is_one:
         handles = [Line2D([], [], color=colour, marker="o", ls="") for colour in colours]
-        canvas.legend(panels[0], handles, data.titles)
+        canvas.legend(panels[0], handles, [each.replace("\n", ", ") for each in data.titles])
     return panels[0]
 
 
@@ -250,7 +250,7 @@ def _trend(data: Trend, canvas: Canvas) -> Any:
             each.sharey(axes[0])
         each.set_xmargin(0.15)
         each.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        each.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        each.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         if data.ticks:
             each.set_xlim(-0.5, len(data.ticks) - 0.5)
             canvas.labels.append(Names(each.xaxis, data.ticks, may_lie_flat=True, share=0.12))

@@ -79,7 +79,7 @@ def scatter(view: View, top: int | None, pair: Any) -> Scatter:
     titles = zip(view.group_titles(range(len(points)), " "), estimates, strict=True)
     drawn = Scatter(
         labels=[each.format(*view.labels(chosen)) for each in labels],
-        titles=[f"{name}: {rough_text(estimate)}" for name, estimate in titles],
+        titles=[f"{name}\nestimate: {rough_text(estimate)}" for name, estimate in titles],
         title=f"{view.measure}, in each group.",
         x=[each[0] for each in points],
         y=[each[1] for each in points],
