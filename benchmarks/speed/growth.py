@@ -16,9 +16,9 @@ _SIZES = {"rows": ((1000, 60), (10_000, 60)), "variables": ((200, 200), (200, 20
 _MOST_GROWTH = {"rows": 10**1.5, "variables": 10**2}
 """Counting concordances takes up to n^1.5 steps, and there are d² pairs."""
 _LEFT_OUT = "distance", "partial", "estimate"
-"""The first has a section of its own, the second takes five variables, the third holds d² values."""
-_SHORTEST_FORESEEN = 0.5
-"""Seconds. Less work has no bar, and is mostly Python's overhead."""
+"""These have a section of their own, take only five variables, or return d² values."""
+_SHORTEST_FORESEEN = 1.0
+"""Seconds. Less work has no bar."""
 
 
 class Measured(NamedTuple):

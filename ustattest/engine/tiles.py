@@ -31,6 +31,8 @@ _FULL_LANES_NANOSECONDS = 2e5
 """A pair that costs more is slow with or without a full vector."""
 PAIR_NANOSECONDS = 5.0
 """What a pair's statistic costs, on top of its kernel."""
+_TALLY_NANOSECONDS = 15.0
+"""For a pair in one sample: Fisher's z, its floor and the reductions. They do not size a tile."""
 _PROJECTION_VALUES = 2**19
 """Pairs × units in a tile of influence values, which keeps it within the processor's cache."""
 _WIDE_TILE = 64
@@ -104,7 +106,7 @@ class Tiles:
         # The kernel's function is traced here, once for all samples and tiles.
         self._contraction = contraction = contraction_of(kernel, method)
         costs = [self._cost_on(each) + PAIR_NANOSECONDS for each in samples]
-        self.pair_cost = sum(costs) + extra_cost * len(samples)
+        self.pair_cost = sum(costs) + (_TALLY_NANOSECONDS + extra_cost) * len(samples)
         whole = kernel.whole_rows
         width = len(variables)
         if contraction and not size:

@@ -62,7 +62,7 @@ class Ordinal(Estimator):
     measure = "polychoric"
     allows_for_margins = True
     is_kernels_own = False
-    rescale_nanoseconds = 1200.0
+    rescale_nanoseconds = 500.0
 
     @classmethod
     def own_kernel(cls) -> Kernel:

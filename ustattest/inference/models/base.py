@@ -198,6 +198,10 @@ class Model:
         floors = self.variance.kernel.normal_scores and not estimator.floors_own_variance
         return list(map(partial(corrected, normal_scores=floors), moments, estimator.n_fitted))
 
+    def extra_cost(self, with_influence: bool) -> float:
+        """The nanoseconds for a pair in one group, beyond its kernel."""
+        return self.estimator.rescale_nanoseconds
+
     def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
         """`with_influence` is None for what the variance needs, and False for estimates alone."""
         samples, kernel = self.samples, self.variance.computed_kernel
@@ -206,10 +210,7 @@ class Model:
         values = tuple(map(self.variance.transform, self.estimator.values))
         method = "projections" if with_influence else "moments"
         core_sums = samples.unit_sizes and can_economise(kernel) and max(samples.nobs) < FEWEST_ROWS
-        units, extra = (
-            max(samples.n_units) if core_sums else None,
-            self.estimator.rescale_nanoseconds,
-        )
+        units, extra = max(samples.n_units) if core_sums else None, self.extra_cost(with_influence)
         return Tiles(kernel, values, variables, method, size, units=units, extra_cost=extra)
 
     def _influence(self, tiles: Tiles, sample: int, left: int, right: int, single: bool) -> Any:

@@ -36,6 +36,8 @@ from ustattest.kernels.registry import registered_name
 
 _TILE_VALUES = 2**19
 """Pairs × rows in a tile, which keeps it within the processor's cache."""
+_FIT_NANOSECONDS, _ROW_NANOSECONDS, _GAPS_NANOSECONDS = 25, 12, 50
+"""For a pair in one group; for each row whose influence is held; and for each if there are gaps."""
 
 
 class _Group(NamedTuple):
@@ -181,6 +183,13 @@ class RowModel(Model):
         if not (is_pearson and is_plain) or self.samples.paired:
             return None
         return Products(self.linear, self.samples.bins is not None)
+
+    def extra_cost(self, with_influence: bool) -> float:
+        values, rows = self.samples.values, np.mean(self.samples.nobs)
+        gaps = [np.isnan(each).any(axis=0) for each in values if has_gaps(each)]
+        complete = (1 - np.any(gaps, axis=0).mean()) ** 2
+        of_row = complete * _ROW_NANOSECONDS * with_influence + (1 - complete) * _GAPS_NANOSECONDS
+        return super().extra_cost(with_influence) + _FIT_NANOSECONDS + float(rows * of_row)
 
     def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
         by_sums = not with_influence and self._products is not None
