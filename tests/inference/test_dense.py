@@ -94,7 +94,7 @@ def test_covariates_raise_no_false_alarms_over_many_pairs(by_subject):
     assert 0.3 < np.mean(pvalues) < 0.7
 
 
-@pytest.mark.parametrize("options", [{"kernel": "pearson"}, {"paired": True}])
+@pytest.mark.parametrize("options", [{"kernel": "pearson", "null": "sidak"}, {"paired": True}])
 def test_shifted_margins_raise_no_false_alarms_over_many_pairs(options):
     rng, pvalues = np.random.default_rng(0), []
     for _ in range(20):

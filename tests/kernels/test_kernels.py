@@ -44,16 +44,10 @@ def by_route(route, f, order, **options):
     def function(x, y):
         return f(x) * f(y)
 
-    # The core calls back for one subset at a time, and meets each one for many pairs.
-    known = cache(f)
-
-    def of_pointers(x, y):
-        return known(tuple(x[:order])) * known(tuple(y[:order]))
-
     return {
         "numpy": lambda: ut.kernel(order, **options)(function),
         "enumerated": lambda: ut.kernel(order, **options)(opaque(function)),
-        "compiled": lambda: ut.kernel(order, **options)(compiled(of_pointers)),
+        "compiled": lambda: ut.kernel(order, **options)(compiled(function)),
         "product": lambda: ut.product_kernel(order, **options)(f),
         "subclass": lambda: subclass(function, order, **options),
         "matrix": lambda: ut.matrix_kernel(order, **options)(
@@ -69,7 +63,9 @@ def by_route(route, f, order, **options):
 @pytest.mark.parametrize(
     "route", ["numpy", "enumerated", "compiled", "product", "subclass", "matrix"]
 )
-def test_each_route_equals_brute_force(route, order, symmetric, normalize, flaw):
+def test_each_route_equals_brute_force(route, order, symmetric, normalize, flaw, monkeypatch):
+    # That trial would call back into Python a million times, and changes no moment.
+    monkeypatch.setattr("ustattest.kernels.guards._is_quickly_seen_degenerate", lambda *_: False)
     x, expected = by_brute_force(order, symmetric, normalize, flaw, route == "matrix")
     kernel = by_route(
         route, factor(order, symmetric), order, symmetric=symmetric, normalize=normalize

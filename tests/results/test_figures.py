@@ -135,3 +135,12 @@ def test_what_a_notebook_sets_up_for_its_first_figure_stays(result, monkeypatch)
     monkeypatch.setattr(plt, "figure", first_figure)
     result.plot("qq")
     assert plt.isinteractive()
+
+
+@pytest.mark.filterwarnings("ignore:The groups say yes")
+def test_a_heat_map_greys_the_pairs_that_cannot_be_estimated():
+    answers = np.random.default_rng(0).integers(0, 2, (2, 200, 4))
+    answers[0, :, 1] = answers[0, :, 0] * answers[0, :, 2]
+    drawn = ut.compare(*answers, values="ordinal", independent=True).plot_data("heatmap")
+    assert np.argwhere(np.triu(np.isnan(drawn.matrices[-1]))).tolist() == [[0, 1], [1, 2]]
+    assert "Grey: cannot be estimated" in drawn.title

@@ -282,7 +282,6 @@ class FittingLayout(ConstrainedLayoutEngine):
         super().execute(figure)
         for axes, aspect in aspects.items():
             axes.set_aspect(aspect)
-            axes.apply_aspect()
 
     @staticmethod
     def _texts(figure: Any) -> list[Any]:
