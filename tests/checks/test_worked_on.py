@@ -91,3 +91,10 @@ def test_a_summary_names_few_variables_so_that_a_weight_is_seen():
 
 def test_correlated_yes_or_no_items_may_all_agree():
     assert ut.compare(1 * (related(4) + related(1) > 0.5), groups=GROUPS).notes == ()
+
+
+def test_ratings_that_agree_by_chance_are_no_blank_forms():
+    rng = np.random.default_rng(0)
+    ratings = np.digitize(rng.normal(size=(240, 5)) + 0.6 * rng.normal(size=(240, 1)), [-1, 0, 1])
+    assert (np.ptp(ratings, axis=1) == 0).sum() == 6
+    assert ut.compare(ratings, groups=["a", "b"] * 120, values="ordinal").decisions == {}

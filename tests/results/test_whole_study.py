@@ -303,10 +303,24 @@ def test_all_levels_take_their_depths_from_one_source():
     table = counts.assign(arm=["a", "b"] * 120, kind=np.repeat(["x", "y"], 120))
     options = {"groups": "arm", "by": "kind", "values": "counts"}
     mixed = ut.compare(table.assign(total_counts=counts.sum(axis=1) + others), **options)
-    assert "in every level, as they hold most of the totals in y" in mixed.notes[0]
+    assert "in every level, as the totals do not serve in y" in mixed.notes[0]
     without = ut.compare(table, **options)
     assert without.notes == ()
     assert mixed.pairs().equals(without.pairs())
     assert any("in another level" in note for note in mixed["x"].notes)
     deep = ut.compare(table.assign(total_counts=counts.sum(axis=1) + others + 200), **options)
     assert all(deep[x].statistic != without[x].statistic for x in "xy")
+
+
+def test_totals_in_a_sheet_count_as_those_in_the_table():
+    rng = np.random.default_rng(0)
+    depths = rng.lognormal(size=120)
+    counts = pd.DataFrame(rng.poisson(9 * depths[:, None], (120, 8))).add_prefix("g")
+    sheet = pd.DataFrame({"arm": ["a", "b"] * 60, "total_counts": counts.sum(axis=1)})
+    sheet.total_counts += rng.poisson(900 * depths)
+    options = {"groups": "arm", "values": "counts"}
+    found = ut.compare(counts, metadata=sheet, **options)
+    assert found.statistic == ut.compare(counts.join(sheet), **options).statistic
+    assert found.statistic != ut.compare(counts.assign(arm=sheet.arm), **options).statistic
+    sheet.loc[3, "total_counts"] = 0
+    assert "In 1 row it is below" in " ".join(ut.compare(counts.join(sheet), **options).notes)

@@ -60,9 +60,9 @@ class _Levels:
         if not 0 < len(estimated) < len(diagnoses):
             return
         notes.add(
-            "Depth was estimated from the tested variables in every level, as they hold most of "
-            f"the totals in {a_few(estimated)}. So a rise in nearly all correlations would be "
-            "missed. To use the totals, test fewer variables, or leave out those levels."
+            "Depth was estimated from the tested variables in every level, as the totals do not "
+            f"serve in {a_few(estimated)}, whose own notes say why. So a rise in nearly all "
+            "correlations would be missed. To use the totals, leave out those levels."
         )
         self.options = self.options | {"uses_totals": False}
         for level in diagnoses:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import pdtrc
 
 from ustattest._types import Bools, Floats, Ints
 from ustattest.checks.case import Case
@@ -143,7 +144,9 @@ def _blank(values: Values, variables: Ints) -> Iterator[tuple[float, int]]:
             same = table == value
             others = np.count_nonzero(~same & (table != np.pi), axis=1)
             nearly = np.mean((others > 0) & (others <= max(table.shape[1] / 3, 1)))
-            if count / n > max(4 * nearly, 3 * same.mean(axis=0).prod()):
+            # A few correlated ratings fill some rows with one value by chance.
+            by_chance = 3 * n * same.mean(axis=0).prod()
+            if count / n > 4 * nearly and pdtrc(count - 1, by_chance) < 1 / _ODDS:
                 yield value, count
 
 

@@ -139,7 +139,7 @@ gg_scatter <- function(data, style) {
   points$size <- if (is.null(data$sizes)) 0.9 else 0.2 + largest * sqrt(unlist(data$sizes))
   ends <- matrix(as.numeric(unlist(data$lines)), ncol = 4, byrow = TRUE)
   lines <- data.frame(ends, panel = panels[lengths(data$lines) > 0])
-  margin <- ggplot2::expansion(if (is.null(data$sizes)) 0.05 else 0.12)
+  margin <- ggplot2::expansion(max(0.05, if (!is.null(data$sizes)) 0.55 / max(levels - 1, 1)))
   letters <- min(ceiling(count / across) * millimetres / 25.4 * 72 / (0.6 * style$size), 40)
   plot <- ggplot2::ggplot(points, mapped(x = "x", y = "y")) +
     ggplot2::geom_point(mapped(colour = "panel", size = "size"), alpha = 0.6, shape = 16) +

@@ -148,15 +148,16 @@ def gather(
         samples = _with_term(samples, cells, in_order, shown, notes)
         if cells.binned is not None and not (cells.has_subjects or samples.bins):
             predictor = cells.binned.loc[in_order]
-    if study.kind == "counts":
-        kinds.require_counts(samples)
-        if known := kinds.other_counts(given.sources, table, notes):
-            rests = tuple(known[1][at] for at in rows.values()) if study.uses_totals else None
-            samples = replace(samples, other_counts=rests, totals_name=known[0])
+    sheet = {}
     if given.metadata is not None and given.subjects is None:
         about = given.metadata.annotations | dict(given.metadata.frame.items())
-        tags = {name: pd.Index(each.to_numpy()[kept]) for name, each in about.items()} | tags
-    tags |= {name: pd.Index(each[kept]) for name, each in axes.items()}
+        sheet = {name: pd.Index(each.to_numpy()[kept]) for name, each in about.items()}
+    if study.kind == "counts":
+        kinds.require_counts(samples)
+        if known := kinds.other_counts(given.sources, sheet, table, notes):
+            rests = tuple(known[1][at] for at in rows.values()) if study.uses_totals else None
+            samples = replace(samples, other_counts=rests, totals_name=known[0])
+    tags = sheet | tags | {name: pd.Index(each[kept]) for name, each in axes.items()}
     by_group = {name: [each[at] for at in rows.values()] for name, each in tags.items()}
     return Study(
         samples,
@@ -382,8 +383,8 @@ def _group_rows(groups: pd.Categorical, study: StudyPlan, kernel: Kernel) -> Row
             f"Leave out the small groups{keep}. If the labels are a measurement or a stage, test a "
             f"trend with {Option('formula')}."
             if study.formula is None
-            else "Leave out the rare levels, and give a measurement as a number. A slope needs "
-            f"{2 * min_rows(kernel)} rows in each level of the tested factors."
+            else f"A slope needs {2 * min_rows(kernel)} rows in each level of the tested factors. "
+            "Add rows, or leave out the rare levels. If a measurement is text, give it as numbers."
         )
         raise TooFewError(
             f"Each {'cell' if study.formula else 'group'} needs at least {min_rows(kernel)} rows, "

@@ -1,7 +1,7 @@
 """What `values=` and `nan_policy="lowest"` ask of a table."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -102,8 +102,8 @@ def require_counts(samples: Samples) -> None:
             )
 
 
-def _names_of_totals(source: Source) -> list[str]:
-    return [x for x in source.annotations if _TOTALS.fullmatch(str(x)) or x in _SCUTTLE]
+def _names_of_totals(names: Iterable[Any]) -> list[str]:
+    return [x for x in names if _TOTALS.fullmatch(str(x)) or x in _SCUTTLE]
 
 
 def with_totals_apart(source: Source) -> Source:
@@ -117,7 +117,7 @@ def with_totals_apart(source: Source) -> Source:
 def with_totals(source: Source) -> Source:
     """Notes each row's depth, before some of the variables are chosen."""
     apart = with_totals_apart(source)
-    if _names_of_totals(apart):
+    if _names_of_totals(apart.annotations):
         return apart
     values = to_table(source).values
     if not are_whole(values) and (counts := raw_counts(values.T)) is not None:
@@ -139,18 +139,25 @@ def _of_this_assay(found: dict[str, Floats], own: Floats, source: Source) -> dic
 
 
 def other_counts(
-    sources: Sequence[Source], table: Table, notes: Notes
+    sources: Sequence[Source], sheet: Mapping[Any, Any], table: Table, notes: Notes
 ) -> tuple[str, Floats] | None:
-    """An annotation of each row's total, and what the variables at hand leave of that."""
+    """An annotation or a sheet's column of each row's total, and what the variables at hand leave of that."""
     own, found = np.asarray(table.values.sum(axis=0)).ravel(), {}
-    for name in _names_of_totals(sources[0]):
+    for name in _names_of_totals(sources[0].annotations):
         if all(name in each.annotations for each in sources):
             cells = np.concatenate([np.asarray(each.annotations[name]) for each in sources])
             found[name] = np.asarray(pd.to_numeric(cells, "coerce"), float)
+    for name in _names_of_totals(sheet):
+        found[name] = np.asarray(pd.to_numeric(np.asarray(sheet[name]), "coerce"), float)
     for name, totals in _of_this_assay(found, own, sources[0]).items():
         rest, lacking = totals - own, ~np.isfinite(totals - own)
-        if 2 * lacking.sum() > len(own) or (rest < -1e-6 * totals).any():
+        if 2 * lacking.sum() > len(own):
             notes.add(f"{name!r} is no total of these counts, and was not used.")
+        elif too_low := np.count_nonzero(rest < -1e-6 * totals):
+            notes.add(
+                f"{name!r} is no total of these counts, and was not used. In "
+                f"{counted(too_low, 'row')} it is below their sum. Correct those, or empty them."
+            )
         elif (rest >= 1).any():
             if lacking.any():
                 notes.add(

@@ -243,9 +243,10 @@ class Counts(Estimator):
         if self._totals:
             return [f"Each row's depth was taken from {name!r}."]
         cure = "If more was counted, give each row's whole count in a column named total_counts."
-        if name is not None:
-            where = "" if self.samples.other_counts else " in another level"
-            cure = f"{name!r} was not used, because most of it lies in the tested variables{where}."
+        if self.samples.other_counts:
+            cure = f"{name!r} was not used, because most of it lies in the tested variables."
+        elif name is not None:
+            cure = f"{name!r} was not used, because it does not serve in another level."
         if not self._is_own_sum:
             return [
                 f"With fewer than {FEWEST_VARIABLES} variables a row's depth cannot be told, so it "

@@ -220,7 +220,8 @@ def _scatter(data: Scatter, canvas: Canvas) -> Any:
             axes.sharey(panels[0])
         if not (is_one and at):
             canvas.caption(axes, "" if is_one else data.titles[at], data.labels[0], data.labels[1])
-        axes.margins(0.12 if data.sizes else 0.05)
+        # A dot may be nearly as wide as a step between two levels.
+        axes.margins(max(0.5 / max(levels - 1, 1), 0.05) if data.sizes else 0.05)
     for axis in (panels[0].xaxis, panels[0].yaxis):
         is_whole = bool(data.sizes) or axis is panels[0].xaxis
         axis.set_major_locator(MaxNLocator(7 if data.sizes else 4, integer=is_whole))
