@@ -141,7 +141,7 @@ def _of_this_assay(found: dict[str, Floats], own: Floats, source: Source) -> dic
 def other_counts(
     sources: Sequence[Source], sheet: Mapping[Any, Any], table: Table, notes: Notes
 ) -> tuple[str, Floats] | None:
-    """An annotation or a sheet's column of each row's total, and what the variables at hand leave of that."""
+    """The name of each row's total, and what the variables at hand leave of that."""
     own, found = np.asarray(table.values.sum(axis=0)).ravel(), {}
     for name in _names_of_totals(sources[0].annotations):
         if all(name in each.annotations for each in sources):
