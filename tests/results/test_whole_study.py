@@ -324,3 +324,13 @@ def test_totals_in_a_sheet_count_as_those_in_the_table():
     assert found.statistic != ut.compare(counts.assign(arm=sheet.arm), **options).statistic
     sheet.loc[3, "total_counts"] = 0
     assert "In 1 row it is below" in " ".join(ut.compare(counts.join(sheet), **options).notes)
+
+
+def test_two_groups_that_a_covariate_of_the_subjects_tells_apart_are_refused(tmp_path, no_pictures):
+    scans, sex = np.random.default_rng(0).normal(size=(18, 20, 8)), [*"m" * 6, *"f" * 6, *"mf" * 3]
+    result = ut.compare(scans, groups=np.repeat([*"abc"], 6), covariates={"sex": sex})
+    for question in (result.modules, result.pairs, result.overall):
+        with pytest.raises(ut.InputError, match="covariates tell 'a' from 'b'"):
+            question(groups=("a", "b"))
+        question(groups=("a", "c"))
+    result.report(tmp_path / "report.html")

@@ -271,6 +271,18 @@ def require_model(design: Floats, tested: int) -> None:
         raise _confounded("A covariate of the subjects, or some together, determines their group")
 
 
+def require_apart(of_subjects: Sequence[Floats], groups: Sequence[object]) -> None:
+    """For two groups out of more, which the subjects' covariates may tell apart by themselves."""
+    covariates = np.vstack(of_subjects)
+    is_second = np.repeat([0.0, 1.0], list(map(len, of_subjects)))[:, None]
+    if basis(np.hstack([covariates, is_second])).shape[1] == basis(covariates).shape[1]:
+        raise InputError(
+            f"The subjects' covariates tell {groups[0]!r} from {groups[1]!r}, so no test of these "
+            "two alone can tell their effects apart. Use the test of all groups, or leave out "
+            "that covariate."
+        )
+
+
 def trend_columns(predictors: Floats) -> Floats:
     """What is taken out of one group's values for a tested measurement.
 

@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -38,9 +40,9 @@ def _branches(vertex: Vertex) -> Iterator[Branch]:
             yield from _branches(each)
 
 
-def _arrangements(n: Any, count: int) -> Any:
-    """The ways to draw so many of n rows in order."""
-    return math.prod((n - at for at in range(count)), start=1.0)
+def _arrangements(n: Any, most: int) -> list[Any]:
+    """The ways to draw 0, 1 and up to `most` of n rows in order."""
+    return list(accumulate((n - at for at in range(most)), mul, initial=1.0))
 
 
 def _branches_of(network: Network) -> list[Branch]:
@@ -115,15 +117,17 @@ class Contraction:
         A term of k observations is a U-statistic of order k. Leaving a row out must change it alike
         at either order, which gives the weight of its deviations.
         """
-        m, n = self.order, sums.nobs
+        # Without gaps n is one number, and NumPy would be slow at its arithmetic.
+        m, n = self.order, sums.nobs if sums.masks else np.float64(sums.n)
+        of_all, of_others = _arrangements(n, m), _arrangements(n - 1, m)
         terms, of_roots = [np.zeros(shape)], defaultdict[Vertex, Any](float)
         for (root, closed), coefficients in weights.items():
             totals = list(map(sums.total, closed))
             if root is None:
-                weight = sum(c / _arrangements(n, k) for k, c in coefficients.items())
+                weight = sum(c / of_all[k] for k, c in coefficients.items())
                 terms.append(product([weight, *totals]))
             else:
-                weight = sum(c / _arrangements(n - 1, k) for k, c in coefficients.items())
+                weight = sum(c / of_others[k] for k, c in coefficients.items())
                 of_roots[root] = of_roots[root] + product([weight * (n - m) / m, *totals])
 
         estimate: Any = sum(terms)

@@ -17,17 +17,23 @@ _WIDE = 100
 """Up to here, even the fourth power of the largest value leaves half of the digits."""
 
 
-def _is_wide(column: Floats) -> bool:
-    """Whether its largest value dwarfs the usual distance between its values."""
-    values = np.unique(column[~np.isnan(column)])
-    usual = np.median(abs(values - np.median(values))) if len(values) > 1 else np.inf
-    return bool(abs(values).max(initial=0) > _WIDE * usual)
+def _are_wide(columns: Floats) -> Bools:
+    """Whether each variable's largest value dwarfs the usual distance between its values."""
+    values = np.sort(columns, axis=0)
+    values[1:][values[1:] == values[:-1]] = np.nan
+    counts = np.count_nonzero(values == values, axis=0)
+
+    def median(table: Floats) -> Floats:
+        middle = np.array([(counts - 1) // 2, counts // 2])
+        return np.take_along_axis(np.sort(table, axis=0), middle, 0).mean(axis=0)
+
+    usual = median(abs(values - median(values)))
+    return (counts > 1) & (np.fmax.reduce(abs(values)) > _WIDE * usual)
 
 
 def _lost(cancelled: Bools, left: Floats, right: Floats) -> Bools:
     """Without a wide variable, sums cancel because the true value is 0."""
-    one, other = (np.array(list(map(_is_wide, each.T))) for each in (left, right))
-    return cancelled & (one[:, None] | other)
+    return cancelled & (_are_wide(left)[:, None] | _are_wide(right))
 
 
 def contracted(

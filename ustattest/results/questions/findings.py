@@ -10,6 +10,7 @@ import pandas as pd
 from ustattest._types import Floats, Ints
 from ustattest.cures import Option
 from ustattest.data.sources.names import find_label
+from ustattest.data.study.covariates import require_apart
 from ustattest.engine.scan import Run
 from ustattest.errors import InputError, a_few
 from ustattest.inference.analysis import Analysis, Names
@@ -56,7 +57,10 @@ def plain_model(analysis: Analysis, chosen: tuple[int, ...] | None) -> Model:
 
 
 def _model_of_two(analysis: Analysis, chosen: tuple[int, ...], variance: Variance) -> Model:
-    model = model_of(analysis.samples.of_groups(chosen), variance)
+    samples = analysis.samples.of_groups(chosen)
+    if samples.unit_covariates is not None:
+        require_apart(samples.unit_covariates, samples.groups)
+    model = model_of(samples, variance)
     if analysis.samples.bins is not None:
         # Two bins have far fewer rows than the slope had.
         model.estimator.require_valid(analysis.problem.variables)
