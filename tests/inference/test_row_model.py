@@ -195,3 +195,15 @@ def test_batches_within_groups_are_the_same_in_a_formula():
     people["batch"] = people.dx + people.site
     expected = statistics(values, people, groups="dx", covariates=["batch", "age"])
     assert_allclose(statistics(values, people, "~ batch + age + dx"), expected)
+
+
+def test_covariates_of_subjects_are_a_formulas_terms_and_rest_on_no_single_subject():
+    rng = np.random.default_rng(0)
+    scans, dx, sex = rng.normal(size=(16, 20, 5)), np.repeat([*"ab"], 8), [*"m" * 10, *"f" * 6]
+    sheet = {"dx": dx, "sex": sex}
+    adjusted = ut.compare(scans, groups=dx, covariates={"sex": sex})
+    assert_allclose(adjusted.pvalue, ut.compare(scans, formula="~ sex + dx", metadata=sheet).pvalue)
+    scans[9, :, 0] = np.nan
+    assert ut.compare(scans, groups=dx, covariates={"sex": sex}).n_pairs == 6
+    with pytest.raises(ut.InputError, match="all but one"):
+        ut.compare(scans, groups=dx, covariates={"sex": [*"m" * 9, *"f" * 7]})

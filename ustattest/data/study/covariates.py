@@ -258,6 +258,18 @@ def _confounded(what: str) -> InputError:
     return InputError(f"{what}, so no test can tell their effects apart. Leave it out.")
 
 
+def tells_apart(design: Floats, tested: int) -> bool:
+    """Whether the subjects tell the last columns from the others, also without any one of them.
+
+    The model would fit that one exactly, so no residual would show how much it varies.
+    """
+    whole, others = basis(design), basis(design[:, :-tested])
+    with_term, without = (
+        np.square(each).sum(axis=1) + 1 / len(design) > 1 - 1e-9 for each in (whole, others)
+    )
+    return whole.shape[1] == others.shape[1] + tested and not (with_term & ~without).any()
+
+
 def require_model(design: Floats, tested: int) -> None:
     """For a linear model of the subjects, whose last columns are tested."""
     design = design / np.maximum(abs(design).max(axis=0), 1e-300)
@@ -267,19 +279,22 @@ def require_model(design: Floats, tested: int) -> None:
             f"{units} subjects are too few for {rank} columns of covariates. Use fewer, or merge "
             "their levels."
         )
-    if basis(design).shape[1] < rank + tested:
-        raise _confounded("A covariate of the subjects, or some together, determines their group")
+    if not tells_apart(design, tested):
+        raise _confounded(
+            "A covariate of the subjects, or some together, determines their group, or that of "
+            "all but one"
+        )
 
 
 def require_apart(of_subjects: Sequence[Floats], groups: Sequence[object]) -> None:
     """For two groups out of more, which the subjects' covariates may tell apart by themselves."""
     covariates = np.vstack(of_subjects)
     is_second = np.repeat([0.0, 1.0], list(map(len, of_subjects)))[:, None]
-    if basis(np.hstack([covariates, is_second])).shape[1] == basis(covariates).shape[1]:
+    if not tells_apart(np.hstack([covariates, is_second]), 1):
         raise InputError(
-            f"The subjects' covariates tell {groups[0]!r} from {groups[1]!r}, so no test of these "
-            "two alone can tell their effects apart. Use the test of all groups, or leave out "
-            "that covariate."
+            f"The subjects' covariates tell {groups[0]!r} from {groups[1]!r}, in all or all but "
+            "one of them. So no test of these two alone can tell their effects apart. Use the test "
+            "of all groups, or leave out that covariate."
         )
 
 

@@ -21,7 +21,7 @@ def _model_type(design: Design) -> type[Model]:
     if not design.matrix_per_unit:
         return RowModel if samples.has_row_model else Model
     has_term = samples.term is not None and not samples.term.is_one_way
-    if has_term or samples.unit_ids is not None:
+    if has_term or samples.unit_ids is not None or samples.unit_covariates is not None:
         return TermModel if design.has_observations else MatrixTermModel
     return SubjectModel if design.has_observations else MatrixModel
 

@@ -44,8 +44,7 @@ class SubjectModel(Model):
 
     @cached_property
     def least_squares(self) -> LeastSquares:
-        covariates = self.samples.unit_covariates
-        return LeastSquares(self.samples.n_units, covariates and np.concatenate(covariates))
+        return LeastSquares(self.samples.n_units, None)
 
     @cached_property
     def weighted(self) -> WeightedModel:
@@ -162,8 +161,6 @@ class SubjectModel(Model):
 
     def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple[Model, PermutedContrasts]:
         model, samples = self.weighted, self.samples
-        if samples.unit_covariates is not None:
-            return self._uncorrelated()
         plain = PermutedContrasts(
             hypothesis.contrasts(self.units.number), self.design.permutations, False
         )

@@ -1,4 +1,4 @@
-"""Subjects in any linear model: a formula's term, or several scans of one person.
+"""Subjects in any linear model: covariates, a formula's term, or several scans of one person.
 
 A cell's centre is its subjects' mean z, moved so that the cells' contrasts are the least-squares
 coefficients of the term. That is linear in the subjects' z, so each person has an influence on each
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
-from ustattest.data.study.covariates import basis
+from ustattest.data.study.covariates import basis, tells_apart
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.inference.hypothesis import Hypothesis
@@ -34,6 +34,8 @@ class _Operators(NamedTuple):
     centres: Floats
     coefficients: Floats
     residuals: Floats
+    cost: float
+    """The coefficients' variance over that of plain means of as many subjects, up to a factor."""
 
 
 def _corrected_residuals(design: Floats, people: Ints) -> Floats:
@@ -66,6 +68,10 @@ class TermModel(SubjectModel):
     def influence_ids(self) -> list[Ints]:
         return [np.arange(self._people.max() + 1)] * len(self.samples.groups)
 
+    @property
+    def groups_covary(self) -> bool:
+        return True
+
     def _by_person(self, values: Floats, kept: Any = slice(None)) -> Floats:
         """Sums the last axis, which has the subjects that are kept."""
         if self.samples.unit_ids is None and values.shape[-1] == len(self._people):
@@ -81,8 +87,8 @@ class TermModel(SubjectModel):
             np.hstack([model.covariates, model.tested / scales])[kept],
             model.members[kept],
         )
-        rank, sizes = basis(design).shape[1], members.sum(axis=0)
-        if not sizes.all() or rank < basis(design[:, : -len(weights)]).shape[1] + len(weights):
+        sizes = members.sum(axis=0)
+        if not (sizes.all() and tells_apart(design, len(weights))):
             return None
         roots = self.weighted.roots[kept] if self.has_common_variance else 1
         fitted = roots * np.column_stack([np.ones(len(design)), design])
@@ -90,7 +96,8 @@ class TermModel(SubjectModel):
             np.linalg.pinv(fitted, 1e-10)[-len(weights) :] * np.transpose(roots) / scales[:, None]
         )
         centres = moved((members / sizes).T, sizes, weights, solver)
-        return _Operators(centres, solver, _corrected_residuals(design, self._people[kept]))
+        cost = np.square(solver * scales[:, None]).sum() / (self.hypothesis.emphasis / sizes).sum()
+        return _Operators(centres, solver, _corrected_residuals(design, self._people[kept]), cost)
 
     @cached_property
     def _of_all(self) -> _Operators:
@@ -103,6 +110,7 @@ class TermModel(SubjectModel):
         shape, lacking = (len(tiles.blocks[left]), len(tiles.blocks[right])), np.isnan(z)
         centres = np.full((len(members.T), z.shape[1]), np.nan)
         influence = np.zeros((*centres.shape, len(self.influence_ids[0])))
+        inflation = np.ones(z.shape[1])
         parts: Any = patterns(z) if lacking.any() else [(~lacking[:, 0], slice(None))]
         for kept, pairs in parts:
             # Permuted residuals would meet other subjects' gaps, so there a pair needs them all.
@@ -114,7 +122,8 @@ class TermModel(SubjectModel):
                 else self._operators(kept)
             )
             if found:
-                own = z[:, pairs][kept]
+                # Gaps can leave a pair's term far more confounded than the others' is.
+                own, inflation[pairs] = z[:, pairs][kept], max(found.cost / self._of_all.cost, 1)
                 centres[:, pairs], residuals = found.centres @ own, own.T @ found.residuals.T
                 for cell, weights in enumerate(found.centres):
                     influence[cell, pairs] = self._by_person(residuals * weights, kept)
@@ -125,6 +134,7 @@ class TermModel(SubjectModel):
         for centre, own, nobs in zip(centres.reshape(-1, *shape), influence, counts, strict=True):
             variance = np.einsum("ij,ij->i", own, own).reshape(shape)
             groups.append(each := Estimates(self.unscale(centre, None)[0], centre, variance, nobs))
+            each.inflation = inflation.reshape(shape) if lacking.any() else 1
             each.influence, each.sum_of_squares = own.reshape(*shape, -1), variance
         if not self.has_common_variance:
             return as_independent(groups, self.hypothesis, self.influence_ids)

@@ -80,30 +80,15 @@ class WeightedModel:
         return values - self.nuisance @ (self.nuisance.T @ values)
 
     def fit(self, z: Floats) -> list[Fit]:
-        """Each group's adjusted mean, with a variance that makes Cochran's Q the model's F."""
+        """Each group's weighted mean, with a variance that makes Cochran's Q the model's F."""
         members, observed = self._model.members, ~np.isnan(z)
-        if self.covariates.size:
-            # Permuted residuals would meet other subjects' gaps, so a pair needs all subjects.
-            observed &= observed.all(axis=0)
         known, weighted = np.where(observed, z, 0), members.T * self.weights
         counts, total_weights = members.T @ observed, weighted @ observed
-        df = np.maximum(counts.sum(axis=0) - len(counts) - self.covariates.shape[1], 1)
+        df = np.maximum(counts.sum(axis=0) - len(counts), 1)
         total_weights[total_weights == 0] = np.nan
-        if self.covariates.size:
-            design = np.hstack([members, self._model.covariates])
-            slopes = np.linalg.pinv(self.roots * design, rcond=1e-10) @ (self.roots * known)
-            means, fitted = slopes[: len(counts)] + 0 * total_weights, design @ slopes
-            # Adjusted means vary more than plain ones: by the ratio of their sum of squares to
-            # the one that the groups really explain.
-            centred = means - (total_weights * means).sum(axis=0) / total_weights.sum(axis=0)
-            explained = np.square(self.contrasts.T @ (self.roots * known)).sum(axis=0)
-            naive = (total_weights * centred**2).sum(axis=0)
-            inflation = np.where(explained > 1e-24, ratio(naive, explained), 1)
-        else:
-            means, inflation = weighted @ known / total_weights, np.ones(1)
-            fitted = members @ np.nan_to_num(means)
-        residuals = self.roots * (known - fitted) * observed
-        variances = inflation * np.square(residuals).sum(axis=0) / df / total_weights
+        means = weighted @ known / total_weights
+        residuals = self.roots * (known - members @ np.nan_to_num(means)) * observed
+        variances = np.square(residuals).sum(axis=0) / df / total_weights
         return list(map(Fit, means, variances, counts, np.split(residuals, self._model.edges)))
 
     def standardized(self, z: Floats) -> Floats:

@@ -39,6 +39,7 @@ _TOO_FEW_COUNTS = "counts on so few rows are now refused, as no p-value of their
 _POOLED_PAIRS = "each pair's own p-value came from a formula, which fails for such a study"
 _STRENGTH = "the test of the overall strength was too liberal for few subjects"
 _ADJUSTING = "covariates adjusted only the values, and a formula cut its measurement into bins"
+_CONFOUNDED = "a test was too liberal where the subjects' covariates went with their groups"
 _TIES = "heavy ties could leave a pair too little variance"
 _EXCLUSION = re.compile(r"(Left out|Dropped) [\d,]+ (row|pair|subject|cluster)")
 _LATER_FIELDS: dict[str, State] = {
@@ -176,7 +177,7 @@ def _since_version_4(analysis: Analysis) -> Iterator[str]:
         yield _TOO_FEW_COUNTS
     samples, term = analysis.samples, analysis.samples.term
     if model.design.matrix_per_unit:
-        yield _STRENGTH
+        yield from (_STRENGTH, _CONFOUNDED) if samples.unit_covariates else (_STRENGTH,)
     elif samples.covariates is not None or (term and (term.adjusted_for or _has_bins(term))):
         yield _ADJUSTING
     if analysis.null_type.pools_pairs(model):
