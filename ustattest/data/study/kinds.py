@@ -153,7 +153,7 @@ def other_counts(
         rest, lacking = totals - own, ~np.isfinite(totals - own)
         if 2 * lacking.sum() > len(own):
             notes.add(f"{name!r} is no total of these counts, and was not used.")
-        elif too_low := np.count_nonzero(rest < -1e-6 * totals):
+        elif too_low := int(np.count_nonzero(rest < -1e-6 * totals)):
             notes.add(
                 f"{name!r} is no total of these counts, and was not used. In "
                 f"{counted(too_low, 'row')} it is below their sum. Correct those, or empty them."

@@ -88,7 +88,7 @@ class Quadratic:
 
     @cached_property
     def _single(self) -> "Quadratic":
-        return Quadratic(self.matrix.astype(np.float32))  # type: ignore[arg-type]
+        return Quadratic(self.matrix.astype(np.float32))
 
     def __call__(self, contrasts: PermutedContrasts, orders: Ints) -> Floats:
         columns = contrasts.columns(orders, self.matrix.dtype.type)

@@ -6,7 +6,7 @@ gets it from bits in the core, and every correlation of scores from a product in
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, Self
 
@@ -117,10 +117,9 @@ class ByProducts(Bounds):
         # A shift has rounding errors of its own, even where the group's z has no weight.
         lengths = np.linalg.norm(of_groups, axis=0) + len(of_rows[0]) * np.linalg.norm(weights)
         errors = [each.error + _ROUNDING for each in tables]
-        constants = [
-            np.ascontiguousarray(each, np.float32)
-            for each in (half_squares, of_groups, lengths, errors, _padded(1 / roots))
-        ]
+        single = partial(np.ascontiguousarray, dtype=np.float32)
+        of_pairs = single(half_squares), single(of_groups), single(lengths), single(errors)
+        constants = *of_pairs, _padded(1 / roots), width, shrink
         scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
         for start in range(0, width, _BLOCK):
             checkpoint()
@@ -129,7 +128,7 @@ class ByProducts(Bounds):
             products = np.empty(shape, np.float32)
             for left, right, out in zip(lefts, rights, products, strict=True):
                 np.matmul(left[:, block], right[start:].T, out=out)
-            native.screen_products(products, *constants, width, shrink, scores, pairs)
+            native.screen_products(products, *constants, scores, pairs)
         return _ranked(scores, pairs, self.variables)
 
 
