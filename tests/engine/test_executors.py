@@ -106,7 +106,7 @@ def test_formulas_and_screened_permutations_have_the_bits_of_threads(client, for
     people = {"sex": np.arange(120) % 2 == 0, "age": np.sin(np.arange(120))}
     study = {"formula": formula, "metadata": people, "null": "permutation", "n_resamples": 19}
     found, expected = (ut.compare(table, executor=each, rng=1, **study) for each in (client, None))
-    assert bool(screened_cost(found._analysis.problem)) == (formula == "~ sex")
+    assert screened_cost(found._analysis.problem)
     assert_same_bits(found, expected)
     assert np.array_equal(found._analysis.maxima, expected._analysis.maxima)
 
