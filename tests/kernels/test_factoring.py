@@ -313,3 +313,11 @@ def test_the_check_and_the_list_say_how_a_kernel_is_summed(capsys, cli):
     assert "over every subset, because" in second
     assert second.endswith("n^3.")
     assert "n^2   by contraction" in cli("kernels")[1]
+
+
+def test_a_kernel_of_ranks_visits_no_subset_beside_a_huge_value(monkeypatch):
+    x = np.random.default_rng(0).integers(0, 3, (9, 12)) * 1.0
+    expected = ut.estimate(x, kernel="hoeffding").matrix
+    monkeypatch.delattr("ustattest.kernels.factoring.precision.numpy_projections")
+    assert (np.asarray(expected) == 0).any()
+    assert_allclose(ut.estimate(np.where(x == 2, 1e9, x), kernel="hoeffding").matrix, expected)

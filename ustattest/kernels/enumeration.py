@@ -27,6 +27,7 @@ class Definition(Protocol):
     order: int
     symmetric: bool
     normalize: bool
+    ranks: bool
 
     def function(self, x: Floats, y: Floats) -> Floats: ...
     def evaluations(self, nobs: int) -> float: ...

@@ -40,7 +40,8 @@ def contracted(
     kernel: Definition, contraction: Contraction, left: Floats, right: Floats
 ) -> Projections:
     found, cancelled = contraction.projections(left, right)
-    if not cancelled.any():
+    # The size of a value means nothing to a kernel of ranks.
+    if kernel.ranks or not cancelled.any():
         return found
     pairs = np.argwhere(_lost(cancelled, left, right))
     require_time(
