@@ -56,7 +56,7 @@ def tenfold(report: Report) -> None:
     rng = np.random.default_rng()
     for axis, sizes in _SIZES.items():
         small, large = (calls_on(drawn_table(*size, rng), rng) for size in sizes)
-        rows, growth, errors = [], [], [1.0]
+        rows, growth, errors = [], [], []
         for name in (each for each in large if each not in _LEFT_OUT):
             peaks = _peak(small[name]), _peak(large[name])
             before, after = measured(small[name]), measured(large[name])
@@ -70,4 +70,5 @@ def tenfold(report: Report) -> None:
         time, memory = np.max(growth, axis=0)
         report.at_most(f"ten times the {axis}: most growth of time", time, _MOST_GROWTH[axis])
         report.at_most(f"ten times the {axis}: most growth of memory", memory, 10)
-        report.at_most(f"ten times the {axis}: largest error of an estimate", max(errors), 3)
+        if errors:
+            report.at_most(f"ten times the {axis}: largest error of an estimate", max(errors), 3)
