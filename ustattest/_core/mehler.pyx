@@ -3,7 +3,7 @@
 With the functions' normalised Hermite coefficients a and b, it is Σ a_k b_k ρ^k, from k = 1.
 """
 
-from libc.math cimport M_PI, NAN, exp, fabs, isnan, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, exp, fabs, isnan, sqrt
 
 import numpy as np
 
@@ -11,6 +11,7 @@ cdef enum:
     COUNT = 64
 
 TERMS = COUNT
+ROUGH_ERROR = 2e-3
 
 
 def coefficients(
@@ -37,8 +38,9 @@ def coefficients(
 
 
 cdef inline double series(
-    const double *a, const double *b, double rho, double *slope
+    const double *a, const double *b, double rho, double *slope, double least=1e-13
 ) noexcept nogil:
+    """It ends at a power of rho below `least`."""
     cdef double value = 0, power = 1, term
     cdef Py_ssize_t k
     slope[0] = 0
@@ -47,19 +49,21 @@ cdef inline double series(
         value += term
         slope[0] += (k + 1) * term
         power *= rho
-        if fabs(power) < 1e-13:
+        if fabs(power) < least:
             break
     return value * rho
 
 
-cdef double solve(const double *a, const double *b, double r) noexcept nogil:
-    """By Newton's steps within a bracket. An r that the cuts cannot reach gives ±1."""
-    cdef double low = -1, high = 1, rho = r, slope, excess, step
+cdef inline double solve(
+    const double *a, const double *b, double r, double rho, double least, double last_step
+) noexcept nogil:
+    """By Newton's steps from rho, within a bracket. An r that the cuts cannot reach gives ±1."""
+    cdef double low = -1, high = 1, slope, excess, step
     cdef int _
     if isnan(r):
         return NAN
     for _ in range(60):
-        excess = series(a, b, rho, &slope) - r
+        excess = series(a, b, rho, &slope, least) - r
         if excess > 0:
             high = rho
         else:
@@ -67,18 +71,18 @@ cdef double solve(const double *a, const double *b, double r) noexcept nogil:
         step = rho - excess / slope
         if not (slope > 0 and low <= step <= high):
             step = (low + high) / 2
-        elif fabs(step - rho) < 1e-7:
+        elif fabs(step - rho) < last_step:
             return step
         rho = step
-        if high - low < 1e-12:
+        if high - low < 10 * least:
             break
     return rho
 
 
-cdef require_shapes(const double[:, ::1] left, const double[:, ::1] right, const double[:, :] tile):
+cdef require_shapes(const double[:, ::1] left, const double[:, ::1] right, shape):
     if not (left.shape[1] == right.shape[1] == COUNT):
         raise ValueError("each variable must have TERMS coefficients")
-    if tile.shape[0] != left.shape[0] or tile.shape[1] != right.shape[0]:
+    if shape != (left.shape[0], right.shape[0]):
         raise ValueError("the tile must be left × right")
 
 
@@ -88,7 +92,7 @@ def implied(
     const double[:, :] rho not None,
 ):
     """Each pair's observed correlation, and its derivative by the latent one."""
-    require_shapes(left, right, rho)
+    require_shapes(left, right, (rho.shape[0], rho.shape[1]))
     cdef double[:, :, ::1] out = np.empty((2, left.shape[0], right.shape[0]))
     cdef Py_ssize_t i, j
     with nogil:
@@ -104,11 +108,34 @@ def latent(
     const double[:, :] observed not None,
 ):
     """The inverse of `implied`."""
-    require_shapes(left, right, observed)
+    require_shapes(left, right, (observed.shape[0], observed.shape[1]))
     cdef double[:, ::1] out = np.empty((left.shape[0], right.shape[0]))
     cdef Py_ssize_t i, j
+    cdef double r
     with nogil:
         for i in range(left.shape[0]):
             for j in range(right.shape[0]):
-                out[i, j] = solve(&left[i, 0], &right[j, 0], observed[i, j])
+                r = observed[i, j]
+                out[i, j] = solve(&left[i, 0], &right[j, 0], r, r, 1e-13, 1e-7)
     return np.asarray(out)
+
+
+def to_rough_latent(
+    const double[:, ::1] left not None,
+    const double[:, ::1] right not None,
+    float[:, ::1] tile not None,
+):
+    """The same in place, to within ROUGH_ERROR. Near ±1 that is not sure, and it gives infinity.
+
+    The tile may have columns to spare.
+    """
+    require_shapes(left, right, (tile.shape[0], min(tile.shape[1], right.shape[0])))
+    cdef Py_ssize_t i, j
+    cdef double r, rho
+    with nogil:
+        for i in range(left.shape[0]):
+            for j in range(right.shape[0]):
+                r = tile[i, j]
+                rho = r / (left[i, 0] * right[j, 0])
+                rho = solve(&left[i, 0], &right[j, 0], r, rho if fabs(rho) < 1 else r, 3e-4, 1e-2)
+                tile[i, j] = INFINITY if fabs(rho) > 0.99 else rho

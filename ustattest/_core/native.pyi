@@ -13,7 +13,7 @@ def crossover() -> int: ...
 def grid_rows() -> range: ...
 
 LEVELS: int
-LANES: int
+SCREENED_AT_ONCE: int
 
 class Block:
     n: int
@@ -55,20 +55,13 @@ def heterogeneity(
     unit: float,
 ) -> Floats: ...
 def rounded_gram(scores: NDArray[np.float32]) -> Floats: ...
+
+class SignBlock(Block):
+    def __init__(self, ranks: NDArray[np.int16], width: int, normalize: bool) -> None: ...
+    def taus(self, first: int, out: NDArray[np.float32]) -> None: ...
+
 def screen(
-    ranks: NDArray[np.int32],
-    width: int,
-    groups: Sequence[Any],
-    weights: Floats,
-    shrink: float,
-    normalize: bool,
-    scores: NDArray[np.float32],
-    pairs: NDArray[np.int64],
-    first: int,
-    last: int,
-) -> None: ...
-def screen_products(
-    products: NDArray[np.float32],
+    estimates: NDArray[np.float32],
     half_squares: NDArray[np.float32],
     weights: NDArray[np.float32],
     lengths: NDArray[np.float32],

@@ -1,6 +1,8 @@
 """The bridge to the C core: it checks every shape, owns the memory, and lets go of the GIL."""
 
-from libc.stdint cimport int32_t, int64_t, intptr_t, uint8_t, uint32_t, uint64_t, uintptr_t
+from libc.stdint cimport (
+    int16_t, int32_t, int64_t, intptr_t, uint8_t, uint32_t, uint64_t, uintptr_t,
+)
 from libc.stdlib cimport free, malloc
 
 import os
@@ -20,6 +22,7 @@ cdef extern from "src/core.h" nogil:
         MOST_GRID_ROWS
         GRAM_SCALE
         GRAM_BLOCK
+        SCREEN_BLOCK
 
     ctypedef struct Ranks "RankBlock":
         Py_ssize_t n, width, words
@@ -70,19 +73,17 @@ cdef extern from "src/core.h" nogil:
         float *scores
         int64_t *pairs
 
-    ctypedef struct Screen:
-        const int32_t *ranks
-        Py_ssize_t width, stride, first, last, groups, contrasts
-        const int64_t *sizes
-        const int64_t *rows
-        const float *weights
-        double shrink
+    ctypedef struct Signs:
+        Py_ssize_t n, width, stride, length, words
         int normalize
-        Heap heap
+        uint8_t *codes
+        int32_t *sums
+        int32_t *untied
+        const uint64_t *seen
 
-    ctypedef struct ProductScreen:
-        Py_ssize_t first, left, width, stride, groups, contrasts, shifts
-        const float *products
+    ctypedef struct Screen:
+        Py_ssize_t first, width, stride, groups, contrasts, shifts
+        const float *estimates
         const float *half_squares
         const float *weights
         const float *lengths
@@ -118,8 +119,9 @@ cdef extern from "src/core.h" nogil:
             double, double *) nogil
         int rounded_gram(
             const float *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double *, Py_ssize_t) nogil
-        int screen(const Screen *) nogil
-        void screen_products(const ProductScreen *) nogil
+        void screen(const Screen *) nogil
+        void fill_signs(const Signs *, const int16_t *) nogil
+        int sign_taus(const Signs *, Py_ssize_t, float *) nogil
         void deviation_sums(const DeviationSums *) nogil
         void tanh_of_each(Py_ssize_t, const double *, double *) nogil
 
@@ -129,7 +131,7 @@ cdef extern from "src/core.h" nogil:
 
 
 LEVELS = MAX_LEVELS
-LANES = BUNDLE
+SCREENED_AT_ONCE = SCREEN_BLOCK
 cdef const Variant *chosen = NULL
 
 
@@ -195,6 +197,13 @@ cdef class Block:
         self.buffers.append(flat)
         self.nbytes += flat.shape[0]
         return &flat[0]
+
+    cdef void *allocate(self, Py_ssize_t size) except NULL:
+        """Memory that starts on a cache line and lives as long as the block."""
+        cdef uint8_t[::1] buffer = np.empty(size + 64, dtype=np.uint8)
+        self.buffers.append(buffer)
+        self.nbytes += size
+        return &buffer[(64 - <uintptr_t>&buffer[0] % 64) % 64]
 
 
 cdef class LevelBlock(Block):
@@ -321,13 +330,6 @@ cdef class RankBlock(Block):
         low = np.asarray(<int32_t[:self.width, :self.n]>self.ranks.low)
         high = np.asarray(<int32_t[:self.width, :self.n]>self.ranks.high)
         return np.where(high > 0, low, np.nan).T
-
-    cdef void *allocate(self, Py_ssize_t size) except NULL:
-        """Memory that starts on a cache line and lives as long as the block."""
-        cdef uint8_t[::1] buffer = np.empty(size + 64, dtype=np.uint8)
-        self.buffers.append(buffer)
-        self.nbytes += size
-        return &buffer[(64 - <uintptr_t>&buffer[0] % 64) % 64]
 
     cdef int allocate_bitsets(self, Py_ssize_t bundles) except -1:
         cdef Ranks *ranks = &self.ranks
@@ -555,75 +557,74 @@ def rounded_gram(const float[:, :] scores not None):
     return sums[:units, :units] / (scale * scale)
 
 
-cdef Heap heap_of(float[::1] scores, int64_t[::1] pairs) except *:
-    if not 0 < scores.shape[0] == pairs.shape[0]:
-        raise ValueError("there must be one score a pair")
-    return Heap(scores.shape[0], &scores[0], &pairs[0])
+cdef class SignBlock(Block):
+    """For Kendall's tau alone. `ranks` are rows × variables, and negative where a cell is missing.
+
+    Any others pad the `width` variables to whole blocks of the screen.
+    """
+
+    cdef Signs signs
+
+    def __cinit__(self, const int16_t[:, ::1] ranks not None, Py_ssize_t width, bint normalize):
+        cdef const Variant *core = variant()
+        cdef Py_ssize_t n = ranks.shape[0], stride = ranks.shape[1]
+        cdef Py_ssize_t length = (n * (n - 1) // 2 + 3) // 4, words = (n + 63) // 64
+        if not (1 < n < 2**15 and 0 < width <= stride and stride % SCREEN_BLOCK == 0):
+            raise ValueError("the rows or the variables are out of range")
+        self.n, self.width, self.has_missing = n, width, np.min(ranks) < 0
+        cdef int32_t *totals = <int32_t *>self.hold(np.zeros(2 * stride, np.int32), np.int32)
+        self.signs = Signs(
+            n, width, stride, length, words, normalize, <uint8_t *>self.allocate(length * stride),
+            totals, totals + stride, NULL,
+        )
+        if self.has_missing:
+            seen = np.zeros((stride, 8 * words), np.uint8)
+            seen[:, : (n + 7) // 8] = np.packbits(np.greater_equal(ranks, 0), axis=0).T
+            self.signs.seen = <const uint64_t *>self.hold(seen.view(np.uint64).T, np.uint64)
+        with nogil:
+            core.fill_signs(&self.signs, &ranks[0, 0])
+
+    def taus(self, Py_ssize_t first, float[:, :, ::1] out not None):
+        """Writes one group's `estimates` for `screen`."""
+        cdef const Variant *core = variant()
+        cdef int status
+        if not (
+            0 <= first < self.width and first % SCREEN_BLOCK == 0
+            and np.shape(out) == (1, self.width - first, SCREEN_BLOCK)
+        ):
+            raise ValueError("the block is out of range")
+        with nogil:
+            status = core.sign_taus(&self.signs, first, &out[0, 0, 0])
+        if status:
+            raise MemoryError()
 
 
 def screen(
-    const int32_t[:, ::1] ranks not None, Py_ssize_t width, groups, weights, double shrink,
-    bint normalize, float[::1] scores not None, int64_t[::1] pairs not None,
-    Py_ssize_t first, Py_ssize_t last,
-):
-    """Keeps the pairs with the largest sums of squared contrasts of Kendall's atanh(shrink × tau).
-
-    `ranks` are rows × variables, padded to whole LANES, and `groups` lists each group's rows.
-    `scores` and `pairs` are a heap that starts as zeros, with a pair as first × width + second.
-    One call takes the pairs whose second variable lies from `first` to `last`.
-    """
-    cdef const Variant *core = variant()
-    cdef const int64_t[::1] sizes = np.array([len(each) for each in groups], np.int64)
-    cdef const int64_t[::1] rows = np.concatenate(groups, dtype=np.int64)
-    cdef const float[:, ::1] contrasts = np.ascontiguousarray(weights, np.float32)
-    cdef Py_ssize_t at, stride = ranks.shape[1]
-    cdef bint fits = (
-        0 <= first < last <= width <= stride and first % BUNDLE == stride % BUNDLE == 0
-        and contrasts.shape[0] > 0 and contrasts.shape[1] == sizes.shape[0]
-        and 0 < shrink < 1
-    )
-    for at in range(sizes.shape[0]):
-        fits &= 1 < sizes[at] < 2**15
-    for at in range(rows.shape[0]):
-        fits &= 0 <= rows[at] < ranks.shape[0]
-    if not fits:
-        raise ValueError("the rows, the variables or the contrasts are out of range")
-    cdef Screen job = Screen(
-        &ranks[0, 0], width, stride, first, last, sizes.shape[0], contrasts.shape[0], &sizes[0],
-        &rows[0], &contrasts[0, 0], shrink, normalize, heap_of(scores, pairs),
-    )
-    cdef int status
-    with nogil:
-        status = core.screen(&job)
-    if status:
-        raise MemoryError()
-
-
-def screen_products(
-    const float[:, :, :, ::1] products not None, const float[:, :, ::1] half_squares not None,
+    const float[:, :, :, ::1] estimates not None, const float[:, :, ::1] half_squares not None,
     const float[:, ::1] weights not None, const float[::1] lengths not None,
     const float[::1] errors not None, const float[::1] scales not None, Py_ssize_t width,
     double shrink, float[::1] scores not None, int64_t[::1] pairs not None,
 ):
-    """The same for one block of correlations of scores. `ProductScreen` in core.h has the shapes.
+    """Keeps the strongest pairs of one block of variables. `Screen` in core.h has the shapes.
 
-    The block's right variables are the last of all, and its left ones the first of those.
+    `scores` and `pairs` are a heap that starts as zeros, with a pair as first × width + second.
     """
     cdef const Variant *core = variant()
-    cdef Py_ssize_t groups = products.shape[0], shifts = products.shape[1] - 1
-    cdef Py_ssize_t stride = scales.shape[0], first = stride - products.shape[3]
+    cdef Py_ssize_t groups = estimates.shape[0], shifts = estimates.shape[1] - 1
+    cdef Py_ssize_t stride = scales.shape[0], first = width - estimates.shape[2]
     if not (
-        0 <= first < first + products.shape[2] <= width <= stride
-        and first % BUNDLE == stride % BUNDLE == 0 and 0 < shrink < 1
+        0 <= first < width <= stride and first % SCREEN_BLOCK == stride % SCREEN_BLOCK == 0
+        and estimates.shape[3] == SCREEN_BLOCK and 0 < shrink < 1
         and 0 < groups == weights.shape[1] == lengths.shape[0] == errors.shape[0]
         and weights.shape[0] > 0 and shifts in (0, weights.shape[0])
         and np.shape(half_squares) == (groups, shifts, stride)
+        and 0 < scores.shape[0] == pairs.shape[0]
     ):
         raise ValueError("the arrays do not match")
-    cdef ProductScreen job = ProductScreen(
-        first, products.shape[2], width, stride, groups, weights.shape[0], shifts,
-        &products[0, 0, 0, 0], &half_squares[0, 0, 0], &weights[0, 0], &lengths[0], &errors[0],
-        &scales[0], shrink, heap_of(scores, pairs),
+    cdef Screen job = Screen(
+        first, width, stride, groups, weights.shape[0], shifts, &estimates[0, 0, 0, 0],
+        &half_squares[0, 0, 0], &weights[0, 0], &lengths[0], &errors[0], &scales[0], shrink,
+        Heap(scores.shape[0], &scores[0], &pairs[0]),
     )
     with nogil:
-        core.screen_products(&job)
+        core.screen(&job)

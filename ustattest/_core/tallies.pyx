@@ -181,6 +181,56 @@ def midranks_of(const double[:, ::1] values not None, const Py_ssize_t[:, ::1] o
     return np.asarray(out)
 
 
+def ranks_within(const int32_t[:, ::1] pooled not None, const Py_ssize_t[::1] rows not None):
+    """Variables × these rows: their mid-ranks, by counting. `pooled` has ranks among all rows."""
+    cdef Py_ssize_t variable, at, size = pooled.shape[1], n = rows.shape[0]
+    if np.min(rows) < 0 or np.max(rows) >= size or np.min(pooled) < 1 or np.max(pooled) > size:
+        raise ValueError("a row or a rank is out of range")
+    cdef int32_t[::1] up_to = np.empty(size + 1, np.int32)
+    cdef float[:, ::1] out = np.empty((pooled.shape[0], n), np.float32)
+    cdef int32_t rank, total
+    with nogil:
+        for variable in range(pooled.shape[0]):
+            up_to[:] = 0
+            total = 0
+            for at in range(n):
+                up_to[pooled[variable, rows[at]]] += 1
+            for at in range(size + 1):
+                total += up_to[at]
+                up_to[at] = total
+            for at in range(n):
+                rank = pooled[variable, rows[at]]
+                out[variable, at] = (up_to[rank - 1] + up_to[rank] + 1) * <float>0.5
+    return np.asarray(out)
+
+
+def scores_of_levels(
+    const double[:, ::1] values not None, const double[::1] levels not None,
+    const Py_ssize_t[::1] starts not None, const double[::1] scores not None,
+):
+    """Each cell's score, or NaN. The rising levels of each row of `values` begin at its start."""
+    cdef Py_ssize_t row, at, first, count, half, size = values.shape[1]
+    if not (
+        starts.shape[0] == values.shape[0] + 1 and starts[0] == 0 and np.diff(starts).min() >= 0
+        and starts[values.shape[0]] == levels.shape[0] == scores.shape[0]
+    ):
+        raise ValueError("the levels do not match the values")
+    cdef double[:, ::1] out = np.full((values.shape[0], size), np.nan)
+    cdef double value
+    with nogil:
+        for row in range(values.shape[0]):
+            for at in range(size):
+                value, first, count = values[row, at], starts[row], starts[row + 1] - starts[row]
+                # A binary search with no branch to mispredict.
+                while count > 1:
+                    half = count // 2
+                    first += half * (levels[first + half] <= value)
+                    count -= half
+                if count and levels[first] == value:
+                    out[row, at] = scores[first]
+    return np.asarray(out)
+
+
 def count_ties(const double[:, ::1] values not None):
     """For each cell, how many others in its row equal it."""
     cdef Py_ssize_t row, at, size = values.shape[1]

@@ -21,6 +21,8 @@ _PROBED_VARIABLES = 16
 # grid, and for a row of the sweeps.
 _GRID_COST = {"avx512": 0.005, "avx512bw": 0.006, "avx2": 0.007, "neon": 0.014, "portable": 0.018}
 _WORD_COST = {"avx512": 0.04, "avx512bw": 0.07, "avx2": 0.11, "neon": 0.11, "portable": 0.4}
+_LOOKUP_COST = {"avx512": 0.006, "avx512bw": 0.008, "avx2": 0.01, "neon": 0.02, "portable": 0.8}
+"""For four comparisons of rows."""
 _SWEEP_COST, _TIED_SWEEP_COST, _RANK_SUMS_COST = 4.0, 10.0, 8.0
 _LONGEST_GRID_TIE = 256
 
@@ -152,5 +154,5 @@ def cost_on(sample: Values, variables: np.ndarray, order: int, may_be_sparse: bo
 
 
 def screen_cost(n: int) -> float:
-    """The nanoseconds for one pair's tau alone, in the core's `screen`."""
-    return (n * (n - 1) / 64 + 8) * _WORD_COST[native.active_variant()]
+    """The nanoseconds for one pair's product of signs, in the core's `SignBlock`."""
+    return n * (n - 1) / 8 * _LOOKUP_COST[native.active_variant()]

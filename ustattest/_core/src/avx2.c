@@ -33,6 +33,15 @@ INLINE vec total(vec acc)
     return (vec)_mm256_madd_epi16(halves, _mm256_set1_epi16(1));
 }
 
+INLINE vec look_up(const int8_t *table, vec at)
+{
+    const __m256i entries = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)table));
+    return (vec)_mm256_shuffle_epi8(entries, (__m256i)at);
+}
+
+#define any_lane(flags) !_mm256_testz_si256((__m256i)(flags), (__m256i)(flags))
+#define widen_bytes(source) (vec) _mm256_cvtepi8_epi32(_mm_loadl_epi64((const void *)(source)))
+
 INLINE vec small_product(vec a, vec b) { return (vec)_mm256_madd_epi16((__m256i)a, (__m256i)b); }
 
 #define sum_of_two_products small_product

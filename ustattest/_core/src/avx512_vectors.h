@@ -14,6 +14,15 @@ static int has_avx512bw(void)
            __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("bmi2");
 }
 
+INLINE vec look_up(const int8_t *table, vec at)
+{
+    const __m512i entries = _mm512_broadcast_i32x4(_mm_loadu_si128((const void *)table));
+    return (vec)_mm512_shuffle_epi8(entries, (__m512i)at);
+}
+
+#define any_lane(flags) (_mm512_test_epi32_mask((__m512i)(flags), (__m512i)(flags)) != 0)
+#define widen_bytes(source) (vec) _mm512_cvtepi8_epi32(_mm_loadu_si128((const void *)(source)))
+
 INLINE vec small_product(vec a, vec b) { return (vec)_mm512_madd_epi16((__m512i)a, (__m512i)b); }
 
 #define sum_of_two_products small_product

@@ -78,25 +78,17 @@ typedef struct {
     int64_t *pairs;
 } Heap;
 
-/* Asks for the pairs with the largest sum of squared contrasts of the groups' atanh(shrink tau). */
-typedef struct {
-    const int32_t *ranks;    /* [row][stride], with no missing cell */
-    ptrdiff_t width, stride; /* the variables, and the next multiple of BUNDLE */
-    ptrdiff_t first, last;   /* the later variable of a pair lies here; first is such a multiple */
-    ptrdiff_t groups, contrasts;
-    const int64_t *sizes, *rows; /* the rows of one group after the other */
-    const float *weights;        /* [contrast][group] */
-    double shrink;
-    int normalize;
-    Heap heap;
-} Screen;
+enum { SCREEN_BLOCK = 64 };
 
-/* The same for correlations of scores: `left` variables from `first`, with all from `first` on. */
+/* Asks for the pairs with the largest sums of squared contrasts of the groups' atanh(shrink r): those
+ * of one block of variables, from `first`, with all later ones. */
 typedef struct {
-    ptrdiff_t first, left, width, stride; /* first and stride are multiples of BUNDLE */
+    ptrdiff_t first, width, stride; /* first and stride are multiples of SCREEN_BLOCK */
     ptrdiff_t groups, contrasts;
-    ptrdiff_t shifts;          /* as many as the contrasts for a linear model, and else 0 */
-    const float *products;     /* [group][1 + shifts][left][stride - first]: r, then weighted sums */
+    ptrdiff_t shifts; /* as many as the contrasts for a linear model, and else 0 */
+    /* [group][1 + shifts][width - first][SCREEN_BLOCK]: r, then weighted sums. An infinite r is
+     * unknown, and its pair is kept. */
+    const float *estimates;
     const float *half_squares; /* [group][shifts][stride]: half of a variable's own weighted sum */
     const float *weights;      /* [contrast][group] */
     const float *lengths;      /* [group]: how far an error in its z can move the contrasts */
@@ -104,7 +96,17 @@ typedef struct {
     const float *scales;       /* [stride]: a pair's length is multiplied by those of its two */
     float shrink;
     Heap heap;
-} ProductScreen;
+} Screen;
+
+/* How every two rows of one group compare, in each variable. */
+typedef struct {
+    ptrdiff_t n, width, stride; /* stride is a multiple of SCREEN_BLOCK */
+    ptrdiff_t length, words;    /* the bytes of a variable's codes, and the words of its rows */
+    int normalize;
+    uint8_t *codes;         /* [block][length][SCREEN_BLOCK] */
+    int32_t *sums, *untied; /* [stride], from zeros: of the signs, and of their squares */
+    const uint64_t *seen;   /* [words][stride]: the observed rows, or NULL if all are */
+} Signs;
 
 /* Asks for sums of e = x y - r (x^2 + y^2) / 2 over the rows. `right` is a multiple of BUNDLE. */
 typedef struct {
@@ -144,8 +146,11 @@ typedef struct {
      * zeros, whose side is a multiple of GRAM_BLOCK. */
     int (*rounded_gram)(const float *scores, ptrdiff_t units, ptrdiff_t pairs, ptrdiff_t stride,
                         double *out, ptrdiff_t side);
-    int (*screen)(const Screen *);
-    void (*screen_products)(const ProductScreen *);
+    void (*screen)(const Screen *);
+    /* From ranks[n][stride], which are negative where a cell is missing. */
+    void (*fill_signs)(const Signs *, const int16_t *ranks);
+    /* Writes one group's estimates for a Screen. */
+    int (*sign_taus)(const Signs *, ptrdiff_t first, float *out);
     void (*deviation_sums)(const DeviationSums *);
     void (*tanh_of_each)(ptrdiff_t size, const double *z, double *out);
 } Variant;

@@ -21,6 +21,11 @@ INLINE vec tally(vec acc, vec bits)
 
 INLINE vec total(vec acc) { return (vec)vpaddlq_u16(vpaddlq_u8((uint8x16_t)acc)); }
 
+INLINE vec look_up(const int8_t *table, vec at)
+{
+    return (vec)vqtbl1q_s8(vld1q_s8(table), (uint8x16_t)at);
+}
+
 INLINE vec small_product(vec a, vec b) { return vmulq_s32(a, b); }
 
 INLINE vec zip_low(vec a, vec b) { return vzip1q_s32(a, b); }

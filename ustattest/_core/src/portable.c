@@ -29,6 +29,15 @@ INLINE vec total(vec acc)
     return (halves & 0xffff) + (halves >> 16);
 }
 
+INLINE vec look_up(const int8_t *table, vec at)
+{
+    typedef int8_t entries __attribute__((vector_size(4 * LANES)));
+    entries found = (entries)at;
+    for (int lane = 0; lane < 4 * LANES; lane++)
+        found[lane] = table[found[lane]];
+    return (vec)found;
+}
+
 INLINE vec small_product(vec a, vec b) { return a * b; }
 
 INLINE vec zip_low(vec a, vec b) { return (vec){a[0], b[0], a[1], b[1]}; }

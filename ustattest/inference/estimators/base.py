@@ -12,7 +12,7 @@ from ustattest.columns import Values, as_array, height, is_sparse, mapped, selec
 from ustattest.data.study.covariates import basis
 from ustattest.data.study.samples import Samples, min_rows
 from ustattest.data.study.screening import heavily_tied, reject_heavy_ties
-from ustattest.data.tables.ranks import as_kernel_takes, midranks, normal_scores, scored
+from ustattest.data.tables.ranks import as_kernel_takes, normal_scores, scored
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
 from ustattest.errors import InputError, counted
@@ -41,8 +41,7 @@ from ustattest.resources.limits import require_memory
 
 LEAST_UNEXPLAINED = 0.05
 """A bound on 1 − r², so that a nearly perfect correlation does not outweigh all other pairs."""
-_ROWS_FOR_ROUGH_RHO = 100
-"""With fewer, the error of a rough Spearman's rho is too large to rule out many pairs."""
+_OF_PRODUCTS = "pearson", "normal-scores"
 
 
 class ProductForm(NamedTuple):
@@ -285,17 +284,13 @@ class Pooling:
 
     @property
     def has_rough_tables(self) -> bool:
-        name, rows = registered_name(self.estimator.kernel), min(self.estimator.samples.nobs)
-        is_known = name == "normal-scores" or (name == "spearman" and rows >= _ROWS_FOR_ROUGH_RHO)
+        is_known = registered_name(self.estimator.kernel) in _OF_PRODUCTS
         return is_known and self.estimator.is_kernels_own and not self.estimator.per_unit
 
     def rough_tables(self, variables: Ints) -> list[RoughTable]:
         """For each group of complete rows."""
-        tables = [as_array(select(each, variables)) for each in self.estimator.values]
-        if self.estimator.kernel.normal_scores:
-            return [RoughTable(unit_rows(each)) for each in tables]
-        # The unbiased rho lies so near to the correlation of the ranks, also with ties.
-        return [RoughTable(unit_rows(midranks(x)), error=3 / (len(x) - 2)) for x in tables]
+        tables = (as_array(select(each, variables)) for each in self.estimator.values)
+        return [RoughTable(unit_rows(each)) for each in tables]
 
     def exchangeable(self, permutations: Permutations, seed: int) -> "Estimator":
         """The estimator for a sum over many pairs, which needs rows that are truly independent."""
@@ -375,7 +370,7 @@ class Pooling:
         by_ranks = (
             isinstance(self.estimator.kernel, ConcordanceKernel) and self.estimator.kernel.normalize
         )
-        return by_ranks or registered_name(self.estimator.kernel) in ("pearson", "normal-scores")
+        return by_ranks or registered_name(self.estimator.kernel) in _OF_PRODUCTS
 
     def bias_of_scores(self, found: Floats, left: Ints, right: Ints) -> tuple[Floats, Floats]:
         """For groups × a tile of such correlations: the offset and the slope that margins give."""

@@ -11,6 +11,8 @@ from ustattest.data.study.covariates import basis
 
 _MOST_EXPLAINED = 0.95
 """Of a latent variable. The noise in a rare answer's slope could make it seem more than all."""
+_SLOPE_POINTS, _BETWEEN_POINTS = 33, 1.01
+"""The slope is smooth, so between so many points it rises by less than this factor."""
 
 
 class Link:
@@ -39,6 +41,18 @@ class Link:
         (shift, scale), (own_shift, own_scale) = self._latent, self._scores
         found = mehler.latent(*self._series, own_shift + own_scale * observed)
         return ((found - shift) / scale).clip(-1, 1)
+
+
+def steepest(coefficients: Floats, shrink: float) -> Floats:
+    """For each variable with itself: the largest slope of the observed z by the latent one.
+
+    By the Cauchy–Schwarz inequality, no pair's is above the geometric mean of its variables'.
+    """
+    latent, orders = np.linspace(0, 1, _SLOPE_POINTS), np.arange(1, mehler.TERMS + 1)[:, None]
+    squares, powers = np.square(coefficients), latent ** (orders - 1)
+    observed, slopes = squares @ powers * latent, squares @ (orders * powers)
+    slopes *= (1 - np.square(shrink * latent)) / (1 - np.square(shrink * observed))
+    return _BETWEEN_POINTS * slopes.max(axis=1)
 
 
 def _unexplained(slopes: Floats) -> Floats:

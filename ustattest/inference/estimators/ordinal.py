@@ -8,7 +8,7 @@ import numpy as np
 from ustattest._core import mehler
 from ustattest._core.native import tanh
 from ustattest._types import Bools, Floats, Ints
-from ustattest.columns import Values, as_array, mapped, select
+from ustattest.columns import Values, as_array, mapped, select, unit_rows
 from ustattest.cures import Option
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
@@ -22,7 +22,8 @@ from ustattest.inference.estimators.base import (
     unit_columns,
 )
 from ustattest.inference.estimators.covariates import residuals
-from ustattest.inference.estimators.latent import Link, Margins
+from ustattest.inference.estimators.latent import Link, Margins, steepest
+from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.estimators.thresholds import Scored, scored_answers
 from ustattest.inference.estimators.ties import Ties
 from ustattest.inference.shuffling.permutations import Permutations
@@ -195,6 +196,20 @@ class _OrdinalPooling(Pooling):
             raise InputError(
                 f"Answers with covariates cannot be permuted. Use {Option('null', 'bootstrap')}."
             )
+
+    @property
+    def has_rough_tables(self) -> bool:
+        return self.can_pool
+
+    def rough_tables(self, variables: Ints) -> list[RoughTable]:
+        """A latent variance is the observed one over a squared slope, and so is its floor."""
+        estimator, found = self.estimator, []
+        shrink = float(estimator.variance.shrinkage(estimator.samples.nobs))
+        for values, margins in zip(estimator.values, estimator.margins, strict=True):
+            scores, series = as_array(select(values, variables)), margins.coefficients[variables]
+            roots = steepest(series, shrink).clip(_LEAST_SLOPE) ** -0.5
+            found.append(RoughTable(unit_rows(scores), None, mehler.ROUGH_ERROR, roots, series))
+        return found
 
     def bias_of_scores(self, found: Floats, left: Ints, right: Ints) -> tuple[Floats, Floats]:
         links = self.estimator.links(left, right)

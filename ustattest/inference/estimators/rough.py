@@ -15,3 +15,5 @@ class RoughTable(NamedTuple):
     """Apart from rounding."""
     roots: Floats | float = 1
     """A pair's floor is the usual one, times the square of its two variables' product of these."""
+    series: Floats | None = None
+    """Variables × terms of Mehler's series, if the estimate is the latent correlation behind r."""

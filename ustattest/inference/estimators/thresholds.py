@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ustattest._core import mehler
+from ustattest._core.tallies import scores_of_levels
 from ustattest._types import Bools, Floats, Ints
 from ustattest.columns import Values, as_array, height, is_sparse, select
 from ustattest.resources.activity import checkpoint
@@ -69,6 +70,10 @@ class Categories:
         # The margin keeps rounding from choosing between two cuts that are equally near.
         nearest = np.append(np.flatnonzero(distances <= least[self.owners] + 1e-12), -1)
         return nearest[np.searchsorted(nearest[:-1], self.starts[:-1])]
+
+    def at_zero(self, scores: Floats) -> Floats:
+        """Each variable's score for the answer 0, or 0 if nobody gave it."""
+        return np.bincount(self.owners, scores * (self.levels == 0), self.width)
 
     def step_functions(self, is_kept: Bools) -> tuple[Floats, Floats]:
         """Each category's standardised mean normal score, and each variable's Hermite coefficients.
@@ -134,17 +139,19 @@ def scored_answers(tables: Sequence[Values]) -> Scored:
         for at, (own, is_kept) in enumerate(zip(groups, kept_cuts(groups), strict=True)):
             scores, found.coefficients[at, chunk] = own.step_functions(is_kept)
             found.is_merged[chunk[own.owners[own.has_cut & ~is_kept]]] = True
-            for variable, column, start, end in zip(
-                chunk, columns[at].T, own.starts, own.starts[1:], strict=False
-            ):
-                _write(found.values[at], variable, column, own.levels[start:end], scores[start:end])
+            scored = scores_of_levels(
+                np.ascontiguousarray(columns[at].T, float), own.levels, own.starts, scores
+            )
+            _write(found.values[at], chunk, scored, own.at_zero(scores))
     return found
 
 
-def _write(out: Values, variable: int, column: Floats, levels: Floats, scores: Floats) -> None:
+def _write(out: Values, chunk: Ints, scored: Floats, at_zero: Floats) -> None:
+    """`scored` is variables × rows."""
     if is_sparse(out):
         # A zero keeps the score 0, which changes no correlation.
-        cells = out.data[out.indptr[variable] : out.indptr[variable + 1]]
-        cells[:] = scores[levels.searchsorted(cells)] - scores[levels == 0].sum()
+        edges = out.indptr[chunk[0] : chunk[-1] + 2]
+        cells, owners = slice(edges[0], edges[-1]), np.arange(len(chunk)).repeat(np.diff(edges))
+        out.data[cells] = scored[owners, out.indices[cells]] - at_zero[owners]
     else:
-        out[:, variable] = np.append(scores, np.nan)[levels.searchsorted(column)]
+        out.T[chunk] = scored

@@ -1,153 +1,211 @@
 """The pairs of a shuffle whose estimates differ most, found without any variance.
 
-A pair's score is the sum of its squared contrasts of the groups' z, or a little more. Kendall's tau
-gets it from bits in the core, and every correlation of scores from a product in single precision.
+A pair's score is the sum of its squared contrasts of the groups' z, or a little more. The estimates
+are rough: Kendall's tau comes from lookups in the core, and every correlation of scores from a
+product in single precision.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
-from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ustattest._core import native
+from ustattest._core import mehler, native
+from ustattest._core.tallies import ranks_within
 from ustattest._types import Floats, Ints
+from ustattest.columns import unit_rows
 from ustattest.data.tables.ranks import midranks
 from ustattest.inference.estimators import Estimator
 from ustattest.inference.estimators.rough import RoughTable
 from ustattest.inference.models import Model
 from ustattest.kernels.concordance import ConcordanceKernel, can_economise
 from ustattest.kernels.forms import screen_cost
+from ustattest.kernels.registry import registered_name
 from ustattest.resources.activity import checkpoint
 
 _KEPT = 256
-_CALL_NANOSECONDS = 3e8
-"""Between two calls of the core, a job can be stopped."""
+_BLOCK = native.SCREENED_AT_ONCE
 _MOST_BYTES = 2**28
-"""Of the bits that each thread holds."""
-_BLOCK = 64
+"""Of the signs that each thread holds."""
+_ROWS_FOR_ROUGH_RHO = 100
+"""With fewer, the error of a rough Spearman's rho is too large to rule out many pairs."""
 _ROUNDING = 1e-4
 """Of a correlation in single precision. The error of 100,000 rows is far below it."""
-_PAIR_NANOSECONDS, _PRODUCT_NANOSECONDS, _CELL_NANOSECONDS = 3, 0.05, 40
+_PAIR_NANOSECONDS, _PRODUCT_NANOSECONDS, _CELL_NANOSECONDS = 1.5, 0.05, 40
+_RESCALE_SHARE = 0.05
+"""A rough latent correlation takes so much of the time of an exact one."""
 
 
+class Rough(NamedTuple):
+    """One group. `error` and `roots` are those of a `RoughTable`."""
+
+    write: Callable[[int, Any], None]
+    """Writes the estimates of the block from a variable on, as `native.screen` takes them."""
+    half_squares: Any
+    error: float
+    roots: Floats | float
+
+
+@dataclass(frozen=True)
 class Bounds(ABC):
-    @classmethod
-    @abstractmethod
-    def cost(cls, model: Model, pairs: int) -> float | None:
-        """The nanoseconds for one shuffle of complete rows, or None if this way does not serve."""
-
-    @classmethod
-    @abstractmethod
-    def of(cls, pooled: Floats, variables: Ints) -> Self: ...
-
-    @abstractmethod
-    def strongest(self, model: Model, rows: list[Ints], weights: Floats) -> tuple[Floats, Ints]:
-        """The highest scores in falling order, and pairs × 2 variables.
-
-        `rows` are each group's rows of the pool, and `weights` the contrasts.
-        """
-
-
-def _ranked(scores: Any, pairs: Ints, variables: Ints) -> tuple[Floats, Ints]:
-    order = np.argsort(-scores)[:_KEPT]
-    return scores[order].astype(float), variables[
-        np.array(np.divmod(pairs[order], len(variables))).T
-    ]
-
-
-@dataclass(frozen=True)
-class BySigns(Bounds):
-    variables: Ints
-    ranks: Any
-    """The pooled rows × those variables, as the core takes them."""
-
-    @classmethod
-    def cost(cls, model: Model, pairs: int) -> float | None:
-        kernel, rows = model.variance.computed_kernel, model.samples.nobs
-        is_tau = can_economise(kernel) and type(kernel).moments is ConcordanceKernel.moments
-        is_tau &= kernel.order == 2 and type(kernel).prepare is ConcordanceKernel.prepare
-        is_plain = type(model.estimator) is Estimator and not model.samples.is_adjusted
-        fits = sum(n * n for n in rows) * len(model.samples.names) / 8 < _MOST_BYTES
-        return sum(map(screen_cost, rows)) * pairs if is_tau and is_plain and fits else None
-
-    @classmethod
-    def of(cls, pooled: Floats, variables: Ints) -> Self:
-        ranks = _padded(2 * midranks(pooled[:, variables]).T)
-        return cls(variables, np.ascontiguousarray(ranks.T, np.int32))
-
-    def strongest(self, model: Model, rows: list[Ints], weights: Floats) -> tuple[Floats, Ints]:
-        scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
-        width, variance, sizes = len(self.variables), model.variance, model.samples.nobs
-        tau = float(variance.shrinkage(sizes)), variance.computed_kernel.normalize
-        calls = 1 + int(sum(map(screen_cost, sizes)) * width**2 / 2 / _CALL_NANOSECONDS)
-        edges = {
-            int(width * (at / calls) ** 0.5) // native.LANES * native.LANES for at in range(calls)
-        }
-        for ends in pairwise([*sorted(edges), width]):
-            checkpoint()
-            native.screen(self.ranks, width, rows, weights, *tau, scores, pairs, *ends)
-        return _ranked(scores, pairs, self.variables)
-
-
-@dataclass(frozen=True)
-class ByProducts(Bounds):
     variables: Ints
 
     @classmethod
+    @abstractmethod
     def cost(cls, model: Model, pairs: int) -> float | None:
-        if not model.has_rough_contrasts:
-            return None
-        rows, groups = sum(model.samples.nobs), len(model.samples.nobs)
-        of_pair = groups * _PAIR_NANOSECONDS + rows * _PRODUCT_NANOSECONDS
-        return pairs * of_pair + rows * len(model.samples.names) * _CELL_NANOSECONDS
+        """The nanoseconds for one shuffle, or None if this way does not serve."""
 
     @classmethod
     def of(cls, pooled: Floats, variables: Ints) -> Self:
         return cls(variables)
 
+    @abstractmethod
+    def groups(self, model: Model, rows: list[Ints], of_rows: list[Floats]) -> list[Rough]:
+        """`of_rows` are the rows' weights in a linear model, from `Model.rough_weights`."""
+
     def strongest(self, model: Model, rows: list[Ints], weights: Floats) -> tuple[Floats, Ints]:
+        """The highest scores in falling order, and pairs × 2 variables.
+
+        `rows` are each group's rows of the pool, and `weights` the contrasts.
+        """
         width, shrink = len(self.variables), float(model.variance.shrinkage(model.samples.nobs))
-        tables = model.estimator.pooling.rough_tables(self.variables)
         of_groups, of_rows = model.rough_weights(weights)
-        lefts, rights, half_squares = zip(*map(_operands, tables, of_rows), strict=True)
-        roots = reduce(np.minimum, (each.roots for each in tables), np.ones(width))
+        writers, half_squares, errors, roots = zip(*self.groups(model, rows, of_rows), strict=True)
         # A shift has rounding errors of its own, even where the group's z has no weight.
         lengths = np.linalg.norm(of_groups, axis=0) + len(of_rows[0]) * np.linalg.norm(weights)
-        errors = [each.error + _ROUNDING for each in tables]
+        scales = _padded(np.ones(width) / reduce(np.minimum, roots))
         single = partial(np.ascontiguousarray, dtype=np.float32)
-        of_pairs = single(half_squares), single(of_groups), single(lengths), single(errors)
-        constants = *of_pairs, _padded(1 / roots), width, shrink
+        constants = list(map(single, (half_squares, of_groups, lengths, np.add(errors, _ROUNDING))))
+
         scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
-        for start in range(0, width, _BLOCK):
-            checkpoint()
-            block = slice(start, min(start + _BLOCK, width))
-            shape = len(tables), len(lefts[0]), block.stop - start, len(rights[0]) - start
-            products = np.empty(shape, np.float32)
-            for left, right, out in zip(lefts, rights, products, strict=True):
-                np.matmul(left[:, block], right[start:].T, out=out)
-            native.screen_products(products, *constants, scores, pairs)
-        return _ranked(scores, pairs, self.variables)
+        for first in range(0, width, _BLOCK):
+            shape = len(writers), 1 + len(of_rows[0]), width - first, _BLOCK
+            estimates = np.empty(shape, np.float32)
+            for write, out in zip(writers, estimates, strict=True):
+                checkpoint()
+                write(first, out)
+            native.screen(estimates, *constants, scales, width, shrink, scores, pairs)
+        order = np.argsort(-scores)
+        ends = np.column_stack(np.divmod(pairs[order], width))
+        return scores[order].astype(float), self.variables[ends]
+
+
+@dataclass(frozen=True)
+class BySigns(Bounds):
+    ranks: Any
+    """The pooled rows × the variables, as the core takes them."""
+
+    @classmethod
+    def cost(cls, model: Model, pairs: int) -> float | None:
+        kernel, samples = model.variance.computed_kernel, model.samples
+        is_tau = can_economise(kernel) and type(kernel).moments is ConcordanceKernel.moments
+        is_tau &= kernel.order == 2 and type(kernel).prepare is ConcordanceKernel.prepare
+        fits = sum(n * n for n in samples.nobs) * len(samples.names) / 8 < _MOST_BYTES
+        fits &= sum(samples.nobs) < np.iinfo(np.int16).max
+        if not (is_tau and _is_plain(model) and fits):
+            return None
+        # Ties or gaps take one more product, and both at once take three.
+        passes = 2 ** (_has_gaps(model) + (not model.estimator.ties.is_empty))
+        return pairs * sum(_PAIR_NANOSECONDS + passes * screen_cost(n) for n in samples.nobs)
+
+    @classmethod
+    def of(cls, pooled: Floats, variables: Ints) -> Self:
+        ranks = _padded(np.nan_to_num(midranks(pooled[:, variables]).T, nan=-1))
+        # Ties would slow the last block.
+        ranks[len(variables) :] = np.arange(len(pooled))
+        return cls(variables, np.ascontiguousarray(ranks.T, np.int16))
+
+    def groups(self, model: Model, rows: list[Ints], of_rows: list[Floats]) -> list[Rough]:
+        width, normalize = len(self.variables), model.variance.computed_kernel.normalize
+        return [_signs(self.ranks[each], width, normalize) for each in rows]
+
+
+@dataclass(frozen=True)
+class ByProducts(Bounds):
+    @classmethod
+    def cost(cls, model: Model, pairs: int) -> float | None:
+        if not model.has_rough_contrasts or _has_gaps(model):
+            return None
+        return _cost_of_products(model, pairs)
+
+    def groups(self, model: Model, rows: list[Ints], of_rows: list[Floats]) -> list[Rough]:
+        return list(map(_products, model.estimator.pooling.rough_tables(self.variables), of_rows))
+
+
+@dataclass(frozen=True)
+class ByRanks(Bounds):
+    """Spearman's rho, whose ranks in a group follow from the pooled ones with no sorting."""
+
+    ranks: Any
+    """The variables × the pooled rows."""
+
+    @classmethod
+    def cost(cls, model: Model, pairs: int) -> float | None:
+        is_rho = registered_name(model.variance.kernel) == "spearman" and _is_plain(model)
+        if not is_rho or min(model.samples.nobs) < _ROWS_FOR_ROUGH_RHO or _has_gaps(model):
+            return None
+        return _cost_of_products(model, pairs)
+
+    @classmethod
+    def of(cls, pooled: Floats, variables: Ints) -> Self:
+        return cls(variables, np.ascontiguousarray(midranks(pooled[:, variables]).T, np.int32))
+
+    def groups(self, model: Model, rows: list[Ints], of_rows: list[Floats]) -> list[Rough]:
+        # The unbiased rho lies so near to the correlation of the ranks, also with ties.
+        tables = (
+            RoughTable(unit_rows(ranks_within(self.ranks, each).T), error=3 / (len(each) - 2))
+            for each in rows
+        )
+        return list(map(_products, tables, of_rows))
+
+
+def _cost_of_products(model: Model, pairs: int) -> float:
+    rows, groups = sum(model.samples.nobs), len(model.samples.nobs)
+    of_group = _PAIR_NANOSECONDS + _RESCALE_SHARE * model.estimator.rescale_nanoseconds
+    of_pair = groups * of_group + rows * _PRODUCT_NANOSECONDS
+    return pairs * of_pair + rows * len(model.samples.names) * _CELL_NANOSECONDS
+
+
+def _is_plain(model: Model) -> bool:
+    return type(model.estimator) is Estimator and not model.samples.is_adjusted
+
+
+def _has_gaps(model: Model) -> bool:
+    return bool((model.samples.profile[0].sum(axis=0) < sum(model.samples.nobs)).any())
 
 
 def _padded(of_variables: Floats) -> Any:
-    """In single precision, with zeros up to whole vectors of the core."""
-    count = -(-len(of_variables) // native.LANES) * native.LANES
+    """In single precision, with zeros up to whole blocks."""
+    count = -(-len(of_variables) // _BLOCK) * _BLOCK
     found = np.zeros((count, *of_variables.shape[1:]), np.float32)
     found[: len(of_variables)] = of_variables
     return found
 
 
-def _operands(table: RoughTable, of_rows: Floats) -> tuple[Any, Any, Any]:
-    """The left table, plain and under each row of weights; the right one; and half of Σ w x²."""
-    left = _padded(table.left)
+def _signs(ranks: Any, width: int, normalize: bool) -> Rough:
+    signs = native.SignBlock(ranks, width, normalize)
+    # A pair has at most the rows of either variable, and a floor for so many.
+    seen = np.mean(ranks[:, :width] >= 0, axis=0).clip(1e-6) if signs.has_missing else 1
+    return Rough(signs.taus, np.empty((0, ranks.shape[1])), 0, seen**-0.25)
+
+
+def _products(table: RoughTable, of_rows: Floats) -> Rough:
+    """The estimates, and then the products under each row of weights."""
+    left, width = _padded(table.left), len(table.left)
     right = left if table.right is None else _padded(table.right)
-    if not len(of_rows):
-        return left[None], right, np.empty((0, len(left)))
-    weighted = of_rows.astype(np.float32)[:, None] * left
-    return np.concatenate([left[None], weighted]), right, np.vecdot(weighted, left) / 2
+    weighted = [left * each for each in of_rows.astype(np.float32)]
+
+    def write(first: int, out: Any) -> None:
+        for own, plane in zip([left, *weighted], out, strict=True):
+            np.matmul(right[first:width], own[first : first + _BLOCK].T, out=plane)
+        if (series := table.series) is not None:
+            mehler.to_rough_latent(series[first:], series[first : first + _BLOCK], out[0])
+
+    half_squares = np.reshape([np.vecdot(each, left) / 2 for each in weighted], (-1, len(left)))
+    return Rough(write, half_squares, table.error, table.roots)
 
 
-KINDS: tuple[type[Bounds], ...] = (BySigns, ByProducts)
+KINDS: tuple[type[Bounds], ...] = (BySigns, ByProducts, ByRanks)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ustattest._core.tallies import bin_edges
 from ustattest._types import Floats, Ints
 from ustattest.columns import height, select
 from ustattest.data.study.samples import min_rows
@@ -17,7 +18,7 @@ from ustattest.engine.scan import Run, repeat, scan
 from ustattest.inference.models.base import FEW_DF, Model, Relabelling
 from ustattest.inference.nulls.base import ResampledNull
 from ustattest.inference.nulls.bounds import Bounds
-from ustattest.inference.nulls.screening import bounds_of, largest_screened, screened_cost
+from ustattest.inference.nulls.screening import bounds_of, largest_in, screened, screened_cost
 from ustattest.inference.nulls.tilewise import pair_cost, resample_tiles
 from ustattest.inference.pairs.distribution import PairDistribution, PooledDistribution
 from ustattest.inference.pairs.problem import Problem
@@ -31,6 +32,7 @@ _OVERHEAD_NANOSECONDS = 2e5
 """What Python spends on setting up one permutation."""
 _MOST_FOR_ALL_FLOORS, _FLOOR_VARIABLES = 100, 48
 """Of more variables, the pairs among a fixed sample give the floors, to within about 2%."""
+_FEWEST_IN_FULL = 50
 
 
 @dataclass(frozen=True)
@@ -90,10 +92,9 @@ def _permute(shuffler: _Shuffler, by_row: bool, resample: int) -> Floats:
         return np.full(width, np.nan)
     if by_row:
         return _row_maxima(Problem(model, pairs), width)
-    found = shuffler.bounds and largest_screened(shuffler.bounds, model, pairs, rows)
-    return np.array(
-        [largest_statistic(Problem(model, pairs), run_inline) if found is None else found]
-    )
+    if tile := shuffler.bounds and screened(shuffler.bounds, model, pairs, rows):
+        return np.array([largest_in(tile)])
+    return np.array([largest_statistic(Problem(model, pairs), run_inline)])
 
 
 def _add_statistics(problem: Problem, histogram: Histogram) -> float:
@@ -109,14 +110,21 @@ def _add_statistics(problem: Problem, histogram: Histogram) -> float:
     return math.nan if (table := strongest.table()) is None else float(table.statistic.max())
 
 
-def _permute_all_pairs(
-    shuffler: _Shuffler, resamples: list[int], _: None
+def _permute_and_count(
+    shared: tuple[_Shuffler, float], resamples: list[int], _: None
 ) -> tuple[dict[int, float], Histogram]:
+    """The histogram is complete from the threshold on."""
+    shuffler, threshold = shared
     maxima, histogram = dict.fromkeys(resamples, math.nan), Histogram()
     for resample in resamples:
         checkpoint()
-        model, pairs, _rows = shuffler.shuffled(resample)
-        if pairs is not None:
+        model, pairs, rows = shuffler.shuffled(resample)
+        if pairs is None:
+            continue
+        if tile := shuffler.bounds and screened(shuffler.bounds, model, pairs, rows, threshold):
+            histogram.add(tile)
+            maxima[resample] = largest_in(tile)
+        else:
             maxima[resample] = _add_statistics(Problem(model, pairs), histogram)
     return maxima, histogram
 
@@ -124,6 +132,19 @@ def _permute_all_pairs(
 def _relabelled(problem: Problem, labels: Relabelling, left: int, right: int) -> tuple[Ints, Any]:
     pairs = np.flatnonzero(problem.wanted(left, right))
     return pairs, labels.statistics(problem.tiles, left, right, pairs)
+
+
+def _cost_of_shuffle(problem: Problem, is_screened: bool) -> float:
+    screen = screened_cost(problem) if is_screened else None
+    return (screen or problem.tiles.cost) + _OVERHEAD_NANOSECONDS
+
+
+def _in_full(count: int) -> int:
+    """The shuffles whose pairs are all counted.
+
+    They count as many pairs at the start of the tail as all count at a family-wise p-value of 0.05.
+    """
+    return max(count // 20, min(count, _FEWEST_IN_FULL))
 
 
 class Permutation(ResampledNull):
@@ -147,8 +168,7 @@ class Permutation(ResampledNull):
     def cost_of_resample(cls, problem: Problem, by_row: bool = False) -> float:
         if problem.model.relabelling:
             return problem.matrix_pairs * pair_cost(sum(problem.model.units.number), 1)
-        screened = None if by_row else screened_cost(problem)
-        return (screened or problem.tiles.cost) + _OVERHEAD_NANOSECONDS
+        return _cost_of_shuffle(problem, is_screened=not by_row)
 
     @classmethod
     def passes(cls, model: Model, n_resamples: int) -> int:
@@ -163,7 +183,8 @@ class Permutation(ResampledNull):
             variables = np.concatenate(_safe_and_fragile(problem, stacked(model.samples.values)))
             widest = replace(problem, pairs=problem.pairs.among(variables) or problem.pairs)
             share = (screened_cost(widest) or widest.tiles.cost) / widest.tiles.cost
-            widest.tiles.require_feasible(passes=n_resamples * share + 1)
+            whole = _in_full(n_resamples) if cls.pools_pairs(model) else 0
+            widest.tiles.require_feasible(passes=whole + (n_resamples - whole) * share + 1)
 
     @classmethod
     def pools_pairs(cls, model: Model) -> bool:
@@ -180,23 +201,39 @@ class Permutation(ResampledNull):
         problem.scan(self.search.floors, [histogram], run, "Comparing")
         if labels := problem.model.relabelling:
             maxima = self._relabel(problem, labels, False, run, histogram)[:, 0]
+            counts = histogram.counts
         else:
-            maxima = self._permute_all_pairs(problem, run, histogram)
+            maxima, shuffled = self._count_pairs(problem, run)
+            counts = histogram.counts + shuffled
         tested, formula = self._tested(maxima), problem.distribution(self.search.floors)
-        return tested, PooledDistribution.of(formula, histogram.counts, float(tested[-1]))
+        return tested, PooledDistribution.of(formula, counts, float(tested[-1]))
 
-    def _permute_all_pairs(self, problem: Problem, run: Run, histogram: Histogram) -> Floats:
-        maxima = np.empty(count := self.n_resamples)
+    def _count_pairs(self, problem: Problem, run: Run) -> tuple[Floats, Ints]:
+        """Each shuffle's M, and the histogram of all pairs' statistics.
 
-        def receive(part: tuple[dict[int, float], Histogram]) -> None:
-            maxima[list(part[0])] = list(part[0].values())
-            histogram.merge(part[1])
+        What a shuffle reaches more than once is known well from a few. So the others are screened.
+        """
+        shuffler, count = self._shuffler(problem, is_screened=True), self.n_resamples
+        whole = _in_full(count) if shuffler.bounds else count
+        maxima = np.empty(count)
 
-        shuffler = self._shuffler(problem, is_screened=False)
-        cost, threads = count * self.cost_of_resample(problem), problem.tiles.kernel.thread_safe
-        job = Job("Permuting", _permute_all_pairs, shuffler, range(count), count, cost)
-        run(replace(job, thread_safe=threads), receive)
-        return maxima
+        def permute(resamples: range, shuffler: _Shuffler, threshold: float) -> Ints:
+            def receive(part: tuple[dict[int, float], Histogram]) -> None:
+                maxima[list(part[0])] = list(part[0].values())
+                histogram.merge(part[1])
+
+            histogram, size = Histogram(), len(resamples)
+            cost = size * _cost_of_shuffle(problem, shuffler.bounds is not None)
+            job = Job("Permuting", _permute_and_count, (shuffler, threshold), resamples, size, cost)
+            run(replace(job, thread_safe=problem.tiles.kernel.thread_safe), receive)
+            return histogram.counts
+
+        counts = permute(range(whole), replace(shuffler, bounds=None), 0)
+        if whole < count:
+            tail = np.count_nonzero(counts[::-1].cumsum() > whole)
+            counts[:tail] = np.rint(counts[:tail] * (count / whole))
+            counts[tail:] += permute(range(whole, count), shuffler, bin_edges()[tail])[tail:]
+        return maxima, counts
 
     def _relabel(
         self,

@@ -1,8 +1,10 @@
-"""The largest statistic of a shuffle, with variances for only a few of its pairs.
+"""The largest statistics of a shuffle, with variances for only a few of its pairs.
 
 No variance is below its floor, so a pair's estimates bound its statistic. Only the pairs with the
 largest bounds get the usual test. So M is exactly that of a full pass.
 """
+
+import math
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.pairs.selection import Pairs
 from ustattest.inference.variances import Floors
 
-_TRIED_FIRST = 12
+_TRIED_FIRST = 8
 """One of the first few is nearly always the strongest, and its statistic rules out most others."""
 _ROUNDING = 1.001
 """The bounds are in single precision."""
@@ -26,9 +28,7 @@ _TESTS_NANOSECONDS = 6e5
 def plan(problem: Problem) -> tuple[type[Bounds], float] | None:
     """A way to screen and its nanoseconds for one shuffle, if one is faster than a full pass."""
     model, pairs = problem.model, problem.pairs
-    if not model.has_reliable_tails or pairs.is_block or pairs.floor_variables is None:
-        return None
-    if (model.samples.profile[0].sum(axis=0) < sum(model.samples.nobs)).any():
+    if pairs.is_block or pairs.floor_variables is None:
         return None
     for kind in KINDS:
         if (cost := kind.cost(model, pairs.count)) is not None and cost < problem.tiles.cost:
@@ -45,7 +45,7 @@ def _tile(model: Model, variables: Ints, floors: Floors) -> tuple[Problem, Tile]
     return problem, problem.tile(0, 0, floors)
 
 
-def _largest(tile: Tile) -> float:
+def largest_in(tile: Tile) -> float:
     return float(np.fmax.reduce(tile.tested, axis=None, initial=0.0))
 
 
@@ -53,8 +53,13 @@ def bounds_of(problem: Problem, pooled: Floats, variables: Ints) -> Bounds | Non
     return found[0].of(pooled, variables) if (found := plan(problem)) else None
 
 
-def largest_screened(bounds: Bounds, model: Model, pairs: Pairs, rows: list[Ints]) -> float | None:
-    """For the groups of these pooled rows. None if too many pairs could be the strongest."""
+def screened(
+    bounds: Bounds, model: Model, pairs: Pairs, rows: list[Ints], threshold: float = math.inf
+) -> Tile | None:
+    """For the groups of these pooled rows: the strongest pair, and all that reach the threshold.
+
+    None if too many pairs could.
+    """
     sample, sizes = pairs.floor_variables, np.array(model.units.complete)
     assert sample is not None
     weights = model.hypothesis.orthonormal(sizes)
@@ -69,12 +74,13 @@ def largest_screened(bounds: Bounds, model: Model, pairs: Pairs, rows: list[Ints
     tile.statistic[:, len(sample) :] = np.nan
     (median := ExactMedian(len(sizes))).add(tile)
     floors = median.result()
-    largest = _largest(problem.score(tile, floors))
+    reach = min(largest_in(problem.score(tile, floors)), threshold)
 
     # The least variance that a contrast of unit length can have.
     least = np.linalg.eigvalsh(weights * (floors / sizes) @ weights.T)[0]
-    could_win = scores * _ROUNDING > largest * least
-    if (could_win & is_tested)[_TRIED_FIRST:].any():
-        others = np.unique(candidates[_TRIED_FIRST:][(could_win & is_tested)[_TRIED_FIRST:]])
-        largest = max(largest, _largest(_tile(model, others, floors)[1]))
-    return largest if least > 0 and scores[-1] * _ROUNDING <= largest * least else None
+    could_reach = scores * _ROUNDING > reach * least
+    if not least > 0 or could_reach[-1]:
+        return None
+    if (could_reach & is_tested)[_TRIED_FIRST:].any():
+        return _tile(model, np.unique(candidates[could_reach & is_tested]), floors)[1]
+    return tile
