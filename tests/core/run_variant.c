@@ -56,6 +56,27 @@ static void write_results(const RankBlock *block, int order)
     fwrite(q, sizeof q, 1, stdout);
 }
 
+/* The taus of the screen, padded to one block. */
+static void write_rough_taus(const RankBlock *block)
+{
+    const ptrdiff_t n = block->n, words = (n + 63) / 64, length = (n * (n - 1) / 2 + 3) / 4;
+    int16_t *ranks = space(n * SCREEN_BLOCK);
+    uint64_t *seen = space(words * SCREEN_BLOCK);
+    for (ptrdiff_t j = 0; j < WIDTH; j++)
+        for (ptrdiff_t row = 0; row < n; row++) {
+            const int32_t high = block->high[j * n + row];
+            ranks[row * SCREEN_BLOCK + j] = high - 1;
+            seen[row / 64 * SCREEN_BLOCK + j] |= (uint64_t)(high > 0) << row % 64;
+        }
+    const Signs signs = {n, WIDTH, SCREEN_BLOCK, length, words, 1, space(length * SCREEN_BLOCK),
+                         space(SCREEN_BLOCK), space(SCREEN_BLOCK), seen};
+    float taus[WIDTH][SCREEN_BLOCK];
+    TESTED.fill_signs(&signs, ranks);
+    TESTED.sign_taus(&signs, 0, taus[0]);
+    for (int at = 0; at < PAIRS; at++)
+        fwrite(&(double){taus[at / WIDTH][at % WIDTH]}, sizeof(double), 1, stdout);
+}
+
 /* Each table follows its rows and its flaws. */
 int main(void)
 {
@@ -64,6 +85,7 @@ int main(void)
         for (int way = 0; way < 2; way++, block.words = 0)
             for (int order = 2; order <= 3; order++)
                 write_results(&block, order);
+        write_rough_taus(&block);
     }
     return 0;
 }

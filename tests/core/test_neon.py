@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import reference
 from ustattest._core import native
@@ -41,8 +41,8 @@ def test_neon_gives_the_same_bits(tmp_path):
     cases = [(n, flaws) for n in (31, 32, 33, 64, 65, 129, 512, 513) for flaws in range(4)]
     given = np.concatenate([np.r_[case, table(*case).T.ravel()] for case in cases])
     output = subprocess.check_output([TOOLS[1], tmp_path / "neon"], input=given.tobytes())
-    # With bit sets and without, and by order.
-    found = np.frombuffer(output).reshape(len(cases), 2, 2, 3, 32, 32)
-    for case, both_ways in zip(cases, found, strict=True):
+    for case, found in zip(cases, np.frombuffer(output).reshape(-1, 13, 32, 32), strict=True):
         expected = [results_here(table(*case), order) for order in (2, 3)]
-        assert_array_equal(both_ways, [expected] * 2, err_msg=str(case))
+        # With bit sets and without, and by order.
+        assert_array_equal(found[:12].reshape(2, 2, 3, 32, 32), [expected] * 2, err_msg=str(case))
+        assert_allclose(found[12], expected[0][0], atol=1e-6, err_msg=str(case))

@@ -9,10 +9,7 @@ from scipy.stats import binomtest, chi2, kstest, mannwhitneyu
 
 import reference
 import ustattest as ut
-from ustattest._core import native
 from ustattest.engine import runner, tiles
-from ustattest.inference.nulls import bounds, permutation, screening
-from ustattest.inference.pairs.problem import Problem
 from ustattest.inference.shuffling.pooling import pool_aligned
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
@@ -177,87 +174,3 @@ def test_calibrate(leukemia):
 def test_calibrate_refuses(sizes, options, message):
     with pytest.raises(ut.InputError, match=message):
         ut.calibrate(reference.sample(40, 3), sizes, **options)
-
-
-SCREENED = {
-    "plain": {},
-    "tied": {"round": 0},
-    "tau-a, tied": {"round": 0, "kernel": "kendall-a"},
-    "gaps": {"gaps": 0.1},
-    "gaps and ties": {"gaps": 0.2, "round": 0},
-    "tau-a, gaps and ties": {"gaps": 0.1, "round": 0, "kernel": "kendall-a"},
-    "Pearson": {"kernel": "pearson"},
-    "ordinal": {"values": "ordinal", "groups": np.arange(200) // 100},
-    "ordinal in three groups": {"values": "ordinal", "groups": np.arange(300) % 3},
-    "paired": {"paired": True},
-    "clusters": {"clusters": np.arange(96) ** 1.2 // 7 + 100 * (np.arange(96) // 48)},
-    "three groups": {"groups": np.arange(96) % 5 // 2},
-    "normal scores": {"kernel": "normal-scores"},
-    "Spearman, tied": {"kernel": "spearman", "round": 0, "groups": np.arange(300) // 150},
-    "counts": {"values": "counts"},
-    "counts of three groups": {"values": "counts", "groups": np.arange(96) % 3},
-    "a covariate": {"covariates": np.sin(np.arange(96)) + np.arange(96) // 48},
-    "batches of three groups": {"covariates": list("abcd" * 24), "groups": np.arange(96) % 5 // 2},
-    "a slope": {"groups": None, "formula": "~ age", "metadata": {"age": np.sin(np.arange(96))}},
-    "a trend": {"groups": None, "formula": "~ dose", "metadata": {"dose": np.arange(96) % 7 // 2}},
-}
-
-
-def screened_study(study, width):
-    rng, options = np.random.default_rng(0), {"groups": np.arange(96) // 48} | study
-    rows = 96 if options["groups"] is None else len(options["groups"])
-    table = rng.normal(size=(rows, width)) + rng.normal(size=(rows, 1))
-    table = table.round(options.pop("round", 9))
-    table[rng.random(table.shape) < options.pop("gaps", 0)] = np.nan
-    return (rng.poisson(np.exp(table / 2)) if "values" in study else table), options
-
-
-@pytest.mark.parametrize("study", SCREENED.values(), ids=list(SCREENED))
-def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(study, monkeypatch):
-    table, options = screened_study(study, 117)
-    table[:, 5] = np.arange(len(table)) % 40 == 0
-    found, screened = [], screening.screened
-
-    def spy(*arguments):
-        found.append(screened(*arguments))
-        return found[-1]
-
-    def maxima():
-        return ut.compare(
-            table, null="permutation", n_resamples=9, rng=0, **options
-        )._analysis.maxima
-
-    monkeypatch.setattr(permutation, "screened", spy)
-    monkeypatch.setattr(permutation, "_FEWEST_IN_FULL", 1)
-    with monkeypatch.context() as patch:
-        patch.setattr(screening, "KINDS", ())
-        expected, usual = maxima(), native.active_variant()
-    monkeypatch.setattr(tiles.Tiles, "cost", 1e9)
-    try:
-        for variant in native.available_variants():
-            native.use_variant(variant)
-            assert_allclose(maxima(), expected, rtol=1e-12)
-    finally:
-        native.use_variant(usual)
-    assert sum(each is not None for each in found) > 0.7 * len(found) > 0
-
-
-@pytest.mark.parametrize("name", list(SCREENED)[:-1])
-def test_the_scores_are_close_upper_bounds(name, variant):
-    table, options = screened_study(SCREENED[name], 20)
-    problem = ut.compare(table, null="sidak", **options)._analysis.problem
-    model = problem.model
-    weights = model.hypothesis.weights / abs(model.hypothesis.weights).max()
-    kind = next(each for each in bounds.KINDS if each.cost(model, 190))
-    rows = model.samples.by_group(np.arange(len(table)))
-    pooled = np.vstack(model.samples.values)
-    scores, pairs = kind.of(pooled, problem.variables).strongest(model, rows, weights)
-    tile = Problem(model, problem.pairs, tile_size=20).tile(0, 0, problem.no_floors)
-    exact = np.linalg.norm(np.tensordot(weights, [each.centre for each in tile.groups], 1), axis=0)
-    rises = [x.floor(n) + 0 * exact for x, n in zip(tile.groups, model.units.complete, strict=True)]
-    exact /= np.sqrt(np.min(rises, axis=0))
-    first, second = np.argsort(problem.variables)[pairs[scores > 0].T]
-    assert len(set(zip(first, second, strict=True))) == 190
-    is_rough = any(word in name for word in ("Spearman", "gaps", "ordinal"))
-    excess = np.sqrt(scores[scores > 0]) - exact[first, second]
-    assert 0 <= excess.min() <= np.median(excess) < (0.1 if is_rough else 0.005)

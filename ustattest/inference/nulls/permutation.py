@@ -32,7 +32,7 @@ _OVERHEAD_NANOSECONDS = 2e5
 """What Python spends on setting up one permutation."""
 _MOST_FOR_ALL_FLOORS, _FLOOR_VARIABLES = 100, 48
 """Of more variables, the pairs among a fixed sample give the floors, to within about 2%."""
-_FEWEST_IN_FULL = 50
+_FEWEST_IN_FULL, _TRIALS = 50, 3
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,10 @@ class _Shuffler:
     fragile: Ints
     seed: int
     bounds: Bounds | None
+
+    @property
+    def cost(self) -> float:
+        return _cost_of_shuffle(self.problem, self.bounds is not None)
 
     def shuffled(self, resample: int) -> tuple[Model, Pairs | None, list[Ints]]:
         """With no pairs if nothing is testable, and with each group's rows of the pool.
@@ -223,8 +227,8 @@ class Permutation(ResampledNull):
                 histogram.merge(part[1])
 
             histogram, size = Histogram(), len(resamples)
-            cost = size * _cost_of_shuffle(problem, shuffler.bounds is not None)
-            job = Job("Permuting", _permute_and_count, (shuffler, threshold), resamples, size, cost)
+            shared, cost = (shuffler, threshold), size * shuffler.cost
+            job = Job("Permuting", _permute_and_count, shared, resamples, size, cost)
             run(replace(job, thread_safe=problem.tiles.kernel.thread_safe), receive)
             return histogram.counts
 
@@ -249,16 +253,20 @@ class Permutation(ResampledNull):
         return resample_tiles("Permuting", problem, statistics, draws, by_row, run, histogram)
 
     def _shuffler(self, problem: Problem, is_screened: bool) -> _Shuffler:
+        """With no screen if the first shuffles show that it rules out too few pairs."""
         pooled = problem.model.estimator.pooling.pooled()[0]
         variables = _safe_and_fragile(problem, pooled)
         bounds = bounds_of(problem, pooled, np.concatenate(variables)) if is_screened else None
-        return _Shuffler(problem, pooled, *variables, self.seed, bounds)
+        shuffler = _Shuffler(problem, pooled, *variables, self.seed, bounds)
+        trials = map(shuffler.shuffled, range(_TRIALS))
+        if bounds and any(pairs and screened(bounds, x, pairs, rows) for x, pairs, rows in trials):
+            return shuffler
+        return replace(shuffler, bounds=None)
 
     def resample(self, by_row: bool, run: Run) -> Floats:
         problem, model, count = replace(self.problem), self.problem.model, self.n_resamples
         if labels := model.relabelling:
             return self._relabel(problem, labels, by_row, run)
         shuffler = self._shuffler(problem, is_screened=not by_row)
-        cost = self.cost_of_resample(problem, by_row)
-        permute = partial(_permute, shuffler, by_row)
-        return repeat("Permuting", permute, count, cost, run, problem.tiles.kernel.thread_safe)
+        permute, threads = partial(_permute, shuffler, by_row), problem.tiles.kernel.thread_safe
+        return repeat("Permuting", permute, count, shuffler.cost, run, threads)
