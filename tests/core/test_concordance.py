@@ -30,6 +30,14 @@ def assert_equals_brute_force(kernel, n, d, flaw):
 
 
 @cache
+def rounded_deviations(name, flaw):
+    """The variables have from a dozen levels to one for nearly every row."""
+    x = np.round(reference.sample(1600, 4, flaw) * [1.5, 12, 100, 1e4])
+    pairs = [(0, 1), (1, 1), (1, 2), (0, 3), (2, 3)]
+    return x, {at: reference.deviations(name, *x.T[list(at)]) for at in pairs}
+
+
+@cache
 def expected_plug_in(n, flaw):
     return reference.plug_in_variance(*reference.sample(n, 2, flaw).T)
 
@@ -66,6 +74,18 @@ def test_rows_around_the_crossover_and_the_second_tree_level(variant, flaw):
         for kernel in ("kendall", "spearman"):
             assert_equals_brute_force(kernel, n, 2, flaw)
         assert_sweep_and_plug_in_agree(n, flaw)
+
+
+@pytest.mark.parametrize("flaw", ["clean", "missing"])
+@pytest.mark.parametrize("name", ["kendall", "spearman"])
+def test_the_sweep_takes_runs_of_ties_of_any_length(variant, name, flaw):
+    x, expected = rounded_deviations(name, flaw)
+    found = ut.kernels.get_kernel(name).projections(native.RankBlock(x), native.RankBlock(x))
+    for (i, j), (estimate, deviations) in expected.items():
+        complete = ~np.isnan(x[:, i] + x[:, j])
+        for at in ((i, j), (j, i)):
+            assert_allclose(found.estimate[at], estimate, **EXACT)
+            assert_allclose(found.deviations[at][complete], deviations, **EXACT)
 
 
 @pytest.mark.parametrize("flaw", ["clean", "tied", "mixed"])

@@ -123,8 +123,8 @@ static TARGET void count_bundles(RankTile *tile, ptrdiff_t i, ptrdiff_t j, int m
         pair->left = bundle_of(left, i / BUNDLE);
         pair->right = bundle_of(right, j / BUNDLE);
     } else if (!by_grid) {
-        for (ptrdiff_t x = i; x < i + height; x++)
-            for (ptrdiff_t y = request->upper && x > j ? x : j; y < j + width; y++)
+        for (ptrdiff_t y = j; y < j + width; y++)
+            for (ptrdiff_t x = i; x < i + height && !(request->upper && x > y); x++)
                 sweep_pair(&tile->sweep, left, x, right, y, request);
         return;
     }

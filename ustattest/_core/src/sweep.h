@@ -2,10 +2,8 @@
  *
  * Rows enter in the order of the left variable, and count the earlier ones that lie below them in
  * the right variable. Ties are first broken so that tied rows are concordant, as Knight (1966) does,
- * and those concordances are then taken off again.
+ * and those concordances are then taken off again. Long runs of ties go to sweep_levels.h.
  */
-
-#include "sweep_tree.h"
 
 typedef struct {
     const int32_t *order, *low, *high;
@@ -13,10 +11,21 @@ typedef struct {
 } Ranking;
 
 typedef struct {
+    int32_t low, others; /* where a run of ties starts, and its rows but one */
+} Run;
+
+#include "sweep_tree.h"
+#include "sweep_levels.h"
+
+typedef struct {
     CountTree tree;
+    /* Each row's run in the order `runs_of`, and the levels. They serve all pairs with that y. */
+    Run *runs;
+    const int32_t *runs_of;
+    SweptLevels levels;
     /* These follow the order of x, with its ties in that of y. */
     int32_t *rows;
-    int32_t *y_low;
+    Run *y_runs;
     int32_t *positions;  /* in y, with its ties in this order */
     int32_t *joint;      /* the other rows that are tied with it in both */
     /* Where a run of ties starts, its next free place, and at last its end. Elsewhere the index. */
@@ -30,21 +39,23 @@ typedef struct {
 static TARGET int open_sweep(Sweep *sweep, ptrdiff_t n)
 {
     const size_t tree_bytes = plan_tree(&sweep->tree, n, NULL);
-    sweep->count = malloc((2 * n + 1) * sizeof(int64_t) + 64 + tree_bytes +
-                          12 * n * sizeof(int32_t));
+    const size_t numbers = 15 * n + LANES + plan_levels(&sweep->levels, n, NULL);
+    sweep->count = malloc((2 * n + 1) * sizeof(int64_t) + 64 + tree_bytes + numbers * sizeof(int32_t));
     if (!sweep->count)
         return -1;
     sweep->running = sweep->count + n;
     char *rest = (char *)(sweep->running + n + 1);
     rest += -(uintptr_t)rest % 64;
     plan_tree(&sweep->tree, n, rest);
-    sweep->rows = (int32_t *)(rest + tree_bytes);
-    sweep->y_low = sweep->rows + n;
-    sweep->positions = sweep->y_low + n;
+    sweep->runs = (Run *)(rest + tree_bytes);
+    sweep->y_runs = sweep->runs + n;
+    sweep->rows = (int32_t *)(sweep->y_runs + n);
+    sweep->positions = sweep->rows + n;
     sweep->joint = sweep->positions + n;
-    sweep->x_ends = sweep->joint + n;
+    sweep->x_ends = sweep->joint + n + LANES;
     sweep->y_ends = sweep->x_ends + n;
     sweep->reranked = sweep->y_ends + n;
+    plan_levels(&sweep->levels, n, sweep->reranked + 6 * n);
     return 0;
 }
 
@@ -74,34 +85,56 @@ INLINE ptrdiff_t rerank(Ranking *ranking, ptrdiff_t count, const int32_t *partne
     return kept;
 }
 
+/* From a mark on each row that is tied in both variables with the one before it, to how many others
+ * it is so tied with. Returns the number of such pairs. */
+INLINE int64_t count_joint_ties(int32_t *joint, int32_t n)
+{
+    int64_t pairs = 0;
+    store(joint + n, (vec){0});
+    for (int32_t first = 0, earlier = 0; first < n; first += LANES)
+        if (earlier || any_lane(load(joint + first)))
+            UNROLLED for (int32_t p = first; p < first + LANES; p++)
+                pairs += joint[p] = earlier = (earlier + 1) & joint[p];
+    /* So far each row has counted only the earlier ones, so the last of a run has the whole count. */
+    for (int32_t first = (n - 1) / LANES * LANES, whole = 0; first >= 0; first -= LANES)
+        if (whole || any_lane(load(joint + first)))
+            UNROLLED for (int32_t p = first + LANES - 1; p >= first; p--) {
+                const int32_t own = joint[p];
+                joint[p] = whole = own > whole ? own : whole;
+                whole &= -(own > 0);
+            }
+    return pairs;
+}
+
 /* Two counting sorts: ties in x go by y, and ties in y by that order. */
 INLINE void break_ties(Sweep *sweep, Ranking x, Ranking y, int32_t n, int with_rows)
 {
     int32_t *restrict x_ends = sweep->x_ends, *restrict y_ends = sweep->y_ends;
-    int32_t *restrict y_low = sweep->y_low, *restrict joint = sweep->joint;
-    for (int32_t p = 0; p < n; p++) {
+    int32_t *restrict joint = sweep->joint;
+    Run *restrict runs = sweep->runs, *restrict y_runs = sweep->y_runs;
+    for (int32_t p = 0; p < n; p++)
         x_ends[p] = y_ends[p] = p;
-        joint[p] = 0;
+    /* In three steps, each of which fetches what the next one writes to. */
+    for (int32_t first = 0; first < n; first += CHUNK) {
+        const int size = n - first < CHUNK ? n - first : CHUNK;
+        const int32_t *rows = y.order + first;
+        int32_t places[CHUNK];
+        for (int q = 0; q < size; q++)
+            __builtin_prefetch(x_ends + (places[q] = x.low[rows[q]]), 1);
+        for (int q = 0; q < size; q++)
+            __builtin_prefetch(y_runs + (places[q] = x_ends[places[q]]++), 1);
+        for (int q = 0; q < size; q++) {
+            y_runs[places[q]] = runs[first + q];
+            if (with_rows)
+                sweep->rows[places[q]] = rows[q];
+        }
     }
-    for (int32_t q = 0; q < n; q++) {
-        const int32_t row = y.order[q], p = x_ends[x.low[row]]++;
-        y_low[p] = y.low[row];
-        if (with_rows)
-            sweep->rows[p] = row;
-    }
-    int64_t pairs = 0;
-    for (int32_t p = 0, earlier_low = -1; p < n; earlier_low = y_low[p++]) {
-        sweep->positions[p] = y_ends[y_low[p]]++;
-        if (y_low[p] == earlier_low && x_ends[p] == p)
-            pairs += joint[p] = joint[p - 1] + 1;
-    }
-    /* So far each row has counted only the earlier ones, so the last of a run has the whole count. */
-    for (int32_t p = n - 1, whole = 0, later = 0; pairs && p >= 0; p--) {
-        const int32_t own = joint[p];
-        joint[p] = whole = later ? whole : own;
-        later = own;
-    }
-    sweep->joint_ties = 2 * (double)pairs;
+    for (int32_t p = 0; p < n; p++)
+        sweep->positions[p] = y_ends[y_runs[p].low]++;
+    joint[0] = 0;
+    for (int32_t p = 1; p < n; p++)
+        joint[p] = -((y_runs[p].low == y_runs[p - 1].low) & (x_ends[p] == p));
+    sweep->joint_ties = 2 * (double)count_joint_ties(joint, n);
 }
 
 /* Within a chunk these are exact integers, so no instruction set changes a bit. */
@@ -133,15 +166,16 @@ INLINE void sweep_chunks(Sweep *sweep, Ranking x, Ranking y, int32_t n, double *
     for (int32_t first = 0; first < n; first += CHUNK) {
         const int size = n - first < CHUNK ? n - first : CHUNK;
         _Alignas(64) int32_t positions[CHUNK], below[CHUNK], a[CHUNK], b[CHUNK], ties[CHUNK], c[CHUNK];
-        for (int p = 0; p < size; p++) {
-            const int32_t at = first + p;
-            positions[p] = tied ? sweep->positions[at] : y.low[x.order[at]];
+        for (int p = 0; tied && p < size; p++) {
+            /* Only the first row of a run knows its length. A mask spares an erratic branch. */
+            const int32_t run = sweep->x_ends[first + p] - (first + p) - 1;
+            a[p] = x_ties ^= (x_ties ^ run) & ~(run >> 31);
+        }
+        for (ptrdiff_t p = 0; p < size; p++) {
+            positions[p] = tied ? sweep->positions[first + p] : y.low[x.order[first + p]];
             if (tied) {
-                const int32_t run = sweep->x_ends[at] - at - 1, low = sweep->y_low[at];
-                /* Only the first row of a run knows its length. A mask spares an erratic branch. */
-                a[p] = x_ties ^= (x_ties ^ run) & ~(run >> 31);
-                b[p] = sweep->y_ends[low] - low - 1;
-                ties[p] = a[p] + b[p] - sweep->joint[at];
+                b[p] = sweep->y_runs[first + p].others;
+                ties[p] = a[p] + b[p] - sweep->joint[first + p];
             }
         }
         for (int p = size; p < CHUNK; p++)
@@ -158,16 +192,42 @@ INLINE void sweep_chunks(Sweep *sweep, Ranking x, Ranking y, int32_t n, double *
     }
 }
 
+INLINE void find_runs(Sweep *sweep, Ranking y, int32_t n)
+{
+    for (int32_t q = 0; q < n; q++) {
+        const int32_t row = y.order[q];
+        sweep->runs[q] = (Run){y.low[row], y.high[row] - y.low[row] - 1};
+    }
+    find_levels(&sweep->levels, y.order, sweep->runs, n);
+    sweep->runs_of = y.order;
+}
+
+INLINE void sweep_levels(Sweep *sweep, Ranking x, int32_t n, double *sum)
+{
+    const SweptLevels *levels = &sweep->levels;
+    sweep->joint_ties = 2 * (double)count_by_levels(levels, x, n);
+    for (int32_t p = 0; sum && p < n; p += CHUNK)
+        add_chunk(sum, levels->c + p, levels->a + p, levels->b + p, 1);
+    for (int32_t p = 0; !sum && p < n; p++)
+        sweep->count[x.order[p]] = levels->c[p];
+}
+
 /* Sets each row's count of concordant minus discordant partners. If `sum` is given, adds Kendall's
  * sums to it instead. */
 static TARGET void count_pair(Sweep *sweep, Ranking x, Ranking y, ptrdiff_t n, double *sum)
 {
-    if (x.tied || y.tied) {
-        break_ties(sweep, x, y, (int32_t)n, !sum);
-        sweep_chunks(sweep, x, y, (int32_t)n, sum, 1);
-    } else {
+    if (!(x.tied || y.tied)) {
         sweep->joint_ties = 0;
         sweep_chunks(sweep, x, y, (int32_t)n, sum, 0);
+        return;
+    }
+    if (sweep->runs_of != y.order)
+        find_runs(sweep, y, (int32_t)n);
+    if (has_few_runs(&sweep->levels, x, (int32_t)n)) {
+        sweep_levels(sweep, x, (int32_t)n, sum);
+    } else {
+        break_ties(sweep, x, y, (int32_t)n, !sum);
+        sweep_chunks(sweep, x, y, (int32_t)n, sum, 1);
     }
 }
 
@@ -239,6 +299,7 @@ static TARGET void sweep_pair(Sweep *sweep, const RankBlock *left, ptrdiff_t i,
         const int32_t *x_high = x.high;
         n = rerank(&x, left->count[i], y.high, rows, sweep->reranked);
         rerank(&y, right->count[j], x_high, rows, sweep->reranked + 3 * rows);
+        sweep->runs_of = NULL;
     }
 
     double sum[SUM_KINDS] = {0};

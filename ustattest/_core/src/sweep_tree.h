@@ -68,18 +68,20 @@ INLINE void count_within_chunk(const int32_t *positions, int32_t *below)
         store(below + v * LANES, found[v]);
 }
 
+INLINE void add_to_node(int32_t *node, const int32_t *steps)
+{
+    UNROLLED for (int child = 0; child < FANOUT; child += LANES)
+        store(node + child, load(node + child) + load(steps + child));
+}
+
 INLINE void insert(const CountTree *tree, int levels, uint32_t position)
 {
     static const int32_t step[2 * FANOUT] = {[FANOUT] = 1, 1, 1, 1, 1, 1, 1, 1,
                                              1,            1, 1, 1, 1, 1, 1, 1};
     uint32_t at = position / 64;
     tree->leaves[at] |= (uint64_t)1 << position % 64;
-    for (int level = 0; level < levels; level++, at /= FANOUT) {
-        int32_t *node = tree->level[level] + at / FANOUT * FANOUT;
-        const int32_t *later = step + FANOUT - 1 - at % FANOUT;
-        UNROLLED for (int child = 0; child < FANOUT; child += LANES)
-            store(node + child, load(node + child) + load(later + child));
-    }
+    for (int level = 0; level < levels; level++, at /= FANOUT)
+        add_to_node(tree->level[level] + at / FANOUT * FANOUT, step + FANOUT - 1 - at % FANOUT);
     tree->at_top[at]++;
 }
 
