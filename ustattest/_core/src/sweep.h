@@ -8,6 +8,7 @@
 typedef struct {
     const int32_t *order, *low, *high;
     int tied;
+    int lasts; /* its arrays are a block's, and no other ranking will take their place */
 } Ranking;
 
 typedef struct {
@@ -44,6 +45,7 @@ static TARGET int open_sweep(Sweep *sweep, ptrdiff_t n)
     if (!sweep->count)
         return -1;
     sweep->running = sweep->count + n;
+    sweep->runs_of = NULL;
     char *rest = (char *)(sweep->running + n + 1);
     rest += -(uintptr_t)rest % 64;
     plan_tree(&sweep->tree, n, rest);
@@ -63,7 +65,7 @@ INLINE Ranking ranking_of(const RankBlock *block, ptrdiff_t variable)
 {
     const ptrdiff_t at = variable * block->n;
     return (Ranking){block->order + at, block->low + at, block->high + at,
-                     block->flaws[variable] & TIED};
+                     block->flaws[variable] & TIED, 1};
 }
 
 /* Ranks a variable anew among the rows that its partner has too. Returns how many those are. */
@@ -199,7 +201,7 @@ INLINE void find_runs(Sweep *sweep, Ranking y, int32_t n)
         sweep->runs[q] = (Run){y.low[row], y.high[row] - y.low[row] - 1};
     }
     find_levels(&sweep->levels, y.order, sweep->runs, n);
-    sweep->runs_of = y.order;
+    sweep->runs_of = y.lasts ? y.order : NULL;
 }
 
 INLINE void sweep_levels(Sweep *sweep, Ranking x, int32_t n, double *sum)
@@ -299,7 +301,6 @@ static TARGET void sweep_pair(Sweep *sweep, const RankBlock *left, ptrdiff_t i,
         const int32_t *x_high = x.high;
         n = rerank(&x, left->count[i], y.high, rows, sweep->reranked);
         rerank(&y, right->count[j], x_high, rows, sweep->reranked + 3 * rows);
-        sweep->runs_of = NULL;
     }
 
     double sum[SUM_KINDS] = {0};
