@@ -58,7 +58,7 @@ def test_rounded_scores_are_multiplied_exactly(variant, units, pairs):
 def test_rounding_changes_no_pvalue(options, monkeypatch):
     x, y = reference.sample(40, 50), reference.sample(40, 50, "tied", seed=1)
     exact = ut.compare(x, y, alternative="dense", rng=0, **options)
-    monkeypatch.setattr(whole, "_WORTH_ROUNDING", 0)
+    monkeypatch.setattr(whole, "WORTH_ROUNDING", 0)
     one, two = (ut.compare(x, y, alternative="dense", rng=0, workers=w, **options) for w in (1, 2))
     assert one.statistic == two.statistic != exact.statistic
     assert abs(one.statistic - exact.statistic) < 1e-3 * exact.critical_value

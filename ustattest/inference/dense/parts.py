@@ -119,7 +119,7 @@ class _Tester:
             found: Iterable[Sequence[Test]] = zip(*by_null, strict=True)
         else:
             parts = _joined(scores())
-            matrices = reduce(iadd, (part.mT @ part for part in parts))
+            matrices = reduce(iadd, (np.asarray(part.mT @ part, np.float64) for part in parts))
             found = (_tests_by_gram(nulls, each, inflation) for each in matrices)
         return [max(each, key=lambda test: test[1]) for each in found]
 
@@ -170,11 +170,12 @@ def _run_tests(
     """
     by_row = describe is None
     scores, tests = unit_scores(problem, seed), len(problem.variables if by_row else blocks)
-    tiles, units = scores.problem(blocks[0]).tiles, min(scores.contrasts.units, whole.GRAM_UNITS)
+    pairs, units = sum(each.count for each in blocks), min(scores.contrasts.units, whole.GRAM_UNITS)
+    tiles = scores.problem(blocks[0]).tiles
     of_pair = tiles.pair_cost + whole.product_cost(scores, _EXPECTED_SHUFFLES // 2)
-    cost = sum(each.count for each in blocks) * of_pair
-    cost += tests * (LEAST_TEST_COST + 0.03 * _EXPECTED_SHUFFLES * units**2)
+    cost = pairs * of_pair + tests * (LEAST_TEST_COST + 0.03 * _EXPECTED_SHUFFLES * units**2)
     require_time(cost, f"This job ({tests:,} tests)", "Test fewer or smaller sets")
+    scores = replace(scores, single=by_row and pairs * units**2 > whole.WORTH_ROUNDING)
     tester = _Tester(scores, whole.nulls_of(scores, True, seed, count), describe)
     found: dict[int, list[tuple[float, ...]]] = {}
     job = Job("Testing", _test_blocks, tester, enumerate(blocks), len(blocks), cost, lambda: by_row)

@@ -30,7 +30,7 @@ class UnitScores:
     source: ScoreSource | None = None
     """If the units are batches or blocks of rows."""
     single: bool = False
-    """Whether single precision will do, as the scores are going to be rounded."""
+    """Whether single precision will do, as so many scores are added up."""
     hidden_variance: float = 1.0
     """As in `Design`. Shuffled units are no neighbours any more, and so lack it."""
 

@@ -9,7 +9,8 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from itertools import pairwise, product
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,10 +29,12 @@ GRAM_UNITS = 2000
 """Beyond this K is never formed, and each tile is multiplied by the shuffles."""
 _BATCH_VALUES = 2**19
 """Units × shuffles at once, which keeps a batch within the processor's cache."""
-_WORTH_ROUNDING = 2.5e9
+WORTH_ROUNDING = 2.5e9
 """Pairs × units², beyond which the scores are rounded: about a tenth of a second of products."""
-_EXCEEDANCES = 20
+EXCEEDANCES = 20
 """A sequential test stops after so many, which leaves a p-value a relative error of about 22%."""
+_PANELS = 3
+"""They spare a third of a product. More would be too narrow for BLAS."""
 _DENSE_WEIGHT = 0.6
 """Real differences are mostly dense. On stocks this gains more than it loses on a single pair."""
 
@@ -86,20 +89,32 @@ class Quadratic:
             np.fill_diagonal(matrix, 0)
         return cls(matrix)
 
-    @cached_property
-    def _single(self) -> "Quadratic":
-        return Quadratic(self.matrix.astype(np.float32))
-
     def __call__(self, contrasts: PermutedContrasts, orders: Ints) -> Floats:
-        columns = contrasts.columns(orders, self.matrix.dtype.type)
+        columns = contrasts.columns(orders)
         return np.sum([np.vecdot(each @ self.matrix, each) for each in columns], axis=0)
 
+    @cached_property
+    def _panels(self) -> list[tuple[slice, Any]]:
+        """Runs of columns in single precision. K is symmetric, so they end at its diagonal."""
+        edges, found = np.linspace(0, len(self.matrix), _PANELS + 1).astype(int), []
+        for start, end in pairwise(edges):
+            panel = self.matrix[:end, start:end].astype(np.float32)
+            panel[:start] *= 2
+            found.append((slice(start, end), panel))
+        return found
+
+    def _rough(self, contrasts: PermutedContrasts, orders: Ints) -> Floats:
+        found = np.zeros(len(orders))
+        for each, (at, panel) in product(contrasts.columns(orders, np.float32), self._panels):
+            found += np.vecdot(each[:, : at.stop] @ panel, each[:, at])
+        return found
+
     def near(self, contrasts: PermutedContrasts, observed: float) -> Callable[[Ints], Floats]:
-        """At twice the speed, and in full precision only where that could matter."""
+        """At three times the speed, and in full precision only where that could matter."""
         scale = np.linalg.norm(self.matrix) * np.square(contrasts.columns(contrasts.observed)).sum()
 
         def statistics(orders: Ints) -> Floats:
-            rough = self._single(contrasts, orders).astype(np.float64)
+            rough = self._rough(contrasts, orders)
             close = np.abs(rough - observed) <= 1e-6 * contrasts.units * scale
             if close.any():
                 rough[close] = self(contrasts, orders[close])
@@ -120,8 +135,8 @@ def sequential_pvalue(batches: Iterable[Floats], observed: float) -> tuple[float
         if not drawn:
             strength = (observed - statistics.mean()) / max(statistics.std(), 1e-300)
         hits = reaching(statistics, observed)
-        if reached + len(hits) >= _EXCEEDANCES:
-            return _EXCEEDANCES / (drawn + int(hits[_EXCEEDANCES - reached - 1]) + 1), strength
+        if reached + len(hits) >= EXCEEDANCES:
+            return EXCEEDANCES / (drawn + int(hits[EXCEEDANCES - reached - 1]) + 1), strength
         reached, drawn = reached + len(hits), drawn + len(statistics)
     return (reached + 1) / (drawn + 1), strength
 
@@ -188,7 +203,7 @@ def product_cost(scores: UnitScores, count: int) -> float:
 def dense_test(problem: Problem, count: int, seed: int, run: Run) -> Dense:
     scores, pairs = unit_scores(problem, seed), problem.pairs
     units, pooled = scores.contrasts.units, scores.model.samples
-    if not pairs.is_block and pairs.count * units**2 > _WORTH_ROUNDING:
+    if not pairs.is_block and pairs.count * units**2 > WORTH_ROUNDING:
         scores = replace(scores, single=True)
         if len(pooled.values) == 1 and not problem.model.estimator.allows_for_margins:
             # Pooling has given some variables ties, which should slow only their own tiles.

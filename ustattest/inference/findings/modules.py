@@ -5,8 +5,10 @@ Each shuffle is searched as the data are, so the p-value allows for the search.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ustattest.cures import Function, Option
 from ustattest.engine.scan import Run, repeat
 from ustattest.errors import InputError
 from ustattest.inference.dense.parts import block_means
+from ustattest.inference.dense.whole import EXCEEDANCES
 from ustattest.inference.findings.differences import Differences, differences_of
 from ustattest.inference.findings.module_search import (
     SMALLEST,
@@ -65,20 +68,35 @@ class Module:
     """Half the interval of its difference, which allows for the search."""
 
 
-def _batch(differences: Differences, sizes: Ints, seed: int, count: int, number: int) -> Floats:
+def _batch(
+    work: list[tuple[Differences, int]], sizes: Ints, seed: int, count: int, at: int
+) -> Floats:
+    differences, number = work[at]
     orders = differences.contrasts.draw(Stream.MODULE_SHUFFLES.rng(seed, number), count)
     start = np.tile(differences.start, (count, 1, 1))
     return np.asarray(climb(differences.times(orders), start, sizes)[0], np.float64)
 
 
-def _shuffled(differences: Differences, sizes: Ints, count: int, seed: int, run: Run) -> Floats:
-    """Shuffles × directions × sizes."""
-    batch = int(np.clip(_BATCH_VALUES // len(differences.start), 8, 50))
-    cost = differences.cost * n_products(sizes)
+def _observed(differences: Differences, sizes: Ints) -> Singles:
+    times = differences.times(differences.contrasts.observed)
+    return climb(times, differences.start[None, None], sizes)[0]
+
+
+def _shuffled(
+    nulls: list[list[Differences]], sizes: Ints, count: int, seed: int, run: Run
+) -> Iterator[Floats]:
+    """Nulls × shuffles × views × directions × sizes: of a quarter of them, of half, and of all."""
+    every = list(chain(*nulls))
+    batch = int(np.clip(_BATCH_VALUES // len(every[0].start), 8, 50))
+    cost, total = every[0].cost * n_products(sizes), math.ceil(count / batch)
     require_time(count * cost, "The search for modules", "Use fewer variables or resamples")
-    search = partial(_batch, differences, sizes, seed, batch)
-    found = repeat("Searching", search, math.ceil(count / batch), batch * cost, run)
-    return found.reshape(-1, 2, len(sizes))[:count]
+    parts = []
+    for start, end in pairwise(sorted({0, *(math.ceil(total / part) for part in (4, 2, 1))})):
+        work = [(each, number) for each in every for number in range(start, end)]
+        search = partial(_batch, work, sizes, seed, batch)
+        found = repeat("Searching", search, len(work), batch * cost, run)
+        parts.append(found.reshape(len(nulls), len(nulls[0]), -1, 2, len(sizes)).swapaxes(1, 2))
+        yield np.concatenate(parts, axis=1)[:, :count]
 
 
 def _best(values: Floats, shuffled: Floats) -> tuple[float, tuple[int, ...]]:
@@ -238,9 +256,12 @@ def find_modules(problem: Problem, alpha: float, count: int, seed: int, run: Run
     variables, sizes = np.sort(variables), ladder(len(variables))
     with single_threaded_blas():
         nulls = differences_of(problem, variables, seed, count * n_products(sizes))
-    shuffled = [
-        np.stack([_shuffled(each, sizes, count, seed, run) for each in views], 1) for views in nulls
-    ]
+        own = np.concatenate([_observed(each, sizes) for each in nulls[0]])
+    for shuffled in map(list, _shuffled(nulls, sizes, count, seed, run)):
+        # Once twice as many shuffles reach the data as a finding allows, the rest could not help.
+        reached = max(_best(own, each)[0] * len(each) for each in shuffled)
+        if reached >= max(2 * alpha * count, EXCEEDANCES):
+            break
     with single_threaded_blas():
         found = _one_by_one(nulls[0], shuffled, sizes, alpha)
         return [
