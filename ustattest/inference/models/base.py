@@ -302,7 +302,7 @@ class Model:
 
     def smallest_pvalue(self, n_resamples: float = math.inf) -> float:
         """The least p-value that a test which permutes can give."""
-        # The residuals of the subjects' covariates can move in any order.
+        # What the subjects' covariates leave of their labels can move in any order.
         free = self.samples.unit_covariates is not None or not self.hypothesis.compares_groups
         return max(0 if free else self.design.permutations.smallest_pvalue, 1 / (n_resamples + 1))
 

@@ -113,7 +113,7 @@ class TermModel(SubjectModel):
         inflation = np.ones(z.shape[1])
         parts: Any = patterns(z) if lacking.any() else [(~lacking[:, 0], slice(None))]
         for kept, pairs in parts:
-            # Permuted residuals would meet other subjects' gaps, so there a pair needs them all.
+            # Permutations fit all pairs by one model, so there a pair needs every subject.
             found = (
                 self._of_all
                 if kept.all()

@@ -12,7 +12,7 @@ Arrays of z have the shape (subjects, pairs), with NaN where a subject lacks a p
 each subject the place, and so the group, of another one.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,15 +35,20 @@ def _orthonormal(columns: Floats) -> Floats:
     return left[:, sizes > 1e-9]
 
 
-def _f_statistic(of_groups: Floats, of_nuisance: Floats | float, residual_df: Any) -> Floats:
-    """F times its numerator's degrees of freedom, from two explained shares of a sum of squares.
+def _less(columns: Floats, span: Floats) -> Floats:
+    """What some orthonormal columns leave of these."""
+    return columns - span @ (span.T @ columns)
 
-    It overwrites `of_groups`, which is as large as pairs × permutations.
+
+def _f_statistic(explained: Floats, residual_df: Any) -> Floats:
+    """F times its numerator's degrees of freedom, from the explained share of a sum of squares.
+
+    It overwrites `explained`, which is as large as pairs × permutations.
     """
-    unexplained = np.maximum(1 - of_nuisance - of_groups, 1e-15)
-    of_groups *= residual_df
-    of_groups /= unexplained
-    return of_groups
+    unexplained = np.maximum(1 - explained, 1e-15)
+    explained *= residual_df
+    explained /= unexplained
+    return explained
 
 
 def paired_t_squared(z: Floats, fewest: int) -> Callable[[Floats], Floats]:
@@ -56,7 +61,7 @@ def paired_t_squared(z: Floats, fewest: int) -> Callable[[Floats], Floats]:
     gaps = np.nan_to_num(gaps) * (count >= fewest)
     # After this, the square of a signed sum is the share of the squares that the mean explains.
     gaps *= np.sqrt(ratio(np.ones(len(count)), count * np.square(gaps).sum(axis=0)))
-    return lambda signs: _f_statistic(np.square(gaps.T @ signs), 0, count[:, None] - 1)
+    return lambda signs: _f_statistic(np.square(gaps.T @ signs), count[:, None] - 1)
 
 
 class WeightedModel:
@@ -70,14 +75,15 @@ class WeightedModel:
         self._model, self.weights, self.roots = model, weights, np.sqrt(weights)[:, None]
         self.intercept = level = self.roots / np.linalg.norm(self.roots)
         covariates = self.roots * model.covariates
-        self.covariates = _orthonormal(covariates - level @ (level.T @ covariates))
+        self.covariates = _orthonormal(_less(covariates, level))
         self.nuisance = np.hstack([level, self.covariates])
         tested = model.members if model.tested is None else model.tested / abs(model.tested).max(0)
         self.contrasts = _orthonormal(self.null_residuals(self.roots * tested))
+        self._labels = tested[:, 1:] if model.tested is None else _less(tested, model.covariates)
 
     def null_residuals(self, values: Floats) -> Floats:
         """What the model without groups leaves of weighted values."""
-        return values - self.nuisance @ (self.nuisance.T @ values)
+        return _less(values, self.nuisance)
 
     def fit(self, z: Floats) -> list[Fit]:
         """Each group's weighted mean, with a variance that makes Cochran's Q the model's F."""
@@ -104,52 +110,45 @@ class WeightedModel:
     def relabelled(self, orders: Ints) -> list[Floats]:
         """Each contrast as orders × subjects, when the labels move and the weights do not.
 
-        Gram–Schmidt makes them orthonormal again for each order.
+        A label is what the covariates leave of a tested column (Smith's method). Gram–Schmidt makes
+        the contrasts orthonormal again for each order. Moving the residuals instead would part them
+        from their weights, which were learnt from them. With skewed z that gave 9% of false alarms.
         """
-        found = [np.broadcast_to(self.intercept.T, orders.shape)]
-        for members in self._model.members.T[1:]:
-            column = self.roots.T * members[orders]
+        found = [np.broadcast_to(each, orders.shape) for each in self.nuisance.T]
+        for labels in self._labels.T:
+            column = self.roots.T * labels[orders]
             for other in found:
                 column -= other * np.einsum("ij,ij->i", other, column)[:, None]
-            found.append(column / np.linalg.norm(column, axis=1, keepdims=True))
-        return found[1:]
+            # In a small study, the labels can by chance become a copy of a covariate.
+            lengths = np.linalg.norm(column, axis=1, keepdims=True)
+            found.append(column / np.where(lengths > 1e-9 * self.roots.max(), lengths, np.inf))
+        return found[self.nuisance.shape[1] :]
 
     def permuted(self, z: Floats, fewest: int) -> Callable[[Ints], Floats]:
         """From orders, subjects × permutations, to each pair's statistic under each of them.
 
         A pair gets 0 where a group has fewer than `fewest` subjects with it.
         """
-        residuals, observed = self.standardized(z).T, ~np.isnan(z.T)
-        df = self._model.residual_df
-
-        def explained_by(columns: Iterable[Floats]) -> Any:
-            return sum(np.square(residuals @ column) for column in columns)
+        rests, observed = self.standardized(z).T, ~np.isnan(z.T)
 
         def without_gaps(orders: Ints) -> Floats:
-            return _f_statistic(explained_by(x.T for x in self.relabelled(orders.T)), 0, df)
-
-        def freedman_lane(orders: Ints) -> Floats:
-            """The residuals are permuted, and fitted again with the groups and the covariates."""
-            of_groups, of_nuisance = (
-                explained_by(column[orders] for column in each.T)
-                for each in (self.contrasts, self.nuisance)
-            )
-            return _f_statistic(of_groups, of_nuisance, df)
+            explained: Any = sum(np.square(rests @ each.T) for each in self.relabelled(orders.T))
+            return _f_statistic(explained, self._model.residual_df)
 
         def with_gaps(orders: Ints) -> Floats:
             """A one-way analysis of variance, with each pair's own subjects."""
             members = [column[orders] for column in self._model.members.T]
             counts, total_weights, sums = (
                 np.array([each @ group for group in members])
-                for each in (observed * 1.0, observed * self.weights, residuals * self.roots.T)
+                for each in (observed * 1.0, observed * self.weights, rests * self.roots.T)
             )
             between = ratio(sums**2, total_weights).sum(axis=0) * (counts.min(axis=0) >= fewest)
-            return _f_statistic(between, 0, counts.sum(axis=0) - len(members))
+            return _f_statistic(between, counts.sum(axis=0) - len(members))
 
-        if self.covariates.size or self._model.tested is not None:
-            residuals[~observed.all(axis=1)] = 0
-            return freedman_lane
-        return without_gaps if observed.all() else with_gaps
+        if self._model.tested is None and not observed.all():
+            return with_gaps
+        rests[~observed.all(axis=1)] = 0
+        return without_gaps
 
 
 def precisions(model: LeastSquares, z: Floats) -> Floats:
