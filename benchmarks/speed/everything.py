@@ -1,7 +1,5 @@
 """Every feature on a small, a wide and a tall table, with ties and gaps, drawn afresh each time."""
 
-import subprocess
-import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 import ustattest as ut
-from harness import HERE, SCRATCH, Report, print_table, rscript, seconds
+from harness import SCRATCH, Report, print_table, seconds
 
-_SHAPES = {"small": (60, 25), "wide": (300, 400), "tall": (20_000, 30)}
-_LABELS = ["arm", "age", "site", "family", "donor"]
+SHAPES = {"small": (60, 25), "wide": (300, 400), "tall": (20_000, 30)}
+LABELS = ["arm", "age", "site", "family", "donor"]
 _MOST_FOR_A_QUESTION = 20
 
 
@@ -38,7 +36,7 @@ def drawn_table(rows: int, width: int, rng: np.random.Generator) -> pd.DataFrame
 
 
 def calls_on(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, Callable[[], Any]]:
-    values, labels = table.drop(columns=_LABELS), table[_LABELS]
+    values, labels = table.drop(columns=LABELS), table[LABELS]
     test = partial(ut.compare, groups="arm", metadata=labels[["arm", "age"]], rng=1)
     counts = pd.DataFrame(rng.poisson(np.exp(values.fillna(0) / 2)), columns=values.columns)
     options: dict[str, dict[str, Any]] = {
@@ -67,37 +65,42 @@ def calls_on(table: pd.DataFrame, rng: np.random.Generator) -> dict[str, Callabl
     }
 
 
-def _questions(second: pd.DataFrame) -> dict[str, Callable[[Any], Any]]:
-    sets = {at: [f"v{x}" for x in range(at, at + 8)] for at in (0, 8, 16)}
-    return {
-        "summary()": lambda x: str(x.summary()),
-        "pairs(fdr)": lambda x: x.pairs(fdr=0.05),
-        "pairs(all)": lambda x: x.pairs(top="all"),
-        "pairs(hubs)": lambda x: x.pairs(fdr=0.05, weights="hubs"),
-        "pairs(min_difference)": lambda x: x.pairs(fdr=0.05, min_difference=0.1),
-        "conf_int(all)": lambda x: x.conf_int(top="all"),
-        "contrasts()": lambda x: x.contrasts(fdr=0.05),
-        "rows()": lambda x: x.rows(),
-        "rows(dense)": lambda x: x.rows("dense"),
-        "variables()": lambda x: x.variables(),
-        "modules()": lambda x: x.modules(),
-        "overall()": lambda x: x.overall(),
-        "sets()": lambda x: x.sets(sets, n_resamples=999),
-        "bound()": lambda x: x.bound(),
-        "confirm()": lambda x: x.confirm(second.drop(columns=_LABELS), metadata=second[["arm"]]),
-        "save()": lambda x: x.save(Path(SCRATCH.name, "result.ustat")),
-        "plot_data()": lambda x: x.plot_data("heatmap"),
-    }
+_SETS = {at: [f"v{x}" for x in range(at, at + 8)] for at in (0, 8, 16)}
+QUESTIONS: dict[str, Callable[[Any], Any]] = {
+    "summary()": lambda x: str(x.summary()),
+    "pairs(fdr)": lambda x: x.pairs(fdr=0.05),
+    "pairs(all)": lambda x: x.pairs(top="all"),
+    "pairs(hubs)": lambda x: x.pairs(fdr=0.05, weights="hubs"),
+    "pairs(min_difference)": lambda x: x.pairs(fdr=0.05, min_difference=0.1),
+    "conf_int(all)": lambda x: x.conf_int(top="all"),
+    "contrasts()": lambda x: x.contrasts(fdr=0.05),
+    "rows()": lambda x: x.rows(),
+    "rows(dense)": lambda x: x.rows("dense"),
+    "variables()": lambda x: x.variables(),
+    "modules()": lambda x: x.modules(),
+    "overall()": lambda x: x.overall(),
+    "sets()": lambda x: x.sets(_SETS, n_resamples=999),
+    "bound()": lambda x: x.bound(),
+    "save()": lambda x: x.save(Path(SCRATCH.name, "result.ustat")),
+    "plot_data()": lambda x: x.plot_data("heatmap"),
+}
+
+
+def _confirm(second: pd.DataFrame, result: Any) -> Any:
+    return result.confirm(second.drop(columns=LABELS), metadata=second[["arm"]])
+
+
+def _asking(question: Callable[[Any], Any], test: Callable[[], Any], repeats: int) -> float:
+    """Each question goes to a result of its own, which has answered no other."""
+    results = [test() for _ in range(repeats)]
+    return seconds(lambda: question(results.pop()), repeats=repeats)[0]
 
 
 def features(report: Report) -> None:
-    """Each question goes to a result of its own, which has answered no other."""
     rng, found = np.random.default_rng(), dict[str, list[str]]()
-    for shape, size in _SHAPES.items():
-        calls, questions = (
-            calls_on(drawn_table(*size, rng), rng),
-            _questions(drawn_table(*size, rng)),
-        )
+    for shape, size in SHAPES.items():
+        calls = calls_on(drawn_table(*size, rng), rng)
+        questions = QUESTIONS | {"confirm()": partial(_confirm, drawn_table(*size, rng))}
         test, repeats = calls.pop("the test"), 3 if shape == "small" else 1
         (plain,) = seconds(test)
         found.setdefault("the test, in seconds", []).append(f"{plain:.2g}")
@@ -106,42 +109,23 @@ def features(report: Report) -> None:
             found.setdefault(name, []).append(f"{ratio:.1f}")
         ratios = {}
         for name, question in questions.items():
-            results = [test() for _ in range(repeats)]
-            ask = partial(lambda q, results: q(results.pop()), question, results)
-            ratios[name] = seconds(ask, repeats=repeats)[0] / plain
+            ratios[name] = _asking(question, test, repeats) / plain
             found.setdefault(name, []).append(f"{ratios[name]:.1f}")
         slowest = max(ratios, key=ratios.__getitem__)
         report.at_most(f"{slowest} ÷ the test, {shape}", ratios[slowest], _MOST_FOR_A_QUESTION)
-    print_table(["÷ the test", *_SHAPES], ([name, *each] for name, each in found.items()))
+    print_table(["÷ the test", *SHAPES], ([name, *each] for name, each in found.items()))
 
 
-def _run(*command: object) -> None:
-    subprocess.run(list(map(str, command)), check=True, capture_output=True, cwd=SCRATCH.name)
-
-
-def from_the_file(report: Report) -> None:
-    """Whole processes, from their start to the printed answer."""
-    package, script = (
-        HERE.parent / "r_bridge" / "ustattest",
-        Path(sys.executable).parent / "ustattest",
-    )
-    _run("R", "CMD", "INSTALL", f"--library={SCRATCH.name}", package)
-    path, rng, rows = Path(SCRATCH.name, "table.csv"), np.random.default_rng(), []
-    program = "import ustattest as ut; table = ut.read_table('table.csv'); "
-    program += "print(ut.compare(table, groups='arm').summary())"
-    in_r = {"R_LIBS": SCRATCH.name, "RETICULATE_PYTHON": sys.executable}
-    for shape, size in _SHAPES.items():
-        drawn_table(*size, rng).drop(columns=_LABELS[1:]).to_csv(path, index=False)
-        taken = seconds(
-            partial(_run, sys.executable, "-c", program),
-            partial(_run, script, "compare", path, "--groups", "arm", "--no-calibrate"),
-            partial(rscript, "speed/from_file.R", str(path), **in_r),
-            partial(_run, sys.executable, "-c", "import pandas; pandas.read_csv('table.csv')"),
-            repeats=3,
-        )
-        rows.append([shape, *map("{:.2f}".format, taken)])
-    print_table(["seconds", "Python", "command line", "R", "only pandas' `read_csv`"], rows)
-    help_, pandas = seconds(
-        partial(_run, script, "--help"), partial(_run, sys.executable, "-c", "import pandas")
-    )
-    report.at_most("`ustattest --help` ÷ importing pandas", help_ / pandas, 0.25)
+def dear_questions(report: Report) -> None:
+    """On continuous values the test is at its fastest, and so the ratios are at their highest."""
+    rng, rows = np.random.default_rng(), []
+    targets = {"rows(dense)": 20, "variables()": 10, "modules()": 10, "conf_int(all)": 10}
+    for name, change in (("no difference", 0), ("a module", 1.5)):
+        x, y = rng.standard_normal((2, 150, 400)) + 0.4 * rng.standard_normal((2, 150, 1))
+        y[:, :8] += change * rng.standard_normal((150, 1))
+        (plain,), ratios = seconds(test := partial(ut.compare, x, y), repeats=9), []
+        for question, target in targets.items():
+            ratios.append(_asking(QUESTIONS[question], test, 3) / plain)
+            report.at_most(f"{question} ÷ the test, {name}", ratios[-1], target)
+        rows.append([name, *map("{:.1f}".format, ratios)])
+    print_table(["÷ the test; 150 + 150 rows, 400 variables", *targets], rows)

@@ -72,16 +72,16 @@ def permutations_by_kind(report: Report) -> None:
     }
 
     def in_numpy() -> None:
-        for _ in range(199):
+        for _ in range(999):
             one, other = (np.corrcoef(each.T) for each in np.split(rng.permutation(x), 2))
             abs(one - other).max()
 
-    test = partial(ut.compare, groups=np.arange(300) // 150, null="permutation", n_resamples=199)
+    test = partial(ut.compare, groups=np.arange(300) // 150, null="permutation", n_resamples=999)
     rows = []
     with threadpool_limits(1):
         for name, (table, options, target) in cases.items():
             ours, loop = seconds(partial(test, table, workers=1, **options), in_numpy, repeats=1)
-            rows.append([name, f"{ours / 199 * 1e3:.1f}", f"{ours / loop:.1f}"])
+            rows.append([name, f"{ours / 999 * 1e3:.1f}", f"{ours / loop:.1f}"])
             report.at_most(f"permutations ÷ NumPy's loop: {name}", ours / loop, target)
     print_table(["150 + 150 rows, 400 variables", "ms a shuffle", "÷ NumPy's loop"], rows)
 
