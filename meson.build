@@ -27,7 +27,7 @@ endif
 
 # Meson's own support for Cython tries the compiler on the headers that pkg-config names. In a conda
 # environment those are the system Python's, and the trial fails.
-cython = [py, '-m', 'cython', '--fast-fail', '-3', '--depfile']
+cython = [py, '-m', 'cython', '--fast-fail', '-3', '--depfile', '-I', meson.project_source_root()]
 cython += ['-Xboundscheck=False', '-Xwraparound=False', '-Xcdivision=True']
 
 core = 'ustattest/_core'
@@ -46,7 +46,7 @@ extensions = {
   'sums': [],
   'tallies': [],
 }
-compiled_sources = []
+compiled_sources = ['_core/core.pxd']
 foreach name, c_sources : extensions
   translated = custom_target(
     input: core / name + '.pyx',

@@ -11,7 +11,7 @@ import reference
 import ustattest as ut
 from ustattest._core import native, tallies
 from ustattest.engine import tiles
-from ustattest.inference.nulls import bounds, permutation, screening
+from ustattest.inference.nulls import bounds, permutation, screening, shuffler
 from ustattest.inference.pairs.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
@@ -63,7 +63,7 @@ def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(stud
             table, null="permutation", n_resamples=9, rng=0, **options
         )._analysis.maxima
 
-    monkeypatch.setattr(permutation, "screened", spy)
+    monkeypatch.setattr(shuffler, "screened", spy)
     monkeypatch.setattr(permutation, "_FEWEST_IN_FULL", 1)
     with monkeypatch.context() as patch:
         patch.setattr(screening, "KINDS", ())
@@ -147,6 +147,6 @@ def test_a_screen_that_rules_out_too_little_is_given_up(monkeypatch):
     table, options = screened_study({}, 105)
     calls = []
     monkeypatch.setattr(tiles.Tiles, "cost", 1e8)
-    monkeypatch.setattr(permutation, "screened", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr(shuffler, "screened", lambda *arguments: calls.append(arguments))
     ut.compare(table, null="permutation", n_resamples=19, rng=0, **options)
-    assert len(calls) == permutation._TRIALS
+    assert len(calls) == shuffler._TRIALS

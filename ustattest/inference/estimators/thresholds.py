@@ -73,7 +73,7 @@ class Categories:
 
     def at_zero(self, scores: Floats) -> Floats:
         """Each variable's score for the answer 0, or 0 if nobody gave it."""
-        return np.bincount(self.owners, scores * (self.levels == 0), self.width)
+        return np.bincount(self.owners, scores * (self.levels == 0), self.width).astype(float)
 
     def step_functions(self, is_kept: Bools) -> tuple[Floats, Floats]:
         """Each category's standardised mean normal score, and each variable's Hermite coefficients.

@@ -184,16 +184,20 @@ class RowModel(Model):
             return None
         return Products(self.linear, self.samples.bins is not None)
 
+    @cached_property
+    def _complete_share(self) -> float:
+        """Of the pairs, those of which neither variable has a gap."""
+        gaps = [np.isnan(each).any(axis=0) for each in self.samples.values if has_gaps(each)]
+        return float(1 - np.any(gaps, axis=0).mean()) ** 2
+
     def extra_cost(self, with_influence: bool) -> float:
-        values, rows = self.samples.values, np.mean(self.samples.nobs)
-        gaps = [np.isnan(each).any(axis=0) for each in values if has_gaps(each)]
-        complete = (1 - np.any(gaps, axis=0).mean()) ** 2
+        complete, rows = self._complete_share, np.mean(self.samples.nobs)
         of_row = complete * _ROW_NANOSECONDS * with_influence + (1 - complete) * _GAPS_NANOSECONDS
         return super().extra_cost(with_influence) + _FIT_NANOSECONDS + float(rows * of_row)
 
     def tiles(self, variables: Ints, with_influence: bool | None, size: int | None) -> Tiles:
         by_sums = not with_influence and self._products is not None
-        holds_rows = not by_sums or any(map(has_gaps, self.samples.values))
+        holds_rows = not by_sums or self._complete_share < 1
         most = max(isqrt(_TILE_VALUES // sum(self.samples.nobs)), 1)
         tiles = super().tiles(variables, not by_sums, size)
         if size is None and holds_rows and tiles.size > most and self.estimator.is_pairwise:

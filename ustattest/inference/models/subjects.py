@@ -9,20 +9,15 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Floats, Ints
-from ustattest.columns import as_array
 from ustattest.data.study.samples import MIN_UNITS, min_rows
-from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
-from ustattest.inference.estimators import Estimator
-from ustattest.inference.estimators.covariates import BLUS
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.models.base import Model, Relabelling, Scores, Units
 from ustattest.inference.models.least_squares import LeastSquares
 from ustattest.inference.models.pairing import as_paired
 from ustattest.inference.models.weighted import WeightedModel, paired_t_squared, precisions
 from ustattest.inference.shuffling.contrasts import PermutedContrasts
-from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.inference.streams import Rng
 from ustattest.inference.variances import Floors
 from ustattest.kernels.moments import Moments
@@ -39,8 +34,6 @@ _WEIGHING_VALUES = 2**22
 class SubjectModel(Model):
     has_common_variance: bool = False
     """True for permutations, whose statistic is the F of an analysis of variance."""
-    blus: BLUS | None = None
-    """For the dense test with covariates: makes the subjects' residuals uncorrelated."""
 
     @cached_property
     def least_squares(self) -> LeastSquares:
@@ -150,15 +143,6 @@ class SubjectModel(Model):
         statistics = paired_t_squared if self.samples.paired else self.weighted.permuted
         return statistics(self.centres(tiles, left, right)[:, pairs], self.units.fewest)
 
-    def _uncorrelated(self) -> tuple[Model, PermutedContrasts]:
-        """As `pooled`, for the BLUS residuals of the model without the tested term."""
-        model, tables = self.weighted, Estimator(self.samples, self.variance, per_unit=True).parts
-        keys = np.array([row_keys(as_array(values)).max() for values, _ in tables])
-        blus = BLUS(model.covariates, keys, model.intercept)
-        permutations = Permutations((len(blus.kept),))
-        contrasts = PermutedContrasts(blus.apply(model.contrasts), permutations, False)
-        return replace(self, blus=blus), contrasts
-
     def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple[Model, PermutedContrasts]:
         model, samples = self.weighted, self.samples
         plain = PermutedContrasts(
@@ -179,7 +163,7 @@ class SubjectModel(Model):
 
     def _of_residuals(self, residuals: Floats) -> Floats:
         """From subjects × pairs to pairs × scores."""
-        return np.ascontiguousarray((self.blus.apply(residuals) if self.blus else residuals).T)
+        return np.ascontiguousarray(residuals.T)
 
     def score_table(self, variables: Ints) -> None:
         """A subject's scores are no products of two columns."""

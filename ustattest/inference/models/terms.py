@@ -6,16 +6,20 @@ cell. It comes from residuals with the correction of Bell and McCaffrey (2002), 
 with one scan is HC2.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ustattest._types import Bools, Floats, Ints
+from ustattest.columns import as_array
 from ustattest.data.study.covariates import basis, tells_apart
+from ustattest.data.tables.ranks import row_keys
 from ustattest.engine.pairs import Estimates
 from ustattest.engine.tiles import Tiles
+from ustattest.inference.estimators import Estimator
+from ustattest.inference.estimators.covariates import BLUS
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.models.base import FEW_DF, Model
 from ustattest.inference.models.least_squares import LeastSquares
@@ -24,6 +28,7 @@ from ustattest.inference.models.matrices import MatrixModel
 from ustattest.inference.models.sharing import as_independent, with_variance_times
 from ustattest.inference.models.subjects import SubjectModel
 from ustattest.inference.shuffling.contrasts import PermutedContrasts, sign_flips
+from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.kernels.moments import ratio
 from ustattest.kernels.pairwise import patterns
 
@@ -50,6 +55,9 @@ def _corrected_residuals(design: Floats, people: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class TermModel(SubjectModel):
+    blus: BLUS | None = None
+    """For the dense test with covariates: makes the subjects' residuals uncorrelated."""
+
     @cached_property
     def least_squares(self) -> LeastSquares:
         samples, count = self.samples, self.hypothesis.df
@@ -156,6 +164,15 @@ class TermModel(SubjectModel):
         is_plain = self.samples.unit_ids is None and min(found) > FEW_DF
         return float(self.least_squares.residual_df if is_plain else min(found))
 
+    def _uncorrelated(self) -> tuple[Model, PermutedContrasts]:
+        """As `pooled`, for the BLUS residuals of the model without the tested term."""
+        model, tables = self.weighted, Estimator(self.samples, self.variance, per_unit=True).parts
+        keys = np.array([row_keys(as_array(values)).max() for values, _ in tables])
+        blus = BLUS(model.covariates, keys, model.intercept)
+        permutations = Permutations((len(blus.kept),))
+        contrasts = PermutedContrasts(blus.apply(model.contrasts), permutations, False)
+        return replace(self, blus=blus), contrasts
+
     def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple[Model, PermutedContrasts]:
         if self.samples.unit_ids is None:
             return self._uncorrelated()
@@ -166,7 +183,7 @@ class TermModel(SubjectModel):
         return self, sign_flips(len(lengths.T), len(lengths), 1 / np.sqrt(1 - leverage.T))
 
     def _of_residuals(self, residuals: Floats) -> Floats:
-        found = super()._of_residuals(residuals)
+        found = super()._of_residuals(self.blus.apply(residuals) if self.blus else residuals)
         if self.samples.unit_ids is None:
             return found
         parts = [self._by_person(found * each) for each in self.weighted.contrasts.T]

@@ -76,10 +76,17 @@ class Bounds(ABC):
         writers, half_squares, errors, roots = zip(*self.groups(model, rows, of_rows), strict=True)
         # A shift has rounding errors of its own, even where the group's z has no weight.
         lengths = np.linalg.norm(of_groups, axis=0) + len(of_rows[0]) * np.linalg.norm(weights)
-        scales = _padded(np.ones(width) / reduce(np.minimum, roots))
         single = partial(np.ascontiguousarray, dtype=np.float32)
-        constants = list(map(single, (half_squares, of_groups, lengths, np.add(errors, _ROUNDING))))
-
+        screen = partial(
+            native.screen,
+            half_squares=single(half_squares),
+            weights=single(of_groups),
+            lengths=single(lengths),
+            errors=single(np.add(errors, _ROUNDING)),
+            scales=_padded(np.ones(width) / reduce(np.minimum, roots)),
+            width=width,
+            shrink=shrink,
+        )
         scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
         for first in range(0, width, _BLOCK):
             shape = len(writers), 1 + len(of_rows[0]), width - first, _BLOCK
@@ -87,7 +94,7 @@ class Bounds(ABC):
             for write, out in zip(writers, estimates, strict=True):
                 checkpoint()
                 write(first, out)
-            native.screen(estimates, *constants, scales, width, shrink, scores, pairs)
+            screen(estimates, scores=scores, pairs=pairs)
         order = np.argsort(-scores)
         ends = np.column_stack(np.divmod(pairs[order], width))
         return scores[order].astype(float), self.variables[ends]
