@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.sparse import csr_array
 
 import reference
 import ustattest as ut
@@ -25,7 +26,8 @@ def test_full_agreement_by_chance_is_no_more_exact_than_one_step():
         [reference.moments("kendall", x)[:, 0, 1] for x in (small, large)]
     ).T
     s, t = 1 - 1 / 24, max(np.square(np.bincount(x) / len(x)).sum() for x in large.T)
-    variance = (4 * t / 24 * s / (1 - s**2)) ** 2 + v * (s / (1 - (s * u) ** 2)) ** 2
+    step = 4 * t / 24
+    variance = (step * s / (1 - (s * (1 - step / 2)) ** 2)) ** 2 + v * (s / (1 - (s * u) ** 2)) ** 2
     expected = (np.arctanh(s) - np.arctanh(s * u)) ** 2 / variance
     assert ut.compare(small, large).statistic == pytest.approx(expected)
 
@@ -91,3 +93,16 @@ def test_one_pass_with_a_pilot_finds_the_same_pairs(tied, monkeypatch):
     for name in ("_KEPT", "_MOST_KEPT"):
         monkeypatch.setattr(search, name, 150)
     assert_allclose(strongest(), expected)
+
+
+@pytest.mark.parametrize("values", ["measurements", "ordinal"])
+def test_two_items_that_agree_fully_in_one_group_are_found_dense_or_sparse(values):
+    table = 1.0 * (np.random.default_rng(3).random((120, 30)) < 0.4)
+    table[:60, 1] = table[:60, 0]
+    dense, of_cells = (
+        ut.compare(each, groups=np.arange(120) // 60, values=values).pairs(top=5)
+        for each in (table, csr_array(table))
+    )
+    assert (dense.var1[0], dense.var2[0]) == (0, 1)
+    assert dense.pvalue_fwer[0] < 0.01
+    np.testing.assert_allclose(of_cells.statistic, dense.statistic)

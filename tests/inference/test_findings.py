@@ -17,7 +17,7 @@ from scipy import stats
 import reference
 import ustattest as ut
 from tiny_studies import SETS, Study
-from ustattest.inference.findings import differences
+from ustattest.inference.findings import differences, modules
 
 pytestmark = pytest.mark.filterwarnings("ignore::ustattest.UStatWarning")
 
@@ -336,3 +336,15 @@ def test_modules_are_found_without_holding_each_unit_s_matrix(kind, monkeypatch)
     table = np.digitize(table + later[:, None], (0, 1)) if kind == "ordinal" else table
     found = ut.compare(table, **options).modules(n_resamples=39).iloc[0]
     assert (sorted(found.variables), found.pvalue_fwer) == ([*range(8)], 0.025)
+
+
+def test_modules_take_the_shuffles_that_their_level_needs_and_no_more(monkeypatch):
+    x, y = np.random.default_rng(0).normal(size=(2, 60, 20))
+    batches, search = [], modules._batch
+    monkeypatch.setattr(modules, "_batch", lambda *given: batches.append(0) or search(*given))
+    assert ut.compare(x, y).modules().empty
+    assert len(batches) == 1
+    y[:, :6] += 2 * y[:, -1:]
+    assert ut.compare(x, y).modules(0.001).pvalue_fwer[0] == 1 / 2000
+    with pytest.warns(ut.UStatWarning, match="with only 199 shuffles"):
+        assert ut.compare(x, y).modules(0.001, n_resamples=199).empty

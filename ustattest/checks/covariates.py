@@ -12,7 +12,6 @@ from ustattest.cures import Option
 from ustattest.data.tables.ranks import normal_scores
 from ustattest.errors import a_few
 from ustattest.inference.estimators.covariates import residuals
-from ustattest.inference.models.rows import RowModel
 from ustattest.notes import Doubt
 
 _VARIABLES = 20
@@ -41,11 +40,12 @@ def _explained(columns: Floats, covariates: Floats) -> float:
 
 def costly_adjusting(case: Case) -> Iterator[Remark]:
     model = case.model
-    if isinstance(model, RowModel) and case.infers and (cost := model.cost_of_adjusting) > _COSTLY:
+    if case.infers and (cost := model.cost_of_adjusting) > _COSTLY:
         tested = model.samples.term.name if model.samples.term else "the groups"
+        units = "subjects" if model.design.matrix_per_unit else "rows"
         yield Remark(
             f"The covariates go together with {tested}, so adjusting for them is like having "
-            f"{1 - 1 / cost:.0%} fewer rows.",
+            f"{min(1 - 1 / cost, 0.99):.0%} fewer {units}.",
             "Only a study in which they are better matched can regain that.",
         )
 

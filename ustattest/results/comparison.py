@@ -19,7 +19,7 @@ from ustattest.errors import InputError, require_choice, warn
 from ustattest.inference.analysis import Analysis, Test
 from ustattest.inference.calibration import SPLITS, Splits
 from ustattest.inference.dense.parts import MOST_SHUFFLES
-from ustattest.inference.findings.modules import SHUFFLES, Module, find_modules
+from ustattest.inference.findings.modules import Module, find_modules, shuffles_for
 from ustattest.inference.findings.sizes import bound
 from ustattest.inference.hypothesis import Hypothesis
 from ustattest.inference.nulls import ResampledNull
@@ -319,20 +319,23 @@ class Comparison(Result, Accessors, FollowUp, Showing):
         return View(self._facts(), pairs, self._rate(fdr), lambda: self._find_modules(two), chosen)
 
     def _find_modules(
-        self, groups: Any, alpha: float | None = None, count: int = SHUFFLES, rng: Any = None
+        self, groups: Any, alpha: float | None = None, count: int | None = None, rng: Any = None
     ) -> tuple[Hypothesis, list[Module]]:
         analysis, two = self._analysis, self._cells(groups)
         seed = analysis.seed if rng is None else draw_seed(rng)
-        key = two, self._level(alpha), require_count("n_resamples", count), seed
+        alpha = self._level(alpha)
+        count = shuffles_for(alpha) if count is None else require_count("n_resamples", count)
+        key = two, alpha, count, seed
         if key not in self._modules:
             problem = findings.plain_problem(analysis, two)
             self._modules[key] = find_modules(problem, *key[1:], self._run)
             least = (
                 problem.model.smallest_pvalue(count) if problem.model.can_pool else 1 / (count + 1)
             )
-            if least > key[1]:
+            if least > alpha:
+                shuffles = "so few distinct" if least > 1 / (count + 1) else f"only {count:,}"
                 warn(
-                    "No module can be found: with so few distinct shuffles no p-value can be below "
+                    f"No module can be found: with {shuffles} shuffles no p-value can be below "
                     f"{least:.2g}. Use {Function('pairs')} and {Function('overall')}, which do not "
                     "shuffle."
                 )
@@ -547,7 +550,7 @@ class Comparison(Result, Accessors, FollowUp, Showing):
         alpha: float | None = None,
         *,
         groups: Any = None,
-        n_resamples: int = SHUFFLES,
+        n_resamples: int | None = None,
         rng: Any = None,
     ) -> pd.DataFrame:
         """Find disjoint groups of variables whose correlations rose or fell together.
@@ -558,8 +561,8 @@ class Comparison(Result, Accessors, FollowUp, Showing):
             The level at which a module is listed; by default the result's.
         groups : tuple, optional
             The two groups to contrast, if there are more. With a formula, its term by default.
-        n_resamples : int, default 199
-            How many shuffles are searched in the same way.
+        n_resamples : int, optional
+            How many shuffles are searched in the same way: 199, or more for an alpha below 0.01.
         rng : int or numpy.random.Generator, optional
             Without it, the same result always gives the same table.
 

@@ -6,7 +6,7 @@ ustat_overall <- function(x, alpha = NULL, groups = NULL) {
   found[-1]
 }
 
-ustat_modules <- function(x, alpha = NULL, groups = NULL, n_resamples = 199, seed = NULL) {
+ustat_modules <- function(x, alpha = NULL, groups = NULL, n_resamples = NULL, seed = NULL) {
   options <- list(alpha = alpha, n_resamples = n_resamples, rng = seed)
   found <- ask_about(x, "modules", options = options, groups = as_two(groups))
   table <- found$table

@@ -9,7 +9,7 @@
 \code{ustat_bound} gives a size that no pair's true difference exceeds.
 }
 \usage{
-ustat_modules(x, alpha = NULL, groups = NULL, n_resamples = 199, seed = NULL)
+ustat_modules(x, alpha = NULL, groups = NULL, n_resamples = NULL, seed = NULL)
 
 ustat_overall(x, alpha = NULL, groups = NULL)
 
@@ -19,7 +19,7 @@ ustat_bound(x, alpha = 0.05, groups = NULL)
 \item{x}{A result of \code{\link{ustat_test}}.}
 \item{alpha}{The level; for modules and the overall tests by default that of \code{x}.}
 \item{groups}{With more than two groups, the names of the two to contrast.}
-\item{n_resamples}{How many shuffles are searched.}
+\item{n_resamples}{How many shuffles are searched: 199, or more for an \code{alpha} below 0.01.}
 \item{seed}{For other shuffles. Without it, the same result always gives the same modules.}
 }
 \value{

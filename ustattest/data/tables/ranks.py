@@ -68,6 +68,9 @@ def _profile(values: Values) -> Ints:
     if is_sparse(values):
         found[1] -= np.diff(values.indptr)
         wanted = np.flatnonzero(2 * found[1] < n)
+        for each in np.flatnonzero(2 * found[1] >= n):
+            cells = np.sort(values.data[values.indptr[each] : values.indptr[each + 1]])
+            found[2, each] = 1 + bool(len(cells)) + np.count_nonzero(cells[1:] != cells[:-1])
     for at, columns in in_chunks(values, wanted):
         ordered = np.ascontiguousarray(columns.T)
         ordered.sort()

@@ -55,7 +55,8 @@ class Ties:
         widest = shrink / (1 - (shrink * np.fmax.reduce(abs(group.estimate), None)) ** 2)
         most = np.max((4 * max(one.max(), other.max()) / n * widest) ** 2)
         if not np.fmin.reduce(group.variance, None) >= most:
-            step = (
-                4 * np.maximum.outer(one, other) / n * shrink / (1 - (shrink * group.estimate) ** 2)
-            )
+            step = 4 * np.maximum.outer(one, other) / n
+            # At ±1 the slope of z is far above its mean over a step, and would hide any difference.
+            size = np.minimum(abs(group.estimate), np.maximum(1 - step / 2, 0))
+            step = step * shrink / (1 - (shrink * size) ** 2)
             group.variance = group.own_variance = np.maximum(group.variance, step**2)

@@ -36,8 +36,8 @@ from ustattest.inference.streams import Stream
 from ustattest.resources.blas import single_threaded_blas
 from ustattest.resources.limits import require_time
 
-SHUFFLES = 199
-"""Each is a whole search. The p-value needs no further correction, so these resolve it."""
+_SHUFFLES, _MOST_SHUFFLES = 199, 9999
+"""Each is a whole search. The p-value needs no further correction, so few resolve it."""
 _MOST_MODULES = 20
 """More than anyone would read."""
 _RETESTED_SIZE = 30
@@ -68,6 +68,11 @@ class Module:
     """Half the interval of its difference, which allows for the search."""
 
 
+def shuffles_for(alpha: float) -> int:
+    """Enough for a p-value of half of alpha."""
+    return min(max(math.ceil(2 / alpha) - 1, _SHUFFLES), _MOST_SHUFFLES)
+
+
 def _batch(
     work: list[tuple[Differences, int]], sizes: Ints, seed: int, count: int, at: int
 ) -> Floats:
@@ -85,13 +90,14 @@ def _observed(differences: Differences, sizes: Ints) -> Singles:
 def _shuffled(
     nulls: list[list[Differences]], sizes: Ints, count: int, seed: int, run: Run
 ) -> Iterator[Floats]:
-    """Nulls × shuffles × views × directions × sizes: of a quarter of them, of half, and of all."""
+    """Nulls × shuffles × views × directions × sizes, for a number of shuffles that doubles."""
     every = list(chain(*nulls))
     batch = int(np.clip(_BATCH_VALUES // len(every[0].start), 8, 50))
     cost, total = every[0].cost * n_products(sizes), math.ceil(count / batch)
     require_time(count * cost, "The search for modules", "Use fewer variables or resamples")
-    parts = []
-    for start, end in pairwise(sorted({0, *(math.ceil(total / part) for part in (4, 2, 1))})):
+    halvings, parts = int(max(math.log2(count / (2 * EXCEEDANCES)), 0)), []
+    ends = {math.ceil(total / 2**each) for each in range(halvings + 1)}
+    for start, end in pairwise([0, *sorted(ends)]):
         work = [(each, number) for each in every for number in range(start, end)]
         search = partial(_batch, work, sizes, seed, batch)
         found = repeat("Searching", search, len(work), batch * cost, run)

@@ -126,6 +126,11 @@ class Model:
         """Whether some units have an influence on several groups, and not only as partners."""
         return self.samples.unit_ids is not None
 
+    @cached_property
+    def cost_of_adjusting(self) -> float:
+        """How many times the covariates multiply the variance of what is tested."""
+        return 1
+
     @property
     def has_reliable_tails(self) -> bool:
         """Whether a pair's statistic follows its formula far into the tail, on any data.

@@ -85,7 +85,6 @@ class RowModel(Model):
 
     @cached_property
     def cost_of_adjusting(self) -> float:
-        """How many times the covariates multiply the variance of what is tested."""
         own, other = (np.square(x.row_contrasts).sum() for x in (self.linear, self._unadjusted))
         return float(own / other)
 

@@ -6,6 +6,7 @@ cell. It comes from residuals with the correction of Bell and McCaffrey (2002), 
 with one scan is HC2.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -112,6 +113,15 @@ class TermModel(SubjectModel):
         found = self._operators(np.ones(len(self._people), dtype=bool))
         assert found is not None
         return found
+
+    @cached_property
+    def cost_of_adjusting(self) -> float:
+        contrasts = self.hypothesis.orthonormal(np.array(self.samples.n_units))
+        return float(np.square(contrasts @ self._of_all.centres).sum() / len(contrasts))
+
+    def smallest_pvalue(self, n_resamples: float = math.inf) -> float:
+        least = self.weighted.smallest_pvalue if self.has_common_variance else 0
+        return max(least, super().smallest_pvalue(n_resamples))
 
     def estimates(self, tiles: Tiles, left: int, right: int) -> list[Estimates]:
         z, members = self.centres(tiles, left, right), self.least_squares.members

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from ustattest._types import Floats, Ints
 from ustattest.inference.models.least_squares import Fit, LeastSquares
@@ -123,6 +124,14 @@ class WeightedModel:
             lengths = np.linalg.norm(column, axis=1, keepdims=True)
             found.append(column / np.where(lengths > 1e-9 * self.roots.max(), lengths, np.inf))
         return found[self.nuisance.shape[1] :]
+
+    @property
+    def smallest_pvalue(self) -> float:
+        """One over the number of the labels' arrangements. Their negatives give the same F."""
+        labels = (self._labels - self._labels.mean(axis=0)).round(9)
+        own, mirrored = (np.unique(x, return_counts=True, axis=0) for x in (labels, -labels))
+        share = np.exp(gammaln(own[1] + 1).sum() - gammaln(len(labels) + 1)) * (1 - 1e-9)
+        return float(share * (1 + all(map(np.array_equal, own, mirrored))))
 
     def permuted(self, z: Floats, fewest: int) -> Callable[[Ints], Floats]:
         """From orders, subjects × permutations, to each pair's statistic under each of them.

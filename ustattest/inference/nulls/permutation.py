@@ -100,14 +100,14 @@ class Permutation(ResampledNull):
         problem.scan(self.search.floors, [histogram], run, "Comparing")
         if labels := problem.model.relabelling:
             maxima = self._relabel(problem, labels, False, run, histogram)[:, 0]
-            counts = histogram.counts
+            counts = histogram.counts.astype(float)
         else:
             maxima, shuffled = self._count_pairs(problem, run)
             counts = histogram.counts + shuffled
         tested, formula = self._tested(maxima), problem.distribution(self.search.floors)
         return tested, PooledDistribution.of(formula, counts, float(tested[-1]))
 
-    def _count_pairs(self, problem: Problem, run: Run) -> tuple[Floats, Ints]:
+    def _count_pairs(self, problem: Problem, run: Run) -> tuple[Floats, Floats]:
         """Each shuffle's M, and the histogram of all pairs' statistics.
 
         What a shuffle reaches more than once is known well from a few. So the others are screened.
@@ -127,11 +127,12 @@ class Permutation(ResampledNull):
             run(replace(job, thread_safe=problem.tiles.kernel.thread_safe), receive)
             return histogram.counts
 
-        counts = permute(range(whole), replace(shuffler, bounds=None), 0)
+        counts = permute(range(whole), replace(shuffler, bounds=None), 0).astype(float)
         if whole < count:
             tail = np.count_nonzero(counts[::-1].cumsum() > whole)
-            counts[:tail] = np.rint(counts[:tail] * (count / whole))
+            total = counts.sum() * (count / whole)
             counts[tail:] += permute(range(whole, count), shuffler, bin_edges()[tail])[tail:]
+            counts[:tail] *= (total - counts[tail:].sum()) / max(counts[:tail].sum(), 1)
         return maxima, counts
 
     def _relabel(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betaincinv, chdtrc, chdtri, erfc, fdtrc
 
 from ustattest._core.tallies import bin_edges
-from ustattest._types import Floats, Ints
+from ustattest._types import Floats
 
 SMALLEST_PVALUE = 1e-300
 """Smaller p-values are reported as this, and never as 0."""
@@ -65,7 +65,7 @@ class PooledDistribution(PairDistribution):
     largest_shuffled: float
 
     @classmethod
-    def of(cls, formula: PairDistribution, counts: Ints, largest_shuffled: float) -> Self:
+    def of(cls, formula: PairDistribution, counts: Floats, largest_shuffled: float) -> Self:
         """From the counts of a `Histogram`."""
         bins = np.flatnonzero(counts)
         return cls(

@@ -22,7 +22,7 @@ import pandas as pd
 from ustattest.cures import Function
 from ustattest.engine.pairs import PairTable
 from ustattest.errors import InputError, UStatWarning, counted
-from ustattest.inference.findings.modules import SHUFFLES
+from ustattest.inference.findings.modules import shuffles_for
 from ustattest.inference.pairs.selection import spread_by_name
 from ustattest.resources.limits import only_if_short
 from ustattest.results.export import whole_file
@@ -114,7 +114,7 @@ def _overall(result: Any, two: tuple[Hashable, ...] | None) -> Section:
 
 def _shuffles(result: Any) -> int:
     is_large = result.n_variables > _MOST_VARIABLES and result.alpha * (_FEWER_SHUFFLES + 1) >= 5
-    return _FEWER_SHUFFLES if is_large else SHUFFLES
+    return _FEWER_SHUFFLES if is_large else shuffles_for(result.alpha)
 
 
 def _modules(result: Any, two: tuple[Hashable, ...] | None) -> Section:
