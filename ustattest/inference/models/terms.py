@@ -8,7 +8,7 @@ with one scan is HC2.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from ustattest.inference.models.linear import moved
 from ustattest.inference.models.matrices import MatrixModel
 from ustattest.inference.models.sharing import as_independent, with_variance_times
 from ustattest.inference.models.subjects import SubjectModel
+from ustattest.inference.models.weighted import WeightedModel
 from ustattest.inference.shuffling.contrasts import PermutedContrasts, sign_flips
 from ustattest.inference.shuffling.permutations import Permutations
 from ustattest.kernels.moments import ratio
@@ -52,6 +53,13 @@ def _corrected_residuals(design: Floats, people: Ints) -> Floats:
         sizes, vectors = np.linalg.eigh(rest[np.ix_(rows, rows)])
         rest[rows] = vectors * ((sizes > 1e-9) / np.sqrt(sizes.clip(1e-9))) @ vectors.T @ rest[rows]
     return rest
+
+
+def _relabelled(model: WeightedModel, blus: BLUS, orders: Ints) -> list[Floats]:
+    """The contrasts of the BLUS residuals, when the subjects that have one swap their labels."""
+    of_all = np.tile(np.arange(len(model.weights)), (len(orders), 1))
+    of_all[:, blus.kept] = blus.kept[orders]
+    return [blus.apply(each.T).T for each in model.relabelled(of_all)]
 
 
 @dataclass(frozen=True)
@@ -180,7 +188,8 @@ class TermModel(SubjectModel):
         keys = np.array([row_keys(as_array(values)).max() for values, _ in tables])
         blus = BLUS(model.covariates, keys, model.intercept)
         permutations = Permutations((len(blus.kept),))
-        contrasts = PermutedContrasts(blus.apply(model.contrasts), permutations, False)
+        relabelled = partial(_relabelled, model, blus)
+        contrasts = PermutedContrasts(blus.apply(model.contrasts), permutations, False, relabelled)
         return replace(self, blus=blus), contrasts
 
     def pooled(self, hypothesis: Hypothesis, seed: int) -> tuple[Model, PermutedContrasts]:
