@@ -109,11 +109,11 @@ def donors(report: Report) -> None:
         command = ["compare", path, "--groups", "condition"]
         found[n] = (
             *in_own_process(time_command, *command, *options),
-            in_own_process(time_command, *command)[0],
+            in_own_process(time_command, *command, "--values", "measurements")[0],
         )
     rows = [[f"{n:,}", *map("{:.3g}".format, each)] for n, each in found.items()]
-    print_table(["cells; 5,000 genes, 20 donors", "seconds", "peak GB", "plain, seconds"], rows)
+    print_table(["cells; 5,000 genes, 20 donors", "seconds", "peak GB", "Kendall, seconds"], rows)
     taken, peak, plain = found[100_000]
     report.at_most("the atlas with donors: peak GB", peak, 2)
-    report.at_most("the atlas with donors ÷ plain", taken / plain, 5)
+    report.at_most("the atlas with donors ÷ Kendall's tau of all cells", taken / plain, 5)
     report.at_most("the atlas with donors: 100,000 cells ÷ 10,000", taken / found[10_000][0], 12)

@@ -1,5 +1,7 @@
 """A screened shuffle must find what a full pass does."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -23,6 +25,7 @@ SCREENED = {
     "gaps and ties": {"gaps": 0.2, "round": 0},
     "tau-a, gaps and ties": {"gaps": 0.1, "round": 0, "kernel": "kendall-a"},
     "Pearson": {"kernel": "pearson"},
+    "Pearson with a covariate": {"kernel": "pearson", "covariates": np.sin(np.arange(96))},
     "ordinal": {"values": "ordinal", "groups": np.arange(200) // 100},
     "ordinal in three groups": {"values": "ordinal", "groups": np.arange(300) % 3},
     "paired": {"paired": True},
@@ -65,6 +68,7 @@ def test_screening_finds_the_maxima_of_full_passes_on_every_instruction_set(stud
 
     monkeypatch.setattr(shuffler, "screened", spy)
     monkeypatch.setattr(permutation, "_FEWEST_IN_FULL", 1)
+    monkeypatch.setattr(bounds, "_CALL_NANOSECONDS", 2e4)
     with monkeypatch.context() as patch:
         patch.setattr(screening, "KINDS", ())
         expected, usual = maxima(), native.active_variant()
@@ -99,25 +103,30 @@ def test_the_scores_are_close_upper_bounds(name, variant):
     assert 0 <= excess.min() <= np.median(excess) < (0.1 if is_rough else 0.005)
 
 
+def sizes_of_taus(x):
+    """Each pair's |tau|, from its score as the only group. It is shrunk by a half."""
+    width, ranks = x.shape[1], bounds.BySigns.of(x, np.arange(x.shape[1])).ranks
+    shifts, ones = np.empty((1, 0, ranks.shape[1])), np.ones(ranks.shape[1])
+    screen = native.PairScreen(shifts, [[1]], [1], [0], ones, width, 0.5, width**2)
+    screen.add_taus((native.SignBlock(ranks, width, True),), 0, width)
+    found = np.zeros(width**2)
+    found[screen.pairs] = 2 * np.tanh(np.sqrt(screen.scores))
+    return found.reshape(width, width)
+
+
 @pytest.mark.parametrize("flaw", ["clean", "tied", "missing", "mixed"])
 @pytest.mark.parametrize("n", [2, 3, 4, 7, 16, 17, 70])
 def test_the_taus_of_lookups_are_scipys(n, flaw, variant):
-    x = reference.sample(n, 70, flaw)
-    ranks = bounds.BySigns.of(x, np.arange(70)).ranks
-    signs = native.SignBlock(ranks, 70, True)
-    for first in (0, 64):
-        signs.taus(first, found := np.empty((1, 70 - first, 64), np.float32))
-        for i, j in np.random.default_rng(n).integers(first, [70, min(first + 64, 70)], (12, 2)):
-            seen = ~np.isnan(x[:, i] + x[:, j])
-            tau = kendalltau(x[seen, i], x[seen, j]).statistic if seen.sum() > 1 else 0
-            assert found[0, i - first, j - first] == pytest.approx(np.nan_to_num(tau), abs=1e-6)
+    found = sizes_of_taus(x := reference.sample(n, 70, flaw))
+    for i, j in combinations([0, 1, 6, 31, 32, 63, 64, 69], 2):
+        seen = ~np.isnan(x[:, i] + x[:, j])
+        tau = kendalltau(x[seen, i], x[seen, j]).statistic if seen.sum() > 1 else 0
+        assert found[i, j] == pytest.approx(abs(np.nan_to_num(tau)), abs=5e-5)
 
 
 def test_lookups_hold_the_largest_sums(variant):
-    x = np.arange(300.0)[:, None] * [1, 1, -1]
-    signs = native.SignBlock(bounds.BySigns.of(x, np.arange(3)).ranks, 3, True)
-    signs.taus(0, found := np.empty((1, 3, 64), np.float32))
-    assert_allclose(found[0, :, :3], np.corrcoef(x.T), atol=1e-6)
+    found = sizes_of_taus(np.arange(300.0)[:, None] * [1, 1, -1])
+    assert_allclose(found[np.triu_indices(3, 1)], 1, atol=5e-5)
 
 
 @given(st.lists(st.tuples(st.integers(0, 9), st.booleans()), max_size=30))

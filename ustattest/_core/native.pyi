@@ -58,17 +58,20 @@ def rounded_gram(scores: NDArray[np.float32]) -> Floats: ...
 
 class SignBlock(Block):
     def __init__(self, ranks: NDArray[np.int16], width: int, normalize: bool) -> None: ...
-    def taus(self, first: int, out: NDArray[np.float32]) -> None: ...
 
-def screen(
-    estimates: NDArray[np.float32],
-    half_squares: NDArray[np.float32],
-    weights: NDArray[np.float32],
-    lengths: NDArray[np.float32],
-    errors: NDArray[np.float32],
-    scales: NDArray[np.float32],
-    width: int,
-    shrink: float,
-    scores: NDArray[np.float32],
-    pairs: NDArray[np.int64],
-) -> None: ...
+class PairScreen(Block):
+    scores: NDArray[np.float32]
+    pairs: NDArray[np.int64]
+    def __init__(
+        self,
+        half_squares: Any,
+        weights: Floats,
+        lengths: Floats,
+        errors: Floats,
+        scales: Floats,
+        width: int,
+        shrink: float,
+        kept: int,
+    ) -> None: ...
+    def add(self, estimates: NDArray[np.float32]) -> None: ...
+    def add_taus(self, groups: tuple[SignBlock, ...], first: int, last: int) -> None: ...

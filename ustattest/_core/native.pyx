@@ -472,47 +472,82 @@ cdef class SignBlock(Block):
         with nogil:
             core.fill_signs(&self.signs, &ranks[0, 0])
 
-    def taus(self, Py_ssize_t first, float[:, :, ::1] out not None):
-        """Writes one group's `estimates` for `screen`."""
-        cdef const Variant *core = variant()
-        cdef int status
+
+cdef class PairScreen(Block):
+    """Keeps the strongest pairs of the blocks that are added. `Screen` in core.h has the shapes.
+
+    `scores` and `pairs` are a heap, with a pair as first × width + second.
+    """
+
+    cdef Screen job
+    cdef readonly object scores, pairs
+
+    def __cinit__(
+        self, half_squares, weights, lengths, errors, scales, Py_ssize_t width, double shrink,
+        Py_ssize_t kept,
+    ):
+        groups, shifts, stride = np.shape(half_squares)
         if not (
-            0 <= first < self.width and first % SCREEN_BLOCK == 0
-            and np.shape(out) == (1, self.width - first, SCREEN_BLOCK)
+            0 < width <= stride == len(scales) and stride % SCREEN_BLOCK == 0 and 0 < shrink < 1
+            and np.shape(weights) == (len(weights), groups) and shifts in (0, len(weights))
+            and 0 < groups == len(lengths) == len(errors) and min(len(weights), kept) > 0
         ):
-            raise ValueError("the block is out of range")
+            raise ValueError("the arrays do not match")
+        self.scores, self.pairs = np.zeros(kept, np.float32), np.zeros(kept, np.int64)
+        cdef float[::1] scores = self.scores
+        cdef int64_t[::1] pairs = self.pairs
+        self.width = width
+        self.job = Screen(
+            0, width, stride, groups, len(weights), shifts, NULL, self.singles(half_squares),
+            self.singles(weights), self.singles(lengths), self.singles(errors),
+            self.singles(scales), shrink, Heap(kept, &scores[0], &pairs[0]),
+        )
+
+    cdef const float *singles(self, array) except NULL:
+        return <const float *>self.hold(array, np.float32)
+
+    def add(self, const float[:, :, :, ::1] estimates not None):
+        """The pairs of one block with all later variables."""
+        cdef const Variant *core = variant()
+        cdef Screen job = self.job
+        job.first = job.width - estimates.shape[2]
+        if not (
+            0 <= job.first < job.width and job.first % SCREEN_BLOCK == 0
+            and estimates.shape[0] == job.groups and estimates.shape[1] == 1 + job.shifts
+            and estimates.shape[3] == SCREEN_BLOCK
+        ):
+            raise ValueError("the estimates do not match")
+        job.estimates = &estimates[0, 0, 0, 0]
         with nogil:
-            status = core.sign_taus(&self.signs, first, &out[0, 0, 0])
+            core.screen(&job)
+
+    def add_taus(self, tuple groups not None, Py_ssize_t first, Py_ssize_t last):
+        """Of each group's `SignBlock`, for the blocks that start from `first` and before `last`.
+
+        One call for many blocks spares the threads their waits for the GIL.
+        """
+        cdef const Variant *core = variant()
+        cdef Screen job = self.job
+        cdef Py_ssize_t group, plane
+        cdef int status = 0
+        if not (
+            0 <= first < last <= job.width and first % SCREEN_BLOCK == 0 and job.shifts == 0
+            and len(groups) == job.groups
+        ):
+            raise ValueError("the blocks are out of range")
+        cdef uintptr_t[::1] signs = np.empty(job.groups, np.uintp)
+        for group in range(job.groups):
+            if not isinstance(groups[group], SignBlock) or groups[group].width != job.width:
+                raise ValueError("the signs do not match")
+            signs[group] = <uintptr_t>&(<SignBlock>groups[group]).signs
+        cdef float[::1] taus = np.empty(job.groups * (job.width - first) * SCREEN_BLOCK, np.float32)
+        job.first, job.estimates = first, &taus[0]
+        with nogil:
+            while job.first < last and not status:
+                plane = (job.width - job.first) * SCREEN_BLOCK
+                for group in range(job.groups):
+                    status |= core.sign_taus(<Signs *>signs[group], job.first, &taus[group * plane])
+                core.screen(&job)
+                job.first += SCREEN_BLOCK
         if status:
             raise MemoryError()
-
-
-def screen(
-    const float[:, :, :, ::1] estimates not None, const float[:, :, ::1] half_squares not None,
-    const float[:, ::1] weights not None, const float[::1] lengths not None,
-    const float[::1] errors not None, const float[::1] scales not None, Py_ssize_t width,
-    double shrink, float[::1] scores not None, int64_t[::1] pairs not None,
-):
-    """Keeps the strongest pairs of one block of variables. `Screen` in core.h has the shapes.
-
-    `scores` and `pairs` are a heap that starts as zeros, with a pair as first × width + second.
-    """
-    cdef const Variant *core = variant()
-    cdef Py_ssize_t groups = estimates.shape[0], shifts = estimates.shape[1] - 1
-    cdef Py_ssize_t stride = scales.shape[0], first = width - estimates.shape[2]
-    if not (
-        0 <= first < width <= stride and first % SCREEN_BLOCK == stride % SCREEN_BLOCK == 0
-        and estimates.shape[3] == SCREEN_BLOCK and 0 < shrink < 1
-        and 0 < groups == weights.shape[1] == lengths.shape[0] == errors.shape[0]
-        and weights.shape[0] > 0 and shifts in (0, weights.shape[0])
-        and np.shape(half_squares) == (groups, shifts, stride)
-        and 0 < scores.shape[0] == pairs.shape[0]
-    ):
-        raise ValueError("the arrays do not match")
-    cdef Screen job = Screen(
-        first, width, stride, groups, weights.shape[0], shifts, &estimates[0, 0, 0, 0],
-        &half_squares[0, 0, 0], &weights[0, 0], &lengths[0], &errors[0], &scales[0], shrink,
-        Heap(scores.shape[0], &scores[0], &pairs[0]),
-    )
-    with nogil:
-        core.screen(&job)

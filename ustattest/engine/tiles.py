@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ustattest._types import Ints
-from ustattest.columns import Values, has_gaps, height, select
+from ustattest.columns import Derived, Values, has_gaps, height, select
 from ustattest.cures import Option
 from ustattest.kernels.concordance import ConcordanceKernel, Economy, projections_of
 from ustattest.kernels.contract import Kernel, contraction_of
@@ -35,6 +35,8 @@ _TALLY_NANOSECONDS = 15.0
 """For a pair in one sample: Fisher's z, its floor and the reductions. They do not size a tile."""
 _PROJECTION_VALUES = 2**19
 """Pairs × units in a tile of influence values, which keeps it within the processor's cache."""
+_DERIVED_NANOSECONDS, _DERIVED_BYTES = 35, 40
+"""To make a dense cell from a sparse table and prepare it, and what it then takes."""
 _WIDE_TILE = 64
 _LARGEST_TILE = 256
 _LANES = 16
@@ -81,6 +83,13 @@ def tile_size(
     return math.ceil(width / blocks / step) * step
 
 
+def _cost_of_deriving(samples: tuple[Values, ...], width: int) -> float:
+    """The nanoseconds for a variable, as far as the cache leaves it to be made for each tile."""
+    rows = sum(height(each) for each in samples if isinstance(each, Derived))
+    uncached = 1 - CACHE_BYTES / max(_DERIVED_BYTES * rows * width, CACHE_BYTES)
+    return _DERIVED_NANOSECONDS * rows * uncached
+
+
 class Tiles:
     """The upper triangle of a kernel's matrix on some samples, in square tiles.
 
@@ -118,6 +127,7 @@ class Tiles:
             )
             size = min(size, max(most // _LANES, 1) * _LANES) if most else size
         self.size = size or width
+        self.pair_cost += _cost_of_deriving(samples, width) / self.size
         self.blocks = [variables[at : at + self.size] for at in range(0, width, self.size)]
         self.n_pairs = math.comb(width + 1, 2)
         is_own = kernel.handles_missing and kernel.overrides(method)

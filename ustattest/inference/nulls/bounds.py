@@ -6,9 +6,8 @@ product in single precision.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -28,6 +27,8 @@ from ustattest.resources.activity import checkpoint
 
 _KEPT = 256
 _BLOCK = native.SCREENED_AT_ONCE
+_CALL_NANOSECONDS = 1e8
+"""Between two calls of the core, a job can be stopped."""
 _MOST_BYTES = 2**28
 """Of the signs that each thread holds."""
 _ROWS_FOR_ROUGH_RHO = 100
@@ -42,8 +43,8 @@ _RESCALE_SHARE = 0.05
 class Rough(NamedTuple):
     """One group. `error` and `roots` are those of a `RoughTable`."""
 
-    write: Callable[[int, Any], None]
-    """Writes the estimates of the block from a variable on, as `native.screen` takes them."""
+    source: Any
+    """What `Bounds.add_pairs` gets the estimates from."""
     half_squares: Any
     error: float
     roots: Floats | float
@@ -73,31 +74,28 @@ class Bounds(ABC):
         """
         width, shrink = len(self.variables), float(model.variance.shrinkage(model.samples.nobs))
         of_groups, of_rows = model.rough_weights(weights)
-        writers, half_squares, errors, roots = zip(*self.groups(model, rows, of_rows), strict=True)
+        sources, half_squares, errors, roots = zip(*self.groups(model, rows, of_rows), strict=True)
         # A shift has rounding errors of its own, even where the group's z has no weight.
         lengths = np.linalg.norm(of_groups, axis=0) + len(of_rows[0]) * np.linalg.norm(weights)
-        single = partial(np.ascontiguousarray, dtype=np.float32)
-        screen = partial(
-            native.screen,
-            half_squares=single(half_squares),
-            weights=single(of_groups),
-            lengths=single(lengths),
-            errors=single(np.add(errors, _ROUNDING)),
-            scales=_padded(np.ones(width) / reduce(np.minimum, roots)),
-            width=width,
-            shrink=shrink,
+        scales = _padded(np.ones(width) / reduce(np.minimum, roots))
+        all_errors = np.add(errors, _ROUNDING)
+        screen = native.PairScreen(
+            half_squares, of_groups, lengths, all_errors, scales, width, shrink, _KEPT
         )
-        scores, pairs = np.zeros(_KEPT, np.float32), np.zeros(_KEPT, np.int64)
-        for first in range(0, width, _BLOCK):
-            shape = len(writers), 1 + len(of_rows[0]), width - first, _BLOCK
+        self.add_pairs(screen, sources)
+        order = np.argsort(-screen.scores)
+        ends = np.column_stack(np.divmod(screen.pairs[order], width))
+        return screen.scores[order].astype(float), self.variables[ends]
+
+    def add_pairs(self, screen: native.PairScreen, sources: tuple[Any, ...]) -> None:
+        """Unless a kind has its own way, the sources are `_Factors`."""
+        for first in range(0, screen.width, _BLOCK):
+            checkpoint()
+            shape = len(sources), len(sources[0].lefts), screen.width - first, _BLOCK
             estimates = np.empty(shape, np.float32)
-            for write, out in zip(writers, estimates, strict=True):
-                checkpoint()
-                write(first, out)
-            screen(estimates, scores=scores, pairs=pairs)
-        order = np.argsort(-scores)
-        ends = np.column_stack(np.divmod(pairs[order], width))
-        return scores[order].astype(float), self.variables[ends]
+            for factors, out in zip(sources, estimates, strict=True):
+                factors.multiply(first, out)
+            screen.add(estimates)
 
 
 @dataclass(frozen=True)
@@ -128,6 +126,13 @@ class BySigns(Bounds):
     def groups(self, model: Model, rows: list[Ints], of_rows: list[Floats]) -> list[Rough]:
         width, normalize = len(self.variables), model.variance.computed_kernel.normalize
         return [_signs(self.ranks[each], width, normalize) for each in rows]
+
+    def add_pairs(self, screen: native.PairScreen, sources: tuple[Any, ...]) -> None:
+        of_pair = sum(_PAIR_NANOSECONDS + screen_cost(each.n) for each in sources)
+        step = _BLOCK * (1 + int(_CALL_NANOSECONDS / (of_pair * _BLOCK * screen.width)))
+        for first in range(0, screen.width, step):
+            checkpoint()
+            screen.add_taus(sources, first, min(first + step, screen.width))
 
 
 @dataclass(frozen=True)
@@ -196,23 +201,31 @@ def _signs(ranks: Any, width: int, normalize: bool) -> Rough:
     signs = native.SignBlock(ranks, width, normalize)
     # A pair has at most the rows of either variable, and a floor for so many.
     seen = np.mean(ranks[:, :width] >= 0, axis=0).clip(1e-6) if signs.has_missing else 1
-    return Rough(signs.taus, np.empty((0, ranks.shape[1])), 0, seen**-0.25)
+    return Rough(signs, np.empty((0, ranks.shape[1])), 0, seen**-0.25)
+
+
+class _Factors(NamedTuple):
+    lefts: list[Any]
+    """For the estimates, and then for the products under each row of weights."""
+    right: Any
+    series: Floats | None
+
+    def multiply(self, first: int, out: Any) -> None:
+        """For the block from this variable on, with all later ones."""
+        block = slice(first, first + _BLOCK)
+        for left, plane in zip(self.lefts, out, strict=True):
+            np.matmul(self.right[first:], left[block].T, out=plane)
+        if self.series is not None:
+            mehler.to_rough_latent(self.series[first:], self.series[block], out[0])
 
 
 def _products(table: RoughTable, of_rows: Floats) -> Rough:
-    """The estimates, and then the products under each row of weights."""
-    left, width = _padded(table.left), len(table.left)
-    right = left if table.right is None else _padded(table.right)
+    left = _padded(table.left)
+    right = left[: len(table.left)] if table.right is None else table.right.astype(np.float32)
     weighted = [left * each for each in of_rows.astype(np.float32)]
-
-    def write(first: int, out: Any) -> None:
-        for own, plane in zip([left, *weighted], out, strict=True):
-            np.matmul(right[first:width], own[first : first + _BLOCK].T, out=plane)
-        if (series := table.series) is not None:
-            mehler.to_rough_latent(series[first:], series[first : first + _BLOCK], out[0])
-
     half_squares = np.reshape([np.vecdot(each, left) / 2 for each in weighted], (-1, len(left)))
-    return Rough(write, half_squares, table.error, table.roots)
+    factors = _Factors([left, *weighted], right, table.series)
+    return Rough(factors, half_squares, table.error, table.roots)
 
 
 KINDS: tuple[type[Bounds], ...] = (BySigns, ByProducts, ByRanks)
