@@ -86,8 +86,8 @@ def tile_size(
 def _cost_of_deriving(samples: tuple[Values, ...], width: int) -> float:
     """The nanoseconds for a variable, as far as the cache leaves it to be made for each tile."""
     rows = sum(height(each) for each in samples if isinstance(each, Derived))
-    uncached = 1 - CACHE_BYTES / max(_DERIVED_BYTES * rows * width, CACHE_BYTES)
-    return _DERIVED_NANOSECONDS * rows * uncached
+    nbytes = _DERIVED_BYTES * rows * width
+    return _DERIVED_NANOSECONDS * rows * max(1 - CACHE_BYTES / max(nbytes, 1), 0)
 
 
 class Tiles:
